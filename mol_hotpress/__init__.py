@@ -1,0 +1,80 @@
+"""Simulate the hot pressing of fiberboard.
+
+Examples
+--------
+>>> import mol_hotpress as hp
+>>> ds = hp.simulate(hp.load_case("humphrey"))
+>>> seconds = ds.hotpress.time_to(core_temperature=100)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import HotpressError, HotpressWarning, InputError, SolverError
+from .registration import register_accessor
+from .version import __version__
+
+if TYPE_CHECKING:
+    from . import figures
+    from .case import Case, load_case
+    from .fem.system import discretize
+    from .report import write_report
+    from .results.export import export
+    from .results.reading import open_result
+    from .simulation import resume, simulate
+    from .studies.comparison import compare
+    from .studies.convergence import converge
+    from .studies.fitting import fit
+    from .studies.sweeping import sweep
+
+__all__ = [
+    "Case",
+    "HotpressError",
+    "HotpressWarning",
+    "InputError",
+    "SolverError",
+    "__version__",
+    "compare",
+    "converge",
+    "discretize",
+    "export",
+    "figures",
+    "fit",
+    "load_case",
+    "open_result",
+    "resume",
+    "simulate",
+    "sweep",
+    "write_report",
+]
+
+# Names load on first use, so that `mol-hotpress --help` imports no numerical library.
+_HOMES = {
+    "Case": "case",
+    "compare": "studies.comparison",
+    "converge": "studies.convergence",
+    "discretize": "fem.system",
+    "export": "results.export",
+    "fit": "studies.fitting",
+    "load_case": "case",
+    "open_result": "results.reading",
+    "resume": "simulation",
+    "simulate": "simulation",
+    "sweep": "studies.sweeping",
+    "write_report": "report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module(".figures", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+register_accessor()

@@ -1,0 +1,48 @@
+"""The errors and warnings that users see."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class HotpressError(Exception):
+    """Base of the package's errors. The message names the cause and the fix."""
+
+
+class InputError(HotpressError, ValueError):
+    """A case, log, path or argument cannot be used. Nothing has been written."""
+
+
+class SolverError(HotpressError, RuntimeError):
+    """The time integration failed.
+
+    Attributes
+    ----------
+    time : float
+        The last time reached, in s.
+    cause, remedy : str
+        What went wrong, and what to change.
+    """
+
+    def __init__(self, time: float, cause: str, remedy: str) -> None:
+        super().__init__(time, cause, remedy)
+        self.time, self.cause, self.remedy = time, cause, remedy
+
+    def __str__(self) -> str:
+        return f"The solver failed at t = {self.time:.6g} s: {self.cause}. {self.remedy}"
+
+
+class HotpressWarning(UserWarning):
+    """The run goes on, but its input or its result deserves a second look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `HotpressWarning`, always from this line so that Python shows each text once."""
+    warnings.warn(message, HotpressWarning, stacklevel=1)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest choice, or all of them if none is near."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from: {', '.join(choices)}."
