@@ -1,0 +1,109 @@
+"""The mat: its shape, and its density and moisture through the thickness."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from ..arrays import Real
+from .fields import Density, Moisture, Profile, Span, Table, within
+
+RESIN_DENSITY = 1100.0  # kg/m³; Carvalho and Costa (1998), as quoted by Nigro and Storti (2001)
+LEAST_POROSITY = 0.01
+_SIZES = {"slab": (), "disc": ("radius",), "rectangle": ("length", "width")}
+
+
+class Layer(Table):
+    """One layer of a mat."""
+
+    fraction: Annotated[float, within("", 1e-4, 1, "%")]
+    dry_density: Density
+    moisture: Moisture
+
+
+class Board(Table):
+    """The ``[board]`` table."""
+
+    shape: Literal["slab", "disc", "rectangle"]
+    thickness: Annotated[float, within("m", 5e-4, 0.5, "mm")]
+    radius: Span | None = None
+    length: Span | None = None
+    width: Span | None = None
+    dry_density: Density | None = None
+    moisture: Moisture | None = None
+    temperature: Annotated[float, within("degC", -40, 200, "K")]
+    fiber_density: Annotated[float, within("kg/m^3", 300, 3000, "g/cm^3")] = 1500.0
+    resin_content: Annotated[float, within("%", 0, 50)] = 8.5
+    layers: tuple[Layer, ...] | None = None
+    density_profile: Profile | None = None
+
+    def porosity(self, dry_density: Real) -> Real:
+        """Return the pore fraction at `dry_density` (kg/m³), after Suzuki and Kato (1989)."""
+        resin = self.resin_content / 100
+        return 1 - dry_density * (1 / self.fiber_density + resin / RESIN_DENSITY) / (1 + resin)
+
+    def stated(self, name: Literal["dry_density", "moisture"]) -> dict[str, float]:
+        """Return the densities or moistures that bound the mat's, by the key that gives each."""
+        if self.layers:
+            layers = enumerate(self.layers)
+            return {f"board.layers.{i}.{name}": getattr(layer, name) for i, layer in layers}
+        if self.density_profile and name == "dry_density":
+            values = [density for _, density in self.density_profile]
+            key = "board.density_profile"
+            return {f"{key} (lowest)": min(values), f"{key} (highest)": max(values)}
+        return {f"board.{name}": getattr(self, name)}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_sizes()
+        self._check_material()
+        for key, density in self.stated("dry_density").items():
+            if self.porosity(density) < LEAST_POROSITY:
+                densest = (1 - LEAST_POROSITY) / (1 - self.porosity(1.0))
+                raise ValueError(
+                    f"{key} = {density:g} leaves no pores with board.fiber_density = "
+                    f"{self.fiber_density:g}. Keep it under {densest:.0f} kg/m³, or raise "
+                    "fiber_density (the cell wall has 1500)"
+                )
+        return self
+
+    def _check_sizes(self) -> None:
+        needed = _SIZES[self.shape]
+        for name in ("radius", "length", "width"):
+            value = getattr(self, name)
+            if value is not None and name not in needed:
+                raise ValueError(
+                    f"board.{name} = {value:g} does not fit shape = {self.shape!r}, which takes "
+                    f"{' and '.join(needed) or 'only a thickness'}. Remove it "
+                    f"(--set board.{name}=none), or change the shape"
+                )
+        for name in needed:
+            if getattr(self, name) is None:
+                raise ValueError(f"board.{name} is missing. A {self.shape} needs it, in m")
+
+    def _check_material(self) -> None:
+        if self.layers is not None:
+            self._check_alone("layers", "dry_density", "moisture", "density_profile")
+            total = sum(layer.fraction for layer in self.layers)
+            if abs(total - 1) > 1e-6:
+                raise ValueError(
+                    f"The fractions of board.layers sum to {total:.7g}. Make them sum to 1"
+                )
+            return
+        if self.density_profile is not None:
+            self._check_alone("density_profile", "dry_density")
+            first, last = self.density_profile[0][0], self.density_profile[-1][0]
+            if first > 0.1 * self.thickness or abs(last / self.thickness - 1) > 0.1:
+                raise ValueError(
+                    f"board.density_profile runs from {first:g} to {last:g} m, but "
+                    f"board.thickness = {self.thickness:g} m. Measure positions from the bottom "
+                    "face to the top, and check position_unit"
+                )
+        elif self.dry_density is None:
+            raise ValueError("board.dry_density is missing. Give it in kg/m³, or give layers")
+        if self.moisture is None:
+            raise ValueError("board.moisture is missing. Give it in % of the dry mass")
+
+    def _check_alone(self, given: str, *others: str) -> None:
+        for other in others:
+            if getattr(self, other) is not None:
+                raise ValueError(f"board.{other} and board.{given} are both given. Remove one")

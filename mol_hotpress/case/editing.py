@@ -1,0 +1,101 @@
+"""Change the keys of a case's raw description."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+# Setting a key drops those that it excludes, so that a change need not name them.
+_EXCLUDES = {
+    "output.times": ("interval",),
+    "output.interval": ("times",),
+    "platen.temperature": ("top", "bottom"),
+    "board.layers": ("dry_density", "moisture", "density_profile"),
+    "board.density_profile": ("dry_density",),
+}
+
+
+def with_changes(description: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy of `description` with dotted keys set. None removes a key."""
+    changed = dict(description)
+    for key, value in changes.items():
+        *path, name = str(key).split(".")
+        table = _open_table(changed, path, key)
+        if value is not None:
+            _make_room(table, key, changes)
+        value = value.item() if isinstance(value, np.generic) else value
+        if value is None and isinstance(table, dict) and name in table:
+            del table[name]
+        else:
+            table[_index(table, name, key)] = value
+    return changed
+
+
+def _make_room(table: Any, key: str, changes: Mapping[str, Any]) -> None:
+    prefix = key.rpartition(".")[0]
+    for other in _EXCLUDES.get(key, ()):
+        if f"{prefix}.{other}" not in changes:
+            table.pop(other, None)
+    splits_platens = key in ("platen.top", "platen.bottom") and "platen.temperature" not in changes
+    if splits_platens and (both := table.pop("temperature", None)) is not None:
+        table.update(top=both, bottom=both)
+
+
+def _open_table(description: dict[str, Any], path: list[str], key: str) -> Any:
+    """Return the table at `path`, copying each level so that the original stays as it is."""
+    table: Any = description
+    for name in path:
+        index = _index(table, name, key)
+        inner = table.get(index) if isinstance(table, dict) else table[index]
+        if inner is not None and not isinstance(inner, dict | list | tuple):
+            raise InputError(f"Cannot set {key}: {name} is a value, not a table. Set it whole.")
+        table[index] = list(inner) if isinstance(inner, tuple) else copy.copy(inner) or {}
+        table = table[index]
+    return table
+
+
+def _index(table: Any, name: str, key: str) -> Any:
+    if isinstance(table, dict):
+        return name
+    if name.isdecimal() and int(name) < len(table):
+        return int(name)
+    raise InputError(f"Cannot set {key}: {name!r} must be an index from 0 to {len(table) - 1}.")
+
+
+def parse_value(text: str) -> Any:
+    """Read a command-line value as TOML where it is that, and as a string otherwise."""
+    text = text.strip()
+    if text.lower() in ("none", "true", "false"):
+        return {"true": True, "false": False}.get(text.lower())
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def parse_values(text: str) -> list[Any]:
+    """Read comma-separated values, leaving alone the commas inside brackets and quotes."""
+    pieces, depth = [""], 0
+    for token in re.findall(r"\"[^\"]*\"|.", text):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and depth == 0:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    return [parse_value(piece) for piece in pieces if piece.strip()]
+
+
+def split_settings(settings: Iterable[str], example: str) -> dict[str, str]:
+    """Split each ``key=text`` of a repeated option."""
+    pairs = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not (equals and key.strip() and text.strip()):
+            raise InputError(f"{setting!r} is not key=value. Write, for example, {example}.")
+        pairs[key.strip()] = text
+    return pairs
