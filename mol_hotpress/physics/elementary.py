@@ -1,0 +1,108 @@
+"""Elementary functions: NumPy's on arrays, and ones that vectorise inside kernels.
+
+numba calls the C library for `exp` and `log`, one value at a time, and the laws spend most of
+their time there. These polynomials inline instead, and agree with NumPy to about 1e-15.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic, overload
+
+from ..arrays import Real
+from ..compilation import OPTIONS, inlined
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+# Adding this to a small whole number leaves that number in the low bits of the float.
+_SHIFTER = float(2**_MANTISSA_BITS)
+_SHIFTER_BITS, _ONE_BITS, _SQRT_HALF_BITS = (
+    np.array([_SHIFTER, 1, math.sqrt(0.5)]).view(np.int64).tolist()
+)
+
+
+def exp(x: Real) -> Real:
+    """Return e to the power `x`. In kernels it saturates beyond ±200."""
+    return np.exp(x)
+
+
+def log(x: Real) -> Real:
+    """Return the natural logarithm of a positive `x`."""
+    return np.log(x)
+
+
+def clamp(x: Real, low: float, high: float) -> Real:
+    """Return `x` limited to an interval."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+@inlined
+def odd_power(x: Real, exponent: Real, rounding: float) -> tuple[Real, Real, Real]:
+    """Return ``x**exponent``, continued smoothly and oddly through zero, and its two slopes.
+
+    Newton's iterates visit negative values, where a fractional power is not defined. The
+    result differs from the power by a relative ``(rounding / x)**2``.
+    """
+    square = x * x + rounding * rounding
+    log_size = 0.5 * log(square)
+    ratio = exp((exponent - 1) * log_size)
+    return x * ratio, ratio * (1 + (exponent - 1) * x * x / square), x * ratio * log_size
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return intrinsic(lambda typing_context, value: (target(source), generate))
+
+
+_to_bits = _reinterpret(types.float64, types.int64)
+_from_bits = _reinterpret(types.int64, types.float64)
+_INLINE = {"jit_options": {"forceinline": True, **OPTIONS}, "strict": False}
+
+
+@inlined
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = 0.0
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
+
+
+@overload(clamp, **_INLINE)
+def _compiled_clamp(x: Real, low: float, high: float) -> Callable[..., float]:
+    def implementation(x: float, low: float, high: float) -> float:
+        x = low if x < low else x
+        return high if x > high else x
+
+    return implementation
+
+
+@overload(exp, **_INLINE)
+def _compiled_exp(x: Real) -> Callable[..., float]:
+    def implementation(x: float) -> float:
+        x = clamp(x, -200.0, 200.0)
+        doublings = np.floor(x * (1 / math.log(2)) + 0.5)
+        rest = x - doublings * _LN2_HIGH - doublings * _LN2_LOW
+        scale = _from_bits(_to_bits(doublings + (_SHIFTER + _EXPONENT_BIAS)) << _MANTISSA_BITS)
+        return float(scale * _polynomial(_EXP_SERIES, rest))
+
+    return implementation
+
+
+@overload(log, **_INLINE)
+def _compiled_log(x: Real) -> Callable[..., float]:
+    def implementation(x: float) -> float:
+        # Split x into a power of two and a factor between 1/sqrt(2) and sqrt(2).
+        exponent = (_to_bits(x) + (_ONE_BITS - _SQRT_HALF_BITS)) >> _MANTISSA_BITS
+        factor = _from_bits(_to_bits(x) - (exponent << _MANTISSA_BITS) + _ONE_BITS)
+        doublings = _from_bits(exponent | _SHIFTER_BITS) - (_SHIFTER + _EXPONENT_BIAS)
+        s = (factor - 1) / (factor + 1)
+        return float(doublings * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s))
+
+    return implementation
