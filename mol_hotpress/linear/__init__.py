@@ -1,0 +1,1 @@
+"""Solve the linear systems of implicit steps, ``(I - gamma J) x = b``."""
