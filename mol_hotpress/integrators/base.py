@@ -1,0 +1,133 @@
+"""The interface that every integrator shares."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from ..arrays import Array
+from ..errors import SolverError
+
+
+class LinearSolver(Protocol):
+    """Solves ``(I - gamma J) x = b``, at the state of the latest call of the right-hand side."""
+
+    def linearise(self, time: float, rate: Array | None = None) -> None:
+        """Evaluate J. Given the `rate` that the step implies, Newton's method is quadratic."""
+
+    def factor(self, gamma: float) -> None:
+        """Prepare to solve with this `gamma`."""
+
+    def solve(self, vector: Array, tolerance: float | None = None) -> bool:
+        """Overwrite b with x, roughly or to a relative `tolerance`; return whether x is finite."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """dU/dt = R(t, U)."""
+
+    rhs: Callable[[float, Array, Array], None]  # time, state, out
+    jacobian: Callable[[float, Array], Any]  # a sparse matrix
+    linear_solver: Callable[[], LinearSolver]
+    scale: Array  # the absolute tolerances are rtol times this
+
+
+class Settings(NamedTuple):
+    """What a user chooses for an integrator."""
+
+    rtol: float
+    step: float
+    newton_tolerance: float
+
+
+@dataclass
+class Tally:
+    """The work that an integrator has done."""
+
+    steps: int = 0
+    rejected_steps: int = 0
+    rhs_evaluations: int = 0
+    jacobian_evaluations: int = 0
+    factorizations: int = 0
+    linear_solves: int = 0
+
+
+class Stepper(ABC):
+    """Takes one step at a time, and interpolates within the last one.
+
+    Subclasses work in the time elapsed since `start`. That keeps the microsecond steps after a
+    jump representable a day into the cycle.
+
+    Attributes
+    ----------
+    time, state
+        Where the last step ended.
+    size, order
+        Of the last step.
+    """
+
+    binding: ClassVar[str] = "none"
+    #: Whether steps end at the schedule's corners. Fixed steps end only at its jumps.
+    adaptive: ClassVar[bool] = True
+    #: Names of further attributes that describe each step.
+    extras: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, problem: Problem, settings: Settings, tally: Tally) -> None:
+        self.problem, self.settings, self.tally = problem, settings, tally
+        #: Findings about the whole run, for the result's attributes.
+        self.findings: dict[str, float] = {}
+        self.time = self.size = self._origin = self._earliest = self._latest = self._elapsed = 0.0
+        self.order = 1
+        self.state = problem.scale
+
+    def start(self, time: float, state: Array, limit: float) -> None:
+        """Begin afresh at `time`, after any jump there, with `limit` the first time to stop at."""
+        self.time = self._origin = time
+        self._earliest, self._latest = math.nextafter(time, math.inf), limit
+        self.state, self._elapsed = state, 0.0
+        self._start(limit - time)
+
+    def advance(self, limit: float) -> None:
+        """Take one step, which ends no later than `limit`."""
+        self._latest, end = limit, limit - self._origin
+        elapsed, self.state = self._advance(end)
+        self.size, self._elapsed = elapsed - self._elapsed, elapsed
+        self.time = limit if elapsed >= end else min(self._origin + elapsed, limit)
+        self.tally.steps += 1
+
+    def interpolate(self, time: float) -> Array:
+        """Return the state at a time within the last step."""
+        elapsed = time - self._origin
+        return self.state if time >= self.time else self._interpolate(elapsed)
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever the stepper holds."""
+
+    @abstractmethod
+    def _start(self, end: float) -> None:
+        """Forget the past, and begin from `state` at elapsed time 0."""
+
+    @abstractmethod
+    def _advance(self, end: float) -> tuple[float, Array]:
+        """Return the elapsed time and a new array with the state, and set `order`."""
+
+    @abstractmethod
+    def _interpolate(self, elapsed: float) -> Array:
+        """Return the state at an elapsed time within the last step."""
+
+    def _clock(self, elapsed: float) -> float:
+        """Return the time, never rounded onto the wrong side of a jump."""
+        return min(max(self._origin + elapsed, self._earliest), self._latest)
+
+    def _rhs(self, elapsed: float, state: Array, out: Array) -> Array:
+        self.tally.rhs_evaluations += 1
+        self.problem.rhs(self._clock(elapsed), state, out)
+        return out
+
+    def _jacobian(self, elapsed: float, state: Array) -> Any:
+        self.tally.jacobian_evaluations += 1
+        return self.problem.jacobian(self._clock(elapsed), state)
+
+    def _failure(self, cause: str, remedy: str) -> SolverError:
+        return SolverError(self.time, cause, remedy)

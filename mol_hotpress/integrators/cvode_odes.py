@@ -1,0 +1,107 @@
+"""CVODE through scikits.odes."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from scikits_odes_sundials.cvode import CVODE
+
+from ..arrays import Array
+from .base import Problem, Settings, Tally
+from .cvode import MOST_NEWTON_ITERATIONS, Cvode
+
+_MOST_GROWTH = 10.1  # of CVODE's step from one to the next, after its first
+
+
+class _Solver:
+    """A binding's solver that can serve one stepper after another.
+
+    scikits.odes never frees a linear solver, so making one for each run would leak.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.owner: Any = None
+        self.cvode = CVODE(
+            self._rhs,
+            linsolver="spgmr",
+            maxl=1,
+            precond_type="left",
+            prec_setupfn=self._setup,
+            prec_solvefn=self._solve,
+            jac_times_vecfn=self._product,
+            max_nonlin_iters=MOST_NEWTON_ITERATIONS,
+            err_handler=lambda code, module, function, message: None,
+            old_api=False,
+        )
+        self._first_state = np.zeros(size)  # SUNDIALS keeps a pointer into this.
+        self.cvode.init_step(0.0, self._first_state)
+
+    def _rhs(self, t: float, y: Array, out: Array) -> Any:
+        return self.owner and self.owner.guarded(self.owner.on_rhs, t, y, out)
+
+    def _setup(self, t: float, y: Array, reuse: bool, is_fresh: Any, gamma: float) -> Any:
+        fresh = [False]
+        status = self.owner.guarded(self.owner.on_setup, t, reuse, fresh)
+        is_fresh.value = fresh[0]
+        return status and 1  # The binding mistakes -1 for an exception; the next call stops CVODE.
+
+    def _solve(
+        self, t: float, y: Array, r: Array, z: Array, gamma: float, delta: float, side: int
+    ) -> Any:
+        return self.owner.guarded(self.owner.on_solve, t, r, z, gamma)
+
+    def _product(self, v: Array, out: Array, t: float, y: Array) -> None:
+        self.owner.on_product(out)
+
+
+_IDLE: dict[int, list[_Solver]] = defaultdict(list)
+
+
+class OdesCvode(Cvode):
+    """The binding that `auto` prefers."""
+
+    binding = "scikits.odes"
+
+    def __init__(self, problem: Problem, settings: Settings, tally: Tally) -> None:
+        super().__init__(problem, settings, tally)
+        size = len(problem.scale)
+        try:
+            self._solver = _IDLE[size].pop()
+        except IndexError:
+            self._solver = _Solver(size)
+        self._solver.owner, self._cvode = self, self._solver.cvode
+        self._atol = settings.rtol * problem.scale
+        self._cvode.set_options(rtol=settings.rtol, atol=self._atol)
+        self._reached = self._longest_next = 0.0
+
+    def close(self) -> None:
+        """Leave the solver for the next run."""
+        if self._solver.owner is self:
+            self._solver.owner = None
+            _IDLE[len(self.problem.scale)].append(self._solver)
+
+    def _restart(self) -> None:
+        self._cvode.reinit_IC(0.0, np.ascontiguousarray(self.state))
+        self._reached = self._longest_next = 0.0
+
+    def _step(self, end: float) -> tuple[int, float, Array]:
+        # The binding keeps a copy of every state returned at a stop time, and copies them all at
+        # each call. So a step that might get there is taken by asking for a time just ahead.
+        before = self._reached
+        far = before + self._longest_next < end
+        self._cvode.set_options(tstop=end, one_step_compute=far)
+        result = self._cvode.step(end if far else math.nextafter(before, math.inf))
+        if result.flag < 0:
+            return result.flag, before, self.state
+        if far and result.values.t <= before:
+            return 0, before, self.state
+        self._reached = result.values.t if far else self._cvode.get_info()["CurrentStep"]
+        self._longest_next = _MOST_GROWTH * (self._reached - before) if before else math.inf
+        return 0, self._reached, result.values.y if far else self._interpolate(self._reached)
+
+    def _interpolate(self, elapsed: float) -> Array:
+        self._cvode.set_options(one_step_compute=False)
+        inside = min(elapsed, self._reached * (1 - 1e-13))
+        state: Array = self._cvode.step(inside).values.y
+        return state

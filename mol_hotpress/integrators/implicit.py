@@ -1,0 +1,112 @@
+"""Backward Euler and BDF2, solved by a damped Newton method."""
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Problem, Settings, Tally
+from .fixed import FixedStepper
+
+_MOST_ITERATIONS = 25
+_LEAST_DAMPING = 1 / 64
+_MOST_STAGES = 80
+_LINEAR_TOLERANCE = 1e-7
+_ROUNDING = 1e-14  # A scaled correction this small is rounding error.
+
+
+class _Implicit(FixedStepper):
+    """Solves ``u = base + gamma R(t, u)``.
+
+    The residual is measured by the correction that it causes, relative to each unknown's size.
+    Unlike the raw residual, that does not depend on how the equations are scaled.
+    """
+
+    extras = ("newton_iterations", "residual_reduction")
+
+    def __init__(self, problem: Problem, settings: Settings, tally: Tally) -> None:
+        super().__init__(problem, settings, tally)
+        self._linear = problem.linear_solver()
+        self.newton_iterations, self.residual_reduction = 0, 1.0
+
+    def _solve(self, elapsed: float, base: Array, gamma: float) -> Array:
+        """Return the step's solution.
+
+        If damping is not enough, gamma is raised in stages to find a better first guess. The
+        equation solved in the end is the same, so the step keeps its size.
+        """
+        self.newton_iterations = 0
+        state, reached, stride = self.state, 0.0, 1.0
+        for _ in range(_MOST_STAGES):
+            share = min(reached + stride, 1.0)
+            solution = self._newton(elapsed, base, share * gamma, state)
+            if solution is None:
+                stride /= 8
+            elif share == 1:
+                return solution
+            else:
+                state, reached, stride = solution, share, 3 * stride
+        raise self._failure(
+            f"Newton's method did not converge, even with damping, in a step of "
+            f"{elapsed - self._elapsed:g} s",
+            'Use a smaller solver.step, or solver.method = "cvode".',
+        )
+
+    def _newton(self, elapsed: float, base: Array, gamma: float, state: Array) -> Array | None:
+        weights = 1 / (np.abs(self.state) + self.problem.scale)
+
+        def residual(u: Array) -> Array:
+            return np.asarray(base + gamma * self._rhs(elapsed, u, np.empty(len(u))) - u)
+
+        def correct(right: Array, tolerance: float | None) -> tuple[Array, float]:
+            self.tally.linear_solves += 1
+            change = right.copy()
+            finite = self._linear.solve(change, tolerance)
+            return change, float(np.abs(weights * change).max()) if finite else np.inf
+
+        right, first = residual(state), None
+        for _ in range(_MOST_ITERATIONS):
+            self._renew(elapsed, (state - base) / gamma, gamma)
+            change, size = correct(right, _LINEAR_TOLERANCE)
+            first = first or max(size, 1e-300)
+            damping = 1.0
+            while np.isfinite(size) and damping >= _LEAST_DAMPING:
+                right = residual(state + damping * change)
+                remainder, left = correct(right, None)
+                if left <= max((1 - damping / 4) * size, 100 * _ROUNDING):
+                    break
+                damping /= 2
+            else:
+                return None
+            state = state + damping * change
+            stalled = size / 2 < left <= 100 * _ROUNDING
+            if left <= max(self.settings.newton_tolerance * first, _ROUNDING) or stalled:
+                self.residual_reduction = left / first
+                return np.asarray(state + remainder)
+        return None
+
+    def _renew(self, elapsed: float, rate: Array, gamma: float) -> None:
+        self.newton_iterations += 1
+        self.tally.jacobian_evaluations += 1
+        self.tally.factorizations += 1
+        self._linear.linearise(self._clock(elapsed), rate)
+        self._linear.factor(gamma)
+
+
+class BackwardEuler(_Implicit):
+    """The implicit scheme of Nigro and Storti (2001), of first order."""
+
+    def _step_to(self, elapsed: float) -> Array:
+        return self._solve(elapsed, self.state, elapsed - self._elapsed)
+
+
+class Bdf2(_Implicit):
+    """The backward differentiation formula of second order, begun with one Euler step."""
+
+    def _step_to(self, elapsed: float) -> Array:
+        step = elapsed - self._elapsed
+        self.order = min(len(self._past), 2)
+        if self.order == 1:
+            return self._solve(elapsed, self.state, step)
+        earlier_time, earlier = self._past[-2]
+        ratio = step / (self._elapsed - earlier_time)  # 1, unless the step is cut short
+        base = self.state + ratio**2 / (1 + 2 * ratio) * (self.state - earlier)
+        return self._solve(elapsed, base, step * (1 + ratio) / (1 + 2 * ratio))
