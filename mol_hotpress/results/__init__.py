@@ -1,0 +1,1 @@
+"""Results: their names and units, the zarr store, the accessor and the exports."""

@@ -1,0 +1,83 @@
+"""Where a run's output goes, and the sink that keeps it in memory."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from .variables import SPACE, STEP, describe
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: Variables that do not grow, each with its one dimension.
+Constants = dict[str, tuple[str, Array]]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """New frames and steps, and the point that the run had reached after them."""
+
+    rows: dict[str, Array]
+    time: float
+    state: Array
+    attrs: dict[str, Any]
+
+
+class Sink(Protocol):
+    """Takes a run's output, a batch at a time."""
+
+    def commit(self, batch: Batch) -> None:
+        """Add a batch, whole or not at all."""
+
+    def mark(self, attrs: dict[str, Any]) -> None:
+        """Change attributes alone."""
+
+
+def dimensions(name: str, rank: int, constants: Constants) -> tuple[str, ...]:
+    """Return the dimensions of a growing variable."""
+    if name == STEP or name.startswith("step_"):
+        return (STEP,)
+    return ("time", *(axis for axis in SPACE if axis in constants))[:rank]
+
+
+def frames_per_chunk(frame_size: int) -> int:
+    """Return how many frames of so many values make a chunk of about 1 MB, up to 512."""
+    return min(max(2**17 // frame_size, 1), 512)
+
+
+class MemorySink:
+    """Collects batches for one dataset."""
+
+    def __init__(self, constants: Constants) -> None:
+        self._constants = constants
+        self._pieces: dict[str, list[Array]] = {}
+        self.attrs: dict[str, Any] = {}
+
+    def commit(self, batch: Batch) -> None:
+        """Keep a batch."""
+        for name, values in batch.rows.items():
+            self._pieces.setdefault(name, []).append(values)
+        self.attrs = batch.attrs
+
+    def mark(self, attrs: dict[str, Any]) -> None:
+        """Change attributes."""
+        self.attrs = self.attrs | attrs
+
+    def columns(self) -> dict[str, Array]:
+        """Return the growing variables, joined."""
+        for pieces in self._pieces.values():
+            pieces[:] = [np.concatenate(pieces)]
+        return {name: pieces[0] for name, pieces in self._pieces.items()}
+
+    def dataset(self) -> "xr.Dataset":
+        """Return everything as a dataset."""
+        import xarray as xr
+
+        variables: dict[str, Any] = {
+            name: (dimensions(name, values.ndim, self._constants), values, describe(name))
+            for name, values in self.columns().items()
+        }
+        variables |= {name: (*entry, describe(name)) for name, entry in self._constants.items()}
+        return xr.Dataset(variables, attrs=self.attrs)

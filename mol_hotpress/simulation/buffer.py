@@ -1,0 +1,65 @@
+"""Hold a run's latest frames and steps until they are worth converting and writing."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..integrators import Stepper
+from ..results.frames import Observer
+from ..results.sinks import frames_per_chunk
+from ..results.variables import STEP
+
+_MOST_STEPS = 1024
+
+
+class Buffer:
+    """Raw states, of which there are never more than a chunk.
+
+    Attributes
+    ----------
+    time, state
+        The latest point that was added. Every output time up to it has been added too.
+    """
+
+    def __init__(
+        self, observer: Observer, nodes: int, extras: tuple[str, ...], time: float, state: Array
+    ) -> None:
+        self._observer, self._extras, self._most_frames = observer, extras, frames_per_chunk(nodes)
+        self._frames: list[tuple[float, Array]] = []
+        self._steps: list[tuple[float, ...]] = []
+        self._lines = np.empty((_MOST_STEPS, observer.line_entries))
+        self.time, self.state = time, state
+
+    @property
+    def is_full(self) -> bool:
+        """Whether `drain` is due."""
+        return len(self._frames) >= self._most_frames or len(self._steps) >= _MOST_STEPS
+
+    def add_frame(self, time: float, state: Array) -> None:
+        """Keep a state for output."""
+        self._frames.append((time, state))
+        self.time, self.state = time, state
+
+    def add_step(self, stepper: Stepper, time: float, state: Array) -> None:
+        """Record the last step, as ending at `time` in `state`."""
+        self._lines[len(self._steps)] = state[: self._lines.shape[1]]
+        size = stepper.size - (stepper.time - time)
+        extras = (getattr(stepper, name) for name in self._extras)
+        self._steps.append((stepper.tally.steps, time, size, stepper.order, *extras))
+        self.time, self.state = time, state
+
+    def drain(self) -> dict[str, Array]:
+        """Return the dataset's new rows, and empty the buffer."""
+        times = np.array([time for time, _ in self._frames], float)
+        states = np.array([state for _, state in self._frames]).reshape(-1, len(self.state))
+        names = ("time", "size", "order", *self._extras)
+        number, *columns = np.array(self._steps).reshape(-1, 1 + len(names)).T.copy()
+        steps = dict(zip(names, columns, strict=True))
+        steps |= self._observer.centre_line(steps["time"], self._lines[: len(number)])
+        for name in steps.keys() & {"order", "newton_iterations"}:
+            steps[name] = steps[name].astype(np.int32)
+        self._frames, self._steps = [], []
+        return {
+            **self._observer.frames(times, states),
+            STEP: number.astype(np.int64),
+            **{f"step_{name}": values for name, values in steps.items()},
+        }
