@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class HotpressError(Exception):
@@ -39,6 +40,13 @@ class HotpressWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `HotpressWarning`, always from this line so that Python shows each text once."""
     warnings.warn(message, HotpressWarning, stacklevel=1)
+
+
+@contextmanager
+def already_warned() -> Iterator[None]:
+    """Hold back the warnings of a case that the user has met before."""
+    with warnings.catch_warnings(action="ignore", category=HotpressWarning):
+        yield
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

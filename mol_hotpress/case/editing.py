@@ -3,7 +3,7 @@
 import copy
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -90,12 +90,17 @@ def parse_values(text: str) -> list[Any]:
     return [parse_value(piece) for piece in pieces if piece.strip()]
 
 
-def split_settings(settings: Iterable[str], example: str) -> dict[str, str]:
-    """Split each ``key=text`` of a repeated option."""
+def parse_settings(
+    settings: Iterable[str] | None, example: str, parse: Callable[[str], Any] = parse_value
+) -> dict[str, Any]:
+    """Read each ``key=text`` of a repeated option."""
     pairs = {}
-    for setting in settings:
-        key, equals, text = setting.partition("=")
-        if not (equals and key.strip() and text.strip()):
+    for setting in settings or ():
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (equals and key and text):
             raise InputError(f"{setting!r} is not key=value. Write, for example, {example}.")
-        pairs[key.strip()] = text
+        if key in pairs and parse is parse_values:
+            raise InputError(f"{key} is given twice. Put all its values in one list.")
+        is_title = key == "title" and parse is parse_value and text[0] != '"'
+        pairs[key] = text if is_title else parse(text)
     return pairs

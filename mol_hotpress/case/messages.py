@@ -2,12 +2,13 @@
 
 import re
 import reprlib
-from collections.abc import Iterator, Mapping
-from typing import Any, get_args
+from collections.abc import Mapping
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from ..errors import suggest
+from .keys import all_keys
 
 _TYPES = {
     "bool_parsing": "true or false",
@@ -31,7 +32,7 @@ def _explain_one(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
         case "extra_forbidden":
             return f"{given}: unknown key. {_suggest_key(key, root)}"
         case "missing":
-            needs = [name for name in _keys(root) if name.startswith(f"{key}.")]
+            needs = [name for name in all_keys(root) if name.startswith(f"{key}.")]
             hint = f", with keys such as {needs[0]}" if needs else ""
             return f"{key} is missing. Add it to the case{hint}."
         case "value_error":
@@ -48,22 +49,8 @@ def _explain_one(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
 
 def _suggest_key(key: str, root: type[BaseModel]) -> str:
     table, _, name = re.sub(r"\.\d+", "", key).rpartition(".")
-    known = [known.rpartition(".") for known in _keys(root)]
+    known = [known.rpartition(".") for known in all_keys(root)]
     elsewhere = [f"{home}.{leaf}".lstrip(".") for home, _, leaf in known if leaf == name]
     if elsewhere:
         return f"Did you mean {' or '.join(elsewhere)}?"
     return suggest(name, [leaf for home, _, leaf in known if home == table])
-
-
-def _keys(table: type[BaseModel], prefix: str = "") -> Iterator[str]:
-    for name, field in table.model_fields.items():
-        yield prefix + name
-        for inner in _tables_in(field.annotation):
-            yield from _keys(inner, f"{prefix}{name}.")
-
-
-def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    for argument in get_args(annotation):
-        yield from _tables_in(argument)
-    if not get_args(annotation) and hasattr(annotation, "model_fields"):
-        yield annotation

@@ -110,8 +110,9 @@ class Mesh(Table):
 
     thickness_elements: Annotated[int, count_up_to(10_000)] = 0
     plane_elements: Annotated[int, count_up_to(10_000)] = 0
-    thickness_grading: Annotated[float, within("", 0.01, 1e4)] = 2.0
-    plane_grading: Annotated[float, within("", 0.01, 1e5)] = 20.0
+    thickness_grading: Annotated[float, within("", 1, 1e4)] = 3.0
+    core_grading: Annotated[float, within("", 1, 1e4)] = 5.0
+    plane_grading: Annotated[float, within("", 1, 1e5)] = 8.0
     quadrature: Literal["lobatto", "gauss"] = "lobatto"
 
 
@@ -120,7 +121,7 @@ class Solver(Table):
 
     method: Literal[AdaptiveMethod, FixedMethod] = "cvode"
     binding: Literal["auto", "scikits.odes", "scikit-sundae"] = "auto"
-    rtol: Annotated[float, within("", 1e-12, 0.1)] = 1e-6
+    rtol: Annotated[float, within("", 1e-12, 0.1)] = 1e-5
     step: Duration | None = None
     newton_tolerance: Annotated[float, within("", 1e-14, 0.1)] = 1e-10
     linear_solver: Literal["auto", "multigrid", "superlu"] = "auto"

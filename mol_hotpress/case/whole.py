@@ -23,7 +23,9 @@ MOST_FRAMES = 1_000_000
 MOST_FIXED_STEPS = 100_000_000
 
 #: Elements over the half thickness and from the centre to the edge.
-DEFAULT_ELEMENTS = {"slab": (96, 1), "disc": (48, 24), "rectangle": (24, 12)}
+DEFAULT_ELEMENTS = {"slab": (192, 1), "disc": (64, 36), "rectangle": (32, 16)}
+#: A disc wetter than this, in %, condenses a narrow peak of moisture at its core, which needs more.
+WET, WET_DISC_ELEMENTS = 12.0, (120, 48)
 
 
 class Case(Table):
@@ -79,6 +81,8 @@ class Case(Table):
     def _complete(self) -> Self:
         # Defaults go in without being marked as set, so that `replace` derives them afresh.
         thickness, plane = DEFAULT_ELEMENTS[self.board.shape]
+        if self.board.shape == "disc" and max(self.board.stated("moisture").values()) > WET:
+            thickness, plane = WET_DISC_ELEMENTS
         mesh = self.__dict__["mesh"] = self.mesh.model_copy()
         mesh.__dict__["thickness_elements"] = mesh.thickness_elements or thickness
         mesh.__dict__["plane_elements"] = mesh.plane_elements or plane

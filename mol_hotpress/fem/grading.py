@@ -5,21 +5,28 @@ import numpy as np
 from ..arrays import Array, Real
 
 
-def graded(share: Array, grading: float) -> Array:
-    """Map [0, 1] onto itself so that spacing shrinks geometrically, by `grading` overall.
+class Grading:
+    """A two-sided tanh map of [0, 1] onto itself, after Vinokur (1983).
 
-    The map does not depend on the number of elements, so doubling them nests the meshes.
+    The widest spacing is `inner` times that at 0, and `outer` times that at 1. The map does not
+    depend on the number of elements, so doubling them nests the meshes.
     """
-    if grading == 1:
-        return share.copy()
-    return np.asarray(np.expm1(-np.log(grading) * share) / np.expm1(-np.log(grading)))
 
+    def __init__(self, inner: float, outer: float) -> None:
+        self._low = -np.arccosh(np.sqrt(inner))
+        # A tiny span makes the map linear to rounding, so an even mesh needs no special case.
+        self._span = max(np.arccosh(np.sqrt(outer)) - self._low, 1e-9)
+        self._first, self._last = np.tanh(self._low + self._span * np.array([0.0, 1.0]))
 
-def ungraded(position: Array, grading: float) -> Array:
-    """Return the inverse of `graded`."""
-    if grading == 1:
-        return position.copy()
-    return np.asarray(-np.log1p(position * np.expm1(-np.log(grading))) / np.log(grading))
+    def position(self, share: Array) -> Array:
+        """Return where the node lies that has this `share` of the elements before it."""
+        raw = np.tanh(self._low + self._span * share)
+        return np.asarray((raw - self._first) / (self._last - self._first))
+
+    def share(self, position: Array) -> Array:
+        """Return the inverse of `position`."""
+        raw = self._first + position * (self._last - self._first)
+        return np.asarray((np.arctanh(raw) - self._low) / self._span)
 
 
 def node_weights(name: str, nodes: Array, by_element: Real = 1.0) -> Array:

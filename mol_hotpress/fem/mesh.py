@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Real
 from ..case import Case
-from .grading import graded, node_weights
+from .grading import Grading, node_weights
 from .strata import Strata, is_symmetric, stratify
 
 
@@ -90,9 +90,13 @@ def build_mesh(case: Case) -> Mesh:
     """Return the mesh that a case asks for."""
     board, settings = case.board, case.mesh
     halves = {"r": board.radius, "x": (board.length or 0) / 2, "y": (board.width or 0) / 2}
-    unit = graded(np.linspace(0, 1, settings.plane_elements + 1), settings.plane_grading)
+    unit = Grading(1, settings.plane_grading).position(
+        np.linspace(0, 1, settings.plane_elements + 1)
+    )
+    unit[[0, -1]] = 0, 1
+    through = Grading(settings.core_grading, settings.thickness_grading)
     whole = case.platen.top != case.platen.bottom or not is_symmetric(board)
     return Mesh(
         {name: half * unit for name, half in halves.items() if half},
-        stratify(board, settings.thickness_elements, settings.thickness_grading, whole),
+        stratify(board, settings.thickness_elements, through, whole),
     )

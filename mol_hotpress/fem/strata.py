@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..case.board import Board
-from .grading import graded, ungraded
+from .grading import Grading
 
 
 class Strata(NamedTuple):
@@ -27,7 +27,7 @@ def is_symmetric(board: Board) -> bool:
     return bool(np.allclose(layers, layers[::-1], rtol=1e-9, atol=0))
 
 
-def stratify(board: Board, elements: int, grading: float, whole: bool) -> Strata:
+def stratify(board: Board, elements: int, grading: Grading, whole: bool) -> Strata:
     """Mesh the upper half of the board, or the whole, with `elements` in each half."""
     half = board.thickness / 2
     fraction, density, moisture = _layers(board).T
@@ -54,10 +54,10 @@ def _layers(board: Board) -> Array:
     return np.array(rows)
 
 
-def _nodes(interfaces: Array, elements: int, grading: float) -> Array:
+def _nodes(interfaces: Array, elements: int, grading: Grading) -> Array:
     """Return graded nodes from 0 to 1, moved so that each interface in between is one."""
     bounds = np.concatenate([[0], interfaces[interfaces > 1e-9], [1]])
-    shares = ungraded(bounds, grading)
+    shares = grading.share(bounds)
     indices = np.rint(shares * elements).astype(int)
     # Every layer needs an element, even if that takes more than were asked for.
     order = np.arange(len(bounds))
@@ -66,7 +66,7 @@ def _nodes(interfaces: Array, elements: int, grading: float) -> Array:
         np.linspace(low, high, count, endpoint=False)
         for (low, high), count in zip(pairwise(shares), np.diff(indices), strict=True)
     ]
-    nodes = graded(np.concatenate([*pieces, [1]]), grading)
+    nodes = grading.position(np.concatenate([*pieces, [1]]))
     nodes[indices] = bounds
     return nodes
 

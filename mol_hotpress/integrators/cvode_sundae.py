@@ -10,7 +10,7 @@ from .cvode import MOST_NEWTON_ITERATIONS, Cvode
 
 
 class SundaeCvode(Cvode):
-    """This binding raises a callback's exception again by itself."""
+    """Needs no guard on its callbacks: the binding raises their exceptions again itself."""
 
     binding = "scikit-sundae"
 

@@ -1,0 +1,53 @@
+"""Look up a case's dotted keys."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from ..errors import InputError, suggest
+from .units import PLATEN_TEMPERATURE, Quantity
+
+
+def all_keys(table: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
+    """Return every key of a table and of the tables in it, without list indices."""
+    keys = {}
+    for name, field in table.model_fields.items():
+        keys[prefix + name] = field
+        for inner in _parts(field.annotation):
+            if isinstance(inner, type) and hasattr(inner, "model_fields"):
+                keys |= all_keys(inner, f"{prefix}{name}.")
+    return keys
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _parts(argument)
+
+
+def quantity_of(case: BaseModel, key: str) -> Quantity | None:
+    """Return the unit and range of a key that holds a quantity."""
+    if re.fullmatch(r"platen\.(temperature|top|bottom)(\.\d+\.1)?", key):
+        return PLATEN_TEMPERATURE
+    field = all_keys(type(case)).get(re.sub(r"\.\d+", "", key))
+    for part in (*field.metadata, *_parts(field.annotation)) if field else ():
+        owner = getattr(getattr(part, "func", None), "__self__", None)
+        if isinstance(owner, Quantity):
+            return owner
+    return None
+
+
+def value_at(case: BaseModel, key: str) -> Any:
+    """Return the value of a dotted key, or None if its table is not given."""
+    value: Any = case
+    for name in key.split("."):
+        if isinstance(value, tuple) and name.isdecimal() and int(name) < len(value):
+            value = value[int(name)]
+        elif isinstance(value, BaseModel) and name in type(value).model_fields:
+            value = getattr(value, name)
+        elif value is not None:
+            raise InputError(f"The case has no key {key}. {suggest(key, all_keys(type(case)))}")
+    return value
