@@ -119,3 +119,32 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def _sibling(path: Path, suffix: str) -> Path:
     return path.parent / f".{path.name}.{suffix}"
+
+
+def check_new_file(path: Path, overwrite: bool) -> None:
+    """Make the folder for a file, and raise if writing it would lose another."""
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if os.path.exists(path) and not overwrite:
+        raise InputError(
+            f"{path} exists. Choose another output, or replace it with --overwrite "
+            "(overwrite=True in Python)."
+        )
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another output.") from None
+
+
+def beside(store: PathLike, suffix: str) -> Path:
+    """Return the path of a file that is named after a store, and lies next to it."""
+    store = Path(store).expanduser()
+    store = store.resolve() if store.name in ("", "..") else store
+    return store.with_name(store.name.removesuffix(".zarr") + suffix)
+
+
+def bears_mark(path: Path, mark: str) -> bool:
+    """Tell whether a file has, near its start, the mark that we put on such files."""
+    with suppress(OSError), path.open("rb") as file:
+        return mark.encode() in file.read(200)
+    return False

@@ -1,15 +1,30 @@
 """Turn the integrator's states into the dataset's variables."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
+from ..fem.balances import transport
+from ..fem.grading import node_weights
 from ..fem.kernel_data import AIR, CURE, MOISTURE, TEMPERATURE
-from ..fem.system import Discretization
+from ..fem.system import TOTALS, Discretization
 from ..physics import energy
 from ..physics.pores import pore_gas
+from .sinks import Constants
 
 #: The energy error is relative to the heat that warms the board by at least this, in K.
 _LEAST_WARMING = 10.0
+
+
+class Frame(NamedTuple):
+    """A state to output, and one a moment away in the same step, which gives its rates."""
+
+    time: float
+    state: Array
+    nearby_time: float
+    nearby_state: Array
 
 
 class Observer:
@@ -32,33 +47,67 @@ class Observer:
         capacity = energy.heat_per_dry_mass(start[TEMPERATURE], start[MOISTURE]) @ self._nodes.solid
         self._heat_scale = capacity * max(np.abs(warming).max(), _LEAST_WARMING)
 
-    def constants(self) -> dict[str, tuple[str, Array]]:
-        """Return the coordinates and the density, each with its dimension."""
-        height = self._mesh.shape[-1]
-        density = (self._nodes.solid / self._mesh.lumped())[:height]
-        axes = {name: (name, nodes) for name, nodes in reversed(self._mesh.axes.items())}
-        return {**axes, "dry_density": ("z", np.round(density, 9))}
+    def constants(self) -> Constants:
+        """Return the coordinates, and what the accessor needs to know of the case.
 
-    def frames(self, times: Array, states: Array) -> dict[str, Array]:
+        These are variables, not attributes, so that each of several joined runs keeps its own.
+        """
+        case, (z, density, _) = self._case, self._mesh.strata
+        through, in_plane = transport(case, density)
+        by_stratum = {
+            "dry_density": density,
+            "permeability": through.permeability,
+            "plane_permeability": in_plane.permeability,
+        }
+        scalars = {"ambient_pressure": case.ambient.pressure, "blow_limit": case.cycle.blow_limit}
+        if case.resin:
+            scalars["cured_at"] = case.resin.cured_at
+        return {
+            **{name: ((name,), nodes) for name, nodes in reversed(self._mesh.axes.items())},
+            **{
+                name: (("z",), node_weights("z", z, values) / node_weights("z", z))
+                for name, values in by_stratum.items()
+            },
+            **{name: ((), np.array(value)) for name, value in scalars.items()},
+        }
+
+    def frames(self, frames: Sequence[Frame]) -> dict[str, Array]:
         """Return every variable that runs along ``time``."""
-        system, mesh = self._system, self._mesh
-        unknowns = np.empty((len(system.start), len(times), mesh.size))
-        for i, (time, state) in enumerate(zip(times, states, strict=True)):
-            # The first frame is the mat as given, before a hotter platen touches it.
-            unknowns[:, i] = system.unknowns(time, state) if time else system.start
+        times = np.array([frame.time for frame in frames], float)
+        unknowns = self._unknowns([(frame.time, frame.state) for frame in frames])
         fields = self._fields(unknowns)
-        to_dataset_order = (0, *range(len(mesh.shape), 0, -1))
+        nearby = self._unknowns([(frame.nearby_time, frame.nearby_state) for frame in frames])
+        lapse = np.array([frame.time - frame.nearby_time or 1.0 for frame in frames])[:, None]
+        fields["evaporation_rate"] = (
+            self._bound_water(nearby) - self._bound_water(unknowns)
+        ) / lapse
+        totals = np.array([frame.state[-TOTALS:] for frame in frames]).reshape(-1, TOTALS)
+        shape = self._mesh.shape
         return {
             "time": times,
             **{
-                name: field.reshape(-1, *mesh.shape).transpose(to_dataset_order)
+                name: field.reshape(-1, *shape).transpose(0, *range(len(shape), 0, -1))
                 for name, field in fields.items()
             },
             **self._core(fields),
             "mean_moisture_content": self.mean_moisture(unknowns),
             **self._platens(times),
-            **self._balances(unknowns, states),
+            **self._balances(unknowns, totals),
         }
+
+    def _unknowns(self, points: list[tuple[float, Array]]) -> Array:
+        system = self._system
+        unknowns = np.empty((len(system.start), len(points), self._mesh.size))
+        for i, (time, state) in enumerate(points):
+            # The first frame is the mat as given, before a hotter platen touches it.
+            unknowns[:, i] = system.unknowns(time, state) if time else system.start
+        return unknowns
+
+    def _bound_water(self, unknowns: Array) -> Array:
+        """Return the water in the cell walls, in kg per m³ of mat."""
+        vapor = pore_gas(self._case.model.isotherm, *unknowns[:CURE]).vapor_density
+        water = 0.01 * unknowns[MOISTURE] * self._nodes.solid - vapor * self._nodes.pores
+        return np.asarray(water / self._mesh.lumped())
 
     def centre_line(self, times: Array, line_states: Array) -> dict[str, Array]:
         """Return core values and the highest pressure, from the states' first `line_entries`."""
@@ -106,8 +155,8 @@ class Observer:
             energy.enthalpy(t, moisture, vapor, air, self._nodes.solid, self._nodes.pores)
         )
 
-    def _balances(self, unknowns: Array, states: Array) -> dict[str, Array]:
-        water_lost, heat_passed_on, energy_lost = states[:, -self._system.totals :].T.copy()
+    def _balances(self, unknowns: Array, totals: Array) -> dict[str, Array]:
+        water_lost, heat_passed_on, energy_lost = totals.T
         gain = self._enthalpy(unknowns) - self._first_enthalpy
         heat = heat_passed_on + gain[:, self._system.held].sum(axis=1)
         water = 0.01 * self.mean_moisture(unknowns) * self._nodes.solid.sum()

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..case import Case
-from ..errors import HotpressWarning, InputError
+from ..errors import InputError, already_warned
 from .claims import PathLike, check_replaceable, locked, root_document, staged
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def stored_case(attrs: Any) -> Case:
             "This dataset has lost its 'case' attribute. Keep attributes when you combine or "
             "reduce results, for example with xarray.set_options(keep_attrs=True)."
         )
-    with warnings.catch_warnings(action="ignore", category=HotpressWarning):
+    with already_warned():
         return Case(**json.loads(attrs["case"]))
 
 

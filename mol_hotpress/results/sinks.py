@@ -11,8 +11,8 @@ from .variables import SPACE, STEP, describe
 if TYPE_CHECKING:
     import xarray as xr
 
-#: Variables that do not grow, each with its one dimension.
-Constants = dict[str, tuple[str, Array]]
+#: Variables that do not grow, each with its dimensions.
+Constants = dict[str, tuple[tuple[str, ...], Array]]
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,9 @@ class Sink(Protocol):
 
 
 def dimensions(name: str, rank: int, constants: Constants) -> tuple[str, ...]:
-    """Return the dimensions of a growing variable."""
+    """Return the dimensions of a variable."""
+    if name in constants:
+        return constants[name][0]
     if name == STEP or name.startswith("step_"):
         return (STEP,)
     return ("time", *(axis for axis in SPACE if axis in constants))[:rank]
@@ -66,10 +68,11 @@ class MemorySink:
         self.attrs = self.attrs | attrs
 
     def columns(self) -> dict[str, Array]:
-        """Return the growing variables, joined."""
+        """Return the values of every variable."""
         for pieces in self._pieces.values():
             pieces[:] = [np.concatenate(pieces)]
-        return {name: pieces[0] for name, pieces in self._pieces.items()}
+        constants = {name: values for name, (_, values) in self._constants.items()}
+        return {name: pieces[0] for name, pieces in self._pieces.items()} | constants
 
     def dataset(self) -> "xr.Dataset":
         """Return everything as a dataset."""
@@ -79,5 +82,4 @@ class MemorySink:
             name: (dimensions(name, values.ndim, self._constants), values, describe(name))
             for name, values in self.columns().items()
         }
-        variables |= {name: (*entry, describe(name)) for name, entry in self._constants.items()}
         return xr.Dataset(variables, attrs=self.attrs)

@@ -69,24 +69,23 @@ class StoreSink:
         self._members, self.attrs = members, attrs
 
     def mark(self, attrs: dict[str, Any]) -> None:
-        """Change attributes, and take back whatever a failed commit left in the arrays' metadata."""
+        """Change attributes, and take back what a failed commit left in the arrays' metadata."""
         if self._members:
             self.attrs = self.attrs | attrs
             _publish(self._path, self._members, self.attrs)
 
     def _create(self, folder: Path, batch: Batch) -> Documents:
         members: Documents = {"checkpoint": dict(_GROUP)}
-        for name, (dimension, values) in self._constants.items():
-            members[name] = _document(
-                values, len(values), len(values), (dimension,), describe(name)
-            )
-            _array(folder, name, members[name])[:] = values
+        for name, (names, values) in self._constants.items():
+            members[name] = _document(values, values.shape, values.shape, names, describe(name))
+            _array(folder, name, members[name])[...] = values
         for name, values in batch.rows.items():
-            is_field = values.ndim > 1
-            chunk = frames_per_chunk(math.prod(values.shape[1:])) if is_field else _SERIES_CHUNK
+            rest = values.shape[1:]
+            chunk = frames_per_chunk(math.prod(rest)) if rest else _SERIES_CHUNK
             names = dimensions(name, values.ndim, self._constants)
-            members[name] = _document(values, 0, chunk, names, describe(name))
-        members[CHECKPOINT] = _document(batch.state[None], 2, 1, ("slot", "entry"), {})
+            members[name] = _document(values, (0, *rest), (chunk, *rest), names, describe(name))
+        size = len(batch.state)
+        members[CHECKPOINT] = _document(batch.state, (2, size), (1, size), ("slot", "entry"), {})
         return members
 
     def _extend(
@@ -104,15 +103,18 @@ class StoreSink:
 
 
 def _document(
-    sample: Array, length: int, chunk: int, names: tuple[str, ...], attrs: dict[str, str]
+    sample: Array,
+    shape: tuple[int, ...],
+    chunks: tuple[int, ...],
+    names: tuple[str, ...],
+    attrs: dict[str, str],
 ) -> dict[str, Any]:
-    rest = list(sample.shape[1:])
     return {
         "zarr_format": 3,
         "node_type": "array",
-        "shape": [length, *rest],
+        "shape": list(shape),
         "data_type": sample.dtype.name,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [chunk, *rest]}},
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
         "fill_value": "NaN" if np.issubdtype(sample.dtype, np.floating) else 0,
         "codecs": _CODECS,

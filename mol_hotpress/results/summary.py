@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..case import Case
 from .histories import first_reached, last_above, peak
 
 SUMMARY = (
@@ -29,6 +28,9 @@ _SERIES = ("core_temperature", "core_gas_pressure", "core_cure")
 SOURCES = (
     "time",
     "step_time",
+    "ambient_pressure",
+    "blow_limit",
+    "cured_at",
     "mean_moisture_content",
     "water_balance_error",
     "energy_balance_error",
@@ -53,7 +55,7 @@ def history(
     )
 
 
-def summarize(columns: Mapping[str, Any], case: Case) -> dict[str, float]:
+def summarize(columns: Mapping[str, Any]) -> dict[str, float]:
     """Return the values of `SUMMARY` for one run, NaN for a time that never comes."""
     data = {name: np.asarray(columns[name][...], float) for name in SOURCES if name in columns}
     known = np.isfinite(data["core_temperature"])
@@ -64,17 +66,17 @@ def summarize(columns: Mapping[str, Any], case: Case) -> dict[str, float]:
         return history(data["time"], data[name], data["step_time"], data[f"step_{name}"])
 
     times, temperature = series("core_temperature")
-    pressure = series("core_gas_pressure")[1] - case.ambient.pressure
+    pressure = series("core_gas_pressure")[1] - data["ambient_pressure"]
     covered = (data["step_time"] > times[0]) & (data["step_time"] <= times[-1])
     highest = np.append(
-        pressure[0], data["step_highest_gas_pressure"][covered] - case.ambient.pressure
+        pressure[0], data["step_highest_gas_pressure"][covered] - data["ambient_pressure"]
     )
     safe_from = last_above(
-        np.append(times[0], data["step_time"][covered]), highest, case.cycle.blow_limit
+        np.append(times[0], data["step_time"][covered]), highest, float(data["blow_limit"])
     )
     cured = np.nan
-    if case.resin and "core_cure" in data:
-        cured = _risen_to(*series("core_cure"), case.resin.cured_at)
+    if "core_cure" in data and np.isfinite(data["cured_at"]):
+        cured = _risen_to(*series("core_cure"), float(data["cured_at"]))
     peak_time, peak_pressure = peak(times, pressure)
     return {
         "end_time": float(times[-1]),
@@ -85,7 +87,7 @@ def summarize(columns: Mapping[str, Any], case: Case) -> dict[str, float]:
         "final_core_temperature": float(temperature[-1]),
         "final_moisture_content": float(data["mean_moisture_content"][known][-1]),
         "final_gauge_pressure": float(highest[-1]),
-        "blow_limit": case.cycle.blow_limit,
+        "blow_limit": float(data["blow_limit"]),
         "time_to_cure": cured,
         "earliest_opening": float(np.maximum(cured, safe_from)),
         "largest_water_balance_error": float(np.nanmax(np.abs(data["water_balance_error"]))),

@@ -9,6 +9,16 @@ GENERATOR = "mol_hotpress"
 #: The dimension of the history of accepted steps.
 STEP = "solver_step"
 SPACE = ("z", "r", "y", "x")
+#: The fields that describe the mat's state. ``cure`` is there only with a resin.
+FIELDS = (
+    "temperature",
+    "moisture_content",
+    "air_density",
+    "vapor_pressure",
+    "gas_pressure",
+    "relative_humidity",
+    "cure",
+)
 
 _TABLE = {
     "time": ("s", "Time"),
@@ -17,6 +27,11 @@ _TABLE = {
     "x": ("m", "Distance from the centre along the length"),
     "y": ("m", "Distance from the centre along the width"),
     "dry_density": ("kg m-3", "Dry density"),
+    "permeability": ("m2", "Permeability through the thickness"),
+    "plane_permeability": ("m2", "Permeability in the plane"),
+    "ambient_pressure": ("Pa", "Ambient pressure"),
+    "blow_limit": ("Pa", "Blow limit, gauge"),
+    "cured_at": ("1", "Cure index that counts as cured"),
     # Fields
     "temperature": ("degC", "Temperature"),
     "moisture_content": ("percent", "Moisture content"),
@@ -25,6 +40,7 @@ _TABLE = {
     "gas_pressure": ("Pa", "Absolute gas pressure"),
     "relative_humidity": ("percent", "Relative humidity"),
     "cure": ("1", "Cure index"),
+    "evaporation_rate": ("kg m-3 s-1", "Evaporation rate"),
     # Over time
     "core_temperature": ("degC", "Core temperature"),
     "core_moisture_content": ("percent", "Core moisture content"),
@@ -51,7 +67,6 @@ _TABLE = {
     "gauge_pressure": ("Pa", "Gauge pressure"),
     "vapor_density": ("kg m-3", "Vapor density in the pores"),
     "vapor_mole_fraction": ("1", "Mole fraction of vapor"),
-    "evaporation_rate": ("kg m-3 s-1", "Evaporation rate"),
     "gas_velocity": ("m s-1", "Darcy velocity of the gas"),
     "component": ("1", "Direction"),
     # Summary
@@ -63,7 +78,6 @@ _TABLE = {
     "final_core_temperature": ("degC", "Final core temperature"),
     "final_moisture_content": ("percent", "Final mean moisture content"),
     "final_gauge_pressure": ("Pa", "Final gauge pressure"),
-    "blow_limit": ("Pa", "Blow limit, gauge"),
     "time_to_cure": ("s", "Time for the core to cure"),
     "earliest_opening": ("s", "Earliest time to open the press"),
     "largest_water_balance_error": ("1", "Largest water balance error"),
@@ -83,6 +97,23 @@ _TABLE = {
     "jacobian_evaluations": ("1", "Jacobians"),
     "factorizations": ("1", "Factorisations"),
     "linear_solves": ("1", "Linear solves"),
+    "newton_iterations": ("1", "Mean Newton iterations in a step"),
+    # Studies
+    "observed_order": ("1", "Observed order"),
+    "target": ("K", "Largest error in temperature"),
+    "extrapolated": ("1", "Whether no run reached the target"),
+    "level": ("1", "Level of refinement"),
+    "thickness_elements": ("1", "Elements over the half thickness"),
+    "plane_elements": ("1", "Elements from the centre to the edge"),
+    "parameter": ("1", "Free key"),
+    "other_parameter": ("1", "Free key"),
+    "parameter_units": ("1", "Units of the key"),
+    "value": ("1", "Fitted value, in parameter_units"),
+    "start": ("1", "Starting value, in parameter_units"),
+    "confidence_low": ("1", "Low end of the 95 % interval, in parameter_units"),
+    "confidence_high": ("1", "High end of the 95 % interval, in parameter_units"),
+    "correlation": ("1", "Correlation"),
+    "weighted_rms_residual": ("1", "RMS residual over the stated noise"),
 }
 
 

@@ -71,7 +71,8 @@ def _solver_lines(attrs: Mapping[str, Any]) -> Lines:
         (
             "Work",
             f"{attrs['steps']} steps ({attrs['rejected_steps']} rejected), "
-            f"{attrs['rhs_evaluations']} right-hand sides, {attrs['jacobian_evaluations']} Jacobians",
+            f"{attrs['rhs_evaluations']} right-hand sides, "
+            f"{attrs['jacobian_evaluations']} Jacobians",
         ),
     ]
     if "stability_limit" in attrs:

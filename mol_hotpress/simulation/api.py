@@ -1,11 +1,10 @@
 """Start and resume runs."""
 
 import os
-import warnings
 from typing import TYPE_CHECKING
 
 from ..case import Case, CaseLike, as_case
-from ..errors import HotpressWarning, InputError
+from ..errors import InputError, already_warned
 from ..results.claims import PathLike, check_replaceable, locked, root_document
 from ..results.reading import open_result, stored_case
 from ..results.sinks import MemorySink
@@ -16,8 +15,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ..results.store import StoreSink
-
-__all__ = ["Progress", "resume", "simulate"]
 
 
 def simulate(
@@ -81,9 +78,9 @@ def resume(
     return open_result(store)
 
 
-def run_in_memory(case: Case, progress: Progress | None = None) -> MemorySink:
-    """Run a case, and return the sink that holds its output."""
-    run = Run(case)
+def run_in_memory(case: Case, progress: Progress | None = None, quiet: bool = False) -> MemorySink:
+    """Run a case, and return the sink that holds its output. `quiet` only records warnings."""
+    run = Run(case, quiet=quiet)
     sink = MemorySink(run.observer.constants())
     run.execute(sink, progress)
     return sink
@@ -113,8 +110,8 @@ def resume_store(
     attrs = root_document(os.path.expanduser(store))["attributes"]
     if "checkpoint_time" not in attrs:
         raise InputError(
-            f"{store} holds a {attrs.get('kind')} with no checkpoint. Only a run's own store can be "
-            "resumed; to continue a sweep, repeat its command."
+            f"{store} holds a {attrs.get('kind')} with no checkpoint. Only a run's own store "
+            "can be resumed; to continue a sweep, repeat its command."
         )
     with locked(store) as target:
         sink = StoreSink.reopen(target)
@@ -141,7 +138,7 @@ def _continued_case(sink: "StoreSink", duration: float | str | None) -> Case | N
         "cycle.duration": duration,
         "cycle.stop_when": None if status == "stopped" else case.cycle.stop_when,
     }
-    with warnings.catch_warnings(action="ignore", category=HotpressWarning):
+    with already_warned():
         case = case.replace(changes)
     if case.cycle.duration == time and status in FINISHED:
         return None

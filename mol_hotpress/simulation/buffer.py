@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..integrators import Stepper
-from ..results.frames import Observer
+from ..results.frames import Frame, Observer
 from ..results.sinks import frames_per_chunk
 from ..results.variables import STEP
 
@@ -24,7 +24,7 @@ class Buffer:
         self, observer: Observer, nodes: int, extras: tuple[str, ...], time: float, state: Array
     ) -> None:
         self._observer, self._extras, self._most_frames = observer, extras, frames_per_chunk(nodes)
-        self._frames: list[tuple[float, Array]] = []
+        self._frames: list[Frame] = []
         self._steps: list[tuple[float, ...]] = []
         self._lines = np.empty((_MOST_STEPS, observer.line_entries))
         self.time, self.state = time, state
@@ -34,10 +34,10 @@ class Buffer:
         """Whether `drain` is due."""
         return len(self._frames) >= self._most_frames or len(self._steps) >= _MOST_STEPS
 
-    def add_frame(self, time: float, state: Array) -> None:
-        """Keep a state for output."""
-        self._frames.append((time, state))
-        self.time, self.state = time, state
+    def add_frame(self, frame: Frame) -> None:
+        """Keep a frame for output."""
+        self._frames.append(frame)
+        self.time, self.state = frame.time, frame.state
 
     def add_step(self, stepper: Stepper, time: float, state: Array) -> None:
         """Record the last step, as ending at `time` in `state`."""
@@ -49,17 +49,15 @@ class Buffer:
 
     def drain(self) -> dict[str, Array]:
         """Return the dataset's new rows, and empty the buffer."""
-        times = np.array([time for time, _ in self._frames], float)
-        states = np.array([state for _, state in self._frames]).reshape(-1, len(self.state))
         names = ("time", "size", "order", *self._extras)
         number, *columns = np.array(self._steps).reshape(-1, 1 + len(names)).T.copy()
         steps = dict(zip(names, columns, strict=True))
         steps |= self._observer.centre_line(steps["time"], self._lines[: len(number)])
         for name in steps.keys() & {"order", "newton_iterations"}:
             steps[name] = steps[name].astype(np.int32)
-        self._frames, self._steps = [], []
+        frames, self._frames, self._steps = self._frames, [], []
         return {
-            **self._observer.frames(times, states),
+            **self._observer.frames(frames),
             STEP: number.astype(np.int64),
             **{f"step_{name}": values for name, values in steps.items()},
         }

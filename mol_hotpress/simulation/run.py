@@ -17,7 +17,7 @@ from ..errors import warn
 from ..fem.system import Discretization
 from ..integrators import Problem, Settings, Stepper, Tally, march, stepper_class
 from ..linear.solver import BalanceSolver
-from ..results.frames import Observer
+from ..results.frames import Frame, Observer
 from ..results.sinks import Batch, Sink
 from ..results.variables import identity
 from . import cautions
@@ -40,9 +40,14 @@ class Run:
     case : Case
     earlier : mapping, optional
         The attributes of the run that this one continues.
+    quiet : bool
+        Whether to record warnings without issuing them.
     """
 
-    def __init__(self, case: Case, earlier: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, case: Case, earlier: Mapping[str, Any] | None = None, quiet: bool = False
+    ) -> None:
+        self._warn = (lambda message: None) if quiet else warn
         self._stepper_class = stepper_class(case.solver.method, case.solver.binding)
         prepare_process()
         earlier = earlier or {}
@@ -65,7 +70,7 @@ class Run:
     ) -> None:
         """Run to the end, from time 0 or from `start`. Whatever happens, the sink is told."""
         for message in self._new_warnings(cautions.before_run(self.system)):
-            warn(message)
+            self._warn(message)
         self._late_warnings: list[str] = []
         time, state = start or (0.0, self.system.initial_state)
         self._sink, self._stepper = sink, self._new_stepper()
@@ -73,7 +78,7 @@ class Run:
             self.observer, self.system.mesh.size, self._stepper.extras, time, state
         )
         if start is None:
-            self._buffer.add_frame(time, state)
+            self._buffer.add_frame(Frame(time, state, time, state))
         self._intact = True
         with self._interrupts:
             try:
@@ -85,7 +90,7 @@ class Run:
             finally:
                 self._stepper.close()
         for message in self._late_warnings:
-            warn(message)
+            self._warn(message)
 
     def _new_stepper(self) -> Stepper:
         system, solver, check = self.system, self.case.solver, self._interrupts.check
@@ -109,13 +114,13 @@ class Run:
             event = stop.locate(stepper, buffer.time)
             end = stepper.time if event is None else event
             while times[upcoming] < end:
-                buffer.add_frame(float(times[upcoming]), stepper.interpolate(times[upcoming]))
+                buffer.add_frame(_frame(stepper, float(times[upcoming])))
                 upcoming += 1
                 self._commit_if_due()
             state = stepper.interpolate(end)
             buffer.add_step(stepper, end, state)
             if event is not None or times[upcoming] == end:
-                buffer.add_frame(end, state)
+                buffer.add_frame(_frame(stepper, end))
                 upcoming += 1
             if event is not None:
                 return "stopped", stop.outcome
@@ -161,6 +166,13 @@ class Run:
         new = [message for message in messages if message not in self._warnings]
         self._warnings |= dict.fromkeys(new)
         return new
+
+
+def _frame(stepper: Stepper, time: float) -> Frame:
+    # Rates come from the interpolant: the right-hand side would magnify the state's small error.
+    moment = 1e-3 * stepper.size
+    nearby = time - moment if stepper.time - time < stepper.size / 2 else time + moment
+    return Frame(time, stepper.interpolate(time), nearby, stepper.interpolate(nearby))
 
 
 @cache

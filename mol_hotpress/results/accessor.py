@@ -1,0 +1,184 @@
+"""``ds.hotpress``: what a press engineer asks of a run."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..case import Case
+from ..case.units import parse
+from ..errors import InputError, suggest
+from ..physics import gas
+from . import peaks, space
+from .lazy import derived
+from .reading import stored_case
+from .summary import SOURCES, SUMMARY, summarize
+from .variables import SPACE, STEP, describe
+
+Field = str | xr.DataArray
+_PINT_UNITS = {"1": "", "percent": "%", "kg m-3": "kg/m^3", "kg m-2": "kg/m^2", "J m-2": "J/m^2"}
+
+
+class HotpressAccessor:
+    """Questions about a run. Answers are labelled, and keep any extra dimensions.
+
+    A position is given as ``z``, and ``r`` or ``x`` and ``y``: in m from the core, or with a
+    unit. One that is left out is 0.
+    """
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    @property
+    def case(self) -> Case:
+        """The case that produced the dataset; of joined runs, the first."""
+        return stored_case(self._dataset.attrs)
+
+    def probe(self, field: Field, **position: float | str) -> xr.DataArray:
+        """Return a field at a point, interpolated as the elements do."""
+        field = self._field(field)
+        return _like(field, space.interpolate(field, position))
+
+    def thermocouple(self, **position: float | str) -> xr.DataArray:
+        """Return the temperature at a point, in °C."""
+        return self.probe("temperature", **position)
+
+    def pressure_probe(self, gauge: bool = False, **position: float | str) -> xr.DataArray:
+        """Return the gas pressure at a point in Pa: absolute, or above the ambient if `gauge`."""
+        pressure = self.probe("gas_pressure", **position)
+        if gauge:
+            return _labelled("gauge_pressure", pressure - self._field("ambient_pressure"))
+        return pressure
+
+    def time_to(self, **target: float | str) -> xr.DataArray:
+        """Return when a variable first reaches a value, in s, or NaN if it never does.
+
+        The value may be reached from above or below. Core values are located between the
+        solver's steps, and others between frames.
+
+        Examples
+        --------
+        >>> ds.hotpress.time_to(core_temperature=100)
+        >>> ds.hotpress.time_to(temperature="212 degF", z="3 mm")
+        """
+        position = {axis: target.pop(axis) for axis in SPACE if axis in target}
+        if len(target) != 1:
+            raise InputError(
+                "Name one variable and its value, as in time_to(core_temperature=100)."
+            )
+        ((name, value),) = target.items()
+        series = self.probe(name, **position) if position else self._field(name)
+        if "time" not in series.dims:
+            raise InputError(f"{name} does not run along time here. Select more than one frame.")
+        unit = series.attrs.get("units", "")
+        try:
+            number = parse(value, _PINT_UNITS.get(unit, unit))
+        except ValueError as error:
+            raise InputError(f"{name} = {value!r} {error}.") from None
+        found = peaks.time_to(self._dataset, series, number).rename("time_to")
+        found.attrs = {"units": "s", "long_name": f"Time for {name} to reach {number:g}"}
+        return found
+
+    def volume_average(self, field: Field, by_mass: bool = False) -> xr.DataArray:
+        """Return the mean over the board, weighted by volume or, if `by_mass`, by dry mass."""
+        field = self._field(field)
+        return self._average(field, space.axes_of(field), by_mass)
+
+    def thickness_average(self, field: Field, by_mass: bool = False) -> xr.DataArray:
+        """Return the mean through the thickness, at each place in the plane."""
+        return self._average(self._field(field), ["z"], by_mass)
+
+    def peak_gauge_pressure(self) -> xr.Dataset:
+        """Return the highest ``gauge_pressure`` in Pa, with its ``time`` and position."""
+        self._field("gas_pressure")
+        return peaks.peak_pressure(self._dataset)
+
+    def gauge_pressure(self) -> xr.DataArray:
+        """Return the gas pressure above the ambient, in Pa."""
+        return self._derive(
+            "gauge_pressure", lambda p, ambient: p - ambient, "gas_pressure", "ambient_pressure"
+        )
+
+    def vapor_density(self) -> xr.DataArray:
+        """Return the density of the vapor in the pores, in kg/m³."""
+        return self._derive("vapor_density", gas.vapor_density, "vapor_pressure", "temperature")
+
+    def vapor_mole_fraction(self) -> xr.DataArray:
+        """Return the vapor's share of the gas."""
+        return self._derive("vapor_mole_fraction", np.divide, "vapor_pressure", "gas_pressure")
+
+    def evaporation_rate(self) -> xr.DataArray:
+        """Return the net evaporation in kg/(m³ s); it is negative where vapor condenses."""
+        return self._field("evaporation_rate")
+
+    def gas_velocity(self) -> xr.DataArray:
+        """Return the Darcy velocity in m/s, along the dimension ``component``."""
+        sources = ("gas_pressure", "temperature", "permeability", "plane_permeability")
+        return self._derive("gas_velocity", _darcy_velocity, *sources)
+
+    def mirrored(self) -> xr.Dataset:
+        """Return the whole board, reflected from the part that was computed."""
+        return space.mirror(self._dataset)
+
+    def summary(self) -> xr.Dataset:
+        """Return the headline times, peaks and balance errors."""
+        dataset = self._dataset
+        if all(name in dataset for name in SUMMARY):  # A sweep has them already.
+            return dataset[list(SUMMARY)]
+        for needed in ("step_time", "core_temperature"):
+            self._field(needed)
+        arrays = {name: dataset[name].compute() for name in SOURCES if name in dataset}
+        values = xr.apply_ufunc(
+            lambda *columns: tuple(summarize(dict(zip(arrays, columns, strict=True))).values()),
+            *arrays.values(),
+            input_core_dims=[[d for d in a.dims if d in ("time", STEP)] for a in arrays.values()],
+            output_core_dims=[[]] * len(SUMMARY),
+            vectorize=True,
+        )
+        return xr.Dataset({n: _labelled(n, v) for n, v in zip(SUMMARY, values, strict=True)})
+
+    def _field(self, field: Field) -> xr.DataArray:
+        if isinstance(field, xr.DataArray):
+            return field
+        if field not in self._dataset:
+            known = map(str, self._dataset.data_vars)
+            raise InputError(f"The dataset has no variable {field!r}. {suggest(field, known)}")
+        return self._dataset[field]
+
+    def _average(self, field: xr.DataArray, axes: list[str], by_mass: bool) -> xr.DataArray:
+        if not axes or not set(axes) <= set(field.dims):
+            raise InputError(f"{field.name} has no thickness to average over. Give a whole field.")
+        density = self._field("dry_density") if by_mass else None
+        return _like(field, space.average(field, axes, density))
+
+    def _derive(self, name: str, formula: Callable[..., Any], *sources: str) -> xr.DataArray:
+        source = xr.Dataset({key: self._field(key) for key in sources})
+        return _labelled(name, derived(source, lambda part: formula(*(part[s] for s in sources))))
+
+
+def _darcy_velocity(
+    pressure: xr.DataArray, temperature: xr.DataArray, through: xr.DataArray, in_plane: xr.DataArray
+) -> xr.DataArray:
+    axes, components = space.axes_of(pressure), []
+    for axis in axes:
+        nodes = pressure[axis]
+        slope = pressure.differentiate(axis, edge_order=2 if nodes.size > 2 else 1)
+        # Nothing crosses a plane of symmetry or a platen.
+        closed = (nodes == 0) & (nodes[0].item() == 0) | (axis == "z") & (abs(nodes) == nodes.max())
+        permeability = through if axis == "z" else in_plane
+        components.append((-slope * permeability * gas.fluidity(temperature)).where(~closed, 0.0))
+    labels = xr.DataArray(axes, dims="component", attrs=describe("component"))
+    return xr.concat(components, labels)
+
+
+def _labelled(name: str, array: xr.DataArray) -> xr.DataArray:
+    array = array.rename(name)
+    array.attrs = describe(name)
+    return array
+
+
+def _like(field: xr.DataArray, array: xr.DataArray) -> xr.DataArray:
+    array = array.rename(field.name)
+    array.attrs = dict(field.attrs)
+    return array
