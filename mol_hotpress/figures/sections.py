@@ -1,0 +1,97 @@
+"""Figures of a field over a plane, at one time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..results.space import mirror
+from .style import (
+    COLOURS,
+    Axes,
+    axes,
+    colour_map,
+    field_of,
+    finish,
+    label,
+    one_frame,
+    plane_axis,
+    section,
+    shown,
+)
+
+
+def mesh(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the elements of the vertical section that was computed."""
+    ax, z = axes(ax), shown(dataset.z)
+    along = dataset[plane_axis(dataset)] if dataset.temperature.ndim > 2 else None
+    x = np.array([0, 1]) if along is None else shown(along)
+    ax.hlines(z, x[0], x[-1], color=COLOURS[0], linewidth=0.5)
+    ax.vlines(x, z[0], z[-1], color=COLOURS[0], linewidth=0.5)
+    finish(ax, "" if along is None else label(along), label(dataset.z), "Mesh (not to scale)")
+    ax.grid(False)
+    if along is None:
+        ax.set_xticks([])
+    return ax
+
+
+def cross_section(
+    dataset: xr.Dataset,
+    field: str | xr.DataArray = "temperature",
+    time: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw contours of a field in the vertical section, near `time` (by default, mid-run)."""
+    frame = one_frame(section(field_of(dataset, field)), time)
+    return _contours(frame, plane_axis(frame), "z", "Section (not to scale)", ax)
+
+
+def isotherms(dataset: xr.Dataset, time: float | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the isotherms in the vertical section."""
+    return cross_section(dataset, "temperature", time, ax)
+
+
+def plan_view(
+    dataset: xr.Dataset,
+    field: str | xr.DataArray = "temperature",
+    time: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a field over the whole mid-plane of a rectangular board."""
+    if "y" not in dataset.dims:
+        raise InputError("Only a rectangle has a plan view. Use plane_profiles for a disc.")
+    frame = one_frame(field_of(dataset, field), time).sel(z=0)
+    ax = _contours(mirror(frame.to_dataset())[frame.name], "x", "y", "Mid-plane", ax)
+    ax.set(aspect="equal", xlabel="Along the length (mm)", ylabel="Along the width (mm)")
+    return ax
+
+
+def moisture_surface(
+    dataset: xr.Dataset, time: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the moisture content as a surface over the section. `ax` must be 3D."""
+    frame = one_frame(section(dataset.moisture_content), time)
+    along, ax = frame[plane_axis(frame)], axes(ax, projection="3d")
+    x, z = np.meshgrid(shown(along), shown(frame.z))
+    ax.plot_surface(x, z, shown(frame), cmap=colour_map(frame), linewidth=0.2, edgecolor="0.3")
+    ax.view_init(25, 55)
+    ax.set_box_aspect(None, zoom=0.9)
+    ax.set(xlabel=f"{along.name} (mm)", ylabel="z (mm)", zlabel=label(frame))
+    ax.locator_params(nbins=5)
+    ax.set_title(f"Moisture at {float(frame.time):.5g} s", fontsize="medium")
+    return ax
+
+
+def _contours(frame: xr.DataArray, x: str, y: str, title: str, ax: Axes | None) -> Axes:
+    ax, values = axes(ax), shown(frame.transpose(y, x))
+    grid = shown(frame[x]), shown(frame[y]), values
+    is_flat = np.ptp(values) < 1e-6 * (1 + np.abs(values).max())
+    levels: Any = values.mean() + np.array([-0.5, 0.5]) if is_flat else 12
+    filled = ax.contourf(*grid, levels=levels, cmap=colour_map(frame))
+    if not is_flat:
+        ax.contour(*grid, levels=filled.levels, colors="white", linewidths=0.4, linestyles="solid")
+    ax.figure.colorbar(filled, ax=ax, label=label(frame))
+    finish(ax, label(frame[x]), label(frame[y]), f"{title} at {float(frame.time):.5g} s")
+    ax.grid(False)
+    return ax

@@ -1,0 +1,113 @@
+"""Colours, display units and selections that the figures share."""
+
+from typing import Any, TypeAlias
+
+import matplotlib
+import numpy as np
+import xarray as xr
+
+from ..arrays import Array
+from ..errors import InputError, suggest
+
+Axes: TypeAlias = Any
+
+#: Okabe and Ito's palette, which stays distinct under colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+_COLOUR_MAPS = {"temperature": "inferno", "moisture_content": "viridis"}
+_DISPLAY = {
+    "m": (1e3, "mm"),
+    "Pa": (1e-3, "kPa"),
+    "degC": (1, "°C"),
+    "percent": (1, "%"),
+    "kg m-3": (1, "kg/m³"),
+    "1": (1, ""),
+}
+_MOST_CURVES = 8
+
+
+def axes(ax: Axes | None, **subplot: str) -> Axes:
+    """Return `ax`, or the axes of a new figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained", subplot_kw=subplot)[1]
+
+
+def plain(text: object) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def display_unit(variable: xr.DataArray) -> tuple[float, str]:
+    """Return the factor to, and the name of, the unit that a variable is drawn in."""
+    units = variable.attrs.get("units", "")
+    return _DISPLAY.get(units, (1, units))
+
+
+def shown(variable: xr.DataArray) -> Array:
+    """Return a variable's values in its display unit."""
+    return np.asarray(variable.values * display_unit(variable)[0])
+
+
+def label(variable: xr.DataArray) -> str:
+    """Return a variable's name with its display unit."""
+    name, unit = variable.attrs.get("long_name", variable.name), display_unit(variable)[1]
+    return plain(f"{name} ({unit})" if unit else name)
+
+
+def finish(ax: Axes, x: str, y: str, title: str = "") -> Axes:
+    """Label and return the axes."""
+    ax.set(xlabel=x, ylabel=y)
+    ax.set_title(plain(title), fontsize="medium")
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def colour_map(field: xr.DataArray) -> str:
+    """Return the name of a field's perceptually uniform colour map."""
+    return _COLOUR_MAPS.get(str(field.name), "cividis")
+
+
+def sequence_colours(count: int) -> Any:
+    """Return colours that run from dark to light."""
+    return matplotlib.colormaps["viridis"](np.linspace(0, 0.88, count))
+
+
+def field_of(dataset: xr.Dataset, field: str | xr.DataArray) -> xr.DataArray:
+    """Return a field by name, or as it is."""
+    if isinstance(field, str) and field not in dataset:
+        known = map(str, dataset.data_vars)
+        raise InputError(f"The dataset has no variable {field!r}. {suggest(field, known)}")
+    return dataset[field] if isinstance(field, str) else field
+
+
+def evenly(count: int, most: int) -> Array:
+    """Return at most `most` evenly spread indices, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def some_frames(field: xr.DataArray, times: Any) -> xr.DataArray:
+    """Return the frames nearest to `times`, or a few spread over the run."""
+    if times is None:
+        return field.isel(time=evenly(field.sizes["time"], _MOST_CURVES))
+    return field.sel(time=np.atleast_1d(times), method="nearest")
+
+
+def one_frame(field: xr.DataArray, time: float | None) -> xr.DataArray:
+    """Return the frame nearest to `time`, or to the middle of the run."""
+    return field.sel(time=float(field.time[-1]) / 2 if time is None else time, method="nearest")
+
+
+def plane_axis(data: xr.Dataset | xr.DataArray) -> str:
+    """Return the axis along which the plane is shown: the radius, or the length."""
+    for axis in ("r", "x"):
+        if axis in data.dims:
+            return axis
+    raise InputError("A slab has no edge to draw. Use thickness_profiles, or a disc or rectangle.")
+
+
+def section(field: xr.DataArray) -> xr.DataArray:
+    """Return a field in the vertical plane through the core, along `plane_axis`."""
+    return field.sel(y=0) if "y" in field.dims else field

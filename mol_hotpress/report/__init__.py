@@ -1,0 +1,5 @@
+"""One self-contained HTML page for a run or a study."""
+
+from .page import write_report
+
+__all__ = ["write_report"]
