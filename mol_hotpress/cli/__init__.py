@@ -1,0 +1,72 @@
+"""The ``mol-hotpress`` command. Commands import what they need only when they run."""
+
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from ..errors import HotpressError, InputError
+from ..version import __version__
+from . import outputs, runs, studies
+from .terminal import complain, show_warning
+
+FAILED, BAD_INPUT = 1, 2
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    runs.run,
+    runs.resume,
+    runs.example,
+    outputs.report,
+    outputs.export,
+    studies.compare,
+    studies.converge,
+    studies.sweep,
+    studies.fit,
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Simulate the hot pressing of fiberboard. To begin: mol-hotpress run humphrey.
+
+    Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.
+    """
+    if version:
+        print(f"mol-hotpress {__version__}")
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A console without ° should not end in a traceback.
+            stream.reconfigure(errors="replace")
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning()
+            app(arguments, prog_name="mol-hotpress")
+    except HotpressError as error:
+        complain(f"Error: {error}")
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except MemoryError:
+        complain("Error: out of memory. Use a coarser mesh or fewer output times.")
+        sys.exit(FAILED)
+    except OSError as error:
+        complain(
+            f"Error: {error}. Check the disk's space and permissions. A run can then be resumed."
+        )
+        sys.exit(FAILED)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,39 @@
+"""Commands that turn a stored result into other files."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from .options import StoreArgument
+from .terminal import say
+
+_Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing file.")]
+
+
+def report(
+    store: StoreArgument,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="REPORT.html", help="Beside the store by default."),
+    ] = None,
+    overwrite: _Overwrite = False,
+) -> None:
+    """Write one HTML page, with figures, that works offline."""
+    from ..report import write_report
+    from ..results.claims import beside
+
+    say(f"Report: {write_report(store, output or beside(store, '.html'), overwrite=overwrite)}")
+
+
+def export(
+    store: StoreArgument,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="Ending in .csv, .nc or .xdmf.")
+    ],
+    overwrite: _Overwrite = False,
+) -> None:
+    """Write time series as CSV, the dataset as netCDF, or fields for ParaView."""
+    from ..results import export as exporting
+
+    say(f"Wrote {exporting.export(store, output, overwrite=overwrite)}")

@@ -1,0 +1,80 @@
+"""Commands that run one case."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ..errors import InputError, suggest
+from .options import CaseArgument, Output, Overwrite, Settings, StoreArgument, read_case, store_for
+from .terminal import progress_bar, say, say_rows
+
+if TYPE_CHECKING:
+    from ..results.store import StoreSink
+
+
+def run(
+    source: CaseArgument,
+    output: Output = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a press cycle into a zarr store."""
+    case, store = read_case(source, settings), store_for(source, output)
+    from ..simulation import run_to_store
+
+    with progress_bar("s", _how_to_resume(store)) as progress:
+        sink = run_to_store(case, store, overwrite, progress)
+    _say_summary(sink, store)
+
+
+def resume(
+    store: StoreArgument,
+    duration: Annotated[
+        str | None,
+        Option(metavar="T", help="A new length for the whole cycle, as in 600 or 10min."),
+    ] = None,
+) -> None:
+    """Continue an unfinished run, or extend a finished one."""
+    from ..simulation import resume_store
+
+    with progress_bar("s", _how_to_resume(store)) as progress:
+        sink = resume_store(store, duration, progress)
+    _say_summary(sink, store)
+
+
+def example(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to print.")] = None,
+) -> None:
+    """List the bundled examples, or print one to start your own case from."""
+    import tomllib
+
+    from ..case import examples
+
+    files = examples()
+    if name is None:
+        say_rows(
+            [(n, tomllib.loads(path.read_text("utf-8"))["title"]) for n, path in files.items()]
+        )
+    elif name in files:
+        # A copy must still find the example's data files, wherever it is saved.
+        folder = files[name].parent.as_posix()
+        print(files[name].read_text("utf-8").replace('file = "', f'file = "{folder}/'), end="")
+    else:
+        raise InputError(f"There is no example {name!r}. {suggest(name, files)}")
+
+
+def _how_to_resume(store: Path) -> str:
+    return f"If the run had begun, continue it with: mol-hotpress resume {shlex.quote(str(store))}"
+
+
+def _say_summary(sink: "StoreSink", store: Path) -> None:
+    from ..results.reading import stored_case
+    from ..results.summary import summarize
+    from ..results.wording import summary_lines
+
+    case = stored_case(sink.attrs)
+    if case.title:
+        say(case.title)
+    say_rows([*summary_lines(summarize(sink.columns()), sink.attrs, case), ("Result", str(store))])

@@ -1,0 +1,59 @@
+#!/usr/bin/env bash
+# Set up .venv, with scikits.odes where the system allows it.
+# With the argument "dev", also install what the tests need.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+PYTHON=${PYTHON:-python3}
+
+# install_system PURPOSE PACKAGE...: as root on Debian, install; elsewhere, say how to.
+install_system() {
+    local purpose=$1
+    shift
+    if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+        echo "Installing $* with apt-get, for $purpose."
+        apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "$@" >/dev/null &&
+            return
+    fi
+    echo "Cannot install $* here. For $purpose, run: sudo apt-get install $*"
+    return 1
+}
+
+sundials_major() {
+    printf '#include <sundials/sundials_config.h>\nSUNDIALS_VERSION_MAJOR\n' |
+        "${CC:-cc}" ${SUNDIALS_INST:+-I"$SUNDIALS_INST/include"} -E -P - 2>/dev/null |
+        tail -n 1 | grep -x '[0-9][0-9]*'
+}
+
+install_odes() {
+    sundials_major >/dev/null || install_system scikits.odes libsundials-dev gcc python3-dev || return 1
+    local extra
+    case "$(sundials_major)" in
+        6) extra=odes ;;
+        7) extra=odes7 ;;
+        *) echo "scikits.odes needs SUNDIALS 6 or 7." && return 1 ;;
+    esac
+    echo "Building scikits.odes for SUNDIALS $(sundials_major). This takes a minute or two."
+    .venv/bin/python -m pip install -q -e ".[$extra]" && has_odes
+}
+
+has_odes() { .venv/bin/python -c 'import scikits_odes_sundials.cvode' 2>/dev/null; }
+
+if ! .venv/bin/python -m pip --version >/dev/null 2>&1; then
+    "$PYTHON" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        { echo "Python 3.11 or later is needed. Name one: make run PYTHON=python3.11" && exit 1; }
+    "$PYTHON" -c 'import ensurepip' 2>/dev/null || install_system "a virtual environment" python3-venv
+    "$PYTHON" -m venv .venv
+fi
+
+stamp=.venv/.installed${1:+-$1}
+if [ ! "$stamp" -nt pyproject.toml ]; then
+    echo "Installing mol-hotpress into .venv."
+    .venv/bin/python -m pip install -q -e ".${1:+[$1]}"
+    touch "$stamp"
+fi
+
+has_odes || install_odes || echo "Carrying on with scikit-sundae, whose wheel carries CVODE."
+
+if [ "${1:-}" = dev ] && ! command -v chromium chromium-browser google-chrome >/dev/null; then
+    install_system "the browser tests" chromium || true
+fi

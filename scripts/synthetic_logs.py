@@ -1,0 +1,44 @@
+"""Write the two synthetic logs in ``configs/``. No press recorded either."""
+
+from pathlib import Path
+
+import numpy as np
+
+import mol_hotpress as hp
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+PROGRAMME = np.array([[0, 25], [120, 190], [3600, 190], [4200, 40], [7200, 40]])
+
+
+def write(name: str, note: str, header: str, columns: list[np.ndarray], formats: str) -> None:
+    """Write columns under a note and a header."""
+    heading = f"# SYNTHETIC: {note}\n{header}"
+    np.savetxt(CONFIGS / name, np.column_stack(columns), formats, header=heading, comments="")
+
+
+def main() -> None:
+    """Write a platen log, and a log of core values to fit."""
+    random = np.random.default_rng(2001)
+    times = np.arange(7201)
+    platen = np.interp(times, *PROGRAMME.T) + random.normal(0, 0.3, len(times))
+    note = "a programme of ramps and holds with 0.3 K of noise"
+    write("synthetic_platen_log.csv", note, "time (s),platen (degC)", [times, platen], "%d,%.2f")
+
+    truth = {"model.permeability_factor": 3, "model.conductivity_factor": 1.2}
+    finer = {"mesh.thickness_elements": 60, "mesh.plane_elements": 60, "output.interval": 2}
+    run = hp.simulate(hp.load_case("humphrey_air", truth | finer))
+    temperature = run.core_temperature + random.normal(0, 0.5, run.time.size)
+    gauge = (run.core_gas_pressure - run.ambient_pressure) / 1e3 + random.normal(
+        0, 1, run.time.size
+    )
+    write(
+        "synthetic_core_log.csv",
+        "humphrey_air with permeability x 3 and conductivity x 1.2; noise 0.5 K and 1 kPa; gauge",
+        "time (s),core_temperature (degC),core_gas_pressure (kPa)",
+        [run.time, temperature, gauge],
+        "%d,%.2f,%.2f",
+    )
+
+
+if __name__ == "__main__":
+    main()
