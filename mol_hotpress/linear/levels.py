@@ -1,17 +1,25 @@
 """The linearised balances on a mesh and, for multigrid, on ever coarser ones."""
 
-from functools import reduce
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
 
 from ..arrays import Array
 from ..fem.balances import Balances
-from ..fem.kernel_data import CURE
+from ..fem.kernel_data import AIR_DENSITY, CURE, VAPOR_DENSITY
 from ..fem.mesh import Mesh
 from ..fem.system import Discretization
 from .kernel_transfer import change_slopes, change_unknowns, fill_capacity
 from .kernels import Levels
+
+#: Coarse levels are renewed after this relative change in any node's gas, or so many Jacobians.
+_COARSE_DRIFT, _COARSE_LIFE = 0.3, 6
+#: Nodes from which a second thread for the coarse levels repays its start.
+_LARGE_MESH = 2000
 
 
 class Hierarchy:
@@ -39,6 +47,9 @@ class Hierarchy:
         self._sources = np.concatenate(self._kept).astype(np.uint32)
         solids = np.concatenate([balances.nodes.solid for balances in self._balances])
         self._shares = solids / solids[self._sources]
+        self._coarse_gas, self._coarse_age = np.zeros((2, system.mesh.size)), _COARSE_LIFE
+        one_thread = os.environ.get("OMP_NUM_THREADS") == "1" or os.cpu_count() == 1
+        self._use_second_core = system.mesh.size >= _LARGE_MESH and not one_thread
         height = meshes[0].shape[-1]
         self.levels = Levels(
             height,
@@ -53,18 +64,37 @@ class Hierarchy:
         )
 
     def linearise(self, time: float, rates: Array) -> None:
-        """Evaluate every level's slopes, where the latest right-hand side was."""
-        platens, unknowns = self._system.platens(time), self._system.work.unknowns
-        for balances, kept, nodes in zip(self._balances, self._kept, self._ranges, strict=True):
-            balances.differentiate(
-                platens,
-                unknowns.take(kept, axis=1),
-                rates.take(kept, axis=1),
-                self._active,
-                self.slopes[nodes],
-            )
+        """Evaluate the slopes where the latest right-hand side was."""
         change_unknowns(self._system.work, self.change)
-        change_slopes(self.change, self._sources, self.levels.columns, self.slopes)
+        renew = partial(self._renew, self._system.platens(time), rates)
+        coarse = range(1, len(self._balances)) if self._coarse_levels_are_stale() else range(0)
+        if coarse and self._use_second_core:
+            with ThreadPoolExecutor(1) as helper:
+                pending = helper.submit(renew, coarse)
+                renew([0])
+                pending.result()
+        else:
+            renew([0, *coarse])
+
+    def _coarse_levels_are_stale(self) -> bool:
+        """Tell whether to renew them. They only steer the iteration, so they can be older."""
+        gas = self._system.work.state[VAPOR_DENSITY : AIR_DENSITY + 1]
+        moved = np.abs(gas - self._coarse_gas).sum(axis=0) > _COARSE_DRIFT * gas.sum(axis=0)
+        self._coarse_age += 1
+        if self._coarse_age < _COARSE_LIFE and not moved.any():
+            return False
+        self._coarse_gas, self._coarse_age = gas.copy(), 0
+        return True
+
+    def _renew(self, platens: tuple[float, float], rates: Array, levels: Iterable[int]) -> None:
+        unknowns = self._system.work.unknowns
+        for level in levels:
+            kept, nodes = self._kept[level], self._ranges[level]
+            slopes = self.slopes[nodes]
+            self._balances[level].differentiate(
+                platens, unknowns.take(kept, 1), rates.take(kept, 1), self._active, slopes
+            )
+            change_slopes(self.change, self._sources, self.levels.columns[nodes], slopes)
 
     def renew_capacity(self) -> None:
         """Take every level's capacities from the latest right-hand side."""

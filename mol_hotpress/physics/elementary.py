@@ -1,7 +1,7 @@
 """Elementary functions: NumPy's on arrays, and ones that vectorise inside kernels.
 
 numba calls the C library for `exp` and `log`, one value at a time, and the laws spend most of
-their time there. These polynomials inline instead, and agree with NumPy to about 1e-15.
+their time there. These polynomials inline instead, and agree with NumPy to 1e-14.
 """
 
 import math
@@ -16,8 +16,8 @@ from ..arrays import Real
 from ..compilation import OPTIONS, inlined
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
+_ATANH_SERIES = tuple(2 / power for power in range(1, 24, 2))
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 # Adding this to a small whole number leaves that number in the low bits of the float.
 _SHIFTER = float(2**_MANTISSA_BITS)
@@ -67,11 +67,14 @@ _INLINE = {"jit_options": {"forceinline": True, **OPTIONS}, "strict": False}
 
 
 @inlined
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = 0.0
-    for coefficient in coefficients:
-        total = total * x + coefficient
-    return total
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """Evaluate 12 terms by Estrin's scheme; Horner's would make each wait for the one before."""
+    x2 = x * x
+    x4 = x2 * x2
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2
+    middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2
+    high = (c[8] + c[9] * x) + (c[10] + c[11] * x) * x2
+    return low + (middle + high * x4) * x4
 
 
 @overload(clamp, **_INLINE)
