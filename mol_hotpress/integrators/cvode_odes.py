@@ -73,7 +73,7 @@ class OdesCvode(Cvode):
         self._solver.owner, self._cvode = self, self._solver.cvode
         self._atol = settings.rtol * problem.scale
         self._cvode.set_options(rtol=settings.rtol, atol=self._atol)
-        self._reached = self._longest_next = 0.0
+        self._left = self._reached = self._longest_next = 0.0
 
     def close(self) -> None:
         """Leave the solver for the next run."""
@@ -83,25 +83,36 @@ class OdesCvode(Cvode):
 
     def _restart(self) -> None:
         self._cvode.reinit_IC(0.0, np.ascontiguousarray(self.state))
-        self._reached = self._longest_next = 0.0
+        self._left = self._reached = self._longest_next = 0.0
 
     def _step(self, end: float) -> tuple[int, float, Array]:
         # The binding keeps a copy of every state returned at a stop time, and copies them all at
         # each call. So a step that might get there is taken by asking for a time just ahead.
         before = self._reached
         far = before + self._longest_next < end
-        self._cvode.set_options(tstop=end, one_step_compute=far)
+        self._cvode.set_options(tstop=_single_precision_above(end), one_step_compute=far)
         result = self._cvode.step(end if far else math.nextafter(before, math.inf))
         if result.flag < 0:
             return result.flag, before, self.state
         if far and result.values.t <= before:
             return 0, before, self.state
+        self._left = before
         self._reached = result.values.t if far else self._cvode.get_info()["CurrentStep"]
         self._longest_next = _MOST_GROWTH * (self._reached - before) if before else math.inf
-        return 0, self._reached, result.values.y if far else self._interpolate(self._reached)
+        elapsed = min(self._reached, end)
+        return 0, elapsed, result.values.y if far else self._interpolate(elapsed)
 
     def _interpolate(self, elapsed: float) -> Array:
         self._cvode.set_options(one_step_compute=False)
-        inside = min(elapsed, self._reached * (1 - 1e-13))
+        inside = min(max(elapsed, self._left), self._reached * (1 - 1e-13))
         state: Array = self._cvode.step(inside).values.y
         return state
+
+
+def _single_precision_above(time: float) -> float:
+    """Round a stop time up, since the binding would round it either way.
+
+    The step then ends up to 1.2e-7 of the elapsed time late, under the forcing at the stop time.
+    """
+    rounded = np.float32(time)
+    return float(rounded if float(rounded) >= time else np.nextafter(rounded, np.float32(np.inf)))

@@ -7,6 +7,8 @@ from .base import Stepper
 
 #: A feature this much shorter than the last step is as good as a jump.
 _ABRUPT = 1e-4
+#: So is one this much shorter than the time since the last restart, which sets the resolution.
+_UNRESOLVED = 1e-5
 
 
 def march(
@@ -19,11 +21,12 @@ def march(
     """
     time, end = span
     stops = corners if stepper.adaptive else jumps
-    restarts = {time, *jumps.tolist()}
+    restarts, began = {time, *jumps.tolist()}, time
     for stop in [*stops[(stops > time) & (stops < end)].tolist(), end]:
-        abrupt = stop - time < max(_ABRUPT * stepper.size, 1e-9 * stop)
+        abrupt = stop - time < max(_ABRUPT * stepper.size, _UNRESOLVED * (time - began))
         if time in restarts or abrupt:
             stepper.start(time, state, stop)
+            began = time
         while stepper.time < stop:
             stepper.advance(stop)
             yield
