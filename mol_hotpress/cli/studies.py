@@ -81,7 +81,8 @@ def sweep(
     with progress_bar("runs", "Repeat the command, without --overwrite, to continue.") as progress:
         study = sweeping.sweep(
             case, values, store,
-            fields=fields, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress,
+            fields=fields, workers=workers, scheduler=scheduler,
+            overwrite=overwrite, progress=progress,
         )  # fmt: skip
     _say_findings(study, store)
     if (study["status"].values == "failed").all():

@@ -9,7 +9,7 @@ from ..case.schedule import Schedule
 from ..fem.platens import Platens
 from ..results.peaks import finest_history
 from ..results.reading import stored_case
-from .style import COLOURS, Axes, axes, finish
+from .style import BELOW, COLOURS, Axes, axes, finish
 
 _BLUE, _ORANGE, _GREEN = COLOURS[:3]
 
@@ -30,9 +30,7 @@ def press_cycle(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     right.plot(times, gauge, "--", color=_GREEN, label="Core pressure")
     right.set_ylabel("Core gauge pressure (kPa)", color=_GREEN)
     lines = [*ax.lines, *right.lines]
-    ax.legend(
-        handles=lines, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False
-    )
+    ax.legend(handles=lines, **BELOW, ncols=4)
     title = textwrap.fill(dataset.attrs.get("title", ""), 66, max_lines=2, placeholder=" …")
     return finish(ax, "Time (s)", "Temperature (°C)", title)
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .style import (
+    BELOW,
     COLOURS,
     MARKERS,
     Axes,
@@ -36,7 +37,7 @@ def _ladders(comparison: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any
 
 def _legend(ax: Axes) -> None:
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small")
+        ax.legend(**BELOW, ncols=3, fontsize="small")
 
 
 def work_precision(
@@ -100,7 +101,9 @@ def sweep_chart(sweep: xr.Dataset, name: str = "time_to_100", ax: Axes | None = 
     keys = sorted(values.dims, key=lambda key: -values.sizes[key])
     values = values.isel({key: values.sizes[key] // 2 for key in keys[2:]}).transpose(*keys[1::-1])
     held = ", ".join(
-        f"{values[key].attrs['long_name']} = {_ticks(values[key])[0]}" for key in keys[2:]
+        f"{values[key].attrs['long_name']} = {_ticks(values[key])[0]} "
+        f"{display_unit(values[key])[1]}".strip()
+        for key in keys[2:]
     )
     x = values[keys[0]]
     is_numeric = all(values[key].dtype.kind in "if" for key in keys[:2])

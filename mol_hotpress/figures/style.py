@@ -14,6 +14,8 @@ Axes: TypeAlias = Any
 #: Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+#: Puts a legend under the axes, clear of the data.
+BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "frameon": False}
 _COLOUR_MAPS = {"temperature": "inferno", "moisture_content": "viridis"}
 _DISPLAY = {
     "m": (1e3, "mm"),

@@ -5,7 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -80,16 +80,14 @@ def _run(run: xr.Dataset) -> Iterator[Chart]:
         for field in ("temperature", "gas_pressure"):
             yield Chart(f"Plan view of {field}", partial(figures.plan_view, run, field))
     fields = ["temperature", "moisture_content"]
-    for at in ("centre", "edge") if has_edge else ("centre",):
+    places: list[Any] = ["centre", "edge"] if has_edge else ["centre"]
+    for at in places:
         for field in fields + ["cure"] * ("cure" in run and at == "centre"):
             draw = partial(figures.thickness_profiles, run, field, at)
             yield Chart(f"{field} through the thickness at the {at}", draw)
     if has_edge:
-        for field, at in (
-            (fields[0], "mid-plane"),
-            (fields[1], "mid-plane"),
-            (fields[1], "platen"),
-        ):
+        planes: list[Any] = ["mid-plane", "platen"]
+        for at, field in product(planes, fields):
             yield Chart(f"{field} along the {at}", partial(figures.plane_profiles, run, field, at))
         yield Chart("Isotherms", partial(figures.isotherms, run))
         yield Chart("Moisture surface", partial(figures.moisture_surface, run), "3d")

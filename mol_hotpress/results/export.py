@@ -49,12 +49,13 @@ def export(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bool = F
 
 
 def _write_csv(dataset: xr.Dataset, path: Path) -> None:
-    rows = {
+    by_kind: dict[str, list[Any]] = {
         "comparison": ["run"],
         "convergence": ["level", "time"],
         "fit": ["time"],
         "sweep": list(dataset["status"].dims) if "status" in dataset else [],
-    }.get(dataset.attrs.get("kind", ""), [])
+    }
+    rows = by_kind.get(dataset.attrs.get("kind", ""), [])
     if not rows:
         if "core_temperature" not in dataset or "time" not in dataset.dims:
             raise InputError("The dataset has no time series for a CSV file. Export it as .nc.")

@@ -63,8 +63,9 @@ class _Derived(xr.backends.BackendArray):
         chosen, count = dict(zip(self._dims, key, strict=True)), self._source.sizes["time"]
         frames = np.arange(count)[chosen.pop("time")]
         listed = np.atleast_1d(frames)
+        # A copy, since a view of the selection would keep its whole block alive.
         parts = [
-            self._formula(self._source.isel(time=listed[part])).isel(chosen).variable
+            self._formula(self._source.isel(time=listed[part])).isel(chosen).variable.copy()
             for part in _ranges(len(listed), math.prod(self.shape) * len(listed) // count)
         ]
         joined = xr.Variable.concat(parts, "time")

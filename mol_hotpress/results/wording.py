@@ -27,8 +27,8 @@ def summary_lines(values: Mapping[str, float], attrs: Mapping[str, Any], case: C
         ("Final moisture", f"{values['final_moisture_content']:.2f} % (mean)"),
         (
             "Pressure at the end",
-            f"{pressure:.1f} kPa gauge, {'OVER' if pressure > limit else 'under'} the blow limit "
-            f"of {limit:g} kPa",
+            f"{pressure:.1f} kPa gauge at most on the centre line, "
+            f"{'OVER' if pressure > limit else 'under'} the blow limit of {limit:g} kPa",
         ),
         ("Earliest opening", _opening(values, case)),
         (

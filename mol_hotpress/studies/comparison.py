@@ -74,7 +74,7 @@ def compare(
     report = progress or (lambda done, total: None)
     with saving(store, overwrite) as save:
         reference = run_in_memory(tight).dataset()
-        rows = []
+        rows: list[dict[str, Any]] = []
         for trial in (check, *trials):
             report(len(rows) + 1, len(trials) + 2)
             rows.append(_measure(trial, reference))

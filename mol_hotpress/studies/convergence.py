@@ -52,7 +52,7 @@ def converge(
         own = case.replace({"cycle.stop_when": None})
         cases = [_refined(own, factor) for factor in factors]
     with saving(store, overwrite) as save:
-        runs = []
+        runs: list[xr.Dataset] = []
         for each in (own, *cases):
             sink = run_in_memory(each, quiet=bool(runs))
             runs.append(sink.dataset()[list(CORE_VALUES)].copy(deep=True))

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..case import Case
 from ..errors import SolverError
 from ..results.summary import summarize
+from ..results.variables import SPACE
 from ..simulation import run_in_memory
 
 
@@ -25,7 +26,7 @@ def run_one(case: Case, times: Array, names: frozenset[str]) -> dict[str, Any]:
     reached = times[times <= columns["time"][-1]]
     frames = np.searchsorted(columns["time"], reached)
     for name in (names & columns.keys()) - values.keys():
-        values[name] = columns[name] if name in "zryx" else columns[name][frames]
+        values[name] = columns[name] if name in SPACE else columns[name][frames]
     return values
 
 

@@ -56,9 +56,8 @@ def create(store: Any, grid: Grid) -> None:
     def add(name: str, rest: dict[str, int], **attributes: str) -> None:
         sizes = list(rest.values())
         together = min(grid.shape[-1], max(2**14 // math.prod(sizes), 1))
-        chunks = [min(size, frames_per_chunk(math.prod(sizes[1:]))) for size in sizes[:1]] + sizes[
-            1:
-        ]
+        frames = frames_per_chunk(math.prod(sizes[1:]))
+        chunks = [min(sizes[0], frames), *sizes[1:]] if sizes else []
         group.create_array(
             name,
             shape=(*grid.shape, *sizes),
@@ -125,12 +124,14 @@ class SweepWriter:
         return self._group[name]
 
     def _write(self, name: str) -> None:
-        array, rows = self._array(name), defaultdict(dict)  # type: ignore[var-annotated]
+        array = self._array(name)
+        rows: dict[Index, dict[int, Any]] = defaultdict(dict)
         for index, values in self._waiting:
             if name in values:
                 rows[index[:-1]][index[-1]] = values[name]
         for leading, row in rows.items():
             block = np.full((len(row), *array.shape[self._rank :]), array.fill_value, array.dtype)
             for place, value in enumerate(row.values()):
-                block[(place, *map(slice, np.shape(value)))] = value
+                filled: tuple[Any, ...] = (place, *map(slice, np.shape(value)))
+                block[filled] = value
             array.oindex[(*leading, list(row))] = block

@@ -82,7 +82,7 @@ def _timestamps(cells: Sequence[str], day_first: bool | None) -> Array:
         raise max(failures, key=lambda failure: failure.index)
     # Swapping day and month turns a midnight into a gap of weeks, which no press log has.
     plausible = [c for c in candidates if np.abs(np.diff(c)).max(initial=0) < 20 * _DAY]
-    if len(candidates) == 2 and not plausible and not np.array_equal(*candidates):
+    if len(candidates) == 2 and not plausible and (candidates[0] != candidates[1]).any():
         raise ClockError(0, f"{cells[0]!r} could start with the day or the month. Set day_first")
     return (plausible or candidates)[0]
 

@@ -108,9 +108,8 @@ class _Log:
                 number, suffix = read_number(cell, self.mark)
                 if suffix:
                     unit = unit or suffix
-                    if not unit_in(suffix, column) or unit_in(suffix, column) != unit_in(
-                        unit, column
-                    ):
+                    own = unit_in(suffix, column)
+                    if own is None or own != unit_in(unit, column):
                         raise ValueError(
                             f"{cell!r} is not a number in this column's unit. Correct it"
                         )
@@ -126,7 +125,7 @@ class _Log:
             return values
         unit = unit_in(given, column) or (given if column.unit else "unknown unit")
         try:
-            return np.round(convert(values, unit, target), 10)
+            return np.asarray(convert(values, unit, target)).round(10)
         except ValueError:
             reason = f"{given!r} is not a unit like {target}. Set {column.unit_key}"
             raise self.fault(0, column, reason) from None
