@@ -1,0 +1,65 @@
+import warnings
+from typing import NamedTuple
+
+import matplotlib
+import pytest
+from hypothesis import settings
+from support import BINDINGS, RESIN, disc, has_odes, need, rectangle, slab
+
+import mol_hotpress as hp
+from mol_hotpress.cli import main
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=BINDINGS)
+def binding(request):
+    need(request.param != "scikits.odes" or has_odes(), request.param)
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def paper_run():
+    return hp.simulate("humphrey")
+
+
+@pytest.fixture(scope="session")
+def slab_run():
+    return hp.simulate(slab())
+
+
+@pytest.fixture(scope="session")
+def disc_run():
+    return hp.simulate(disc({"resin": RESIN}))
+
+
+@pytest.fixture(scope="session")
+def rectangle_run():
+    return hp.simulate(rectangle())
+
+
+@pytest.fixture(params=["slab_run", "disc_run", "rectangle_run"])
+def any_run(request):
+    return request.getfixturevalue(request.param)
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as exit_:
+            warnings.simplefilter("always", hp.HotpressWarning)
+            main(list(map(str, arguments)))
+        return Outcome(exit_.value.code or 0, *capsys.readouterr())
+
+    return run

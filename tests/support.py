@@ -1,0 +1,99 @@
+"""Cases and checks that several test modules share."""
+
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mol_hotpress as hp
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "mol_hotpress"]
+BINDINGS = ("scikits.odes", "scikit-sundae")
+METHODS = {
+    "cvode": {},
+    "scipy-bdf": {},
+    "scipy-radau": {},
+    "backward-euler": {"solver.step": 0.5},
+    "bdf2": {"solver.step": 0.5},
+}
+RESIN = {"cure_time": 60, "activation_energy": 70e3}
+
+
+def need(present, what):
+    """Skip where something optional is missing, except in CI, where that is a failure."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+
+
+def has_odes():
+    return importlib.util.find_spec("scikits_odes_sundials") is not None
+
+
+def _case(board, mesh, changes):
+    base = hp.Case(
+        board={"thickness": 0.015, "dry_density": 600, "moisture": 10, "temperature": 30} | board,
+        platen={"temperature": [[0, 30], [20, 170]]},
+        cycle={"duration": 200},
+        mesh=mesh,
+        output={"interval": 20},
+    )
+    return base.replace(changes or {})
+
+
+def slab(changes=None):
+    return _case({"shape": "slab"}, {"thickness_elements": 10}, changes)
+
+
+def disc(changes=None):
+    mesh = {"thickness_elements": 6, "plane_elements": 5}
+    return _case({"shape": "disc", "radius": 0.2}, mesh, changes)
+
+
+def rectangle(changes=None):
+    mesh = {"thickness_elements": 5, "plane_elements": 4}
+    return _case({"shape": "rectangle", "length": 0.4, "width": 0.3}, mesh, changes)
+
+
+def expected(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.expected.json").read_text())
+
+
+def gap(a, b):
+    """Return the largest difference between two arrays of one shape; NaN fails any bound."""
+    a, b = np.asarray(a), np.asarray(b)
+    assert a.shape == b.shape or b.ndim == 0
+    return np.abs(a - b).max()
+
+
+def slope(sizes, errors):
+    return np.polyfit(np.log(sizes), np.log(errors), 1)[0]
+
+
+def assert_balanced(ds):
+    assert gap(ds.water_balance_error, 0) < 1e-6
+    assert gap(ds.energy_balance_error, 0) < 1e-4
+
+
+def python(code, *arguments, **options):
+    """Run code in a new interpreter that can import this module, and return what it prints."""
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "tests")} | options.pop("env", {})
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)],
+        capture_output=True, text=True, timeout=240, env=environment, **options,
+    )  # fmt: skip
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)

@@ -1,0 +1,216 @@
+"""Whatever stops a run, its store opens, shows whole frames, and can be resumed."""
+
+import errno
+import itertools
+import os
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from support import COMMAND, METHODS, ROOT, assert_balanced, gap, slab, wait_until
+
+import mol_hotpress as hp
+from mol_hotpress.fem.system import Discretization
+from mol_hotpress.linear.solver import BalanceSolver
+from mol_hotpress.simulation import run
+
+
+def assert_whole(store, statuses):
+    ds = hp.open_result(store).load()
+    assert ds.attrs["status"] in statuses
+    assert ds.sizes["time"] > 0
+    assert not any(variable.isnull().any() for variable in ds.variables.values())
+    return ds
+
+
+def root_of(store):
+    return (store / "zarr.json").read_bytes() if store.exists() else None
+
+
+@pytest.fixture
+def before_each_write(monkeypatch):
+    """Call a hook as each file of a store is about to be renamed into place."""
+    hooks = []
+
+    def watched(move):
+        def moved(source, target, **options):
+            for hook in hooks:
+                hook(Path(target))
+            return move(source, target, **options)
+
+        return moved
+
+    for name in ("replace", "rename"):
+        monkeypatch.setattr(os, name, watched(getattr(os, name)))
+    monkeypatch.setattr(run, "COMMIT_INTERVAL", 0.0)
+    return hooks
+
+
+TWO_STEPS = {"solver.method": "backward-euler", "solver.step": 20, "cycle.duration": 40}
+
+
+def test_a_kill_at_any_write_leaves_the_last_commit(before_each_write, tmp_path):
+    store, unbroken, copies = tmp_path / "run.zarr", hp.simulate(slab(TWO_STEPS)), []
+
+    def copy(_):
+        if store.exists():
+            copies.append(shutil.copytree(store, tmp_path / f"{len(copies)}.zarr"))
+
+    before_each_write.append(copy)
+    hp.simulate(slab(TWO_STEPS), store)
+    before_each_write.clear()
+    assert len(copies) > 100
+    for killed in copies:
+        ds = assert_whole(killed, ["running"])
+        assert gap(ds.temperature, unbroken.temperature.sel(time=ds.time)) == 0
+    for killed in copies[::12]:
+        xr.testing.assert_allclose(hp.resume(killed).temperature, unbroken.temperature, rtol=1e-9)
+
+
+@pytest.mark.parametrize("share", range(2))
+def test_a_full_disk_at_each_write_in_turn(share, before_each_write, tmp_path):
+    one_step = slab(TWO_STEPS | {"cycle.duration": 20})
+    for failing in itertools.count(share, 2):
+        store, writes = tmp_path / f"{failing}.zarr", itertools.count()
+
+        def fill_up(_, failing=failing, writes=writes):
+            if next(writes) == failing:
+                raise OSError(errno.ENOSPC, "No space left on device")
+
+        before_each_write[:] = [fill_up]
+        try:
+            hp.simulate(one_step, store)
+            break
+        except OSError as error:
+            assert error.errno == errno.ENOSPC
+        # A fault in the very first commit leaves no store at all.
+        if store.exists():
+            ds = hp.open_result(store)
+            assert (ds.attrs["status"], ds.time.values.tolist()) == ("failed", [0])
+            assert gap(ds.temperature, 30) == 0
+    assert failing > 100
+    before_each_write.clear()
+    resumed = hp.resume(tmp_path / f"{failing - 2}.zarr")
+    assert gap(resumed.temperature, hp.simulate(one_step).temperature) < 1e-9
+
+
+def test_a_disk_that_stays_full_keeps_the_old_result(before_each_write, tmp_path):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    old = hp.simulate(slab(TWO_STEPS), tmp_path / "run.zarr").load()
+    before_each_write.append(full)
+    with pytest.raises(OSError, match="No space"):
+        hp.simulate(slab(), tmp_path / "run.zarr", overwrite=True)
+    xr.testing.assert_identical(hp.open_result(tmp_path / "run.zarr"), old)
+
+
+class SurpriseError(Exception):
+    pass
+
+
+def fail_later(monkeypatch, owner, name, error):
+    hp.simulate(slab({"cycle.duration": 1}))  # The first run of a process also loads the kernels.
+    original, calls = getattr(owner, name), itertools.count()
+
+    def failing(*arguments):
+        if next(calls) == (60 if name == "rhs" else 12):
+            raise error
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, name, failing)
+
+
+@pytest.mark.parametrize("error", [SurpriseError("mine"), KeyboardInterrupt()])
+@pytest.mark.parametrize(
+    "callback", [(Discretization, "rhs"), (BalanceSolver, "linearise"), (BalanceSolver, "solve")]
+)
+def test_an_exception_in_a_callback_comes_out_as_itself(
+    callback, error, binding, slab_run, monkeypatch, tmp_path
+):
+    fail_later(monkeypatch, *callback, error)
+    with pytest.raises(type(error)) as caught:
+        hp.simulate(slab({"solver.binding": binding}), tmp_path / "run.zarr")
+    assert caught.value is error
+    assert_whole(
+        tmp_path / "run.zarr", ["failed" if isinstance(error, Exception) else "interrupted"]
+    )
+    resumed = hp.resume(tmp_path / "run.zarr")
+    assert gap(resumed.temperature, slab_run.temperature) < 0.05
+    assert_balanced(resumed)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_passes_on_an_exception(method, monkeypatch):
+    fail_later(monkeypatch, Discretization, "rhs", SurpriseError())
+    with pytest.raises(SurpriseError):
+        hp.simulate(slab({"solver.method": method} | METHODS[method]))
+
+
+def test_a_solver_failure_has_its_time_cause_and_remedy(binding, monkeypatch, tmp_path):
+    original = Discretization.rhs
+
+    def poisoned(self, time, state, out):
+        original(self, time, state, out)
+        out *= float("nan") if time > 50 else 1
+
+    monkeypatch.setattr(Discretization, "rhs", poisoned)
+    with pytest.raises(hp.SolverError, match=r"in CVODE.*solver\.rtol") as failure:
+        hp.simulate(slab({"solver.binding": binding}), tmp_path / "run.zarr")
+    assert 40 < failure.value.time <= 50
+    assert assert_whole(tmp_path / "run.zarr", ["failed"]).time[-1] == 40
+
+
+@pytest.mark.parametrize(
+    ("number", "exit_status", "status"),
+    [
+        (signal.SIGKILL, -9, "running"),
+        (signal.SIGINT, 130, "interrupted"),
+        (signal.SIGTERM, 130, "interrupted"),
+    ],
+)
+def test_a_signalled_process_resumes_from_its_store_alone(number, exit_status, status, tmp_path):
+    for name in ("long_cycle.toml", "synthetic_platen_log.csv"):
+        shutil.copy(ROOT / "configs" / name, tmp_path)
+    changes = {
+        "board.moisture": 5,
+        "mesh.thickness_elements": 6,
+        "mesh.plane_elements": 4,
+        "output.interval": 1,
+        "solver.rtol": 1e-7,
+    }
+    store, settings = tmp_path / "long_cycle.zarr", [f"--set={k}={v}" for k, v in changes.items()]
+    command = [*COMMAND, "run", "long_cycle.toml", *settings]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as child:
+        wait_until(store.exists)
+        first = root_of(store)
+        wait_until(lambda: root_of(store) != first)
+        child.send_signal(number)
+        assert "Traceback" not in child.communicate(timeout=30)[1]
+    assert child.returncode == exit_status
+    assert 0 < assert_whole(store, [status]).time[-1] < 7200
+    for name in ("long_cycle.toml", "synthetic_platen_log.csv"):
+        (tmp_path / name).unlink()
+    resumed, unbroken = hp.resume(store), hp.simulate(hp.load_case("long_cycle", changes))
+    assert gap(resumed.temperature, unbroken.temperature) < 0.005
+    assert gap(resumed.water_lost, unbroken.water_lost) < 1e-4
+    assert_balanced(resumed)
+
+
+def test_ctrl_c_is_heard_before_the_next_right_hand_side(binding, monkeypatch):
+    original, calls = Discretization.rhs, []
+
+    def interrupted(self, *arguments):
+        calls.append(None)
+        if len(calls) == 50:
+            signal.raise_signal(signal.SIGINT)
+        original(self, *arguments)
+
+    monkeypatch.setattr(Discretization, "rhs", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        hp.simulate(slab({"solver.binding": binding}))
+    assert len(calls) == 50
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

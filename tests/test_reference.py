@@ -1,0 +1,98 @@
+"""The model against an independent solver, the paper's statements and published trends."""
+
+import numpy as np
+import pytest
+from support import assert_balanced, disc, expected, gap
+
+import mol_hotpress as hp
+from mol_hotpress.physics.gas import saturation_pressure
+
+pytestmark = pytest.mark.filterwarnings("ignore:The moisture content passed")
+
+
+@pytest.mark.parametrize("name", ["humphrey", "humphrey_air", "sealed_slab", "thick_cooled"])
+def test_reference_cases(name, binding):
+    wanted = expected(name)
+    ds = hp.simulate(hp.load_case(name, {"solver.binding": binding})).sel(time=wanted["time"])
+    assert ds.attrs["binding"] == binding
+    assert gap(ds.core_temperature, wanted["core_temperature"]) < 0.5
+    assert gap(ds.core_moisture_content, wanted["core_moisture_content"]) < 0.15
+    assert gap(ds.mean_moisture_content, wanted["mean_moisture_content"]) < 0.15
+    assert gap(ds.core_gas_pressure / wanted["core_gas_pressure"], 1) < 0.02
+    assert gap(ds.water_balance_error, 0) < 1e-6
+    if name != "humphrey":
+        assert_balanced(ds)
+
+
+def test_a_moisture_wave_runs_ahead_of_the_heat(paper_run):
+    axis = paper_run.sel(time=50, r=0)
+    crest = axis.isel(axis.moisture_content.argmax(["z"]))
+    assert crest.moisture_content > 11.5
+    assert 0 < crest.z < axis.z[-1]
+    assert crest.temperature < (axis.temperature[0] + axis.temperature[-1]) / 2
+
+
+def test_the_board_is_nearly_one_dimensional_away_from_the_edge(paper_run):
+    inner = paper_run.temperature.sel(time=[50, 100], r=slice(0, 0.1))
+    assert gap(inner - inner.sel(r=0), 0) < 2
+
+
+def test_faces_lose_more_water_than_the_core_gains(paper_run):
+    change = paper_run.moisture_content.sel(time=400, r=0) - 11
+    assert change[0] > 0
+    assert paper_run.hotpress.thickness_average(change) < 0
+
+
+def test_the_core_heats_faster_than_by_conduction(paper_run):
+    dry = hp.simulate(
+        hp.load_case("humphrey", {"board.moisture": 0, "ambient.relative_humidity": 0})
+    )
+    assert paper_run.core_temperature.sel(time=100) > dry.core_temperature.sel(time=100) + 5
+
+
+def test_newton_takes_about_four_iterations_for_ten_orders():
+    ds = hp.simulate(
+        hp.load_case("humphrey", {"solver.method": "backward-euler", "solver.step": 2})
+    )
+    assert 3 < ds.step_newton_iterations.mean() < 5
+    assert ds.step_residual_reduction.max() <= 1e-10
+
+
+def test_core_vapor_pressure_is_near_one_atmosphere_not_two(paper_run):
+    assert paper_run.core_gas_pressure.max() / 101325 == pytest.approx(1.1, abs=0.1)
+
+
+def test_the_papers_energy_form_does_not_conserve(paper_run):
+    assert gap(paper_run.energy_balance_error, 0) > 0.1
+
+
+def plateau(changes):
+    """Return the peak pressure, the core temperature then, and how long the core stays near it."""
+    mesh = {"mesh.thickness_elements": 16, "mesh.plane_elements": 10}
+    ds = hp.simulate(disc(mesh | {"cycle.duration": 1500, "output.interval": 5} | changes))
+    top = ds.isel(time=ds.core_gas_pressure.argmax("time"))
+    near = abs(ds.core_temperature - top.core_temperature) < 5
+    return top.core_gas_pressure.item(), top.core_temperature.item(), 5 * near.sum().item()
+
+
+def test_a_denser_mat_reaches_a_higher_pressure_and_a_hotter_plateau():
+    found = [plateau({"board.dry_density": density}) for density in (550, 650, 750)]
+    assert (np.diff(found, axis=0)[:, :2] > 0).all()
+
+
+def test_a_wetter_mat_reaches_a_higher_pressure_but_no_hotter_plateau():
+    # Experiments find a hotter one. Here a drier core is further below saturation, so hotter.
+    pressures, temperatures, _ = np.transpose([plateau({"board.moisture": h}) for h in (6, 9, 12)])
+    assert (np.diff(pressures) > 0).all()
+    assert temperatures[0] - temperatures[-1] == pytest.approx(1.7, abs=0.5)
+
+
+def test_a_hotter_platen_shortens_the_plateau():
+    lengths = [plateau({"platen.temperature": platen})[2] for platen in (160, 180, 200)]
+    assert (np.diff(lengths) < 0).all()
+
+
+@pytest.mark.parametrize("density", [550, 650, 750])
+def test_plateau_and_peak_pressure_follow_the_saturation_curve(density):
+    pressure, temperature, _ = plateau({"board.dry_density": density})
+    assert 0.85 < pressure / saturation_pressure(temperature) < 1.01

@@ -1,0 +1,170 @@
+"""The dataset, and the store that it streams to."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import BINDINGS, METHODS, RESIN, ROOT, assert_balanced, disc, gap, python, slab
+
+import mol_hotpress as hp
+from mol_hotpress.simulation import run
+
+FIXTURES = ROOT / "tests" / "stores"
+
+
+def test_the_dataset_follows_the_interface(any_run):
+    ds, shape = any_run, any_run.hotpress.case.board.shape
+    plane = {"slab": (), "disc": ("r",), "rectangle": ("y", "x")}[shape]
+    for name in ("temperature", "moisture_content", "air_density", "gas_pressure"):
+        assert ds[name].dims == ("time", "z", *plane)
+    core = ds.sel(dict.fromkeys(("z", *plane), 0))
+    assert gap(core.temperature, ds.core_temperature) == 0
+    assert gap(core.gas_pressure, ds.core_gas_pressure) == 0
+    assert (ds.time.dtype, ds.time.units, ds.temperature.units) == ("float64", "s", "degC")
+    assert all({"units", "long_name"} <= v.attrs.keys() for v in ds.variables.values())
+    assert all(type(value) in (str, int, float) for value in ds.attrs.values())
+    assert ds.attrs["binding"] in BINDINGS
+
+
+def test_the_stored_case_repeats_the_run(disc_run):
+    again = hp.simulate(hp.Case(**json.loads(disc_run.attrs["case"])))
+    assert gap(again.temperature, disc_run.temperature) == 0
+
+
+def test_a_store_equals_the_run_in_memory_and_opens_without_this_package(disc_run, tmp_path):
+    stored = hp.simulate(disc({"resin": RESIN}), tmp_path / "run.zarr")
+    assert not stored.temperature.variable._in_memory
+    xr.testing.assert_equal(stored, disc_run)
+    code = """
+import sys, warnings, xarray
+warnings.simplefilter("error")
+ds = xarray.open_zarr(sys.argv[1]).load()
+assert "mol_hotpress" not in sys.modules
+print(ds.sizes["time"], ds.time.dtype, bool(ds.temperature.isnull().any()))
+"""
+    assert python(code, tmp_path / "run.zarr").split() == ["11", "float64", "False"]
+
+
+def test_a_stopped_run_has_no_filler_frames(tmp_path):
+    ds = hp.simulate(disc({"cycle.stop_when": {"core_temperature": 60}}), tmp_path / "run.zarr")
+    assert 2 < ds.sizes["time"] < 11
+    assert not ds.temperature.isnull().any()
+
+
+def test_an_existing_store_is_replaced_only_on_request(tmp_path):
+    store = tmp_path / "run.zarr"
+    hp.simulate(slab(), store)
+    with pytest.raises(hp.InputError, match="--overwrite"):
+        hp.simulate(disc(), store)
+    assert "r" not in hp.open_result(store).dims
+    assert "r" in hp.simulate(disc(), store, overwrite=True).dims
+    (store / "notes.txt").write_text("mine")
+    with pytest.raises(hp.InputError, match=r"notes\.txt"):
+        hp.simulate(disc(), store, overwrite=True)
+
+
+def test_overwrite_never_replaces_what_is_not_ours(tmp_path):
+    xr.Dataset({"a": 1}).to_zarr(tmp_path / "other.zarr", consolidated=False)
+    (tmp_path / "thesis.txt").write_text("mine")
+    before = sorted(tmp_path.rglob("*"))
+    for target in (tmp_path, tmp_path / "other.zarr", tmp_path / "thesis.txt"):
+        with pytest.raises(hp.InputError, match="not a mol-hotpress result"):
+            hp.simulate(slab(), target, overwrite=True)
+    assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_a_store_opens_during_its_run_and_admits_no_second_writer(tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "COMMIT_INTERVAL", 0.0)
+    store, seen = tmp_path / "run.zarr", []
+
+    def look(time, _):
+        ds = xr.open_zarr(store)
+        assert ds.attrs["status"] == "running"
+        seen.append(ds.core_temperature.values)
+        for intruder in (
+            lambda: hp.simulate(slab(), store, overwrite=True),
+            lambda: hp.resume(store),
+        ):
+            with pytest.raises(hp.InputError, match="Another run is writing"):
+                intruder()
+
+    ds = hp.simulate(
+        slab({"solver.method": "backward-euler", "solver.step": 40}), store, progress=look
+    )
+    assert [len(values) for values in seen] == [3, 5, 7, 9]
+    assert gap(seen[-1], ds.core_temperature[:9]) == 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_resume_extends_a_finished_run(method, tmp_path):
+    case = disc({"solver.method": method, "solver.rtol": 1e-7, "resin": RESIN} | METHODS[method])
+    case = case.replace({"cycle.duration": 120, "mesh.plane_elements": 2})
+    hp.simulate(case.replace({"cycle.duration": 60}), tmp_path / "run.zarr")
+    ds, unbroken = hp.resume(tmp_path / "run.zarr", "2 min"), hp.simulate(case)
+    assert (ds.attrs["status"], ds.hotpress.case.cycle.duration) == ("complete", 120)
+    # BDF2 restarts with one step of first order.
+    assert gap(ds.temperature, unbroken.temperature) < (0.02 if method == "bdf2" else 1e-3)
+    assert gap(ds.cure, unbroken.cure) < 1e-3
+    assert gap(ds.heat_supplied, unbroken.heat_supplied) < 1e-4 * unbroken.heat_supplied[-1]
+    assert ds.attrs["steps"] == ds.sizes["solver_step"]
+
+
+def test_resume_goes_past_a_stop_only_when_given_a_duration(tmp_path):
+    store = tmp_path / "run.zarr"
+    stopped = hp.simulate(
+        disc({"resin": RESIN, "cycle.stop_when": {"core_cure": 0.1}}), store
+    ).load()
+    xr.testing.assert_identical(hp.resume(store), stopped)
+    with pytest.raises(hp.InputError, match="not beyond"):
+        hp.resume(store, 10)
+    ds = hp.resume(store, 300)
+    assert ds.time[-1] == 300
+    assert ds.core_cure[-1] > 0.9
+    assert_balanced(ds)
+
+
+def test_what_is_no_result_is_refused(tmp_path):
+    with pytest.raises(hp.InputError, match="does not exist"):
+        hp.open_result(tmp_path / "absent.zarr")
+    with pytest.raises(hp.InputError, match="not a mol-hotpress result"):
+        hp.resume(tmp_path)
+
+
+def unpacked(kind, folder):
+    shutil.unpack_archive(FIXTURES / f"format-1-{kind}.zip", folder / "old.zarr")
+    return folder / "old.zarr"
+
+
+def test_a_run_of_format_1_opens_and_resumes(tmp_path):
+    store = unpacked("run", tmp_path)
+    old = hp.open_result(store).load()
+    assert old.attrs["format_version"] == 1
+    assert gap(old.temperature, hp.simulate(old.hotpress.case).temperature) < 0.05
+    assert old.hotpress.summary().end_time == 40
+    resumed = hp.resume(store, 80)
+    assert gap(resumed.temperature, hp.simulate(resumed.hotpress.case).temperature) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        ("comparison", "temperature_error"),
+        ("convergence", "core_temperature_error"),
+        ("sweep", "core_temperature"),
+        ("fit", "value"),
+    ],
+)
+def test_studies_of_format_1_open_whole(kind, name, tmp_path):
+    old = hp.open_result(unpacked(kind, tmp_path)).load()
+    assert (old.attrs["kind"], old.hotpress.case.board.shape) == (kind, "disc")
+    assert np.isfinite(old[name]).all()
+    assert hp.export(old, tmp_path / "old.csv").read_text().count("\n") > 1
+
+
+def test_a_newer_format_asks_for_an_upgrade(tmp_path):
+    root = unpacked("run", tmp_path) / "zarr.json"
+    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 99'))
+    with pytest.raises(hp.InputError, match="Upgrade"):
+        hp.open_result(root.parent)
