@@ -3,7 +3,7 @@
 from support import python
 
 PRELUDE = """
-import gc, sys, psutil, mol_hotpress as hp
+import gc, sys, psutil, xarray, mol_hotpress as hp
 from support import disc
 
 def resident():

@@ -1,5 +1,7 @@
 """The ``mol-hotpress`` command. Commands import what they need only when they run."""
 
+import atexit
+import gc
 import signal
 import sys
 import warnings
@@ -47,8 +49,16 @@ def _root(
         raise typer.Exit
 
 
+def _collect_garbage_rarely() -> None:
+    """Spare a short command the searches through its libraries' objects, which all stay alive."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
+    if arguments is None:
+        _collect_garbage_rarely()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A console without ° should not end in a traceback.
             stream.reconfigure(errors="replace")
