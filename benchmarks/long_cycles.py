@@ -1,0 +1,50 @@
+"""The memory of streaming, and the cost of a noisy log."""
+
+import tempfile
+from functools import partial
+
+import numpy as np
+
+import mol_hotpress as hp
+
+from .measuring import header, in_new_process, on_mesh, row, side_by_side
+
+_SMOOTH = [[0, 25], [120, 180], [3600, 180], [4200, 40], [7200, 40]]
+
+
+def streaming() -> None:
+    """Print the peak memory and the time of streaming few frames and many."""
+    header("Frames", "Peak memory (MB)", "Time for each frame (ms)")
+    for frames in (2000, 20_000, 60_000):
+        with tempfile.TemporaryDirectory() as folder:
+            statement = 'hp.simulate(hp.load_case("humphrey_air", given[0]), given[1])'
+            given = [{"output.interval": 400 / frames}, f"{folder}/run.zarr"]
+            seconds, peak, _ = in_new_process(statement, given)
+        row(frames, peak, 1e3 * seconds / frames)
+
+
+def _logged(case: hp.Case, points: int) -> hp.Case:
+    times = np.linspace(0, 7200, points)
+    noise = 0.3 * np.random.default_rng(0).standard_normal(points)
+    values = np.interp(times, *np.transpose(_SMOOTH)) + noise
+    return case.replace({"platen.temperature": np.column_stack([times, values])})
+
+
+def logs() -> None:
+    """Print the cost of two-hour logs with 0.3 K of noise, over that of their smooth programme."""
+    smooth = on_mesh("long_cycle", 20).replace({"platen.temperature": _SMOOTH})
+    raw = smooth.replace({"platen.simplify": False})
+    cases = {
+        "smooth": smooth,
+        "7,201 points": _logged(smooth, 7201),
+        "72,001 points": _logged(smooth, 72_001),
+        "1,801 points, not simplified": _logged(raw, 1801),
+        "7,201 points, not simplified": _logged(raw, 7201),
+    }
+    cores = {name: hp.simulate(case).core_temperature for name, case in cases.items()}
+    times = side_by_side({name: partial(hp.simulate, case) for name, case in cases.items()}, 3)
+    header("Log", "Time (s)", "Ratio")
+    for name, seconds in times.items():
+        row(name, seconds, seconds / times["smooth"])
+    moved = abs(cores["7,201 points"] - cores["7,201 points, not simplified"]).max()
+    print(f"\nSimplifying 7,201 points moves the core by {moved.item():.2g} K at most.")

@@ -1,0 +1,49 @@
+"""How time and memory grow with the mesh, at the default tolerance."""
+
+import math
+import os
+from functools import partial
+from unittest import mock
+
+import mol_hotpress as hp
+
+from .measuring import header, in_new_process, on_mesh, row, side_by_side
+from .speed import CASES, quarter_board
+
+
+def _footprint(case: hp.Case) -> tuple[float, float, float]:
+    return in_new_process("hp.simulate(hp.Case(**given))", case.model_dump(exclude_unset=True))
+
+
+def growth() -> None:
+    """Print the exponents of time and memory against the unknowns, from 20 × 20 to 80 × 80."""
+    header("Case", "Time (s)", "Exponent", "Memory added (MB)", "Exponent")
+    for name in CASES:
+        cases = {elements: on_mesh(name, elements) for elements in (20, 80)}
+        small, large = (len(hp.discretize(case).initial_state) for case in cases.values())
+        times = side_by_side({n: partial(hp.simulate, case) for n, case in cases.items()})
+        added = [peak - before for _, peak, before in map(_footprint, cases.values())]
+        cells: list[object] = []
+        for first, last in (times.values(), added):
+            cells += [f"{first:.3g} to {last:.3g}", math.log(last / first, large / small)]
+        row(name, *cells)
+
+
+def largest() -> None:
+    """Print the time and peak memory of the largest meshes."""
+    header("Case", "Time (s)", "Peak memory (MB)")
+    row("humphrey_air, 200 × 200", *_footprint(on_mesh("humphrey_air", 200))[:2])
+    row("quarter board, 16 × 16 × 16, 400 s", *_footprint(quarter_board())[:2])
+
+
+def threads() -> None:
+    """Print what the second thread gains."""
+
+    def run(case: hp.Case, count: str) -> None:
+        with mock.patch.dict(os.environ, OMP_NUM_THREADS=count):
+            hp.simulate(case)
+
+    header("Case", "One thread (s)", "Two (s)", "Ratio")
+    for name, case in (("80 × 80", on_mesh("humphrey_air", 80)), ("16³", quarter_board())):
+        one, two = side_by_side({count: partial(run, case, count) for count in "12"}).values()
+        row(name, one, two, one / two)

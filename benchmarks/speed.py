@@ -1,0 +1,116 @@
+"""Integrators side by side, each at the loosest setting that meets one error."""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+
+import mol_hotpress as hp
+from mol_hotpress.arrays import Array
+
+from .contenders import Contender, odes_band, ours, scipy_bdf
+from .measuring import header, on_mesh, row, side_by_side
+
+CASES = ("humphrey_air", "thick_cooled")
+#: Neighbouring settings differ by this factor: four to a decade.
+RUNG = 10**0.25
+_MOST_RUNGS = 24
+
+
+def loosest(
+    run: Contender, exact: Array, target: float, first: float = 1e-4
+) -> tuple[float, float]:
+    """Return a setting that meets `target` (K) while the next looser does not, and its error."""
+
+    @cache
+    def error(rung: int) -> float:
+        try:
+            return float(np.abs(run(first / RUNG**rung) - exact).max())
+        except RuntimeError:
+            return math.inf
+
+    # The error is roughly proportional to the setting, which saves most of the search.
+    rung = round(math.log(min(error(0) / target, 100), RUNG))
+    while not error(rung) <= target:
+        rung += 1
+        if rung > _MOST_RUNGS:
+            raise RuntimeError(f"No setting reached {target} K.")
+    while error(rung - 1) <= target:
+        rung -= 1
+    return first / RUNG**rung, error(rung)
+
+
+def _race(
+    case: hp.Case, contenders: dict[str, Contender], rounds: int, target: float = 0.01
+) -> None:
+    exact = ours(case)(1e-9)
+    found = {
+        name: loosest(run, exact, target, case.cycle.duration / 200 if "Euler" in name else 1e-4)
+        for name, run in contenders.items()
+    }
+    times = side_by_side({n: partial(run, found[n][0]) for n, run in contenders.items()}, rounds)
+    for name, seconds in times.items():
+        row(name, *found[name], seconds, seconds / next(iter(times.values())))
+
+
+def _begin(title: str) -> None:
+    print(f"\n{title}\n")
+    header("Contender", "rtol or step", "Error (K)", "Time (s)", "Ratio")
+
+
+def _usual(case: hp.Case) -> dict[str, Contender]:
+    return {
+        "ours, scikits.odes": ours(case, binding="scikits.odes"),
+        "ours, scikit-sundae": ours(case, binding="scikit-sundae"),
+        "SciPy BDF, our pattern": scipy_bdf(case, with_jacobian=False),
+        "SciPy BDF, our Jacobian": scipy_bdf(case, with_jacobian=True),
+    }
+
+
+def small() -> None:
+    """Race the adaptive contenders on 20 × 20 elements."""
+    for name in CASES:
+        case = on_mesh(name, 20)
+        _begin(f"{name}, 20 × 20")
+        more = {"ours, SuperLU": ours(case, linear_solver="superlu"), "odes band": odes_band(case)}
+        _race(case, _usual(case) | more, rounds=5)
+
+
+def euler() -> None:
+    """Race backward Euler at 0.1 K. Its Newton tolerance is loosened, to be fair to it."""
+    for name in CASES:
+        case = on_mesh(name, 20)
+        _begin(f"{name}, 20 × 20, at 0.1 K")
+        fixed = ours(case, "step", method="backward-euler", newton_tolerance=1e-2)
+        _race(case, {"ours": ours(case), "backward Euler": fixed}, rounds=3, target=0.1)
+
+
+def large() -> None:
+    """Race SciPy on 80 × 80 elements."""
+    for name in CASES:
+        _begin(f"{name}, 80 × 80")
+        _race(on_mesh(name, 80), _usual(on_mesh(name, 80)), rounds=3)
+
+
+def band() -> None:
+    """Race scikits.odes as it comes on 80 × 80 elements, if a run takes under ten minutes."""
+    for name in CASES:
+        case = on_mesh(name, 80)
+        _begin(f"{name}, 80 × 80")
+        try:
+            _race(case, {"ours": ours(case), "odes band": odes_band(case)}, rounds=1)
+        except TimeoutError as error:
+            print(f"The band solver {error}.")
+
+
+def box() -> None:
+    """Race SciPy on a quarter board of 16 × 16 × 16 elements, over the start of a cycle."""
+    case = quarter_board().replace({"cycle.duration": 10})
+    _begin("humphrey_air as a rectangle, 16 × 16 × 16, 10 s")
+    _race(case, {"ours": ours(case), "SciPy BDF, our pattern": scipy_bdf(case, False)}, rounds=3)
+
+
+def quarter_board() -> hp.Case:
+    """Return the paper's board, with air, as a rectangle of about the same area."""
+    sizes = {"board.radius": None, "board.length": 0.6, "board.width": 0.42}
+    return on_mesh("humphrey_air", 16).replace({"board.shape": "rectangle"} | sizes)
