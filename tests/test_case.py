@@ -113,6 +113,15 @@ def test_case_files_load_in_any_encoding(encoding, tmp_path):
     assert (case.title[:6], case.board.temperature) == ("Plüsch", 25)
 
 
+def test_a_title_in_another_code_page_loads_with_a_warning(tmp_path):
+    text = (ROOT / "configs/sealed_slab.toml").read_text().replace("The middle", "Плита")
+    (tmp_path / "case.toml").write_bytes(
+        text.replace("moisture =", "moisture\xa0=").encode("cp1251")
+    )
+    with pytest.warns(hp.HotpressWarning, match="another code page"):
+        assert hp.load_case(tmp_path / "case.toml").board.moisture == 8
+
+
 def test_a_missing_or_broken_file_is_explained(tmp_path):
     with pytest.raises(hp.InputError, match="Did you mean humphrey"):
         hp.load_case("humphry")

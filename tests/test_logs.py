@@ -47,6 +47,10 @@ FORMS = {
     "case and spacing": log(header="  TIME , Pla ten "),
     "kelvin": log(values="298.15 373.65 433.15 315.4", header="time_s,platen_K"),
     "other columns": log(values="a,25 b,100.5 c,160 d,42.25", header="time,note,platen"),
+    "line breaks in cells": log(header='"Time\n(s)","Platen\n(°C)"'),
+    "stray quotes": log(values='25,"a 100.5,b" 160,"c 42.25,d', header="time,platen,note"),
+    "stray byte": b"Run \xff\n" + log(header="time,platen (°C)").encode(),
+    "wide brackets": log(header="time（s）,platen（℃）"),
     "mm:ss": log("00:00 00:30 01:30 60:30"),
     "past midnight": log("23:59:00 23:59:30 00:00:30 00:59:30"),
     "twelve hours": log("11:59:00 PM|11:59:30 PM|12:00:30 AM|12:59:30 AM"),
@@ -90,6 +94,7 @@ def test_a_dropout_is_never_a_temperature(dropout, read):
     ("content", "keys", "last"),
     [
         (log("1 2", "20,125 30,250", "time;platen", ";"), {"decimal": ","}, (2, 30.25)),
+        (log("46085.5 46085.5625", "20 30"), {"time_unit": "day"}, (5400, 30)),
         (log("14:05 14:06", "20 30"), {"time_unit": "hh:mm"}, (60, 30)),
         (log("0 9", "300 433.15"), {"temperature_unit": "K"}, (9, 160)),
         (log("0 9", "20 30", "time (ticks),platen"), {"time_unit": "min"}, (540, 30)),

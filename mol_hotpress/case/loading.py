@@ -1,12 +1,13 @@
 """Load a case from a file or from the bundled examples."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..errors import InputError, suggest
+from ..errors import InputError, suggest, warn
 from .editing import with_changes
 from .references import read_references
 from .text import decode, read_bytes
@@ -43,7 +44,9 @@ def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
         With the key, the value and the fix.
     """
     path = _locate(source)
-    text = decode(read_bytes(path), path)
+    text = decode(read_bytes(path), path).replace("\N{NO-BREAK SPACE}", " ")
+    if garbled := re.search("[\xa1-\xff]{4,}", text):
+        warn(f"{path} has {garbled[0]!r}, as if in another code page. If so, save it as UTF-8.")
     try:
         description = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -33,9 +33,9 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     """Decode by the given encoding, the byte-order mark, UTF-8 or, last, Windows-1252."""
-    encoding = encoding or _detect(data)
+    errors, encoding = "strict" if encoding else "replace", encoding or _detect(data)
     try:
-        text = data.decode(encoding, errors="replace" if encoding == "cp1252" else "strict")
+        text = data.decode(encoding, errors)
     except (UnicodeError, LookupError) as error:
         raise InputError(f"Cannot read {path} as {encoding}: {error}. Save it as UTF-8.") from None
     # A logger that loses power pads its file with NULs, and DOS ends one with Ctrl-Z.
@@ -52,8 +52,7 @@ def _detect(data: bytes) -> str:
     head = data[:400].rstrip(b"\0")
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # One stray byte must not turn a whole file of UTF-8 into another alphabet.
+    text = data.decode("utf-8", "replace")
+    broken, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return "cp1252" if 2 * broken > beyond_ascii else "utf-8"

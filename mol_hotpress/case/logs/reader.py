@@ -39,6 +39,11 @@ def read_log(path: Path, columns: Sequence[Column], layout: LogFormat) -> dict[s
     return {along.key: log.axis(along)} | {column.key: log.readings(column) for column in others}
 
 
+def _could_be_days(times: Array) -> bool:
+    """Tell whether times lie close together at a date between 1954 and 2119."""
+    return bool(20_000 < times[0] < 80_000 and 0 < times[-1] - times[0] < 30)
+
+
 class _Log:
     def __init__(self, path: Path, found: Found, layout: LogFormat) -> None:
         self.path, self.found, self.layout = path, found, layout
@@ -69,6 +74,9 @@ class _Log:
         else:
             values = self._converted(column, *self._numbers(column))
             self._check_range(column, values)
+            if is_time and column.unit is None and _could_be_days(values):
+                reason = f"{cells[0]!r} could be a spreadsheet's date, which counts days"
+                raise self.fault(0, column, f'{reason}. Set time_unit = "day" or "s"')
         if is_time:
             values = values - (values[0] if values[0] > _UNIX_TIMES else 0) - self._start()
         for index in np.flatnonzero(np.diff(values) < 0)[:1] + 1:

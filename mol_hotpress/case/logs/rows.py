@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from ..text import LARGEST_FILE, decode, read_bytes
 from .request import Cell, LogFormat
 
 Rows = Iterator[list[Cell]]
+# East Asian keyboards type wide forms of the ASCII digits and brackets.
+_FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 
 
 def readings(path: Path, layout: LogFormat) -> Iterator[tuple[str, Rows]]:
@@ -24,7 +27,7 @@ def readings(path: Path, layout: LogFormat) -> Iterator[tuple[str, Rows]]:
         return
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old Excel file. Save it as xlsx or CSV.")
-    text = decode(data, path, layout.encoding)
+    text = decode(data, path, layout.encoding).translate(_FULL_WIDTH)
     if text.count("\n") > MOST_POINTS + 100:
         raise too_many_rows(path)
     for delimiter in "\t;,| ":
@@ -37,8 +40,13 @@ def too_many_rows(path: Path) -> InputError:
 
 
 def _split(text: str, delimiter: str) -> Rows:
+    # A spreadsheet quotes a cell that has line breaks. The search for its end is kept short, so
+    # that a stray quote in a note cannot swallow the rows after it.
+    mark = re.escape(delimiter)
+    broken_cell = rf'(?m)(?:^|(?<={mark}))"[^"\n]*(?:\n(?![-+]?\d)[^"\n]*){{1,5}}"(?={mark}|$)'
+    if '"' in text:
+        text = re.sub(broken_cell, lambda cell: cell[0].replace("\n", " "), text)
     for line in io.StringIO(text):
-        # Line by line, so that a stray quote in a note cannot swallow the rows after it.
         if '"' in line:
             try:
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
