@@ -105,7 +105,7 @@ def band() -> None:
 
 def box() -> None:
     """Race SciPy on a quarter board of 16 × 16 × 16 elements, over the start of a cycle."""
-    case = quarter_board().replace({"cycle.duration": 10})
+    case = quarter_board().replace({"cycle.duration": 10, "output.interval": 2})
     _begin("humphrey_air as a rectangle, 16 × 16 × 16, 10 s")
     _race(case, {"ours": ours(case), "SciPy BDF, our pattern": scipy_bdf(case, False)}, rounds=3)
 

@@ -1,0 +1,71 @@
+"""Draw the figures of the docs: ``make figures``, or name some of them as arguments."""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+from edge_experiment import case_of
+from matplotlib.figure import Figure
+
+import mol_hotpress as hp
+from mol_hotpress.figures.style import COLOURS
+from mol_hotpress.report.gallery import Chart, charts, save
+
+ROOT = Path(__file__).parents[1]
+
+
+def cycle(path: Path) -> None:
+    """Draw the README's picture."""
+    run = hp.simulate(hp.load_case("humphrey_air", {"title": "A 15 mm board"}))
+    moisture = partial(hp.figures.thickness_profiles, run, "moisture_content")
+    save([charts(run)[0], Chart("Moisture", moisture)], path)
+
+
+def convergence(path: Path) -> None:
+    """Draw the mesh error of the core's temperature and pressure."""
+    save(charts(hp.converge("humphrey_air"))[::2], path)
+
+
+def comparison(path: Path) -> None:
+    """Draw what ``mol-hotpress compare humphrey`` does, from its store if that is in outputs/."""
+    store = ROOT / "outputs" / "humphrey-compare.zarr"
+    drawn = charts(hp.open_result(store) if store.exists() else hp.compare("humphrey", store))
+    save([drawn[0], drawn[3]], path)
+
+
+def sweep(path: Path) -> None:
+    """Draw the sweep of ``docs/sweeps.md``."""
+    vary = {"board.moisture": [6, 8, 10, 12], "platen.temperature": [160, 180, 200]}
+    save(charts(hp.sweep("humphrey_air", vary))[:2], path)
+
+
+def fit(path: Path) -> None:
+    """Draw the fit of ``docs/fitting.md``."""
+    free = ["model.permeability_factor", "model.conductivity_factor"]
+    log = ROOT / "configs" / "synthetic_core_log.csv"
+    save(charts(hp.fit("humphrey_air", log, free, pressure="gauge"))[::-1], path)
+
+
+def edge(path: Path) -> None:
+    """Draw the mid-plane near the edge at 200 s, on a mesh that resolves the boundary layer."""
+    figure = Figure(figsize=(12.4, 4.1), dpi=120, layout="constrained")
+    left, right = figure.subplots(1, 2)
+    variants = (("nigro-storti", False), ("nigro-storti", True), ("conservative", True))
+    for (energy, air), colour, style in zip(variants, COLOURS, ("-", "--", ":"), strict=False):
+        run = hp.simulate(case_of(energy, air, (80, 3000))).sel(time=200, z=0)
+        inward = 1e3 * (run.r[-1] - run.r)[:-1]
+        label = f"{energy}, {'with' if air else 'without'} air"
+        left.semilogx(inward, run.temperature[:-1], style, color=colour, label=label)
+        right.semilogx(inward, run.hotpress.vapor_mole_fraction()[:-1], style, color=colour)
+    for ax, name in ((left, "Temperature (°C)"), (right, "Mole fraction of vapor")):
+        ax.set(xlabel="Distance from the edge (mm)", ylabel=name, title="Mid-plane at 200 s")
+        ax.grid(alpha=0.25)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(path)
+
+
+FIGURES = {draw.__name__: draw for draw in (cycle, convergence, comparison, sweep, fit, edge)}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or FIGURES:
+        FIGURES[name](ROOT / "docs" / "images" / f"{name}.png")
