@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 
 def cycle(path: Path) -> None:
     """Draw the README's picture."""
-    run = hp.simulate(hp.load_case("humphrey_air", {"title": "A 15 mm board"}))
+    run = hp.simulate(hp.load_case("humphrey_air", {"title": "A 15 mm board", "mesh": None}))
     moisture = partial(hp.figures.thickness_profiles, run, "moisture_content")
     save([charts(run)[0], Chart("Moisture", moisture)], path)
 

@@ -1,4 +1,4 @@
-"""Does solving for air remove the paper's overshoot of temperature at the edge?
+"""Find whether solving for air removes the paper's overshoot of temperature at the edge.
 
 Prints the table of ``docs/edge.md``. The paper's flux as printed is no option of the package, since
 it has no mesh-converged solution, so it is added here as a correction to the right-hand side.

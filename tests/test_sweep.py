@@ -57,6 +57,20 @@ def test_thickness_and_duration_can_vary():
     assert entry.core_temperature.sel(time=slice(51, None)).isnull().all()
 
 
+def test_a_key_may_share_its_name_with_a_variable():
+    vary = {"platen.temperature": [150, 170], "ambient.pressure": [9e4]}
+    sweep = hp.sweep(disc(), vary, fields=True, workers=1)
+    assert sweep["status"].dims == ("platen_temperature", "ambient_pressure")
+    assert sweep.platen_temperature_history.sel(time=100).values.tolist() == [[150], [170]]
+    assert gap(sweep.hotpress.pressure_probe(gauge=True), sweep.core_gas_pressure - 9e4) == 0
+
+
+def test_the_accessor_finds_each_runs_peak_in_a_sweep():
+    sweep = hp.sweep(disc(), {"board.moisture": [6, 12]}, fields=True, workers=1)
+    highest = sweep.gas_pressure.max(["time", "z", "r"]) - 101325
+    assert gap(sweep.hotpress.peak_gauge_pressure().gauge_pressure, highest) == 0
+
+
 def test_every_combination_is_checked_first(tmp_path):
     with pytest.raises(hp.InputError, match=r"With board\.thickness = 15"):
         hp.sweep(slab(), {"board.thickness": [0.01, 15]}, tmp_path / "sweep.zarr")

@@ -79,9 +79,8 @@ def mesh_convergence(
     ax, error = axes(ax), field_of(study, f"{name}_error")
     elements, values = study.thickness_elements.values, np.maximum(shown(error), 1e-16)
     ax.loglog(elements, values, "o-", color=COLOURS[0], label="Mesh")
-    ax.loglog(
-        elements, values[0] * (elements[0] / elements) ** 2, ":", color="0.4", label="Order 2"
-    )
+    guide = 0.4 * values[0] * (elements[0] / elements) ** 2
+    ax.loglog(elements, guide, ":", color="0.4", label="Slope of order 2")
     time_error = max(float(shown(study[f"{name}_time_error"])), 1e-16)
     ax.axhline(time_error, linestyle="--", color=COLOURS[1], label="Time stepping")
     ax.set_xticks(elements, list(map(str, elements)))

@@ -26,7 +26,8 @@ def run_one(case: Case, times: Array, names: frozenset[str]) -> dict[str, Any]:
     reached = times[times <= columns["time"][-1]]
     frames = np.searchsorted(columns["time"], reached)
     for name in (names & columns.keys()) - values.keys():
-        values[name] = columns[name] if name in SPACE else columns[name][frames]
+        is_constant = name in SPACE or columns[name].ndim == 0
+        values[name] = columns[name] if is_constant else columns[name][frames]
     return values
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections import defaultdict
+from collections.abc import Collection
 from time import perf_counter
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..results.variables import FIELDS, describe, identity
 from .grid import Grid, Index, key_attributes
 
 PENDING = "pending"
-NUMBERS = (*SUMMARY, "wall_time", "steps", "rhs_evaluations")
+NUMBERS = (*SUMMARY, "ambient_pressure", "wall_time", "steps", "rhs_evaluations")
 TEXTS = ("reason", "warnings", "status")
 HISTORIES = (
     "core_temperature",
@@ -29,6 +30,13 @@ HISTORIES = (
 )
 _FLUSH_INTERVAL = 2.0  # s
 _MOST_WAITING = 2**22  # values
+
+
+def _stored_as(name: str, dimensions: Collection[str]) -> str | None:
+    """Return a variable's name in the store, where a varied key may have taken its own."""
+    if name not in dimensions:
+        return name
+    return f"{name}_history" if name in HISTORIES else None  # The coordinate says it all.
 
 
 def fingerprint(grid: Grid) -> str:
@@ -54,12 +62,14 @@ def create(store: Any, grid: Grid) -> None:
     group = zarr.open_group(store, mode="r+")
 
     def add(name: str, rest: dict[str, int], **attributes: str) -> None:
+        if (stored := _stored_as(name, runs)) is None:
+            return
         sizes = list(rest.values())
         together = min(grid.shape[-1], max(2**14 // math.prod(sizes), 1))
         frames = frames_per_chunk(math.prod(sizes[1:]))
         chunks = [min(sizes[0], frames), *sizes[1:]] if sizes else []
         group.create_array(
-            name,
+            stored,
             shape=(*grid.shape, *sizes),
             chunks=(*[1] * (len(runs) - 1), together, *chunks),
             dtype=str if name in TEXTS else "float64",
@@ -92,7 +102,7 @@ class SweepWriter:
 
     def __init__(self, store: Any) -> None:
         self._group = zarr.open_group(store, mode="r+")
-        self._rank = self._array("status").ndim
+        self._keys = self._array("status").metadata.dimension_names
         self._waiting: list[tuple[Index, dict[str, Any]]] = []
         self._size, self._flushed = 0, perf_counter()
 
@@ -124,13 +134,15 @@ class SweepWriter:
         return self._group[name]
 
     def _write(self, name: str) -> None:
-        array = self._array(name)
+        if (stored := _stored_as(name, self._keys)) is None:
+            return
+        array, rank = self._array(stored), len(self._keys)
         rows: dict[Index, dict[int, Any]] = defaultdict(dict)
         for index, values in self._waiting:
             if name in values:
                 rows[index[:-1]][index[-1]] = values[name]
         for leading, row in rows.items():
-            block = np.full((len(row), *array.shape[self._rank :]), array.fill_value, array.dtype)
+            block = np.full((len(row), *array.shape[rank:]), array.fill_value, array.dtype)
             for place, value in enumerate(row.values()):
                 filled: tuple[Any, ...] = (place, *map(slice, np.shape(value)))
                 block[filled] = value
