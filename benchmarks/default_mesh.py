@@ -8,7 +8,7 @@ import mol_hotpress as hp
 
 from .measuring import header, row
 
-_PLANES = {"slab": {}, "disc": {"radius": 0.3}}
+_PLANES = {"slab": {}, "disc": {"radius": 0.3}, "rectangle": {"length": 0.6, "width": 0.45}}
 
 
 def _board(shape: str, thickness: float, density: float, moisture: float) -> hp.Case:
@@ -28,7 +28,8 @@ def survey() -> None:
     header(
         "Shape", "mm", "kg/m³", "%", "Core (K)", "Core (%)", "Mean (%)", "Pressure (%)", "Time (s)"
     )
-    for board in product(_PLANES, (0.003, 0.1), (400, 1000), (2, 20)):
+    corners = product(("slab", "disc"), (0.003, 0.1), (400, 1000), (2, 20))
+    for board in (*corners, ("disc", 0.016, 700, 12), ("rectangle", 0.016, 700, 12)):
         case = _board(*board)
         counts = ("thickness_elements", "plane_elements")
         halved = {f"mesh.{name}": max(getattr(case.mesh, name) // 2, 1) for name in counts}

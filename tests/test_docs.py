@@ -1,0 +1,76 @@
+"""The README's and the manual's examples run, and the manual names what the code has."""
+
+import doctest
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+import mol_hotpress as hp
+from mol_hotpress.case.keys import all_keys
+
+PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+QUICKLY = ["--set", "mesh.thickness_elements=8", "--set", "mesh.plane_elements=4"]
+TAKE_A_CASE = ("run", "compare", "converge", "sweep", "fit")
+
+pytestmark = pytest.mark.filterwarnings("ignore:The moisture content passed")
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(sh|python|pycon|toml)\n(.*?)^```", page.read_text("utf-8"))
+
+
+def load(text):
+    """Load a whole case, or some tables as changes to an example."""
+    if text.startswith("title"):
+        Path("board.toml").write_text(text, "utf-8")
+        return hp.load_case("board.toml")
+    tables = tomllib.loads(text).items()
+    changes = {f"{table}.{key}": value for table, keys in tables for key, value in keys.items()}
+    return hp.load_case("humphrey", changes)
+
+
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.stem)
+def test_examples_run(page, cli):
+    shutil.copytree(ROOT / "configs", "configs")
+    names = {}
+    for language, text in blocks(page):
+        if language == "toml":
+            load(text)
+        elif language == "python":
+            exec(text, names)
+        elif language == "pycon":
+            test = doctest.DocTestParser().get_doctest(text, names, page.name, None, 0)
+            flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+            assert doctest.DocTestRunner(optionflags=flags).run(test).failed == 0
+        else:
+            for line in text.replace("\\\n", "").splitlines():
+                program, *words = shlex.split(line, comments=True)
+                done = cli(*words, *(QUICKLY if words[0] in TAKE_A_CASE else ()))
+                assert (program, done.status) == ("mol-hotpress", 0), done.err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.is_file(), file
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def words_in(name):
+    return set(re.findall(r"\w+", (ROOT / "docs" / name).read_text("utf-8")))
+
+
+def test_every_key_variable_and_function_is_in_the_manual(disc_run):
+    assert {key.rpartition(".")[2] for key in all_keys(hp.Case)} <= words_in("case-file.md")
+    variables = {name for name in disc_run.variables if not name.startswith("step_core")}
+    methods = {name for name in dir(disc_run.hotpress) if not name.startswith("_")}
+    assert variables | methods | set(hp.figures.__all__) <= words_in("dataset.md")
+    assert set(hp.__all__) - {"__version__"} <= words_in("commands.md")
