@@ -17,9 +17,7 @@ RUNG = 10**0.25
 _MOST_RUNGS = 24
 
 
-def loosest(
-    run: Contender, exact: Array, target: float, first: float = 1e-4
-) -> tuple[float, float]:
+def loosest(run: Contender, exact: Array, target: float, first: float) -> tuple[float, float]:
     """Return a setting that meets `target` (K) while the next looser does not, and its error."""
 
     @cache
@@ -44,8 +42,9 @@ def _race(
     case: hp.Case, contenders: dict[str, Contender], rounds: int, target: float = 0.01
 ) -> None:
     exact = ours(case)(1e-9)
+    step, rtol = case.cycle.duration / 200, target / 10**2.5  # Where the searches begin.
     found = {
-        name: loosest(run, exact, target, case.cycle.duration / 200 if "Euler" in name else 1e-4)
+        name: loosest(run, exact, target, step if "Euler" in name else rtol)
         for name, run in contenders.items()
     }
     times = side_by_side({n: partial(run, found[n][0]) for n, run in contenders.items()}, rounds)
@@ -77,12 +76,13 @@ def small() -> None:
 
 
 def euler() -> None:
-    """Race backward Euler at 0.1 K. Its Newton tolerance is loosened, to be fair to it."""
+    """Race backward Euler at 0.1 K: as the paper has it, and with a lax Newton tolerance."""
     for name in CASES:
         case = on_mesh(name, 20)
         _begin(f"{name}, 20 × 20, at 0.1 K")
-        fixed = ours(case, "step", method="backward-euler", newton_tolerance=1e-2)
-        _race(case, {"ours": ours(case), "backward Euler": fixed}, rounds=3, target=0.1)
+        fixed = partial(ours, case, "step", method="backward-euler")
+        both = {"backward Euler": fixed(), "backward Euler, lax": fixed(newton_tolerance=1e-2)}
+        _race(case, {"ours": ours(case)} | both, rounds=3, target=0.1)
 
 
 def large() -> None:

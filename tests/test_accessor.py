@@ -7,8 +7,10 @@ import pytest
 import xarray as xr
 from pytest import approx
 from support import disc, gap, python
+from xarray.backends.zarr import ZarrArrayWrapper
 
 import mol_hotpress as hp
+from mol_hotpress.results import lazy
 
 HALF, RADIUS = 0.0075, 0.2
 
@@ -140,7 +142,7 @@ def test_joined_runs_keep_their_own_answers():
 def answers(ds):
     hotpress = ds.hotpress
     return [
-        hotpress.thermocouple(z=0.002, r=0.1),
+        hotpress.thermocouple(),
         hotpress.volume_average("temperature"),
         hotpress.peak_gauge_pressure(),
         hotpress.gas_velocity().sel(time=100),
@@ -150,19 +152,34 @@ def answers(ds):
     ]
 
 
-def test_lazy_datasets_are_never_loaded_whole(tmp_path):
-    case = disc(
-        {"output.interval": 0.025, "mesh.thickness_elements": 15, "mesh.plane_elements": 63}
+def test_lazy_datasets_are_read_a_block_at_a_time(tmp_path, monkeypatch):
+    ds, sizes = hp.simulate(disc({"output.interval": 0.5}), tmp_path / "run.zarr"), []
+    read = ZarrArrayWrapper.__getitem__
+    monkeypatch.setattr(lazy, "_BLOCK_VALUES", 2000)
+    monkeypatch.setattr(
+        ZarrArrayWrapper, "__getitem__", lambda *key: sizes.append(read(*key).size) or read(*key)
     )
-    lazy = hp.simulate(case, tmp_path / "run.zarr")
+    for answer in answers(ds):
+        answer.compute()
+    assert 1000 < max(sizes) < ds.temperature.size / 4
+
+
+def test_a_selection_of_a_derived_field_holds_no_whole_block(monkeypatch):
+    ds = hp.simulate(disc({"output.interval": 0.2, "mesh.plane_elements": 60}))
+    monkeypatch.setattr(lazy, "_BLOCK_VALUES", 20_000)
+    density = ds.hotpress.vapor_density()
     tracemalloc.start()
-    found = [answer.compute() for answer in answers(lazy)]
+    density.isel(z=0, r=0).compute()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 0.8 * lazy.temperature.nbytes
-    assert not lazy.temperature.variable._in_memory
-    for chunked, direct in zip(answers(xr.open_zarr(tmp_path / "run.zarr")), found, strict=True):
-        xr.testing.assert_allclose(chunked, direct)
+    assert peak < ds.temperature.nbytes / 2
+
+
+def test_answers_are_the_same_from_memory_from_disk_and_through_dask(tmp_path):
+    stored = hp.simulate(disc(), tmp_path / "run.zarr")
+    for other in (stored, xr.open_zarr(tmp_path / "run.zarr")):
+        for found, wanted in zip(answers(other), answers(stored.compute()), strict=True):
+            xr.testing.assert_allclose(found, wanted)
 
 
 @pytest.mark.parametrize("imports", ["mol_hotpress, xarray", "xarray, mol_hotpress"])

@@ -8,6 +8,7 @@ from support import assert_balanced, disc, gap, rectangle, slab
 
 import mol_hotpress as hp
 from mol_hotpress.physics.energy import enthalpy
+from mol_hotpress.physics.sorption import glass
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:The moisture content passed", "ignore:.*permeability table"
@@ -97,9 +98,13 @@ def test_water_lost_is_the_integral_of_the_flux_through_the_edge():
     assert passed.item() == pytest.approx(6 * (inside[0] - inside[-1]).item(), rel=0.01)
 
 
-def test_a_board_in_equilibrium_stays_as_it_is():
-    from mol_hotpress.physics.sorption import glass
+def test_the_edge_is_held_at_the_ambient_state(disc_run):
+    edge = disc_run.isel(r=-1, time=slice(1, None))
+    assert gap(edge.vapor_pressure, 0.65 * 10 ** (10.745 - 2141 / 303.15)) < 0.01 * 101325
+    assert gap(edge.gas_pressure, 101325) < 15
 
+
+def test_a_board_in_equilibrium_stays_as_it_is():
     humidity = 100 * float(glass(30.0, 10.0)[0])
     ds = hp.simulate(disc({"platen.temperature": 30, "ambient.relative_humidity": humidity}))
     assert gap(ds.temperature, 30) < 1e-6

@@ -12,6 +12,7 @@ from support import ROOT
 
 import mol_hotpress as hp
 from mol_hotpress.case.keys import all_keys
+from mol_hotpress.report.gallery import charts
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 QUICKLY = ["--set", "mesh.thickness_elements=8", "--set", "mesh.plane_elements=4"]
@@ -35,7 +36,9 @@ def load(text):
 
 
 @pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.stem)
-def test_examples_run(page, cli):
+def test_examples_run(page, cli, monkeypatch):
+    # Other tests draw every figure of a report.
+    monkeypatch.setattr("mol_hotpress.report.page.charts", lambda result: charts(result)[:1])
     shutil.copytree(ROOT / "configs", "configs")
     names = {}
     for language, text in blocks(page):

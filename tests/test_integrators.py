@@ -64,6 +64,17 @@ def test_cvode_error_falls_with_rtol_in_every_field(binding, radau_reference):
         assert errors[-1] < 1e-3 * errors[0], name
 
 
+@pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
+@pytest.mark.parametrize("name", ["humphrey_air", "thick_cooled"])
+def test_a_loose_tolerance_is_safe(name):
+    case = hp.load_case(name, {"mesh.thickness_elements": 20, "mesh.plane_elements": 20})
+    usual = hp.simulate(case)
+    for rtol in (1e-2, 2e-3, 1e-3):
+        loose = hp.simulate(case.replace({"solver.rtol": rtol}))
+        assert loose.moisture_content.min() > -0.1
+        assert gap(loose.core_temperature, usual.core_temperature) < 0.5
+
+
 @pytest.mark.parametrize(
     "changes",
     [

@@ -16,7 +16,7 @@ def test_peak_memory_does_not_grow_with_the_frames(tmp_path):
     code = """
 peaks = []
 for frames in (2000, 20000):
-    case = disc({"output.interval": 200 / frames, "mesh.plane_elements": 30})
+    case = disc({"output.interval": 200 / frames, "mesh.plane_elements": 14})
     seen = []
     watch = lambda *_: seen.append(psutil.Process().memory_info().rss)
     ds = hp.simulate(case, f"{sys.argv[1]}/{frames}.zarr", progress=watch)
@@ -24,7 +24,7 @@ for frames in (2000, 20000):
     peaks.append(max(seen))
 print(peaks[1] / peaks[0])
 """
-    # Keeping the frames would add 240 MB, and about double the figure.
+    # Keeping the frames would add 100 MB, well over a fifth.
     assert float(python(PRELUDE + code, tmp_path)) < 1.2
 
 

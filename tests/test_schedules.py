@@ -126,14 +126,15 @@ def test_a_noisy_log_needs_little_more_work_than_its_smooth_programme():
 
 def test_simplification_can_be_switched_off_at_a_linear_cost():
     work = []
-    for seconds in (250, 1000):
-        changes = programme(seconds, 0.3) | {"board.moisture": 5}
+    for stride in (4, 1):
+        changes = programme(600, 0.3) | {"board.moisture": 5}
+        changes["platen.temperature"] = changes["platen.temperature"][::stride]
         ds = hp.simulate(slab(changes | {"platen.simplify": False}))
-        assert np.isin(np.arange(1, seconds), ds.step_time).all()
+        assert np.isin(np.arange(stride, 600, stride), ds.step_time).all()
         assert ds.attrs["schedule_simplification_error"] == 0
-        assert gap(ds.core_temperature, hp.simulate(slab(changes)).core_temperature) < 0.1
         work.append(ds.attrs["rhs_evaluations"])
     assert work[1] < 4.4 * work[0]
+    assert gap(ds.core_temperature, hp.simulate(slab(changes)).core_temperature) < 0.1
 
 
 def test_a_pulse_in_a_noisy_log_survives_simplification():

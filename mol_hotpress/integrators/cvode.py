@@ -16,7 +16,10 @@ from .base import Problem, Settings, Stepper, Tally
 
 MOST_NEWTON_ITERATIONS = 4
 #: Steps that a Jacobian serves at most. Ours is cheap beside the steps that a stale one costs.
-JACOBIAN_LIFE = 6
+JACOBIAN_LIFE = 4
+#: A correction beyond this share of an unknown's usual size is not trusted to be linear.
+_LARGE_CORRECTION = 0.03
+_MOST_REFINEMENTS = 2
 _CAUSES = {
     -2: "the tolerance is beyond the machine's precision",
     -3: "the error test failed repeatedly",
@@ -36,6 +39,7 @@ class Cvode(Stepper):
         self._jacobian_age = 0
         self._in_iteration = self._stepping = False
         self._raised: BaseException | None = None
+        self._iterate, self._rate = np.empty((2, len(problem.scale)))
 
     @abstractmethod
     def _restart(self) -> None:
@@ -92,7 +96,7 @@ class Cvode(Stepper):
             self.tally.rejected_steps += elapsed < self._attempted
             self._attempted = elapsed
         self._in_iteration = False
-        self._rhs(elapsed, state, out)
+        self._iterate[:], self._rate[:] = state, self._rhs(elapsed, state, out)
 
     def on_setup(self, elapsed: float, reuse: bool, fresh: list[bool]) -> None:
         """Renew the Jacobian if CVODE asks for that, and tell it so in `fresh`."""
@@ -114,12 +118,37 @@ class Cvode(Stepper):
         if self._jacobian_age >= JACOBIAN_LIFE:
             self._linearise(elapsed)
         if (elapsed, gamma) != (self._factored_at, self._gamma):
-            self._factored_at, self._gamma = elapsed, gamma
-            self._linear.factor(gamma)
-            self.tally.factorizations += 1
-        self.tally.linear_solves += 1
-        if not self._linear.solve(out):
+            self._factor(elapsed, gamma)
+        if not (self._solve(out) and self._refine(elapsed, right, out)):
             out[:] = self.problem.scale  # A huge correction makes CVODE retry a shorter step.
+
+    def _refine(self, elapsed: float, right: Array, correction: Array) -> bool:
+        """Iterate on a correction that is large anywhere, and return whether it settles.
+
+        CVODE judges by the RMS over all unknowns. At a loose tolerance that lets a few of them
+        stray so far that the run fails.
+        """
+        change, refinements = correction, 0
+        while np.abs(change / self.problem.scale).max() > _LARGE_CORRECTION:
+            if refinements == _MOST_REFINEMENTS:
+                return False
+            rate = self._rhs(elapsed, self._iterate + correction, np.empty(len(right)))
+            change = right - correction + self._gamma * (rate - self._rate)
+            self._factor(elapsed, self._gamma)
+            if not self._solve(change):
+                return False
+            correction += change
+            refinements += 1
+        return True
+
+    def _factor(self, elapsed: float, gamma: float) -> None:
+        self.tally.factorizations += 1
+        self._linear.factor(gamma)
+        self._factored_at, self._gamma = elapsed, gamma
+
+    def _solve(self, vector: Array) -> bool:
+        self.tally.linear_solves += 1
+        return self._linear.solve(vector)
 
     def _linearise(self, elapsed: float) -> None:
         self.tally.jacobian_evaluations += 1
