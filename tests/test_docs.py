@@ -35,7 +35,7 @@ def load(text):
     return hp.load_case("humphrey", changes)
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 def test_examples_run(page, cli, monkeypatch):
     # Other tests draw every figure of a report.
     monkeypatch.setattr("mol_hotpress.report.page.charts", lambda result: charts(result)[:1])
