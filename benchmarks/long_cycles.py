@@ -19,7 +19,7 @@ def streaming() -> None:
         with tempfile.TemporaryDirectory() as folder:
             statement = 'hp.simulate(hp.load_case("humphrey_air", given[0]), given[1])'
             given = [{"output.interval": 400 / frames}, f"{folder}/run.zarr"]
-            seconds, peak, _ = in_new_process(statement, given)
+            seconds, peak = in_new_process(statement, given)
         row(frames, peak, 1e3 * seconds / frames)
 
 

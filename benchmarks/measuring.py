@@ -16,15 +16,13 @@ import json, re, sys, time, warnings
 import mol_hotpress as hp, xarray, zarr
 from mol_hotpress.simulation.run import prepare_process
 
-def megabytes(name):
-    return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e3
-
 warnings.simplefilter("ignore")
 given = json.loads(sys.argv[1])
 prepare_process()
-before, began = megabytes("VmRSS"), time.perf_counter()
+began = time.perf_counter()
 {statement}
-print(json.dumps([time.perf_counter() - began, megabytes("VmHWM"), before]))
+kilobytes = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(json.dumps([time.perf_counter() - began, kilobytes / 1e3]))
 """
 
 
@@ -43,11 +41,11 @@ def side_by_side(calls: Mapping[Any, Callable[[], object]], rounds: int = 5) -> 
     return {name: statistics.median(values) for name, values in times.items()}
 
 
-def in_new_process(statement: str, given: Any) -> tuple[float, float, float]:
-    """Return a statement's time in s, and its process's memory in MB at the peak and before it."""
+def in_new_process(statement: str, given: Any) -> tuple[float, float]:
+    """Return a statement's time in s, and its process's peak memory in MB."""
     command = [sys.executable, "-c", _CHILD.format(statement=statement), json.dumps(given)]
-    seconds, peak, before = json.loads(subprocess.check_output(command))
-    return seconds, peak, before
+    seconds, peak = json.loads(subprocess.check_output(command))
+    return seconds, peak
 
 
 def on_mesh(name: str, elements: int) -> hp.Case:

@@ -37,7 +37,7 @@ def sweep() -> None:
         }
         with tempfile.TemporaryDirectory() as folder:
             given = {"vary": vary, "store": f"{folder}/sweep.zarr", "workers": workers}
-            seconds, peak, _ = in_new_process('hp.sweep("humphrey_air", **given)', given)
+            seconds, peak = in_new_process('hp.sweep("humphrey_air", **given)', given)
         row(10 * moistures, workers, seconds, peak)
         times.append(seconds)
     print(f"\nOver 200 runs, two workers are {times[1] / times[3]:.2f} times as fast as one.")

@@ -2,6 +2,7 @@
 
 import math
 import os
+import tracemalloc
 from functools import partial
 from unittest import mock
 
@@ -11,20 +12,31 @@ from .measuring import header, in_new_process, on_mesh, row, side_by_side
 from .speed import CASES, quarter_board
 
 
-def _footprint(case: hp.Case) -> tuple[float, float, float]:
+def _footprint(case: hp.Case) -> tuple[float, float]:
     return in_new_process("hp.simulate(hp.Case(**given))", case.model_dump(exclude_unset=True))
+
+
+def _allocated(case: hp.Case) -> float:
+    """Return the peak of a warm run's allocations in MB, which leaves out SUNDIALS' own vectors.
+
+    A process's size would hide the growth behind that of its libraries.
+    """
+    tracemalloc.start()
+    hp.simulate(case)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def growth() -> None:
     """Print the exponents of time and memory against the unknowns, from 20 × 20 to 80 × 80."""
-    header("Case", "Time (s)", "Exponent", "Memory added (MB)", "Exponent")
+    header("Case", "Time (s)", "Exponent", "Allocated (MB)", "Exponent")
     for name in CASES:
         cases = {elements: on_mesh(name, elements) for elements in (20, 80)}
         small, large = (len(hp.discretize(case).initial_state) for case in cases.values())
         times = side_by_side({n: partial(hp.simulate, case) for n, case in cases.items()})
-        added = [peak - before for _, peak, before in map(_footprint, cases.values())]
         cells: list[object] = []
-        for first, last in (times.values(), added):
+        for first, last in (times.values(), map(_allocated, cases.values())):
             cells += [f"{first:.3g} to {last:.3g}", math.log(last / first, large / small)]
         row(name, *cells)
 
@@ -32,8 +44,8 @@ def growth() -> None:
 def largest() -> None:
     """Print the time and peak memory of the largest meshes."""
     header("Case", "Time (s)", "Peak memory (MB)")
-    row("humphrey_air, 200 × 200", *_footprint(on_mesh("humphrey_air", 200))[:2])
-    row("quarter board, 16 × 16 × 16, 400 s", *_footprint(quarter_board())[:2])
+    row("humphrey_air, 200 × 200", *_footprint(on_mesh("humphrey_air", 200)))
+    row("quarter board, 16 × 16 × 16, 400 s", *_footprint(quarter_board()))
 
 
 def threads() -> None:
