@@ -23,7 +23,8 @@ def where_time_goes() -> None:
             case = on_mesh("humphrey_air", elements).replace({"solver.binding": binding})
             hp.simulate(case)
             with cProfile.Profile() as profile:
-                hp.simulate(case)
+                for _ in range(5):
+                    hp.simulate(case)
             stats = pstats.Stats(profile)
             parts = [_share(stats, *part) for part in _PARTS.values()]
             stepping = _share(stats, "base.py", "advance")
