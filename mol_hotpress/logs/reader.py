@@ -1,0 +1,296 @@
+"""Turn a log's cells into numbers in the package's units."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, warn
+from ..units import Unit, convert, converts, parse, read_unit
+from . import selection
+from .clocks import ClockError, has_date, is_clock, is_date, read_clock_times
+from .headers import plain, stated_unit, suited
+from .log import Log
+from .numbers import decimal_mark, is_blank, read_number
+from .request import DISTANCE, TIME, Column, LogFormat
+from .tables import Table, cell_at, find_table
+
+_DROPOUT_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768, -32767, 9999, 9999.9, 32767, 65535)
+_UNIX_TIMES = 1e8  # s; no cycle is this long, so such times count from 1970
+#: A spreadsheet counts days, and these are 1954 and 2119.
+_DAY_NUMBERS = (20_000, 80_000)
+_MILLISECONDS = ("ms", "msec", "millis", "millisecond", "milliseconds", "millitm")
+
+
+def read_log(path: Path, columns: Sequence[Column], layout: LogFormat) -> Log:
+    """Read columns of a CSV, TSV or xlsx file.
+
+    Parameters
+    ----------
+    path : Path
+    columns : sequence of Column
+        The first is the time or position that the others run along.
+    layout : LogFormat
+
+    Returns
+    -------
+    Log
+        With each column that is present.
+    """
+    table = find_table(path, columns, layout)
+    selection.select(table, layout.where or {})
+    return _Reader(table, layout).read()
+
+
+class _Reader:
+    def __init__(self, table: Table, layout: LogFormat) -> None:
+        self.table, self.layout = table, layout
+        self.units: dict[str, Unit] = {}
+        cells = chain.from_iterable(map(table.cells, table.places.values()))
+        try:
+            self.mark = layout.decimal or decimal_mark(cells, table.delimiter)
+        except InputError as error:
+            raise InputError(f"{table.path}: {error}") from None
+
+    def read(self) -> Log:
+        (axis, place), *others = self.table.places.items()
+        if axis.may_be_distance and self._holds_distances(axis, place):
+            axis = replace(axis, quantity=DISTANCE)
+        values = {axis.key: (self._axis if axis.is_axis else self._readings)(axis, place)}
+        values |= {column.key: self._readings(column, place) for column, place in others}
+        names = {key: _in_words(unit) for key, unit in self.units.items()}
+        datums = {key: unit.datum for key, unit in self.units.items()}
+        return Log(self.table, axis, values, names, datums, self.layout.repeats is not None)
+
+    def _holds_distances(self, column: Column, place: int) -> bool:
+        try:
+            unit = self._unit(replace(column, quantity=DISTANCE), place)
+        except InputError:
+            return False
+        return unit is not None or plain(cell_at(self.table.header, place)) == "distance"
+
+    def _axis(self, column: Column, place: int) -> Array:
+        """Return the time or position of each row."""
+        table, interval = self.table, self._interval(column, place)
+        if interval:
+            values = interval * np.arange(len(table.rows))
+            self.units[column.key] = Unit(f"one row each {interval:g} s")
+        else:
+            selection.keep(table, [not is_blank(cell) for cell in table.cells(place)])
+            times = self._times(column, place) if column.quantity is TIME else None
+            values = self._numbers(column, place) if times is None else times
+        selection.refuse_mixed_tags(table, values.tolist())
+        for index in np.flatnonzero(np.diff(values) < 0)[:1] + 1:
+            earlier, cell = table.cells(place)[index - 1 : index + 1]
+            reason = f"{cell!r} is out of order, after {earlier!r}. Sort the rows"
+            raise table.fault(index, place, f"{reason}, or pick one run with where")
+        if self.layout.repeats == "spread":
+            values = _spread(values)
+        if column.quantity in (TIME, DISTANCE):
+            values = values - self._option("start", column.quantity.unit)
+        return np.round(values, 9)
+
+    def _option(self, key: str, unit: str) -> float:
+        try:
+            return parse(getattr(self.layout, key), unit)
+        except ValueError as error:
+            raise InputError(f"{key} = {getattr(self.layout, key)!r} {error}.") from None
+
+    def _interval(self, column: Column, place: int) -> float | None:
+        """Return the time between rows, if it is given, or if the file has no other times."""
+        if self.layout.interval is not None:
+            if (interval := self._option("interval", column.quantity.unit)) <= 0:
+                raise InputError(f"interval = {self.layout.interval!r} must be more than zero.")
+            return interval
+        if not all(map(is_blank, self.table.cells(place))):
+            return None
+        for row in self.table.preamble:  # LabVIEW states it above the data.
+            if len(row) > 1 and row[0] == "Delta_X" and row[1]:
+                return read_number(row[1], decimal_mark(row[1:2], ""))[0]
+        reason = 'the column is empty. Name another, or set interval, as in interval = "1 s"'
+        raise self.table.fault(0, place, reason)
+
+    def _times(self, column: Column, place: int) -> Array:
+        table, cells = self.table, self.table.cells(place)
+        if not (is_clock(cells[0]) or is_date(cells[0])):
+            values = self._numbers(column, place)
+            if self._unit(column, place) is None and self._could_be_days(values, place):
+                reason = f"{cells[0]!r} could be a spreadsheet's date, which counts days"
+                raise table.fault(0, place, f'{reason}. Set time_unit = "day" or "s"')
+            if values[0] > _UNIX_TIMES:
+                values = np.round(values - values[0], 4)  # Such large numbers round coarsely.
+            return values + self._milliseconds(values)
+        try:
+            unit = self._unit(column, place)
+        except InputError:  # A whole timestamp needs no unit, whatever its header remarks.
+            unit = None
+        self.units[column.key] = Unit("clock times")
+        try:
+            times = read_clock_times(self._timestamps(place), unit and unit.name, self.layout)
+        except ClockError as error:
+            raise table.fault(error.index, place, error) from None
+        times = times + (milliseconds := self._milliseconds(times))
+        return np.asarray(times - np.ravel(milliseconds)[0])
+
+    def _could_be_days(self, times: Array, place: int) -> bool:
+        steps = np.diff(times)
+        is_fine = bool(((steps > 0) & (steps < 0.05)).any()) or 0 < times[-1] - times[0] < 30
+        is_named = "dat" in plain(cell_at(self.table.header, place))
+        return bool(_DAY_NUMBERS[0] < times[0] < _DAY_NUMBERS[1] and (is_fine or is_named))
+
+    def _timestamps(self, place: int) -> list[str]:
+        """Return the times, joined to their other half if date and clock have a column each."""
+        table, cells = self.table, list(map(str, self.table.cells(place)))
+        only_dates = all(map(is_date, cells))
+        others = [p for p in range(len(table.rows[0])) if p not in table.places.values()]
+        for other in sorted(others, key=lambda p: abs(p - place)):
+            sample = str(table.rows[0][other])
+            is_bare_clock = is_clock(sample) and not has_date(sample)
+            if is_bare_clock if only_dates else is_date(sample) and not has_date(cells[0]):
+                halves = list(map(str, table.cells(other)))
+                dates, clocks = (cells, halves) if only_dates else (halves, cells)
+                joined, date = [], ""
+                for given, clock in zip(dates, clocks, strict=True):
+                    date = given.removesuffix(" 00:00:00") or date  # Some write it only once.
+                    joined.append(f"{date} {clock}")
+                return joined
+        return cells
+
+    def _milliseconds(self, times: Array) -> Array | float:
+        """Return the fractions of a second, if whole seconds have those in a column beside them."""
+        for place, header in enumerate(self.table.header):
+            if plain(header) in _MILLISECONDS and place not in self.table.places.values():
+                try:
+                    parts = np.array([float(cell) for cell in self.table.cells(place)])
+                except ValueError:
+                    continue
+                if ((parts >= 0) & (parts < 1000)).all() and not (times % 1).any():
+                    return parts / 1000
+        return 0.0
+
+    def _readings(self, column: Column, place: int) -> Array:
+        """Return a sensor's readings, with NaN for blanks and dropouts."""
+        raw, unit = self._raw(column, place)
+        dropped = np.isin(raw, _DROPOUT_CODES) | (raw == self.layout.missing)
+        if column.quantity.unit == "degC":  # No press reads these, in any unit of temperature.
+            dropped |= (raw <= -99) | (raw >= 850)
+        if (np.isnan(raw) | dropped).all():
+            raise self.table.fault(0, place, "the column holds no readings. Name another one")
+        values = self._converted(column, place, np.where(dropped, np.nan, raw), unit)
+        if dropped.any():
+            first = int(dropped.argmax())
+            warn(
+                f"{self.table.path}, column {self.table.name(place)}: skipped {dropped.sum()} "
+                f"sensor dropout(s), the first being {raw[first]:g} in row "
+                f"{self.table.lines[first]}."
+            )
+        return values
+
+    def _numbers(self, column: Column, place: int) -> Array:
+        return self._converted(column, place, *self._raw(column, place))
+
+    def _unit(self, column: Column, place: int) -> Unit | None:
+        """Return the unit that the user gives, or that the header or a row under it states."""
+        target, table = column.quantity.unit, self.table
+        try:
+            if column.unit is not None:
+                unit = suited(str(column.unit), target) or read_unit(str(column.unit))
+                if not (unit and (":" in unit.name or converts(unit, target))):
+                    raise ValueError(column.unit)
+                return unit
+            wanted = [(column.quantity.unit, at) for column, at in table.places.items()]
+            rows = [row for row in table.captions if any(_is_unit(row, *each) for each in wanted)]
+            units = [stated_unit(str(cell_at(row, place)), target, True) for row in rows]
+            named = stated_unit(str(cell_at(table.header, place)), target)
+            if len({unit.name for unit in (named, *units) if unit}) > 1:
+                raise ValueError(f"{cell_at(table.header, place)} {cell_at(rows[0], place)}")
+        except ValueError as error:
+            reason = f"{str(error)!r} is not a unit like {target}. Set {column.unit_key}"
+            raise table.fault(0, place, reason) from None
+        return next(filter(None, (*units, named)), None)
+
+    def _raw(self, column: Column, place: int) -> tuple[Array, Unit | None]:
+        """Return a column's numbers as written, and their unit."""
+        numbers, suffixes, unit = [], {""}, self._unit(column, place)
+        for index, cell in enumerate(self.table.cells(place)):
+            try:
+                number, suffix = read_number(cell, self.mark)
+                if suffix not in suffixes:
+                    own = suited(suffix, column.quantity.unit)
+                    unit = unit or own
+                    if own is None or unit is None or own.name != unit.name:
+                        raise ValueError(
+                            f"{cell!r} is not a number in this column's unit. Correct it"
+                        )
+                    suffixes.add(suffix)
+            except ValueError as error:
+                raise self.table.fault(index, place, error) from None
+            numbers.append(number)
+        return np.array(numbers), unit or self._unit_beside(column, place)
+
+    def _unit_beside(self, column: Column, place: int) -> Unit | None:
+        """Return the unit that a column of units gives, as in a historian's export."""
+        headers = [plain(header) for header in self.table.header]
+        named = [p for p, header in enumerate(headers) if header in ("unit", "units", "einheit")]
+        sole = named if len(self.table.places) == 2 and len(named) == 1 else []
+        for other in [place + 1] if place + 1 in named else sole * (column.quantity is not TIME):
+            texts = list(dict.fromkeys(filter(None, map(str, self.table.cells(other)))))
+            unit = suited(texts[0], column.quantity.unit) if len(texts) == 1 else None
+            if texts and unit is None:
+                reason = f"{texts[:5]} is not one unit like {column.quantity.unit}"
+                raise self.table.fault(0, other, f"{reason}. Set {column.unit_key}, or where")
+            return unit
+        return None
+
+    def _converted(self, column: Column, place: int, values: Array, unit: Unit | None) -> Array:
+        kind = column.quantity
+        self.units[column.key] = unit or Unit(f"no unit, taken as {kind.unit}")
+        if unit is not None and ":" in unit.name:
+            raise self.table.fault(0, place, f"these are not {unit.name}. Set {column.unit_key}")
+        if unit is not None and kind.datum and unit.datum not in (None, kind.datum):
+            reason = f"the header says {unit.datum}, but this pressure is {kind.datum}"
+            raise self.table.fault(0, place, f"{reason}. Name another, or set {column.unit_key}")
+        if unit is not None:
+            values = _tidy(np.asarray(convert(values, unit, kind.unit), float))
+        outside = (values < kind.low) | (values > kind.high) | np.isinf(values)
+        for index in np.flatnonzero(outside)[:1]:
+            raise self.table.fault(
+                int(index),
+                place,
+                f"{values[index]:g} {kind.unit} is outside {kind.low:g} to {kind.high:g}. If the "
+                f"unit is another, set {column.unit_key}; if this marks a dropout, set missing",
+            )
+        return values
+
+
+def _is_unit(row: list[str | float], target: str, place: int) -> bool:
+    """Tell whether a row under the header states a unit for this column, understood or not."""
+    text = str(cell_at(row, place))
+    try:
+        return stated_unit(text, target, is_whole=True) is not None
+    except ValueError:
+        return not text.isascii() or text[:1] in "[(" or read_unit(text, strict=True) is not None
+
+
+def _in_words(unit: Unit) -> str:
+    name = unit.name.replace("**1", "").replace("(", "").replace(")", "").replace("**", "^")
+    return f"{name.replace('*', ' ')} {unit.datum or ''}".strip()
+
+
+def _tidy(values: Array) -> Array:
+    """Round off the noise of a conversion, so that 77 °F is 25 °C."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    if not 1e-3 < largest < 1e6:
+        return values
+    return values.round(10)
+
+
+def _spread(times: Array) -> Array:
+    """Space rows with the same time evenly, up to the clock's next tick."""
+    ticks, first, counts = np.unique(times, return_index=True, return_counts=True)
+    tick = np.diff(ticks).min() if len(ticks) > 1 else 1.0
+    within = np.arange(len(times)) - np.repeat(first, counts)
+    return np.asarray(times + tick * within / np.repeat(counts, counts))

@@ -1,0 +1,207 @@
+"""Quantities: a bare number in the package's unit, or a string that carries its own."""
+
+import math
+import numbers
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+from .arrays import Real
+
+Datum = Literal["gauge", "absolute"]
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_QUANTITY = re.compile(
+    rf"(?:(?P<whole>\d+)[\s-]+(?=\d+/\d))?(?P<number>{_NUMBER})(?:/(?P<divisor>[1-9]\d*))?"
+    r"\s*(?P<unit>.*)"
+)
+_FACTOR = re.compile(r"(?i)([a-z]*H2O|(?:[^\W\d]|[°%\"])+)\.?(?:\^?(-?\d))?[\s*·⋅-]*")
+_DATUM = re.compile(r"(?i)(.*?(?:pa|bar|psi|m2))[\s_,.-]*\(?(g|gauge|ü|rel|a|abs|absolute)\.?\)?")
+#: How engineers spell a unit, in any letter case, by pint's name for it.
+_SPELLINGS = {
+    "degC": "c °c oc degc degreec degreesc celsius °celsius centigrade gradc grdc",
+    "degF": "f °f of degf degreef degreesf fahrenheit °fahrenheit",
+    "kelvin": "k °k degk kelvin",
+    "ms": "ms msec msecs millisecond milliseconds",
+    "s": "s sec secs sek second seconds sekunden",
+    "min": "min mins minute minutes minuten",
+    "hour": "h hr hrs hour hours std stunden",
+    "day": "d day days",
+    "um": "um μm micron microns",
+    "inch": 'in inch inches "',
+    "foot": "ft foot feet",
+    "m": "m meter meters metre metres",
+    "percent": "% percent pct %rh rh% %mc",
+    "foot/min": "fpm",
+    "darcy": "darcy",
+    "millidarcy": "md mdarcy millidarcy",
+    "pound/foot**3": "pcf",
+    "pound": "lb lbs",
+    "kgf": "kgf kp",
+    "torr": "torr",
+    "cm**3": "cc",
+    "inch_H2O_39F": "inh2o inwc",
+    "mm * water": "mmh2o mmws",
+    **{
+        name: name.lower()
+        for name in "Pa hPa kPa MPa GPa bar mbar psi atm mmHg inHg N kN mm cm kg g W kW J kJ Btu".split()  # noqa: E501, SIM905
+    },
+}
+_NAMES = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
+_DIFFERENCES = {"degC": "kelvin", "degF": "delta_degF"}
+_OWN = {"K": "kelvin", "%": "percent"}
+
+
+class Unit(NamedTuple):
+    """A unit in pint's words and, for a pressure, the datum that its spelling states."""
+
+    name: str
+    datum: Datum | None = None
+
+
+def read_unit(text: str, strict: bool = False) -> Unit | None:
+    """Return the unit that `text` spells. If `strict`, only a usual spelling counts.
+
+    Everything after a slash divides, as in ``W/m2K``. pint evaluates what it is given, so it
+    sees only products of names with one-digit powers.
+    """
+    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text.strip()[:60])).replace("−", "-")
+    text = re.sub(r"(?i)(°|deg(?:rees?)?|grad)[\s._]+(?=[cfk])", r"\1", text).replace("**", "^")
+    datum: Datum | None = None
+    if marked := _DATUM.fullmatch(text):
+        text, datum = marked[1], "absolute" if marked[2][0] in "aA" else "gauge"
+    above, slash, below = text.partition("/")
+    below = re.sub(r"(?<=[m\d])(?=K|°)", " ", re.sub(r"[()/]", " ", below))
+    upper = [] if slash and above.strip() in ("", "1") else _factors(above, 1, strict)
+    lower = _factors(below, -1, strict) if slash else []
+    if upper is None or lower is None:
+        return None
+    factors = upper + lower
+    if len(factors) == 1 and factors[0][1] == 1:
+        return Unit(factors[0][0], datum)
+    powers = (f"({_DIFFERENCES.get(name, name)})**{power}" for name, power in factors)
+    return Unit("*".join(powers), datum)
+
+
+def _factors(text: str, sign: int, strict: bool) -> list[tuple[str, int]] | None:
+    text, place, factors = text.strip(), 0, []
+    while match := _FACTOR.match(text, place):
+        word, place = match[1], match.end()
+        # A millipascal would be a billion times less than the megapascal that was meant.
+        if word == "mPa" or (strict and word.lower() not in _NAMES):
+            return None
+        factors.append((_NAMES.get(word.lower(), word), sign * int(match[2] or 1)))
+    return factors if factors and place == len(text) else None
+
+
+def converts(unit: Unit | None, target: str) -> bool:
+    """Tell whether a unit measures the same thing as `target`."""
+    try:
+        return unit is not None and math.isfinite(convert(1.0, unit, target))
+    except ValueError:
+        return False
+
+
+def convert(value: Real, unit: Unit, target: str) -> Real:
+    """Convert `value` to `target`, or raise ValueError. The target ``K`` is a difference."""
+    name = _DIFFERENCES.get(unit.name, unit.name) if target == "K" else unit.name
+    if name == _OWN.get(target, target):
+        return value
+    try:
+        return _registry().Quantity(value, name).to(target).magnitude
+    except Exception as error:  # pint raises half a dozen unrelated types.
+        raise ValueError(name) from error
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    """Return the number that `text` begins with, and what follows it, or raise ValueError."""
+    text = re.sub(r"(?<=\d)(?=[¼-¾⅐-⅞])", " ", text.strip()[:100])
+    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text).replace("″", '"'))
+    match = _QUANTITY.fullmatch(text.replace("−", "-").replace("⁄", "/"))
+    if match is None:
+        raise ValueError("is not a finite number. Give a number, or a string such as '15 mm'")
+    if match["unit"].startswith(","):
+        raise ValueError("has a comma. Write a decimal point, and no thousands separator")
+    fraction = float(match["number"]) / float(match["divisor"] or 1)
+    return float(match["whole"] or 0) + fraction, match["unit"]
+
+
+def parse(
+    value: object, unit: str, datum: Datum | None = None, ambient: float | None = None
+) -> float:
+    """Return a finite number in `unit` from a number or a string, or raise ValueError.
+
+    A pressure that states another datum than `datum` is shifted by `ambient` (Pa), or refused.
+    """
+    if isinstance(value, str):
+        number = _parse_text(value, unit, datum, ambient)
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = math.inf if abs(value) > 1e300 else float(value)  # type: ignore[operator]
+    else:
+        raise ValueError("is not a number. Give a number, or a string such as '15 mm'")
+    if not math.isfinite(number):
+        raise ValueError("is not finite. Give an ordinary number")
+    return number
+
+
+def _parse_text(text: str, target: str, datum: Datum | None, ambient: float | None) -> float:
+    number, spelling = split_quantity(text)
+    if not spelling:
+        return number
+    unit = read_unit(spelling)
+    if unit is None or not converts(unit, target):
+        wanted = f"a unit that converts to {target}" if target else "no unit"
+        raise ValueError(f"has the wrong unit, {spelling!r}. Give {wanted}")
+    number = convert(number, unit, target)
+    if datum and unit.datum and unit.datum != datum:
+        if ambient is None:
+            raise ValueError(f"is {unit.datum}, but this pressure is {datum}. Give it as {datum}")
+        number += ambient if datum == "absolute" else -ambient
+    # Rounding makes "15 mm" and 0.015 the same case.
+    return float(f"{number:.14g}")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A kind of value: its unit, its plausible range, and units that it is often confused with."""
+
+    unit: str
+    low: float
+    high: float
+    confusions: tuple[str, ...] = ()
+    #: For a pressure. With none, it is a difference of pressures.
+    datum: Datum | None = None
+
+    def read(self, value: object, ambient: float | None = None) -> float:
+        """Return `value` in this unit, or raise ValueError with the reason and the fix."""
+        number = parse(value, self.unit, self.datum, ambient)
+        if self.low <= number <= self.high:
+            return number
+        allowed = f"{self.low:g} to {self.high:g} {self.unit}".strip()
+        for unit in () if isinstance(value, str) else self.confusions:
+            if self.low <= parse(f"{number} {unit}", self.unit) <= self.high:
+                name = _IN_WORDS.get(unit, unit)
+                raise ValueError(
+                    f'is outside {allowed}. If you meant {name}, write "{number:g} {unit}"'
+                )
+        raise ValueError(f"is outside {allowed}. Give a value in that range")
+
+
+_IN_WORDS = {"mm": "millimetres", "K": "kelvin", "degF": "Fahrenheit"}
+
+LONGEST_CYCLE = 30 * 86400.0
+PLATEN_TEMPERATURE = Quantity("degC", -40, 280, ("K", "degF"))
+DENSITY = Quantity("kg/m^3", 50, 1600, ("g/cm^3",))
+GAP = Quantity("m", 2e-4, 2, ("mm",))
+PRESSURE_LIMIT = Quantity("Pa", 0, 1e8, datum="gauge")
+PERMEABILITY = Quantity("m^2", 1e-22, 1e-6, ("darcy",))
+CONDUCTIVITY = Quantity("W/m/K", 1e-4, 10)
