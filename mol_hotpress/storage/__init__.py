@@ -1,0 +1,1 @@
+"""Files and zarr stores that are whole at every moment, and that are checked as they are read."""
