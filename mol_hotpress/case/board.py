@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from ..arrays import Real
@@ -9,7 +10,7 @@ from .fields import Density, Moisture, Profile, Span, Table, within
 
 RESIN_DENSITY = 1100.0  # kg/m³; Carvalho and Costa (1998), as quoted by Nigro and Storti (2001)
 LEAST_POROSITY = 0.01
-_SIZES = {"slab": (), "disc": ("radius",), "rectangle": ("length", "width")}
+_SIZES = {"slab": (), "disc": ("radius",), "strip": ("width",), "rectangle": ("length", "width")}
 
 
 class Layer(Table):
@@ -23,7 +24,7 @@ class Layer(Table):
 class Board(Table):
     """The ``[board]`` table."""
 
-    shape: Literal["slab", "disc", "rectangle"]
+    shape: Literal["slab", "disc", "strip", "rectangle"]
     thickness: Annotated[float, within("m", 5e-4, 0.5, "mm")]
     radius: Span | None = None
     length: Span | None = None
@@ -40,6 +41,26 @@ class Board(Table):
         """Return the pore fraction at `dry_density` (kg/m³), after Suzuki and Kato (1989)."""
         resin = self.resin_content / 100
         return 1 - dry_density * (1 / self.fiber_density + resin / RESIN_DENSITY) / (1 + resin)
+
+    @property
+    def solid_density(self) -> float:
+        """The dry density in kg/m³ at which no pores are left."""
+        return float(1 / (1 - self.porosity(1.0)))
+
+    @property
+    def mean_density(self) -> float:
+        """The mean dry density in kg/m³."""
+        if self.layers:
+            return sum(layer.fraction * layer.dry_density for layer in self.layers)
+        if self.density_profile:
+            heights = np.linspace(0, self.thickness, 1001)
+            return float(np.interp(heights, *np.transpose(self.density_profile)).mean())
+        return self.dry_density or 0.0
+
+    @property
+    def plane_axes(self) -> int:
+        """The number of dimensions in the plane."""
+        return len(_SIZES[self.shape])
 
     def stated(self, name: Literal["dry_density", "moisture"]) -> dict[str, float]:
         """Return the densities or moistures that bound the mat's, by the key that gives each."""
@@ -58,7 +79,7 @@ class Board(Table):
         self._check_material()
         for key, density in self.stated("dry_density").items():
             if self.porosity(density) < LEAST_POROSITY:
-                densest = (1 - LEAST_POROSITY) / (1 - self.porosity(1.0))
+                densest = (1 - LEAST_POROSITY) * self.solid_density
                 raise ValueError(
                     f"{key} = {density:g} leaves no pores with board.fiber_density = "
                     f"{self.fiber_density:g}. Keep it under {densest:.0f} kg/m³, or raise "

@@ -17,6 +17,9 @@ _EXCLUDES = {
     "platen.temperature": ("top", "bottom"),
     "board.layers": ("dry_density", "moisture", "density_profile"),
     "board.density_profile": ("dry_density",),
+    "mesh.tolerance": ("thickness_elements", "plane_elements"),
+    "mesh.thickness_elements": ("tolerance",),
+    "mesh.plane_elements": ("tolerance",),
 }
 
 
@@ -33,7 +36,18 @@ def with_changes(description: Mapping[str, Any], changes: Mapping[str, Any]) -> 
             del table[name]
         else:
             table[_index(table, name, key)] = value
+    if changed.get("logs") and "logs" not in changes:
+        changed["logs"] = [log for log in changed["logs"] if not _touches(changes, log[0])]
     return changed
+
+
+def _touches(changes: Mapping[str, Any], key: str) -> bool:
+    """Tell whether a change replaces a key's value, or a part of it."""
+    dropped = (f"{k.rpartition('.')[0]}.{other}" for k in changes for other in _EXCLUDES.get(k, ()))
+    return any(
+        f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.")
+        for each in map(str, (*changes, *dropped))
+    )
 
 
 def _make_room(table: Any, key: str, changes: Mapping[str, Any]) -> None:

@@ -2,14 +2,25 @@
 
 import numbers
 from collections.abc import Callable
-from typing import Annotated, Any
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PlainValidator
+from pydantic_core import core_schema
 
-from .units import DENSITY, PLATEN_TEMPERATURE, TIME, Quantity
-
-MOST_POINTS = 1_000_000
+from ..logs.rows import MOST_ROWS
+from ..units import (
+    DENSITY,
+    LONGEST_CYCLE,
+    Datum,
+    Quantity,
+    converts,
+    parse,
+    read_unit,
+    split_quantity,
+)
 
 Points = tuple[tuple[float, float], ...]
 
@@ -20,9 +31,75 @@ class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
-def within(unit: str, low: float, high: float, *confusions: str) -> BeforeValidator:
+class Surroundings(NamedTuple):
+    """What a key's value can depend on, beyond its own text."""
+
+    speed: float | None = None  # of the line, in m/s
+    pressure: float | None = None  # ambient, in Pa
+
+
+#: Those of the case that is being validated.
+SURROUNDINGS = ContextVar("surroundings", default=Surroundings())  # noqa: B039
+
+
+class Travelled(float):
+    """A time in s that was given as a distance, and is written as one: it moves with the speed."""
+
+    metres: float
+
+    @classmethod
+    def at(cls, metres: float, speed: float) -> Self:
+        """Return the time at which the board has come this far."""
+        time = cls(f"{metres / speed:.14g}")
+        time.metres = metres
+        return time
+
+
+@dataclass(frozen=True)
+class _Time(Quantity):
+    def read(self, value: object, ambient: float | None = None) -> float:
+        spelling = split_quantity(value)[1] if isinstance(value, str) else ""
+        unit = read_unit(spelling) if spelling else None
+        if unit is None or unit.name == "s" or not converts(unit, "m"):
+            return super().read(value)
+        if (speed := SURROUNDINGS.get().speed) is None:
+            raise ValueError("is a distance, which needs a [line] with a speed. Or give a time")
+        time = Travelled.at(parse(value, "m"), speed)
+        super().read(time)
+        return time
+
+
+@dataclass(frozen=True)
+class _GasPressure(Quantity):
+    def read(self, value: object, ambient: float | None = None) -> float:
+        return super().read(value, SURROUNDINGS.get().pressure)
+
+
+TIME = _Time("s", 0, LONGEST_CYCLE)
+
+
+@dataclass(frozen=True)
+class Holds:
+    """Marks a key as holding a quantity or a curve, which reads its value."""
+
+    kind: "Quantity | Curve"
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        # Pydantic's own check of a float would strip a time of its distance.
+        written = core_schema.plain_serializer_function_ser_schema(_as_given)
+        return core_schema.no_info_plain_validator_function(self.kind.read, serialization=written)
+
+
+def within(
+    unit: str, low: float, high: float, *confusions: str, datum: Datum | None = None
+) -> Holds:
     """Accept a quantity in `unit` between `low` and `high`."""
-    return BeforeValidator(Quantity(unit, low, high, confusions).read)
+    return Holds(Quantity(unit, low, high, confusions, datum))
+
+
+def gas_pressure(low: float, datum: Datum, *confusions: str) -> Holds:
+    """Accept a pressure of gas, converted between gauge and absolute by the ambient's."""
+    return Holds(_GasPressure("Pa", low, 1e7, confusions, datum))
 
 
 def count_up_to(limit: int) -> BeforeValidator:
@@ -43,8 +120,8 @@ def as_list(value: Any, example: str) -> list[Any]:
         value = value.tolist()
     if not isinstance(value, list | tuple | range) or not value:
         raise ValueError(f"is not a list with entries. Write, for example, {example}")
-    if len(value) > MOST_POINTS:
-        raise ValueError(f"has more than the limit of {MOST_POINTS} entries. Give fewer")
+    if len(value) > MOST_ROWS:
+        raise ValueError(f"has more than the limit of {MOST_ROWS} entries. Give fewer")
     return list(value)
 
 
@@ -56,32 +133,48 @@ def read_entry(read: Callable[[object], float], value: object, number: int) -> f
         raise ValueError(f"is wrong at entry {number}: {value!r} {error}") from None
 
 
-def _read_points(value: Any, along: Quantity, height: Quantity, example: str) -> Points:
-    points: list[tuple[float, float]] = []
-    for number, pair in enumerate(as_list(value, example), 1):
-        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
-            raise ValueError(f"has {pair!r} as entry {number}. Give pairs, as in {example}")
-        place = read_entry(along.read, pair[0], number)
-        if points and place < points[-1][0]:
+@dataclass(frozen=True)
+class Curve:
+    """One quantity along another, as pairs in increasing order."""
+
+    along: Quantity
+    height: Quantity
+    example: str
+    may_jump: bool = True
+
+    def read(self, value: Any) -> Any:
+        """Return the pairs or, for a schedule that is one number, that number."""
+        if self.along is TIME and isinstance(value, str | numbers.Real):
+            return self.height.read(value)
+        points: list[tuple[float, float]] = []
+        for number, pair in enumerate(as_list(value, self.example), 1):
+            if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+                raise ValueError(
+                    f"has {pair!r} as entry {number}. Give pairs, as in {self.example}"
+                )
+            place = read_entry(self.along.read, pair[0], number)
+            point = place, read_entry(self.height.read, pair[1], number)
+            if points:
+                self._check_order(points[-1], point, number)
+            if len(points) > 1 and place == points[-2][0]:
+                points.pop()  # The middle of three points at one place lasts for no time at all.
+            points.append(point)
+        return tuple(points)
+
+    def _check_order(
+        self, last: tuple[float, float], new: tuple[float, float], number: int
+    ) -> None:
+        unit = self.along.unit
+        if new[0] < last[0]:
             raise ValueError(
-                f"is out of order: entry {number} is at {place:g} {along.unit}, after one at "
-                f"{points[-1][0]:g} {along.unit}. Sort the entries in increasing order"
+                f"is out of order: entry {number} is at {new[0]:g} {unit}, after one at "
+                f"{last[0]:g} {unit}. Sort the entries in increasing order"
             )
-        if len(points) > 1 and place == points[-2][0]:
-            points.pop()  # The middle of three points at one place lasts for no time at all.
-        points.append((place, read_entry(height.read, pair[1], number)))
-    return tuple(points)
-
-
-def _read_schedule(value: Any) -> float | Points:
-    if isinstance(value, str | numbers.Real):
-        return PLATEN_TEMPERATURE.read(value)
-    return _read_points(value, TIME, PLATEN_TEMPERATURE, "[[0, 30], [72, 160]]")
-
-
-def _read_profile(value: Any) -> Points:
-    position = Quantity("m", 0, 0.5, ("mm",))
-    return _read_points(value, position, DENSITY, '[[0, 900], ["5 mm", 600], ["10 mm", 900]]')
+        if new[0] == last[0] and new[1] != last[1] and not self.may_jump:
+            raise ValueError(
+                f"has a jump at {new[0]:g} {unit}, from {last[1]:g} to {new[1]:g} "
+                f"{self.height.unit}. Move entry {number} on, to make it a ramp"
+            )
 
 
 def _read_times(value: Any) -> tuple[float, ...]:
@@ -89,11 +182,20 @@ def _read_times(value: Any) -> tuple[float, ...]:
     return tuple(sorted({read_entry(TIME.read, time, number) for number, time in entries}))
 
 
-Density = Annotated[float, BeforeValidator(DENSITY.read)]
+def _as_given(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_as_given, value))
+    return f"{value.metres!r} m" if isinstance(value, Travelled) else value
+
+
+_HEIGHT = Quantity("m", 0, 0.5, ("mm",))
+_PROFILE = Curve(_HEIGHT, DENSITY, '[[0, 900], ["5 mm", 600], ["10 mm", 900]]')
+
+Density = Annotated[float, Holds(DENSITY)]
 Moisture = Annotated[float, within("%", 0, 40)]
 Span = Annotated[float, within("m", 0.005, 50, "mm")]
-Duration = Annotated[float, within("s", 1e-9, TIME.high)]
 Factor = Annotated[float, within("", 1e-12, 1e4)]
-PlatenSchedule = Annotated[float | Points, BeforeValidator(_read_schedule)]
-Profile = Annotated[Points, BeforeValidator(_read_profile)]
-Times = Annotated[tuple[float, ...], BeforeValidator(_read_times)]
+Moment = Annotated[float, Holds(TIME)]
+Duration = Annotated[float, Holds(_Time("s", 1e-9, LONGEST_CYCLE))]
+Times = Annotated[tuple[float, ...], PlainValidator(_read_times), PlainSerializer(_as_given)]
+Profile = Annotated[Points, Holds(_PROFILE)]

@@ -2,22 +2,25 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, get_args
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from ..errors import InputError, suggest
-from .units import PLATEN_TEMPERATURE, Quantity
+from ..units import Quantity
+from .fields import Curve, Holds, Table
 
 
+@cache
 def all_keys(table: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
     """Return every key of a table and of the tables in it, without list indices."""
     keys = {}
     for name, field in table.model_fields.items():
         keys[prefix + name] = field
         for inner in _parts(field.annotation):
-            if isinstance(inner, type) and hasattr(inner, "model_fields"):
+            if isinstance(inner, type) and issubclass(inner, Table):
                 keys |= all_keys(inner, f"{prefix}{name}.")
     return keys
 
@@ -29,14 +32,13 @@ def _parts(annotation: Any) -> Iterator[Any]:
 
 
 def quantity_of(case: BaseModel, key: str) -> Quantity | None:
-    """Return the unit and range of a key that holds a quantity."""
-    if re.fullmatch(r"platen\.(temperature|top|bottom)(\.\d+\.1)?", key):
-        return PLATEN_TEMPERATURE
+    """Return the unit and range of a key that holds a quantity, or of a point of a curve."""
     field = all_keys(type(case)).get(re.sub(r"\.\d+", "", key))
     for part in (*field.metadata, *_parts(field.annotation)) if field else ():
-        owner = getattr(getattr(part, "func", None), "__self__", None)
-        if isinstance(owner, Quantity):
-            return owner
+        if isinstance(part, Holds) and isinstance(part.kind, Curve):
+            return part.kind.along if re.search(r"\.\d+\.0$", key) else part.kind.height
+        if isinstance(part, Holds) and isinstance(part.kind, Quantity):
+            return part.kind
     return None
 
 

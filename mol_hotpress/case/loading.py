@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from ..decoding import decode, detect_encoding, read_bytes
 from ..errors import InputError, suggest, warn
+from .case import Case
 from .editing import with_changes
 from .references import read_references
-from .text import decode, read_bytes
-from .whole import Case
 
 CaseLike: TypeAlias = Case | str | os.PathLike[str]
 
@@ -44,9 +44,9 @@ def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
         With the key, the value and the fix.
     """
     path = _locate(source)
-    text = decode(read_bytes(path), path).replace("\N{NO-BREAK SPACE}", " ")
-    if garbled := re.search("[\xa1-\xff]{4,}", text):
-        warn(f"{path} has {garbled[0]!r}, as if in another code page. If so, save it as UTF-8.")
+    data = read_bytes(path)
+    text = decode(data, path).replace("\N{NO-BREAK SPACE}", " ")
+    _warn_if_garbled(data, text, path)
     try:
         description = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -55,6 +55,15 @@ def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
             'put text and units in straight quotes: thickness = "15 mm".'
         ) from None
     return Case(**read_references(with_changes(description, changes or {}), path.parent))
+
+
+def _warn_if_garbled(data: bytes, text: str, path: Path) -> None:
+    """Warn of bytes that were lost, and of letters that only a guess at the code page gave."""
+    guessed = detect_encoding(data) == "cp1252"
+    # Western words have single accented letters. Runs of them, or signs within a word, do not.
+    odd = r"|[\xa1-\xff]{3,}|\w*[^\W\d][^\x00-\x7f\xa0\xc0-\xff°’–—][^\W\d]\w*" if guessed else ""
+    if garbled := re.search(rf"\w*(?:\ufffd|[ÂÃ][\x80-\xbf])\w*{odd}", text):
+        warn(f"{path} has {garbled[0]!r}, as if in another code page. If so, save it as UTF-8.")
 
 
 def as_case(case: CaseLike) -> Case:

@@ -15,7 +15,7 @@ _TYPES = {
     "bool_type": "true or false",
     "string_type": "text in quotes",
     "model_type": "a table of keys",
-    "tuple_type": "a list",
+    "tuple_type": "a list; a table that can repeat takes double brackets, as in [[vent]]",
 }
 
 

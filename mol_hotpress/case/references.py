@@ -1,56 +1,155 @@
 """Replace a case's references to files by the points that those files hold."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, suggest
+from ..arrays import Array
+from ..errors import InputError, suggest, warn
+from ..logs import DISTANCE, FORMAT_KEYS, TIME, Column, Log, LogFormat, read_log
+from ..units import (
+    CONDUCTIVITY,
+    DENSITY,
+    GAP,
+    LONGEST_CYCLE,
+    PERMEABILITY,
+    PLATEN_TEMPERATURE,
+    PRESSURE_LIMIT,
+    Quantity,
+)
 from .editing import with_changes
-from .logs import FORMAT_KEYS, Column, LogFormat, read_log
-from .units import DENSITY, PLATEN_TEMPERATURE, Quantity
+from .laws import MEASURED
 
-_SCHEDULE = {"time": Quantity("s", -np.inf, np.inf), "temperature": PLATEN_TEMPERATURE}
-_PROFILE = {"position": Quantity("m", 0, 0.5), "density": DENSITY}
-_REFERENCES = {
-    ("platen", "temperature"): _SCHEDULE,
-    ("platen", "top"): _SCHEDULE,
-    ("platen", "bottom"): _SCHEDULE,
-    ("board", "density_profile"): _PROFILE,
+#: A scanner reads the air beside its specimen too, with noise about zero.
+SCAN = {"position": Quantity("m", -0.5, 1), "density": Quantity("kg/m^3", -200, DENSITY.high)}
+#: Readings under this share of a scan's typical density are air.
+_AIR = 0.25
+#: Other names by which a column's key, and its header, are known.
+_ALIASES = {
+    "density": ("dry_density",),
+    "humidity": ("relative_humidity",),
+    "moisture": ("moisture_content",),
+    "pressure_limit": ("pressure", "limit", "press_pressure"),
+    "permeability": ("value",),
+    "plane_permeability": ("permeability", "value"),
+    "conductivity": ("value",),
+}
+
+
+def _schedule(log: Log) -> list[Any]:
+    along, values = log.curve()
+    # What lies before the cycle, or beyond the longest one, only sets the value at that end.
+    if along[0] < 0:
+        first = np.interp(0, along, values)
+        along, values = np.append(0, along[along > 0]), np.append(first, values[along > 0])
+    if along[-1] > LONGEST_CYCLE > along[0]:
+        last, inside = np.interp(LONGEST_CYCLE, along, values), along < LONGEST_CYCLE
+        along, values = np.append(along[inside], LONGEST_CYCLE), np.append(values[inside], last)
+    if along[0] >= LONGEST_CYCLE:
+        raise InputError(f"{log.path} begins at {along[0]:g} s. Check time_unit, or set start.")
+    if log.axis.quantity is DISTANCE:
+        return [[f"{place!r} m", value] for place, value in np.transpose([along, values]).tolist()]
+    return list(np.transpose([along, values]).tolist())
+
+
+def scanned_profile(log: Log) -> Array:
+    """Return a density scan's rows of height above the bottom face and density, without air."""
+    position, density = log.curve()
+    solid = np.flatnonzero(density >= max(_AIR * np.quantile(density, 0.75), DENSITY.low))
+    if len(solid) < 2:
+        raise InputError(f"{log.path} holds no board, only air. Check density_unit.")
+    kept = slice(solid[0], solid[-1] + 1)
+    if trimmed := len(density) - len(density[kept]):
+        warn(
+            f"{log.path}: trimmed {trimmed} reading(s) of air from the ends. The board is taken to "
+            f"run from {1e3 * position[solid[0]]:g} to {1e3 * position[solid[-1]]:g} mm."
+        )
+    zero = position[solid[0]] if solid[0] else 0.0
+    return np.column_stack([np.round(position[kept] - zero, 12), density[kept]])
+
+
+def _measurements(log: Log) -> list[Any]:
+    rows = np.transpose(list(log.values.values()))
+    return sorted(rows[np.isfinite(rows).all(axis=1)].tolist())
+
+
+class _Kind(NamedTuple):
+    columns: dict[str, Quantity]
+    points: Callable[[Log], Any]
+
+
+_HEATING = _Kind({"time": TIME, "temperature": PLATEN_TEMPERATURE}, _schedule)
+_KINDS = {
+    "platen.temperature": _HEATING,
+    "platen.top": _HEATING,
+    "platen.bottom": _HEATING,
+    "press.gap": _Kind({"time": TIME, "gap": GAP}, _schedule),
+    "press.pressure_limit": _Kind({"time": TIME, "pressure_limit": PRESSURE_LIMIT}, _schedule),
+    "board.density_profile": _Kind(SCAN, lambda log: scanned_profile(log).tolist()),
+    "model.permeability": _Kind({"density": DENSITY, "permeability": PERMEABILITY}, _measurements),
+    "model.plane_permeability": _Kind(
+        {"density": DENSITY, "plane_permeability": PERMEABILITY}, _measurements
+    ),
+    "model.conductivity": _Kind({"density": DENSITY, "conductivity": CONDUCTIVITY}, _measurements),
+    "model.isotherm": _Kind(MEASURED, _measurements),
 }
 
 
 def read_references(description: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Return `description` with each ``{file = ...}`` read, relative to `folder`."""
-    description = dict(description)
-    for (table, name), quantities in _REFERENCES.items():
-        values = description.get(table)
-        if isinstance(values, dict) and isinstance(values.get(name), Mapping):
+    for key, kind in _KINDS.items():
+        table, name = key.split(".")
+        keys = description.get(table)
+        reference = _as_reference(keys.get(name)) if isinstance(keys, dict) else None
+        if reference is not None:
             try:
-                points = _read(values[name], quantities, folder)
+                log = _read(reference, kind, folder, on_line=bool(description.get("line")))
+                points = kind.points(log)
             except InputError as error:
-                raise InputError(f"{table}.{name}: {error}") from None
-            description[table] = with_changes(values, {name: points})
+                raise InputError(f"{key}: {error}") from None
+            logs = dict(description.get("logs") or ()) | {key: log.describe()}
+            description = with_changes(description, {key: points, "logs": list(logs.items())})
     return description
 
 
-def _read(reference: Mapping[str, Any], quantities: dict[str, Quantity], folder: Path) -> Any:
-    known = ["file", *quantities, *(f"{name}_unit" for name in quantities), *FORMAT_KEYS]
+def _as_reference(value: Any) -> Mapping[str, Any] | None:
+    is_name = isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
+    if is_name or isinstance(value, os.PathLike):
+        return {"file": value}
+    is_stored_isotherm = isinstance(value, Mapping) and isinstance(
+        value.get("humidity"), list | tuple
+    )
+    return value if isinstance(value, Mapping) and not is_stored_isotherm else None
+
+
+def _read(reference: Mapping[str, Any], kind: _Kind, folder: Path, on_line: bool) -> Log:
+    quantities = kind.columns
+    if "time" in quantities and {"distance", "distance_unit"} & reference.keys():
+        quantities = {"distance": DISTANCE} | dict(list(quantities.items())[1:])
+    names = {name: (name, *_ALIASES.get(name, ())) for name in quantities}
+    spelled = [each for aliases in names.values() for each in aliases]
+    known = ["file", *spelled, *(f"{name}_unit" for name in spelled), *FORMAT_KEYS]
     for key, value in reference.items():
         if key not in known:
-            raise InputError(f"{key} = {value!r}: unknown key. {suggest(key, known)}")
+            raise InputError(f"{key} = {value!r}: unknown key. {suggest(str(key), known)}")
     if "file" not in reference:
         raise InputError('file is missing. Write {file = "log.csv"}.')
+
+    def given(name: str, suffix: str = "") -> list[Any]:
+        return [reference[each + suffix] for each in names[name] if each + suffix in reference]
+
     columns = [
-        Column(name, str(reference.get(name, name)), quantity, reference.get(f"{name}_unit"))
+        Column(name, tuple(given(name)) or names[name], quantity, *given(name, "_unit")[:1])
         for name, quantity in quantities.items()
     ]
+    if on_line:
+        columns[0] = columns[0].or_distance()
     layout = LogFormat(**{key: reference[key] for key in FORMAT_KEYS if key in reference})
     path = folder / Path(str(reference["file"]).replace("\\", "/")).expanduser()
-    along, values = read_log(path, columns, layout).values()
-    along, values = along[np.isfinite(values)], values[np.isfinite(values)]
-    if along[0] < 0:  # The log began before the cycle did.
-        first = np.interp(0, along, values)
-        along, values = np.append(0, along[along > 0]), np.append(first, values[along > 0])
-    return np.column_stack([along, values]).tolist()
+    if kind.points is _measurements:
+        columns[0] = replace(columns[0], is_axis=False)
+    return read_log(path, columns, layout)

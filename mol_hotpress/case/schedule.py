@@ -1,4 +1,4 @@
-"""A platen temperature over time, and the simplification of a noisy one."""
+"""A setting of the press over time, and the simplification of a noisy one."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -10,13 +10,11 @@ from ..arrays import Array
 
 #: Schedules with no more points than this are taken to be typed, and are left as they are.
 TYPED_POINTS = 200
-#: Limits of the automatic bound on a simplification, in K.
-AUTOMATIC_BOUND = (0.02, 1.5)
 _DRIFT_WINDOW = 25
 
 
 class Schedule:
-    """Temperature (°C) against time (s): linear between points and held beyond them.
+    """A value against time (s): linear between points and held beyond them.
 
     A repeated time is a jump. At a jump the schedule still has the earlier value.
     """
@@ -29,7 +27,7 @@ class Schedule:
         self._times, self._values = self.times.tolist(), self.values.tolist()
 
     def __call__(self, time: float) -> float:
-        """Return the temperature at `time`."""
+        """Return the value at `time`."""
         times, values = self._times, self._values
         after = bisect_left(times, time)
         if after == 0:
@@ -41,11 +39,15 @@ class Schedule:
 
     @property
     def jumps(self) -> Array:
-        """Times at which the temperature is discontinuous."""
+        """Times at which the value is discontinuous."""
         return self.times[1:][(np.diff(self.times) == 0) & (np.diff(self.values) != 0)]
 
-    def automatic_bound(self) -> float:
-        """Return the bound in K that just covers this schedule's noise, or 0 for a typed one."""
+    def at(self, times: Array) -> Array:
+        """Return the values at many times."""
+        return np.array([self(time) for time in times.tolist()])
+
+    def automatic_bound(self, least: float, most: float) -> float:
+        """Return the bound, within limits, that just covers the noise, or 0 if this was typed."""
         times, values = self.times, self.values
         steady = (times[2:] > times[1:-1]) & (times[1:-1] > times[:-2])
         if np.count_nonzero(steady) <= TYPED_POINTS:
@@ -55,10 +57,10 @@ class Schedule:
         # White noise of deviation s puts 90 % of the points within 2.01 s of their neighbours'
         # chord. A high quantile, unlike the median, also sees the noise of a rounded reading.
         noise = np.quantile(np.abs(values[1:-1][steady] - chord), 0.9) / 2.01
-        return float(np.clip(4.5 * noise, *AUTOMATIC_BOUND))
+        return float(np.clip(4.5 * noise, least, most))
 
     def simplified(self, bound: float) -> tuple["Schedule", float]:
-        """Return a schedule of few points within `bound` K of this one, and its distance in K."""
+        """Return a schedule of few points within `bound` of this one, and its distance."""
         if bound == 0:
             return self, 0.0
         cuts = np.flatnonzero(np.diff(self.times) == 0) + 1

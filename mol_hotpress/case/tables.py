@@ -1,11 +1,12 @@
-"""The tables of a case file, other than the board."""
+"""The tables of a case file that concern the cycle, the model and its solution."""
 
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
-from .fields import Duration, Factor, PlatenSchedule, Table, Times, count_up_to, within
-from .units import PLATEN_TEMPERATURE, TIME, Quantity
+from ..units import PLATEN_TEMPERATURE
+from .fields import Duration, Factor, Holds, Moment, Table, Times, count_up_to, gas_pressure, within
+from .laws import Conductivity, Isotherm, Permeability
 
 AdaptiveMethod = Literal["cvode", "scipy-bdf", "scipy-radau"]
 FixedMethod = Literal["backward-euler", "bdf2", "forward-euler"]
@@ -13,46 +14,15 @@ ADAPTIVE_METHODS: tuple[str, ...] = get_args(AdaptiveMethod)
 FIXED_METHODS: tuple[str, ...] = get_args(FixedMethod)
 
 
-def _read_bound(value: Any) -> Any:
-    return value if value == "auto" else Quantity("K", 0, 10).read(value)
-
-
-class Platen(Table):
-    """The ``[platen]`` table."""
-
-    temperature: PlatenSchedule | None = None
-    top: PlatenSchedule | None = None
-    bottom: PlatenSchedule | None = None
-    heat_transfer_coefficient: Annotated[float, within("W/m^2/K", 0.1, 1e9)] | None = None
-    simplify: Annotated[float | Literal["auto"], BeforeValidator(_read_bound)] = "auto"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read_switch(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(given.get("simplify"), bool):
-            return {**given, "simplify": "auto" if given["simplify"] else 0}
-        return given
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        sides = [name for name in ("top", "bottom") if getattr(self, name) is not None]
-        if self.temperature is not None and sides:
-            raise ValueError(f"platen.temperature and platen.{sides[0]} are both given. Remove one")
-        if self.temperature is None and len(sides) < 2:
-            missing = {"top": "bottom", "bottom": "top"}[sides[0]] if sides else "temperature"
-            raise ValueError(f"platen.{missing} is missing. Give temperature, or top and bottom")
-        return self
-
-
 class StopWhen(Table):
     """Values that end the cycle when the first of them is reached."""
 
-    core_temperature: Annotated[float, BeforeValidator(PLATEN_TEMPERATURE.read)] | None = None
+    core_temperature: Annotated[float, Holds(PLATEN_TEMPERATURE)] | None = None
     core_moisture_content: Annotated[float, within("%", 0, 100)] | None = None
-    core_gas_pressure: Annotated[float, within("Pa", 100, 1e7, "kPa")] | None = None
+    core_gas_pressure: Annotated[float, gas_pressure(100, "absolute", "kPa")] | None = None
     core_cure: Annotated[float, within("", 1e-6, 1 - 1e-6, "%")] | None = None
     mean_moisture_content: Annotated[float, within("%", 0, 100)] | None = None
-    after: Annotated[float, BeforeValidator(TIME.read)] = 0.0
+    after: Moment = 0.0
 
     @property
     def targets(self) -> dict[str, float]:
@@ -69,10 +39,12 @@ class StopWhen(Table):
 class Cycle(Table):
     """The ``[cycle]`` table."""
 
-    duration: Duration
+    #: On a line, the case fills this in.
+    duration: Duration = 0.0
+    opens_at: Duration | None = None
     stop_when: StopWhen | None = None
     #: Gauge. MDF delaminated above this steam pressure in Cai, Muehl and Winandy (2006).
-    blow_limit: Annotated[float, within("Pa", 1000, 1e7, "kPa")] = 100e3
+    blow_limit: Annotated[float, gas_pressure(1000, "gauge", "kPa")] = 100e3
 
 
 class Ambient(Table):
@@ -80,7 +52,10 @@ class Ambient(Table):
 
     temperature: Annotated[float, within("degC", -40, 200, "K")] = 30.0
     relative_humidity: Annotated[float, within("%", 0, 100)] = 65.0
-    pressure: Annotated[float, within("Pa", 2000, 2e6, "bar", "kPa", "hPa")] = 101325.0
+    pressure: Annotated[float, within("Pa", 2000, 2e6, "bar", "kPa", "hPa", datum="absolute")] = (
+        101325.0
+    )
+    heat_transfer_coefficient: Annotated[float, within("W/m^2/K", 0, 1e5)] = 10.0
 
 
 class Model(Table):
@@ -88,7 +63,13 @@ class Model(Table):
 
     energy: Literal["conservative", "nigro-storti"] = "conservative"
     air: bool = True
-    isotherm: Literal["glass", "tryding"] = "glass"
+    isotherm: Isotherm = "glass"
+    steam: Literal["paper", "iapws"] = "paper"
+    permeability: Permeability | None = None
+    plane_permeability: Permeability | None = None
+    conductivity: Conductivity | None = None
+    #: An assumed order of magnitude.
+    liquid_diffusivity: Annotated[float, within("m^2/s", 0, 1e-4)] = 1e-8
     permeability_factor: Factor = 1.0
     conductivity_factor: Factor = 1.0
     permeability_anisotropy: Factor = 59.0
@@ -108,12 +89,20 @@ class Resin(Table):
 class Mesh(Table):
     """The ``[mesh]`` table. The case fills in what is left out, by the board's shape."""
 
+    tolerance: Annotated[float, within("K", 1e-3, 10)] | None = None
     thickness_elements: Annotated[int, count_up_to(10_000)] = 0
     plane_elements: Annotated[int, count_up_to(10_000)] = 0
     thickness_grading: Annotated[float, within("", 1, 1e4)] = 3.0
-    core_grading: Annotated[float, within("", 1, 1e4)] = 5.0
+    core_grading: Annotated[float, within("", 1, 1e4)] = 0.0
     plane_grading: Annotated[float, within("", 1, 1e5)] = 8.0
     quadrature: Literal["lobatto", "gauss"] = "lobatto"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name in ("thickness_elements", "plane_elements"):
+            if self.tolerance and getattr(self, name):
+                raise ValueError(f"mesh.tolerance and mesh.{name} are both given. Remove one")
+        return self
 
 
 class Solver(Table):

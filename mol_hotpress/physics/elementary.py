@@ -36,22 +36,9 @@ def log(x: Real) -> Real:
     return np.log(x)
 
 
-def clamp(x: Real, low: float, high: float) -> Real:
+def clamp(x: Real, low: Real, high: Real) -> Real:
     """Return `x` limited to an interval."""
     return np.minimum(np.maximum(x, low), high)
-
-
-@inlined
-def odd_power(x: Real, exponent: Real, rounding: float) -> tuple[Real, Real, Real]:
-    """Return ``x**exponent``, continued smoothly and oddly through zero, and its two slopes.
-
-    Newton's iterates visit negative values, where a fractional power is not defined. The
-    result differs from the power by a relative ``(rounding / x)**2``.
-    """
-    square = x * x + rounding * rounding
-    log_size = 0.5 * log(square)
-    ratio = exp((exponent - 1) * log_size)
-    return x * ratio, ratio * (1 + (exponent - 1) * x * x / square), x * ratio * log_size
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -67,7 +54,7 @@ _INLINE = {"jit_options": {"forceinline": True, **OPTIONS}, "strict": False}
 
 
 @inlined
-def _polynomial(c: tuple[float, ...], x: float) -> float:
+def polynomial(c: tuple[float, ...], x: Real) -> Real:
     """Evaluate 12 terms by Estrin's scheme; Horner's would make each wait for the one before."""
     x2 = x * x
     x4 = x2 * x2
@@ -78,7 +65,7 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
 
 
 @overload(clamp, **_INLINE)
-def _compiled_clamp(x: Real, low: float, high: float) -> Callable[..., float]:
+def _compiled_clamp(x: Real, low: Real, high: Real) -> Callable[..., float]:
     def implementation(x: float, low: float, high: float) -> float:
         x = low if x < low else x
         return high if x > high else x
@@ -93,7 +80,7 @@ def _compiled_exp(x: Real) -> Callable[..., float]:
         doublings = np.floor(x * (1 / math.log(2)) + 0.5)
         rest = x - doublings * _LN2_HIGH - doublings * _LN2_LOW
         scale = _from_bits(_to_bits(doublings + (_SHIFTER + _EXPONENT_BIAS)) << _MANTISSA_BITS)
-        return float(scale * _polynomial(_EXP_SERIES, rest))
+        return float(scale * polynomial(_EXP_SERIES, rest))
 
     return implementation
 
@@ -106,6 +93,6 @@ def _compiled_log(x: Real) -> Callable[..., float]:
         factor = _from_bits(_to_bits(x) - (exponent << _MANTISSA_BITS) + _ONE_BITS)
         doublings = _from_bits(exponent | _SHIFTER_BITS) - (_SHIFTER + _EXPONENT_BIAS)
         s = (factor - 1) / (factor + 1)
-        return float(doublings * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s))
+        return float(doublings * math.log(2) + s * polynomial(_ATANH_SERIES, s * s))
 
     return implementation

@@ -1,28 +1,58 @@
-"""Transport properties of the mat, from Nigro and Storti (2001)."""
+"""Transport properties of the mat. The built-in laws are those of Nigro and Storti (2001)."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Real
+from ..arrays import Array, Real
 from ..compilation import inlined
+from .elementary import clamp
 
-# The paper's Table I: kg/m³, and m² through the thickness.
-_TABLE_DENSITY = np.arange(425.0, 876.0, 50.0)
-_TABLE_PERMEABILITY = 1e-15 * np.array([64, 40, 24, 16, 11, 7, 5, 3, 2, 2])
-_LOG_SLOPE = -8.0607e-3  # m³/kg; least squares through the table
+Points = Sequence[Sequence[float]]
 
-MEASURED_DENSITIES = (float(_TABLE_DENSITY[0]), float(_TABLE_DENSITY[-1]))
+#: The paper's Table I: kg/m³, and m² through the thickness.
+PERMEABILITY = tuple(
+    zip(range(425, 876, 50), 1e-15 * np.array([64, 40, 24, 16, 11, 7, 5, 3, 2, 2]), strict=True)
+)
+#: Two points on its line for the conductivity at 20 °C and 12 %, in W/(m K).
+CONDUCTIVITY = tuple((density, 1.172e-2 + 1.319e-4 * density) for density in (0.0, 3000.0))
+#: Kernels get each law of the density as its values at these, in kg/m³.
+DENSITIES = np.arange(3001.0)
+#: A flooded layer can be pressed nearly solid. Its gas keeps this much room.
+LEAST_POROSITY = 0.005
 
 
-def permeability(dry_density: Real) -> Real:
-    """Return the permeability through the thickness in m², at a dry density in kg/m³."""
-    beyond = dry_density - np.clip(dry_density, *MEASURED_DENSITIES)
-    tabled = np.interp(dry_density, _TABLE_DENSITY, np.log(_TABLE_PERMEABILITY))
-    return np.exp(tabled + _LOG_SLOPE * beyond)
+def permeability(points: Points, dry_density: Real) -> Real:
+    """Return a permeability whose logarithm is linear between points."""
+    densities, values = np.transpose(points)
+    return np.exp(_continued(densities, np.log(values), dry_density))
 
 
-def reference_conductivity(dry_density: Real) -> Real:
-    """Return the conductivity through the thickness at 20 °C and 12 %, in W/(m K)."""
-    return 1.172e-2 + 1.319e-4 * dry_density
+def conductivity(points: Points, dry_density: Real) -> Real:
+    """Return a conductivity that is linear between points, and at least a tenth of the least."""
+    densities, values = np.transpose(points)
+    return np.maximum(_continued(densities, values, dry_density), values.min() / 10)
+
+
+def _continued(densities: Array, values: Array, at: Real) -> Real:
+    """Interpolate, and go on beyond the ends with the slope of a least-squares line."""
+    offsets = densities - densities.mean()
+    slope = offsets @ values / (offsets @ offsets)
+    return np.interp(at, densities, values) + slope * (at - np.clip(at, *densities[[0, -1]]))
+
+
+@inlined
+def look_up(law: Array, dry_density: float) -> float:
+    """Return a law that is given by its values at `DENSITIES`."""
+    place = clamp(dry_density, 0.0, len(law) - 1.001) if dry_density == dry_density else 0.0
+    below = int(place)
+    return float(law[below] + (place - below) * (law[below + 1] - law[below]))
+
+
+@inlined
+def porosity(dry_density: Real, solid_density: float) -> Real:
+    """Return the pore fraction, given the dry density at which there is none."""
+    return clamp(1 - dry_density / solid_density, LEAST_POROSITY, 1.0)
 
 
 @inlined

@@ -1,63 +1,80 @@
-"""Sorption isotherms: relative humidity from temperature (°C) and moisture content (%).
+"""Sorption isotherms: relative humidity as a fraction, from °C and % of moisture."""
 
-Each returns the humidity as a fraction, and its slopes per K and per point of moisture.
-"""
-
-import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Real
-from ..compilation import inlined
-from .elementary import exp, log, odd_power
-from .gas import absolute
+from ..arrays import Array, Real
+from .constants import ZERO_CELSIUS
 
-#: Roughly where cell walls fill. The model has no free water, so it should stay below this, in %.
-FIBER_SATURATION = 30.0
-_CRITICAL_POINT = 647.1  # K
-_DRY = 1e-7  # kg/kg; the power laws are rounded off below this
+Isotherm = Callable[[Real, Real], Real]
+
+#: Where a user's isotherm is sampled: °C, and % of moisture.
+TEMPERATURES, MOISTURES = np.linspace(0, 260, 27), np.geomspace(0.01, 40, 70)
+#: No fibre is saturated by less moisture than this, in %.
+LEAST_SATURATION = 8.0
 
 
-@inlined
-def glass(temperature: Real, moisture: Real) -> tuple[Real, Real, Real]:
+def _glass_terms(temperature: Real) -> tuple[Real, Real]:
+    kelvin = temperature + ZERO_CELSIUS
+    return 1 / (0.0577 * kelvin**0.43), 6.12e-4 * kelvin * (1 - kelvin / 647.1) ** 2.43
+
+
+def glass(temperature: Real, moisture: Real) -> Real:
     """Return the isotherm attributed to Glass, Zelinka and Johnson (2014) for wood.
 
     Above 100 °C it is an extrapolation.
     """
-    kelvin = absolute(temperature)
-    exponent = exp(-0.43 * log(kelvin)) * (1 / 0.0577)
-    scale = exp(-2.43 * log(1 - kelvin * (1 / _CRITICAL_POINT))) / (6.12e-4 * kelvin)
-    power, by_water, by_exponent = odd_power(0.01 * moisture, exponent, _DRY)
-    by_kelvin = (
-        power * 2.43 / (_CRITICAL_POINT - kelvin) - (power + 0.43 * exponent * by_exponent) / kelvin
-    )
-    return _saturate(scale * power, scale * by_kelvin, scale * by_water)
+    exponent, scale = _glass_terms(temperature)
+    return -np.expm1(-((moisture / 100) ** exponent) / scale)
 
 
-@inlined
-def tryding(temperature: Real, moisture: Real) -> tuple[Real, Real, Real]:
+def tryding(temperature: Real, moisture: Real) -> Real:
     """Return the isotherm of Tryding and co-workers (2022) for pulp fibre."""
-    kelvin, water = absolute(temperature), 0.01 * moisture
-    coldness = exp(5.71 * (math.log(377.8934) - log(kelvin)))
-    capacity = 0.0629 * exp(coldness * (1 / 5.71))
-    flooded = 2.49 * (1 + (296.15 - kelvin) * (1 / 310))
-    filling = water / flooded
-    # The printed law has a pole at flooding, where humidity is 1 to all digits. A smooth floor
-    # under the free room keeps it at 1 beyond.
-    free = 1 - filling * filling * filling
-    norm = np.sqrt(free * free + 1e-12)
-    room = 0.5 * (free + norm) + 1e-15
-    argument = water / (capacity * room)
-    power, slope, _ = odd_power(argument, 1 / 0.5786, 10 * _DRY)
-    crowding = 3 * filling * filling * filling / norm
-    by_kelvin = argument * (coldness / kelvin + crowding * (2.49 / 310) / flooded)
-    return _saturate(power, slope * by_kelvin, slope * (1 + crowding) / (capacity * room))
+    kelvin, water = temperature + ZERO_CELSIUS, moisture / 100
+    capacity = 0.0629 * np.exp((377.8934 / kelvin) ** 5.71 / 5.71)
+    flooded = np.maximum(2.49 * (1 + (296.15 - kelvin) / 310), 0.1)
+    # The printed law has a pole at flooding, where humidity is 1 to all digits.
+    room = np.maximum(1 - (water / flooded) ** 3, 1e-9)
+    return -np.expm1(-((water / (capacity * room)) ** (1 / 0.5786)))
 
 
-@inlined
-def _saturate(drive: Real, by_kelvin: Real, by_water: Real) -> tuple[Real, Real, Real]:
-    dryness = exp(-drive)
-    return 1 - dryness, dryness * by_kelvin, 0.01 * dryness * by_water
+ISOTHERMS: dict[str, Isotherm] = {"glass": glass, "tryding": tryding}
 
 
-ISOTHERMS = {"glass": glass, "tryding": tryding}
+def fit_isotherm(temperature: Array, humidity: Array, moisture: Array) -> tuple[Isotherm, float]:
+    """Fit an isotherm to measured °C, % humidity and % moisture; also return its RMS residual.
+
+    The form is `glass` with a shift, a tilt and a bend in ``ln(-ln(1 - h))`` against ``ln H``, so
+    it is smooth and monotone whatever the points. Beyond their temperatures it keeps the last
+    correction, and follows the trend of `glass`. The residual is in points of moisture.
+    """
+    from scipy.optimize import least_squares
+
+    usable = (humidity > 0) & (humidity < 100) & (moisture > 0)
+    temperature, humidity, moisture = temperature[usable], humidity[usable], moisture[usable]
+    middle, reach = (temperature.min() + temperature.max()) / 2, np.ptp(temperature) / 2 + 20
+
+    def terms(constants: Array, celsius: Real) -> tuple[Real, Real, float]:
+        warmth = np.tanh((celsius - middle) / (1.5 * reach))
+        exponent, scale = _glass_terms(celsius)
+        level = exponent * np.log(0.1) - np.log(scale) + np.polyval(constants[:3], warmth)
+        slope = exponent * np.exp(np.polyval(constants[3:5], warmth))
+        return level, slope, 0.7 * np.tanh(constants[5])
+
+    def misfit(constants: Array) -> Array:
+        level, slope, bend = terms(constants, temperature)
+        bent = (np.log(-np.log1p(-humidity / 100)) - level) / slope + bend
+        log_moisture = (bent - bend * np.sqrt(bent**2 + 1 - bend**2)) / (1 - bend**2)
+        # A slight pull toward `glass` settles whatever the points leave open.
+        return np.append(10 * np.exp(np.minimum(log_moisture, 5)) - moisture, 0.03 * constants)
+
+    found = least_squares(misfit, np.zeros(6))
+
+    def isotherm(celsius: Real, percent: Real) -> Real:
+        level, slope, bend = terms(found.x, celsius)
+        log_moisture = np.log(percent / 10)
+        bent = log_moisture + bend * (np.sqrt(log_moisture**2 + 1) - 1)
+        return -np.expm1(-np.exp(level + slope * bent))
+
+    return isotherm, float(np.sqrt(np.mean(found.fun[: len(moisture)] ** 2)))

@@ -1,0 +1,197 @@
+"""A whole case."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ValidationError, model_serializer, model_validator
+
+from ..arrays import Array
+from ..errors import InputError, warn
+from .board import Board
+from .checks import check_across_tables, doubts
+from .editing import with_changes
+from .fields import SURROUNDINGS, Surroundings, Table, Travelled
+from .messages import explain
+from .press import Line, Mat, Period, Platen, Press, Steam
+from .references import read_references
+from .tables import Ambient, Cycle, Mesh, Model, Output, Resin, Solver
+
+#: Elements over the half thickness and from the centre to the edge, by the axes in the plane.
+DEFAULT_ELEMENTS = ((192, 1), (64, 36), (32, 16))
+#: A disc wetter than this, in %, condenses a narrow peak of moisture at its core, which needs more.
+WET, WET_DISC_ELEMENTS = 12.0, (120, 48)
+DEFAULT_CORE_GRADING = 5.0
+#: Injected steam sweeps a sharp front across the mat, which costs some 30 steps for each element.
+#: So such a board gets fewer over its half thickness, and no finer ones at its core.
+STEAMED_ELEMENTS, STEAMED_CORE_GRADING = 32, 1.0
+
+
+class Case(Table):
+    """A validated, immutable description of a press cycle.
+
+    Parameters
+    ----------
+    **tables
+        The tables of a case file as dictionaries, and ``title``. See ``docs/case-file.md``.
+
+    Raises
+    ------
+    InputError
+        With the key, the value and the fix.
+    """
+
+    title: str = ""
+    board: Board
+    platen: Platen
+    cycle: Cycle = Cycle.model_construct()
+    press: Press | None = None
+    mat: Mat = Mat.model_construct()
+    vent: tuple[Period, ...] = ()
+    steam: tuple[Steam, ...] = ()
+    line: Line | None = None
+    ambient: Ambient = Ambient.model_construct()
+    model: Model = Model.model_construct()
+    resin: Resin | None = None
+    mesh: Mesh = Mesh.model_construct()
+    solver: Solver = Solver.model_construct()
+    output: Output = Output.model_construct()
+    #: For each key that was read from a file, what was understood of that file.
+    logs: tuple[tuple[str, str], ...] = ()
+
+    def __init__(self, /, **tables: Any) -> None:
+        tables = _without_none(read_references(tables, Path()))
+        token = SURROUNDINGS.set(_surroundings(tables))
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise InputError(explain(error, Case)) from None
+        finally:
+            SURROUNDINGS.reset(token)
+        for doubt in doubts(self):
+            warn(doubt)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Case":
+        """Return a new case with some keys changed.
+
+        Parameters
+        ----------
+        changes : mapping
+            Values by dotted key, such as ``{"board.moisture": 9}``. A list entry is named by its
+            index, as in ``board.layers.0.moisture``. None removes a key.
+        """
+        return Case(**with_changes(self.model_dump(exclude_unset=True), changes))
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        # Defaults go in without being marked as set, so that `replace` derives them afresh.
+        line, given = self.line, self.cycle.duration
+        if line and given:
+            raise ValueError(
+                "cycle.duration and [line] are both given. Remove the duration: on a line it is "
+                "line.length over line.speed"
+            )
+        if not (line or given):
+            raise ValueError("cycle.duration is missing. Add it to the case, in s")
+        duration = float(Travelled.at(line.length, line.speed)) if line else given
+        self._derive("cycle", duration=duration)
+        self._derive("mesh", **self._default_mesh())
+        if self.output.times is None and line:
+            self._derive("output", interval=Travelled.at(_rounded(line.length / 100), line.speed))
+        elif self.output.times is None:
+            self._derive("output", interval=_rounded(duration / 100))
+        check_across_tables(self)
+        return self
+
+    def _default_mesh(self) -> dict[str, float]:
+        board, core = self.board, DEFAULT_CORE_GRADING
+        thickness, plane = DEFAULT_ELEMENTS[board.plane_axes]
+        if board.plane_axes == 1 and max(board.stated("moisture").values()) > WET:
+            thickness, plane = WET_DISC_ELEMENTS
+        if board.plane_axes and self.steam:
+            thickness, core = STEAMED_ELEMENTS, STEAMED_CORE_GRADING
+        return {"thickness_elements": thickness, "plane_elements": plane, "core_grading": core}
+
+    def _derive(self, name: str, **defaults: Any) -> None:
+        table = self.__dict__[name] = getattr(self, name).model_copy()
+        for key, value in defaults.items():
+            table.__dict__[key] = table.__dict__[key] or value
+
+    @model_serializer(mode="wrap")
+    def _write(self, write: Any) -> dict[str, Any]:
+        """Leave out the derived values that would contradict what they were derived from."""
+        tables: dict[str, Any] = write(self)
+        if self.line:
+            tables.get("cycle", {}).pop("duration", None)
+        if self.press is None:
+            tables.pop("mat", None)
+        for name in ("mesh", "solver") if self.mesh.tolerance else ():
+            if name in tables:
+                given = getattr(self, name).model_fields_set
+                tables[name] = {key: value for key, value in tables[name].items() if key in given}
+        return tables
+
+
+def _without_none(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop known keys whose value is None, which JSON and `replace` use for 'not given'."""
+    cleaned = {key: value for key, value in given.items() if value is not None}
+    for name, table in cleaned.items():
+        field = Case.model_fields.get(name)
+        known = getattr(field.annotation, "model_fields", ()) if field else ()
+        if isinstance(table, dict):
+            cleaned[name] = {k: v for k, v in table.items() if v is not None or k not in known}
+    return cleaned
+
+
+def _surroundings(tables: Mapping[str, Any]) -> Surroundings:
+    """Read the line and the ambient ahead of the rest. Their faults are reported with the rest."""
+    speed, pressure = None, Ambient.model_construct().pressure
+    try:
+        speed = 1.0 if "line" in tables else None
+        speed = Line.model_validate(tables["line"]).speed if speed else None
+        pressure = Ambient.model_validate(tables.get("ambient", {})).pressure
+    except ValidationError:
+        pass
+    return Surroundings(speed, pressure)
+
+
+def _rounded(longest: float) -> float:
+    exponent = math.floor(math.log10(longest))
+    candidates = (float(f"{leading}e{exponent}") for leading in (5, 2, 1, 0.5))
+    return max(next(value for value in candidates if value <= longest), 1e-9)
+
+
+def lasting(case: Case, duration: float | str) -> dict[str, Any]:
+    """Return the change that gives a case this duration, which on a line can be a distance."""
+    if case.line is None:
+        return {"cycle.duration": duration}
+    time = case.replace({"cycle.opens_at": duration}).cycle.opens_at or 0.0
+    return {"line.length": getattr(time, "metres", time * case.line.speed)}
+
+
+def on_one_mesh(case: Case) -> Case:
+    """Return a case that has the default mesh in place of any ``mesh.tolerance``."""
+    counts = {
+        f"mesh.{name}": getattr(case.mesh, name)
+        for name in ("thickness_elements", "plane_elements")
+    }
+    return case.replace(counts) if case.mesh.tolerance else case
+
+
+def output_times(case: Case) -> Array:
+    """Return the times of the frames in s, each the float nearest to its decimal value."""
+    duration, interval = case.cycle.duration, case.output.interval
+    if interval is None:
+        times = np.array(case.output.times)
+    else:
+        # 3 * 0.1 is not 0.3, but 3 * 1 / 10 is.
+        step = Fraction(repr(getattr(interval, "metres", interval)))
+        counts = np.arange(math.ceil(duration / interval), dtype=float)
+        times = counts * float(step.numerator) / float(step.denominator)
+        if case.line and isinstance(interval, Travelled):
+            times = np.array([Travelled.at(metres, case.line.speed) for metres in times])
+    inside = times[(times > 0) & (times < duration * (1 - 1e-12))]
+    return np.concatenate([[0.0], inside, [duration]])

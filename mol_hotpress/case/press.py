@@ -1,0 +1,98 @@
+"""The tables of a case file that describe the press: platens, gap, open faces and the line."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from ..units import GAP, PLATEN_TEMPERATURE, PRESSURE_LIMIT, Quantity
+from .fields import TIME, Curve, Holds, Moment, Points, Table, gas_pressure, within
+
+_HEATING = Curve(TIME, PLATEN_TEMPERATURE, "[[0, 30], [72, 160]]")
+_CLOSING = Curve(TIME, GAP, '[[0, "72 mm"], [20, "16 mm"]]', may_jump=False)
+_LIMIT = Curve(TIME, PRESSURE_LIMIT, '[[0, "4 MPa"], [60, "2 MPa"]]', may_jump=False)
+Heating = Annotated[float | Points, Holds(_HEATING)]
+
+
+def _read_bound(value: Any) -> Any:
+    return value if value == "auto" else Quantity("K", 0, 10).read(value)
+
+
+class Caul(Table):
+    """A steel belt or plate between each platen and the mat."""
+
+    thickness: Annotated[float, within("m", 1e-5, 0.1, "mm")]
+    temperature: Annotated[float, Holds(PLATEN_TEMPERATURE)]
+    heat_capacity: Annotated[float, within("J/m^3/K", 1e4, 1e8, "MJ/m^3/K")] = 3.8e6
+
+
+class Platen(Table):
+    """The ``[platen]`` table."""
+
+    temperature: Heating | None = None
+    top: Heating | None = None
+    bottom: Heating | None = None
+    heat_transfer_coefficient: Annotated[float, within("W/m^2/K", 0.1, 1e9)] | None = None
+    caul: Caul | None = None
+    simplify: Annotated[float | Literal["auto"], BeforeValidator(_read_bound)] = "auto"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_switch(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("simplify"), bool):
+            return {**given, "simplify": "auto" if given["simplify"] else 0}
+        return given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        sides = [name for name in ("top", "bottom") if getattr(self, name) is not None]
+        if self.temperature is not None and sides:
+            raise ValueError(f"platen.temperature and platen.{sides[0]} are both given. Remove one")
+        if self.temperature is None and len(sides) < 2:
+            missing = {"top": "bottom", "bottom": "top"}[sides[0]] if sides else "temperature"
+            raise ValueError(f"platen.{missing} is missing. Give temperature, or top and bottom")
+        if self.caul and self.heat_transfer_coefficient is None:
+            raise ValueError(
+                "platen.caul needs platen.heat_transfer_coefficient, by which the platen heats "
+                "it. Give that in W/(m² K), or remove the caul"
+            )
+        return self
+
+
+class Press(Table):
+    """The ``[press]`` table."""
+
+    gap: Annotated[float | Points, Holds(_CLOSING)]
+    pressure_limit: Annotated[float | Points, Holds(_LIMIT)] | None = None
+    simplify: bool = True
+
+
+class Mat(Table):
+    """The ``[mat]`` table: the constants of our compression law. The defaults are illustrative."""
+
+    strength: Annotated[float, within("Pa", 1e4, 1e10, "MPa")] = 10e6
+    temperature_softening: Annotated[float, within("1/K", 0, 0.1)] = 0.02
+    moisture_softening: Annotated[float, within("", 0, 0.5)] = 0.1
+    cure_hardening: Annotated[float, within("", 0, 100)] = 2.0
+    creep_exponent: Annotated[float, within("", 3, 30)] = 10.0
+    modulus: Annotated[float, within("Pa", 1e5, 1e11, "MPa")] = 100e6
+
+
+class Period(Table):
+    """A ``[[vent]]`` table: a time during which gas can cross the faces."""
+
+    start: Moment
+    end: Moment
+    faces: Literal["both", "top", "bottom"] = "both"
+
+
+class Steam(Period):
+    """A ``[[steam]]`` table."""
+
+    pressure: Annotated[float, gas_pressure(2000, "absolute", "bar", "kPa")]
+
+
+class Line(Table):
+    """The ``[line]`` table of a continuous press."""
+
+    speed: Annotated[float, within("m/s", 1e-4, 5, "m/min", "mm/s")]
+    length: Annotated[float, within("m", 0.1, 200, "mm")]

@@ -1,0 +1,117 @@
+"""Any isotherm as kernels get it: a bicubic spline of ``ln(-ln(1 - h))`` over T and ``ln H``.
+
+Isotherms are nearly planes in those terms. The spline is monotone in the moisture, goes on
+linearly beyond its table, and is odd through zero moisture, which Newton's iterates can pass.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import uintp
+
+from ..arrays import Array, Real
+from ..compilation import inlined, kernel
+from .elementary import clamp, exp, log
+
+_DRY = 1e-5  # %; the power law is rounded off below this
+_DRIEST, _WETTEST = 1e-100, 1 - 1e-12
+#: The least exponent of the power law by which humidity falls to zero.
+_LEAST_EXPONENT = 0.5
+Weights = tuple[float, float, float, float]
+
+
+class Spline(NamedTuple):
+    """B-spline coefficients by temperature and moisture, on an even grid."""
+
+    coefficients: Array
+    coldest: float
+    knots_per_kelvin: float
+    log_driest: float
+    knots_per_log: float
+
+
+def tabulate(temperatures: Array, moistures: Array, humidity: Array) -> Spline:
+    """Return the spline through humidities at even temperatures and geometric moistures."""
+    values = np.log(-np.log1p(-np.clip(humidity, _DRIEST, _WETTEST)))
+    coefficients = _interpolating(_interpolating(values).T).T
+    spacing = float(np.log(moistures[1] / moistures[0]))
+    coefficients = np.maximum.accumulate(coefficients, axis=1)
+    least_fall = 2 * spacing * _LEAST_EXPONENT
+    coefficients[:, 0] = np.minimum(coefficients[:, 0], coefficients[:, 2] - least_fall)
+    return Spline(
+        np.ascontiguousarray(coefficients),
+        float(temperatures[0]),
+        float(1 / (temperatures[1] - temperatures[0])),
+        float(np.log(moistures[0])),
+        1 / spacing,
+    )
+
+
+def _interpolating(values: Array) -> Array:
+    """Return coefficients along the first axis, for a cubic spline with parabolic ends."""
+    size = len(values) + 2
+    matrix = (np.eye(size, k=-1) + 4 * np.eye(size) + np.eye(size, k=1)) / 6
+    matrix[0, :4] = matrix[-1, -4:] = 1, -3, 3, -1
+    return np.linalg.solve(matrix, np.pad(values, ((1, 1), (0, 0))))
+
+
+@inlined
+def _basis(place: float, knots: int) -> tuple[int, Weights, Weights]:
+    """Return the first coefficient that counts at a place, and four weights with their slopes."""
+    inside = clamp(place, 0.0, knots - 1.000001) if place == place else 0.0
+    first = int(inside)
+    u, beyond = inside - first, place - inside
+    v = 1 - u
+    a, b, c, d = -0.5 * v * v, u * (1.5 * u - 2), v * (2 - 1.5 * v), 0.5 * u * u
+    weights = (
+        v * v * v * (1 / 6) + a * beyond,
+        2 / 3 + u * u * (0.5 * u - 1) + b * beyond,
+        2 / 3 + v * v * (0.5 * v - 1) + c * beyond,
+        u * u * u * (1 / 6) + d * beyond,
+    )
+    return first, weights, (a, b, c, d)
+
+
+@kernel
+def fill_humidity(
+    spline: Spline, temperature: Array, moisture: Array,
+    humidity: Array, by_temperature: Array, by_moisture: Array,
+) -> None:  # fmt: skip
+    """Fill in the humidity, and its slopes per K and per point of moisture."""
+    table = spline.coefficients
+    for i in range(len(moisture)):
+        humidity[i] = 0.5 * log(moisture[i] * moisture[i] + _DRY * _DRY)
+    for i in range(len(moisture)):
+        warmth = (temperature[i] - spline.coldest) * spline.knots_per_kelvin
+        wetness = (humidity[i] - spline.log_driest) * spline.knots_per_log
+        row, down, down_slopes = _basis(warmth, table.shape[0] - 2)
+        column, across, across_slopes = _basis(wetness, table.shape[1] - 2)
+        value = by_row = by_column = 0.0
+        for j in range(4):
+            line = line_slope = 0.0
+            for k in range(4):
+                coefficient = table[uintp(row + j), uintp(column + k)]
+                line += across[k] * coefficient
+                line_slope += across_slopes[k] * coefficient
+            value += down[j] * line
+            by_row += down_slopes[j] * line
+            by_column += down[j] * line_slope
+        humidity[i] = value - humidity[i]
+        by_temperature[i] = by_row * spline.knots_per_kelvin
+        by_moisture[i] = by_column * spline.knots_per_log
+    for i in range(len(moisture)):
+        square = moisture[i] * moisture[i]
+        ratio = exp(humidity[i])  # of -ln(1 - h) to the moisture
+        drive = ratio * moisture[i]
+        dryness = exp(-abs(drive))
+        humidity[i] = np.copysign(1 - dryness, drive)
+        by_temperature[i] *= dryness * drive
+        by_moisture[i] = dryness * ratio * (1 + (by_moisture[i] - 1) * square / (square + _DRY**2))
+
+
+def humidity_at(spline: Spline, temperature: Real, moisture: Real) -> Array:
+    """Return the humidity as a fraction, for numbers or arrays."""
+    both = np.array(np.broadcast_arrays(temperature, moisture), float, order="C")
+    results = np.empty((3, both[0].size))
+    fill_humidity(spline, *both.reshape(2, -1), *results)
+    return np.asarray(results[0].reshape(both.shape[1:]))
