@@ -9,13 +9,25 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division must not raise and products may fuse, or loops do not vectorise. Sums keep their
-# order: the elementary functions rely on it.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
+# order: the elementary functions rely on it. Kernels allocate nothing, so they need not count
+# references to arrays either.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "_nrt": False}
+#: Files whose functions are compiled into the kernels of other files.
+_SHARED = (
+    "compilation.py",
+    "physics/*.py",
+    "fem/points.py",
+    "fem/flux.py",
+    "fem/assembly.py",
+    "linear/blocks.py",
+)
+_KERNELS: list[Callable[..., Any]] = []
 
 
 def inlined(function: Function) -> Function:
@@ -28,6 +40,12 @@ def subroutine(function: Function) -> Function:
     return cast(Function, register_jitable(**OPTIONS)(function))
 
 
+def summation(function: Function) -> Function:
+    """Make a subroutine that may add in any order, so that its sums vectorise."""
+    options = OPTIONS | {"fastmath": OPTIONS["fastmath"] | {"reassoc"}}
+    return cast(Function, register_jitable(**options)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, for the argument types of that call.
 
@@ -36,32 +54,46 @@ def kernel(function: Function) -> Function:
     """
     # numba watches only the file that holds the kernel, not the laws that it inlines.
     function.__qualname__ += f"_{_source_digest()}"
-    try:
-        dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
-    except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
     machine_code = None
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal machine_code
         if machine_code is None:
-            signature = tuple(map(numba.typeof, arguments))
             with event.install_listener("numba:compile", _ANNOUNCER):
-                try:
-                    machine_code = dispatcher.compile(signature)
-                except OSError:  # The disk is too full for the cache; the code itself is ready.
-                    machine_code = dispatcher.overloads[signature].entry_point
+                machine_code = _compiled(function, tuple(map(numba.typeof, arguments)))
         return machine_code(*arguments)
 
     return cast(Function, call)
+
+
+def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    def dispatcher(cache: bool) -> Any:
+        _KERNELS.append(numba.njit(cache=cache, nogil=True, **OPTIONS)(function))
+        return _KERNELS[-1]  # The machine code lives only as long as its dispatcher.
+
+    for is_damaged in (False, True):
+        try:
+            cached = dispatcher(cache=True)
+        except RuntimeError:  # No folder is writable.
+            break
+        try:
+            if is_damaged:
+                cached.recompile()  # This empties the function's cache.
+            return cached.compile(signature)
+        except NumbaError:
+            raise
+        except Exception:  # An empty or garbled file fails in many ways, and so does a full disk.
+            if signature in cached.overloads:
+                return cached.overloads[signature].entry_point
+    return dispatcher(cache=False).compile(signature)
 
 
 @cache
 def _source_digest() -> str:
     digest = hashlib.sha256()
     package = Path(__file__).parent
-    for pattern in ("compilation.py", "physics/*.py", "fem/kernel*.py", "linear/kernel*.py"):
+    for pattern in _SHARED:
         for path in sorted(package.glob(pattern)):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:10]
@@ -74,7 +106,7 @@ class _Announcer(event.Listener):
         if not self.announced:
             self.announced = True
             logging.getLogger(__package__).warning(
-                "Compiling the kernels. This takes up to half a minute, and is then cached."
+                "Compiling the kernels. This takes about half a minute, and is then cached."
             )
 
     def on_end(self, _: Any) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import mol_hotpress as hp
 
@@ -24,6 +25,12 @@ METHODS = {
     "bdf2": {"solver.step": 0.5},
 }
 RESIN = {"cure_time": 60, "activation_energy": 70e3}
+CLOSING = {"press.gap": [[0, 0.06], [10, 0.025], [20, 0.015]]}
+STEAM = {"start": 30, "end": 40, "pressure": 2e5}
+BELT = {
+    "platen.heat_transfer_coefficient": 900,
+    "platen.caul": {"thickness": 0.003, "temperature": 150},
+}
 
 
 def need(present, what):
@@ -56,6 +63,11 @@ def disc(changes=None):
     return _case({"shape": "disc", "radius": 0.2}, mesh, changes)
 
 
+def strip(changes=None):
+    mesh = {"thickness_elements": 6, "plane_elements": 5}
+    return _case({"shape": "strip", "width": 0.6}, mesh, changes)
+
+
 def rectangle(changes=None):
     mesh = {"thickness_elements": 5, "plane_elements": 4}
     return _case({"shape": "rectangle", "length": 0.4, "width": 0.3}, mesh, changes)
@@ -63,6 +75,14 @@ def rectangle(changes=None):
 
 def expected(name):
     return json.loads((ROOT / "tests" / "reference" / f"{name}.expected.json").read_text())
+
+
+def integrate(system, end):
+    """Return the state that SciPy finds, as an outside user would."""
+    return solve_ivp(
+        system.rhs, (0, end), system.initial_state, "BDF",
+        jac=system.jacobian, rtol=1e-6, atol=1e-6 * system.scale,
+    ).y[:, -1]  # fmt: skip
 
 
 def gap(a, b):
@@ -78,6 +98,7 @@ def slope(sizes, errors):
 
 def assert_balanced(ds):
     assert gap(ds.water_balance_error, 0) < 1e-6
+    assert gap(ds.get("air_balance_error", 0), 0) < 1e-6
     assert gap(ds.energy_balance_error, 0) < 1e-4
 
 

@@ -5,9 +5,7 @@ import pytest
 from support import assert_balanced, disc, expected, gap
 
 import mol_hotpress as hp
-from mol_hotpress.physics.gas import saturation_pressure
-
-pytestmark = pytest.mark.filterwarnings("ignore:The moisture content passed")
+from mol_hotpress.physics.steam import saturation_pressure, steam_laws
 
 
 @pytest.mark.parametrize("name", ["humphrey", "humphrey_air", "sealed_slab", "thick_cooled"])
@@ -95,4 +93,4 @@ def test_a_hotter_platen_shortens_the_plateau():
 @pytest.mark.parametrize("density", [550, 650, 750])
 def test_plateau_and_peak_pressure_follow_the_saturation_curve(density):
     pressure, temperature, _ = plateau({"board.dry_density": density})
-    assert 0.85 < pressure / saturation_pressure(temperature) < 1.01
+    assert 0.85 < pressure / saturation_pressure(steam_laws("paper"), temperature) < 1.01

@@ -2,16 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
-from scipy.sparse import identity
-from scipy.sparse.linalg import spsolve
-from support import RESIN, disc, gap, rectangle, slab
+from support import BELT, RESIN, STEAM, disc, gap, integrate, rectangle, slab, strip
 
 import mol_hotpress as hp
-from mol_hotpress.fem.system import Discretization
-from mol_hotpress.linear.solver import BalanceSolver
 
 SMALL = {"mesh.thickness_elements": 3, "mesh.plane_elements": 2}
+CLOSING = {"press.gap": [[0, 0.04], [80, 0.015]]}
 CASES = {
     "slab": lambda: slab(SMALL),
     "disc": lambda: disc(SMALL),
@@ -19,23 +15,22 @@ CASES = {
     "tryding with cure": lambda: disc(SMALL | {"model.isotherm": "tryding", "resin": RESIN}),
     "caul": lambda: disc(SMALL | {"platen.top": 150, "platen.heat_transfer_coefficient": 300}),
     "gauss": lambda: disc(SMALL | {"mesh.quadrature": "gauss"}),
+    "closing": lambda: disc(SMALL | CLOSING | {"resin": RESIN}),
+    "gauss closing": lambda: disc(SMALL | CLOSING | {"mesh.quadrature": "gauss"}),
+    "limited": lambda: rectangle(SMALL | CLOSING | {"press.pressure_limit": 3e5}),
+    "steam and belt": lambda: strip(SMALL | CLOSING | BELT | {"steam": [STEAM | {"end": 70}]}),
+    "opened": lambda: disc(SMALL | CLOSING | {"cycle.opens_at": 40, "model.steam": "iapws"}),
+    "free water": lambda: disc(SMALL | {"board.moisture": 36}),
     "rectangle": lambda: rectangle(SMALL),
     "gauss rectangle": lambda: rectangle(SMALL | {"mesh.quadrature": "gauss"}),
 }
-
-
-def integrate(system, end):
-    return solve_ivp(
-        system.rhs, (0, end), system.initial_state, "BDF",
-        jac=system.jacobian, rtol=1e-6, atol=1e-6 * system.scale,
-    ).y[:, -1]  # fmt: skip
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_jacobian_and_pattern_match_dense_differences(name):
     system = hp.discretize(CASES[name]())
     state = integrate(system, 60)
-    steps = 1e-6 * (np.abs(state) + 0.01 * system.scale)
+    steps = 3e-7 * (np.abs(state) + 0.01 * system.scale)
     dense = np.column_stack(
         [system.rhs(60, state + d) - system.rhs(60, state - d) for d in np.diag(steps)]
     ) / (2 * steps)
@@ -76,26 +71,3 @@ def test_rhs_is_finite_for_wild_iterates_and_leaves_them_alone():
 def test_a_state_of_the_wrong_size_is_refused():
     with pytest.raises(hp.InputError, match="like initial_state"):
         hp.discretize(disc()).rhs(0, np.zeros(3))
-
-
-@pytest.mark.parametrize("solver", ["multigrid", "superlu"])
-@pytest.mark.parametrize("shape", [slab, disc, rectangle])
-def test_linear_solver_inverts_the_newton_matrix(shape, solver):
-    case = shape({"solver.linear_solver": solver, "resin": RESIN})
-    state, system = integrate(hp.discretize(case), 80), Discretization(case)
-    right = system.scale * np.random.default_rng(1).standard_normal(len(state))
-    exact = spsolve(identity(len(state), format="csc") - 2 * system.jacobian(80, state), right)
-    linear, rate = BalanceSolver(system), np.empty(len(state))
-    system.rhs(80, state, rate)
-    linear.linearise(80, rate)
-    linear.factor(2)
-    assert linear.solve(right, 1e-9)
-    assert gap(right / system.scale, exact / system.scale) < 1e-4 * gap(exact / system.scale, 0)
-
-
-def test_the_second_thread_changes_nothing(monkeypatch):
-    case = disc({"mesh.thickness_elements": 50, "mesh.plane_elements": 50, "cycle.duration": 10})
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    threaded = hp.simulate(case)
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert gap(hp.simulate(case).temperature, threaded.temperature) == 0

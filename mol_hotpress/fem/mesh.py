@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from ..arrays import Array, Real
 from ..case import Case
 from .grading import Grading, node_weights
 from .strata import Strata, is_symmetric, stratify
+
+_WIDER = 1.7
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Mesh:
     Attributes
     ----------
     plane : dict
-        Coordinates in m, from the centre to the edge: none, ``r``, or ``x`` and ``y``.
+        Coordinates in m, from the centre to the edge: none, ``r``, ``y``, or ``x`` and ``y``.
     strata : Strata
         The elements through the thickness.
     """
@@ -59,8 +61,12 @@ class Mesh:
         return int(np.searchsorted(self.strata.z, 0))
 
     @cached_property
+    def _weights(self) -> dict[str, Array]:
+        return {name: node_weights(name, nodes) for name, nodes in self.axes.items()}
+
+    @cached_property
     def _per_board_area(self) -> float:
-        area = math.prod(node_weights(*axis).sum() for axis in self.plane.items())
+        area = math.prod(self._weights[name].sum() for name in self.plane)
         return (1 if self.is_whole else 2) / area
 
     def spread(self, **factors: Array) -> Array:
@@ -68,10 +74,7 @@ class Mesh:
 
         An axis that is given no factor contributes its node weights.
         """
-        along = [
-            factors[name] if name in factors else node_weights(name, nodes)
-            for name, nodes in self.axes.items()
-        ]
+        along = (self._weights | factors).values()
         return np.asarray(reduce(np.multiply.outer, along).ravel() * self._per_board_area)
 
     def lumped(self, by_element: Real = 1.0) -> Array:
@@ -79,24 +82,56 @@ class Mesh:
         return self.spread(z=node_weights("z", self.strata.z, by_element))
 
     def coarsened(self) -> tuple[Self, Array]:
-        """Return the mesh with every other line in the plane, and the nodes that it keeps."""
-        kept = [np.union1d(np.arange(0, n, 2), [n - 1]) for n in self.shape[:-1]]
+        """Return the mesh with every other line in the plane, and the nodes that it keeps.
+
+        An axis whose spacing is far wider than another's is left for later. Lines couple weakly
+        along it, so smoothing leaves errors there that a coarser mesh could not represent.
+        """
+        spacings = [x[-1] / (len(x) - 1) if len(x) > 2 else np.inf for x in self.plane.values()]
+        kept = [
+            np.union1d(np.arange(0, n, 2 if spacing < _WIDER * min(spacings) else 1), [n - 1])
+            for n, spacing in zip(self.shape, spacings, strict=False)
+        ]
         plane = {name: x[keep] for (name, x), keep in zip(self.plane.items(), kept, strict=True)}
         numbers = np.arange(self.size).reshape(self.shape)
         return replace(self, plane=plane), numbers[np.ix_(*kept)].ravel()
 
 
-def build_mesh(case: Case) -> Mesh:
-    """Return the mesh that a case asks for."""
-    board, settings = case.board, case.mesh
+class Design(NamedTuple):
+    """The elements and gradings of ``[mesh]``, with a grading for each plane axis."""
+
+    thickness_elements: int
+    plane_elements: int
+    thickness_grading: float
+    core_grading: float
+    plane_gradings: tuple[float, ...]
+    #: Into how many each element through the thickness is split.
+    split: int = 1
+
+
+def design_of(case: Case) -> Design:
+    """Return the design that a case asks for."""
+    mesh = case.mesh
+    counts, in_plane = (mesh.thickness_elements, mesh.plane_elements), case.board.plane_axes
+    return Design(
+        *counts, mesh.thickness_grading, mesh.core_grading, (mesh.plane_grading,) * in_plane
+    )
+
+
+def build_mesh(case: Case, design: Design | None = None) -> Mesh:
+    """Return the mesh of a case's board, by its own design or by another."""
+    board, design = case.board, design or design_of(case)
     halves = {"r": board.radius, "x": (board.length or 0) / 2, "y": (board.width or 0) / 2}
-    unit = Grading(1, settings.plane_grading).position(
-        np.linspace(0, 1, settings.plane_elements + 1)
-    )
-    unit[[0, -1]] = 0, 1
-    through = Grading(settings.core_grading, settings.thickness_grading)
-    whole = case.platen.top != case.platen.bottom or not is_symmetric(board)
-    return Mesh(
-        {name: half * unit for name, half in halves.items() if half},
-        stratify(board, settings.thickness_elements, through, whole),
-    )
+    plane = {name: half for name, half in halves.items() if half}
+    shares, axes = np.linspace(0, 1, design.plane_elements + 1), {}
+    for (name, half), grading in zip(plane.items(), design.plane_gradings, strict=False):
+        axes[name] = half * Grading(1, grading).position(shares)
+        axes[name][[0, -1]] = 0, half
+    through = Grading(design.core_grading, design.thickness_grading)
+    whole = not (_presses_evenly(case) and is_symmetric(board))
+    return Mesh(axes, stratify(board, design.thickness_elements, through, whole, design.split))
+
+
+def _presses_evenly(case: Case) -> bool:
+    one_sided = any(period.faces != "both" for period in (*case.vent, *case.steam))
+    return case.platen.top == case.platen.bottom and not one_sided

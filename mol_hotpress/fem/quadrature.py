@@ -13,71 +13,81 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .flux import GAUSS_POINT
 from .grading import node_weights
-from .kernel_data import GAUSS_POINT, Links
 from .mesh import Mesh
+from .points import ALONG_ELEMENT, ALONG_NODE, THROUGH
+from .stencil import moves_of
 
 
-class Transport(NamedTuple):
-    """Coefficients of each stratum along one direction."""
+class Links(NamedTuple):
+    """The link families of a mesh."""
 
-    permeability: Array  # m²
-    porosity: Array
-    conductivity: Array  # W/(m K)
+    strides: Array  # [family]: from a link's first node to its second
+    offsets: Array  # [family, corner]: the nodes that a link's first point is interpolated from
+    shapes: Array  # [family, corner]: their shape functions
+    #: [family, end, corner, other end, other corner]: which neighbour of the one is the other
+    neighbours: Array
+    tables: Array  # [family]: the table of coefficients that applies
+    shares: Array  # [family, end, corner]: the weights of that table's columns
+    geometry: Array  # [family, link]: the factor from coefficients to conductances
+    first_weights: Array  # [family, link]: of the first Gauss point along the link
+    conductances: Array  # [family, coefficient, link], to be filled in
 
 
-class _Point(NamedTuple):
-    """A quadrature point across a link: shape functions by node offset, and its place."""
-
-    shapes: dict[int, float]
-    place: float | None
-
-
-def build_links(mesh: Mesh, through: Transport, in_plane: Transport, quadrature: str) -> Links:
+def build_links(mesh: Mesh, quadrature: str) -> Links:
     """Return the link families of a mesh."""
+    # Lobatto's points are the nodes, so neighbours share their links.
+    places = [None] if quadrature == "lobatto" else [GAUSS_POINT, 1 - GAUSS_POINT]
+    moves = {move: i for i, move in enumerate(moves_of(len(mesh.axes), quadrature))}
     families = []
     for along in mesh.axes:
         across = [name for name in mesh.axes if name != along]
-        transport = through if along == "z" else in_plane
-        for points in product(*(_points(mesh.strides[name], quadrature) for name in across)):
-            families.append(_family(mesh, along, dict(zip(across, points, strict=True)), transport))
-    return Links(*(np.array(column) for column in zip(*families, strict=True)))
-
-
-def _points(stride: int, quadrature: str) -> list[_Point]:
-    if quadrature == "lobatto":  # The points are the nodes, so neighbours share their links.
-        return [_Point({0: 1.0}, None)]
-    return [_Point({0: 1 - at, stride: at}, at) for at in (GAUSS_POINT, 1 - GAUSS_POINT)]
+        for chosen in product(places, repeat=len(across)):
+            families.append(_family(mesh, along, dict(zip(across, chosen, strict=True)), moves))
+    columns = [np.array(column) for column in zip(*families, strict=True)]
+    return Links(*columns, np.zeros((len(families), 3, mesh.size)))  # type: ignore[call-arg]
 
 
 def _family(
-    mesh: Mesh, along: str, points: dict[str, _Point], transport: Transport
-) -> tuple[int, list[int], list[float], Array]:
-    corners = list(product(*(point.shapes.items() for point in points.values())))
-    offsets = [sum(offset for offset, _ in corner) for corner in corners]
-    shapes = [math.prod((shape for _, shape in corner), start=1.0) for corner in corners]
+    mesh: Mesh, along: str, places: dict[str, float | None], moves: dict[tuple[int, ...], int]
+) -> tuple[object, ...]:
+    """Return one entry of each field of `Links`, for the links at these places across `along`."""
+    by_axis = [{0: 1.0} if (at := places.get(n)) is None else {0: 1 - at, 1: at} for n in mesh.axes]
+    corners = np.array(list(product(*by_axis)))
+    factors = np.array(list(product(*(each.values() for each in by_axis))))
+    ends = np.array([corners, corners + [name == along for name in mesh.axes]])
+    listed = ends.reshape(-1, len(mesh.axes))
+    neighbours = [
+        moves[tuple(move)] for move in (listed - listed[:, None]).reshape(-1, len(by_axis)).tolist()
+    ]
+    # A coefficient is constant through an element's height, and linear between lines.
+    sideways = factors[:, :-1].prod(axis=1) * (corners[:, -1] == 0)
+    shares = [sideways, 0 * sideways] if along == "z" else [sideways / 2, sideways / 2]
+    table = THROUGH if along == "z" else ALONG_NODE if places["z"] is None else ALONG_ELEMENT
+
     nodes = mesh.axes[along]
-    rows = []
-    for by_stratum in transport:
-        material = {name: by_stratum if name == "z" else 1.0 for name in mesh.axes}
-        factors = {
-            name: _weights(name, mesh.axes[name], point.place, material[name])
-            for name, point in points.items()
-        }
-        factors[along] = np.append(
-            material[along] * _radius(along, nodes, 0.5) / np.diff(nodes), 0.0
-        )
-        rows.append(mesh.spread(**factors))
+    weights = {name: _weights(name, mesh.axes[name], place) for name, place in places.items()}
+    weights[along] = np.append(_radius(along, nodes, 0.5) / np.diff(nodes), 0.0)
+    weights["z"] = np.ones(mesh.shape[-1])  # Heights are in the coefficients, as they can change.
     first_weight = _radius(along, nodes, GAUSS_POINT) / (2 * _radius(along, nodes, 0.5))
-    shape = [-1 if name == along else 1 for name in mesh.axes]
-    rows.append(np.broadcast_to(np.append(first_weight, 0.5).reshape(shape), mesh.shape).ravel())
-    return mesh.strides[along], offsets, shapes, np.array(rows)
+    repeated = np.repeat(np.append(first_weight, 0.5), mesh.strides[along])
+    return (
+        mesh.strides[along],
+        corners @ list(mesh.strides.values()),
+        factors.prod(axis=1),
+        np.reshape(neighbours, ends.shape[:2] * 2),
+        table,
+        shares,
+        mesh.spread(**weights),
+        np.tile(repeated, math.prod(mesh.shape) // len(repeated)),
+    )
 
 
-def _weights(name: str, nodes: Array, place: float | None, material: Array | float) -> Array:
+def _weights(name: str, nodes: Array, place: float | None) -> Array:
     if place is None:
-        return node_weights(name, nodes, material)
-    return np.append(material * _radius(name, nodes, place) * np.diff(nodes) / 2, 0.0)
+        return node_weights(name, nodes)
+    return np.append(_radius(name, nodes, place) * np.diff(nodes) / 2, 0.0)
 
 
 def _radius(name: str, nodes: Array, place: float) -> Array:

@@ -27,14 +27,17 @@ def is_symmetric(board: Board) -> bool:
     return bool(np.allclose(layers, layers[::-1], rtol=1e-9, atol=0))
 
 
-def stratify(board: Board, elements: int, grading: Grading, whole: bool) -> Strata:
-    """Mesh the upper half of the board, or the whole, with `elements` in each half."""
+def stratify(board: Board, elements: int, grading: Grading, whole: bool, split: int = 1) -> Strata:
+    """Mesh the upper half of the board, or the whole, with `elements` in each half.
+
+    Each is then `split` into so many. That refines all layers alike, as extrapolation needs.
+    """
     half = board.thickness / 2
     fraction, density, moisture = _layers(board).T
     interfaces = 2 * np.cumsum(fraction)[:-1] / fraction.sum() - 1
-    z = half * _nodes(interfaces, elements, grading)
+    z = half * _nodes(interfaces, elements, grading, split)
     if whole:
-        z = np.concatenate([-half * _nodes(-interfaces[::-1], elements, grading)[:0:-1], z])
+        z = np.concatenate([-half * _nodes(-interfaces[::-1], elements, grading, split)[:0:-1], z])
     layer = np.searchsorted(half * interfaces, (z[:-1] + z[1:]) / 2)
     if board.density_profile:
         return Strata(z, _element_means(z, *_profile(board)), moisture[layer])
@@ -54,14 +57,14 @@ def _layers(board: Board) -> Array:
     return np.array(rows)
 
 
-def _nodes(interfaces: Array, elements: int, grading: Grading) -> Array:
+def _nodes(interfaces: Array, elements: int, grading: Grading, split: int) -> Array:
     """Return graded nodes from 0 to 1, moved so that each interface in between is one."""
     bounds = np.concatenate([[0], interfaces[interfaces > 1e-9], [1]])
     shares = grading.share(bounds)
     indices = np.rint(shares * elements).astype(int)
     # Every layer needs an element, even if that takes more than were asked for.
     order = np.arange(len(bounds))
-    indices = np.maximum.accumulate(indices - order) + order
+    indices = split * (np.maximum.accumulate(indices - order) + order)
     pieces = [
         np.linspace(low, high, count, endpoint=False)
         for (low, high), count in zip(pairwise(shares), np.diff(indices), strict=True)

@@ -9,9 +9,10 @@ from support import assert_balanced, disc, gap, rectangle, slab
 import mol_hotpress as hp
 from mol_hotpress.physics.energy import enthalpy
 from mol_hotpress.physics.sorption import glass
+from mol_hotpress.physics.steam import steam_laws
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:The moisture content passed", "ignore:.*permeability table"
+    "ignore:Free water would fill", "ignore:.*permeability table"
 )
 
 
@@ -72,8 +73,8 @@ def test_default_slab_is_close_to_a_finer_one(board):
 def test_balances_close_when_worked_out_from_the_fields(any_run):
     ds, board = any_run, any_run.hotpress.case.board
     content = enthalpy(
-        ds.temperature, ds.moisture_content, ds.hotpress.vapor_density(), ds.air_density,
-        board.dry_density, board.porosity(board.dry_density),
+        steam_laws("paper"), ds.temperature, ds.moisture_content, ds.hotpress.vapor_density(),
+        ds.air_density, board.dry_density, board.porosity(board.dry_density),
     )  # fmt: skip
     heat = board.thickness * ds.hotpress.volume_average(content)
     water = (
@@ -105,7 +106,7 @@ def test_the_edge_is_held_at_the_ambient_state(disc_run):
 
 
 def test_a_board_in_equilibrium_stays_as_it_is():
-    humidity = 100 * float(glass(30.0, 10.0)[0])
+    humidity = 100 * float(glass(30.0, 10.0))
     ds = hp.simulate(disc({"platen.temperature": 30, "ambient.relative_humidity": humidity}))
     assert gap(ds.temperature, 30) < 1e-6
     assert gap(ds.gas_pressure, 101325) < 1e-2

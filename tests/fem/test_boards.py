@@ -2,12 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from support import RESIN, assert_balanced, disc, gap, rectangle, slab
 
 import mol_hotpress as hp
-from mol_hotpress.fem import system
-from mol_hotpress.fem.mesh import Mesh, build_mesh
 
 TIGHT = {"solver.rtol": 1e-8}
 
@@ -16,24 +13,14 @@ def layers(*rows):
     return [dict(zip(("fraction", "dry_density", "moisture"), row, strict=True)) for row in rows]
 
 
-def test_a_long_board_converges_to_its_2d_section(monkeypatch):
-    long = rectangle({"board.length": 40, "board.width": 0.2, "solver.rtol": 1e-6})
-    runs = [hp.simulate(long.replace({"mesh.plane_elements": n})) for n in (3, 6, 12)]
-
-    def section(case):
-        mesh = build_mesh(case)
-        return Mesh({"y": mesh.plane["y"]}, mesh.strata)
-
-    monkeypatch.setattr(system, "build_mesh", section)
-    plane = hp.discretize(long.replace({"mesh.plane_elements": 96}))
-    state = solve_ivp(
-        plane.rhs, (0, 200), plane.initial_state, "BDF",
-        jac=plane.jacobian, rtol=1e-6, atol=1e-6 * plane.scale,
-    ).y[:, -1]  # fmt: skip
-    core = plane.fields(200, state)["temperature"][0, 0]
-    errors = np.array([abs(run.core_temperature[-1] - core) for run in runs])
-    assert (errors[1:] < errors[:-1] / 2.5).all()
-    assert errors[-1] < 0.05
+def test_a_strip_is_the_middle_of_a_very_long_rectangle():
+    changes = {"board.length": 50, "board.width": 0.2, "mesh.plane_elements": 6} | TIGHT
+    long = hp.simulate(rectangle(changes)).sel(x=0)
+    section = hp.simulate(rectangle(changes | {"board.shape": "strip", "board.length": None}))
+    assert section.temperature.dims == ("time", "z", "y")
+    assert gap(section.temperature, long.temperature) < 2e-3
+    assert gap(section.gas_pressure / long.gas_pressure, 1) < 2e-5
+    assert_balanced(section)
 
 
 def test_a_wide_board_is_a_slab_until_the_edges_are_felt():

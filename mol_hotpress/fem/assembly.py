@@ -1,0 +1,164 @@
+"""Kernels that assemble the three balances. Loops are short and flat so that they vectorise."""
+
+from numba import uintp
+
+from ..arrays import Array
+from ..compilation import kernel, subroutine
+from ..physics import energy, gas
+from ..physics.energy import Form, Vapor
+from ..physics.steam import Steam, saturation_growth, saturation_pressure
+from .flux import Link, link_flow
+from .points import (
+    AIR,
+    CONDUCTIVITY,
+    HEAT,
+    PERMEABILITY,
+    POROSITY,
+    WATER,
+    Nodes,
+    Work,
+    point_at,
+    point_of,
+    set_point,
+)
+from .quadrature import Links
+
+
+@kernel
+def gather(entries: Array, slots: Array, state: Array, values: Array) -> None:
+    """Copy entries of a state into slots of the flattened table of unknowns."""
+    for i in range(len(slots)):
+        values[slots[i]] = state[entries[i]]
+
+
+@kernel
+def equilibrate(form: Form, steam: Steam, nodes: Nodes, values: Array, work: Work) -> None:
+    """Fill in `work`, but for `net`. Its vapor pressure and slopes come in as the humidity's."""
+    t, moisture, air = values[HEAT], values[WATER], values[AIR]
+    pressure, sorption = work.vapor_pressure, work.sorption_heat
+    by_t, by_moisture = work.vapor_by_temperature, work.vapor_by_moisture
+    for i in range(len(t)):
+        saturated, humidity = saturation_pressure(steam, t[i]), pressure[i]
+        pressure[i] = saturated * humidity
+        by_t[i] = saturated * (by_t[i] + humidity * saturation_growth(steam, t[i]))
+        by_moisture[i] *= saturated
+    for i in range(len(t)):
+        sorption[i] = energy.sorption_heat(moisture[i])
+    for i in range(len(t)):
+        density = air[i] * (nodes.target_pores[i] / nodes.pores[i])
+        point = point_of(form, steam, t[i], moisture[i], sorption[i], pressure[i], density)
+        set_point(work.points, i, point)
+    for i in range(len(t)):
+        point, per_pascal = point_at(work.points, i), gas.vapor_density(1.0, t[i])
+        expansion = point.vapor / gas.absolute(t[i])
+        vapor = Vapor(point.vapor, per_pascal * by_t[i] - expansion, per_pascal * by_moisture[i])
+        solid, pores = nodes.solid[i], nodes.pores[i]
+        if form.conserves:
+            heat, wetting = energy.conservative_capacities(
+                steam, t[i], moisture[i], sorption[i], vapor, point.air, solid, pores
+            )
+        else:
+            heat, wetting = energy.paper_capacities(
+                steam, t[i], moisture[i], sorption[i], vapor, solid, pores
+            )
+        work.heat_capacity[i] = heat
+        work.wetting_heat[i] = wetting - point.enthalpy * 0.01 * solid
+
+
+@kernel
+def transport(
+    form: Form, links: Links, points: Array, sampled: Array, flows: Array, net: Array
+) -> None:
+    """Fill `net` with each node's inflow of sensible heat, water and air from its neighbours."""
+    for balance in range(3):
+        fill(net[balance], 0.0)
+    for family in range(len(links.strides)):
+        ends = at_links(links, family, points, sampled)
+        fill_flows(form, links, family, ends, ends, flows)
+        add_flows(links, family, flows, net)
+    for i in range(net.shape[1]):
+        point = point_at(points, i)
+        brought = point.enthalpy * net[WATER, i] + form.air_heat * point.temperature * net[AIR, i]
+        net[HEAT, i] -= brought
+
+
+@subroutine
+def link_count(links: Links, family: int) -> int:
+    """Return how many links a family has, among them those of no conductance between lines."""
+    return int(links.geometry.shape[1] - links.offsets[family, -1] - links.strides[family])
+
+
+@subroutine
+def at_links(links: Links, family: int, points: Array, sampled: Array) -> Array:
+    """Return the points at a family's links: the nodes' own, or those put into `sampled`."""
+    offsets, shapes = links.offsets[family], links.shapes[family]
+    if len(offsets) == 1:
+        return points
+    for row in range(len(points)):
+        fill(sampled[row], 0.0)
+        for corner, offset in enumerate(offsets):
+            count = points.shape[1] - offsets[-1]
+            add_scaled(sampled[row], shapes[corner], points[row, offset:], count)
+    return sampled
+
+
+@subroutine
+def fill_flows(
+    form: Form, links: Links, family: int, first: Array, second: Array, flows: Array
+) -> None:
+    """Fill in a family's flows, from points in the table `first` to points in `second`."""
+    stride, rows, weights = (
+        links.strides[family],
+        links.conductances[family],
+        links.first_weights[family],
+    )
+    share = form.diffusion_share if stride == 1 else 1.0
+    for i in range(link_count(links, family)):
+        link = Link(rows[PERMEABILITY, i], rows[POROSITY, i], rows[CONDUCTIVITY, i], weights[i])
+        # An unsigned index spares the test for a negative one, which would stop vectorisation.
+        a, b = point_at(first, i), point_at(second, uintp(i + stride))
+        flows[HEAT, i], flows[WATER, i], flows[AIR, i] = link_flow(a, b, link, form.air_heat, share)
+
+
+@subroutine
+def add_flows(links: Links, family: int, flows: Array, net: Array) -> None:
+    """Take a family's flows from the nodes at one end, and give them to those at the other."""
+    count, stride = link_count(links, family), links.strides[family]
+    for balance in range(3):
+        for corner, offset in enumerate(links.offsets[family]):
+            shape = links.shapes[family, corner]
+            add_scaled(net[balance, offset:], -shape, flows[balance], count)
+            add_scaled(net[balance, offset + stride :], shape, flows[balance], count)
+
+
+@kernel
+def to_rates(nodes: Nodes, work: Work, rates: Array) -> None:
+    """Solve each node's balances for the rates of its unknowns."""
+    for i in range(len(nodes.solid)):
+        wetting = work.net[WATER, i] / (0.01 * nodes.solid[i])
+        warming = work.net[HEAT, i] - work.wetting_heat[i] * wetting
+        rates[HEAT, i], rates[WATER, i] = warming / work.heat_capacity[i], wetting
+    for i in range(len(nodes.solid)):
+        rates[AIR, i] = work.net[AIR, i] / nodes.target_pores[i]
+
+
+@kernel
+def collect(entries: Array, slots: Array, rates: Array, vector: Array) -> None:
+    """Fill `vector` with the sums of those slots of the flattened `rates` that each entry has."""
+    fill(vector, 0.0)
+    for i in range(len(slots)):
+        vector[entries[i]] += rates[slots[i]]
+
+
+@subroutine
+def fill(target: Array, value: float) -> None:
+    """Set every entry."""
+    for i in range(len(target)):
+        target[i] = value
+
+
+@subroutine
+def add_scaled(target: Array, factor: float, source: Array, count: int) -> None:
+    """Add a multiple of the first `count` entries of `source`."""
+    for i in range(count):
+        target[i] += factor * source[i]

@@ -1,0 +1,94 @@
+"""The flows of energy, vapor and air along one link: the weak form's integrand."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compilation import inlined
+from ..physics.constants import AIR_CONSTANT, VAPOR_CONSTANT
+from ..physics.energy import VAPOR_HEAT
+from ..physics.gas import diffusivity
+from .points import Point
+
+GAUSS_POINT = 0.5 - 0.5 / math.sqrt(3)
+_AIR_AS_VAPOR = AIR_CONSTANT / VAPOR_CONSTANT
+
+
+class Link(NamedTuple):
+    """Coefficients times area over length, and the weight of the first Gauss point."""
+
+    permeability: float
+    porosity: float
+    conductivity: float
+    first_weight: float
+
+
+class Flow(NamedTuple):
+    """In W and kg/s."""
+
+    energy: float
+    vapor: float
+    air: float
+
+
+@inlined
+def _between(a: float, b: float, place: float) -> float:
+    return a + place * (b - a)
+
+
+@inlined
+def _mixture(point: Point) -> tuple[float, float]:
+    """Return the gas's density as if all its molecules were vapor, and air's mole fraction."""
+    air = _AIR_AS_VAPOR * point.air
+    total = point.vapor + air
+    return total, air * total / (total * total + 1e-12)
+
+
+@inlined
+def streamline_diffusion(flow: float, diffusion: float) -> float:
+    """Return SUPG's added conductance, ``|flow|/2 * Pe / sqrt(9 + Pe²)``.
+
+    This is a smooth form of the doubly asymptotic rule of Brooks and Hughes (1982). It is second
+    order at a low Péclet number, and never adds less than a monotone scheme needs.
+    """
+    square = 0.25 * flow * flow
+    return float(square / np.sqrt(square + 9 * diffusion * diffusion + 1e-300))
+
+
+@inlined
+def link_flow(a: Point, b: Point, link: Link, air_heat: float, diffusion_share: float) -> Flow:
+    """Return the flow from `a` to `b`. The last two arguments are those of `energy.Form`."""
+    gas_a, air_share_a = _mixture(a)
+    gas_b, air_share_b = _mixture(b)
+    # Within the tolerance a hot, dry point can have less than no gas. The flow must not reverse.
+    gas_a, gas_b = abs(gas_a), abs(gas_b)
+    mobility = diffusion = conduction = 0.0
+    for place, weight in (
+        (GAUSS_POINT, link.first_weight),
+        (1 - GAUSS_POINT, 1 - link.first_weight),
+    ):
+        pressure = _between(a.pressure, b.pressure, place)
+        mobility += weight * _between(a.fluidity, b.fluidity, place) * _between(gas_a, gas_b, place)
+        diffusion += weight * diffusivity(pressure, _between(a.temperature, b.temperature, place))
+        conduction += weight * _between(a.conduction, b.conduction, place)
+    darcy = link.permeability * mobility * (a.pressure - b.pressure)
+    diffusion *= link.porosity
+    conduction *= link.conductivity
+
+    # The flow advects the gas's composition, so only that is stabilised: smearing each density
+    # would smear the pressure too, at first order. Judging diffusion by the thinner end keeps
+    # both densities positive across a steep drop.
+    thinner = gas_a * gas_b / np.sqrt(gas_a * gas_a + gas_b * gas_b + 1e-30)
+    smearing = streamline_diffusion(darcy, diffusion * thinner)
+    air_flow = darcy * 0.5 * (air_share_a + air_share_b) + smearing * (air_share_a - air_share_b)
+    air = air_flow * (1 / _AIR_AS_VAPOR) + diffusion * (a.air - b.air)
+    carried, diffused = darcy - air_flow, diffusion * (a.vapor - b.vapor)
+
+    warmth = VAPOR_HEAT * (carried + diffused) + air_heat * air
+    energy = (
+        (conduction + streamline_diffusion(warmth, conduction)) * (a.temperature - b.temperature)
+        + 0.5 * (a.enthalpy + b.enthalpy) * (carried + diffusion_share * diffused)
+        + 0.5 * (a.temperature + b.temperature) * air_heat * air
+    )
+    return Flow(energy, carried + diffused, air)

@@ -1,0 +1,244 @@
+"""The press closes: each layer keeps its mass, and creeps under its column's stress."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Array, Real
+from ..case import Case
+from ..case.schedule import Schedule
+from ..compilation import kernel
+from ..fem.balances import Balances
+from ..fem.coefficients import Elements
+from ..fem.points import HEAT, Work, point_at
+from ..fem.snapshot import Snapshot
+from ..fem.stencil import vertical
+from ..physics.mat import LEAST_POROSITY, porosity
+from ..physics.steam import Steam, latent_heat
+from .base import ImplicitStep, Submodel
+from .creep import Law, Scratch, fill_creep, relax_columns, soften, stress_at
+
+#: The peak density is the highest mean over this height in m, as a scanner's slit would give it.
+#: At a point it would not converge: early on the densest layer is at the very face.
+SCANNER_WINDOW = 2e-4
+#: Limits of the automatic bound on simplifying a log: of the gap in m, and of the limit in Pa.
+_GAP_BOUND, _LIMIT_BOUND = (1e-6, 2e-4), (1e3, 2e5)
+#: A press that ends this much wider than it was set to has not reached its stops, in m.
+_SHORT = 5e-6
+
+
+class Closing(Submodel):
+    """The unknowns are each element's stretch, each column's height and, with a limit, their mean.
+
+    Heights are sums of stretches. As unknowns of their own they keep the Jacobian sparse.
+    """
+
+    outputs: ClassVar = {
+        "height": ("m", "True height above the core"),
+        "gap": ("m", "Gap"),
+        "mat_stress": ("Pa", "Mean stress in the mat"),
+        "press_pressure": ("Pa", "Press pressure"),
+        "thickness": ("m", "Unloaded thickness at the centre"),
+        "core_density": ("kg m-3", "Core density"),
+        "peak_density": ("kg m-3", "Peak density at the centre"),
+    }
+
+    @staticmethod
+    def applies(case: Case) -> bool:
+        """Tell whether the gap is given."""
+        return case.press is not None
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        press, mat, board, mesh = self.case.press, self.case.mat, self.case.board, balances.mesh
+        assert press is not None
+        self._law = Law(
+            mat.strength, mat.temperature_softening, mat.moisture_softening, mat.cure_hardening,
+            mat.creep_exponent, mat.modulus / board.thickness, board.solid_density,
+            mesh.shape[-1], 1.0 if mesh.is_whole else 2.0,
+        )  # fmt: skip
+        self._set_gap = self._schedule("gap", press.gap, _GAP_BOUND)
+        self._limit = None
+        if press.pressure_limit is not None:
+            self._limit = self._schedule("pressure_limit", press.pressure_limit, _LIMIT_BOUND)
+        self._opens_at = self.case.cycle.opens_at or math.inf
+        self.corners = self.corners[self.corners < self._opens_at]
+        self._scratch = Scratch(*np.zeros((len(Scratch._fields), mesh.size)))
+        self._shortfall = (0.0, 0.0)
+        self._declare(self._set_gap(0))
+
+    def _schedule(self, name: str, points: Real, bounds: tuple[float, float]) -> Schedule:
+        given = Schedule(points)
+        is_wanted = self.case.press is not None and self.case.press.simplify
+        schedule, distance = given.simplified(given.automatic_bound(*bounds) if is_wanted else 0)
+        self.record |= {
+            f"{name}_points_used": len(schedule.times),
+            f"{name}_simplification": distance,
+        }
+        self.corners = np.union1d(self.corners, schedule.times)
+        return schedule
+
+    def _declare(self, mat_height: float) -> None:
+        balances, thickness = self.balances, self.case.board.thickness
+        unknowns, has_element = balances.unknowns, balances.elements.height > 0
+        self._stretch = unknowns.declare("stretch", 0.3, mat_height / thickness, free=has_element)
+        self._height = unknowns.declare("height", 0.01 * thickness, mat_height, "line")
+        self._mean = unknowns.declare("mean_height", 0.01 * thickness, mat_height, "board")
+        self._height.usual = self._mean.usual = 0.03 * thickness
+        self._cure = unknowns.by_name.get("cure")
+        self._no_cure = np.zeros(balances.mesh.size)
+        self.relaxed = [self._stretch, self._height, self._mean]
+        balances.stretch = self._stretch
+        balances.deform(self._stretch.start)
+        balances.air.start *= balances.nodes.pores / balances.nodes.target_pores
+
+        dimension = len(balances.mesh.shape)
+        own, ends = vertical(dimension, 0), vertical(dimension, 0, 1)
+        softeners = [balances.temperature, balances.moisture, *filter(None, [self._cure])]
+        loads = [self._height, *[self._mean] * (self._limit is not None)]
+        for reader in self.relaxed:
+            reader.reads = {u: set(ends) for u in softeners} | {u: set(own) for u in loads}
+            reader.depends_on(self._stretch, own)
+        beside = [(*move[:-1], move[-1] + down) for move in balances.moves for down in (0, -1)]
+        for balance in balances.own:
+            balance.depends_on(self._stretch, beside)
+        for other in softeners:
+            balances.temperature.depends_on(other, vertical(dimension, -1, 0, 1))
+        for other in loads:
+            balances.temperature.depends_on(other, own)
+
+    def _gap(self, time: float, mean_height: float) -> float:
+        """Return the gap that loads the mat. After opening nothing does."""
+        if time > self._opens_at:
+            return math.inf
+        if self._limit is None:
+            return self._set_gap(time)
+        return max(self._set_gap(time), mean_height - self._limit(time) / self._law.stiffness)
+
+    def _soften(self, values: Array) -> None:
+        balances = self.balances
+        cure = values[self._cure.row] if self._cure else self._no_cure
+        temperature, moisture = values[balances.temperature.row], values[balances.moisture.row]
+        soften(self._law, temperature, moisture, cure, self._scratch.log_strength)
+
+    def prepare(self, time: float) -> None:
+        """Give the balances the elements' heights."""
+        self.balances.deform(self._stretch.values)
+
+    def add_terms(self, time: float) -> None:
+        """Fill in the creep, and the heat of the vapor that shrinking pores condense."""
+        balances, stretch = self.balances, self._stretch
+        self._soften(balances.unknowns.values)
+        fill_creep(
+            self._law, balances.elements, self._gap(time, float(self._mean.values[0])),
+            self._height.values, stretch.values, self._scratch.log_strength, stretch.rates,
+        )  # fmt: skip
+        _shrink(
+            self._law, balances.laws.steam, balances.elements, balances.work,
+            stretch.values, stretch.rates, self._height.rates, self._mean.rates,
+        )  # fmt: skip
+
+    def relax(self, step: ImplicitStep) -> None:
+        """Solve for the columns and, while the press holds its limit, for the gap."""
+        self._soften(step.values)
+        base, values, mean = step.base, step.values, step.values[self._mean.row]
+        rows, base_mean = (self._height.row, self._stretch.row), float(base[self._mean.row, 0])
+        gap = self._gap(step.time, float(mean[0]))
+        for _ in range(50):
+            lost, following = relax_columns(
+                self._law, self.balances.elements, gap, step.gamma, self._scratch,
+                base[rows[0]], base[rows[1]], values[rows[0]], values[rows[1]],
+            )  # fmt: skip
+            if self._limit is None or gap == math.inf:
+                break
+            excess = base_mean - lost - gap - self._limit(step.time) / self._law.stiffness
+            wanted = max(self._set_gap(step.time), gap + excess / max(1 - following, 1e-6))
+            wanted = min(wanted, self._gap(step.time, base_mean))
+            if not abs(wanted - gap) > 1e-11 * gap:
+                break
+            values[rows[0]] += following * (wanted - gap)
+            gap = wanted
+        mean.fill(base_mean - lost)
+
+    def watch(self, steps: Snapshot) -> dict[str, Array]:
+        """Return the gap and the pressures, and check the densities against the laws' ranges."""
+        balances, times = self.balances, steps.times.tolist()
+        faces, mean = steps.at(balances.face), steps.value(self._mean)
+        areas, closed = balances.elements.area[balances.face], steps.times <= self._opens_at
+        gaps = np.array([self._gap(*each) for each in zip(times, mean.tolist(), strict=True)])
+        stress = faces.mean(stress_at(self._law, faces.values(self._height), gaps[:, None]), areas)
+        gauge = faces.mean(faces.gas.pressure, areas) - self.case.ambient.pressure
+        set_gaps = self._set_gap.at(steps.times)
+        if closed.any():
+            self._shortfall = gaps[closed][-1], set_gaps[closed][-1]
+        return {
+            "gap": np.where(closed, gaps, np.maximum(set_gaps, mean)),
+            "mat_stress": stress,
+            "press_pressure": np.where(closed, stress + gauge, 0.0),
+        }
+
+    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
+        """Add the geometry, the densities and the pressures."""
+        balances, line, core = self.balances, self._law.line, self.balances.mesh.core
+        shortfall, rows["dry_density"] = self._shortfall, balances.nodes.solid / frames.volume
+        rows |= self.watch(frames)
+        self._shortfall = shortfall
+        if (porosity(frames.halves[0][1], self._law.solid_density) <= LEAST_POROSITY).any():
+            message = (
+                "A layer was pressed until it had no pores, where the laws are out of range. "
+                "Check the moisture, the gap and the constants of [mat]."
+            )
+            self.warnings[message] = None
+        for name in ("permeability", "plane_permeability"):
+            parts = (v * balances.laws.at_density(name, density) for v, density in frames.halves)
+            rows[name] = sum(parts) / frames.volume
+        rises = balances.elements.height * frames.values(self._stretch)
+        rises = rises.reshape(len(rises), balances.mesh.size // line, line)
+        tops = np.cumsum(rises, axis=2) - rises
+        heights = tops - tops[:, :, core, None]
+        rows["height"] = heights.reshape(len(rises), balances.mesh.size)
+        rows["thickness"] = self._law.copies * tops[:, 0, -1]
+        rows["core_density"] = rows["dry_density"][:, core]
+        masses = (balances.elements.height * balances.elements.dry_density)[: line - 1]
+        rows["peak_density"] = np.array([scanned_peak(each, masses) for each in heights[:, 0]])
+
+    def conclude(self) -> None:
+        """Say so if the limit kept the press from its stops."""
+        gap, wanted = self._shortfall
+        if gap > wanted + _SHORT:
+            message = (
+                f"press.pressure_limit kept the press from reaching its stops: it ended at a gap "
+                f"of {1e3 * gap:.2f} mm, not {1e3 * wanted:.2f} mm. Raise the limit, or press "
+                "longer."
+            )
+            self.warnings[message] = None
+
+
+def scanned_peak(heights: Array, masses: Array) -> float:
+    """Return the highest mean density over `SCANNER_WINDOW`, from heights and kg/m² between."""
+    below, window = np.append(0, np.cumsum(masses)), min(SCANNER_WINDOW, np.ptp(heights))
+    starts = np.clip(np.append(heights, heights - window), heights[0], heights[-1] - window)
+    inside = np.interp(starts + window, heights, below) - np.interp(starts, heights, below)
+    return float(inside.max() / window)
+
+
+@kernel
+def _shrink(
+    law: Law, steam: Steam, elements: Elements, work: Work,
+    stretch: Array, stretching: Array, rising: Array, mean_rising: Array,
+) -> None:  # fmt: skip
+    for i in range(len(stretching)):
+        rising[i] = law.copies * elements.height[i] * stretching[i]
+        mean_rising[i] = elements.area[i] * elements.height[i] * stretching[i]
+    below = 0.0
+    for i in range(len(stretching)):
+        # Only the pores shrink, until the least porosity is reached.
+        has_room = (
+            porosity(elements.dry_density[i] / stretch[i], law.solid_density) > LEAST_POROSITY
+        )
+        above = mean_rising[i] if has_room else 0.0
+        point = point_at(work.points, i)
+        release = latent_heat(steam, point.temperature) + work.sorption_heat[i]
+        work.net[HEAT, i] -= point.vapor * release * 0.5 * (below + above)
+        below = above

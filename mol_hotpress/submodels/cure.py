@@ -1,0 +1,131 @@
+"""The cure index: ``dα/dt = k (1 - α)^order`` with an Arrhenius k, and no heat of reaction."""
+
+import math
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Real
+from ..case import Case
+from ..case.tables import Resin
+from ..compilation import inlined, kernel
+from ..fem.balances import Balances
+from ..fem.snapshot import Snapshot
+from ..fem.stencil import SELF
+from ..physics.constants import GAS_CONSTANT
+from ..physics.elementary import exp, log
+from ..physics.gas import absolute
+from .base import ImplicitStep, Submodel
+
+_CURE_AT_CURE_TIME = 0.9
+#: The power law is rounded off within this of full cure, and continued oddly beyond.
+_ROUNDING = 1e-5
+
+
+class Kinetics(NamedTuple):
+    """The rate constant in 1/s at a reference in °C, the activation energy in J/mol, the order."""
+
+    rate: float
+    reference: float
+    activation: float
+    order: float
+
+
+def kinetics_of(resin: Resin) -> Kinetics:
+    """Return the constants that cure to 0.9 in the resin's `cure_time`."""
+    log_left, order = math.log(1 - _CURE_AT_CURE_TIME), resin.order
+    progress = -log_left if order == 1 else math.expm1((1 - order) * log_left) / (order - 1)
+    rate = progress / resin.cure_time
+    return Kinetics(rate, resin.reference_temperature, resin.activation_energy, order)
+
+
+@inlined
+def rate_constant(kinetics: Kinetics, temperature: Real) -> Real:
+    """Return k in 1/s, at a temperature in °C."""
+    warmth = 1 / absolute(kinetics.reference) - 1 / absolute(temperature)
+    return kinetics.rate * exp(kinetics.activation / GAS_CONSTANT * warmth)
+
+
+@inlined
+def _reactivity(kinetics: Kinetics, left: Real) -> Real:
+    """Return ``left**(order - 1)``."""
+    return exp((kinetics.order - 1) * 0.5 * log(left * left + _ROUNDING * _ROUNDING))
+
+
+class Cure(Submodel):
+    """An index at each node, which acts on nothing but the mat's strength."""
+
+    outputs: ClassVar = {
+        "cure": ("1", "Cure index"),
+        "core_cure": ("1", "Core cure index"),
+        "cured_at": ("1", "Cure index that counts as cured"),
+    }
+
+    @staticmethod
+    def applies(case: Case) -> bool:
+        """Tell whether there is a resin."""
+        return case.resin is not None
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        assert self.case.resin is not None
+        self._resin, self._kinetics = self.case.resin, kinetics_of(self.case.resin)
+        self._cure = balances.unknowns.declare("cure", scale=0.3)
+        for other in (self._cure, balances.temperature):
+            self._cure.depends_on(other, [balances.moves[SELF]])
+        self.relaxed, self._scratch = [self._cure], np.empty(balances.mesh.size)
+
+    def add_terms(self, time: float) -> None:
+        """Fill in the rate."""
+        cure = self._cure
+        _fill_rates(self._kinetics, self.balances.temperature.values, cure.values, cure.rates)
+
+    def relax(self, step: ImplicitStep) -> None:
+        """Solve each node's equation."""
+        temperature, row = step.values[self.balances.temperature.row], self._cure.row
+        _relax(
+            self._kinetics, step.gamma, temperature, step.base[row], step.values[row], self._scratch
+        )
+
+    def constants(self) -> dict[str, float]:
+        """Return the threshold."""
+        return {"cured_at": self._resin.cured_at}
+
+    def watch(self, steps: Snapshot) -> dict[str, Array]:
+        """Return the core's cure."""
+        return {"core_cure": steps.values(self._cure)[:, self.balances.mesh.core]}
+
+    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
+        """Add the field, and its value at the core."""
+        rows |= {"cure": frames.values(self._cure)} | self.watch(frames)
+
+
+@kernel
+def _fill_rates(kinetics: Kinetics, temperature: Array, cure: Array, rates: Array) -> None:
+    for i in range(len(cure)):
+        left = 1 - cure[i]
+        rates[i] = rate_constant(kinetics, temperature[i]) * left * _reactivity(kinetics, left)
+
+
+@kernel
+def _relax(
+    kinetics: Kinetics, gamma: float, temperature: Array, base: Array, cure: Array, speed: Array
+) -> None:
+    """Solve ``left (1 + gamma k reactivity) = 1 - base``.
+
+    Newton's method works on the logarithms of both sides, which are nearly linear in each other.
+    """
+    for i in range(len(cure)):
+        speed[i] = gamma * rate_constant(kinetics, temperature[i])
+    for _ in range(1 if kinetics.order == 1 else 30):
+        unsettled = False
+        for i in range(len(cure)):
+            wanted, left = 1 - base[i], abs(1 - cure[i]) + 1e-17
+            reaction, square = speed[i] * _reactivity(kinetics, left), left * left
+            bend = (kinetics.order - 1) * square / (square + _ROUNDING * _ROUNDING)
+            excess = log(left * (1 + reaction) / (abs(wanted) + 1e-300))
+            new = left * exp(-excess / (1 + bend * reaction / (1 + reaction)))
+            cure[i] = 1 - np.copysign(new, wanted)
+            unsettled |= abs(new - left) > 1e-8
+        if not unsettled:
+            break

@@ -1,0 +1,242 @@
+"""Gas that crosses the boundary: always at the edge, and at the faces when they are open.
+
+It passes a thin layer, which turns a constraint on the pressures into a conservative flux. It
+crosses at the mat's own temperature, and so brings no sensible heat.
+"""
+
+import math
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..case import Case
+from ..case.press import Steam
+from ..compilation import inlined, kernel
+from ..fem.balances import Balances
+from ..fem.flux import Flow, Link, link_flow
+from ..fem.points import (
+    AIR,
+    ALONG_NODE,
+    PERMEABILITY,
+    POROSITY,
+    THROUGH,
+    WATER,
+    Point,
+    point_at,
+)
+from ..fem.snapshot import Snapshot
+from ..physics import gas
+from ..physics.constants import FIBER_SATURATION, WATER_DENSITY
+from ..physics.elementary import exp
+from ..physics.steam import saturation_pressure
+from .base import Correction, Slopes, Submodel
+from .platens import platen_schedules
+
+_LAYER = 1e-6  # m
+#: In m². Beside a mat more permeable than this, such as a loose one, a pascal of noise would blow
+#: enough gas through the layer to upset the composition. So it is thinner for diffusion.
+_PERMEABLE = 1e-10
+_THINNING = 5e12  # 1/m²
+_CHOKING = 3.0  # points of moisture
+
+
+class _Layer(NamedTuple):
+    """One link to the outside for each of some nodes."""
+
+    nodes: Array
+    sources: Array  # the columns of `coefficients` that apply
+    coefficients: Array  # a table of `Balances.coefficients`
+    geometry: Array  # the factor from those to conductances; zero where it is sealed
+    vapor: Array  # Pa outside
+    air: Array
+    #: The moisture in % from which the layer chokes, as the pores behind it are full of water. On a
+    #: platen below the dew point, vapor would otherwise condense without end.
+    flooded: Array
+    thinning: float  # 1/m²
+
+
+class _Opening(Submodel):
+    def _open(self, nodes: Array, sources: Array, table: int, geometry: Array) -> None:
+        balances, laws = self.balances, self.balances.laws
+        room = WATER_DENSITY * balances.nodes.target_pores[nodes] / balances.nodes.solid[nodes]
+        flooded = FIBER_SATURATION + 100 * room
+        thinning = self.case.model.air * _THINNING
+        vapor, air = (np.full(len(nodes), each) for each in (laws.ambient_vapor, laws.ambient_air))
+        self._layer = _Layer(
+            nodes, sources, balances.coefficients[table], geometry, vapor, air, flooded, thinning
+        )
+        self._losses = (
+            balances.energy_lost.rates,
+            balances.water_lost.rates,
+            balances.air_lost.rates,
+        )
+
+    def add_terms(self, time: float) -> None:
+        """Add the gas that crosses."""
+        balances, work = self.balances, self.balances.work
+        _cross(
+            self._layer,
+            balances.form.air_heat,
+            work.points,
+            balances.moisture.values,
+            work.net,
+            *self._losses,
+        )
+
+    def add_slopes(self, slopes: Slopes) -> None:
+        """Add the slopes of the gas that crosses."""
+        _add_slopes(self._layer, self.balances.work.points, self.balances.moisture.values, slopes)
+
+
+class Edge(_Opening):
+    """The edge meets the ambient gas."""
+
+    @staticmethod
+    def applies(case: Case) -> bool:
+        """Tell whether the board has an edge."""
+        return case.board.plane_axes > 0
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        mesh, edge = balances.mesh, balances.edge
+        lengths = sum(
+            mesh.spread(
+                z=np.ones(mesh.shape[-1]), **{name: (x == x[-1]) * (x if name == "r" else 1)}
+            )
+            for name, x in mesh.plane.items()
+        )
+        self._open(edge, edge, ALONG_NODE, np.asarray(lengths)[edge] / _LAYER)
+
+
+class OpenFaces(_Opening):
+    """A face meets the ambient gas while it vents and after opening, or pure steam."""
+
+    outputs: ClassVar = {"steam_supplied": ("kg m-2", "Steam supplied through the faces")}
+
+    @staticmethod
+    def applies(case: Case) -> bool:
+        """Tell whether a face is ever open."""
+        return bool(case.vent or case.steam or case.cycle.opens_at)
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        # At the rim the edge's condition holds. With both, steam would short-circuit through it.
+        inner = ~np.isin(balances.face, balances.edge)
+        nodes, self._is_top = balances.face[inner], balances.face_is_top[inner]
+        outermost = nodes - self._is_top
+        elements = balances.elements
+        self._geometry = elements.area[nodes] * elements.height[outermost] / _LAYER
+        self._open(nodes, outermost, THROUGH, np.zeros(len(nodes)))
+        self._periods = (*self.case.vent, *self.case.steam)
+        self._opens_at = self.case.cycle.opens_at or math.inf
+        self.jumps = np.array([t for period in self._periods for t in (period.start, period.end)])
+        self._active: list[bool] = []
+        self._steamed = np.zeros(len(nodes), bool)
+        self._steam_slopes = np.zeros((len(nodes), 3))
+        self._supplied = balances.unknowns.declare_total("steam", nodes, balances.moisture)
+        for number, steam in enumerate(self.case.steam):
+            self._check_platens(number, steam)
+
+    def _check_platens(self, number: int, steam: Steam) -> None:
+        bottom, top, _ = platen_schedules(self.case.platen)
+        times = np.linspace(steam.start, steam.end, 50)[1:]
+        platens = {"both": (bottom, top), "top": (top,), "bottom": (bottom,)}[steam.faces]
+        coldest = min(platen.at(times).min() for platen in platens)
+        celsius = np.linspace(0, 320, 641)
+        boiling = saturation_pressure(self.balances.laws.steam, celsius)
+        if coldest < (needed := np.interp(steam.pressure, boiling, celsius)):
+            message = (
+                f"The platen, at {coldest:.0f} °C, is too cold for steam.{number}: at "
+                f"{steam.pressure / 1e3:g} kPa steam condenses below {needed:.0f} °C, and floods "
+                "the face. Heat the platen, or lower the pressure."
+            )
+            self.warnings[message] = None
+
+    def prepare(self, time: float) -> None:
+        """Open and seal the faces. At the end of a period, that period still holds."""
+        active = [p.start < max(time, 1e-300) <= p.end for p in self._periods]
+        active.append(time > self._opens_at)
+        if active == self._active:
+            return
+        self._active, layer, laws = active, self._layer, self.balances.laws
+        is_open = np.full(len(layer.nodes), active[-1])
+        layer.vapor[:], layer.air[:], self._steamed[:] = laws.ambient_vapor, laws.ambient_air, False
+        for period, is_active in zip(self._periods, active, strict=False):
+            side = {"both": True, "top": self._is_top, "bottom": ~self._is_top}[period.faces]
+            where = np.full(len(is_open), is_active) & side
+            is_open |= where
+            if isinstance(period, Steam):
+                layer.vapor[where], layer.air[where] = period.pressure, 0.0
+                self._steamed |= where
+        layer.geometry[:] = self._geometry * is_open
+        self.balances.gas_escapes = len(self.balances.edge) > 0 or bool(is_open.any())
+
+    def add_terms(self, time: float) -> None:
+        """Add the gas that crosses, and count the steam."""
+        super().add_terms(time)
+        if self.case.steam:
+            nodes = self._layer.nodes
+            self._supplied.rates[nodes] = -self.balances.water_lost.rates[nodes] * self._steamed
+
+    def add_slopes(self, slopes: Slopes) -> None:
+        """Add the slopes, and keep those of the steam."""
+        super().add_slopes(slopes)
+        self._steam_slopes = slopes.local[self._layer.nodes, WATER] * self._steamed[:, None]
+
+    def follow(self, correction: Correction) -> None:
+        """Correct the steam by the very slopes that its nodes were corrected by."""
+        if self.case.steam and (entry := self._supplied.entries[0]) >= 0:
+            changes = correction.in_pressures[self._layer.nodes]
+            correction.vector[entry] += correction.gamma * np.vdot(self._steam_slopes, changes)
+
+    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
+        """Add the steam supplied."""
+        if self.case.steam:
+            rows["steam_supplied"] = frames.value(self._supplied)
+
+
+@inlined
+def _outflow(layer: _Layer, i: int, inside: Point, moisture: float, air_heat: float) -> Flow:
+    t, source, geometry = inside.temperature, layer.sources[i], layer.geometry[i]
+    if moisture > layer.flooded[i]:
+        excess = (moisture - layer.flooded[i]) / _CHOKING
+        geometry *= exp(-excess * excess / (1 + excess))
+    outside = Point(
+        t,
+        layer.vapor[i] + layer.air[i],
+        gas.vapor_density(layer.vapor[i], t),
+        gas.air_density(layer.air[i], t),
+        inside.conduction,
+        inside.fluidity,
+        inside.enthalpy,
+    )
+    permeability = geometry * layer.coefficients[PERMEABILITY, source]
+    porosity = geometry * layer.coefficients[POROSITY, source]
+    porosity += layer.thinning * max(0.0, permeability - geometry * _PERMEABLE)
+    link = Link(permeability, porosity, 0.0, 0.5)
+    return link_flow(inside, outside, link, air_heat, 1.0)
+
+
+@kernel
+def _cross(
+    layer: _Layer, air_heat: float, points: Array, moisture: Array, net: Array,
+    energy_lost: Array, water_lost: Array, air_lost: Array,
+) -> None:  # fmt: skip
+    for i, node in enumerate(layer.nodes):
+        flow = _outflow(layer, i, point_at(points, node), moisture[node], air_heat)
+        energy_lost[node], water_lost[node], air_lost[node] = flow
+        net[WATER, node] -= flow.vapor
+        net[AIR, node] -= flow.air
+
+
+@kernel
+def _add_slopes(layer: _Layer, points: Array, moisture: Array, slopes: Slopes) -> None:
+    for i, node in enumerate(layer.nodes):
+        before = _outflow(layer, i, point_at(points, node), moisture[node], 0.0)
+        wetting = slopes.moisture_by_temperature[node], slopes.moisture_by_vapor[node], 0.0
+        for unknown, step in enumerate(slopes.steps):
+            wetter = moisture[node] + step * wetting[unknown]
+            after = _outflow(layer, i, point_at(slopes.nudged[unknown], node), wetter, 0.0)
+            slopes.local[node, WATER, unknown] -= (after.vapor - before.vapor) / step
+            slopes.local[node, AIR, unknown] -= (after.air - before.air) / step

@@ -1,0 +1,149 @@
+"""Heat at the faces: from the platens and, once the press has opened, to the ambient."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..case.press import Platen
+from ..case.schedule import Schedule
+from ..compilation import kernel
+from ..fem.balances import Balances
+from ..fem.points import AIR, HEAT, WATER, Work, point_at
+from ..fem.snapshot import Snapshot
+from .base import ImplicitStep, Slopes, Submodel
+
+#: Limits of the automatic bound on a simplification, in K.
+_AUTOMATIC_BOUND = (0.02, 1.5)
+#: A face that will later be free needs its temperature among the unknowns from the start. For
+#: perfect contact it gets this coefficient in W/(m² K), at which 100 kW/m² costs 0.001 K.
+_PERFECT_CONTACT = 1e8
+
+
+def platen_schedules(platen: Platen) -> tuple[Schedule, Schedule, dict[str, float]]:
+    """Return the bottom and top schedules as a run applies them, and what was simplified."""
+    given = [each for each in (platen.bottom, platen.temperature, platen.top) if each is not None]
+    originals = [Schedule(points) for points in dict.fromkeys(given)]
+    bounds = [
+        each.automatic_bound(*_AUTOMATIC_BOUND) if platen.simplify == "auto" else platen.simplify
+        for each in originals
+    ]
+    simplified = [each.simplified(bound) for each, bound in zip(originals, bounds, strict=True)]
+    record = {
+        "schedule_points": sum(len(schedule.times) for schedule in originals),
+        "schedule_points_used": sum(len(schedule.times) for schedule, _ in simplified),
+        "schedule_simplification_bound": float(max(bounds)),
+        "schedule_simplification_error": max(distance for _, distance in simplified),
+    }
+    return simplified[0][0], simplified[-1][0], record
+
+
+class Platens(Submodel):
+    """A face has its platen's temperature, or exchanges heat in proportion to the difference."""
+
+    outputs: ClassVar = {
+        "platen_temperature": ("degC", "Platen temperature"),
+        "top_platen_temperature": ("degC", "Top platen temperature"),
+        "bottom_platen_temperature": ("degC", "Bottom platen temperature"),
+        "opens_at": ("s", "Time at which the press opens"),
+    }
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        self.bottom, self.top, self.record = platen_schedules(self.case.platen)
+        self._opens_at = self.case.cycle.opens_at or math.inf
+        opening = [self._opens_at] if self.case.cycle.opens_at else []
+        corners = np.union1d(self.bottom.times, self.top.times)
+        jumps = np.union1d(self.bottom.jumps, self.top.jumps)
+        self.corners = corners[corners < self._opens_at]
+        self.jumps = np.append(jumps[jumps < self._opens_at], opening)
+        self._contact = self.case.platen.heat_transfer_coefficient or _PERFECT_CONTACT * len(
+            opening
+        )
+        self._coefficient = self._contact
+        self._areas = balances.elements.area[balances.face]
+        if not self._contact:
+            balances.temperature.free[balances.face] = False
+            balances.temperature.prescribed = self._held
+
+    def _held(self, times: Array, nodes: Array) -> Array:
+        is_top = nodes % self.balances.mesh.shape[-1] > 0
+        return np.where(is_top, self.top.at(times)[:, None], self.bottom.at(times)[:, None])
+
+    def _temperatures(self, time: float) -> tuple[float, float]:
+        top = self.top(time)
+        return top if self.bottom is self.top else self.bottom(time), top
+
+    def prepare(self, time: float) -> None:
+        """Set the temperature of faces in perfect contact."""
+        self._prescribe(time, self.balances.temperature.values)
+
+    def relax(self, step: ImplicitStep) -> None:
+        """Set it for the submodels that solve for themselves too."""
+        self._prescribe(step.time, step.values[self.balances.temperature.row])
+
+    def _prescribe(self, time: float, temperature: Array) -> None:
+        if not self._contact:
+            (bottom, top), is_top = self._temperatures(time), self.balances.face_is_top
+            temperature[self.balances.face] = (
+                top if bottom == top else np.where(is_top, top, bottom)
+            )
+
+    def add_terms(self, time: float) -> None:
+        """Add the heat that crosses the faces."""
+        balances, ambient = self.balances, self.case.ambient
+        face, supplied = balances.face, balances.heat_supplied.rates
+        if not self._contact:
+            _hold(face, balances.form.air_heat, balances.work, supplied)
+            return
+        balances.platens_heat = time <= self._opens_at
+        if balances.platens_heat:
+            self._coefficient, outside = self._contact, self._temperatures(time)
+        else:
+            self._coefficient = ambient.heat_transfer_coefficient
+            outside = ambient.temperature, ambient.temperature
+        _exchange(
+            face, balances.face_is_top, self._areas, self._coefficient, *outside,
+            balances.temperature.values, balances.work.net, supplied,
+        )  # fmt: skip
+        if not balances.platens_heat:
+            balances.energy_lost.rates[face] -= supplied[face]
+            supplied[face] = 0.0
+
+    def add_slopes(self, slopes: Slopes) -> None:
+        """Add the slope of the exchange."""
+        slopes.local[self.balances.face, HEAT, HEAT] -= self._coefficient * self._areas
+
+    def constants(self) -> dict[str, float]:
+        """Return the time of opening, if there is one."""
+        return {"opens_at": float(self._opens_at)} if self.case.cycle.opens_at else {}
+
+    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
+        """Add the platens' temperatures."""
+        bottom, top = self.bottom.at(frames.times), self.top.at(frames.times)
+        rows["platen_temperature"] = (bottom + top) / 2
+        if self.case.platen.top is not None:
+            rows |= {"top_platen_temperature": top, "bottom_platen_temperature": bottom}
+
+
+@kernel
+def _exchange(
+    face: Array, is_top: Array, areas: Array, coefficient: float, bottom: float, top: float,
+    temperature: Array, net: Array, supplied: Array,
+) -> None:  # fmt: skip
+    for i, node in enumerate(face):
+        drop = (top if is_top[i] else bottom) - temperature[node]
+        supplied[node] = coefficient * areas[i] * drop
+        net[HEAT, node] += supplied[node]
+
+
+@kernel
+def _hold(face: Array, air_heat: float, work: Work, supplied: Array) -> None:
+    """Let the platen make up whatever each node passes on."""
+    net = work.net
+    for node in face:
+        point = point_at(work.points, node)
+        brought = point.enthalpy * net[WATER, node] + air_heat * point.temperature * net[AIR, node]
+        supplied[node] = -(net[HEAT, node] + brought)
+        net[HEAT, node], work.heat_capacity[node], work.wetting_heat[node] = 0.0, 1.0, 0.0
