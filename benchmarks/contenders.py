@@ -13,8 +13,8 @@ from scipy.integrate import solve_ivp
 
 import mol_hotpress as hp
 from mol_hotpress.arrays import Array
-from mol_hotpress.case.whole import output_times
-from mol_hotpress.fem.system import Discretization, System
+from mol_hotpress.case.case import output_times
+from mol_hotpress.system import Discretization, System
 
 Contender = Callable[[float], Array]
 

@@ -9,18 +9,33 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from ..arrays import Array
 from ..errors import SolverError
 
+#: The factors on the tolerance with which a run that is stuck tries again.
+_TIGHTENINGS = (0.1, 0.1)
+
 
 class LinearSolver(Protocol):
     """Solves ``(I - gamma J) x = b``, at the state of the latest call of the right-hand side."""
 
-    def linearise(self, time: float, rate: Array | None = None) -> None:
-        """Evaluate J. Given the `rate` that the step implies, Newton's method is quadratic."""
+    def linearise(self, rate: Array | None = None, afresh: bool = True) -> None:
+        """Evaluate J. Given the `rate` that the step implies, Newton's method is quadratic.
+
+        Unless it is to be `afresh`, parts that only steer an iteration may stay as they are.
+        """
 
     def factor(self, gamma: float) -> None:
         """Prepare to solve with this `gamma`."""
 
-    def solve(self, vector: Array, tolerance: float | None = None) -> bool:
-        """Overwrite b with x, roughly or to a relative `tolerance`; return whether x is finite."""
+    def solve(self, vector: Array, tolerance: float, refining: bool = False) -> bool:
+        """Overwrite b with x, and return whether x is finite and meets a relative `tolerance`.
+
+        If x is `refining` an earlier solution, the tolerance is relative to that one.
+        """
+
+    def accept(self) -> None:
+        """Take note that the latest solution has settled a step."""
+
+    def quieten(self, time: float, state: Array, refining: bool) -> None:
+        """Take out of an iterate the noise that its stiffest part would magnify."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +46,11 @@ class Problem:
     jacobian: Callable[[float, Array], Any]  # a sparse matrix
     linear_solver: Callable[[], LinearSolver]
     scale: Array  # the absolute tolerances are rtol times this
+    #: Takes time, u, base and gamma, and solves ``u = base + gamma R`` in place for the entries
+    #: that the linear solver holds fixed. None if there are none.
+    relax: Callable[[float, Array, Array, float], None] | None = None
+    #: Whether the other entries' rates depend on those.
+    relax_feeds_back: bool = False
 
 
 class Settings(NamedTuple):
@@ -51,6 +71,7 @@ class Tally:
     jacobian_evaluations: int = 0
     factorizations: int = 0
     linear_solves: int = 0
+    rescues: int = 0
 
 
 class Stepper(ABC):
@@ -78,7 +99,7 @@ class Stepper(ABC):
         #: Findings about the whole run, for the result's attributes.
         self.findings: dict[str, float] = {}
         self.time = self.size = self._origin = self._earliest = self._latest = self._elapsed = 0.0
-        self.order = 1
+        self.order, self._care = 1, 0
         self.state = problem.scale
 
     def start(self, time: float, state: Array, limit: float) -> None:
@@ -100,6 +121,15 @@ class Stepper(ABC):
         """Return the state at a time within the last step."""
         elapsed = time - self._origin
         return self.state if time >= self.time else self._interpolate(elapsed)
+
+    def take_care(self) -> str | None:
+        """Change to a safer setting for the next `start`, and name it; None if there is none."""
+        if not self.adaptive or self._care == len(_TIGHTENINGS):
+            return None
+        rtol = max(min(self.settings.rtol * _TIGHTENINGS[self._care], 1e-4), 1e-12)
+        self.settings, self._care = self.settings._replace(rtol=rtol), self._care + 1
+        self.tally.rescues += 1
+        return f"rtol {rtol:g}"
 
     def close(self) -> None:  # noqa: B027
         """Release whatever the stepper holds."""

@@ -9,7 +9,7 @@ from scikits_odes_sundials.cvode import CVODE
 
 from ..arrays import Array
 from .base import Problem, Settings, Tally
-from .cvode import MOST_NEWTON_ITERATIONS, Cvode
+from .cvode import Cvode
 
 _MOST_GROWTH = 10.1  # of CVODE's step from one to the next, after its first
 
@@ -26,11 +26,10 @@ class _Solver:
             self._rhs,
             linsolver="spgmr",
             maxl=1,
-            precond_type="left",
+            precond_type="right",
             prec_setupfn=self._setup,
             prec_solvefn=self._solve,
             jac_times_vecfn=self._product,
-            max_nonlin_iters=MOST_NEWTON_ITERATIONS,
             err_handler=lambda code, module, function, message: None,
             old_api=False,
         )
@@ -41,10 +40,8 @@ class _Solver:
         return self.owner and self.owner.guarded(self.owner.on_rhs, t, y, out)
 
     def _setup(self, t: float, y: Array, reuse: bool, is_fresh: Any, gamma: float) -> Any:
-        fresh = [False]
-        status = self.owner.guarded(self.owner.on_setup, t, reuse, fresh)
-        is_fresh.value = fresh[0]
-        return status and 1  # The binding mistakes -1 for an exception; the next call stops CVODE.
+        is_fresh.value = True
+        return 0
 
     def _solve(
         self, t: float, y: Array, r: Array, z: Array, gamma: float, delta: float, side: int
@@ -71,8 +68,6 @@ class OdesCvode(Cvode):
         except IndexError:
             self._solver = _Solver(size)
         self._solver.owner, self._cvode = self, self._solver.cvode
-        self._atol = settings.rtol * problem.scale
-        self._cvode.set_options(rtol=settings.rtol, atol=self._atol)
         self._left = self._reached = self._longest_next = 0.0
 
     def close(self) -> None:
@@ -82,6 +77,8 @@ class OdesCvode(Cvode):
             _IDLE[len(self.problem.scale)].append(self._solver)
 
     def _restart(self) -> None:
+        self._atol = self._rtol * self.problem.scale  # SUNDIALS may keep a pointer into this too.
+        self._cvode.set_options(rtol=self._rtol, atol=self._atol)
         self._cvode.reinit_IC(0.0, np.ascontiguousarray(self.state))
         self._left = self._reached = self._longest_next = 0.0
 

@@ -6,10 +6,10 @@ from ..arrays import Array
 from .base import Problem, Settings, Tally
 from .fixed import FixedStepper
 
-_MOST_ITERATIONS = 25
+_MOST_ITERATIONS = 40
 _LEAST_DAMPING = 1 / 64
 _MOST_STAGES = 80
-_LINEAR_TOLERANCE = 1e-7
+_LINEAR_TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 0.05
 _ROUNDING = 1e-14  # A scaled correction this small is rounding error.
 
 
@@ -54,40 +54,43 @@ class _Implicit(FixedStepper):
         weights = 1 / (np.abs(self.state) + self.problem.scale)
 
         def residual(u: Array) -> Array:
+            if self.problem.relax:
+                self.problem.relax(self._clock(elapsed), u, base, gamma)
             return np.asarray(base + gamma * self._rhs(elapsed, u, np.empty(len(u))) - u)
 
-        def correct(right: Array, tolerance: float | None) -> tuple[Array, float]:
+        def correct(right: Array, tolerance: float) -> tuple[Array, float]:
             self.tally.linear_solves += 1
             change = right.copy()
             finite = self._linear.solve(change, tolerance)
             return change, float(np.abs(weights * change).max()) if finite else np.inf
 
+        state = state.copy()
         right, first = residual(state), None
         for _ in range(_MOST_ITERATIONS):
-            self._renew(elapsed, (state - base) / gamma, gamma)
+            self._renew((state - base) / gamma, gamma)
             change, size = correct(right, _LINEAR_TOLERANCE)
             first = first or max(size, 1e-300)
             damping = 1.0
             while np.isfinite(size) and damping >= _LEAST_DAMPING:
-                right = residual(state + damping * change)
-                remainder, left = correct(right, None)
+                right = residual(trial := state + damping * change)
+                remainder, left = correct(right, _ROUGH_TOLERANCE)
                 if left <= max((1 - damping / 4) * size, 100 * _ROUNDING):
                     break
                 damping /= 2
             else:
                 return None
-            state = state + damping * change
+            state = trial
             stalled = size / 2 < left <= 100 * _ROUNDING
             if left <= max(self.settings.newton_tolerance * first, _ROUNDING) or stalled:
                 self.residual_reduction = left / first
                 return np.asarray(state + remainder)
         return None
 
-    def _renew(self, elapsed: float, rate: Array, gamma: float) -> None:
+    def _renew(self, rate: Array, gamma: float) -> None:
         self.newton_iterations += 1
         self.tally.jacobian_evaluations += 1
         self.tally.factorizations += 1
-        self._linear.linearise(self._clock(elapsed), rate)
+        self._linear.linearise(rate)
         self._linear.factor(gamma)
 
 

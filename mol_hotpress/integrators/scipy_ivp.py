@@ -41,7 +41,7 @@ class _Scipy(Stepper):
     def _rate(self, elapsed: float, state: Array) -> Array:
         if elapsed > self._elapsed:
             self._times.add(elapsed)
-        return self._rhs(elapsed, state, np.empty(len(state)))
+        return self._rhs(elapsed, np.ascontiguousarray(state), np.empty(len(state)))
 
     def _advance(self, end: float) -> tuple[float, Array]:
         solver = self._solver

@@ -3,23 +3,26 @@
 import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial, reduce
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from ..arrays import Array
 from ..fem.balances import Balances
-from ..fem.kernel_data import AIR_DENSITY, CURE, VAPOR_DENSITY
+from ..fem.coefficients import fill_conductances
 from ..fem.mesh import Mesh
-from ..fem.system import Discretization
-from .kernel_transfer import change_slopes, change_unknowns, fill_capacity
-from .kernels import Levels
+from ..fem.points import HEAT, Work
+from ..fem.quadrature import build_links
+from ..fem.stencil import neighbours
+from ..submodels.base import Slopes
+from ..system import Discretization
+from .linearisation import STEPS, Tables, differentiate, nudge
+from .multigrid import Levels
+from .transfer import Change, change_unknowns, fill_capacity
 
-#: Coarse levels are renewed after this relative change in any node's gas, or so many Jacobians.
-_COARSE_DRIFT, _COARSE_LIFE = 0.3, 6
 #: Nodes from which a second thread for the coarse levels repays its start.
-_LARGE_MESH = 2000
+_LARGE_MESH = 4000
 
 
 class Hierarchy:
@@ -30,27 +33,37 @@ class Hierarchy:
     """
 
     def __init__(self, system: Discretization, coarsen: bool) -> None:
-        self._system, self._active = system, system.active[system.active != CURE]
-        self._balances, self._kept = [system.balances], [np.arange(system.mesh.size)]
-        while coarsen and max(self._balances[-1].mesh.shape[:-1], default=0) > 2:
-            mesh, kept = self._balances[-1].mesh.coarsened()
-            self._balances.append(Balances(system.case, mesh))
+        self._balances = balances = system.balances
+        meshes, self._kept = [system.mesh], [np.arange(system.mesh.size)]
+        while coarsen and max(meshes[-1].shape[:-1], default=0) > 2:
+            mesh, kept = meshes[-1].coarsened()
+            meshes.append(mesh)
             self._kept.append(self._kept[-1][kept])
-        meshes = [balances.mesh for balances in self._balances]
+        quadrature, size = system.case.mesh.quadrature, system.mesh.size
+        self._links = [balances.links, *(build_links(mesh, quadrature) for mesh in meshes[1:])]
+        self._tables = [Tables.of_size(mesh.size) for mesh in meshes]
+        self._tables[0] = self._tables[0]._replace(points=balances.work.points)
+        self._conducts = [False] * len(meshes)
         firsts = np.cumsum([0, *(mesh.size for mesh in meshes)])
         self._ranges = [slice(*ends) for ends in pairwise(firsts)]
-        columns = [b.stencil.columns + n for b, n in zip(self._balances, firsts, strict=False)]
-        self.slopes = np.zeros((firsts[-1], columns[0].shape[1], 3, 3))
-        self.capacity = np.zeros((firsts[-1], 3, 3))
-        #: See `change_unknowns`.
-        self.change = np.zeros((system.mesh.size, 4))
+        columns = [
+            neighbours(m.shape, balances.moves)[0] + n for m, n in zip(meshes, firsts, strict=False)
+        ]
+        self.slopes = np.zeros((firsts[-1], len(balances.moves), 3, 3))
+        self.capacity, self._local = np.zeros((firsts[-1], 3, 3)), np.zeros((size, 3, 3))
+        self.change = Change(*np.zeros((len(Change._fields), size)))
+        self._steps = STEPS[: 3 if system.case.model.air else 2]
+        self._own_slopes = Slopes(
+            self.slopes[:size], self._local, self._tables[0].nudged, self._steps, *self.change[:2]
+        )
+        self._add_slopes = system.hooks("add_slopes")
         self._sources = np.concatenate(self._kept).astype(np.uint32)
-        solids = np.concatenate([balances.nodes.solid for balances in self._balances])
-        self._shares = solids / solids[self._sources]
-        self._coarse_gas, self._coarse_age = np.zeros((2, system.mesh.size)), _COARSE_LIFE
+        self._held = np.flatnonzero(~balances.temperature.free[self._sources])
+        areas = np.concatenate([mesh.spread() for mesh in meshes])
+        self._shares = areas / areas[self._sources]
         one_thread = os.environ.get("OMP_NUM_THREADS") == "1" or os.cpu_count() == 1
-        self._use_second_core = system.mesh.size >= _LARGE_MESH and not one_thread
-        height = meshes[0].shape[-1]
+        self._use_second_core = size >= _LARGE_MESH and not one_thread
+        height = system.mesh.shape[-1]
         self.levels = Levels(
             height,
             firsts // height,
@@ -63,44 +76,72 @@ class Hierarchy:
             np.zeros(3 * firsts[-1]),
         )
 
-    def linearise(self, time: float, rates: Array) -> None:
-        """Evaluate the slopes where the latest right-hand side was."""
-        change_unknowns(self._system.work, self.change)
-        renew = partial(self._renew, self._system.platens(time), rates)
-        coarse = range(1, len(self._balances)) if self._coarse_levels_are_stale() else range(0)
+    def linearise(self, coarse_too: bool, rates: Array | None) -> None:
+        """Evaluate the slopes where the latest right-hand side was.
+
+        Given the `rates` of T and H that the step implies, the capacities' own slopes go in too.
+        """
+        balances, work = self._balances, self._balances.work
+        change_unknowns(balances.nodes, work, self.change)
+        nudge(
+            balances.form, balances.laws.steam, balances.moisture.values, work,
+            self.change, self._steps, self._tables[0].nudged,
+        )  # fmt: skip
+        coarse = range(1, len(self._links) if coarse_too else 0)
         if coarse and self._use_second_core:
             with ThreadPoolExecutor(1) as helper:
-                pending = helper.submit(renew, coarse)
-                renew([0])
+                pending = helper.submit(self._renew, coarse)
+                self._renew([0])
                 pending.result()
         else:
-            renew([0, *coarse])
+            self._renew([0, *coarse])
+        self._local.fill(0.0)
+        for add_slopes in self._add_slopes:
+            add_slopes(self._own_slopes)
+        if rates is not None:
+            self._local[:, HEAT] -= _storage_slopes(balances, self.change, rates)
+        if len(self._held):
+            self.slopes[self._held, :, HEAT] = 0.0
+            self._local[balances.face, HEAT] = 0.0
 
-    def _coarse_levels_are_stale(self) -> bool:
-        """Tell whether to renew them. They only steer the iteration, so they can be older."""
-        gas = self._system.work.state[VAPOR_DENSITY : AIR_DENSITY + 1]
-        moved = np.abs(gas - self._coarse_gas).sum(axis=0) > _COARSE_DRIFT * gas.sum(axis=0)
-        self._coarse_age += 1
-        if self._coarse_age < _COARSE_LIFE and not moved.any():
-            return False
-        self._coarse_gas, self._coarse_age = gas.copy(), 0
-        return True
-
-    def _renew(self, platens: tuple[float, float], rates: Array, levels: Iterable[int]) -> None:
-        unknowns = self._system.work.unknowns
+    def _renew(self, levels: Iterable[int]) -> None:
+        balances, finest = self._balances, self._tables[0]
         for level in levels:
-            kept, nodes = self._kept[level], self._ranges[level]
-            slopes = self.slopes[nodes]
-            self._balances[level].differentiate(
-                platens, unknowns.take(kept, 1), rates.take(kept, 1), self._active, slopes
-            )
-            change_slopes(self.change, self._sources, self.levels.columns[nodes], slopes)
+            links, tables, kept = self._links[level], self._tables[level], self._kept[level]
+            if level:
+                finest.points.take(kept, axis=-1, out=tables.points, mode="clip")
+                finest.nudged.take(kept, axis=-1, out=tables.nudged, mode="clip")
+                if balances.stretch or not self._conducts[level]:
+                    fill_conductances(links, balances.coefficients.take(kept, axis=-1))
+                    self._conducts[level] = True
+            slopes = self.slopes[self._ranges[level]].reshape(-1)
+            differentiate(balances.form, links, tables, self._steps, slopes)
 
-    def renew_capacity(self) -> None:
-        """Take every level's capacities from the latest right-hand side."""
-        nodes, work = self._system.balances.nodes, self._system.work
-        change_unknowns(work, self.change)
-        fill_capacity(nodes, work, self.change, self._sources, self._shares, self.capacity)
+    def renew_capacity(self, gamma: float, count: int) -> None:
+        """Take the capacities of the first `count` nodes from the latest right-hand side."""
+        nodes, work = self._balances.nodes, self._balances.work
+        change_unknowns(nodes, work, self.change)
+        fill_capacity(
+            nodes, work, self.change, self._local.reshape(-1), gamma,
+            self._sources[:count], self._shares, self.levels.capacity,
+        )  # fmt: skip
+
+
+def _storage_slopes(balances: Balances, change: Change, rates: Array) -> Array:
+    """Return ``[node, unknown]``: the slopes of the heat that these rates store."""
+    spare = Work(*(np.empty_like(array) for array in balances.work))
+    values = balances.unknowns.values[:3]
+
+    def stored(nudged: Array) -> Array:
+        balances.equilibrate(nudged, spare)
+        return np.asarray(spare.heat_capacity * rates[0] + spare.wetting_heat * rates[1])
+
+    base, steps = stored(values), np.diag([1e-5, 1e-7, 1e-4])
+    by_t, by_moisture, by_air = ((stored(values + s[:, None]) - base) / s.sum() for s in steps)
+    by_t += by_moisture * change.moisture_by_temperature + by_air * change.air_by_temperature
+    return np.column_stack(
+        [by_t, by_moisture * change.moisture_by_vapor, by_air * change.air_by_pressure]
+    )
 
 
 def _interpolation(meshes: list[Mesh], starts: Array) -> tuple[Array, Array]:

@@ -1,129 +1,152 @@
 """The linear solver that every implicit method of ours uses."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..fem.kernel_data import CURE, TEMPERATURE
-from ..fem.system import Discretization
-from ..physics.resin import cure_rate
-from .kernel_transfer import from_balances, to_balances
-from .kernels import factor_lines, run_cycles
+from ..fem.points import Point
+from ..physics.gas import air_density
+from ..submodels.base import Correction
+from ..system import Discretization
 from .levels import Hierarchy
+from .multigrid import Krylov, factor_lines, iterate
+from .transfer import from_balances, to_balances
 
-#: V-cycles in a rough solve, each cutting the error about tenfold. BDF5's predictor magnifies
-#: what is left up to 63 times, so one cycle would make it unstable and its steps short.
-CYCLES = 3
+_MOST_CYCLES, _RESTART = 40, 12
+#: The usual sizes of the temperature in K and of the pressures in Pa, for the norm.
+_SIZES = np.array([100.0, 1e5, 1e5])
+#: Coarse levels only steer the iteration, so they serve for up to this many Jacobians.
+_COARSE_LIFE = 4
+#: The most nodes for which a direct solve is quick enough to stand in for a stalled multigrid.
+_SMALL_MESH = 5000
 
 
 class BalanceSolver:
-    """Solves ``(I - gamma J) x = b`` by multigrid, or by SuperLU if the case asks for it."""
+    """Solves ``(I - gamma J) x = b`` for the three balances, by multigrid or by SuperLU.
+
+    The unknowns that submodels solve for themselves are held as they are.
+    """
 
     def __init__(self, system: Discretization) -> None:
-        self._system, self._nodes = system, system.mesh.size
+        self._balances, self._nodes = system.balances, system.mesh.size
         self._direct = system.case.solver.linear_solver == "superlu"
         self._hierarchy = Hierarchy(system, coarsen=not self._direct)
-        self._levels = self._hierarchy.levels
-        unknown, node = np.divmod(system.slots, self._nodes)
-        # Cure affects nothing else, so it stays out of the blocks: its entries go to a spare place.
-        self._places = np.where(unknown == CURE, 3 * self._nodes, 3 * node + unknown).astype(
-            np.uint32
+        self._levels, size = self._hierarchy.levels, 3 * self._nodes
+        self._entries, slots = system.unknowns.places(list(system.balances.own))
+        unknown, node = np.divmod(slots, self._nodes)
+        self._places = (3 * node + unknown).astype(np.uint32)
+        self._relaxed = (
+            np.unique(system.unknowns.places(system.relaxed)[0]) if system.relaxed else None
         )
-        self._cure_entries = np.flatnonzero(unknown == CURE)
-        self._cure_slopes = np.zeros((2, self._nodes))
-        self._given = np.zeros(3 * self._nodes + 1)
-        self._solution = np.zeros(3 * self._nodes)
-        self._gamma = 0.0
-        self._matrix: Any = None
+        self._held, self._follow = ~system.balances.temperature.free, system.hooks("follow")
+        self._given, self._solution, self._shortfall = np.zeros((3, size))
+        self._by_node = self._solution.reshape(-1, 3), self._shortfall.reshape(-1, 3)
+        self._krylov = Krylov(
+            np.tile(_SIZES**-2, self._nodes), np.zeros(size), *np.zeros((2, _RESTART, size))
+        )
+        self._system, self._expected = system, np.zeros(self._nodes)
+        self._settled: Array | None = None
+        self._gamma = self._coarse_gamma = self._reference = 0.0
+        self._coarse_age = _COARSE_LIFE
         self._superlu: Any = None
+        #: V-cycles so far.
+        self.cycles = 0
 
-    def linearise(self, time: float, rate: Array | None = None) -> None:
+    def linearise(self, rate: Array | None = None, afresh: bool = True) -> None:
         """Evaluate the Jacobian, with the capacities' own slopes taken at `rate` if it is given."""
-        system = self._system
-        unknowns = system.work.unknowns
-        rates = np.zeros_like(unknowns) if rate is None else system.scatter(rate)
-        self._hierarchy.linearise(time, rates)
-        if len(self._cure_entries):
-            steps = np.array([[0, 0], [1e-6, 0], [0, 1e-8]])
-            cure, t = unknowns[CURE] + steps[:, 1:], unknowns[TEMPERATURE] + steps[:, :1]
-            trials = cure_rate(cure, t, *system.balances.constants.cure)
-            self._cure_slopes = (trials[1:] - trials[0]) / steps[1:].sum(axis=1, keepdims=True)
+        rates = None
+        if rate is not None:
+            self._given[self._places] = rate[self._entries]
+            rates = self._given.reshape(-1, 3).T
+        self._coarse_age = (
+            0 if afresh or self._coarse_age >= _COARSE_LIFE - 1 else self._coarse_age + 1
+        )
+        self._hierarchy.linearise(self._coarse_age == 0, rates)
+        self._coarse_gamma = 0.0
 
     def factor(self, gamma: float) -> None:
-        """Prepare to solve with this `gamma`."""
-        self._gamma, self._matrix, self._superlu = float(gamma), None, None
-        self._hierarchy.renew_capacity()
+        """Prepare to solve with this `gamma`. If it is the last one, the coarse levels are kept."""
+        coarse_too = gamma != self._coarse_gamma
+        nodes = len(self._levels.columns) if coarse_too else self._nodes
+        self._gamma = self._coarse_gamma = float(gamma)
+        self._superlu = None
+        self._hierarchy.renew_capacity(self._gamma, nodes)
         if not self._direct:
-            factor_lines(self._levels, self._gamma)
+            factor_lines(self._levels, self._gamma, nodes)
 
-    def solve(self, vector: Array, tolerance: float | None = None) -> bool:
-        """Overwrite `vector`, b, with x, and return whether x is finite.
+    def solve(self, vector: Array, tolerance: float, refining: bool = False) -> bool:
+        """Overwrite `vector`, b, with x, and return whether x meets the relative `tolerance`.
 
-        The latest right-hand side must be the one that b came from. Without a relative
-        `tolerance`, multigrid makes a fixed number of cycles.
+        If x is `refining` an earlier solution, the tolerance is relative to that one. The latest
+        right-hand side must be the one that b came from.
         """
-        system, levels, size = self._system, self._levels, 3 * self._nodes
-        nodes, cure = system.balances.nodes, vector[self._cure_entries]
-        to_balances(nodes, system.work, self._places, vector, self._given, levels.right)
-        if self._direct:
-            self._solution[:] = self._solve_directly(levels.right[:size])
-        elif tolerance is None or not system.mesh.plane:
-            run_cycles(levels, self._gamma, CYCLES if system.mesh.plane else 1, self._solution)
-        else:
-            self._solution[:] = self._iterate(levels.right[:size].copy(), tolerance)
-        finite = from_balances(
-            system.balances.constants, nodes, system.work, system.held, self._hierarchy.change,
-            self._places, self._given, self._solution, vector,
+        balances, places = self._balances, (self._entries, self._places)
+        nodes, work = balances.nodes, balances.work
+        to_balances(nodes, work, *places, vector, self._given, self._levels.right)
+        if self._direct or not self._iterate(tolerance, refining):
+            if not self._direct and self._nodes > _SMALL_MESH:
+                return False
+            to_balances(nodes, work, *places, vector, self._given, self._levels.right)
+            self._solution[:] = self._solve_directly(self._levels.right[: len(self._given)])
+        sums = from_balances(
+            nodes, work, balances.form.air_heat, self._held, self._hierarchy.change,
+            *places, self._given, self._solution, self._shortfall, vector, self._expected,
         )  # fmt: skip
-        if len(cure):
-            by_t, by_cure = self._gamma * self._cure_slopes
-            vector[self._cure_entries] = (cure + by_t * self._solution[::3]) / (1 - by_cure)
-        return finite
+        if self._relaxed is not None:
+            vector[self._relaxed] = 0.0
+        correction = Correction(self._gamma, vector, *self._by_node, *sums)
+        for follow in self._follow:
+            follow(correction)
+        return math.isfinite(sum(sums))
 
-    def _assembled(self) -> Any:
-        from scipy.sparse import bsr_matrix
+    def accept(self) -> None:
+        """Take note that the latest solution has settled a step."""
+        self._settled = self._expected.copy()
 
-        if self._matrix is None:
-            stencil, count = self._system.balances.stencil, self._nodes
-            blocks = -self._gamma * self._hierarchy.slopes[:count]
-            blocks[:, 0] += self._hierarchy.capacity[:count]
-            starts = stencil.columns.shape[1] * np.arange(count + 1)
-            self._matrix = bsr_matrix((blocks.reshape(-1, 3, 3), stencil.columns.ravel(), starts))
-        return self._matrix
+    def quieten(self, time: float, state: Array, refining: bool) -> None:
+        """Give `state` the gas pressure that the latest solution expects, or the last settled one.
+
+        In a permeable mat a pascal of noise blows more gas about than the real flow does, and
+        Newton's method cannot take that back. The pressure is linear in the air, which is changed.
+        """
+        wanted, balances = self._expected if refining else self._settled, self._balances
+        if wanted is not None and balances.case.model.air:
+            self._system.equilibrate(time, state)
+            now, nodes = Point(*balances.work.points), balances.nodes
+            missing = air_density(wanted - now.pressure, now.temperature)
+            state[balances.air.entries] += missing * nodes.pores / nodes.target_pores
+
+    def _iterate(self, tolerance: float, refining: bool) -> bool:
+        size, cycles = iterate(
+            self._levels, self._krylov, self._gamma, tolerance, self._reference * refining,
+            _MOST_CYCLES, self._solution,
+        )  # fmt: skip
+        self.cycles += cycles
+        self._reference = self._reference if refining else size if size > 0 else 0.0
+        if cycles > 3:
+            self._coarse_age = _COARSE_LIFE
+        return bool(size != -1)
 
     def _solve_directly(self, right: Array) -> Array:
-        from scipy.sparse import diags
+        from scipy.sparse import bsr_matrix, diags
         from scipy.sparse.linalg import splu
 
         if self._superlu is None:
-            matrix = self._assembled().tocsc()
+            count, columns = self._nodes, self._levels.columns[: self._nodes]
+            blocks = -self._gamma * self._hierarchy.slopes[:count]
+            blocks[:, 0] += self._hierarchy.capacity[:count]
+            starts = columns.shape[1] * np.arange(count + 1)
+            matrix = bsr_matrix((blocks.reshape(-1, 3, 3), columns.ravel(), starts)).tocsc()
             matrix.sum_duplicates()
             matrix.eliminate_zeros()
-            scale = 1 / np.abs(matrix.diagonal())
             try:
+                with np.errstate(all="ignore"):
+                    scale = 1 / np.abs(matrix.diagonal())
                 # The pattern is symmetric, and diagonal pivots keep the ordering that suits it.
                 factors = splu((diags(scale) @ matrix).tocsc(), "MMD_AT_PLUS_A", 0.0)
             except RuntimeError:  # Singular: the integrator tries a shorter step.
                 return np.full_like(right, np.nan)
             self._superlu = scale, factors
         return np.asarray(self._superlu[1].solve(self._superlu[0] * right))
-
-    def _iterate(self, right: Array, tolerance: float) -> Array:
-        """Return the solution by GMRES on the cycle's corrections, or directly if that stalls."""
-        from scipy.sparse.linalg import LinearOperator, gmres
-
-        levels, size, matrix = self._levels, len(right), self._assembled()
-
-        def cycle(residual: Array) -> Array:
-            levels.right[:size] = residual
-            correction = np.empty(size)
-            run_cycles(levels, self._gamma, CYCLES, correction)
-            return correction
-
-        guess = cycle(right)
-        if not np.isfinite(guess).all():
-            return guess
-        operator = LinearOperator((size, size), lambda x: cycle(matrix @ x), dtype=float)
-        solution, stalled = gmres(operator, guess, rtol=tolerance, restart=30, maxiter=2)
-        return self._solve_directly(right) if stalled else np.asarray(solution)

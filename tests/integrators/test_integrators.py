@@ -6,9 +6,9 @@ from support import METHODS, assert_balanced, disc, gap, slab, slope
 
 import mol_hotpress as hp
 from mol_hotpress import integrators
-from mol_hotpress.fem.system import Discretization
 from mol_hotpress.linear.solver import BalanceSolver
 from mol_hotpress.results.variables import FIELDS
+from mol_hotpress.system import Discretization
 
 TEN_JUMPS = [[10 * (i // 2 + 1), (60, 140, 140, 60)[i % 4]] for i in range(20)]
 # Without air, and on even elements, forward Euler is stable at steps that a test can afford.
@@ -98,11 +98,11 @@ def calls(monkeypatch):
     def count(owner, name):
         original = getattr(owner, name)
 
-        def counted(*arguments):
+        def counted(*arguments, **options):
             counts[name] += not inside
             inside.append(name)
             try:
-                return original(*arguments)
+                return original(*arguments, **options)
             finally:
                 inside.pop()
 

@@ -1,0 +1,196 @@
+"""Random valid boards. A seed gives the same board on every machine."""
+
+from typing import Any
+
+import numpy as np
+
+import mol_hotpress as hp
+from mol_hotpress.errors import already_warned
+
+Tables = dict[str, Any]
+
+
+class _Dice:
+    def __init__(self, seed: int) -> None:
+        self._random = np.random.default_rng([seed, 2001])
+
+    def between(self, low: float, high: float) -> float:
+        return float(f"{self._random.uniform(low, high):.3g}")
+
+    def magnitude(self, low: float, high: float) -> float:
+        return float(f"{np.exp(self._random.uniform(np.log(low), np.log(high))):.3g}")
+
+    def one_of(self, *choices: Any) -> Any:
+        return choices[self._random.integers(len(choices))]
+
+    def chance(self, share: float) -> bool:
+        return bool(self._random.random() < share)
+
+
+def any_board(seed: int) -> hp.Case:
+    """Return a board from the whole range that the case file is meant for, on a small mesh."""
+    dice = _Dice(seed)
+    board = _board(dice, thickness=(0.002, 0.1), density=(200, 1150), moisture=(0, 30))
+    board["temperature"] = dice.between(-10, 80)
+    duration = float(f"{(20 + 2e6 * board['thickness'] ** 2) * dice.magnitude(0.3, 3):.3g}")
+    tables = {
+        "board": board,
+        "platen": _platen(dice, duration, hottest=260),
+        "cycle": {"duration": duration},
+        "ambient": {
+            "temperature": dice.between(0, 45),
+            "relative_humidity": dice.between(1, 100),
+            "pressure": dice.between(7e4, 1.05e5),
+        },
+        "model": {
+            "energy": "nigro-storti" if dice.chance(0.12) else "conservative",
+            "air": dice.chance(0.88),
+            "isotherm": dice.one_of("glass", "tryding"),
+            "steam": dice.one_of("paper", "paper", "iapws"),
+            "permeability_factor": dice.magnitude(0.1, 100),
+            "permeability_anisotropy": dice.magnitude(1, 100),
+            "conductivity_factor": dice.magnitude(0.5, 2),
+        },
+        "mesh": {
+            "thickness_elements": round(dice.between(4, 24)),
+            "plane_elements": round(dice.between(2, 7 if "length" in board else 14)),
+        },
+        "solver": {
+            "rtol": dice.one_of(1e-3, 1e-4, 1e-5, 1e-6, 1e-7),
+            "binding": dice.one_of("auto", "scikit-sundae"),
+        },
+        "output": {"interval": duration / 20},
+    }
+    if dice.chance(0.4):
+        tables["resin"] = _resin(dice)
+    if dice.chance(0.35):
+        _close(dice, tables)
+    if dice.chance(0.3):
+        _open_faces(dice, tables)
+    if board["shape"] in ("strip", "slab") and dice.chance(0.3):
+        speed = min(dice.magnitude(0.02, 1.5), 150 / duration)
+        tables["line"] = {"speed": speed, "length": speed * tables["cycle"].pop("duration")}
+    with already_warned():
+        return hp.Case(**tables)
+
+
+def usual_board(seed: int) -> hp.Case:
+    """Return a board such as a mill or a laboratory presses, with no mesh. A third close."""
+    dice = _Dice(seed)
+    board = _board(dice, thickness=(0.004, 0.06), density=(400, 900), moisture=(4, 14))
+    board["temperature"] = dice.between(15, 60)
+    duration = float(f"{(30 + 1.2e6 * board['thickness'] ** 2) * dice.magnitude(0.6, 2):.3g}")
+    tables = {
+        "board": board,
+        "platen": _platen(dice, duration, hottest=230),
+        "cycle": {"duration": duration},
+        "model": {
+            "isotherm": dice.one_of("glass", "glass", "tryding"),
+            "permeability_factor": dice.magnitude(0.3, 20),
+            "permeability_anisotropy": dice.magnitude(5, 100),
+        },
+        "output": {"interval": duration / 40},
+    }
+    if dice.chance(0.5):
+        tables["resin"] = _resin(dice)
+    if dice.chance(0.35):
+        _close(dice, tables)
+    with already_warned():
+        return hp.Case(**tables)
+
+
+def _board(dice: _Dice, **ranges: tuple[float, float]) -> Tables:
+    def material() -> Tables:
+        moisture = dice.between(*ranges["moisture"])
+        return {"dry_density": dice.between(*ranges["density"]), "moisture": moisture}
+
+    shape = dice.one_of("slab", "disc", "disc", "strip", "rectangle")
+    sizes = {"slab": (), "disc": ("radius",), "strip": ("width",), "rectangle": ("length", "width")}
+    board = {"shape": shape, "thickness": dice.magnitude(*ranges["thickness"])}
+    board |= {name: dice.magnitude(0.08, 3) for name in sizes[shape]}
+    if dice.chance(0.75):
+        return board | material()
+    face, core, other = material(), material(), material()
+    layers = (face, core, face) if dice.chance(0.5) else (face, core, other)
+    shares = zip((0.2, 0.6, 0.2), layers, strict=True)
+    return board | {"layers": [{"fraction": share} | layer for share, layer in shares]}
+
+
+def _platen(dice: _Dice, duration: float, hottest: float) -> Tables:
+    def schedule() -> Any:
+        hot, cold = dice.between(110, hottest), dice.between(20, 80)
+        return dice.one_of(
+            hot,
+            [[0, 25], [0.1 * duration, hot]],
+            [[0, hot], [0.5 * duration, hot], [0.7 * duration, cold]],
+            [[0, hot], [0.5 * duration, hot], [0.5 * duration, cold]],
+        )
+
+    platen = (
+        {"top": schedule(), "bottom": schedule()}
+        if dice.chance(0.25)
+        else {"temperature": schedule()}
+    )
+    if dice.chance(0.4):
+        platen["heat_transfer_coefficient"] = dice.magnitude(50, 5000)
+        if dice.chance(0.4):
+            platen["caul"] = {
+                "thickness": dice.between(1e-3, 5e-3),
+                "temperature": dice.between(20, 180),
+            }
+    return platen
+
+
+def _resin(dice: _Dice) -> Tables:
+    return {
+        "cure_time": dice.magnitude(10, 300),
+        "activation_energy": dice.between(4e4, 1.1e5),
+        "order": dice.one_of(0.5, 1, 1, 2),
+    }
+
+
+def _close(dice: _Dice, tables: Tables) -> None:
+    board, duration = tables["board"], tables["cycle"]["duration"]
+    lightest = min(layer["dry_density"] for layer in board.get("layers", [board]))
+    target, closing = board["thickness"], duration * dice.magnitude(0.03, 0.3)
+    loose = target * min(dice.between(1.5, 6), lightest / 55)
+    tables["press"] = {
+        "gap": dice.one_of(
+            [[0, loose], [closing, target]],
+            [
+                [0, loose],
+                [closing / 2, 1.2 * target],
+                [closing, 1.2 * target],
+                [2 * closing, target],
+            ],
+            [
+                [0, loose],
+                [closing, 0.93 * target],
+                [1.5 * closing, 0.93 * target],
+                [2 * closing, target],
+            ],
+        )
+    }
+    if dice.chance(0.4):
+        limit = dice.magnitude(5e5, 8e6)
+        tables["press"]["pressure_limit"] = dice.one_of(limit, [[0, limit], [duration, limit / 3]])
+    if dice.chance(0.6):
+        tables["mat"] = {
+            "strength": dice.magnitude(3e6, 3e7),
+            "temperature_softening": dice.between(0.005, 0.03),
+            "moisture_softening": dice.between(0, 0.15),
+            "cure_hardening": dice.between(0, 5),
+            "creep_exponent": dice.magnitude(3, 30),
+            "modulus": dice.magnitude(2e7, 5e8),
+        }
+
+
+def _open_faces(dice: _Dice, tables: Tables) -> None:
+    duration, faces = tables["cycle"]["duration"], ("both", "both", "top", "bottom")
+    if dice.chance(0.5):
+        tables["vent"] = [{"start": 0, "end": 0.05 * duration, "faces": dice.one_of(*faces)}]
+    if dice.chance(0.4):
+        steam = {"start": 0.1 * duration, "end": 0.15 * duration, "faces": dice.one_of(*faces)}
+        tables["steam"] = [steam | {"pressure": dice.magnitude(1.2e5, 6e5)}]
+    if dice.chance(0.5):
+        tables["cycle"]["opens_at"] = 0.8 * duration

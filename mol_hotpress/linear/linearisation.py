@@ -1,0 +1,168 @@
+"""Kernels that find the slopes of the flows between nodes.
+
+Each link is differenced on its own, between two points. That takes 7 evaluations of the flows,
+where nudging whole fields by colours would take 16 in 2D and 22 in 3D, of the laws as well.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import uintp
+
+from ..arrays import Array
+from ..compilation import inlined, kernel, subroutine
+from ..fem.assembly import add_flows, add_scaled, at_links, fill, fill_flows, link_count
+from ..fem.points import AIR, HEAT, WATER, Point, Work, point_at, point_of, set_point
+from ..fem.quadrature import Links
+from ..fem.stencil import SELF
+from ..physics import energy, gas
+from ..physics.energy import Form
+from ..physics.steam import Steam
+from .blocks import Vector, add, set_vector, vector_at
+from .transfer import Change
+
+#: In K, and in Pa of vapor and of air.
+STEPS = np.array([1e-5, 1e-3, 1e-3])
+
+
+class Tables(NamedTuple):
+    """One level's points and flows."""
+
+    points: Array
+    nudged: Array  # [unknown]: the points after a step in it
+    sampled: Array
+    trial: Array
+    flows: Array
+    trial_flows: Array  # [end, unknown]: the flows with that end nudged
+    net: Array
+
+    @classmethod
+    def of_size(cls, size: int) -> "Tables":
+        """Return the tables for this many nodes."""
+        rows = len(Point._fields)
+        leading = (rows,), (3, rows), (rows,), (rows,), (3,), (2, 3, 3), (3,)
+        return cls(*(np.zeros((*shape, size)) for shape in leading))
+
+
+@kernel
+def nudge(
+    form: Form,
+    steam: Steam,
+    moisture: Array,
+    work: Work,
+    change: Change,
+    steps: Array,
+    nudged: Array,
+) -> None:
+    """Fill in the points after a step in each unknown, with the others held."""
+    for unknown, step in enumerate(steps):
+        warming, vapor_step = step * (unknown == HEAT), step * (unknown == WATER)
+        air_step, table = step * (unknown == AIR), nudged[unknown]
+        for i in range(len(moisture)):
+            point = point_at(work.points, i)
+            wetting = (
+                change.moisture_by_temperature[i] * warming
+                + change.moisture_by_vapor[i] * vapor_step
+            )
+            rise = work.vapor_by_temperature[i] * warming + work.vapor_by_moisture[i] * wetting
+            t, wetter = point.temperature + warming, moisture[i] + wetting
+            air = gas.air_density(gas.air_pressure(point.air, point.temperature) + air_step, t)
+            sorption, vapor = energy.sorption_heat(wetter), work.vapor_pressure[i] + rise
+            set_point(table, i, point_of(form, steam, t, wetter, sorption, vapor, air))
+
+
+@kernel
+def differentiate(form: Form, links: Links, tables: Tables, steps: Array, slopes: Array) -> None:
+    """Fill the flat ``slopes[node, neighbour, balance, unknown]`` of the net inflows."""
+    neighbours = len(slopes) // (9 * tables.points.shape[1])
+    fill(slopes, 0.0)
+    for balance in range(3):
+        fill(tables.net[balance], 0.0)
+    for family in range(len(links.strides)):
+        ends = at_links(links, family, tables.points, tables.sampled)
+        fill_flows(form, links, family, ends, ends, tables.flows)
+        add_flows(links, family, tables.flows, tables.net)
+        for corner in range(links.offsets.shape[1]):
+            for unknown, step in enumerate(steps):
+                trial = tables.nudged[unknown]
+                if links.offsets.shape[1] > 1:
+                    _sample_nudged(links, family, corner, tables, unknown)
+                    trial = tables.trial
+                fill_flows(form, links, family, trial, ends, tables.trial_flows[0, unknown])
+                fill_flows(form, links, family, ends, trial, tables.trial_flows[1, unknown])
+                _to_quotients(tables, unknown, step, link_count(links, family))
+            _scatter(form, links, family, corner, tables, neighbours, slopes)
+    # The enthalpy that the heat balance takes off changes too.
+    for unknown, step in enumerate(steps):
+        for i in range(tables.points.shape[1]):
+            before, after = point_at(tables.points, i), point_at(tables.nudged[unknown], i)
+            of_water = (after.enthalpy - before.enthalpy) * tables.net[WATER, i]
+            of_air = form.air_heat * (after.temperature - before.temperature) * tables.net[AIR, i]
+            slopes[9 * (i * neighbours + SELF) + unknown] -= (of_water + of_air) / step
+
+
+@subroutine
+def _sample_nudged(links: Links, family: int, corner: int, tables: Tables, unknown: int) -> None:
+    """Fill `tables.trial` with the points at a family's links, after a step at one corner."""
+    offset, shape = links.offsets[family, corner], links.shapes[family, corner]
+    count = tables.points.shape[1] - links.offsets[family, -1]
+    for row in range(len(tables.points)):
+        for i in range(count):
+            moved = tables.nudged[unknown, row, offset + i] - tables.points[row, offset + i]
+            tables.trial[row, i] = tables.sampled[row, i] + shape * moved
+
+
+@subroutine
+def _to_quotients(tables: Tables, unknown: int, step: float, count: int) -> None:
+    for end in range(2):
+        for balance in range(3):
+            trial = tables.trial_flows[end, unknown, balance]
+            add_scaled(trial, -1.0, tables.flows[balance], count)
+            for i in range(count):
+                trial[i] *= 1 / step
+
+
+@inlined
+def _row(quotients: Array, balance: int, link: int) -> Vector:
+    return quotients[0, balance, link], quotients[1, balance, link], quotients[2, balance, link]
+
+
+@inlined
+def _add_row(slopes: Array, index: int, factor: float, row: Vector) -> None:
+    set_vector(slopes, index, add(vector_at(slopes, index), factor, row))
+
+
+@subroutine
+def _scatter(
+    form: Form,
+    links: Links,
+    family: int,
+    corner: int,
+    tables: Tables,
+    neighbours: int,
+    slopes: Array,
+) -> None:
+    """Add the slopes by one corner of each end to the balances of all the corners."""
+    stride, count = links.strides[family], link_count(links, family)
+    for own_corner, offset in enumerate(links.offsets[family]):
+        for i in range(count):
+            for end in range(2):
+                quotients = tables.trial_flows[end]
+                water, air = _row(quotients, WATER, i), _row(quotients, AIR, i)
+                carried = _row(quotients, HEAT, i)
+                for own_end in range(2):
+                    node = i + offset + own_end * stride
+                    point = point_at(tables.points, uintp(node))
+                    heat = add(
+                        add(carried, -point.enthalpy, water),
+                        -form.air_heat * point.temperature,
+                        air,
+                    )
+                    gain = (2 * own_end - 1) * links.shapes[family, own_corner]
+                    block = (
+                        node * neighbours
+                        + links.neighbours[family, own_end, own_corner, end, corner]
+                    )
+                    _add_row(slopes, 3 * block + HEAT, gain, heat)
+                    _add_row(slopes, 3 * block + WATER, gain, water)
+                    _add_row(slopes, 3 * block + AIR, gain, air)

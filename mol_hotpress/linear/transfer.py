@@ -1,0 +1,124 @@
+"""Between the integrator's vectors and the form in which they are solved.
+
+Two changes let a Jacobian serve for many steps. Both use the latest right-hand side.
+
+- Rows are multiplied by the capacities, so that the fast gas flows cancel from the heat balance.
+  Otherwise a stale latent heat turns each small pressure error into a large one in temperature.
+- The unknowns become T and the two partial pressures. The fluxes are nearly linear in those, and
+  the steep isotherm moves into the capacities, which are cheap to renew at each step.
+"""
+
+from typing import NamedTuple
+
+from ..arrays import Array
+from ..compilation import kernel
+from ..fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
+from ..physics import gas
+from .blocks import set_block, set_vector, vector_at
+
+# Where the mat is saturated, the vapor pressure no longer tells the moisture. So the unknown gains
+# this many Pa, and this share of the pressure, for each point of moisture.
+_LEAST_SLOPE, _LEAST_RELATIVE_SLOPE = 0.1, 1e-4
+
+
+class Change(NamedTuple):
+    """The slopes of the balances' unknowns by T and the pressures, at each node."""
+
+    moisture_by_temperature: Array
+    moisture_by_vapor: Array
+    air_by_temperature: Array
+    air_by_pressure: Array
+
+
+@kernel
+def change_unknowns(nodes: Nodes, work: Work, change: Change) -> None:
+    """Fill in `change`."""
+    for i in range(len(nodes.solid)):
+        least = _LEAST_SLOPE + _LEAST_RELATIVE_SLOPE * abs(work.vapor_pressure[i])
+        wetting = 1 / (work.vapor_by_moisture[i] + least)
+        change.moisture_by_temperature[i] = -wetting * work.vapor_by_temperature[i]
+        change.moisture_by_vapor[i] = wetting
+    for i in range(len(nodes.solid)):
+        point, room = point_at(work.points, i), nodes.pores[i] / nodes.target_pores[i]
+        change.air_by_temperature[i] = -room * point.air / gas.absolute(point.temperature)
+        change.air_by_pressure[i] = room * gas.air_density(1.0, point.temperature)
+
+
+@kernel
+def fill_capacity(
+    nodes: Nodes, work: Work, change: Change, local: Array, gamma: float,
+    sources: Array, shares: Array, capacity: Array,
+) -> None:  # fmt: skip
+    """Fill every level's capacities, less gamma times the `local` slopes, from the finest one."""
+    for i in range(len(nodes.solid)):
+        by_t, by_vapor = change.moisture_by_temperature[i], change.moisture_by_vapor[i]
+        wetting, water, air = work.wetting_heat[i], 0.01 * nodes.solid[i], nodes.target_pores[i]
+        columns = (
+            (
+                work.heat_capacity[i] + wetting * by_t,
+                water * by_t,
+                air * change.air_by_temperature[i],
+            ),
+            (wetting * by_vapor, water * by_vapor, 0.0),
+            (0.0, 0.0, air * change.air_by_pressure[i]),
+        )
+        set_block(capacity, i, columns)
+    for k in range(len(local)):
+        capacity[k] -= gamma * local[k]
+    for node in range(len(nodes.solid), len(sources)):
+        for row in range(3):
+            a, b, c = vector_at(capacity, 3 * sources[node] + row)
+            set_vector(
+                capacity, 3 * node + row, (shares[node] * a, shares[node] * b, shares[node] * c)
+            )
+
+
+@kernel
+def to_balances(
+    nodes: Nodes,
+    work: Work,
+    entries: Array,
+    places: Array,
+    vector: Array,
+    given: Array,
+    right: Array,
+) -> None:
+    """Copy `vector` into `given`, three entries a node, and weigh it into `right`."""
+    for i in range(len(places)):
+        given[places[i]] = vector[entries[i]]
+    for i in range(len(nodes.solid)):
+        t, moisture, air = vector_at(given, i)
+        heat = work.heat_capacity[i] * t + work.wetting_heat[i] * moisture
+        set_vector(right, i, (heat, 0.01 * nodes.solid[i] * moisture, nodes.target_pores[i] * air))
+
+
+@kernel
+def from_balances(
+    nodes: Nodes, work: Work, air_heat: float, held: Array, change: Change,
+    entries: Array, places: Array, given: Array, solution: Array, shortfall: Array,
+    vector: Array, pressure: Array,
+) -> tuple[float, float, float, float, float]:  # fmt: skip
+    """Write the `solution` into `vector`, and return a `Correction`'s sums.
+
+    Also fill in its `shortfall`, and the gas `pressure` that the linearisation expects after it.
+    """
+    for i in range(len(nodes.solid)):
+        t, vapor, air = vector_at(solution, i)
+        moisture = change.moisture_by_temperature[i] * t + change.moisture_by_vapor[i] * vapor
+        rise = work.vapor_by_temperature[i] * t + work.vapor_by_moisture[i] * moisture + air
+        pressure[i] = point_at(work.points, i).pressure + rise
+        air = change.air_by_temperature[i] * t + change.air_by_pressure[i] * air
+        set_vector(shortfall, i, (t, moisture, air))
+    for i in range(len(places)):
+        vector[entries[i]] = shortfall[places[i]]
+    for k in range(len(given)):
+        shortfall[k] = given[k] - shortfall[k]
+    all_water = all_air = sensible = carried = carried_to_held = 0.0
+    for i in range(len(nodes.solid)):
+        missing, point = vector_at(shortfall, i), point_at(work.points, i)
+        water, air = 0.01 * nodes.solid[i] * missing[WATER], nodes.target_pores[i] * missing[AIR]
+        enthalpy = point.enthalpy * water + air_heat * point.temperature * air
+        all_water, all_air, carried = all_water + water, all_air + air, carried + enthalpy
+        sensible += work.heat_capacity[i] * missing[HEAT] + work.wetting_heat[i] * missing[WATER]
+        carried_to_held += enthalpy if held[i] else 0.0
+    return all_water, all_air, sensible, carried, carried_to_held

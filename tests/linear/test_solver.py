@@ -1,0 +1,66 @@
+"""The linear solver, against SciPy's on the system's own Jacobian."""
+
+import numpy as np
+import pytest
+from scipy.sparse import identity
+from scipy.sparse.linalg import spsolve
+from support import ROOT, STEAM, disc, gap, integrate, rectangle, slab
+
+import mol_hotpress as hp
+from mol_hotpress.linear import solver as solving
+from mol_hotpress.linear.solver import BalanceSolver
+from mol_hotpress.system import Discretization
+
+NARROW = ROOT / "tests/integrators/hard_boards/narrow_panel.toml"
+
+
+@pytest.mark.parametrize("solver", ["multigrid", "superlu"])
+@pytest.mark.parametrize(
+    ("shape", "changes"),
+    [
+        (slab, {}),
+        (disc, {}),
+        (disc, {"mesh.quadrature": "gauss", "model.energy": "nigro-storti"}),
+        (disc, {"model.air": False, "platen.heat_transfer_coefficient": 300}),
+        (disc, {"steam": [STEAM | {"end": 90}]}),
+        (rectangle, {}),
+        (rectangle, {"mesh.quadrature": "gauss"}),
+    ],
+)
+def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
+    case = shape({"solver.linear_solver": solver} | changes)
+    state, system = integrate(hp.discretize(case), 80), Discretization(case)
+    right = system.scale * np.random.default_rng(1).standard_normal(len(state))
+    exact = spsolve(identity(len(state), format="csc") - 2 * system.jacobian(80, state), right)
+    linear, rate = BalanceSolver(system), np.empty(len(state))
+    system.rhs(80, state, rate)
+    linear.linearise(rate)
+    linear.factor(2)
+    assert linear.solve(right, 1e-9)
+    assert gap(right / system.scale, exact / system.scale) < 1e-4 * gap(exact / system.scale, 0)
+
+
+def test_the_second_thread_changes_nothing(monkeypatch):
+    case = disc({"mesh.thickness_elements": 64, "mesh.plane_elements": 64, "cycle.duration": 2})
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    threaded = hp.simulate(case)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert gap(hp.simulate(case).temperature, threaded.temperature) == 0
+
+
+def test_a_narrow_board_takes_the_steps_of_a_direct_solver_whichever_way_it_is_turned():
+    case = hp.load_case(NARROW, {"mesh.plane_elements": 12})
+    direct = hp.simulate(case.replace({"solver.linear_solver": "superlu"}))
+    for turn in ({}, {"board.length": 0.1, "board.width": 0.5}):
+        assert hp.simulate(case.replace(turn)).attrs["steps"] <= 1.1 * direct.attrs["steps"]
+        loose = hp.simulate(case.replace(turn | {"solver.rtol": 1e-3}))
+        assert gap(loose.core_gas_pressure, direct.core_gas_pressure) < 2e-3 * 101325
+
+
+def test_cycles_that_do_not_converge_never_pass(monkeypatch):
+    case = hp.load_case(NARROW, {"mesh.plane_elements": 6})
+    wanted, direct, solve = hp.simulate(case), [], BalanceSolver._solve_directly
+    monkeypatch.setattr(solving, "_MOST_CYCLES", 1)
+    monkeypatch.setattr(BalanceSolver, "_solve_directly", lambda *a: direct.append(1) or solve(*a))
+    assert gap(hp.simulate(case).temperature, wanted.temperature) < 0.02
+    assert len(direct) > 50
