@@ -1,30 +1,32 @@
 """``ds.hotpress``: what a press engineer asks of a run."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..case import Case
-from ..case.units import parse
 from ..errors import InputError, suggest
 from ..physics import gas
+from ..physics.steam import Steam, fluidity, steam_laws
+from ..units import parse
 from . import peaks, space
 from .lazy import derived
 from .reading import stored_case
-from .summary import SOURCES, SUMMARY, summarize
-from .variables import SPACE, STEP, describe
+from .summary import names_in, sources, summarize
+from .variables import SPACE, STEP, as_written, describe
 
 Field = str | xr.DataArray
-_PINT_UNITS = {"1": "", "percent": "%", "kg m-3": "kg/m^3", "kg m-2": "kg/m^2", "J m-2": "J/m^2"}
 
 
 class HotpressAccessor:
     """Questions about a run. Answers are labelled, and keep any extra dimensions.
 
     A position is given as ``z``, and ``r`` or ``x`` and ``y``: in m from the core, or with a
-    unit. One that is left out is 0.
+    unit. One that is left out is 0. In a press that closes, ``z`` follows its layer; a probe can
+    be given a fixed true ``height`` instead.
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:
@@ -38,6 +40,12 @@ class HotpressAccessor:
     def probe(self, field: Field, **position: float | str) -> xr.DataArray:
         """Return a field at a point, interpolated as the elements do."""
         field = self._field(field)
+        if "height" in position:
+            heights = self._dataset.get(
+                "height",
+                field.z.broadcast_like(field.isel(time=0, drop=True, missing_dims="ignore")),
+            )
+            return _like(field, space.at_height(field, heights, position))
         return _like(field, space.interpolate(field, position))
 
     def thermocouple(self, **position: float | str) -> xr.DataArray:
@@ -72,8 +80,9 @@ class HotpressAccessor:
         if "time" not in series.dims:
             raise InputError(f"{name} does not run along time here. Select more than one frame.")
         unit = series.attrs.get("units", "")
+        datum: Any = "absolute" if name.endswith(("gas_pressure", "vapor_pressure")) else None
         try:
-            number = parse(value, _PINT_UNITS.get(unit, unit))
+            number = parse(value, as_written(unit), datum)
         except ValueError as error:
             raise InputError(f"{name} = {value!r} {error}.") from None
         found = peaks.time_to(self._dataset, series, number).rename("time_to")
@@ -114,8 +123,39 @@ class HotpressAccessor:
 
     def gas_velocity(self) -> xr.DataArray:
         """Return the Darcy velocity in m/s, along the dimension ``component``."""
-        sources = ("gas_pressure", "temperature", "permeability", "plane_permeability")
-        return self._derive("gas_velocity", _darcy_velocity, *sources)
+        names = [
+            "gas_pressure",
+            "vapor_pressure",
+            "temperature",
+            "permeability",
+            "plane_permeability",
+        ]
+        case = self.case if "case" in self._dataset.attrs else None
+        is_sealed = not (case and (case.vent or case.steam or case.cycle.opens_at))
+        velocity = partial(
+            _darcy_velocity, steam_laws(case.model.steam if case else "paper"), is_sealed
+        )
+        return self._derive(
+            "gas_velocity", velocity, *names, *["height"] * ("height" in self._dataset)
+        )
+
+    def density_profile(self, time: float | None = None, **position: float | str) -> xr.DataArray:
+        """Return the dry density in kg/m³ through the whole thickness, against the true ``height``.
+
+        It is that of the last frame or the one nearest to `time`, at the centre or at a `position`
+        in the plane.
+        """
+        frame = self._dataset[
+            [self._field("dry_density").name, *["height"] * ("height" in self._dataset)]
+        ]
+        if "time" in frame.dims:
+            frame = frame.isel(time=-1) if time is None else frame.sel(time=time, method="nearest")
+        if "height" not in frame:
+            frame, position = frame.assign(height=frame.z.variable.to_base_variable()), {}
+        line = space.mirror(frame.map(space.interpolate, position=position, along_z=True)).compute()
+        profile = _labelled("dry_density", line.dry_density)
+        profile = profile.assign_coords(height=_labelled("height", line.height))
+        return profile.swap_dims(z="height") if profile.ndim == 1 else profile
 
     def mirrored(self) -> xr.Dataset:
         """Return the whole board, reflected from the part that was computed."""
@@ -124,19 +164,24 @@ class HotpressAccessor:
     def summary(self) -> xr.Dataset:
         """Return the headline times, peaks and balance errors."""
         dataset = self._dataset
-        if all(name in dataset for name in SUMMARY):  # A sweep has them already.
-            return dataset[list(SUMMARY)]
+        if "end_time" in dataset:  # A study of many runs has them already.
+            return dataset[[name for name in names_in(dataset) if name in dataset]]
         for needed in ("step_time", "core_temperature"):
             self._field(needed)
-        arrays = {name: dataset[name].compute() for name in SOURCES if name in dataset}
+        arrays, names = (
+            {name: dataset[name].compute() for name in sources(dataset)},
+            names_in(dataset),
+        )
         values = xr.apply_ufunc(
             lambda *columns: tuple(summarize(dict(zip(arrays, columns, strict=True))).values()),
             *arrays.values(),
-            input_core_dims=[[d for d in a.dims if d in ("time", STEP)] for a in arrays.values()],
-            output_core_dims=[[]] * len(SUMMARY),
+            input_core_dims=[
+                [d for d in a.dims if d in ("time", STEP, "z")] for a in arrays.values()
+            ],
+            output_core_dims=[[]] * len(names),
             vectorize=True,
         )
-        return xr.Dataset({n: _labelled(n, v) for n, v in zip(SUMMARY, values, strict=True)})
+        return xr.Dataset({n: _labelled(n, v) for n, v in zip(names, values, strict=True)})
 
     def _field(self, field: Field) -> xr.DataArray:
         if isinstance(field, xr.DataArray):
@@ -150,7 +195,7 @@ class HotpressAccessor:
         if not axes or not set(axes) <= set(field.dims):
             raise InputError(f"{field.name} has no thickness to average over. Give a whole field.")
         density = self._field("dry_density") if by_mass else None
-        return _like(field, space.average(field, axes, density))
+        return _like(field, space.average(field, axes, density, self._dataset.get("height")))
 
     def _derive(self, name: str, formula: Callable[..., Any], *sources: str) -> xr.DataArray:
         source = xr.Dataset({key: self._field(key) for key in sources})
@@ -158,16 +203,24 @@ class HotpressAccessor:
 
 
 def _darcy_velocity(
-    pressure: xr.DataArray, temperature: xr.DataArray, through: xr.DataArray, in_plane: xr.DataArray
-) -> xr.DataArray:
+    steam: Steam, is_sealed: bool, pressure: xr.DataArray, vapor_pressure: xr.DataArray,
+    temperature: xr.DataArray, through: xr.DataArray, in_plane: xr.DataArray,
+    heights: xr.DataArray | None = None,
+) -> xr.DataArray:  # fmt: skip
+    """Return the velocity relative to the fibres. In the plane it follows the layers."""
     axes, components = space.axes_of(pressure), []
+    mobility = fluidity(steam, temperature, vapor_pressure, pressure)
     for axis in axes:
         nodes = pressure[axis]
-        slope = pressure.differentiate(axis, edge_order=2 if nodes.size > 2 else 1)
-        # Nothing crosses a plane of symmetry or a platen.
-        closed = (nodes == 0) & (nodes[0].item() == 0) | (axis == "z") & (abs(nodes) == nodes.max())
+        order: Any = 2 if nodes.size > 2 else 1
+        slope = pressure.differentiate(axis, edge_order=order)
+        if axis == "z" and heights is not None:
+            slope = slope / heights.differentiate(axis, edge_order=1)
+        # Nothing crosses a plane of symmetry or a sealed face.
+        at_face = (axis == "z" and is_sealed) & (abs(nodes) == nodes.max())
+        closed = (nodes == 0) & (nodes[0].item() == 0) | at_face
         permeability = through if axis == "z" else in_plane
-        components.append((-slope * permeability * gas.fluidity(temperature)).where(~closed, 0.0))
+        components.append((-slope * permeability * mobility).where(~closed, 0.0))
     labels = xr.DataArray(axes, dims="component", attrs=describe("component"))
     return xr.concat(components, labels)
 

@@ -1,7 +1,6 @@
 """Times and peaks between the samples of a history."""
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from ..arrays import Array
 
@@ -57,8 +56,11 @@ def _crossing(times: Array, excess: Array, after: int, smooth: bool) -> float:
             and 1 / _EVEN < abs(times[extra] - beside) / (high - low) < _EVEN
         ):
             used.append(extra)
-    curve = Polynomial.fit(times[used], excess[used], len(used) - 1)
+    shares = (times[used] - low) / (high - low)
+    fitted = np.linalg.solve(np.vander(shares, increasing=True), excess[used] / excess[after - 1])
+    a, b, c, d = np.pad(fitted, (0, 4 - len(used))).tolist()
+    before, beyond = 0.0, 1.0
     for _ in range(55):
-        middle = (low + high) / 2
-        low, high = (middle, high) if curve(middle) * excess[after - 1] > 0 else (low, middle)
-    return float(high)
+        x = (before + beyond) / 2
+        before, beyond = (x, beyond) if a + x * (b + x * (c + x * d)) > 0 else (before, x)
+    return float(low + beyond * (high - low))

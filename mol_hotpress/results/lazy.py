@@ -41,7 +41,9 @@ def derived(source: xr.Dataset, formula: Callable[[xr.Dataset], xr.DataArray]) -
     values = _Derived(source, formula, sample)
     coords = {n: c for n, c in sample.coords.items() if "time" not in c.dims}
     variable = xr.Variable(sample.dims, indexing.LazilyIndexedArray(values))
-    return xr.DataArray(variable, coords | {"time": source.time})
+    return xr.DataArray(
+        variable, coords | {n: c for n, c in source.coords.items() if c.dims == ("time",)}
+    )
 
 
 class _Derived(xr.backends.BackendArray):

@@ -5,12 +5,14 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..case import Case
-from ..errors import InputError, already_warned
-from .claims import PathLike, check_replaceable, locked, root_document, staged
+from ..errors import HotpressError, InputError, already_warned
+from ..storage.files import PathLike, local_path
+from ..storage.stores import check_replaceable, create, locked, new_store_id, root_document
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,23 +30,39 @@ def open_result(path: PathLike) -> "xr.Dataset":
     -------
     xarray.Dataset
         Its ``status`` attribute tells whether it is finished.
+
+    Raises
+    ------
+    InputError
+        Naming the variable: now if a chunk is lost, and as it is read if it is damaged.
     """
+    return _open(path, verify=False)
+
+
+def as_dataset(result: "xr.Dataset | PathLike") -> "xr.Dataset":
+    """Return a dataset as it is, or open it and check all of it."""
+    return _open(result, verify=True) if isinstance(result, str | os.PathLike) else result
+
+
+def _open(path: PathLike, verify: bool) -> "xr.Dataset":
+    root_document(path)
     import xarray as xr
 
-    path = os.path.expanduser(path)
-    root_document(path)
+    from ..storage.chunks import CheckedStore
+
+    store = CheckedStore(local_path(path).resolve(), read_only=True)
     try:
-        dataset: xr.Dataset = xr.open_zarr(path, chunks=None, decode_timedelta=False)
+        store.survey()
+        if verify:
+            store.verify()
+        dataset: xr.Dataset = xr.open_zarr(store, chunks=None, decode_timedelta=False)
+    except (HotpressError, ImportError, MemoryError):
+        raise
     except Exception as error:  # zarr and its codecs raise many types.
         raise InputError(
             f"{path} is damaged ({error}). Copy it again, or repeat the run."
         ) from None
     return dataset
-
-
-def as_dataset(result: "xr.Dataset | PathLike") -> "xr.Dataset":
-    """Return a dataset as it is, or open it."""
-    return open_result(result) if isinstance(result, str | os.PathLike) else result
 
 
 def stored_case(attrs: Any) -> Case:
@@ -54,16 +72,46 @@ def stored_case(attrs: Any) -> Case:
             "This dataset has lost its 'case' attribute. Keep attributes when you combine or "
             "reduce results, for example with xarray.set_options(keep_attrs=True)."
         )
+    return _case_from(attrs["case"])
+
+
+@lru_cache(maxsize=4)
+def _case_from(text: str) -> Case:
     with already_warned():
-        return Case(**json.loads(attrs["case"]))
+        return Case(**json.loads(text))
 
 
 @contextmanager
-def consolidating() -> Iterator[None]:
-    """Silence zarr's note that consolidated metadata, which xarray expects, is an extension."""
-    with warnings.catch_warnings():
+def writing_zarr() -> Iterator[None]:
+    """Write empty chunks too, and silence zarr's note that consolidation is an extension."""
+    import zarr
+
+    with warnings.catch_warnings(), zarr.config.set({"array.write_empty_chunks": True}):
         warnings.filterwarnings("ignore", message="Consolidated metadata is currently")
         yield
+
+
+def encoded(dataset: "xr.Dataset", files: dict[str, Any]) -> Any:
+    """Write a dataset into a dictionary of files, and return that as a zarr store."""
+    from zarr.storage import MemoryStore
+
+    from ..storage.chunks import COMPRESSOR
+
+    encoding = {
+        name: {"compressors": [COMPRESSOR], "write_empty_chunks": True}
+        for name in dataset.variables
+    }
+    dataset, store = dataset.drop_encoding().assign_attrs(new_store_id()), MemoryStore(files)
+    with writing_zarr():
+        dataset.to_zarr(store, zarr_format=3, consolidated=True, encoding=encoding)
+    return store
+
+
+def save_as(dataset: "xr.Dataset", target: Path) -> None:
+    """Write a finished study to a path whose lock the caller holds."""
+    files: dict[str, Any] = {}
+    encoded(dataset, files)
+    create(target, {name: data.to_bytes() for name, data in files.items()}, is_finished=True)
 
 
 @contextmanager
@@ -75,9 +123,4 @@ def saving(store: PathLike | None, overwrite: bool) -> Iterator[Callable[["xr.Da
     check_replaceable(store, overwrite)
     with locked(store) as target:
         check_replaceable(store, overwrite)
-        yield lambda dataset: _save(dataset, target)
-
-
-def _save(dataset: "xr.Dataset", target: Path) -> None:
-    with staged(target) as folder, consolidating():
-        dataset.to_zarr(folder, mode="w-", zarr_format=3, consolidated=True)
+        yield lambda dataset: save_as(dataset, target)

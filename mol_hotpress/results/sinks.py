@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from ..arrays import Array
-from .variables import SPACE, STEP, describe
+from .variables import LABELS, SPACE, STEP, describe
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,11 +28,16 @@ class Batch:
 class Sink(Protocol):
     """Takes a run's output, a batch at a time."""
 
+    attrs: dict[str, Any]
+
     def commit(self, batch: Batch) -> None:
         """Add a batch, whole or not at all."""
 
     def mark(self, attrs: dict[str, Any]) -> None:
         """Change attributes alone."""
+
+    def columns(self) -> dict[str, Any]:
+        """Return the values of every variable."""
 
 
 def dimensions(name: str, rank: int, constants: Constants) -> tuple[str, ...]:
@@ -70,7 +75,8 @@ class MemorySink:
     def columns(self) -> dict[str, Array]:
         """Return the values of every variable."""
         for pieces in self._pieces.values():
-            pieces[:] = [np.concatenate(pieces)]
+            filled = [piece for piece in pieces if len(piece)] or pieces[:1]
+            pieces[:] = [np.concatenate(filled)]
         constants = {name: values for name, (_, values) in self._constants.items()}
         return {name: pieces[0] for name, pieces in self._pieces.items()} | constants
 
@@ -82,4 +88,5 @@ class MemorySink:
             name: (dimensions(name, values.ndim, self._constants), values, describe(name))
             for name, values in self.columns().items()
         }
-        return xr.Dataset(variables, attrs=self.attrs)
+        labels = {name: variables.pop(name) for name in LABELS if name in variables}
+        return xr.Dataset(variables, labels, self.attrs)

@@ -1,34 +1,34 @@
 """Stream a run into a zarr store that opens whole at every moment.
 
 Readers go by the consolidated metadata in the root ``zarr.json``, which holds every array's
-shape and the run's attributes. A commit writes its data beyond those shapes, and then replaces
-that one file. zarr's own `resize` would publish each array before its data, so the metadata is
-written here, and the chunks by zarr.
+shape and the run's attributes. A commit puts its data on the disk beyond those shapes, and then
+replaces that one file. zarr's own `resize` would publish each array before its data, so the
+metadata is written here, and the chunks by zarr.
 """
 
 import copy
 import json
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import zarr
-from zarr.storage import LocalStore, StorePath
+from zarr.storage import StorePath
 
 from ..arrays import Array
-from .claims import replacing, root_document, staged
+from ..storage.chunks import COMPRESSOR, CheckedStore
+from ..storage.files import write_files
+from ..storage.stores import ROOT, STORE_ID, create, members_of, new_store_id
 from .sinks import Batch, Constants, dimensions, frames_per_chunk
-from .variables import describe
+from .variables import LABELS, describe
 
 #: Two rows, written in turn, so that the committed one is never the one being written.
 CHECKPOINT = "checkpoint/state"
 _SERIES_CHUNK = 4096
 _GROUP = {"zarr_format": 3, "node_type": "group", "attributes": {}}
-_CODECS = [
-    {"name": "bytes", "configuration": {"endian": "little"}},
-    {"name": "zstd", "configuration": {"level": 1, "checksum": False}},
-]
+_CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}, COMPRESSOR]
 
 Documents = dict[str, dict[str, Any]]
 
@@ -38,20 +38,24 @@ class StoreSink:
 
     def __init__(self, path: Path, constants: Constants) -> None:
         """Prepare a new store, which appears at `path` with the first commit."""
-        self._path, self._constants = path, constants
+        self._path, self._constants, self._store = path, constants, CheckedStore(path)
         self._members: Documents = {}
+        self._lasting: dict[str, Any] = new_store_id()
         self.attrs: dict[str, Any] = {}
 
     @classmethod
     def reopen(cls, path: Path) -> Self:
-        """Continue an existing store from its last commit."""
-        sink, root = cls(path, {}), root_document(path)
-        sink._members, sink.attrs = root["consolidated_metadata"]["metadata"], root["attributes"]
+        """Continue an existing store from its last commit, in the format that it has."""
+        sink = cls(path, {})
+        root = sink._store.survey()
+        sink._store.verify()
+        sink._members, sink.attrs = members_of(root), root["attributes"]
+        sink._lasting = {k: sink.attrs[k] for k in (STORE_ID, "format_version") if k in sink.attrs}
         return sink
 
     def read(self, name: str) -> Any:
         """Return a committed array, lazily."""
-        return _array(self._path, name, self._members[name])
+        return _array(self._store, name, self._members[name])
 
     def columns(self) -> dict[str, Any]:
         """Return the committed variables, lazily."""
@@ -61,45 +65,55 @@ class StoreSink:
 
     def commit(self, batch: Batch) -> None:
         """Add a batch, whole or not at all."""
-        if self._members:
-            members, attrs = self._extend(self._path, copy.deepcopy(self._members), batch)
+        is_new = not self._members
+        # A new store must not see the chunks of the one that it replaces.
+        store = CheckedStore(self._path / "absent") if is_new else self._store
+        store.unflushed = {}
+        members = self._declare(store, batch) if is_new else copy.deepcopy(self._members)
+        for name, values in batch.rows.items():
+            if len(values) and name in members:  # An older format has fewer variables.
+                members[name]["shape"][0] += len(values)
+                _array(store, name, members[name])[-len(values) :] = values
+        slot = 1 - self.attrs.get("checkpoint_slot", 1)
+        checkpoint = _array(store, CHECKPOINT, members[CHECKPOINT])
+        checkpoint[slot] = batch.state[: checkpoint.shape[1]]
+        attrs = (
+            batch.attrs | self._lasting | {"checkpoint_slot": slot, "checkpoint_time": batch.time}
+        )
+        if is_new:
+            contents = store.unflushed | _own_documents(members) | _root(members, attrs)
+            create(self._path, contents, is_finished=attrs["status"] != "running")
         else:
-            with staged(self._path) as folder:
-                members, attrs = self._extend(folder, self._create(folder, batch), batch)
+            store.flush()
+            write_files(self._path, _root(members, attrs))
         self._members, self.attrs = members, attrs
+        if not is_new and attrs["status"] != "running":
+            # Only readers that ignore the consolidated metadata need these. The run is whole.
+            grown = {name: members[name] for name in batch.rows if name in members}
+            with suppress(OSError):
+                write_files(self._path, _own_documents(grown))
 
     def mark(self, attrs: dict[str, Any]) -> None:
-        """Change attributes, and take back what a failed commit left in the arrays' metadata."""
+        """Change attributes."""
         if self._members:
             self.attrs = self.attrs | attrs
-            _publish(self._path, self._members, self.attrs)
+            write_files(self._path, _root(self._members, self.attrs))
 
-    def _create(self, folder: Path, batch: Batch) -> Documents:
+    def _declare(self, store: CheckedStore, batch: Batch) -> Documents:
         members: Documents = {"checkpoint": dict(_GROUP)}
         for name, (names, values) in self._constants.items():
             members[name] = _document(values, values.shape, values.shape, names, describe(name))
-            _array(folder, name, members[name])[...] = values
+            _array(store, name, members[name])[...] = values
         for name, values in batch.rows.items():
             rest = values.shape[1:]
             chunk = frames_per_chunk(math.prod(rest)) if rest else _SERIES_CHUNK
             names = dimensions(name, values.ndim, self._constants)
             members[name] = _document(values, (0, *rest), (chunk, *rest), names, describe(name))
+        if labels := [name for name in LABELS if name in members]:
+            members["core_temperature"]["attributes"]["coordinates"] = " ".join(labels)
         size = len(batch.state)
         members[CHECKPOINT] = _document(batch.state, (2, size), (1, size), ("slot", "entry"), {})
         return members
-
-    def _extend(
-        self, folder: Path, members: Documents, batch: Batch
-    ) -> tuple[Documents, dict[str, Any]]:
-        for name, values in batch.rows.items():
-            if len(values):
-                members[name]["shape"][0] += len(values)
-                _array(folder, name, members[name])[-len(values) :] = values
-        slot = 1 - self.attrs.get("checkpoint_slot", 1)
-        _array(folder, CHECKPOINT, members[CHECKPOINT])[slot] = batch.state
-        attrs = batch.attrs | {"checkpoint_slot": slot, "checkpoint_time": batch.time}
-        _publish(folder, members, attrs)
-        return members, attrs
 
 
 def _document(
@@ -123,18 +137,19 @@ def _document(
     }
 
 
-def _array(folder: Path, name: str, document: dict[str, Any]) -> Any:
-    return zarr.Array.from_dict(StorePath(LocalStore(folder), name), copy.deepcopy(document))
+def _array(store: CheckedStore, name: str, document: dict[str, Any]) -> Any:
+    with zarr.config.set({"array.write_empty_chunks": True}):
+        return zarr.Array.from_dict(StorePath(store, name), copy.deepcopy(document))
 
 
-def _publish(folder: Path, members: Documents, attrs: dict[str, Any]) -> None:
-    for name, document in members.items():
-        _write_document(folder / name, document)
+def _own_documents(members: Documents) -> dict[str, bytes]:
+    return {f"{name}/{ROOT}": _encoded(document) for name, document in members.items()}
+
+
+def _root(members: Documents, attrs: dict[str, Any]) -> dict[str, bytes]:
     consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
-    _write_document(folder, _GROUP | {"attributes": attrs, "consolidated_metadata": consolidated})
+    return {ROOT: _encoded(_GROUP | {"attributes": attrs, "consolidated_metadata": consolidated})}
 
 
-def _write_document(folder: Path, document: dict[str, Any]) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    with replacing(folder / "zarr.json") as temporary:
-        temporary.write_text(json.dumps(document, allow_nan=False))
+def _encoded(document: dict[str, Any]) -> bytes:
+    return json.dumps(document, allow_nan=False).encode()

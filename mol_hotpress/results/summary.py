@@ -20,24 +20,43 @@ SUMMARY = (
     "blow_limit",
     "time_to_cure",
     "earliest_opening",
+    "exit_cure",
+    "exit_gauge_pressure",
+    "peak_press_pressure",
+    "final_thickness",
+    "core_density",
+    "peak_density",
+    "press_factor",
+    "line_output",
+    "heat_per_volume",
+    "steam_per_mass",
     "largest_water_balance_error",
+    "largest_air_balance_error",
     "largest_energy_balance_error",
 )
-_SERIES = ("core_temperature", "core_gas_pressure", "core_cure")
-#: The variables that `summarize` reads.
-SOURCES = (
-    "time",
-    "step_time",
-    "ambient_pressure",
-    "blow_limit",
-    "cured_at",
-    "mean_moisture_content",
-    "water_balance_error",
-    "energy_balance_error",
-    "step_highest_gas_pressure",
-    *_SERIES,
-    *(f"step_{name}" for name in _SERIES),
-)
+_SERIES = ("core_temperature", "core_gas_pressure", "core_cure", "press_pressure", "gap")
+_SCALARS = (
+    "ambient_pressure", "blow_limit", "cured_at", "opens_at", "target_thickness", "dry_mass",
+    "line_output",
+)  # fmt: skip
+_FRAMES = (
+    "time", "mean_moisture_content", "thickness", "core_density", "peak_density", "heat_supplied",
+    "steam_supplied", "water_balance_error", "air_balance_error", "energy_balance_error",
+)  # fmt: skip
+_STEPS = tuple(f"step_{name}" for name in ("time", "highest_gas_pressure", *_SERIES))
+
+
+def sources(columns: Any) -> list[str]:
+    """Return the variables of a run that `summarize` reads."""
+    names = [*_SERIES, *_SCALARS, *_FRAMES, *_STEPS, *(f"{name}_error" for name in SUMMARY)]
+    names += [] if "core_density" in columns else ["z", "dry_density"]
+    return [name for name in names if name in columns]
+
+
+def names_in(columns: Any) -> tuple[str, ...]:
+    """Return the names in a run's summary: with ``mesh.tolerance``, each has an error too."""
+    errors = [f"{name}_error" for name in SUMMARY] if "end_time_error" in columns else []
+    return (*SUMMARY, *errors)
 
 
 def history(
@@ -56,43 +75,105 @@ def history(
 
 
 def summarize(columns: Mapping[str, Any]) -> dict[str, float]:
-    """Return the values of `SUMMARY` for one run, NaN for a time that never comes."""
-    data = {name: np.asarray(columns[name][...], float) for name in SOURCES if name in columns}
-    known = np.isfinite(data["core_temperature"])
-    if not known.any():
-        return dict.fromkeys(SUMMARY, np.nan)
+    """Return one run's summary, with NaN for what never comes or does not apply."""
+    run = _Run({name: np.asarray(columns[name][...], float) for name in sources(columns)})
+    values = dict.fromkeys(names_in(columns), np.nan)
+    if run.known.any():
+        values |= {name: run.last(name) for name in values if name.endswith("_error")}
+        values |= _of_the_core(run) | _of_opening(run) | _of_the_board(run)
+    return {name: float(value) for name, value in values.items()}
 
-    def series(name: str) -> tuple[Array, Array]:
+
+class _Run:
+    def __init__(self, data: dict[str, Array]) -> None:
+        self.data, self.known = data, np.isfinite(data["core_temperature"])
+        times = data["time"][self.known]
+        self.start: float = times[0] if len(times) else np.nan
+        self.end: float = times[-1] if len(times) else np.nan
+        self.exit = np.fmin(self.last("opens_at"), self.end)
+
+    def last(self, name: str) -> float:
+        values = self.data.get(name, np.array(np.nan))
+        return float(values[self.known][-1] if values.ndim else values)
+
+    def series(self, name: str) -> tuple[Array, Array]:
+        data = self.data
         return history(data["time"], data[name], data["step_time"], data[f"step_{name}"])
 
-    times, temperature = series("core_temperature")
-    pressure = series("core_gas_pressure")[1] - data["ambient_pressure"]
-    covered = (data["step_time"] > times[0]) & (data["step_time"] <= times[-1])
-    highest = np.append(
-        pressure[0], data["step_highest_gas_pressure"][covered] - data["ambient_pressure"]
-    )
-    safe_from = last_above(
-        np.append(times[0], data["step_time"][covered]), highest, float(data["blow_limit"])
-    )
-    cured = np.nan
-    if "core_cure" in data and np.isfinite(data["cured_at"]):
-        cured = _risen_to(*series("core_cure"), float(data["cured_at"]))
-    peak_time, peak_pressure = peak(times, pressure)
-    return {
-        "end_time": float(times[-1]),
+    def has(self, name: str) -> bool:
+        return name in self.data and bool(np.isfinite(self.data[name]).any())
+
+
+def _of_the_core(run: _Run) -> dict[str, float]:
+    times, temperature = run.series("core_temperature")
+    peak_time, peak_pressure = peak(*run.series("core_gas_pressure"))
+    errors = {
+        f"largest_{name}": np.nanmax(np.abs(run.data[name]))
+        for name in ("water_balance_error", "air_balance_error", "energy_balance_error")
+        if run.has(name)
+    }
+    return errors | {
+        "end_time": run.end,
         "time_to_100": _risen_to(times, temperature, 100.0),
         "peak_core_temperature": peak(times, temperature)[1],
-        "peak_core_gauge_pressure": peak_pressure,
+        "peak_core_gauge_pressure": peak_pressure - run.last("ambient_pressure"),
         "time_of_peak_pressure": peak_time,
-        "final_core_temperature": float(temperature[-1]),
-        "final_moisture_content": float(data["mean_moisture_content"][known][-1]),
-        "final_gauge_pressure": float(highest[-1]),
-        "blow_limit": float(data["blow_limit"]),
-        "time_to_cure": cured,
-        "earliest_opening": float(np.maximum(cured, safe_from)),
-        "largest_water_balance_error": float(np.nanmax(np.abs(data["water_balance_error"]))),
-        "largest_energy_balance_error": float(np.nanmax(np.abs(data["energy_balance_error"]))),
+        "final_core_temperature": temperature[-1],
+        "final_moisture_content": run.last("mean_moisture_content"),
     }
+
+
+def _of_opening(run: _Run) -> dict[str, float]:
+    data, limit = run.data, run.last("blow_limit")
+    covered = (data["step_time"] > run.start) & (data["step_time"] <= run.end)
+    times = np.append(run.start, data["step_time"][covered])
+    first = data["core_gas_pressure"][run.known][0]
+    highest = (
+        np.append(first, data["step_highest_gas_pressure"][covered]) - data["ambient_pressure"]
+    )
+    closed = times <= max(run.exit, run.start)
+    values = {
+        "blow_limit": limit,
+        "final_gauge_pressure": highest[-1],
+        "exit_gauge_pressure": highest[closed][-1],
+    }
+    if run.has("core_cure"):
+        cured = _risen_to(*run.series("core_cure"), run.last("cured_at"))
+        earliest = np.max([cured, last_above(times[closed], highest[closed], limit), _shut_at(run)])
+        values["exit_cure"] = np.interp(run.exit, *run.series("core_cure"))
+        # The run says nothing of a press that stays shut for longer than it did.
+        values |= {
+            "time_to_cure": cured,
+            "earliest_opening": earliest if earliest <= run.exit else np.nan,
+        }
+    return values
+
+
+def _shut_at(run: _Run) -> float:
+    """Return when the gap first comes within 1 % of the target, or of its narrowest."""
+    if not run.has("gap"):
+        return float(run.start)
+    times, gaps = run.series("gap")
+    return _risen_to(times, -gaps, -1.01 * max(run.last("target_thickness"), gaps.min()))
+
+
+def _of_the_board(run: _Run) -> dict[str, float]:
+    data, thickness = run.data, run.last("target_thickness")
+    values = {
+        "final_thickness": run.last("thickness") if run.has("thickness") else thickness,
+        "core_density": run.last("core_density"),
+        "peak_density": run.last("peak_density"),
+        "press_factor": run.exit / (1e3 * thickness),
+        "line_output": run.last("line_output"),
+        "heat_per_volume": run.last("heat_supplied") / thickness,
+        "steam_per_mass": run.last("steam_supplied") / run.last("dry_mass"),
+    }
+    if run.has("press_pressure"):  # It peaks at a corner of the gap, where a step ends.
+        values["peak_press_pressure"] = run.series("press_pressure")[1].max()
+    if run.has("dry_density") and "z" in data and data["z"].ndim:
+        values["core_density"] = np.interp(0, data["z"], data["dry_density"])
+        values["peak_density"] = np.nanmax(data["dry_density"])
+    return values
 
 
 def _risen_to(times: Array, values: Array, target: float) -> float:

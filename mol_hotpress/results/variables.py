@@ -1,14 +1,18 @@
-"""The one table of names, units (UDUNITS) and descriptions."""
+"""Names, units (UDUNITS) and descriptions. Submodels and studies declare their own beside these."""
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
+from ..storage.stores import FORMAT_VERSION, GENERATOR
+from ..submodels import SUBMODELS
 from ..version import __version__
 
-FORMAT_VERSION = 1
-GENERATOR = "mol_hotpress"
 #: The dimension of the history of accepted steps.
 STEP = "solver_step"
 SPACE = ("z", "r", "y", "x")
+#: Coordinates along ``time``, beside the time itself.
+LABELS = ("distance",)
 #: The fields that describe the mat's state. ``cure`` is there only with a resin.
 FIELDS = (
     "temperature",
@@ -31,7 +35,8 @@ _TABLE = {
     "plane_permeability": ("m2", "Permeability in the plane"),
     "ambient_pressure": ("Pa", "Ambient pressure"),
     "blow_limit": ("Pa", "Blow limit, gauge"),
-    "cured_at": ("1", "Cure index that counts as cured"),
+    "target_thickness": ("m", "Thickness of the target board"),
+    "dry_mass": ("kg m-2", "Dry mass of the mat"),
     # Fields
     "temperature": ("degC", "Temperature"),
     "moisture_content": ("percent", "Moisture content"),
@@ -39,22 +44,12 @@ _TABLE = {
     "vapor_pressure": ("Pa", "Vapor pressure"),
     "gas_pressure": ("Pa", "Absolute gas pressure"),
     "relative_humidity": ("percent", "Relative humidity"),
-    "cure": ("1", "Cure index"),
     "evaporation_rate": ("kg m-3 s-1", "Evaporation rate"),
     # Over time
     "core_temperature": ("degC", "Core temperature"),
     "core_moisture_content": ("percent", "Core moisture content"),
     "core_gas_pressure": ("Pa", "Absolute core gas pressure"),
-    "core_cure": ("1", "Core cure index"),
     "mean_moisture_content": ("percent", "Mean moisture content, by dry mass"),
-    "platen_temperature": ("degC", "Platen temperature"),
-    "top_platen_temperature": ("degC", "Top platen temperature"),
-    "bottom_platen_temperature": ("degC", "Bottom platen temperature"),
-    "water_lost": ("kg m-2", "Water lost through the edge"),
-    "heat_supplied": ("J m-2", "Heat supplied by both platens"),
-    "energy_lost": ("J m-2", "Enthalpy lost through the edge"),
-    "water_balance_error": ("1", "Relative error of the water balance"),
-    "energy_balance_error": ("1", "Relative error of the energy balance"),
     # For each accepted step
     STEP: ("1", "Number of the step"),
     "step_time": ("s", "Time at the end of the step"),
@@ -82,14 +77,19 @@ _TABLE = {
     "earliest_opening": ("s", "Earliest time to open the press"),
     "largest_water_balance_error": ("1", "Largest water balance error"),
     "largest_energy_balance_error": ("1", "Largest energy balance error"),
+    "largest_air_balance_error": ("1", "Largest air balance error"),
+    "exit_cure": ("1", "Core cure as the press opens"),
+    "exit_gauge_pressure": ("Pa", "Gauge pressure as the press opens"),
+    "peak_press_pressure": ("Pa", "Peak press pressure"),
+    "final_thickness": ("m", "Final thickness"),
+    "press_factor": ("s mm-1", "Press factor"),
+    "heat_per_volume": ("J m-3", "Heat for each m³ of board"),
+    "steam_per_mass": ("1", "Steam for each kg of dry board"),
     # Work
-    "run": ("1", "Run"),
     "method": ("1", "Method"),
     "status": ("1", "Status"),
     "reason": ("1", "Why the run failed"),
     "warnings": ("1", "Warnings"),
-    "rtol": ("1", "Relative tolerance"),
-    "step": ("s", "Fixed step"),
     "wall_time": ("s", "Wall time"),
     "steps": ("1", "Steps"),
     "rejected_steps": ("1", "Rejected steps"),
@@ -97,39 +97,39 @@ _TABLE = {
     "jacobian_evaluations": ("1", "Jacobians"),
     "factorizations": ("1", "Factorisations"),
     "linear_solves": ("1", "Linear solves"),
-    "newton_iterations": ("1", "Mean Newton iterations in a step"),
-    # Studies
-    "observed_order": ("1", "Observed order"),
-    "target": ("K", "Largest error in temperature"),
-    "extrapolated": ("1", "Whether no run reached the target"),
-    "level": ("1", "Level of refinement"),
-    "thickness_elements": ("1", "Elements over the half thickness"),
-    "plane_elements": ("1", "Elements from the centre to the edge"),
-    "parameter": ("1", "Free key"),
-    "other_parameter": ("1", "Free key"),
-    "parameter_units": ("1", "Units of the key"),
-    "value": ("1", "Fitted value, in parameter_units"),
-    "start": ("1", "Starting value, in parameter_units"),
-    "confidence_low": ("1", "Low end of the 95 % interval, in parameter_units"),
-    "confidence_high": ("1", "High end of the 95 % interval, in parameter_units"),
-    "correlation": ("1", "Correlation"),
-    "weighted_rms_residual": ("1", "RMS residual over the stated noise"),
-}
+    "rescues": ("1", "Changes to a safer setting"),
+} | {name: entry for submodel in SUBMODELS for name, entry in submodel.outputs.items()}
 
 
-def describe(name: str) -> dict[str, str]:
-    """Return the ``units`` and ``long_name`` of a variable."""
-    if name not in _TABLE and name.startswith("step_"):
-        units, long_name = _TABLE[name.removeprefix("step_")]
-        return {"units": units, "long_name": f"{long_name} after the step"}
-    units, long_name = _TABLE[name]
-    return {"units": units, "long_name": long_name}
+def describe(name: str, own: Mapping[str, tuple[str, str]] | None = None) -> dict[str, str]:
+    """Return the ``units`` and ``long_name`` of a variable, which may be among a study's `own`."""
+    if entry := (own or {}).get(name) or _TABLE.get(name):
+        return {"units": entry[0], "long_name": entry[1]}
+    if name.endswith("_error"):
+        return describe_difference(name.removesuffix("_error"), "Estimated numerical error of the")
+    units, long_name = _TABLE[name.removeprefix("step_")]
+    return {"units": units, "long_name": f"{long_name} after the step"}
+
+
+def as_written(units: str) -> str:
+    """Return UDUNITS as a case file would have them."""
+    powers = re.sub(r"(?<=[a-z])(-?\d)", r"^\1", units).replace(" ", "*")
+    return {"1": "", "percent": "%"}.get(units, powers)
+
+
+def as_udunits(unit: str) -> str:
+    """Return the inverse of `as_written`."""
+    powers = re.sub(r"/(\w+)(?:\^(\d))?", lambda part: f" {part[1]}-{part[2] or 1}", unit)
+    return {"": "1", "%": "percent"}.get(unit, powers.replace("^", "").removeprefix("1 "))
 
 
 def describe_difference(name: str, prefix: str) -> dict[str, str]:
     """Return the attributes of a difference between two values of a variable."""
     units, long_name = _TABLE[name]
-    return {"units": units.replace("degC", "K"), "long_name": f"{prefix} {long_name.lower()}"}
+    return {
+        "units": units.replace("degC", "K"),
+        "long_name": f"{prefix} {long_name[0].lower()}{long_name[1:]}",
+    }
 
 
 def identity(kind: str, case: Any) -> dict[str, Any]:

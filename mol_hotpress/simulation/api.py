@@ -1,20 +1,28 @@
 """Start and resume runs."""
 
-import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from time import perf_counter
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..case import Case, CaseLike, as_case
+from ..case.case import lasting
 from ..errors import InputError, already_warned
-from ..results.claims import PathLike, check_replaceable, locked, root_document
+from ..fem.mesh import build_mesh
 from ..results.reading import open_result, stored_case
-from ..results.sinks import MemorySink
-from ..results.wording import FINISHED
-from .run import Progress, Run
+from ..results.sinks import Constants, MemorySink, Sink
+from ..results.verdicts import FINISHED
+from ..storage.files import PathLike
+from ..storage.stores import check_replaceable, locked, root_document
+from .refinement import Recipe, deliver, refine
+from .refinement.delivery import AnySink
+from .run import Progress, Run, prepare_process, status_after
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from ..results.store import StoreSink
 
 
 def simulate(
@@ -78,17 +86,31 @@ def resume(
     return open_result(store)
 
 
-def run_in_memory(case: Case, progress: Progress | None = None, quiet: bool = False) -> MemorySink:
-    """Run a case, and return the sink that holds its output. `quiet` only records warnings."""
-    run = Run(case, quiet=quiet)
+def run_in_memory(
+    case: Case, progress: Progress | None = None, quiet: bool = False, recipe: Recipe | None = None
+) -> MemorySink:
+    """Run a case, on its own meshes or on a recipe's, and return the sink that holds its output.
+
+    `quiet` only records warnings.
+    """
+    if case.mesh.tolerance:
+        return _refined(case, MemorySink, progress, quiet, recipe)
+    run = Run(case, quiet=quiet, mesh=build_mesh(case, recipe.designs[0] if recipe else None))
     sink = MemorySink(run.observer.constants())
     run.execute(sink, progress)
     return sink
 
 
-def run_to_store(
-    case: Case, store: PathLike, overwrite: bool, progress: Progress | None
-) -> "StoreSink":
+def _refined(
+    case: Case, new_sink: Callable[[Constants], AnySink], progress: Progress | None,
+    quiet: bool = False, recipe: Recipe | None = None,
+) -> AnySink:  # fmt: skip
+    prepare_process()
+    began = perf_counter()
+    return deliver(case, refine(case, progress, recipe), new_sink, began, progress, quiet)
+
+
+def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progress | None) -> Sink:
     """Run a case into a store, and return its sink."""
     from ..results.store import StoreSink
 
@@ -97,17 +119,36 @@ def run_to_store(
     with locked(store) as target:
         check_replaceable(store, overwrite)
         sink = StoreSink(target, run.observer.constants())
-        run.execute(sink, progress)
-    return sink
+        if not case.mesh.tolerance:
+            run.execute(sink, progress)
+            return sink
+        run.announce(sink)  # So that the store can be resumed, until the meshes are found.
+        return _refined_in_place(case, sink, target, progress)
 
 
-def resume_store(
-    store: PathLike, duration: float | str | None, progress: Progress | None
-) -> "StoreSink":
+def _refined_in_place(case: Case, earlier: Sink, path: Path, progress: Progress | None) -> Sink:
+    """Find a case's meshes, and replace the `earlier` store only once there is a result."""
+    from ..results.store import StoreSink
+
+    def new_sink(constants: Constants) -> Sink:
+        sinks.append(StoreSink(path, constants))
+        return sinks[-1]
+
+    sinks = [earlier]
+    try:
+        return _refined(case, new_sink, progress)
+    except BaseException as error:
+        if not sinks[1:] and earlier.attrs["status"] not in FINISHED:
+            with suppress(OSError):
+                earlier.mark({"status": status_after(error), "reason": str(error)})
+        raise
+
+
+def resume_store(store: PathLike, duration: float | str | None, progress: Progress | None) -> Sink:
     """Continue the run in a store, and return its sink."""
     from ..results.store import CHECKPOINT, StoreSink
 
-    attrs = root_document(os.path.expanduser(store))["attributes"]
+    attrs = root_document(store)["attributes"]
     if "checkpoint_time" not in attrs:
         raise InputError(
             f"{store} holds a {attrs.get('kind')} with no checkpoint. Only a run's own store "
@@ -116,16 +157,21 @@ def resume_store(
     with locked(store) as target:
         sink = StoreSink.reopen(target)
         case, time = _continued_case(sink, duration), sink.attrs["checkpoint_time"]
+        if case is not None and case.mesh.tolerance:  # The whole cycle decides its meshes.
+            check_replaceable(store, overwrite=True)
+            return _refined_in_place(case, sink, target, progress)
         if case is not None:
             state = sink.read(CHECKPOINT)[sink.attrs["checkpoint_slot"]]
             run = Run(case, sink.attrs)
+            if attrs["format_version"] == 1:
+                state = np.append(state, 0.0)  # It has no total of the air, nor a place for one.
             if state.shape != run.system.initial_state.shape or (state != state).any():
-                raise InputError(f"{store} has lost its checkpoint. Run the case again.")
+                raise InputError(f"{store} has lost its checkpoint/state. Run the case again.")
             run.execute(sink, progress, (time, state))
     return sink
 
 
-def _continued_case(sink: "StoreSink", duration: float | str | None) -> Case | None:
+def _continued_case(sink: Sink, duration: float | str | None) -> Case | None:
     """Return the case to go on with, or None if there is nothing to do."""
     case, time, status = (
         stored_case(sink.attrs),
@@ -134,12 +180,10 @@ def _continued_case(sink: "StoreSink", duration: float | str | None) -> Case | N
     )
     if duration is None:
         return None if status in FINISHED else case
-    changes = {
-        "cycle.duration": duration,
-        "cycle.stop_when": None if status == "stopped" else case.cycle.stop_when,
-    }
     with already_warned():
-        case = case.replace(changes)
+        case = case.replace(
+            lasting(case, duration) | ({"cycle.stop_when": None} if status == "stopped" else {})
+        )
     if case.cycle.duration == time and status in FINISHED:
         return None
     if case.cycle.duration <= time:

@@ -9,6 +9,8 @@ from ..results.sinks import frames_per_chunk
 from ..results.variables import STEP
 
 _MOST_STEPS = 1024
+#: The steps' states are reduced to their few outputs once they hold this many values.
+_MOST_VALUES = 2**17
 
 
 class Buffer:
@@ -24,38 +26,54 @@ class Buffer:
         self, observer: Observer, nodes: int, extras: tuple[str, ...], time: float, state: Array
     ) -> None:
         self._observer, self._extras, self._most_frames = observer, extras, frames_per_chunk(nodes)
-        self._frames: list[Frame] = []
+        self.frames: list[Frame] = []
         self._steps: list[tuple[float, ...]] = []
-        self._lines = np.empty((_MOST_STEPS, observer.line_entries))
+        self._states = np.empty((min(max(_MOST_VALUES // len(state), 16), _MOST_STEPS), len(state)))
+        self._reduced: list[dict[str, Array]] = []
+        self._waiting = 0
         self.time, self.state = time, state
 
     @property
     def is_full(self) -> bool:
         """Whether `drain` is due."""
-        return len(self._frames) >= self._most_frames or len(self._steps) >= _MOST_STEPS
+        return len(self.frames) >= self._most_frames or len(self._steps) >= _MOST_STEPS
 
     def add_frame(self, frame: Frame) -> None:
         """Keep a frame for output."""
-        self._frames.append(frame)
+        self.frames.append(frame)
         self.time, self.state = frame.time, frame.state
 
     def add_step(self, stepper: Stepper, time: float, state: Array) -> None:
         """Record the last step, as ending at `time` in `state`."""
-        self._lines[len(self._steps)] = state[: self._lines.shape[1]]
+        if self._waiting == len(self._states):
+            self._reduce()
+        self._states[self._waiting] = state
+        self._waiting += 1
         size = stepper.size - (stepper.time - time)
-        extras = (getattr(stepper, name) for name in self._extras)
+        extras = [getattr(stepper, name) for name in self._extras]
         self._steps.append((stepper.tally.steps, time, size, stepper.order, *extras))
         self.time, self.state = time, state
 
+    def _reduce(self) -> None:
+        times = np.array(
+            [step[1] for step in self._steps[len(self._steps) - self._waiting :]], float
+        )
+        self._reduced.append(self._observer.steps(times, self._states[: self._waiting]))
+        self._waiting = 0
+
     def drain(self) -> dict[str, Array]:
         """Return the dataset's new rows, and empty the buffer."""
+        self._reduce()
         names = ("time", "size", "order", *self._extras)
         number, *columns = np.array(self._steps).reshape(-1, 1 + len(names)).T.copy()
         steps = dict(zip(names, columns, strict=True))
-        steps |= self._observer.centre_line(steps["time"], self._lines[: len(number)])
+        steps |= {
+            name: np.concatenate([part[name] for part in self._reduced])
+            for name in self._reduced[0]
+        }
         for name in steps.keys() & {"order", "newton_iterations"}:
             steps[name] = steps[name].astype(np.int32)
-        frames, self._frames, self._steps = self._frames, [], []
+        frames, self.frames, self._steps, self._reduced = self.frames, [], [], []
         return {
             **self._observer.frames(frames),
             STEP: number.astype(np.int64),

@@ -1,9 +1,11 @@
 """Locate the moment at which ``cycle.stop_when`` is met."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
-from ..fem.system import Discretization
+from ..case import Case
 from ..integrators import Stepper
 from ..results.frames import Observer
 
@@ -12,17 +14,23 @@ class StopCondition:
     """Watches for the first target to be reached, from whichever side its value starts on."""
 
     def __init__(
-        self, system: Discretization, observer: Observer, time: float, state: Array
-    ) -> None:
-        self._system, self._observer = system, observer
-        stop_when = system.case.cycle.stop_when
+        self, case: Case, observer: Observer, first: Array, time: float, state: Array,
+        offset: Callable[[str, float], float],
+    ) -> None:  # fmt: skip
+        """Watch from `time` on, a run that began in the state `first`.
+
+        `offset` gives what extrapolation adds to a variable at a time.
+        """
+        self._observer, self._offset, stop_when = observer, offset, case.cycle.stop_when
         self._targets = stop_when.targets if stop_when else {}
         self._after = stop_when.after if stop_when else 0.0
-        self._sides = self._excess(time, state) if self._targets and time >= self._after else None
+        self._first_sides = self._excess(0.0, first)
+        self._sides = self._excess(time, state) if time >= self._after else None
         #: In words: the target that was reached, or that none has been.
         self.outcome = ""
         if self._targets:
-            self.outcome = f"stop_when was never met ({self._name(*self._targets)})"
+            since = f"not met after {self._after:g} s" if self._after else "never met"
+            self.outcome = f"stop_when was {since} ({self._name(*self._targets)})"
 
     def locate(self, stepper: Stepper, since: float) -> float | None:
         """Return the time within the last step, which began at `since`, at which to stop."""
@@ -31,6 +39,8 @@ class StopCondition:
         early, late = max(since, self._after), stepper.time
         if self._sides is None:
             self._sides = self._excess(early, stepper.interpolate(early))
+            passed = [n for n, side in self._sides.items() if side * self._first_sides[n] < 0]
+            self.outcome += f"; {', '.join(passed)} had passed its value by then" * bool(passed)
         reached = self._reached(late, stepper.state)
         if not reached:
             return None
@@ -53,8 +63,7 @@ class StopCondition:
         return [name for name, side in self._sides.items() if excess[name] * np.sign(side) <= 0]
 
     def _excess(self, time: float, state: Array) -> dict[str, float]:
-        observer = self._observer
-        values = observer.centre_line(np.array([time]), state[None, : observer.line_entries])
-        if "mean_moisture_content" in self._targets:
-            values["mean_moisture_content"] = observer.mean_moisture(self._system.scatter(state))
-        return {name: values[name].item() - target for name, target in self._targets.items()}
+        return {
+            name: self._observer.value(name, time, state) + self._offset(name, time) - target
+            for name, target in self._targets.items()
+        }

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, fields
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from time import perf_counter
 from typing import Any
@@ -12,15 +12,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..case import Case
-from ..case.whole import output_times
-from ..errors import warn
-from ..fem.system import Discretization
+from ..case.case import output_times
+from ..errors import SolverError, warn
+from ..fem.mesh import Mesh
+from ..fem.snapshot import Snapshot
 from ..integrators import Problem, Settings, Stepper, Tally, march, stepper_class
+from ..integrators.corrector import Corrector
 from ..linear.solver import BalanceSolver
 from ..results.frames import Frame, Observer
-from ..results.sinks import Batch, Sink
+from ..results.sinks import Batch, MemorySink, Sink
 from ..results.variables import identity
-from . import cautions
+from ..system import Discretization
+from . import ranges
 from .buffer import Buffer
 from .events import StopCondition
 from .interrupts import Interrupts
@@ -30,6 +33,7 @@ Progress = Callable[[float, float], None]
 
 #: The most computing that a hard kill can lose, in s, beyond the step in hand.
 COMMIT_INTERVAL = 2.0
+_STEPS_BETWEEN_CHECKS = 20
 
 
 class Run:
@@ -42,48 +46,61 @@ class Run:
         The attributes of the run that this one continues.
     quiet : bool
         Whether to record warnings without issuing them.
+    mesh : Mesh, optional
+        In place of the case's own.
+
+    Attributes
+    ----------
+    times : array
+        Those of the frames. The run ends at the last.
+    offset : callable
+        What is added to a variable at a time, before ``stop_when`` judges it.
+    kept : list or None
+        If it is a list, it gets every frame's state.
     """
 
     def __init__(
-        self, case: Case, earlier: Mapping[str, Any] | None = None, quiet: bool = False
-    ) -> None:
+        self, case: Case, earlier: Mapping[str, Any] | None = None, quiet: bool = False,
+        mesh: Mesh | None = None,
+    ) -> None:  # fmt: skip
         self._warn = (lambda message: None) if quiet else warn
         self._stepper_class = stepper_class(case.solver.method, case.solver.binding)
         prepare_process()
         earlier = earlier or {}
         self._began = perf_counter() - earlier.get("wall_time", 0.0)
-        self.case, self.system = case, Discretization(case, totals=True)
+        self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
         self.observer = Observer(self.system)
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))
         self._warnings = dict.fromkeys(earlier.get("warnings", "").splitlines())
+        self._rescues: list[str] = earlier.get("rescue_notes", "").splitlines()
         self._attrs = {
             **identity("run", case),
             **_versions(),
             "method": case.solver.method,
             "binding": self._stepper_class.binding,
-            **self.system.platens.record,
+            **{key: value for each in self.system.submodels for key, value in each.record.items()},
         }
+        self.times = output_times(case)
+        self.offset: Callable[[str, float], float] = lambda name, time: 0.0
+        self.kept: list[Array] | None = None
         self._interrupts = Interrupts()
+        self._late_warnings: list[str] = []
+        self._findings: dict[str, float] = {}
 
     def execute(
         self, sink: Sink, progress: Progress | None, start: tuple[float, Array] | None = None
     ) -> None:
         """Run to the end, from time 0 or from `start`. Whatever happens, the sink is told."""
-        for message in self._new_warnings(cautions.before_run(self.system)):
+        for message in self._new_warnings(ranges.before_run(self.case)):
             self._warn(message)
-        self._late_warnings: list[str] = []
-        time, state = start or (0.0, self.system.initial_state)
-        self._sink, self._stepper = sink, self._new_stepper()
-        self._buffer = Buffer(
-            self.observer, self.system.mesh.size, self._stepper.extras, time, state
-        )
-        if start is None:
-            self._buffer.add_frame(Frame(time, state, time, state))
-        self._intact = True
+        self._stepper = self._new_stepper()
+        self._findings = self._stepper.findings
+        self._begin(sink, start)
         with self._interrupts:
             try:
-                self._commit("running")
-                self._commit(*self._integrate(progress))
+                if not isinstance(sink, MemorySink):  # A store should open from the start.
+                    self._commit("running")
+                self._commit(*self._explained(progress))
             except BaseException as error:
                 self._abandon(error)
                 raise
@@ -92,6 +109,19 @@ class Run:
         for message in self._late_warnings:
             self._warn(message)
 
+    def announce(self, sink: Sink) -> None:
+        """Commit the first frame, and integrate nothing."""
+        self._begin(sink, None)
+        self._commit("running")
+
+    def _begin(self, sink: Sink, start: tuple[float, Array] | None) -> None:
+        time, state = start or (0.0, self.system.initial_state)
+        extras, nodes = self._stepper_class.extras, self.system.mesh.size
+        self._sink, self._buffer = sink, Buffer(self.observer, nodes, extras, time, state)
+        if start is None:
+            self._buffer.add_frame(Frame(time, state, time, state))
+        self._intact, self._committed = True, perf_counter()
+
     def _new_stepper(self) -> Stepper:
         system, solver, check = self.system, self.case.solver, self._interrupts.check
 
@@ -99,18 +129,31 @@ class Run:
             check()  # A step on a large mesh can take longer than Ctrl-C should.
             system.rhs(time, state, out)
 
-        problem = Problem(rhs, system.jacobian, lambda: BalanceSolver(system), system.scale)
         settings = Settings(solver.rtol, solver.step or 0.0, solver.newton_tolerance)
-        return self._stepper_class(problem, settings, self._tally)
+        return self._stepper_class(_problem(system, rhs), settings, self._tally)
+
+    def _explained(self, progress: Progress | None) -> tuple[str, str]:
+        """Integrate, and trace a failure to the model if its last state is at fault."""
+        try:
+            return self._integrate(progress)
+        except SolverError as error:
+            time, state = np.array([self._buffer.time]), self._buffer.state[None]
+            last = Snapshot(self.system.balances, time, state)
+            found = ranges.diagnose(self.case, last.temperature, last.gas.pressure)
+            if found and self._stepper.adaptive:
+                raise SolverError(error.time, *found) from None
+            raise
 
     def _integrate(self, progress: Progress | None) -> tuple[str, str]:
         """Return the final status and its reason."""
-        buffer, stepper, platens = self._buffer, self._stepper, self.system.platens
-        duration, times = self.case.cycle.duration, output_times(self.case)
-        stop = StopCondition(self.system, self.observer, buffer.time, buffer.state)
+        buffer, stepper, system, times = self._buffer, self._stepper, self.system, self.times
+        duration, start = float(times[-1]), (buffer.time, buffer.state)
+        stop = StopCondition(self.case, self.observer, system.initial_state, *start, self.offset)
         upcoming = int(np.searchsorted(times, buffer.time, side="right"))
-        span = (buffer.time, duration)
-        for _ in march(stepper, buffer.state, span, platens.corners, platens.jumps):
+        span, rescues = (buffer.time, duration), self._rescues.append
+        for _ in march(stepper, buffer.state, span, system.corners, system.jumps, rescues):
+            if stepper.tally.steps % _STEPS_BETWEEN_CHECKS == 0:
+                ranges.check_bounded(stepper.time, system.balances.temperature.values)
             event = stop.locate(stepper, buffer.time)
             end = stepper.time if event is None else event
             while times[upcoming] < end:
@@ -137,15 +180,20 @@ class Run:
 
     def _commit(self, status: str, reason: str = "") -> None:
         self._intact = False
+        if self.kept is not None:
+            self.kept += [frame.state for frame in self._buffer.frames]
         rows = self._buffer.drain()
-        self._late_warnings += self._new_warnings(cautions.in_frames(rows))
+        for conclude in self.system.hooks("conclude") if status in ("complete", "stopped") else ():
+            conclude()
+        self._late_warnings += self._new_warnings(ranges.in_frames(self.case, rows))
         attrs = {
             **self._attrs,
             "status": status,
             "reason": reason,
             "warnings": "\n".join(self._warnings),
+            "rescue_notes": "\n".join(self._rescues),
             **asdict(self._tally),
-            **self._stepper.findings,
+            **self._findings,
             "wall_time": perf_counter() - self._began,
         }
         self._sink.commit(Batch(rows, self._buffer.time, self._buffer.state, attrs))
@@ -153,7 +201,7 @@ class Run:
 
     def _abandon(self, error: BaseException) -> None:
         """Save what can be saved, without hiding `error` behind a second one."""
-        status = "failed" if isinstance(error, Exception) else "interrupted"
+        status = status_after(error)
         with suppress(Exception):
             # After a failed commit the buffer's rows are gone, so later ones would leave a gap.
             if self._intact:
@@ -163,9 +211,24 @@ class Run:
                 self._sink.mark({"status": status, "reason": str(error)})
 
     def _new_warnings(self, messages: list[str]) -> list[str]:
-        new = [message for message in messages if message not in self._warnings]
+        messages = messages + [
+            message for each in self.system.submodels for message in each.warnings
+        ]
+        new = [message for message in dict.fromkeys(messages) if message not in self._warnings]
         self._warnings |= dict.fromkeys(new)
         return new
+
+
+def status_after(error: BaseException) -> str:
+    """Return the status of a run that an exception has ended."""
+    return "failed" if isinstance(error, Exception) else "interrupted"
+
+
+def _problem(system: Discretization, rhs: Callable[[float, Array, Array], None]) -> Problem:
+    relax = system.relax if system.relaxed else None
+    feeds_back = any(unknown in system.balances.moisture.reads for unknown in system.relaxed)
+    solver = partial(BalanceSolver, system)
+    return Problem(rhs, system.jacobian, solver, system.scale, relax, feeds_back)
 
 
 def _frame(stepper: Stepper, time: float) -> Frame:
@@ -178,25 +241,24 @@ def _frame(stepper: Stepper, time: float) -> Frame:
 @cache
 def prepare_process() -> None:
     """Compile or load every kernel, so that no run's wall time includes that."""
-    board = {
-        "shape": "slab",
-        "thickness": 0.01,
-        "dry_density": 600,
-        "moisture": 9,
-        "temperature": 20,
-    }
+    board = {"shape": "disc", "radius": 0.1, "thickness": 0.01, "dry_density": 600}
     case = Case(
-        board=board,
+        board=board | {"moisture": 35, "temperature": 20},
         platen={"temperature": 20},
+        press={"gap": 0.02},
         cycle={"duration": 1},
-        mesh={"thickness_elements": 1},
+        resin={"cure_time": 1, "activation_energy": 0},
+        mesh={"thickness_elements": 1, "plane_elements": 1},
     )
-    system = Discretization(case, totals=True)
-    solver, rate = BalanceSolver(system), system.initial_state.copy()
-    system.rhs(0.0, system.initial_state, rate)
-    solver.linearise(0.0)
-    solver.factor(1.0)
-    solver.solve(rate)
+    caul = {"heat_transfer_coefficient": 1, "caul": {"thickness": 1e-3, "temperature": 20}}
+    for each in (case, case.replace({f"platen.{key}": value for key, value in caul.items()})):
+        system = Discretization(each, totals=True)
+        corrector, rate = (
+            Corrector(_problem(system, system.rhs), Tally()),
+            system.initial_state.copy(),
+        )
+        system.rhs(0.0, system.initial_state, rate)
+        corrector.solve(0.0, system.initial_state, rate, 1e-9 * rate, 1e-9)
     _versions()
 
 

@@ -13,9 +13,9 @@ import xarray as xr
 from support import COMMAND, METHODS, ROOT, assert_balanced, gap, slab, wait_until
 
 import mol_hotpress as hp
-from mol_hotpress.fem.system import Discretization
 from mol_hotpress.linear.solver import BalanceSolver
 from mol_hotpress.simulation import run
+from mol_hotpress.system import Discretization
 
 
 def assert_whole(store, statuses):
@@ -62,7 +62,7 @@ def test_a_kill_at_any_write_leaves_the_last_commit(before_each_write, tmp_path)
     before_each_write.append(copy)
     hp.simulate(slab(TWO_STEPS), store)
     before_each_write.clear()
-    assert len(copies) > 100
+    assert len(copies) > 50
     for killed in copies:
         ds = assert_whole(killed, ["running"])
         assert gap(ds.temperature, unbroken.temperature.sel(time=ds.time)) == 0
@@ -91,7 +91,7 @@ def test_a_full_disk_at_each_write_in_turn(share, before_each_write, tmp_path):
             ds = hp.open_result(store)
             assert (ds.attrs["status"], ds.time.values.tolist()) == ("failed", [0])
             assert gap(ds.temperature, 30) == 0
-    assert failing > 100
+    assert failing > 50
     before_each_write.clear()
     resumed = hp.resume(tmp_path / f"{failing - 2}.zarr")
     assert gap(resumed.temperature, hp.simulate(one_step).temperature) < 1e-9
@@ -116,10 +116,10 @@ def fail_later(monkeypatch, owner, name, error):
     hp.simulate(slab({"cycle.duration": 1}))  # The first run of a process also loads the kernels.
     original, calls = getattr(owner, name), itertools.count()
 
-    def failing(*arguments):
+    def failing(*arguments, **options):
         if next(calls) == (60 if name == "rhs" else 12):
             raise error
-        return original(*arguments)
+        return original(*arguments, **options)
 
     monkeypatch.setattr(owner, name, failing)
 

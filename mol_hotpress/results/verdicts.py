@@ -1,0 +1,171 @@
+"""A run's summary in words, for the terminal and the report."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..case import Case
+
+FINISHED = ("complete", "stopped")
+Lines = list[tuple[str, str]]
+_UNKNOWN = "not known"
+
+
+class _Wording:
+    def __init__(self, values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> None:
+        self.values, self.attrs, self.case = values, attrs, case
+
+    def number(self, name: str, places: int, unit: str = "", factor: float = 1.0) -> str:
+        """Return a value with any error bar, which shows at least one digit."""
+        value, error = (factor * self.values.get(key, math.nan) for key in (name, f"{name}_error"))
+        if math.isnan(value):
+            return _UNKNOWN
+        if not error > 0:
+            return f"{value:.{places}f} {unit}".strip()
+        places = min(max(places, -math.floor(math.log10(error))), places + 2)
+        shown = max(math.ceil(error * 10**places - 0.2), 1) / 10**places
+        return f"{value:.{places}f} ± {shown:.{places}f} {unit}".strip()
+
+    def when(self, name: str) -> str:
+        time, line = self.values[name], self.case.line
+        if math.isnan(time):
+            return _UNKNOWN if math.isnan(self.values["end_time"]) else "never"
+        return f"at {self.number(name, 1, 's')}" + (f" ({time * line.speed:.1f} m)" if line else "")
+
+    def status(self) -> str:
+        status, reason, end = self.attrs["status"], self.attrs["reason"], self.values["end_time"]
+        if status not in FINISHED:
+            duration = self.case.cycle.duration
+            return f"unfinished ({status}); the last frame is at {end:.6g} s of {duration:g} s"
+        if status == "stopped":
+            bar = self.values.get("end_time_error", 0) > 0
+            return f"stopped at {self.number('end_time', 1) if bar else f'{end:.6g}'} s: {reason}"
+        return f"complete at {end:.6g} s" + (f"; {reason}" if reason else "")
+
+    def blow(self) -> tuple[str, str]:
+        opens_at, values = self.case.cycle.opens_at, self.values
+        has_opened = opens_at is not None and opens_at <= values["end_time"]
+        at_exit = self.case.line and self.attrs["status"] == "complete"
+        moment = "on opening" if has_opened else "at the exit" if at_exit else "at the end"
+        pressure, limit = values["exit_gauge_pressure"], values["blow_limit"]
+        if math.isnan(pressure - limit):
+            return f"Pressure {moment}", _UNKNOWN
+        is_close = abs(pressure - limit) < values.get("exit_gauge_pressure_error", 0)
+        side = "within its error of" if is_close else "OVER" if pressure > limit else "under"
+        return f"Pressure {moment}", (
+            f"{self.number('exit_gauge_pressure', 1, 'kPa', 1e-3)} gauge at most on the centre "
+            f"line, {side} the blow limit of {limit / 1e3:g} kPa"
+        )
+
+    def opening(self) -> str:
+        resin, values = self.case.resin, self.values
+        if resin is None:
+            return f"{_UNKNOWN}: the case has no [resin]"
+        if math.isnan(values["exit_cure"] + values["exit_gauge_pressure"]):
+            return _UNKNOWN
+        if math.isnan(values["time_to_cure"]):
+            return f"none: the core never cures to {resin.cured_at:g}"
+        cured = f"the core is cured {self.when('time_to_cure')}"
+        if not math.isnan(values["earliest_opening"]):
+            return f"{self.when('earliest_opening')}; {cured}"
+        if values["time_to_cure"] > (self.case.cycle.opens_at or math.inf):
+            return f"none: {cured}, after the press has opened"
+        return f"none: {cured}, but the pressure ends over the blow limit"
+
+    def core(self) -> Lines:
+        pressure = self.number("peak_core_gauge_pressure", 1, "kPa gauge", 1e-3)
+        return [
+            ("Status", self.status()),
+            ("Core reaches 100 °C", self.when("time_to_100")),
+            ("Peak core pressure", f"{pressure}, {self.when('time_of_peak_pressure')}"),
+            ("Final moisture", self.number("final_moisture_content", 2, "% (mean)")),
+            self.blow(),
+            ("Earliest opening", self.opening()),
+        ]
+
+    def press(self) -> Lines:
+        case, lines = self.case, []
+        if case.resin and (case.line or case.cycle.opens_at):
+            lines.append(("Core cure at the exit", self.number("exit_cure", 3)))
+        if case.press:
+            core, peak = (self.number(f"{each}_density", 0) for each in ("core", "peak"))
+            lines += [
+                ("Peak press pressure", self.number("peak_press_pressure", 2, "MPa", 1e-6)),
+                ("Final thickness", self.number("final_thickness", 2, "mm, unloaded", 1e3)),
+                (
+                    "Density",
+                    f"core {core}, peak {peak} kg/m³, by an illustrative law of compression",
+                ),
+            ]
+        if case.press or case.line:
+            lines.append(("Press factor", self.number("press_factor", 2, "s/mm")))
+        if case.line:
+            lines += [("Output", self.number("line_output", 1, "m³/h"))] * bool(case.board.width)
+            lines.append(("Heat", self.number("heat_per_volume", 1, "MJ/m³", 1e-6)))
+        if case.steam:
+            lines.append(("Steam", self.number("steam_per_mass", 3, "kg for each kg of dry board")))
+        return lines
+
+    def balances(self) -> Lines:
+        errors = {
+            name: self.values[f"largest_{name}_balance_error"]
+            for name in ("water", "air", "energy")
+        }
+        text = ", ".join(f"{name} {error:.1e}" for name, error in errors.items() if error == error)
+        if self.case.model.energy != "conservative":
+            text += " (this energy form does not conserve)"
+        lines = [("Balance errors", text or _UNKNOWN)]
+        if self.case.model.energy != "conservative" and not self.case.model.air:
+            note = (
+                "as in the paper, air is left out (so a near vacuum) and latent heat counts twice; "
+                "for a real cycle, run closing_cycle"
+            )
+            lines.append(("Note", note))
+        return lines
+
+    def solver(self) -> Lines:
+        attrs = self.attrs
+        through = "" if attrs["binding"] == "none" else f" through {attrs['binding']}"
+        lines = [
+            ("Solver", f"{attrs['method']}{through}, {attrs['wall_time']:.2f} s"),
+            (
+                "Work",
+                f"{attrs['steps']} steps ({attrs['rejected_steps']} rejected), "
+                f"{attrs['rhs_evaluations']} right-hand sides, "
+                f"{attrs['jacobian_evaluations']} Jacobians",
+            ),
+        ]
+        if "meshes" in attrs:
+            accuracy = (
+                f"core within about {attrs['reached_tolerance']:.2g} K, from meshes "
+                f"{attrs['meshes']}. The ± are of the numerics, not of the model"
+            )
+            lines.append(("Accuracy", accuracy))
+        if "stability_limit" in attrs:
+            lines.append(("Stability limit", f"{attrs['stability_limit']:.3g} s, at its lowest"))
+        return lines
+
+    def inputs(self) -> Lines:
+        attrs, lines = self.attrs, list(self.case.logs)
+        if attrs["schedule_points_used"] < attrs["schedule_points"]:
+            simplified = (
+                f"{attrs['schedule_points']} points simplified to {attrs['schedule_points_used']}, "
+                f"within {attrs['schedule_simplification_error']:.2g} K"
+            )
+            lines.append(("Platen log", simplified))
+        for name, unit, factor in (("gap", "mm", 1e3), ("pressure_limit", "kPa", 1e-3)):
+            if distance := attrs.get(f"{name}_simplification"):
+                points = attrs[f"{name}_points_used"]
+                simplified = f"simplified to {points} points, within {factor * distance:.2g} {unit}"
+                lines.append((f"Log of the {name.replace('_', ' ')}", simplified))
+        if (residual := getattr(self.case.model.isotherm, "residual", None)) is not None:
+            lines.append(
+                ("Isotherm", f"fitted, with an RMS residual of {residual:.2g} points of moisture")
+            )
+        return lines
+
+
+def summary_lines(values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> Lines:
+    """Return labels and sentences for the values of `summarize`. NaN is never a verdict."""
+    words = _Wording(values, attrs, case)
+    return [*words.core(), *words.press(), *words.balances(), *words.solver(), *words.inputs()]

@@ -1,0 +1,143 @@
+"""Warnings about a run that leaves the range of a law, or of its method."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..case import Case
+from ..case.checks import doubts
+from ..case.tables import FIXED_METHODS
+from ..errors import SolverError
+from ..physics import mat, sorption
+from ..physics.constants import LAW_TEMPERATURES
+from ..submodels.platens import platen_schedules
+
+_SKIPPED_FEATURE = 2.0  # K
+#: A mat this much hotter than anything around it has run away, in K.
+_RUNAWAY = 40.0
+_Range = tuple[str, tuple[float, float], str]
+_RANGES: tuple[_Range, ...] = (
+    (
+        "moisture_content",
+        (-0.01, np.inf),
+        "The moisture content fell below zero. Use a smaller solver.step or solver.rtol.",
+    ),
+    (
+        "air_density",
+        (-1e-3, np.inf),
+        "The air density fell below zero. Use a smaller solver.step or solver.rtol, and "
+        'mesh.quadrature = "lobatto".',
+    ),
+    (
+        "temperature",
+        (-0.01, np.inf),
+        "The mat is below 0 °C. The laws know no ice, so they are out of range there.",
+    ),
+    (
+        "temperature",
+        (-np.inf, 250.0),
+        "The mat is above 250 °C, where wood decomposes and the laws are out of range.",
+    ),
+)
+
+
+def before_run(case: Case) -> list[str]:
+    """Return the warnings that the case alone calls for."""
+    low, high = mat.PERMEABILITY[0][0], mat.PERMEABILITY[-1][0]
+    densities = case.board.stated("dry_density")
+    outside = [f"{key} = {value:g}" for key, value in densities.items() if not low <= value <= high]
+    found = doubts(case)
+    if outside and case.model.permeability is None:
+        found.append(
+            f"{', '.join(outside[:3])} is outside the range of the permeability table, {low:g} to "
+            f"{high:g} kg/m³, so the permeability is extrapolated."
+        )
+    if case.solver.method in FIXED_METHODS and (time := _skipped_feature(case)) is not None:
+        found.append(
+            f"A fixed step of {case.solver.step:g} s passes over a feature of the platen schedule "
+            f"at {time:g} s. Use a smaller solver.step, or an adaptive method."
+        )
+    return found
+
+
+def in_frames(case: Case, frames: dict[str, Array]) -> list[str]:
+    """Return the warnings that some frames call for."""
+    if "dry_density" not in frames:
+        frames = frames | {"dry_density": np.array([*case.board.stated("dry_density").values()])}
+    return [
+        message
+        for name, (low, high), message in (*_RANGES, *_of_users_laws(case))
+        if frames[name].size and (frames[name].min() < low or frames[name].max() > high)
+    ]
+
+
+def _of_users_laws(case: Case) -> Iterator[_Range]:
+    for name in ("permeability", "plane_permeability", "conductivity"):
+        if points := getattr(case.model, name):
+            low, high = points[0][0], points[-1][0]
+            yield "dry_density", (low - 1e-6, high + 1e-6), (
+                f"The density leaves the range of model.{name}, {low:g} to {high:g} kg/m³, so "
+                "that law is extrapolated."
+            )  # fmt: skip
+    if not isinstance(isotherm := case.model.isotherm, str):
+        spans = sorption.TEMPERATURES, sorption.MOISTURES
+        if isotherm.measured:
+            spans = np.transpose(isotherm.measured)[::2]  # type: ignore[assignment]
+        (coldest, hottest), wettest = (spans[0].min(), spans[0].max()), spans[1].max()
+        message = (
+            f"The mat leaves the range of model.isotherm, {coldest:g} to {hottest:g} °C and up to "
+            f"{wettest:.3g} % moisture, so that law is extrapolated."
+        )
+        yield "temperature", (coldest - 0.01, hottest + 0.01), message
+        yield "moisture_content", (-np.inf, wettest), message
+
+
+def _skipped_feature(case: Case) -> float | None:
+    """Return the time of a corner that lies well outside the values at its step's two ends."""
+    (bottom, top, _), step = platen_schedules(case.platen), case.solver.step or 0.0
+    jumps = np.union1d(bottom.jumps, top.jumps)
+    corners = np.setdiff1d(np.union1d(bottom.times, top.times), jumps)
+    corners = corners[corners < case.cycle.duration]
+    restarts = np.concatenate([[0.0], jumps, [np.inf]])
+    segment = np.searchsorted(restarts, corners, side="right") - 1
+    begins = corners - (corners - restarts[segment]) % step
+    ends = np.minimum(begins + step, restarts[segment + 1])
+    skipped = np.zeros(len(corners), bool)
+    for platen in (bottom, top):
+        at_begin, value, at_end = map(platen.at, (np.nextafter(begins, np.inf), corners, ends))
+        nearest = np.clip(value, np.minimum(at_begin, at_end), np.maximum(at_begin, at_end))
+        skipped |= np.abs(value - nearest) > _SKIPPED_FEATURE
+    return float(corners[skipped][0]) if skipped.any() else None
+
+
+def check_bounded(time: float, temperature: Array) -> None:
+    """Raise if the mat has left the temperatures at which the laws mean anything."""
+    low, high = temperature.min(), temperature.max()
+    if low < LAW_TEMPERATURES[0] or high > LAW_TEMPERATURES[1]:
+        raise SolverError(
+            time,
+            f"the mat reached {low if low < LAW_TEMPERATURES[0] else high:.0f} °C, beyond all "
+            "its laws",
+            "Use a smaller solver.rtol or solver.step, and model.air = true.",
+        )
+
+
+def diagnose(case: Case, temperature: Array, pressure: Array) -> tuple[str, str] | None:
+    """Return the cause of a failure and its remedy, if the last state shows one."""
+    platens = platen_schedules(case.platen)[:2]
+    hottest = max(case.board.temperature, *(platen.values.max() for platen in platens))
+    if case.model.energy != "conservative" and temperature.max() > hottest + _RUNAWAY:
+        return (
+            f"the mat ran away to {temperature.max():.0f} °C, as the paper's energy form can: it "
+            "counts latent heat twice",
+            'Use model.energy = "conservative".',
+        )
+    if temperature.min() < -60:
+        return (
+            f"evaporation cooled the mat to {temperature.min():.0f} °C, beyond the laws",
+            'Use model.air = true and model.energy = "conservative".',
+        )
+    if not case.model.air and pressure.min() < 1:
+        return "with no air, the gas vanished from the dry mat", "Use model.air = true."
+    return None

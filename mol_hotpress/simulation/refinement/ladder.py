@@ -1,0 +1,220 @@
+"""Refine one direction at a time, until the extrapolated core temperature has settled.
+
+The error is taken to be ``a hz² + b hp²``, for spacings through the thickness and in the plane.
+Two runs that differ in one direction give its term, and so Richardson's correction. A third gives
+the observed order, and by how much the extrapolation moves: that is its estimated error.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...case import Case
+from ...fem.mesh import Design, build_mesh, design_of
+from ..run import Progress
+from .extrapolation import Blend, Extrapolation, blend, stop_time, values_of
+from .rungs import Rung, Runner
+
+#: Each of the thickness's first elements is split into so many; the plane has so many.
+_FIRST_ELEMENTS = 3
+_COUNTS = {
+    "thickness": (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192),
+    "plane": (4, 6, 8, 12, 16, 24, 32, 48, 64, 96),
+}
+MOST_NODES = 60_000
+#: The gradings to start from: to the face, to the core and to the edge.
+_GRADINGS = {"thickness_grading": 6.0, "core_grading": 2.0, "plane_grading": 12.0}
+#: Successive corrections may differ from second order by this factor: orders from about 1 to 3.
+_ORDERLY = 1.5
+#: Without a checked order, the error is taken to be this many times the correction.
+_UNCHECKED = 2.0
+#: The time stepping's error in K, for each unit of rtol.
+TIME_ERROR = 300.0
+#: Other gradings are tried from this level, if the error is still this many times too large; and
+#: one is taken if it cuts the error by this factor.
+_REGRADE_LEVEL, _REGRADE_EXCESS, _REGRADE_GAIN = 3, 3.0, 1.4
+_FEW_OUTPUTS = 10
+
+
+class Recipe(NamedTuple):
+    """Meshes, the finest last, and the weights that extrapolate from their runs."""
+
+    designs: tuple[Design, ...]
+    weights: tuple[float, ...]
+
+
+@dataclass
+class _Direction:
+    name: str
+    level: int = 0
+    #: The latest correction, whether it may be used, and what estimates the error.
+    correction: Blend = field(default_factory=dict)
+    is_orderly: bool = False
+    doubts: list[Blend] = field(default_factory=list)
+    may_regrade: bool = True
+
+
+def refine(
+    case: Case, progress: Progress | None = None, recipe: Recipe | None = None
+) -> Extrapolation:
+    """Return runs that meet the case's ``mesh.tolerance`` if they can, or those of a `recipe`."""
+    first = recipe.designs[0] if recipe else _first_design(case)
+    runner = Runner(case, first, progress)
+    while True:
+        if recipe:
+            rungs = list(map(runner.run, recipe.designs))
+            found = Extrapolation(runner, rungs, dict(enumerate(recipe.weights)), None)
+        else:
+            found = _Ladder(runner, first).climb()
+        if found.stops_at is not None or runner.times[-1] == case.cycle.duration:
+            return found
+        runner.reach(2 * runner.times[-1])
+
+
+def choose_recipe(case: Case) -> Recipe:
+    """Return meshes on which to run many cases like this one, so that they differ smoothly."""
+    if case.mesh.tolerance is None:
+        return Recipe((design_of(case),), (1.0,))
+    found = refine(case)
+    used = sorted(number for number, weight in found.weights.items() if abs(weight) > 1e-12)
+    return Recipe(tuple(found.rungs[n].design for n in used), tuple(found.weights[n] for n in used))
+
+
+def _first_design(case: Case) -> Design:
+    given = {
+        n: getattr(case.mesh, n) if n in case.mesh.model_fields_set else v
+        for n, v in _GRADINGS.items()
+    }
+    edge = (given.pop("plane_grading"),) * case.board.plane_axes
+    face, core = given.values()
+    return Design(_FIRST_ELEMENTS, _COUNTS["plane"][0], face, core, edge, _COUNTS["thickness"][0])
+
+
+def _at_level(design: Design, direction: str, level: int) -> Design:
+    count = _COUNTS[direction][level]
+    return (
+        design._replace(split=count)
+        if direction == "thickness"
+        else design._replace(plane_elements=count)
+    )
+
+
+def _regraded(design: Design, direction: str) -> list[Design]:
+    """Return designs with more elements at the edge; or at the face, the core or between."""
+    if direction == "plane":
+        return [
+            design._replace(plane_gradings=tuple(max(f * g, 1) for g in design.plane_gradings))
+            for f in (10, 0.2)
+        ]
+    face, core = design.thickness_grading, design.core_grading
+    pairs = (3 * face, core), (face, 5 * core), (max(face / 3, 1), core)
+    return [design._replace(thickness_grading=f, core_grading=c) for f, c in pairs]
+
+
+class _Ladder:
+    def __init__(self, runner: Runner, first: Design) -> None:
+        self._runner, self._case = runner, runner.case
+        self._tolerance = (self._case.mesh.tolerance or 0.0) - TIME_ERROR * self._case.solver.rtol
+        self._rungs: list[Rung] = []
+        self._latest = self._add(first)
+        self._directions = [
+            _Direction(name) for name in list(_COUNTS)[: 1 + bool(first.plane_gradings)]
+        ]
+        outputs = np.isin(runner.times, runner.outputs)
+        self._judged = outputs | (outputs.sum() < _FEW_OUTPUTS)
+
+    def _add(self, design: Design) -> int:
+        for earlier in self._rungs:
+            earlier.columns = {
+                name: values for name, values in earlier.columns.items() if values.ndim < 2
+            }
+            earlier.states = None
+        self._rungs.append(self._runner.run(design))
+        return len(self._rungs) - 1
+
+    def climb(self) -> Extrapolation:
+        """Refine whichever direction has the larger error, until their sum is small enough."""
+        while True:
+            errors = {each.name: self._error(each.doubts) for each in self._directions}
+            unsettled = [each for each in self._directions if self._can_refine(each)]
+            worst = max(unsettled, key=lambda each: (errors[each.name], -each.level), default=None)
+            # Refining another direction cannot make up for one that is at its limit.
+            is_futile = worst is None or errors[worst.name] < 0.2 * sum(errors.values()) < math.inf
+            if sum(errors.values()) <= self._tolerance or worst is None or is_futile:
+                found = Extrapolation(
+                    self._runner, self._rungs, self._weights(), [d.doubts for d in self._directions]
+                )
+                found.falls_short = sum(errors.values()) > self._tolerance
+                return found
+            is_far = errors[worst.name] > _REGRADE_EXCESS * self._tolerance
+            if not (
+                is_far
+                and worst.level >= _REGRADE_LEVEL
+                and worst.may_regrade
+                and self._regrade(worst)
+            ):
+                self._refine(worst)
+
+    def _weights(self) -> Blend:
+        return blend(
+            (1, {self._latest: 1.0}),
+            *((each.is_orderly, each.correction) for each in self._directions),
+        )
+
+    def _size(self, weights: Blend) -> Array:
+        """Return a blend of the core temperatures, up to where the run stops."""
+        times, stop_when = self._runner.times, self._case.cycle.stop_when
+        stop = stop_time(self._rungs[self._latest].columns, stop_when) if stop_when else None
+        wanted = self._judged
+        if stop is not None:
+            last = min(int(np.searchsorted(times, stop)), len(times) - 1)
+            wanted = (wanted & (times < stop)) | (times == times[last])
+        return np.asarray(values_of(self._rungs, weights, "core_temperature")[wanted])
+
+    def _error(self, doubts: list[Blend]) -> float:
+        return max((float(np.abs(self._size(each)).max()) for each in doubts), default=math.inf)
+
+    def _can_refine(self, direction: _Direction) -> bool:
+        if direction.level + 1 == len(_COUNTS[direction.name]):
+            return False
+        finer = _at_level(self._rungs[self._latest].design, direction.name, direction.level + 1)
+        return build_mesh(self._case, finer).size <= MOST_NODES or not direction.doubts
+
+    def _refine(self, direction: _Direction) -> None:
+        counts, coarse, earlier = _COUNTS[direction.name], self._latest, direction.correction
+        direction.level += 1
+        self._latest = self._add(
+            _at_level(self._rungs[coarse].design, direction.name, direction.level)
+        )
+        gain = (counts[direction.level] / counts[direction.level - 1]) ** 2
+        change = {self._latest: 1.0, coarse: -1.0}
+        direction.correction = blend((1 / (gain - 1), change))
+        direction.is_orderly, direction.doubts = False, [blend((_UNCHECKED, direction.correction))]
+        if earlier:
+            sizes = [np.linalg.norm(self._size(each)) for each in (earlier, direction.correction)]
+            direction.is_orderly = bool(
+                1 / _ORDERLY < sizes[0] / (gain * sizes[1] + 1e-300) < _ORDERLY
+            )
+            moved = blend((1, change), (1, direction.correction), (-1, earlier))
+            direction.doubts = [moved] + direction.doubts * (not direction.is_orderly)
+        elif direction.name == "thickness":  # Two coarse meshes can agree there by chance.
+            direction.doubts = []
+
+    def _regrade(self, direction: _Direction) -> bool:
+        """Measure other gradings against the best estimate, and take a clearly better one."""
+        direction.may_regrade, level = False, direction.level - 2
+        others = [
+            (each.is_orderly, each.correction) for each in self._directions if each is direction
+        ]
+        best = blend((1, {self._latest: 1.0}), *others)
+        own = _at_level(self._rungs[self._latest].design, direction.name, level)
+        tried = [self._add(design) for design in (own, *_regraded(own, direction.name))]
+        errors = [self._error([blend((1, {number: 1.0}), (-1, best))]) for number in tried]
+        if _REGRADE_GAIN * min(errors) > errors[0]:
+            return False
+        self._latest = tried[int(np.argmin(errors))]
+        direction.level, direction.correction, direction.doubts = level, {}, []
+        return True
