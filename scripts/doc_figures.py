@@ -8,7 +8,7 @@ from edge_experiment import case_of
 from matplotlib.figure import Figure
 
 import mol_hotpress as hp
-from mol_hotpress.figures.style import COLOURS
+from mol_hotpress.plots.style import COLOURS
 from mol_hotpress.report.gallery import Chart, charts, save
 
 ROOT = Path(__file__).parents[1]

@@ -5,14 +5,14 @@ it has no mesh-converged solution, so it is added here as a correction to the ri
 """
 
 import numpy as np
+from mol_hotpress.fem.kernel_data import ENTHALPY, PRESSURE, TEMPERATURE, VAPOR_DENSITY, T
 from scipy.integrate import BDF
 
 import mol_hotpress as hp
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import already_warned
-from mol_hotpress.fem.kernel_data import ENTHALPY, PRESSURE, TEMPERATURE, VAPOR_DENSITY, T
-from mol_hotpress.fem.system import Discretization
 from mol_hotpress.physics import gas
+from mol_hotpress.system import Discretization
 
 #: Elements along the radius, and their grading.
 MESHES = ((10, 8), (20, 30), (40, 300))

@@ -8,24 +8,18 @@ import jinja2
 import xarray as xr
 
 from ..errors import InputError
-from ..results.claims import PathLike, bears_mark, check_new_file, replacing
+from ..plots.images import as_data_url
 from ..results.reading import as_dataset, stored_case
 from ..results.space import axes_of
 from ..results.summary import summarize
-from ..results.wording import FINISHED, summary_lines
-from ..studies.digests import digest
-from .gallery import as_data_url, charts
+from ..results.verdicts import FINISHED, summary_lines
+from ..storage.files import PathLike, bears_mark, check_new_file, local_path, replacing
+from ..studies import KINDS, part_of
+from .gallery import charts
 from .section import section_data
 
 _MARK = "<!doctype html><!-- mol-hotpress report -->"
 _MOST_POINTS = 12
-_KINDS = {
-    "run": "Press cycle",
-    "comparison": "Comparison of integrators",
-    "convergence": "Mesh convergence",
-    "sweep": "Parameter sweep",
-    "fit": "Fit to a log",
-}
 
 
 def write_report(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -42,9 +36,9 @@ def write_report(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bo
     -------
     Path
     """
-    dataset, target = as_dataset(result), Path(path).expanduser()
+    dataset, target = as_dataset(result), local_path(path)
     kind = dataset.attrs.get("kind")
-    if kind not in _KINDS or (
+    if kind not in ("run", *KINDS) or (
         kind == "run" and dataset.temperature.dims != ("time", *axes_of(dataset))
     ):
         raise InputError("A report needs one run or one study, with its attributes. Select one.")
@@ -63,19 +57,27 @@ def write_report(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bo
 def _content(dataset: xr.Dataset) -> dict[str, Any]:
     attrs, case = dataset.attrs, stored_case(dataset.attrs)
     is_run = attrs["kind"] == "run"
+    tables: Any = None if is_run else part_of(attrs["kind"], "tables")
+    name = "Press cycle" if is_run else tables.TITLE
     finished = attrs["status"] in FINISHED
     return {
-        "title": case.title or _KINDS[attrs["kind"]],
-        "kind": _KINDS[attrs["kind"]],
+        "title": case.title or name,
+        "kind": name,
         "version": attrs["mol_hotpress_version"],
+        "closes": case.press is not None,
+        "extrapolated": "meshes" in attrs,
         "unfinished": None if finished else attrs["status"],
         "reason": attrs.get("reason", ""),
-        "warnings": attrs.get("warnings", "").splitlines(),
+        "warnings": [
+            line for key in ("warnings", "rescue_notes") for line in attrs.get(key, "").splitlines()
+        ],
         "summary": summary_lines(summarize(dataset), attrs, case) if is_run else [],  # type: ignore[arg-type]
-        "digest": None if is_run else digest(dataset),
+        "digest": None if is_run else tables.digest(dataset),
         "section": section_data(dataset) if is_run else None,
         "figures": [(chart.description, as_data_url(chart)) for chart in charts(dataset)],
-        "inputs": list(_flattened(case.model_dump(mode="json", exclude_none=True))),
+        "inputs": list(
+            _flattened(case.model_dump(mode="json", exclude_none=True, exclude={"logs"}))
+        ),
     }
 
 
@@ -84,6 +86,6 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, s
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         elif isinstance(value, list) and len(value) > _MOST_POINTS:
-            yield prefix + key, f"{len(value)} entries, from {value[0]} to {value[-1]}"
-        else:
+            yield prefix + key, f"{len(value)} entries, from {value[0]!s:.60} to {value[-1]!s:.60}"
+        elif value != []:
             yield prefix + key, str(value).lower() if isinstance(value, bool) else str(value)

@@ -8,22 +8,25 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..figures import style
-from ..results.space import mirror
+from ..plots import style
+from ..results.space import axes_of, mirror
 
 _MOST_FRAMES = 101
 _COLUMNS, _ROWS = 121, 49
-_FIELDS = ("temperature", "moisture_content", "gas_pressure", "cure")
+_FIELDS = ("temperature", "moisture_content", "gas_pressure", "cure", "dry_density")
 
 
 def section_data(run: xr.Dataset) -> dict[str, Any]:
     """Return evenly sampled frames of the vertical section, in 256 levels for each field."""
     frames = style.evenly(run.sizes["time"], _MOST_FRAMES)
-    names = [name for name in _FIELDS if name in run]
-    whole = mirror(run[names].isel(time=frames))
+    names = [name for name in _FIELDS if name in run and "time" in run[name].dims]
+    whole = mirror(run[names + ["height"] * ("height" in run)].isel(time=frames))
     along = style.plane_axis(run) if run.temperature.ndim > 2 else None
     across = _sampling(whole[along].values, _COLUMNS) if along else np.ones((_COLUMNS, 1))
-    downward = _sampling(whole.z.values, _ROWS)[::-1]
+    heights = np.tile(whole.z.values, (len(frames), 1))
+    if "height" in run:
+        heights = whole.height.sel(dict.fromkeys(axes_of(run)[1:], 0)).values
+    downward = np.array([_sampling(nodes, _ROWS)[::-1] for nodes in heights])
     fields = []
     for name in names:
         field = style.section(whole[name])
@@ -31,12 +34,13 @@ def section_data(run: xr.Dataset) -> dict[str, Any]:
         fields.append(_quantised(field, downward @ values @ across.T))
     return {
         "times": whole.time.values.tolist(),
+        "distances": whole.distance.values.tolist() if "distance" in whole.coords else None,
+        "heights": (1e3 * np.ptp(heights, axis=1)).tolist(),
         "columns": _COLUMNS,
         "rows": _ROWS,
         "fields": fields,
-        "left": {"r": "centre", "x": "edge", None: ""}[along],
+        "left": {"r": "centre", "x": "edge", "y": "edge", None: ""}[along],
         "right": f"edge, {style.shown(run[along])[-1]:g} mm from the centre" if along else "",
-        "thickness": f"{np.ptp(style.shown(whole.z)):g} mm",
     }
 
 
@@ -54,7 +58,7 @@ def _quantised(field: xr.DataArray, values: Array) -> dict[str, Any]:
         "label": style.label(field),
         "low": low,
         "high": high,
-        "core": values[:, _ROWS // 2, _COLUMNS // 2 if "x" in field.dims else 0].tolist(),
+        "core": values[:, _ROWS // 2, 0 if "r" in field.dims else _COLUMNS // 2].tolist(),
         "levels": base64.b64encode(levels.tobytes()).decode(),
         "colours": colour_map(np.arange(256), bytes=True)[:, :3].tolist(),
     }

@@ -13,8 +13,11 @@ function draw() {
     image.data.set([...field.colours[levels[chosen].charCodeAt(frame * pixels + i)], 255], 4 * i);
   }
   byId("picture").getContext("2d").putImageData(image, 0, 0);
+  byId("picture").style.height = `${(100 * data.heights[frame]) / Math.max(...data.heights)}%`;
+  byId("thickness").textContent = rounded(data.heights[frame], 4);
+  const place = data.distances ? `${rounded(data.distances[frame], 6)} m, ` : "";
   byId("reading").textContent =
-    `t = ${rounded(data.times[frame], 6)} s, core ${rounded(field.core[frame], 4)}`;
+    `${place}t = ${rounded(data.times[frame], 6)} s, core ${rounded(field.core[frame], 4)}`;
   byId("low").textContent = rounded(field.low, 3);
   byId("high").textContent = rounded(field.high, 3);
   const stops = field.colours.map((colour) => `rgb(${colour})`);

@@ -1,6 +1,7 @@
 """Colours, display units and selections that the figures share."""
 
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import matplotlib
 import numpy as np
@@ -24,8 +25,20 @@ _DISPLAY = {
     "percent": (1, "%"),
     "kg m-3": (1, "kg/m³"),
     "1": (1, ""),
+    "m s-1": (1, "m/s"),
+    "s mm-1": (1, "s/mm"),
+    "m3 h-1": (1, "m³/h"),
+    "J m-3": (1e-6, "MJ/m³"),
 }
 _MOST_CURVES = 8
+
+
+class Chart(NamedTuple):
+    """A description, and the function that draws it on given axes."""
+
+    description: str
+    draw: Callable[..., Any]
+    projection: str | None = None
 
 
 def axes(ax: Axes | None, **subplot: str) -> Axes:
@@ -45,7 +58,7 @@ def plain(text: object) -> str:
 def display_unit(variable: xr.DataArray) -> tuple[float, str]:
     """Return the factor to, and the name of, the unit that a variable is drawn in."""
     units = variable.attrs.get("units", "")
-    return _DISPLAY.get(units, (1, units))
+    return (1, units) if variable.name == "distance" else _DISPLAY.get(units, (1, units))
 
 
 def shown(variable: xr.DataArray) -> Array:
@@ -103,13 +116,33 @@ def one_frame(field: xr.DataArray, time: float | None) -> xr.DataArray:
 
 
 def plane_axis(data: xr.Dataset | xr.DataArray) -> str:
-    """Return the axis along which the plane is shown: the radius, or the length."""
-    for axis in ("r", "x"):
+    """Return the axis along which the plane is shown: the radius, the length or a strip's width."""
+    for axis in ("r", "x", "y"):
         if axis in data.dims:
             return axis
-    raise InputError("A slab has no edge to draw. Use thickness_profiles, or a disc or rectangle.")
+    raise InputError("A slab has no edge to draw. Use thickness_profiles, or another shape.")
 
 
 def section(field: xr.DataArray) -> xr.DataArray:
     """Return a field in the vertical plane through the core, along `plane_axis`."""
-    return field.sel(y=0) if "y" in field.dims else field
+    return field.sel(y=0) if "x" in field.dims and "y" in field.dims else field
+
+
+def progress_axis(run: xr.Dataset) -> tuple[float, str]:
+    """Return the factor from time to what a run is drawn against, and its label."""
+    if "distance" in run.coords and float(run.time[-1]) > 0:
+        return float(run.distance[-1] / run.time[-1]), label(run.distance)
+    return 1.0, "Time (s)"
+
+
+def moment(frame: xr.DataArray) -> str:
+    """Return when a frame is or, on a line, where."""
+    if "distance" in frame.coords:
+        return f"{float(frame.distance):.4g} m"
+    return f"{float(frame.time):.5g} s"
+
+
+def legend_below(ax: Axes, columns: int = 3) -> None:
+    """Add a legend under the axes, if anything has a label."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(**BELOW, ncols=columns, fontsize="small")

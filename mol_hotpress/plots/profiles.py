@@ -2,22 +2,30 @@
 
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
+from ..arrays import Array
 from ..errors import InputError
+from ..results.accessor import HotpressAccessor
 from ..results.space import axes_of
 from .style import (
+    COLOURS,
     Axes,
     axes,
+    evenly,
     field_of,
     finish,
     label,
+    moment,
     plane_axis,
     section,
     sequence_colours,
     shown,
     some_frames,
 )
+
+_BESIDE = {"fontsize": "small", "loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 
 
 def thickness_profiles(
@@ -34,7 +42,12 @@ def thickness_profiles(
         line = (
             line.isel({plane_axis(line): -1}) if at == "edge" else line.sel({plane_axis(line): 0})
         )
-    return _curves(some_frames(line, times), line.z, f"Through the thickness, at the {at}", ax)
+    z = (
+        line.z.assign_attrs(long_name="Layer, by its height in the target board")
+        if "height" in dataset
+        else line.z
+    )
+    return _curves(some_frames(line, times), z, f"Through the thickness, at the {at}", ax)
 
 
 def plane_profiles(
@@ -65,6 +78,30 @@ def edge_layer(
     return _curves(frames, inward.isel(near), "Vapor boundary layer", ax, marker=".")
 
 
+def density_profile(dataset: xr.Dataset, times: Any = None, ax: Axes | None = None) -> Axes:
+    """Draw the final density against the true height or, at some `times`, how it forms."""
+    ax, accessor = axes(ax), HotpressAccessor(dataset)
+    chosen = [None] if times is None else list(np.atleast_1d(times))
+    colours = COLOURS[:1] if times is None else sequence_colours(len(chosen))
+    for time, colour in zip(chosen, colours, strict=True):
+        profile = accessor.density_profile(time)
+        name = moment(profile) if "time" in profile.coords else ""
+        ax.plot(shown(profile.height), shown(profile), color=colour, label=name)
+    if times is not None:
+        ax.legend(**_BESIDE)
+    title = "Final density profile" if times is None else "The density profile as it forms"
+    return finish(ax, label(profile.height), label(profile), title)
+
+
+def forming_times(dataset: xr.Dataset, count: int = 7) -> Array:
+    """Return times between which the profile at the centre changes about equally."""
+    line = dataset.dry_density.isel(dict.fromkeys(axes_of(dataset)[1:], 0))
+    line = line.isel(time=evenly(dataset.sizes["time"], 400))
+    changed = np.append(0, np.cumsum(np.abs(np.diff(line.values**2, axis=0)).max(axis=1)))
+    frames = np.searchsorted(changed, np.linspace(0, changed[-1], count)[:-1])
+    return np.unique(line.time.values[[*frames, -1]])
+
+
 def _check_choice(at: str, *choices: str) -> None:
     if at not in choices:
         raise InputError(f"at = {at!r} is not allowed. Choose {' or '.join(choices)}.")
@@ -73,7 +110,7 @@ def _check_choice(at: str, *choices: str) -> None:
 def _curves(frames: xr.DataArray, along: xr.DataArray, title: str, ax: Axes, **style: str) -> Axes:
     ax = axes(ax)
     colours = sequence_colours(frames.sizes["time"])
-    for time, values, colour in zip(frames.time.values, shown(frames), colours, strict=True):
-        ax.plot(shown(along), values, color=colour, label=f"{time:.5g} s", **style)
-    ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    for frame, colour in zip(frames.compute(), colours, strict=True):
+        ax.plot(shown(along), shown(frame), color=colour, label=moment(frame), **style)
+    ax.legend(**_BESIDE)
     return finish(ax, label(along), label(frames), title)

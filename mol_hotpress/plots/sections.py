@@ -12,9 +12,11 @@ from .style import (
     Axes,
     axes,
     colour_map,
+    evenly,
     field_of,
     finish,
     label,
+    moment,
     one_frame,
     plane_axis,
     section,
@@ -44,7 +46,12 @@ def cross_section(
 ) -> Axes:
     """Draw contours of a field in the vertical section, near `time` (by default, mid-run)."""
     frame = one_frame(section(field_of(dataset, field)), time)
-    return _contours(frame, plane_axis(frame), "z", "Section (not to scale)", ax)
+    if "height" in dataset:
+        frame = frame.assign_coords(height=one_frame(section(dataset.height), time))
+    upward = "height" if "height" in dataset else "z"
+    return _contours(
+        frame, plane_axis(frame), upward, f"Section (not to scale) at {moment(frame)}", ax
+    )
 
 
 def isotherms(dataset: xr.Dataset, time: float | None = None, ax: Axes | None = None) -> Axes:
@@ -59,11 +66,26 @@ def plan_view(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a field over the whole mid-plane of a rectangular board."""
-    if "y" not in dataset.dims:
-        raise InputError("Only a rectangle has a plan view. Use plane_profiles for a disc.")
+    if "x" not in dataset.dims:
+        raise InputError("Only a rectangle has a plan view. Use plane_profiles for this shape.")
     frame = one_frame(field_of(dataset, field), time).sel(z=0)
-    ax = _contours(mirror(frame.to_dataset())[frame.name], "x", "y", "Mid-plane", ax)
+    ax = _contours(
+        mirror(frame.to_dataset())[frame.name], "x", "y", f"Mid-plane at {moment(frame)}", ax
+    )
     ax.set(aspect="equal", xlabel="Along the length (mm)", ylabel="Along the width (mm)")
+    return ax
+
+
+def line_map(
+    dataset: xr.Dataset, field: str | xr.DataArray = "temperature", ax: Axes | None = None
+) -> Axes:
+    """Draw a field in the mid-plane of a strip, over the length and the width of the press."""
+    if "distance" not in dataset.coords or "y" not in dataset.dims or dataset.sizes["time"] < 2:
+        raise InputError("Only a strip on a [line] has a map of the press. Use plane_profiles.")
+    core = field_of(dataset, field).sel(z=0).isel(time=evenly(dataset.sizes["time"], 400))
+    whole = mirror(core.to_dataset(name=core.name or "field"))[core.name or "field"]
+    ax = _contours(whole, "distance", "y", "The core, along and across the press", ax)
+    ax.set_ylabel("Across the width (mm)")
     return ax
 
 
@@ -79,19 +101,22 @@ def moisture_surface(
     ax.set_box_aspect(None, zoom=0.9)
     ax.set(xlabel=f"{along.name} (mm)", ylabel="z (mm)", zlabel=label(frame))
     ax.locator_params(nbins=5)
-    ax.set_title(f"Moisture at {float(frame.time):.5g} s", fontsize="medium")
+    ax.set_title(f"Moisture at {moment(frame)}", fontsize="medium")
     return ax
 
 
 def _contours(frame: xr.DataArray, x: str, y: str, title: str, ax: Axes | None) -> Axes:
-    ax, values = axes(ax), shown(frame.transpose(y, x))
-    grid = shown(frame[x]), shown(frame[y]), values
+    ax, values = axes(ax), shown(frame)
+    grid = (
+        *(shown(frame[name].broadcast_like(frame).transpose(*frame.dims)) for name in (x, y)),
+        values,
+    )
     is_flat = np.ptp(values) < 1e-6 * (1 + np.abs(values).max())
     levels: Any = values.mean() + np.array([-0.5, 0.5]) if is_flat else 12
     filled = ax.contourf(*grid, levels=levels, cmap=colour_map(frame))
     if not is_flat:
         ax.contour(*grid, levels=filled.levels, colors="white", linewidths=0.4, linestyles="solid")
     ax.figure.colorbar(filled, ax=ax, label=label(frame))
-    finish(ax, label(frame[x]), label(frame[y]), f"{title} at {float(frame.time):.5g} s")
+    finish(ax, label(frame[x]), label(frame[y]), title)
     ax.grid(False)
     return ax

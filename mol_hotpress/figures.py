@@ -1,0 +1,43 @@
+"""Figures. Each takes a dataset and optional matplotlib axes, and returns the axes.
+
+Lengths are drawn in mm, temperatures in °C and pressures in kPa.
+"""
+
+from .plots.cycles import balances, press_cycle, press_diagram, step_history
+from .plots.materials import material_law
+from .plots.profiles import density_profile, edge_layer, plane_profiles, thickness_profiles
+from .plots.sections import cross_section, isotherms, line_map, mesh, moisture_surface, plan_view
+from .studies.comparison.figures import error_history, work_precision
+from .studies.convergence.figures import mesh_convergence
+from .studies.fit.figures import fit_overlay
+from .studies.optimization.figures import search_history, search_map
+from .studies.sweep.figures import sweep_chart
+from .studies.uncertainty.figures import history_band, key_ranking, value_histogram
+
+__all__ = [
+    "balances",
+    "cross_section",
+    "density_profile",
+    "edge_layer",
+    "error_history",
+    "fit_overlay",
+    "history_band",
+    "isotherms",
+    "key_ranking",
+    "line_map",
+    "material_law",
+    "mesh",
+    "mesh_convergence",
+    "moisture_surface",
+    "plan_view",
+    "plane_profiles",
+    "press_cycle",
+    "press_diagram",
+    "search_history",
+    "search_map",
+    "step_history",
+    "sweep_chart",
+    "thickness_profiles",
+    "value_histogram",
+    "work_precision",
+]

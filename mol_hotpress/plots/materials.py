@@ -1,0 +1,61 @@
+"""Figures of the material laws that a case runs with."""
+
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..fem.laws import Laws
+from ..physics import mat
+from ..results.reading import stored_case
+from .style import COLOURS, Axes, axes, finish, legend_below, sequence_colours
+
+#: A law with more points than this was sampled from a function, not measured.
+_MOST_POINTS = 150
+
+
+def material_law(
+    dataset: xr.Dataset,
+    law: Literal["permeability", "conductivity", "isotherm"] = "permeability",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a law as it ran, with its factor applied, and the points that it came from."""
+    if law not in ("permeability", "conductivity", "isotherm"):
+        raise InputError(
+            f"law = {law!r} is not allowed. Choose permeability, conductivity or isotherm."
+        )
+    ax, case = axes(ax), stored_case(dataset.attrs)
+    laws, model = Laws(case), case.model
+    if law == "isotherm":
+        return _isotherm(ax, laws, getattr(model.isotherm, "measured", None))
+    curves: dict[str, tuple[str, Any]] = {"Through the thickness": (law, getattr(model, law))}
+    if law == "permeability":
+        curves["In the plane"] = "plane_permeability", model.plane_permeability
+        curves["Through the thickness"] = law, model.permeability or mat.PERMEABILITY
+        ax.set_yscale("log")
+    densities = np.linspace(100, 1200, 221)
+    for (name, (key, points)), colour in zip(curves.items(), COLOURS, strict=False):
+        ax.plot(densities, laws.at_density(key, densities), color=colour, label=name)
+        if points and len(points) <= _MOST_POINTS:
+            source = "Given points" if getattr(model, key) else "The paper's points"
+            ax.plot(*np.transpose(points), "o", color=colour, markerfacecolor="none", label=source)
+    legend_below(ax, 2)
+    quantity = "Permeability (m²)" if law == "permeability" else "At 20 °C and 12 % (W/(m K))"
+    title = f"{law.capitalize()}, with its factor of {getattr(model, f'{law}_factor'):g}"
+    return finish(ax, "Dry density (kg/m³)", quantity, title)
+
+
+def _isotherm(ax: Axes, laws: Laws, measured: tuple[tuple[float, ...], ...] | None) -> Axes:
+    points = np.reshape(measured or [], (-1, 3))
+    levels = np.unique(points[:, 0].round())
+    temperatures = levels if 0 < len(levels) <= 6 else np.array([20.0, 60, 100, 140, 180])
+    colours, moisture = sequence_colours(len(temperatures)), np.linspace(0, 30, 301)
+    for temperature, colour in zip(temperatures, colours, strict=True):
+        humidity = laws.pore_gas(temperature, moisture, 0.0).humidity
+        ax.plot(100 * humidity, moisture, color=colour, label=f"{temperature:g} °C")
+    nearest = np.abs(points[:, :1] - temperatures).argmin(axis=1)
+    ax.scatter(points[:, 1], points[:, 2], edgecolors=colours[nearest], facecolors="none")
+    legend_below(ax, 6)
+    title = "Isotherm, with the measured points" if measured else "Isotherm"
+    return finish(ax, "Relative humidity (%)", "Moisture content (%)", title)
