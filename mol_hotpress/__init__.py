@@ -17,15 +17,17 @@ from .version import __version__
 if TYPE_CHECKING:
     from . import figures
     from .case import Case, load_case
-    from .fem.system import discretize
+    from .exports import export
     from .report import write_report
-    from .results.export import export
     from .results.reading import open_result
     from .simulation import resume, simulate
-    from .studies.comparison import compare
-    from .studies.convergence import converge
-    from .studies.fitting import fit
-    from .studies.sweeping import sweep
+    from .studies.comparison.study import compare
+    from .studies.convergence.study import converge
+    from .studies.fit.study import fit
+    from .studies.optimization.study import optimize
+    from .studies.sweep.study import sweep
+    from .studies.uncertainty.study import uncertainty
+    from .system import discretize
 
 __all__ = [
     "Case",
@@ -42,25 +44,29 @@ __all__ = [
     "fit",
     "load_case",
     "open_result",
+    "optimize",
     "resume",
     "simulate",
     "sweep",
+    "uncertainty",
     "write_report",
 ]
 
 # Names load on first use, so that `mol-hotpress --help` imports no numerical library.
 _HOMES = {
     "Case": "case",
-    "compare": "studies.comparison",
-    "converge": "studies.convergence",
-    "discretize": "fem.system",
-    "export": "results.export",
-    "fit": "studies.fitting",
+    "compare": "studies.comparison.study",
+    "converge": "studies.convergence.study",
+    "discretize": "system",
+    "export": "exports",
+    "fit": "studies.fit.study",
     "load_case": "case",
     "open_result": "results.reading",
+    "optimize": "studies.optimization.study",
     "resume": "simulation",
     "simulate": "simulation",
-    "sweep": "studies.sweeping",
+    "sweep": "studies.sweep.study",
+    "uncertainty": "studies.uncertainty.study",
     "write_report": "report",
 }
 

@@ -18,8 +18,6 @@ PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "doc
 QUICKLY = ["--set", "mesh.thickness_elements=8", "--set", "mesh.plane_elements=4"]
 TAKE_A_CASE = ("run", "compare", "converge", "sweep", "fit")
 
-pytestmark = pytest.mark.filterwarnings("ignore:The moisture content passed")
-
 
 def blocks(page):
     return re.findall(r"(?ms)^```(sh|python|pycon|toml)\n(.*?)^```", page.read_text("utf-8"))

@@ -5,14 +5,17 @@ import gc
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from ..errors import HotpressError, InputError
+from ..studies import KINDS, part_of
+from ..terminal.options import Command
+from ..terminal.printing import complain, show_warning
 from ..version import __version__
-from . import outputs, runs, studies
-from .terminal import complain, show_warning
+from . import outputs, runs
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -22,25 +25,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     runs.run,
     runs.resume,
     runs.example,
     outputs.report,
     outputs.export,
-    studies.compare,
-    studies.converge,
-    studies.sweep,
-    studies.fit,
-):
-    app.command()(command)
+    *(part_of(kind, "command").command for kind in KINDS),
+)
+for command in _COMMANDS:
+    app.command(cls=Command)(command)
 
 
 @app.callback(invoke_without_command=True)
 def _root(
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
-    """Simulate the hot pressing of fiberboard. To begin: mol-hotpress run humphrey.
+    """Simulate the hot pressing of fiberboard. To begin: mol-hotpress run closing_cycle.
 
     Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.
     """
@@ -70,6 +71,11 @@ def main(arguments: list[str] | None = None) -> None:
     except HotpressError as error:
         complain(f"Error: {error}")
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except ImportError as error:
+        complain(
+            f"Error: a library does not import ({error}). Install mol-hotpress again, with pip."
+        )
+        sys.exit(FAILED)
     except MemoryError:
         complain("Error: out of memory. Use a coarser mesh or fewer output times.")
         sys.exit(FAILED)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from .options import StoreArgument
-from .terminal import say
+from ..terminal.options import StoreArgument
+from ..terminal.printing import say
 
 _Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing file.")]
 
@@ -21,7 +21,7 @@ def report(
 ) -> None:
     """Write one HTML page, with figures, that works offline."""
     from ..report import write_report
-    from ..results.claims import beside
+    from ..storage.files import beside
 
     say(f"Report: {write_report(store, output or beside(store, '.html'), overwrite=overwrite)}")
 
@@ -34,6 +34,6 @@ def export(
     overwrite: _Overwrite = False,
 ) -> None:
     """Write time series as CSV, the dataset as netCDF, or fields for ParaView."""
-    from ..results import export as exporting
+    from .. import exports
 
-    say(f"Wrote {exporting.export(store, output, overwrite=overwrite)}")
+    say(f"Wrote {exports.export(store, output, overwrite=overwrite)}")

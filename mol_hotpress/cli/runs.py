@@ -7,11 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ..errors import InputError, suggest
-from .options import CaseArgument, Output, Overwrite, Settings, StoreArgument, read_case, store_for
-from .terminal import progress_bar, say, say_rows
+from ..terminal.options import (
+    CaseArgument,
+    Output,
+    Overwrite,
+    Settings,
+    StoreArgument,
+    read_case,
+    store_for,
+)
+from ..terminal.printing import progress_bar, say, say_rows
 
 if TYPE_CHECKING:
-    from ..results.store import StoreSink
+    from ..results.sinks import Sink
 
 
 def run(
@@ -69,10 +77,10 @@ def _how_to_resume(store: Path) -> str:
     return f"If the run had begun, continue it with: mol-hotpress resume {shlex.quote(str(store))}"
 
 
-def _say_summary(sink: "StoreSink", store: Path) -> None:
+def _say_summary(sink: "Sink", store: Path) -> None:
     from ..results.reading import stored_case
     from ..results.summary import summarize
-    from ..results.wording import summary_lines
+    from ..results.verdicts import summary_lines
 
     case = stored_case(sink.attrs)
     if case.title:

@@ -1,51 +1,105 @@
-"""The free keys of a fit, scaled for the optimiser."""
+"""Case keys that a study moves, scaled for its algorithms."""
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from ..case import Case
+from ..case.fields import Travelled
 from ..case.keys import quantity_of, value_at
-from ..errors import InputError
+from ..errors import InputError, already_warned
+from ..results.variables import as_udunits, describe
+from ..units import Quantity, converts, read_unit, split_quantity
 
 #: A positive key is sought within this factor of its start, unless bounds are given.
 _DEFAULT_REACH = 100.0
+#: A range that spans this factor is covered evenly in its logarithm.
+_WIDE = 10.0
+_NOT_PHYSICAL = ("mesh.", "solver.", "output.")
+VARIABLES = {
+    "parameter": ("1", "Key"),
+    "other_parameter": ("1", "Key"),
+    "parameter_units": ("1", "Units of the key"),
+    "value": ("1", "Value found, in parameter_units"),
+    "start": ("1", "Starting value, in parameter_units"),
+    "low": ("1", "Lower bound, in parameter_units"),
+    "high": ("1", "Upper bound, in parameter_units"),
+}
+
+
+def key_attributes(case: Case, key: str, in_metres: bool = False) -> dict[str, str]:
+    """Return the ``units`` and ``long_name`` for the values of a case key."""
+    quantity = quantity_of(case, key)
+    return {
+        "units": "m" if in_metres else as_udunits(quantity.unit if quantity else ""),
+        "long_name": key,
+    }
 
 
 class Parameter:
-    """A free key. A change of 1 in its scaled value is a large change in any key.
+    """A numeric key between bounds. A time that is given as a distance is handled in m.
 
-    Keys that must stay positive are scaled by their logarithm.
+    A fit works on `scaled` values, in which 1 is a large change in any key. Searches and samples
+    work on the `share` of the way between the bounds.
     """
 
-    def __init__(self, case: Case, key: str, bounds: tuple[Any, Any] | None) -> None:
-        start, quantity = value_at(case, key), quantity_of(case, key)
-        if quantity is None or not isinstance(start, float) or key.startswith(_NOT_PHYSICAL):
+    def __init__(self, case: Case, key: str, bounds: Any, verb: str = "fitted") -> None:
+        """Check a key and its bounds. One that is to be ``fitted`` needs a start between them."""
+        start, quantity, is_fit = value_at(case, key), quantity_of(case, key), verb == "fitted"
+        is_barred = key.startswith(_NOT_PHYSICAL + ("cycle.",) * is_fit)
+        if quantity is None or is_barred or (is_fit and not isinstance(start, float)):
             raise InputError(
-                f"{key} = {start!r:.40} cannot be fitted. Free a physical number that the case "
-                "sets, such as model.permeability_factor."
+                f"{key} = {start!r:.40} cannot be {verb}. Name a physical number that the case "
+                "sets, such as model.permeability_factor, or a point such as "
+                "platen.temperature.1.1."
             )
-        self.key, self.start, self._logarithmic = key, start, quantity.low > 0
-        self._size = max(abs(start), 1.0)
+        if bounds is not None or not is_fit:
+            bounds = _pair(key, bounds)
+        self.key, self.in_metres = key, isinstance(start, Travelled)
+        if quantity.unit == "s" and (units := _spellings(bounds or ())):
+            self.in_metres = all(converts(read_unit(unit), "m") for unit in units) and bool(
+                case.line
+            )
+        if self.in_metres and case.line:
+            quantity = Quantity("m", 0, 1e4)
+            start = start * case.line.speed if isinstance(start, float) else start
+        self.start = float(f"{start:.14g}") if isinstance(start, float) else math.nan
+        self.attrs = key_attributes(case, key, self.in_metres)
+        self._logarithmic, self._size = (
+            quantity.low > 0,
+            max(abs(self.start), min(quantity.high, 1.0)),
+        )
+        self._bound(quantity, bounds)
+        if is_fit and not self.low <= self.start <= self.high:
+            raise InputError(
+                f"{key} starts at {self.start:g}, which is not between its bounds {self.low:g} and "
+                f"{self.high:g}. Change the start or the bounds."
+            )
+
+    def _bound(self, quantity: Quantity, bounds: Any) -> None:
         self.low, self.high = quantity.low, quantity.high
         if bounds is not None:
             try:
                 self.low, self.high = map(quantity.read, bounds)
-            except (ValueError, TypeError) as error:
-                raise InputError(f"A bound of {key}, in {bounds!r}, {error}.") from None
+            except ValueError as error:
+                raise InputError(f"A bound of {self.key}, in {bounds!r}, {error}.") from None
         elif self._logarithmic:
-            self.low = max(self.low, start / _DEFAULT_REACH)
-            self.high = min(self.high, start * _DEFAULT_REACH)
-        if not (self.low <= start <= self.high and self.low < self.high):
+            self.low = max(self.low, self.start / _DEFAULT_REACH)
+            self.high = min(self.high, self.start * _DEFAULT_REACH)
+        if not self.low < self.high:
             raise InputError(
-                f"{key} starts at {start:g}, which is not between its bounds {self.low:g} and "
-                f"{self.high:g}. Change the start or the bounds."
+                f"The bounds of {self.key}, {self.low:g} and {self.high:g}, leave no range. Give "
+                "the lower one first."
             )
 
     # The start is at 1, not 0, because the optimiser's first step is as long as that vector.
     def scaled(self, value: float) -> float:
-        """Return the optimiser's variable for a value of the key."""
+        """Return a fit's variable for a value of the key."""
         if self._logarithmic:
-            return 1 + math.log(value / self.start)
+            return 1 + math.log(max(value, 1e-300) / self.start)
         return 1 + (value - self.start) / self._size
 
     def value(self, scaled: float) -> float:
@@ -54,5 +108,62 @@ class Parameter:
             return self.start * math.exp(scaled - 1) if scaled < 700 else math.inf
         return self.start + (scaled - 1) * self._size
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether shares of its range are even in the logarithm."""
+        return self.low > 0 and self.high >= _WIDE * self.low
 
-_NOT_PHYSICAL = ("mesh.", "solver.", "output.", "cycle.")
+    def at_share(self, share: float) -> float:
+        """Return the value that lies this share of the way between the bounds."""
+        if self.is_wide:
+            return float(self.low * (self.high / self.low) ** share)
+        return self.low + share * (self.high - self.low)
+
+    def share(self, value: float) -> float:
+        """Return the inverse of `at_share`."""
+        if self.is_wide:
+            return math.log(max(value, 1e-300) / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+
+def _pair(key: str, bounds: Any) -> tuple[Any, Any]:
+    if (
+        isinstance(bounds, str | Mapping)
+        or not np.iterable(bounds)
+        or len(pair := tuple(bounds)) != 2
+    ):
+        raise InputError(
+            f"{key} has the bounds {bounds!r}. Give two values, the lowest and the highest."
+        )
+    return pair
+
+
+def _spellings(bounds: Iterable[Any]) -> list[str]:
+    try:
+        return [
+            unit for each in bounds if isinstance(each, str) and (unit := split_quantity(each)[1])
+        ]
+    except ValueError:  # Reading the bound itself gives a better message.
+        return []
+
+
+def changes_for(parameters: Sequence[Parameter], values: Iterable[float]) -> dict[str, Any]:
+    """Return the changes to a case that give the parameters these values, within their bounds."""
+    changes: dict[str, Any] = {}
+    for parameter, value in zip(parameters, values, strict=True):
+        inside = float(np.clip(value, parameter.low, parameter.high))
+        changes[parameter.key] = f"{inside!r} m" if parameter.in_metres else inside
+    return changes
+
+
+def changed(case: Case, changes: Mapping[str, Any]) -> Case:
+    """Return a changed case, without repeating its warnings."""
+    with already_warned():
+        return case.replace(changes)
+
+
+def describe_parameters(parameters: Sequence[Parameter], **columns: Any) -> xr.Dataset:
+    """Return a dataset along ``parameter``, with the keys' units and some of `VARIABLES`."""
+    columns["parameter_units"] = np.array([each.attrs["units"] for each in parameters], object)
+    columns["parameter"] = np.array([each.key for each in parameters], object)
+    return xr.Dataset({n: ("parameter", v, describe(n, VARIABLES)) for n, v in columns.items()})

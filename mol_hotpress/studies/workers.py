@@ -1,11 +1,12 @@
-"""Spread jobs over this machine's cores, or over a Dask cluster."""
+"""Spread jobs over this machine's cores."""
 
 import signal
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from itertools import islice
-from typing import Any, TypeAlias
+from time import perf_counter
+from typing import Any, Self, TypeAlias
 
 from ..errors import InputError
 
@@ -16,7 +17,7 @@ Outcomes: TypeAlias = Generator[tuple[Any, Any], None, None]
 Function: TypeAlias = Callable[..., Any]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_CONNECT_TIMEOUT = 10  # s
+_START_UP = 3.0  # s that new workers take to import and load the kernels
 
 
 def run_here(function: Function, jobs: Iterator[Job]) -> Outcomes:
@@ -34,7 +35,7 @@ def run_on_cores(function: Function, jobs: Iterator[Job], workers: int) -> Outco
     while True:
         suspects: list[Job] = []
         with _pool(workers) as pool:
-            for job, outcome in _as_completed(pool, function, jobs, lambda: 2 * workers):
+            for job, outcome in as_completed(pool, function, jobs, lambda: 2 * workers):
                 if isinstance(outcome, BrokenExecutor):
                     suspects.append(job)
                 else:
@@ -43,41 +44,57 @@ def run_on_cores(function: Function, jobs: Iterator[Job], workers: int) -> Outco
             return
         for suspect in suspects:
             with _pool(1) as pool:
-                for job, outcome in _as_completed(pool, function, iter([suspect]), lambda: 1):
+                for job, outcome in as_completed(pool, function, iter([suspect]), lambda: 1):
                     yield job[0], outcome
 
 
-def run_on_dask(function: Function, jobs: Iterator[Job], client: Any) -> Outcomes:
-    """Run the jobs on a cluster, which repeats those of a worker that it loses."""
+class Pool:
+    """Runs one batch of jobs after another, on the same workers.
 
-    def window() -> int:
-        return 2 * max(sum(client.nthreads().values()), 2)
+    Unless their number is given, they start only once the work has shown that it repays that.
+    """
 
-    executor = client.get_executor(pure=False)
-    try:
-        for job, outcome in _as_completed(executor, function, jobs, window):
-            yield job[0], outcome
-    finally:
-        executor.shutdown(wait=False)
+    def __init__(self, workers: int | None) -> None:
+        self._workers, self._stack = worker_count(workers), ExitStack()
+        self._patience = 0.0 if workers else _START_UP
+        self._executor: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def results(self, function: Function, calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+        """Yield the results of the calls in order."""
+        for done, arguments in enumerate(calls):
+            if self._patience <= 0 and self._workers > 1 and len(calls) - done > 1:
+                yield from self._in_parallel(function, calls[done:])
+                return
+            began = perf_counter()
+            yield function(*arguments)
+            self._patience -= perf_counter() - began
+
+    def _in_parallel(self, function: Function, calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+        self._executor = self._executor or self._stack.enter_context(_pool(self._workers))
+        futures = [self._executor.submit(function, *arguments) for arguments in calls]
+        for done, future in enumerate(futures):
+            if isinstance(future.exception(), BrokenExecutor):
+                self._executor = None
+                jobs = enumerate(calls[done:])
+                outcomes = dict(run_on_cores(function, jobs, self._workers))
+                yield from (outcomes[number] for number in sorted(outcomes))
+                return
+            yield future.result()
 
 
-def connect(scheduler: str | None, client: Any) -> Any:
-    """Return a context that gives the Dask client to use, or None for this machine."""
-    if scheduler is None:
-        return nullcontext(client)
-    if client is not None:
-        raise InputError("Both a scheduler and a client are given. Give one.")
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('A scheduler needs Dask. Run `pip install ".[dask]"`.') from None
-    try:
-        return Client(scheduler, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {scheduler}: {error}. Start one with "
-            "`dask scheduler`, and give the address that it prints."
-        ) from None
+def worker_count(workers: int | None) -> int:
+    """Return the number of processes that a user asks for: by default, one for each core."""
+    from loky import cpu_count
+
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers = {workers!r} is not allowed. Give a whole number from 1 up.")
+    return workers or int(cpu_count())
 
 
 @contextmanager
@@ -95,14 +112,17 @@ def _pool(workers: int) -> Iterator[Any]:
         pool.shutdown(kill_workers=True)
 
 
-def _as_completed(
+def as_completed(
     executor: Any, function: Function, jobs: Iterator[Job], window: Callable[[], int]
 ) -> Iterator[tuple[Job, Any]]:
-    """Yield outcomes, with few jobs out at a time so that memory stays flat."""
+    """Yield outcomes, with few jobs out at a time so that memory stays flat.
+
+    `window` tells how many. It is asked at least once a second, and may raise.
+    """
     out: dict[Future[Any], Job] = {}
     broken = False
     while True:
-        for job in islice(jobs, 0 if broken else max(window() - len(out), 0)):
+        for job in islice(jobs, max(window() - len(out), 0) * (not broken)):
             try:
                 out[executor.submit(function, *job[1])] = job
             except BrokenExecutor as error:
@@ -110,5 +130,5 @@ def _as_completed(
                 yield job, error
         if not out:
             return
-        for future in wait(out, return_when=FIRST_COMPLETED).done:
+        for future in wait(out, 1.0, FIRST_COMPLETED).done:
             yield out.pop(future), future.exception() or future.result()

@@ -1,0 +1,128 @@
+"""Run a plan, here or on a cluster, into a store that can be continued."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from ..errors import InputError, warn
+from ..results.reading import open_result, save_as, stored_case
+from ..simulation import Progress
+from ..simulation.interrupts import terminate_as_interrupt
+from ..simulation.run import prepare_process, status_after
+from ..storage.chunks import CheckedStore
+from ..storage.files import PathLike
+from ..storage.stores import check_replaceable, create, locked, ours
+from .batch_run import failure, run_one
+from .batch_store import BatchWriter, lay_out
+from .cluster import Cluster, connect
+from .plan import Plan
+from .workers import Outcomes, run_here, run_on_cores, worker_count
+
+
+class Machines(NamedTuple):
+    """Where a batch runs: on so many processes here, or on Dask."""
+
+    workers: int | None
+    scheduler: str | None
+    client: Any
+
+
+def run_batch(
+    plan: Plan, labels: xr.Dataset, store: PathLike | None, machines: Machines,
+    overwrite: bool, progress: Progress | None,
+    analyse: Callable[[xr.Dataset], xr.Dataset] | None = None,
+) -> xr.Dataset:  # fmt: skip
+    """Return the results along `labels`, with whatever `analyse` adds once all are there."""
+    workers = worker_count(machines.workers)
+    with connect(machines.scheduler, machines.client) as client:
+        cluster = None if client is None else Cluster(client)
+        with _opened(store, plan, labels, overwrite) as target:
+            writer = BatchWriter(target, labels.variables)
+            _fill(writer, _outcomes(plan, labels, writer, cluster, workers), plan, progress)
+            if store is None or analyse:
+                dataset = xr.open_zarr(target, chunks=None, decode_timedelta=False).load()
+                dataset = (analyse or xr.Dataset.copy)(dataset.assign_attrs(status="complete"))
+            if store is not None and analyse:
+                save_as(dataset, target.root)
+            else:
+                writer.mark("complete")
+    dataset = dataset if store is None else open_result(store)
+    texts = dataset["warnings"].values.ravel()
+    for message in list(dict.fromkeys(line for text in texts for line in text.splitlines()))[:10]:
+        warn(message)
+    return dataset
+
+
+@contextmanager
+def _opened(
+    store: PathLike | None, plan: Plan, labels: xr.Dataset, overwrite: bool
+) -> Iterator[Any]:
+    files: dict[str, Any] = {}
+    if store is None:
+        yield lay_out(plan, labels, files)
+        return
+    with locked(store) as target:
+        if overwrite or not _is_unfinished(target, plan, labels):
+            check_replaceable(store, overwrite)
+            lay_out(plan, labels, files)
+            create(
+                target, {name: data.to_bytes() for name, data in files.items()}, is_finished=False
+            )
+        checked = CheckedStore(target)
+        checked.survey()
+        checked.verify()
+        yield checked
+
+
+def _is_unfinished(store: Path, plan: Plan, labels: xr.Dataset) -> bool:
+    """Tell whether a store holds this very batch, with runs still to come."""
+    attrs = (ours(store) or {}).get("attributes", {})
+    if attrs.get("kind") != labels.attrs["kind"] or attrs["status"] == "complete":
+        return False
+    earlier = open_result(store)
+    with suppress(InputError, KeyError):
+        return (
+            stored_case(attrs).model_dump(exclude={"logs"})
+            == plan.base.model_dump(exclude={"logs"})
+            and earlier["status"].dims == tuple(plan.sizes)
+            and ("temperature" in earlier) == bool(plan.fields)
+            and all(
+                earlier[n].values.tolist() == v.values.tolist() for n, v in labels.variables.items()
+            )
+        )
+    return False
+
+
+def _fill(writer: BatchWriter, outcomes: Outcomes, plan: Plan, progress: Progress | None) -> None:
+    total = len(list(plan.indices()))
+    before = total - len(writer.pending())
+    writer.mark("running")
+    try:
+        with terminate_as_interrupt(), closing(outcomes):
+            for done, (index, outcome) in enumerate(outcomes, before + 1):
+                writer.add(
+                    index, failure(outcome) if isinstance(outcome, BaseException) else outcome
+                )
+                if progress:
+                    progress(done, total)
+    except BaseException as error:
+        with suppress(OSError):
+            writer.flush()
+            writer.mark(status_after(error))
+        raise
+    writer.flush()
+
+
+def _outcomes(
+    plan: Plan, labels: xr.Dataset, writer: BatchWriter, cluster: Cluster | None, workers: int
+) -> Outcomes:
+    pending, times, names = writer.pending(), labels.time.values, writer.names
+    jobs = ((index, (plan.case(index), times, names)) for index in pending)
+    if cluster is not None:
+        return cluster.run(run_one, jobs)
+    prepare_process()  # Workers then find the kernels in the cache.
+    workers = min(workers, len(pending))
+    return run_on_cores(run_one, jobs, workers) if workers > 1 else run_here(run_one, jobs)

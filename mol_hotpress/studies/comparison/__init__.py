@@ -1,0 +1,1 @@
+"""Compare integrators on one mesh, at equal measured error."""

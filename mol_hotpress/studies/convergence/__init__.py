@@ -1,0 +1,1 @@
+"""Refine the mesh, to see whether space or time limits the accuracy."""

@@ -1,0 +1,46 @@
+"""The study's figures."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ...plots.style import (
+    COLOURS,
+    Axes,
+    Chart,
+    axes,
+    display_unit,
+    field_of,
+    finish,
+    label,
+    legend_below,
+    shown,
+)
+from .study import CORE_VALUES
+
+
+def charts(study: xr.Dataset) -> Iterator[Chart]:
+    """Yield the report's charts, the most telling first."""
+    for name in CORE_VALUES:
+        yield Chart(f"Convergence of {name}", partial(mesh_convergence, study, name))
+
+
+def mesh_convergence(
+    study: xr.Dataset, name: str = "core_temperature", ax: Axes | None = None
+) -> Axes:
+    """Draw the estimated mesh error of a core value, beside second order and the time error."""
+    ax, error = axes(ax), field_of(study, f"{name}_error")
+    elements, values = study.thickness_elements.values, np.maximum(shown(error), 1e-16)
+    ax.loglog(elements, values, "o-", color=COLOURS[0], label="Mesh")
+    guide = 0.4 * values[0] * (elements[0] / elements) ** 2
+    ax.loglog(elements, guide, ":", color="0.4", label="Slope of order 2")
+    time_error = max(float(shown(study[f"{name}_time_error"])), 1e-16)
+    ax.axhline(time_error, linestyle="--", color=COLOURS[1], label="Time stepping")
+    ax.set_xticks(elements, list(map(str, elements)))
+    ax.set_xticks([], minor=True)
+    legend_below(ax)
+    unit = display_unit(error)[1]
+    title = study[name].attrs["long_name"]
+    return finish(ax, label(study.thickness_elements), f"Largest error ({unit})", title)

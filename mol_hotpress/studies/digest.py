@@ -1,0 +1,60 @@
+"""A study's findings as tables and sentences, for the terminal and the report."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..terminal.printing import say, say_paragraph, say_rows
+from . import part_of
+
+_UNITS = {
+    "degC": "°C",
+    "percent": "%",
+    "1": "",
+    "kg m-3": "kg/m³",
+    "m s-1": "m/s",
+    "s mm-1": "s/mm",
+}
+
+
+class Table(NamedTuple):
+    """Text in rows."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+class Digest(NamedTuple):
+    """Tables, and the verdict that they support."""
+
+    tables: list[Table]
+    verdict: list[str]
+
+
+def number(value: object, style: str = ".3g") -> str:
+    """Return a table's cell, with a dash for NaN."""
+    value = np.asarray(value).item()
+    if isinstance(value, str | bool):
+        return str(value)
+    return "-" if value != value else format(value, style)
+
+
+def unit_of(variable: xr.DataArray | str) -> str:
+    """Return a variable's unit, or some UDUNITS, as people write it."""
+    units = variable if isinstance(variable, str) else variable.attrs["units"]
+    return str(_UNITS.get(units, units))
+
+
+def say_findings(study: xr.Dataset, store: Path) -> None:
+    """Print a study's digest."""
+    tables, verdict = part_of(study.attrs["kind"], "tables").digest(study)
+    for table in tables:
+        say(table.title)
+        say_rows([table.header, *table.rows], numbers=True)
+        say()
+    for sentence in verdict:
+        say_paragraph(sentence)
+    say(f"Result: {store}")

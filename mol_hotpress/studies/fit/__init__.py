@@ -1,0 +1,1 @@
+"""Calibrate case keys on the logs of one or more pressings."""

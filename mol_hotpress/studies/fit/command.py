@@ -1,0 +1,102 @@
+"""``mol-hotpress fit``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ...terminal.options import (
+    JOINT,
+    PRESSING,
+    CaseArgument,
+    Output,
+    Overwrite,
+    Settings,
+    Workers,
+    read_case,
+    repeated,
+    store_for,
+)
+from ...terminal.printing import progress_bar, say
+
+
+def _pressing(what: str) -> Any:
+    return Option(metavar=PRESSING, help=what)
+
+
+def fit(
+    source: CaseArgument,
+    log: Annotated[Path, Argument(metavar="LOG.csv", help="Measurements: CSV, TSV or xlsx.")],
+    free: Annotated[list[str], repeated("KEY", "A key to fit, as in model.permeability_factor")],
+    output: Output = None,
+    also: Annotated[list[str] | None, _pressing("Another pressing to fit. Repeatable.")] = None,
+    hold_out: Annotated[
+        list[str] | None, _pressing("A pressing to predict, and not to fit. Repeatable.")
+    ] = None,
+    profile: Annotated[
+        list[str] | None,
+        repeated("SCAN.csv", "A density scan, for each pressing in turn; none skips one"),
+    ] = None,
+    pressure: Annotated[
+        str | None, Option(metavar="gauge|absolute", help="What the log's pressures are.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        repeated(
+            "HEADER=SENSOR",
+            "What a column holds, as in t=time or TC2=temperature@z=3mm",
+        ),
+    ] = None,
+    bounds: Annotated[list[str] | None, repeated("KEY=LOW,HIGH", "Limits of a free key")] = None,
+    log_option: Annotated[
+        list[str] | None, repeated("KEY=VALUE", "Settle an ambiguous log, as in pressure_unit=bar")
+    ] = None,
+    temperature_noise: Annotated[
+        str, Option(metavar="K", help="The thermocouples' error.")
+    ] = "0.5",
+    pressure_noise: Annotated[
+        str, Option(metavar="PA", help="The pressure probes' error.")
+    ] = "1000",
+    noise: Annotated[
+        list[str] | None, repeated("KIND=ERROR", "Other sensors' errors, as in gap=0.05mm")
+    ] = None,
+    workers: Workers = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit case keys to the logs of one or more pressings."""
+    fitted: list[Any] = [(source, log), *(pair.split(JOINT) for pair in also or ())]
+    cases, store = (
+        [read_case(each, settings) for each, _ in fitted],
+        store_for(source, output, "-fit"),
+    )
+    held = [pair.split(JOINT) for pair in hold_out or ()]
+    from ...case.editing import parse_settings, parse_values
+    from ...storage.files import beside
+    from ..digest import say_findings
+    from . import study
+
+    with progress_bar("runs") as progress:
+        result = study.fit(
+            cases,
+            [each for _, each in fitted],
+            [key.strip() for keys in free for key in keys.split(",")],
+            store,
+            hold_out=[(read_case(each, settings), its_log) for each, its_log in held],
+            profile=[None if scan.lower() == "none" else scan for scan in profile or ()],
+            columns=parse_settings(column, "--column TC1=core_temperature", str),
+            pressure=pressure,
+            bounds=parse_settings(bounds, "--bounds board.moisture=5,15", parse_values),
+            temperature_noise=temperature_noise,
+            pressure_noise=pressure_noise,
+            noise=parse_settings(noise, "--noise gap=0.05mm"),
+            log_options=parse_settings(log_option, "--log-option pressure_unit=bar"),
+            workers=workers,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    say_findings(result, store)
+    say(f"Fitted case: {beside(store, '.toml')}")
+
+
+command = fit

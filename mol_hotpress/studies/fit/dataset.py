@@ -1,0 +1,166 @@
+"""What a fit found, and how well the data determine it."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import stdtrit
+
+from ...arrays import Array
+from ...results.variables import describe, describe_difference
+from ..parameters import VARIABLES, Parameter, describe_parameters
+from .intervals import spread_of
+from .pressings import SCAN, Pressing
+
+CONFIDENCE = 0.95
+#: Half an interval this wide, in scaled units, spans about a factor of 1.6 either way.
+_UNDETERMINED = 0.5
+_ENTANGLED = 0.995
+_ON_BOUND = 2e-3
+#: Residuals this many times the stated noise mean that the model does not follow the log.
+_POOR_FIT = 3.0
+_OWN = VARIABLES | {
+    "confidence_low": ("1", "Low end of the 95 % interval, in parameter_units"),
+    "confidence_high": ("1", "High end of the 95 % interval, in parameter_units"),
+    "correlation": ("1", "Correlation"),
+    "weighted_rms_residual": ("1", "RMS residual over the stated noise"),
+    "interval_widening": ("1", "Widening of the intervals for correlated or unequal noise"),
+    "pressing": ("1", "Pressing"),
+    "pressing_title": ("1", "Title of the pressing's case"),
+    "held_out": ("1", "Whether the pressing was predicted, and not fitted"),
+    "position": ("m", "Height above the bottom face"),
+}
+
+
+def assess(
+    parameters: list[Parameter], result: Any, lengths: list[int]
+) -> tuple[xr.Dataset, list[str]]:
+    """Return values, intervals and warnings from SciPy's result, for series of these lengths."""
+    cuts = np.cumsum(lengths)[:-1]
+    spread = spread_of(np.split(result.fun, cuts), np.split(result.jac, cuts))
+    scatter = np.sqrt(2 * result.cost / (len(result.fun) - len(parameters)))
+    deviations = np.sqrt(np.diag(spread.covariance))
+    correlation = spread.covariance / np.outer(deviations, deviations)
+    reach = stdtrit(spread.freedom, (1 + CONFIDENCE) / 2) * deviations
+
+    def unscaled(scaled: Array) -> list[float]:
+        return [p.value(x) for p, x in zip(parameters, scaled, strict=True)]
+
+    starts = [parameter.start for parameter in parameters]
+    dataset = describe_parameters(parameters, value=unscaled(result.x), start=starts).assign(
+        other_parameter=lambda own: ("other_parameter", own.parameter.values),
+        confidence_low=("parameter", unscaled(result.x - reach)),
+        confidence_high=("parameter", unscaled(result.x + reach)),
+        correlation=(("parameter", "other_parameter"), correlation),
+        weighted_rms_residual=scatter,
+        interval_widening=spread.widening,
+    )
+    for name, variable in dataset.variables.items():
+        variable.attrs = describe(str(name), _OWN)
+    # A log with no noise must not make every key look determined.
+    at_stated_noise = reach / np.clip(
+        scatter * (spread.widening if scatter < 0.1 else 1), 1e-140, 1
+    )
+    doubts = _parameter_doubts(parameters, result.x, at_stated_noise, correlation)
+    if result.status == 0:
+        doubts.append("The fit ran out of iterations. Start again from the fitted case.")
+    if scatter > _POOR_FIT:
+        doubts.append(
+            f"The residuals are {scatter:.1f} times the stated noise, so the model does not follow "
+            "this log and the intervals are too narrow. Check the log's units and the case."
+        )
+    return dataset, doubts
+
+
+def _parameter_doubts(
+    parameters: list[Parameter], scaled: Array, reach: Array, correlation: Array
+) -> list[str]:
+    doubts = []
+    for i, parameter in enumerate(parameters):
+        partners = [
+            other.key
+            for other, strength in zip(parameters, np.abs(correlation[i]), strict=True)
+            if other is not parameter and strength > _ENTANGLED
+        ]
+        if reach[i] > _UNDETERMINED or partners:
+            apart = f" apart from {', '.join(partners)}" if partners else ""
+            doubts.append(
+                f"The data cannot determine {parameter.key}{apart}. Fix it, or add a sensor that "
+                "responds to it."
+            )
+        for bound in (parameter.low, parameter.high):
+            if abs(scaled[i] - parameter.scaled(bound)) < _ON_BOUND:
+                doubts.append(
+                    f"{parameter.key} ended on its bound of {bound:g}, so its interval does not "
+                    "hold. Widen the bounds, or check the case."
+                )
+    return doubts
+
+
+def measurements(pressings: list[Pressing], before: list[Any], after: list[Any]) -> xr.Dataset:
+    """Return each sensor's readings, the model before and after, and the residuals.
+
+    One pressing runs along ``time``. Several run along ``pressing`` and ``reading``.
+    """
+    parts = [_of_pressing(*each) for each in zip(pressings, before, after, strict=True)]
+    if len(parts) == 1:
+        return (
+            parts[0]
+            .swap_dims(reading="time")
+            .set_coords([n for n in ["position"] if n in parts[0]])
+        )
+    longest = {
+        dim: max(part.sizes.get(dim, 0) for part in parts) for dim in ("reading", "scan_point")
+    }
+    dataset = xr.Dataset(coords={"pressing": np.arange(1, len(parts) + 1)})
+    for name, sample in {str(n): v for part in parts for n, v in part.variables.items()}.items():
+        table = np.full((len(parts), longest[str(sample.dims[0])]), np.nan)
+        for row, part in zip(table, parts, strict=True):
+            values = part[name].values if name in part else np.empty(0)
+            row[: len(values)] = values
+        dataset[name] = (("pressing", *sample.dims), table, sample.attrs)
+    dataset["held_out"] = ("pressing", [each.is_held_out for each in pressings])
+    dataset["pressing_title"] = (
+        "pressing",
+        np.array([each.case.title for each in pressings], object),
+    )
+    for name in ("pressing", "held_out", "pressing_title"):
+        dataset[name].attrs = describe(name, _OWN)
+    return dataset.set_coords([name for name in ("time", "position") if name in dataset])
+
+
+def _of_pressing(pressing: Pressing, before: list[Array], after: list[Array]) -> xr.Dataset:
+    dataset = xr.Dataset({"time": ("reading", pressing.times, describe("time"))})
+    if pressing.scan is not None:
+        dataset["position"] = ("scan_point", pressing.scan[:, 0], describe("position", _OWN))
+    for (sensor, field, readings), first, last in zip(pressing.series, before, after, strict=True):
+        name = sensor.replace("/", "_")  # zarr would take a slash for a folder.
+        along, units = "scan_point" if sensor == SCAN else "reading", describe(field)["units"]
+        for prefix, values in (("measured", readings), ("initial", first), ("fitted", last)):
+            attrs = {"units": units, "long_name": f"{prefix.capitalize()} {sensor}"}
+            dataset[f"{prefix}_{name}"] = (along, values, attrs)
+        attrs = describe_difference(field, "Measured less fitted")
+        dataset[f"residual_{name}"] = (along, readings - last, attrs)
+    return dataset
+
+
+def series_of(fit: xr.Dataset) -> list[tuple[int | None, str]]:
+    """Return the pressing, if there are several, and the sensor of each measured series."""
+    names = sorted(
+        str(n).removeprefix("measured_") for n in fit.data_vars if str(n).startswith("measured_")
+    )
+    if "pressing" not in fit.dims:
+        return [(None, name) for name in names]
+    pairs = [(int(number), name) for number in fit.pressing.values for name in names]
+    return [
+        (n, name) for n, name in pairs if fit[f"measured_{name}"].sel(pressing=n).notnull().any()
+    ]
+
+
+def name_of(fit: xr.Dataset, pressing: int | None, sensor: str) -> str:
+    """Return a series in words."""
+    if pressing is None:
+        return sensor
+    return f"{sensor}, pressing {pressing}" + " (held out)" * bool(
+        fit.held_out.sel(pressing=pressing)
+    )

@@ -1,0 +1,58 @@
+"""The study's figures."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import xarray as xr
+
+from ...plots.style import (
+    COLOURS,
+    Axes,
+    Chart,
+    axes,
+    display_unit,
+    field_of,
+    finish,
+    label,
+    legend_below,
+    shown,
+)
+from .dataset import name_of, series_of
+
+_QUANTITIES = {
+    "°C": "Temperature",
+    "kPa": "Absolute gas pressure",
+    "mm": "Gap",
+    "kg/m³": "Dry density",
+}
+
+
+def charts(study: xr.Dataset) -> Iterator[Chart]:
+    """Yield the report's charts."""
+    for pressing, sensor in series_of(study):
+        draw = partial(fit_overlay, study, sensor, pressing=pressing)
+        yield Chart(f"Model over {name_of(study, pressing, sensor)}", draw)
+
+
+def fit_overlay(
+    fit: xr.Dataset,
+    sensor: str = "core_temperature",
+    ax: Axes | None = None,
+    pressing: int | None = None,
+) -> Axes:
+    """Draw one sensor's readings under the model, as it started and as it was fitted.
+
+    Of several pressings it draws the first, or the one with this number.
+    """
+    pressing = pressing or (1 if "pressing" in fit.dims else None)
+    ax, own = axes(ax), fit.sel(pressing=pressing) if pressing else fit
+    measured = field_of(own, f"measured_{sensor}")
+    along = own.position if "scan_point" in measured.dims else own.time
+    x = shown(along)
+    ax.plot(x, shown(measured), ".", color=COLOURS[4], markersize=4, label="Measured")
+    ax.plot(x, shown(own[f"initial_{sensor}"]), ":", color="0.4", label="Model at the start")
+    ax.plot(x, shown(own[f"fitted_{sensor}"]), color=COLOURS[0], label="Fitted model")
+    legend_below(ax)
+    unit = display_unit(measured)[1]
+    quantity = "Press pressure" if sensor == "press_pressure" else _QUANTITIES[unit]
+    return finish(ax, label(along), f"{quantity} ({unit})", name_of(fit, pressing, sensor))

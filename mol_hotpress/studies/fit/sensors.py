@@ -1,0 +1,146 @@
+"""Read the measurements that a fit follows."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ...arrays import Array
+from ...case import Case
+from ...errors import InputError, suggest, warn
+from ...fem.mesh import build_mesh
+from ...logs import DISTANCE, FORMAT_KEYS, TIME, Column, Log, LogFormat, read_log
+from ...results.space import read_position
+from ...storage.files import PathLike, local_path
+from ...units import GAP, PLATEN_TEMPERATURE, Quantity
+
+
+class _Kind(NamedTuple):
+    quantity: Quantity
+    unit_key: str
+
+
+_KINDS = {
+    "temperature": _Kind(PLATEN_TEMPERATURE, "temperature_unit"),
+    "gas_pressure": _Kind(Quantity("Pa", -2e5, 1e7), "pressure_unit"),
+    "press_pressure": _Kind(Quantity("Pa", -1e6, 1e8, datum="gauge"), "press_pressure_unit"),
+    "gap": _Kind(GAP, "gap_unit"),
+}
+_CORE, _PRESS = ("core_temperature", "core_gas_pressure"), ("press_pressure", "gap")
+_PLACED = re.compile(r"(temperature|gas_pressure)\s*@(.+)")
+
+
+class Sensor(NamedTuple):
+    """A column of a log: its variable, its place, and its readings in that variable's unit."""
+
+    name: str
+    field: str
+    position: dict[str, float]
+    readings: Array
+
+
+def read_sensors(
+    path: PathLike, case: Case, columns: Mapping[Any, str], pressure: str | None,
+    options: Mapping[str, Any],
+) -> tuple[Array, list[Sensor], str]:  # fmt: skip
+    """Return the times within the cycle, each sensor's readings at them, and the log in words."""
+    if pressure not in (None, "gauge", "absolute"):
+        raise InputError(f'pressure = {pressure!r} is not allowed. Give "gauge" or "absolute".')
+    headers = {str(meaning).strip(): header for header, meaning in columns.items()}
+    if len(headers) < len(columns):
+        raise InputError("Two columns are given the same meaning. Map each sensor once.")
+    usual = _CORE + _PRESS * (case.press is not None)
+    unmapped = {name: name for name in usual if name not in (*headers, *columns)}
+    places = {n: _place(n, case) for n in (*unmapped, *headers) if n not in ("time", "distance")}
+    log = _read(path, case, unmapped | headers, places, set(headers), options)
+    times, *_ = log.values.values()
+    if log.axis.quantity is DISTANCE and case.line:
+        times = times / case.line.speed
+    inside = (times >= 0) & (times <= case.cycle.duration)
+    if not (times[inside] > 0).any():
+        raise InputError(
+            f"{path} has no rows within the cycle. Check cycle.duration, time_unit and start."
+        )
+    if times[-1] > case.cycle.duration:
+        warn(f"Rows of {path} after cycle.duration = {case.cycle.duration:g} s are not fitted.")
+    found = [
+        Sensor(n, *places[n], values[inside]) for n, values in log.values.items() if n in places
+    ]
+    return times[inside], [_checked(each, pressure, log, case) for each in found], log.describe()
+
+
+def _read(
+    path: PathLike, case: Case, headers: dict[str, Any],
+    places: Mapping[str, tuple[str, dict[str, float]]], named: set[str], options: Mapping[str, Any],
+) -> Log:  # fmt: skip
+    known = [
+        *FORMAT_KEYS,
+        "time_unit",
+        "distance_unit",
+        *(kind.unit_key for kind in _KINDS.values()),
+    ]
+    for key in options.keys() - known:
+        raise InputError(f"{key!r} is not an option of the log. {suggest(key, known)}")
+    along = "distance" if "distance" in headers else "time"
+    if along == "distance" and case.line is None:
+        raise InputError("A column of distances needs a [line] with a speed. Map a time instead.")
+    quantity = DISTANCE if along == "distance" else TIME
+    axis = Column(along, (headers.get(along, along),), quantity, options.get(f"{along}_unit"))
+    wanted = [
+        Column(
+            name,
+            (headers[name],),
+            kind.quantity,
+            options.get(kind.unit_key),
+            name in named,
+            kind.unit_key,
+        )
+        for name, (field, _) in places.items()
+        for kind in [_KINDS[field]]
+    ]
+    layout = LogFormat(**{key: options[key] for key in FORMAT_KEYS if key in options})
+    return read_log(local_path(path), [axis.or_distance() if case.line else axis, *wanted], layout)
+
+
+def _place(name: str, case: Case) -> tuple[str, dict[str, float]]:
+    if name in _PRESS and case.press is None:
+        raise InputError(f"A closed press has no {name} to fit. Give the case a press.gap.")
+    if name in _CORE + _PRESS:
+        return name.removeprefix("core_"), {}
+    match = _PLACED.fullmatch(name)
+    parts = [part.partition("=") for part in match[2].split(",")] if match else []
+    if match is None or not all(equals for _, equals, _ in parts):
+        raise InputError(
+            f"{name!r} is not a sensor. Give time, {', '.join(_CORE + _PRESS)}, or a place as in "
+            "temperature@z=3mm,r=0.1 or gas_pressure@r=0.2."
+        )
+    position = {axis.strip(): value for axis, _, value in parts}
+    return match[1], read_position(position, build_mesh(case).axes)
+
+
+def _checked(sensor: Sensor, pressure: str | None, log: Log, case: Case) -> Sensor:
+    """Return a sensor whose gas pressure is absolute, and whose unit is plausible."""
+    if sensor.field == "press_pressure" and not (sensor.readings > 1000).any():
+        raise InputError(
+            f"{sensor.name} never exceeds 1000 Pa. Set press_pressure_unit, as to MPa."
+        )
+    if sensor.field != "gas_pressure":
+        return sensor
+    stated = log.datums[sensor.name]
+    if stated and pressure and stated != pressure:
+        raise InputError(
+            f"The header of {sensor.name} says {stated}, but pressure is given as {pressure}. "
+            "Leave that out, or overrule the header with pressure_unit."
+        )
+    if not (datum := stated or pressure):
+        raise InputError(
+            f"The log holds {sensor.name}, which could be gauge or absolute. Say which with "
+            '--pressure gauge or --pressure absolute (pressure="gauge" in Python).'
+        )
+    if datum == "absolute" and not (sensor.readings > 500).any():
+        raise InputError(
+            f"{sensor.name} never exceeds 500 Pa absolute. If it is in another unit, set "
+            "pressure_unit; if it is gauge, say so."
+        )
+    return sensor._replace(
+        readings=sensor.readings + (case.ambient.pressure if datum == "gauge" else 0)
+    )

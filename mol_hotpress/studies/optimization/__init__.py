@@ -1,0 +1,1 @@
+"""Find the best cycle that keeps within some limits."""

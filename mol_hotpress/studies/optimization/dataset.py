@@ -1,0 +1,118 @@
+"""What a search found."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...arrays import Array
+from ...results.summary import SUMMARY
+from ...results.variables import describe
+from ..digest import unit_of
+from ..parameters import Parameter, describe_parameters
+from .goals import PROFILE_MISFIT, Goal, Limit, Values
+from .search import Trial
+
+#: A limit binds if the best point is within this share of it.
+_BINDING = 0.01
+_OWN = {
+    PROFILE_MISFIT: ("kg m-3", "RMS miss of the density profile"),
+    "feasible": ("1", "Whether every limit is kept"),
+    "limit": ("1", "Limit"),
+    "limit_units": ("1", "Units of the limit"),
+    "limit_bound": ("1", "Bound, in limit_units"),
+    "limit_value": ("1", "Value at the best point, in limit_units"),
+    "limit_margin": ("1", "Share by which the limit is kept"),
+    "limit_binds": ("1", "Whether the limit holds the optimum back"),
+    "trial": ("1", "Run of the search"),
+    "trial_value": ("1", "Value tried, in parameter_units"),
+    "trial_feasible": ("1", "Whether the run kept every limit"),
+    "trial_reason": ("1", "Why the run failed"),
+}
+
+
+def assemble(
+    goal: Goal, parameters: list[Parameter], best: Trial, trials: list[Trial], places: Array
+) -> xr.Dataset:
+    """Return the best point with its summary and limits, and every trial at its `places`."""
+    values = best.values or {}
+    keys = {each.key: each for each in parameters}
+    dataset = describe_parameters(
+        parameters,
+        value=[values[key] for key in keys],
+        **{name: [getattr(each, name) for each in parameters] for name in ("start", "low", "high")},
+    )
+
+    def add(name: str, dims: Any, data: Any, attrs: dict[str, str] | None = None) -> None:
+        is_text = name in ("limit", "limit_units", "trial_reason")
+        dataset[name] = (
+            dims,
+            np.array(data, object if is_text else None),
+            attrs or describe(name, _OWN),
+        )
+
+    def keeps_limits(trial: Trial) -> bool:
+        return trial.values is not None and bool((goal.margins(trial.values) >= 0).all())
+
+    of_objective = keys[goal.name].attrs if goal.name in keys else describe(goal.name, _OWN)
+    add("objective", (), values[goal.name], of_objective)
+    add("feasible", (), keeps_limits(best))
+    for name in (*SUMMARY, *(f"{name}_error" for name in SUMMARY)):
+        if name in values:
+            add(name, (), values[name])
+    add("trial", "trial", np.arange(1, len(trials) + 1))
+    add("trial_value", ("trial", "parameter"), places)
+    add(
+        "trial_objective",
+        "trial",
+        [(t.values or {}).get(goal.name, np.nan) for t in trials],
+        of_objective,
+    )
+    add("trial_feasible", "trial", list(map(keeps_limits, trials)))
+    add("trial_reason", "trial", [trial.reason for trial in trials])
+    if limits := _all_limits(goal, values):
+        margins = np.array([limit.margin(values) for limit in limits])
+        add("limit", "limit", list(map(str, limits)))
+        add("limit_units", "limit", [describe(limit.name)["units"] for limit in limits])
+        add("limit_bound", "limit", [limit.bound for limit in limits])
+        add("limit_value", "limit", [values[limit.name] for limit in limits])
+        add("limit_margin", "limit", margins)
+        add("limit_binds", "limit", margins < _BINDING)
+    dataset.attrs = {
+        "objective": goal.name,
+        "sense": "maximize" if goal.is_maximum else "minimize",
+        "reason": "" if keeps_limits(best) else _breaches(limits, values),
+    }
+    return dataset
+
+
+def _all_limits(goal: Goal, values: Values) -> list[Limit]:
+    """Return the user's limits, and those without which a time that they name never comes."""
+    names, implied = {goal.name, *(limit.name for limit in goal.limits)}, []
+    if names & {"time_to_cure", "earliest_opening"}:
+        implied.append(Limit("exit_cure", values["cured_at"], is_upper=False))
+    if "earliest_opening" in names:
+        implied.append(Limit("exit_gauge_pressure", values["blow_limit"], is_upper=True))
+    if "time_to_100" in names:
+        implied.append(Limit("peak_core_temperature", 100.0, is_upper=False))
+    return list(
+        dict.fromkeys([*goal.limits, *(each for each in implied if each.margin(values) < _BINDING)])
+    )
+
+
+def _breaches(limits: list[Limit], values: Values) -> str:
+    found = []
+    for limit in limits:
+        if limit.margin(values) < 0:
+            miss, unit = (
+                abs(values[limit.name] - limit.bound),
+                unit_of(describe(limit.name)["units"]),
+            )
+            found.append(
+                f"{limit} fails" + ("" if math.isnan(miss) else f" by {miss:.3g} {unit}".rstrip())
+            )
+    return (
+        f"No feasible point was found. At the nearest, {' and '.join(found)}. Widen the bounds, or "
+        "ease the limits."
+    )

@@ -1,0 +1,107 @@
+"""A batch of runs that is known in advance, and the axes that all their results share."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..case import Case
+from ..case.checks import doubts
+from ..errors import InputError, already_warned, warn
+from ..fem.mesh import build_mesh
+from ..integrators import stepper_class
+from ..results.summary import SUMMARY
+from ..results.variables import FIELDS
+
+MOST_RUNS = 100_000
+Index = tuple[int, ...]
+TEXTS = ("reason", "warnings", "status")
+_NUMBERS = (*SUMMARY, "ambient_pressure", "wall_time", "steps", "rhs_evaluations")
+_CORE = (
+    "core_temperature",
+    "core_moisture_content",
+    "core_gas_pressure",
+    "core_cure",
+    "mean_moisture_content",
+)
+_OF_CLOSING = ("gap", "press_pressure", "thickness")
+
+
+class Plan:
+    """Runs along some dimensions, each with its changes to a case. Making one validates them all.
+
+    `inspect` is shown each run's case on the way.
+
+    Attributes
+    ----------
+    numbers, histories, fields : tuple of str
+        The variables that are kept of each run.
+    axes : dict
+        For each axis of the fields, the most nodes that a run has. Empty without fields.
+    first_mesh : dict
+        The nodes of the first run, and of all the others if they have the `same_mesh`.
+    """
+
+    def __init__(
+        self, base: Case, sizes: dict[str, int], changes: Callable[[Index], dict[str, Any]],
+        with_fields: bool, inspect: Callable[[Index, Case], None],
+    ) -> None:  # fmt: skip
+        self.base, self.sizes, self._changes = base, sizes, changes
+        self.same_mesh = True
+        self.axes: dict[str, int] = {}
+        self.first_mesh: dict[str, Array] = {}
+        found, has = dict[str, None](), set[str]()
+        for index in self.indices():
+            case = self.case(index)
+            stepper_class(case.solver.method, case.solver.binding)
+            inspect(index, case)
+            found |= dict.fromkeys(doubts(case))
+            has |= {name for name in ("resin", "press", "line") if getattr(case, name)}
+            has |= {"tolerance"} if case.mesh.tolerance else set()
+            if with_fields:
+                self._include_mesh(case)
+        self._choose_variables(has, with_fields)
+        for doubt in list(found)[:10]:
+            warn(doubt)
+
+    def _choose_variables(self, has: set[str], with_fields: bool) -> None:
+        def present(*names: str) -> tuple[str, ...]:
+            return tuple(name for name in names if "resin" in has or not name.endswith("cure"))
+
+        def errors(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(f"{name}_error" for name in names if "tolerance" in has)
+
+        core = present(*_CORE) + _OF_CLOSING * ("press" in has)
+        self.numbers = _NUMBERS + errors(SUMMARY)
+        self.histories = (
+            *core,
+            *errors(core),
+            "platen_temperature",
+            *["distance"] * ("line" in has),
+        )
+        self.fields = present(*FIELDS, *["dry_density", "height"] * ("press" in has)) * with_fields
+
+    def indices(self) -> Iterator[Index]:
+        """Yield the place of each run."""
+        return itertools.product(*map(range, self.sizes.values()))
+
+    def case(self, index: Index) -> Case:
+        """Return the case of one run."""
+        changes = self._changes(index)
+        try:
+            with already_warned():
+                return self.base.replace(changes)
+        except InputError as error:
+            chosen = ", ".join(f"{key} = {value!r:.60}" for key, value in changes.items())
+            raise InputError(f"With {chosen}: {error}") from None
+
+    def _include_mesh(self, case: Case) -> None:
+        axes = dict(reversed(build_mesh(case).axes.items()))
+        self.first_mesh = self.first_mesh or axes
+        if axes.keys() != self.first_mesh.keys():
+            raise InputError("Fields of different shapes cannot share a dataset. Leave them out.")
+        for name, nodes in axes.items():
+            self.axes[name] = max(self.axes.get(name, 0), len(nodes))
+            self.same_mesh &= np.array_equal(nodes, self.first_mesh[name])

@@ -1,0 +1,55 @@
+"""Vary case keys over a grid."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from ...case import CaseLike, as_case
+from ...simulation import Progress
+from ...storage.files import PathLike
+from ..batch import Machines, run_batch
+from .grid import plan_grid
+
+
+def sweep(
+    case: CaseLike,
+    vary: Mapping[str, Iterable[Any]],
+    store: PathLike | None = None,
+    *,
+    fields: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Run every combination of some keys' values.
+
+    Parameters
+    ----------
+    case : Case, str or path
+    vary : mapping
+        Values by dotted key, such as ``{"board.moisture": [8, 10, 12]}``.
+    store : str or path, optional
+        A zarr store to fill in. If it holds this same sweep, unfinished, the sweep goes on.
+    fields : bool
+        Whether to keep whole fields, beside the summaries and core histories.
+    workers : int, optional
+        Processes on this machine; one for each core by default.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on instead.
+    client : distributed.Client, optional
+        Or a client of one.
+    overwrite : bool
+        Whether to start afresh over an earlier result at `store`.
+    progress : callable, optional
+        Called with the number of runs done and their total.
+
+    Returns
+    -------
+    xarray.Dataset
+        With a dimension for each key. A run that failed has NaN values and a ``reason``.
+    """
+    plan, labels = plan_grid(as_case(case), vary, fields)
+    return run_batch(plan, labels, store, Machines(workers, scheduler, client), overwrite, progress)

@@ -1,0 +1,51 @@
+"""The study's findings in words."""
+
+import xarray as xr
+
+from ..digest import Digest, Table, number
+
+TITLE = "Parameter sweep"
+
+
+def rows(study: xr.Dataset) -> list[str]:
+    """Return the dimensions along which a CSV file has its rows."""
+    return list(map(str, study["status"].dims))
+
+
+_MOST_ROWS = 200
+_COLUMNS = {
+    "time_to_100": ("Core at 100 °C (s)", 1.0),
+    "peak_core_gauge_pressure": ("Peak gauge (kPa)", 1e-3),
+    "final_moisture_content": ("Final moisture (%)", 1.0),
+    "earliest_opening": ("Earliest opening (s)", 1.0),
+    "peak_press_pressure": ("Peak press (MPa)", 1e-6),
+    "peak_density": ("Peak density", 1.0),
+}
+
+
+def digest(study: xr.Dataset) -> Digest:
+    """Return the findings."""
+    status = study["status"].compute()
+    needs = {"earliest_opening": "core_cure", "peak_press_pressure": "gap", "peak_density": "gap"}
+    names = [name for name in _COLUMNS if needs.get(name, name) in study]
+    table = study[[*names, "reason", "status"]].to_dataframe(status.dims).reset_index()
+
+    def keys(row: dict[str, object]) -> list[str]:
+        return [number(row[str(key)], "g")[:40] for key in status.dims]
+
+    rows = [
+        [*keys(row), *(number(row[n] * _COLUMNS[n][1], ".4g") for n in names), row["status"]]
+        for row in table.head(_MOST_ROWS).to_dict("records")  # type: ignore[arg-type]
+    ]
+    header = [
+        *(study[key].attrs["long_name"] for key in status.dims),
+        *(_COLUMNS[n][0] for n in names),
+        "Status",
+    ]
+    counts = ", ".join(f"{count} {name}" for name, count in table["status"].value_counts().items())
+    shown = f" The first {_MOST_ROWS} are listed." if len(table) > _MOST_ROWS else ""
+    failed = table[table["status"] == "failed"].head(10).to_dict("records")
+    failures = [f"{', '.join(keys(row))}: {row['reason']}" for row in failed]  # type: ignore[arg-type]
+    return Digest(
+        [Table("Runs", header, rows)], [f"{len(table)} runs: {counts}.{shown}", *failures]
+    )

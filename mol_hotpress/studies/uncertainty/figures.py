@@ -1,0 +1,89 @@
+"""The study's figures."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError
+from ...plots.style import (
+    COLOURS,
+    Axes,
+    Chart,
+    axes,
+    field_of,
+    finish,
+    label,
+    legend_below,
+    plain,
+    shown,
+)
+from .dataset import BANDED, analyse, headline_values
+
+
+def charts(study: xr.Dataset) -> Iterator[Chart]:
+    """Yield the report's charts."""
+    study = analyse(study)
+    for name in BANDED:
+        if name in study:
+            yield Chart(f"Band of {name}", partial(history_band, study, name))
+    names = headline_values(study)
+    for name in [name for name in names if study.variance_share.sel(quantity=name).notnull().all()][
+        :3
+    ]:
+        yield Chart(f"Ranking of the keys for {name}", partial(key_ranking, study, name))
+    for name in dict.fromkeys([*names[:1], *{"exit_gauge_pressure"} & set(names)]):
+        yield Chart(f"Histogram of {name}", partial(value_histogram, study, name))
+
+
+def history_band(study: xr.Dataset, name: str = "core_temperature", ax: Axes | None = None) -> Axes:
+    """Draw a core history's median, with the bands that hold 50 % and 95 % of the runs."""
+    ax, band = axes(ax), field_of(analyse(study), f"{name}_band")
+    lowest, low, median, high, highest = shown(band)
+    ax.fill_between(
+        band.time, lowest, highest, color=COLOURS[0], alpha=0.18, linewidth=0, label="95 %"
+    )
+    ax.fill_between(band.time, low, high, color=COLOURS[0], alpha=0.35, linewidth=0, label="50 %")
+    ax.plot(band.time, median, color=COLOURS[0], label="Median")
+    legend_below(ax)
+    return finish(ax, "Time (s)", label(band))
+
+
+def key_ranking(
+    study: xr.Dataset, name: str = "peak_core_gauge_pressure", ax: Axes | None = None
+) -> Axes:
+    """Draw each key's share of the variance of a value of the summary."""
+    ax, study = axes(ax), analyse(study)
+    if name not in study.quantity.values:
+        raise InputError(
+            f"{name!r} is not ranked. Choose from: {', '.join(study.quantity.values)}."
+        )
+    own = study[["variance_share", "total_variance_share"]].sel(quantity=name)
+    own = own.isel(parameter=np.argsort(own.variance_share.values))
+    keys = list(map(plain, own.parameter.values))
+    if own.total_variance_share.notnull().any():
+        ax.barh(
+            keys, 100 * own.total_variance_share, 0.6, color=COLOURS[5], label="With interactions"
+        )
+    ax.barh(keys, 100 * own.variance_share, 0.6, color=COLOURS[0], label="Alone")
+    ax.set_xlim(0, 100)
+    legend_below(ax)
+    return finish(ax, "Share of the variance (%)", "", study[name].attrs["long_name"])
+
+
+def value_histogram(
+    study: xr.Dataset, name: str = "exit_gauge_pressure", ax: Axes | None = None
+) -> Axes:
+    """Draw how a value of the summary is spread over the runs."""
+    ax, values = axes(ax), field_of(study, name).dropna("sample")
+    ax.hist(shown(values), "sqrt", color=COLOURS[0], edgecolor="white")
+    if name.endswith("gauge_pressure"):
+        ax.axvline(
+            np.nanmedian(shown(study.blow_limit)),
+            color=COLOURS[1],
+            linestyle="--",
+            label="Blow limit",
+        )
+    legend_below(ax)
+    return finish(ax, label(values), "Runs")

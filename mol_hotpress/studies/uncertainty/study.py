@@ -1,0 +1,99 @@
+"""Sample uncertain keys."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...case import Case, CaseLike, as_case
+from ...case.case import lasting, output_times
+from ...errors import InputError
+from ...results.reading import as_dataset
+from ...results.variables import describe, identity
+from ...simulation import Progress
+from ...storage.files import PathLike
+from ..batch import Machines, run_batch
+from ..parameters import changed, changes_for, describe_parameters
+from ..plan import MOST_RUNS, Plan
+from .dataset import OWN, analyse
+from .sampling import draw
+
+
+def uncertainty(
+    case: CaseLike,
+    vary: Mapping[str, tuple[Any, Any]] | None = None,
+    store: PathLike | None = None,
+    *,
+    fit: xr.Dataset | PathLike | None = None,
+    samples: int = 256,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Run a quasi-random sample of uncertain keys, and rank them by their effect.
+
+    Parameters
+    ----------
+    case : Case, str or path
+    vary : mapping, optional
+        The lowest and highest value of each key. It is drawn evenly between them or, if they are
+        positive and a factor of ten apart or more, evenly in its logarithm.
+    store : str or path, optional
+        A zarr store to fill in. If it holds this same study, unfinished, the study goes on.
+    fit : xarray.Dataset, str or path, optional
+        A fit, whose keys are drawn from its covariance.
+    samples : int
+        The number of runs. A power of two covers the ranges most evenly.
+    seed : int
+        Of the sequence's scrambling. It is kept in the result's attributes.
+    workers, scheduler, client, overwrite, progress
+        As for `sweep`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each run's summary and core histories along ``sample``; their quantiles and bands; the
+        ``blow_probability``; and each key's ``variance_share``.
+    """
+    case, fitted = as_case(case), None if fit is None else as_dataset(fit)
+    for name, value, low, high in (("samples", samples, 2, MOST_RUNS), ("seed", seed, 0, 2**32)):
+        if not isinstance(value, int | np.integer) or not low <= value <= high:
+            raise InputError(
+                f"{name} = {value!r} is not allowed. Give a whole number from {low} to {high}."
+            )
+    if fitted is not None and fitted.attrs.get("kind") != "fit":
+        raise InputError(
+            f"fit holds a {fitted.attrs.get('kind')}, not a fit. Give what `fit` wrote."
+        )
+    draws, longest = draw(case, vary or {}, fitted, int(samples), int(seed)), [0.0]
+
+    def inspect(index: tuple[int, ...], each: Case) -> None:
+        longest[0] = max(longest[0], each.cycle.duration)
+
+    plan = Plan(
+        case,
+        {"sample": int(samples)},
+        lambda i: changes_for(draws.parameters, draws.values[i]),
+        False,
+        inspect,
+    )
+    whole = case if longest[0] == case.cycle.duration else changed(case, lasting(case, longest[0]))
+    labels = describe_parameters(draws.parameters).assign(
+        sample=("sample", np.arange(samples), describe("sample", OWN)),
+        time=("time", output_times(whole), describe("time")),
+        sampled_value=(("sample", "parameter"), draws.values, describe("sampled_value", OWN)),
+        distribution=("parameter", np.array(draws.sources, object), describe("distribution", OWN)),
+    )
+    for parameter, values in zip(draws.parameters, draws.values.T, strict=True):
+        labels[parameter.key.replace(".", "_")] = ("sample", values, parameter.attrs)
+    labels.attrs = identity("uncertainty", case) | {
+        "seed": int(seed),
+        "independent": int(draws.are_independent),
+    }
+    return run_batch(
+        plan, labels, store, Machines(workers, scheduler, client), overwrite, progress, analyse
+    )

@@ -1,0 +1,70 @@
+"""The study's findings in words."""
+
+import numpy as np
+import xarray as xr
+
+from ...results.verdicts import FINISHED
+from ..digest import Digest, Table, number, unit_of
+from .dataset import analyse, headline_values
+
+TITLE = "Uncertainty"
+#: A ranking whose polynomial predicts less of the variance than this is called rough.
+_ROUGH = 0.9
+
+
+def rows(study: xr.Dataset) -> list[str]:
+    """Return the dimensions along which a CSV file has its rows."""
+    return ["sample"]
+
+
+def digest(study: xr.Dataset) -> Digest:
+    """Return the findings."""
+    study = analyse(study)
+    names, keys = headline_values(study), list(study.parameter.values)
+    finished = np.isin(study["status"].values, FINISHED)
+    spreads = [
+        [
+            f"{name} ({unit_of(study[name])})".removesuffix(" ()"),
+            *(number(value, ".5g") for value in study[f"{name}_quantiles"].values[::2]),
+            str(int(study[name].isnull().values[finished].sum()) or "-"),
+        ]
+        for name in names
+    ]
+    ranked = [name for name in names if study.variance_share.sel(quantity=name).notnull().all()]
+    shares = [
+        [name, *(f"{share:.0%}" for share in study.variance_share.sel(quantity=name).values)]
+        for name in ranked
+    ]
+    tables = [
+        Table(
+            "Keys",
+            ["Key", "Drawn from"],
+            [list(pair) for pair in zip(keys, study.distribution.values, strict=True)],
+        ),
+        Table("Spread", ["Value", "2.5 %", "Median", "97.5 %", "Runs without it"], spreads),
+        Table("Share of the variance that each key causes alone", ["Value", *keys], shares),
+    ]
+    verdict = [
+        f"{finished.sum()} of {len(finished)} runs finished, with seed {study.attrs['seed']}."
+    ]
+    if finished.any():
+        chance = study.blow_probability.item()
+        count = f"{round(chance * finished.sum())} of those open over the blow limit"
+        verdict.append(f"The chance of a blow is {chance:.1%}: {count}.")
+    verdict += [_advice(study, name) for name in ranked[:1]]
+    reasons = dict.fromkeys(study.reason.values[study["status"].values == "failed"])
+    return Digest(tables, verdict + [f"A run failed: {reason}" for reason in list(reasons)[:3]])
+
+
+def _advice(study: xr.Dataset, name: str) -> str:
+    own = study.sel(quantity=name)
+    first = own.isel(parameter=int(np.argmax(own.variance_share.values)))
+    advice = (
+        f"For {name}, {first.parameter.item()} is most worth measuring: it causes "
+        f"{first.variance_share.item():.0%} of the variance."
+    )
+    if not study.attrs["independent"]:
+        advice += " The fit's keys are correlated, so their shares overlap."
+    if own.variance_explained < _ROUGH:
+        advice += " The ranking is rough: take more samples."
+    return advice

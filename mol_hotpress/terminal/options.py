@@ -1,0 +1,77 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, BadParameter, Option
+from typer.core import TyperCommand
+
+if TYPE_CHECKING:
+    from ..case import Case
+
+CaseArgument = Annotated[
+    str, Argument(metavar="CASE", help="A case file, or the name of a bundled example.")
+]
+StoreArgument = Annotated[Path, Argument(metavar="OUT.zarr", help="A stored result.")]
+Output = Annotated[
+    Path | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="OUT.zarr",
+        help="Where to store it; named after the case by default.",
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key, as in board.moisture=9. Repeatable."),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Processes; one a core by default.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+
+#: The metavar of a repeated option that takes two values, and what joins them into one.
+PRESSING, JOINT = "CASE LOG", "\0"
+
+
+class Command(TyperCommand):
+    """A command whose `PRESSING` options take two values, for which Typer has no annotation."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Join each such pair, and parse as usual."""
+        flags = {flag for each in self.params if each.metavar == PRESSING for flag in each.opts}
+        words: list[str] = []
+        while args:
+            word, *args = args
+            if word.partition("=")[0] in flags:
+                word, *first = word.split("=", 1)
+                pair, args = (first + args)[:2], (first + args)[2:]
+                if len(pair) < 2 or any(each.startswith("--") for each in pair):
+                    raise BadParameter(f"{word} takes a case and its log.", ctx)
+                word = f"{word}={JOINT.join(pair)}"
+            words.append(word)
+        return super().parse_args(ctx, words)
+
+
+def listed(example: str, what: str) -> Any:
+    """Return an option that takes a list with commas."""
+    return Option(metavar="LIST", help=f"{what}, as in {example}.")
+
+
+def repeated(metavar: str, what: str) -> Any:
+    """Return an option that can be given many times."""
+    return Option(metavar=metavar, help=f"{what}. Repeatable.")
+
+
+def read_case(source: str, settings: list[str] | None) -> "Case":
+    """Return the case, with each ``--set`` applied."""
+    from ..case import load_case
+    from ..case.editing import parse_settings
+
+    return load_case(source, parse_settings(settings, "--set board.moisture=9"))
+
+
+def store_for(source: str, output: Path | None, suffix: str = "") -> Path:
+    """Return the given output, or one in the working folder named after the case."""
+    return output or Path(f"{Path(source).stem}{suffix}.zarr")
