@@ -45,7 +45,7 @@ class Corrector:
     def solve(
         self, time: float, predicted: Array, rate: Array, residual: Array, gamma: float
     ) -> Array | None:
-        """Return the solution, or None. The latest right-hand side was `rate`, at `predicted`."""
+        """Return the solution, or None. CVODE formed its `residual` with this `rate`."""
         self._change[:] = residual
         _fill_base(predicted, rate, self._change, gamma, self.base)
         self._quiet_steps -= 1
@@ -82,11 +82,9 @@ class Corrector:
         return False
 
     def _evaluate(self, time: float, gamma: float, is_first: bool) -> None:
-        """Find the residual, unless the one that came with the prediction will do."""
+        """Find the residual."""
         problem, state = self._problem, self._state
         is_quiet = self._quiet_steps > 0 or self._is_careful
-        if is_first and not (problem.relax_feeds_back or is_quiet):
-            return
         if is_first and problem.relax and problem.relax_feeds_back:
             problem.relax(time, state, self.base, gamma)
         if is_quiet:

@@ -107,11 +107,17 @@ class Cvode(Stepper):
             # CVODE is checking a solution that has been checked. It gets the rate that fits it.
             out[:] = (state - self._corrector.base) / self._gamma
             return
+        self._solved_at, self._predicted[:] = -1.0, state
         if self._stepping and elapsed > self._elapsed:
             self.tally.rejected_steps += elapsed < self._attempted
             self._attempted = elapsed
-        self._solved_at, self._predicted[:] = -1.0, state
-        out[:] = self._rhs(elapsed, self._predicted, self._rate)
+            # The corrector takes this rate out of the residual again, and evaluates its own. A
+            # large entry keeps GMRES from finding the step solved before the corrector sees it.
+            self._rate.fill(0.0)
+            self._rate[0] = 10 * self.problem.scale[0] / (elapsed - self._elapsed)
+            out[:] = self._rate
+        else:
+            out[:] = self._rhs(elapsed, self._predicted, self._rate)
 
     def on_product(self, out: Array) -> None:
         """Give GMRES a product that leaves its vector as it is."""

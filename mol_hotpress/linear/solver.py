@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..fem.points import Point
-from ..physics.gas import air_density
 from ..submodels.base import Correction
 from ..system import Discretization
 from .levels import Hierarchy
 from .multigrid import Krylov, factor_lines, iterate
-from .transfer import from_balances, to_balances
+from .transfer import add_air, from_balances, to_balances
 
 _MOST_CYCLES, _RESTART = 40, 12
 #: The usual sizes of the temperature in K and of the pressures in Pa, for the norm.
@@ -114,9 +112,7 @@ class BalanceSolver:
         wanted, balances = self._expected if refining else self._settled, self._balances
         if wanted is not None and balances.case.model.air:
             self._system.equilibrate(time, state)
-            now, nodes = Point(*balances.work.points), balances.nodes
-            missing = air_density(wanted - now.pressure, now.temperature)
-            state[balances.air.entries] += missing * nodes.pores / nodes.target_pores
+            add_air(balances.nodes, balances.work.points, wanted, balances.air.entries, state)
 
     def _iterate(self, tolerance: float, refining: bool) -> bool:
         size, cycles = iterate(

@@ -122,3 +122,12 @@ def from_balances(
         sensible += work.heat_capacity[i] * missing[HEAT] + work.wetting_heat[i] * missing[WATER]
         carried_to_held += enthalpy if held[i] else 0.0
     return all_water, all_air, sensible, carried, carried_to_held
+
+
+@kernel
+def add_air(nodes: Nodes, points: Array, pressure: Array, entries: Array, state: Array) -> None:
+    """Add to the air's `entries` of a state what brings each node to this gas pressure."""
+    for node, entry in enumerate(entries):
+        now = point_at(points, node)
+        missing = gas.air_density(pressure[node] - now.pressure, now.temperature)
+        state[entry] += missing * nodes.pores[node] / nodes.target_pores[node]
