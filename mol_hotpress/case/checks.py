@@ -146,7 +146,9 @@ def _of_times(case: "Case") -> list[str]:
     duration, found = case.cycle.duration, []
     for key, _ in case.logs:
         points = value_at(case, key) if key.startswith(("platen.", "press.")) else None
-        if isinstance(points, tuple) and (first := points[0][0]) > _LATE_START * duration:
+        # The first gap is the mat's height, so no start of that log is late by little.
+        allowed = 0 if key == "press.gap" else _LATE_START * duration
+        if isinstance(points, tuple) and (first := points[0][0]) > allowed:
             found.append(
                 f"The log of {key} begins at {first:g} s, in a cycle of {duration:g} s, so its "
                 f"first value is held until then. If the cycle begins with the log, add "

@@ -11,7 +11,7 @@ from ..decoding import decode, detect_encoding, read_bytes
 from ..errors import InputError, suggest, warn
 from .case import Case
 from .editing import with_changes
-from .references import read_references
+from .references import as_reference, read_references
 
 CaseLike: TypeAlias = Case | str | os.PathLike[str]
 
@@ -32,7 +32,8 @@ def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
     source : str or path
         A TOML file, or the name of a bundled example.
     changes : mapping, optional
-        Dotted keys to set before validation, as for `Case.replace`.
+        Dotted keys to set before validation, as for `Case.replace`. A file that they name is sought
+        beside the case, and then in the working folder.
 
     Returns
     -------
@@ -54,7 +55,17 @@ def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
             f"{path} is not valid TOML: {error}. Write key = value, with a decimal point, and "
             'put text and units in straight quotes: thickness = "15 mm".'
         ) from None
-    return Case(**read_references(with_changes(description, changes or {}), path.parent))
+    changes = {key: _located(value, path.parent) for key, value in (changes or {}).items()}
+    return Case(**read_references(with_changes(description, changes), path.parent))
+
+
+def _located(value: Any, folder: Path) -> Any:
+    """Return a change, with the whole path of a file that only the working folder has."""
+    reference = as_reference(value)
+    file = str(reference.get("file", "")) if reference else ""
+    if reference and os.path.isfile(file) and not os.path.exists(folder / file):
+        return {**reference, "file": os.path.abspath(file)}
+    return value
 
 
 def _warn_if_garbled(data: bytes, text: str, path: Path) -> None:

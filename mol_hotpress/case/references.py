@@ -104,7 +104,7 @@ def read_references(description: dict[str, Any], folder: Path) -> dict[str, Any]
     for key, kind in _KINDS.items():
         table, name = key.split(".")
         keys = description.get(table)
-        reference = _as_reference(keys.get(name)) if isinstance(keys, dict) else None
+        reference = as_reference(keys.get(name)) if isinstance(keys, dict) else None
         if reference is not None:
             try:
                 log = _read(reference, kind, folder, on_line=bool(description.get("line")))
@@ -116,7 +116,8 @@ def read_references(description: dict[str, Any], folder: Path) -> dict[str, Any]
     return description
 
 
-def _as_reference(value: Any) -> Mapping[str, Any] | None:
+def as_reference(value: Any) -> Mapping[str, Any] | None:
+    """Return the keys of a value that refers to a file, or None."""
     is_name = isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
     if is_name or isinstance(value, os.PathLike):
         return {"file": value}

@@ -160,8 +160,9 @@ def _filled(table: Table, rows: Rows, first_line: int) -> Table:
         elif row in repeated or str(cell_at(row, 0)).startswith("#") or not any(row):
             continue
         elif not (is_value(along) or is_blank(along)):
-            # A footer, unless data follows it.
-            last_words = last_words or ((line, along) if table.rows else None)
+            # A footer, unless data follows it. Above the data it may be a row such as "Max".
+            if table.rows or re.search(r"(?<![\w^/-])\d", str(along)):
+                last_words = last_words or (line, along)
         elif last_words and is_value(along):
             raise InputError(
                 f"{path}, row {last_words[0]}: {last_words[1]!r} is not a number or a time. "
