@@ -33,7 +33,7 @@ from ..physics.steam import saturation_pressure
 from .base import Correction, Slopes, Submodel
 from .platens import platen_schedules
 
-_LAYER = 1e-6  # m
+LAYER = 1e-6  # m
 #: In m². Beside a mat more permeable than this, such as a loose one, a pascal of noise would blow
 #: enough gas through the layer to upset the composition. So it is thinner for diffusion.
 _PERMEABLE = 1e-10
@@ -106,7 +106,7 @@ class Edge(_Opening):
             )
             for name, x in mesh.plane.items()
         )
-        self._open(edge, edge, ALONG_NODE, np.asarray(lengths)[edge] / _LAYER)
+        self._open(edge, edge, ALONG_NODE, np.asarray(lengths)[edge] / LAYER)
 
 
 class OpenFaces(_Opening):
@@ -126,7 +126,7 @@ class OpenFaces(_Opening):
         nodes, self._is_top = balances.face[inner], balances.face_is_top[inner]
         outermost = nodes - self._is_top
         elements = balances.elements
-        self._geometry = elements.area[nodes] * elements.height[outermost] / _LAYER
+        self._geometry = elements.area[nodes] * elements.height[outermost] / LAYER
         self._open(nodes, outermost, THROUGH, np.zeros(len(nodes)))
         self._periods = (*self.case.vent, *self.case.steam)
         self._opens_at = self.case.cycle.opens_at or math.inf

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 
 import numpy as np
 import psutil
@@ -122,6 +123,51 @@ def test_a_local_worker_that_dies_loses_only_its_own_job():
     outcomes = dict(run_on_cores(lambda n: os._exit(1) if n == 1 else 10 * n, jobs, 2))
     assert isinstance(outcomes.pop(1), Exception)
     assert outcomes == {0: 0, 2: 20, 3: 30}
+
+
+@pytest.fixture
+def threads(tmp_path):
+    """A Dask client whose scheduler and worker live in this process."""
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **options
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_a_worker_of_another_version_or_none_is_refused(threads, monkeypatch):
+    monkeypatch.setattr(hp, "__version__", "0.0.1")
+    with pytest.raises(hp.InputError, match=r"has mol-hotpress 0\.0\.1"):
+        hp.sweep(slab(), {"board.moisture": [7]}, client=threads)
+    monkeypatch.setitem(sys.modules, "mol_hotpress", None)
+    with pytest.raises(hp.InputError, match="has no mol-hotpress"):
+        hp.sweep(slab(), {"board.moisture": [7]}, client=threads)
+
+
+def test_a_cluster_without_workers_says_so(threads, monkeypatch):
+    monkeypatch.setattr("mol_hotpress.studies.cluster.PATIENCE", 0.5)
+    threads.cluster.scale(0)
+    wait_until(lambda: not threads.nthreads())
+    with (
+        pytest.warns(hp.HotpressWarning, match="no workers"),
+        pytest.raises(hp.InputError, match="dask worker"),
+    ):
+        hp.sweep(slab(), {"board.moisture": [7]}, client=threads)
+
+
+def test_a_lost_scheduler_says_how_to_continue(threads, tmp_path):
+    vary, store = {"board.moisture": list(range(4, 14))}, tmp_path / "sweep.zarr"
+
+    def close(done, _):
+        if done == 2:
+            threads.shutdown()
+
+    with pytest.raises(hp.HotpressError, match=r"scheduler was lost.*repeat the call"):
+        hp.sweep(slab(), vary, store, client=threads, progress=close)
+    assert (hp.sweep(slab(), vary, store, workers=1)["status"] == "complete").all()
 
 
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):

@@ -44,6 +44,8 @@ class Pressing:
         self._fixed: dict[str, Any] = {"cycle.stop_when": None, "output.times": frames.tolist()}
         if self.scan is None:  # A scan shows the end of the whole cycle.
             self._fixed |= lasting(self.case, float(self.times[-1]))
+            if (self.case.cycle.opens_at or 0) > self.times[-1]:
+                self._fixed["cycle.opens_at"] = None
 
     @property
     def series(self) -> list[tuple[str, str, Array]]:
@@ -58,7 +60,7 @@ class Pressing:
     def predict(self, changes: dict[str, Any]) -> tuple[list[Array], str]:
         """Return the model's value for each reading of `series`, and the runs' warnings."""
         assert self.recipe is not None
-        rtol = _RTOL * (10 if self.case.mesh.tolerance else 1)
+        rtol = _RTOL * (10 if self.case.mesh.tolerance or self.case.press else 1)
         tighter = {"solver.rtol": min(self.case.solver.rtol, rtol)}
         case = changed(self.case, self._fixed | changes | tighter)
         totals = [np.zeros(len(readings)) for _, _, readings in self.series]

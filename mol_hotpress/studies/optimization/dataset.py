@@ -78,7 +78,7 @@ def assemble(
         add("limit_bound", "limit", [limit.bound for limit in limits])
         add("limit_value", "limit", [values[limit.name] for limit in limits])
         add("limit_margin", "limit", margins)
-        add("limit_binds", "limit", margins < _BINDING)
+        add("limit_binds", "limit", [_binds(limit, values) for limit in limits])
     dataset.attrs = {
         "objective": goal.name,
         "sense": "maximize" if goal.is_maximum else "minimize",
@@ -96,9 +96,13 @@ def _all_limits(goal: Goal, values: Values) -> list[Limit]:
         implied.append(Limit("exit_gauge_pressure", values["blow_limit"], is_upper=True))
     if "time_to_100" in names:
         implied.append(Limit("peak_core_temperature", 100.0, is_upper=False))
-    return list(
-        dict.fromkeys([*goal.limits, *(each for each in implied if each.margin(values) < _BINDING)])
-    )
+    return list(dict.fromkeys([*goal.limits, *(each for each in implied if _binds(each, values))]))
+
+
+def _binds(limit: Limit, values: Values) -> bool:
+    """Allow for the value's own error, which the search keeps in reserve."""
+    error = np.nan_to_num(values.get(f"{limit.name}_error", 0.0))
+    return bool(limit.margin(values) < _BINDING + 2 * error / limit.size)
 
 
 def _breaches(limits: list[Limit], values: Values) -> str:

@@ -1,0 +1,87 @@
+"""The search for the best cycle."""
+
+import numpy as np
+import pytest
+from support import CLOSING, RESIN, disc, slab
+
+import mol_hotpress as hp
+from mol_hotpress.studies.optimization import study
+
+pytestmark = pytest.mark.filterwarnings("error::mol_hotpress.HotpressWarning")
+SMALL = {"mesh.thickness_elements": 4, "mesh.plane_elements": 2, "resin": RESIN}
+CASE = disc(SMALL | {"platen.temperature": 180, "cycle.duration": 300, "output.interval": 100})
+FREE = {"platen.temperature": (150, 230), "board.moisture": (5, 13)}
+GOAL = {"minimize": "earliest_opening", "workers": 1}
+
+
+def test_the_optimum_beats_a_sweep_in_fewer_runs(tmp_path):
+    limits = {"peak_core_gauge_pressure": (None, "60 kPa")}
+    best = hp.optimize(CASE, FREE, tmp_path / "best.zarr", limits=limits, **GOAL)
+    grid = hp.sweep(CASE, {key: np.linspace(*each, 15) for key, each in FREE.items()}, workers=1)
+    assert best.objective <= grid.earliest_opening.where(grid.peak_core_gauge_pressure <= 6e4).min()
+    assert best.attrs["runs"] < 225
+    assert best.limit_binds.sel(limit="peak_core_gauge_pressure <= 60000")
+    again = hp.simulate(tmp_path / "best.toml").hotpress.summary()
+    assert again.earliest_opening.item() == pytest.approx(best.objective.item(), abs=0.05)
+    assert again.peak_core_gauge_pressure < 6e4 * 1.0001
+
+
+def test_nothing_feasible_names_the_limit_and_the_miss():
+    with pytest.warns(hp.HotpressWarning, match=r"final_moisture_content <= 1 fails by \d"):
+        best = hp.optimize(
+            CASE, {"platen.temperature": (150, 170)},
+            limits={"final_moisture_content": (None, 1)}, **GOAL,
+        )  # fmt: skip
+    assert not best.feasible
+    assert best.value.item() == pytest.approx(170, abs=0.1)
+
+
+def test_failed_runs_do_not_end_the_search(monkeypatch):
+    measure = study.measure
+
+    def failing(case, *rest):
+        return hp.HotpressError("mine") if case.board.moisture < 8 else measure(case, *rest)
+
+    monkeypatch.setattr(study, "measure", failing)
+    best = hp.optimize(CASE, {"board.moisture": (5, 13)}, minimize="board.moisture", workers=1)
+    assert "mine" in best.trial_reason
+    assert 8 <= best.value.item() < 8.2
+
+
+def test_an_interrupted_search_keeps_its_best_point(tmp_path):
+    def interrupt(done, _):
+        if done == 12:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        hp.optimize(CASE, FREE, tmp_path / "best.zarr", progress=interrupt, **GOAL)
+    kept = hp.open_result(tmp_path / "best.zarr")
+    assert kept.attrs["status"] == "interrupted"
+    assert kept.objective == kept.trial_objective.min()
+    assert hp.load_case(tmp_path / "best.toml").board.moisture == kept.value[1]
+
+
+def test_a_point_of_the_gap_is_found_from_a_target_profile():
+    case = slab(CLOSING | {"cycle.duration": 60})
+    profile = hp.simulate(case.replace({"press.gap.2.0": 35})).hotpress.density_profile()
+    target = np.transpose([profile.height, profile])
+    best = hp.optimize(case, {"press.gap.2.0": (12, 55)}, profile=target, workers=1)
+    assert best.value.item() == pytest.approx(35, abs=1.5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--free=platen.temperature=230,150", "--minimize=time_to_100"], "bounds"),
+        (["--free=platen.temprature=150,230", "--minimize=time_to_100"], "Did you mean"),
+        (["--free=board.moisture=5,9", "--minimize=time_to_10"], "Did you mean"),
+        (["--free=board.moisture=5,9", "--minimize=earliest_opening"], "resin"),
+        (["--free=board.moisture=5,9"], "objective"),
+        (["--free=board.moisture=5,9", "--minimize=time_to_100", "--limit=cure"], "not a limit"),
+    ],
+)
+def test_bad_input(arguments, words, cli, tmp_path):
+    done = cli("optimize", "sealed_slab", *arguments)
+    assert done.status == 2
+    assert words in done.err
+    assert not list(tmp_path.glob("*.zarr"))
