@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import assert_balanced, disc, expected, gap
+from support import ROOT, assert_balanced, disc, expected, gap
 
 import mol_hotpress as hp
 from mol_hotpress.physics.steam import saturation_pressure, steam_laws
@@ -94,3 +94,39 @@ def test_a_hotter_platen_shortens_the_plateau():
 def test_plateau_and_peak_pressure_follow_the_saturation_curve(density):
     pressure, temperature, _ = plateau({"board.dry_density": density})
     assert 0.85 < pressure / saturation_pressure(steam_laws("paper"), temperature) < 1.01
+
+
+#: The error allowed in each variable, and whether it is relative.
+BOUNDS = {
+    "core_temperature": (0.5, False),
+    "core_moisture_content": (0.15, False),
+    "mean_moisture_content": (0.15, False),
+    "core_gas_pressure": (0.02, True),
+    "core_cure": (0.01, False),
+    "thickness": (0.002, True),
+    "core_density": (0.005, True),
+    "peak_density": (0.015, True),
+    "highest_moisture": (1.5, False),
+}
+
+
+@pytest.mark.parametrize("name", ["wet_cooled", "closing_panel", "belt_press", "steam_injection"])
+def test_reference_cycles(name, binding):
+    wanted = expected(name)
+    case = hp.load_case(ROOT / f"tests/reference/{name}.toml", {"solver.binding": binding})
+    ds = hp.simulate(case).sel(time=wanted["time"])
+    ds["highest_moisture"] = ds.moisture_content.max(ds.moisture_content.dims[1:])
+    for variable in BOUNDS.keys() & wanted.keys():
+        bound, is_relative = BOUNDS[variable]
+        bound *= (
+            2
+            if name == "steam_injection"
+            and variable.startswith("core")
+            and variable != "core_density"
+            else 1
+        )
+        error = (ds[variable] - wanted[variable]) / (wanted[variable] if is_relative else 1)
+        assert gap(error, 0) < bound, variable
+    if stress := wanted.get("mat_stress"):
+        assert (abs(ds.mat_stress - stress) < np.maximum(0.02 * np.array(stress), 1e4)).all()
+    assert_balanced(ds)

@@ -132,15 +132,16 @@ def test_what_is_no_result_is_refused(tmp_path):
         hp.resume(tmp_path)
 
 
-def unpacked(kind, folder):
-    shutil.unpack_archive(FIXTURES / f"format-1-{kind}.zip", folder / "old.zarr")
+def unpacked(kind, folder, version=1):
+    shutil.unpack_archive(FIXTURES / f"format-{version}-{kind}.zip", folder / "old.zarr")
     return folder / "old.zarr"
 
 
-def test_a_run_of_format_1_opens_and_resumes(tmp_path):
-    store = unpacked("run", tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_of_each_format_opens_and_resumes(version, tmp_path):
+    store = unpacked("run", tmp_path, version)
     old = hp.open_result(store).load()
-    assert old.attrs["format_version"] == 1
+    assert old.attrs["format_version"] == version
     assert gap(old.temperature, hp.simulate(old.hotpress.case).temperature) < 0.05
     assert old.hotpress.summary().end_time == 40
     resumed = hp.resume(store, 80)
@@ -148,16 +149,18 @@ def test_a_run_of_format_1_opens_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"),
+    ("kind", "name", "version"),
     [
-        ("comparison", "temperature_error"),
-        ("convergence", "core_temperature_error"),
-        ("sweep", "core_temperature"),
-        ("fit", "value"),
+        *(("comparison", "temperature_error", version) for version in (1, 2)),
+        *(("convergence", "core_temperature_error", version) for version in (1, 2)),
+        *(("sweep", "core_temperature", version) for version in (1, 2)),
+        *(("fit", "value", version) for version in (1, 2)),
+        ("optimization", "objective", 2),
+        ("uncertainty", "core_temperature_band", 2),
     ],
 )
-def test_studies_of_format_1_open_whole(kind, name, tmp_path):
-    old = hp.open_result(unpacked(kind, tmp_path)).load()
+def test_studies_of_each_format_open_whole(kind, name, version, tmp_path):
+    old = hp.open_result(unpacked(kind, tmp_path, version)).load()
     assert (old.attrs["kind"], old.hotpress.case.board.shape) == (kind, "disc")
     assert np.isfinite(old[name]).all()
     assert hp.export(old, tmp_path / "old.csv").read_text().count("\n") > 1
