@@ -1,17 +1,22 @@
 BIN := .venv/bin
 export PYTHON ?= python3
 
-.PHONY: run test bench figures setup setup-dev
+.PHONY: run test lowest bench figures setup setup-dev
 
 run: setup
 	$(BIN)/mol-hotpress run humphrey -o outputs/humphrey.zarr --overwrite
 	$(BIN)/mol-hotpress report outputs/humphrey.zarr
+	$(BIN)/mol-hotpress run closing_cycle -o outputs/closing_cycle.zarr --overwrite
+	$(BIN)/mol-hotpress report outputs/closing_cycle.zarr
 
 test: setup-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lowest: setup-dev
+	bash scripts/lowest.sh
 
 bench: setup-dev
 	$(BIN)/python -m benchmarks $(ONLY)
