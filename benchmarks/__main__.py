@@ -8,14 +8,26 @@ os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 from mol_hotpress.errors import already_warned, suggest
 
-from . import default_mesh, long_cycles, processes, profile, scaling, speed
+from . import (
+    default_mesh,
+    long_cycles,
+    presses,
+    processes,
+    profile,
+    scaling,
+    speed,
+    surveys,
+    tolerance,
+)
 
 BENCHMARKS = {
     "small": speed.small,
     "euler": speed.euler,
     "large": speed.large,
-    "band": speed.band,
     "box": speed.box,
+    "closing": presses.closing,
+    "laws": presses.laws,
+    "tolerance": tolerance.examples,
     "profile": profile.where_time_goes,
     "growth": scaling.growth,
     "largest": scaling.largest,
@@ -24,13 +36,20 @@ BENCHMARKS = {
     "sweep": processes.sweep,
     "streaming": long_cycles.streaming,
     "logs": long_cycles.logs,
+    "flushing": long_cycles.flushing,
+}
+#: These take longer, and run only if they are named.
+SURVEYS = {
     "mesh": default_mesh.survey,
+    "survey": surveys.every_board,
+    "tolerance-survey": surveys.tolerance,
 }
 
 if __name__ == "__main__":
-    for unknown in set(sys.argv[1:]) - BENCHMARKS.keys():
-        sys.exit(f"There is no benchmark {unknown!r}. {suggest(unknown, BENCHMARKS)}")
+    known = BENCHMARKS | SURVEYS
+    for unknown in set(sys.argv[1:]) - known.keys():
+        sys.exit(f"There is no benchmark {unknown!r}. {suggest(unknown, known)}")
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n## {name}\n", flush=True)
         with already_warned():
-            BENCHMARKS[name]()
+            known[name]()

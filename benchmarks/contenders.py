@@ -47,7 +47,7 @@ def scipy_bdf(case: hp.Case, with_jacobian: bool) -> Contender:
     return run
 
 
-def odes_band(case: hp.Case, seconds: float = 600) -> Contender:
+def odes_band(case: hp.Case, seconds: float = 300) -> Contender:
     """Return scikits.odes with its band solver and own Jacobian, given `seconds` for a run."""
     from scikits_odes_sundials.cvode import CVODE
 

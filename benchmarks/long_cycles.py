@@ -1,7 +1,10 @@
 """The memory of streaming, and the cost of a noisy log."""
 
+import os
 import tempfile
+from collections.abc import Callable
 from functools import partial
+from unittest import mock
 
 import numpy as np
 
@@ -15,12 +18,27 @@ _SMOOTH = [[0, 25], [120, 180], [3600, 180], [4200, 40], [7200, 40]]
 def streaming() -> None:
     """Print the peak memory and the time of streaming few frames and many."""
     header("Frames", "Peak memory (MB)", "Time for each frame (ms)")
-    for frames in (2000, 20_000, 60_000):
+    for frames in (2000, 20_000):
         with tempfile.TemporaryDirectory() as folder:
             statement = 'hp.simulate(hp.load_case("humphrey_air", given[0]), given[1])'
             given = [{"output.interval": 400 / frames}, f"{folder}/run.zarr"]
             seconds, peak = in_new_process(statement, given)
         row(frames, peak, 1e3 * seconds / frames)
+
+
+def flushing() -> None:
+    """Print what it costs a streamed run to force its files onto the disk."""
+
+    def run(case: hp.Case, fsync: Callable[[int], None]) -> None:
+        with tempfile.TemporaryDirectory(dir=".") as folder, mock.patch("os.fsync", fsync):
+            hp.simulate(case, f"{folder}/run.zarr")
+
+    header("Frames", "Time (s)", "Ratio to the same without flushing")
+    for frames in (8, 4000):
+        case = hp.load_case("humphrey_air", {"output": {"interval": 400 / frames}})
+        calls = [partial(run, case, os.fsync), partial(run, case, lambda file: None)]
+        flushed, unflushed = side_by_side(dict(enumerate(calls)), 7).values()
+        row(frames, flushed, flushed / unflushed)
 
 
 def _logged(case: hp.Case, points: int) -> hp.Case:
@@ -38,11 +56,10 @@ def logs() -> None:
         "smooth": smooth,
         "7,201 points": _logged(smooth, 7201),
         "72,001 points": _logged(smooth, 72_001),
-        "1,801 points, not simplified": _logged(raw, 1801),
         "7,201 points, not simplified": _logged(raw, 7201),
     }
     cores = {name: hp.simulate(case).core_temperature for name, case in cases.items()}
-    times = side_by_side({name: partial(hp.simulate, case) for name, case in cases.items()}, 3)
+    times = side_by_side({name: partial(hp.simulate, case) for name, case in cases.items()}, 1)
     header("Log", "Time (s)", "Ratio")
     for name, seconds in times.items():
         row(name, seconds, seconds / times["smooth"])

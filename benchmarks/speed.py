@@ -38,9 +38,10 @@ def loosest(run: Contender, exact: Array, target: float, first: float) -> tuple[
     return first / RUNG**rung, error(rung)
 
 
-def _race(
+def race(
     case: hp.Case, contenders: dict[str, Contender], rounds: int, target: float = 0.01
 ) -> None:
+    """Print each contender's time at the `target` error in K, and its ratio to the first's."""
     exact = ours(case)(1e-9)
     step, rtol = case.cycle.duration / 200, target / 10**2.5  # Where the searches begin.
     found = {
@@ -52,7 +53,8 @@ def _race(
         row(name, *found[name], seconds, seconds / next(iter(times.values())))
 
 
-def _begin(title: str) -> None:
+def begin(title: str) -> None:
+    """Begin the table of a race."""
     print(f"\n{title}\n")
     header("Contender", "rtol or step", "Error (K)", "Time (s)", "Ratio")
 
@@ -61,7 +63,6 @@ def _usual(case: hp.Case) -> dict[str, Contender]:
     return {
         "ours, scikits.odes": ours(case, binding="scikits.odes"),
         "ours, scikit-sundae": ours(case, binding="scikit-sundae"),
-        "SciPy BDF, our pattern": scipy_bdf(case, with_jacobian=False),
         "SciPy BDF, our Jacobian": scipy_bdf(case, with_jacobian=True),
     }
 
@@ -70,44 +71,37 @@ def small() -> None:
     """Race the adaptive contenders on 20 × 20 elements."""
     for name in CASES:
         case = on_mesh(name, 20)
-        _begin(f"{name}, 20 × 20")
-        more = {"ours, SuperLU": ours(case, linear_solver="superlu"), "odes band": odes_band(case)}
-        _race(case, _usual(case) | more, rounds=5)
+        begin(f"{name}, 20 × 20")
+        more = {
+            "SciPy BDF, our pattern": scipy_bdf(case, with_jacobian=False),
+            "ours, SuperLU": ours(case, linear_solver="superlu"),
+            "odes band": odes_band(case),
+        }
+        race(case, _usual(case) | more, rounds=5)
 
 
 def euler() -> None:
     """Race backward Euler at 0.1 K: as the paper has it, and with a lax Newton tolerance."""
     for name in CASES:
         case = on_mesh(name, 20)
-        _begin(f"{name}, 20 × 20, at 0.1 K")
+        begin(f"{name}, 20 × 20, at 0.1 K")
         fixed = partial(ours, case, "step", method="backward-euler")
         both = {"backward Euler": fixed(), "backward Euler, lax": fixed(newton_tolerance=1e-2)}
-        _race(case, {"ours": ours(case)} | both, rounds=3, target=0.1)
+        race(case, {"ours": ours(case)} | both, rounds=1, target=0.1)
 
 
 def large() -> None:
     """Race SciPy on 80 × 80 elements."""
     for name in CASES:
-        _begin(f"{name}, 80 × 80")
-        _race(on_mesh(name, 80), _usual(on_mesh(name, 80)), rounds=3)
-
-
-def band() -> None:
-    """Race scikits.odes as it comes on 80 × 80 elements, if a run takes under ten minutes."""
-    for name in CASES:
-        case = on_mesh(name, 80)
-        _begin(f"{name}, 80 × 80")
-        try:
-            _race(case, {"ours": ours(case), "odes band": odes_band(case)}, rounds=1)
-        except TimeoutError as error:
-            print(f"The band solver {error}.")
+        begin(f"{name}, 80 × 80")
+        race(on_mesh(name, 80), _usual(on_mesh(name, 80)), rounds=1)
 
 
 def box() -> None:
     """Race SciPy on a quarter board of 16 × 16 × 16 elements, over the start of a cycle."""
     case = quarter_board().replace({"cycle.duration": 10, "output.interval": 2})
-    _begin("humphrey_air as a rectangle, 16 × 16 × 16, 10 s")
-    _race(case, {"ours": ours(case), "SciPy BDF, our pattern": scipy_bdf(case, False)}, rounds=3)
+    begin("humphrey_air as a rectangle, 16 × 16 × 16, 10 s")
+    race(case, {"ours": ours(case), "SciPy BDF, our Jacobian": scipy_bdf(case, True)}, rounds=1)
 
 
 def quarter_board() -> hp.Case:

@@ -1,0 +1,65 @@
+"""What closing, the line, steam and users' laws cost."""
+
+import math
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import mol_hotpress as hp
+from mol_hotpress.physics import mat, sorption
+
+from .contenders import ours, scipy_bdf
+from .measuring import header, on_mesh, row, side_by_side
+from .speed import begin, race
+
+_REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+
+
+def _reference(name: str, elements: int) -> hp.Case:
+    return on_mesh(str(_REFERENCE / f"{name}.toml"), elements)
+
+
+def closing() -> None:
+    """Print the cost of each kind of press, and race SciPy on the one that closes."""
+    header("Mesh", "Closed (s)", "Closing over closed", "Line over closing", "Steam over closing")
+    times = {}
+    for elements in (20, 40):
+        closes = _reference("closing_panel", elements)
+        cases = {
+            "closed": closes.replace({"press": None}),
+            "closing": closes,
+            "line": _reference("belt_press", elements),
+            "steam": _reference("steam_injection", elements),
+        }
+        found = times[elements] = side_by_side(
+            {name: partial(hp.simulate, case) for name, case in cases.items()}, 3
+        )
+        ratios = (found[name] / found["closing"] for name in ("line", "steam"))
+        row(
+            f"{elements} × {elements}", found["closed"], found["closing"] / found["closed"], *ratios
+        )
+    for name in ("closed", "closing"):
+        exponent = math.log(times[40][name] / times[20][name], (41 / 21) ** 2)
+        print(f"\nThe {name} run's time grows as the nodes to the power {exponent:.2f}.")
+    case = _reference("closing_panel", 20)
+    begin("closing_panel, 20 × 20")
+    race(case, {"ours": ours(case), "SciPy BDF, our Jacobian": scipy_bdf(case, True)}, rounds=3)
+
+
+def laws() -> None:
+    """Print the cost of Python functions that equal the built-in laws, with making the case."""
+    case = on_mesh("humphrey_air", 20)
+    functions = {
+        "model.permeability": lambda density: mat.permeability(mat.PERMEABILITY, density),
+        "model.conductivity": lambda density: mat.conductivity(mat.CONDUCTIVITY, density),
+        "model.isotherm": sorption.glass,
+    }
+    calls = {
+        name: lambda changes=changes: hp.simulate(case.replace(changes)).temperature
+        for name, changes in {"built-in": {}, "functions": functions}.items()
+    }
+    difference = np.abs(calls["functions"]() - calls["built-in"]()).max().item()
+    times = side_by_side(calls, 15)
+    header("Ratio", "Largest difference (K)")
+    row(times["functions"] / times["built-in"], difference)

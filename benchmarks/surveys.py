@@ -1,0 +1,129 @@
+"""Random boards: that every one finishes, and that `mesh.tolerance` keeps its word."""
+
+from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import count, islice
+from multiprocessing import get_context
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+import mol_hotpress as hp
+from mol_hotpress.errors import already_warned
+
+from .boards import any_board, usual_board
+from .measuring import header, row
+
+BOARDS = 2000
+#: By name: the axes in the plane, the number of boards, and the tolerances in K.
+GROUPS = {
+    "Slabs": (0, 80, (0.5, 0.1, 0.02)),
+    "Discs and strips": (1, 20, (0.5, 0.1)),
+    "Discs and strips, tight": (1, 8, (0.02,)),
+}
+#: One board in this many is run again, at a tight tolerance.
+_SAMPLE = 12
+_BALANCES = ("water", "air", "energy")
+
+
+def _in_parallel(function: Any, seeds: Iterable[int]) -> list[Any]:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        return list(pool.map(function, seeds))
+
+
+def _finish(seed: int) -> dict[str, Any]:
+    case, began = any_board(seed), perf_counter()
+    found = {
+        "seed": seed,
+        "rtol": case.solver.rtol,
+        "must": case.model.air and case.model.energy == "conservative",
+        "closes": case.press is not None,
+    }
+    with already_warned():
+        try:
+            ds = hp.simulate(case)
+        except hp.SolverError as error:
+            return found | {"failure": str(error), "time": perf_counter() - began}
+        found |= {"time": ds.attrs["wall_time"]} | {k: ds.attrs[k] for k in ("steps", "rescues")}
+        found |= {name: abs(ds[f"{name}_balance_error"]).max().item() for name in _BALANCES}
+        if seed % _SAMPLE == 0 and found["must"]:
+            tight = hp.simulate(case.replace({"solver.rtol": max(case.solver.rtol / 100, 1e-8)}))
+            found["error"] = abs(ds.core_temperature - tight.core_temperature).max().item()
+    return found
+
+
+def every_board() -> None:
+    """Print how boards from the whole range fare."""
+    runs = _in_parallel(_finish, range(BOARDS))
+    header("Boards", "Count", "Failed", "Rescued", "Median steps", "Most", "Median (s)", "Most (s)")
+    for name, kind in {
+        "Closed, with air, conservative": lambda run: run["must"] and not run["closes"],
+        "Closing, with air, conservative": lambda run: run["must"] and run["closes"],
+        "No air, or the paper's energy form": lambda run: not run["must"],
+    }.items():
+        some = list(filter(kind, runs))
+        steps, times = _column(some, "steps"), _column(some, "time")
+        rescued = np.count_nonzero(_column(some, "rescues"))
+        row(
+            name, len(some), len(some) - len(steps), rescued, int(np.median(steps)), steps.max(),
+            np.median(times), times.max(),
+        )  # fmt: skip
+    print("\nWith air and the conservative form, the largest errors:\n")
+    header("rtol", *_BALANCES, "Sampled", "Core, median (K)", "Core, largest (K)")
+    for rtol in sorted({run["rtol"] for run in runs}, reverse=True):
+        some = [run for run in runs if run["must"] and run["rtol"] == rtol]
+        errors = _column(some, "error")
+        largest = (_column(some, name).max() for name in _BALANCES)
+        row(rtol, *largest, len(errors), np.median(errors), errors.max())
+    for run in runs:
+        if "failure" in run:
+            print(f"\nSeed {run['seed']}, after {run['time']:.1f} s: {run['failure']}")
+
+
+def _column(runs: list[dict[str, Any]], name: str) -> Any:
+    return np.array([run[name] for run in runs if name in run])
+
+
+def _exact_core(case: hp.Case) -> Any:
+    """Return the core temperature from two fine meshes of fixed grading, extrapolated."""
+
+    def run(n: int) -> Any:
+        through = n * (48 if case.board.plane_axes else 192)
+        mesh = {"thickness_elements": through, "plane_elements": 16 * n, "plane_grading": 16}
+        return hp.simulate(case.replace({"mesh": mesh, "solver.rtol": 1e-6})).core_temperature
+
+    coarse, fine = run(1), run(2)
+    return fine + (fine - coarse) / 3
+
+
+def _judge(tolerances: tuple[float, ...], seed: int) -> list[tuple[float, float]]:
+    """Return the true error and its estimate, for each tolerance."""
+    with already_warned():
+        case = usual_board(seed)
+        runs = [hp.simulate(case.replace({"mesh.tolerance": each})) for each in tolerances]
+        exact = _exact_core(case)
+    return [
+        (abs(ds.core_temperature - exact).max().item(), ds.core_temperature_error.max().item())
+        for ds in runs
+    ]
+
+
+def tolerance() -> None:
+    """Print the true errors of `mesh.tolerance` on usual boards."""
+    header(
+        "Boards", "Count", "Closing", "Tolerance (K)", "Within it", "Largest error over it",
+        "Median estimate over error",
+    )  # fmt: skip
+    for name, (axes, boards, tolerances) in GROUPS.items():
+        seeds = list(
+            islice((s for s in count() if usual_board(s).board.plane_axes == axes), boards)
+        )
+        closing = sum(usual_board(seed).press is not None for seed in seeds)
+        found = np.array(_in_parallel(partial(_judge, tolerances), seeds))
+        for wanted, (errors, estimates) in zip(tolerances, found.transpose(1, 2, 0), strict=True):
+            row(
+                name, boards, closing, wanted, np.sum(errors <= wanted), errors.max() / wanted,
+                np.median(estimates / errors),
+            )  # fmt: skip

@@ -1,0 +1,53 @@
+"""`mesh.tolerance` against the default mesh, at the default mesh's own error."""
+
+import statistics
+from functools import partial
+
+import mol_hotpress as hp
+from mol_hotpress.case.case import on_one_mesh
+
+from .measuring import header, on_mesh, row, side_by_side
+
+EXAMPLES = (
+    "three_layer_mat", "laboratory_panel", "industrial_board", "long_cycle", "closing_cycle",
+    "continuous_line", "preheated_mat",
+)  # fmt: skip
+_TOLERANCES = (2.0, 1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005)
+_FINER = 1.5
+
+
+def _race(name: str) -> float:
+    """Print and return the gain at the loosest tolerance that is as accurate as the default."""
+    case = hp.load_case(name)
+    default = on_one_mesh(case)
+    counts = {
+        f"mesh.{key}": round(_FINER * getattr(default.mesh, key))
+        for key in ("thickness_elements", "plane_elements")
+    }
+    coarse, fine = (hp.simulate(c).core_temperature for c in (default, default.replace(counts)))
+    exact = fine + (fine - coarse) / (_FINER**2 - 1)
+    allowed = abs(coarse - exact).max().item()
+    for tolerance in _TOLERANCES:
+        chosen = case.replace({"mesh.tolerance": tolerance})
+        if (error := abs(hp.simulate(chosen).core_temperature - exact).max().item()) <= allowed:
+            break
+    calls = {"default": partial(hp.simulate, default), "tolerance": partial(hp.simulate, chosen)}
+    slow, quick = side_by_side(calls, 1).values()
+    row(name, allowed, slow, tolerance, error, quick, slow / quick)
+    return slow / quick
+
+
+def examples() -> None:
+    """Print the gain on the examples, and the cost of a full-size board that closes."""
+    header("Example", "Default: K", "s", "Tolerance", "K", "s", "Gain")
+    print(f"\nThe median gain is {statistics.median(map(_race, EXAMPLES)):.2g}.")
+    board = hp.load_case("industrial_board", {"mesh.tolerance": 0.2})
+    thickness = board.board.thickness
+    gap = [[0, 4.5 * thickness], [12, 1.6 * thickness], [30, thickness]]
+    cases = (board.replace({"press.gap": gap}), on_mesh("humphrey_air", 40))
+    large, small = side_by_side(
+        {n: partial(hp.simulate, c) for n, c in enumerate(cases)}, 3
+    ).values()
+    print(
+        f"industrial_board, closing, at 0.2 K: {large / small:.2g} times humphrey_air on 40 × 40."
+    )
