@@ -31,6 +31,8 @@ _GRADINGS = {"thickness_grading": 6.0, "core_grading": 2.0, "plane_grading": 12.
 _ORDERLY = 1.5
 #: Without a checked order, the error is taken to be this many times the correction.
 _UNCHECKED = 2.0
+#: A step between layers leaves an error of first order. Refining by 1.5 shows only half of that.
+_LAYERED = 2.0
 #: The time stepping's error in K, for each unit of rtol.
 TIME_ERROR = 300.0
 #: Other gradings are tried from this level, if the error is still this many times too large; and
@@ -199,6 +201,8 @@ class _Ladder:
                 1 / _ORDERLY < sizes[0] / (gain * sizes[1] + 1e-300) < _ORDERLY
             )
             moved = blend((1, change), (1, direction.correction), (-1, earlier))
+            if direction.name == "thickness" and self._case.board.layers:
+                moved = blend((_LAYERED, moved))
             direction.doubts = [moved] + direction.doubts * (not direction.is_orderly)
         elif direction.name == "thickness":  # Two coarse meshes can agree there by chance.
             direction.doubts = []

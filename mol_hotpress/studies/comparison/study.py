@@ -27,9 +27,9 @@ from .variables import describe
 _DEFAULT_RTOLS = {
     "cvode": (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8),
     "scipy-bdf": (1e-3, 1e-4, 1e-5, 1e-6, 1e-7),
-    "scipy-radau": (1e-3, 1e-4, 1e-5, 1e-6),
+    "scipy-radau": (1e-3, 1e-5),
 }
-_DEFAULT_HALVINGS = 7
+_DEFAULT_HALVINGS = 6
 _AFFORDABLE_STEPS, _STABILITY_CHECKS = 200_000, 8
 _REFERENCE_RTOL, _CHECK_RTOL = 1e-10, 1e-8
 _WORK = ("wall_time", *(field.name for field in fields(Tally)))
