@@ -24,7 +24,6 @@ BENCHMARKS = {
     "small": speed.small,
     "euler": speed.euler,
     "large": speed.large,
-    "box": speed.box,
     "closing": presses.closing,
     "laws": presses.laws,
     "tolerance": tolerance.examples,

@@ -97,13 +97,6 @@ def large() -> None:
         race(on_mesh(name, 80), _usual(on_mesh(name, 80)), rounds=1)
 
 
-def box() -> None:
-    """Race SciPy on a quarter board of 16 × 16 × 16 elements, over the start of a cycle."""
-    case = quarter_board().replace({"cycle.duration": 10, "output.interval": 2})
-    begin("humphrey_air as a rectangle, 16 × 16 × 16, 10 s")
-    race(case, {"ours": ours(case), "SciPy BDF, our Jacobian": scipy_bdf(case, True)}, rounds=1)
-
-
 def quarter_board() -> hp.Case:
     """Return the paper's board, with air, as a rectangle of about the same area."""
     sizes = {"board.radius": None, "board.length": 0.6, "board.width": 0.42}

@@ -21,7 +21,6 @@ BOARDS = 2000
 GROUPS = {
     "Slabs": (0, 80, (0.5, 0.1, 0.02)),
     "Discs and strips": (1, 20, (0.5, 0.1)),
-    "Discs and strips, tight": (1, 8, (0.02,)),
 }
 #: One board in this many is run again, at a tight tolerance.
 _SAMPLE = 12

@@ -8,17 +8,24 @@ from edge_experiment import case_of
 from matplotlib.figure import Figure
 
 import mol_hotpress as hp
-from mol_hotpress.plots.style import COLOURS
-from mol_hotpress.report.gallery import Chart, charts, save
+from mol_hotpress.plots.images import save
+from mol_hotpress.plots.style import COLOURS, Chart
+from mol_hotpress.report.gallery import charts
 
 ROOT = Path(__file__).parents[1]
 
 
 def cycle(path: Path) -> None:
     """Draw the README's picture."""
-    run = hp.simulate(hp.load_case("humphrey_air", {"title": "A 15 mm board", "mesh": None}))
-    moisture = partial(hp.figures.thickness_profiles, run, "moisture_content")
-    save([charts(run)[0], Chart("Moisture", moisture)], path)
+    run = hp.simulate("closing_cycle")
+    drawn = (hp.figures.press_diagram, hp.figures.density_profile)
+    save([Chart(draw.__name__, partial(draw, run)) for draw in drawn], path)
+
+
+def line(path: Path) -> None:
+    """Draw the maps of the continuous press."""
+    run, fields = hp.simulate("continuous_line"), ("temperature", "gas_pressure")
+    save([Chart(field, partial(hp.figures.line_map, run, field)) for field in fields], path)
 
 
 def convergence(path: Path) -> None:
@@ -34,13 +41,13 @@ def comparison(path: Path) -> None:
 
 
 def sweep(path: Path) -> None:
-    """Draw the sweep of ``docs/sweeps.md``."""
+    """Draw the sweep of ``docs/studies.md``."""
     vary = {"board.moisture": [6, 8, 10, 12], "platen.temperature": [160, 180, 200]}
     save(charts(hp.sweep("humphrey_air", vary))[:2], path)
 
 
 def fit(path: Path) -> None:
-    """Draw the fit of ``docs/fitting.md``."""
+    """Draw the fit of ``docs/studies.md``."""
     free = ["model.permeability_factor", "model.conductivity_factor"]
     log = ROOT / "configs" / "synthetic_core_log.csv"
     save(charts(hp.fit("humphrey_air", log, free, pressure="gauge"))[::-1], path)
@@ -64,7 +71,7 @@ def edge(path: Path) -> None:
     figure.savefig(path)
 
 
-FIGURES = {draw.__name__: draw for draw in (cycle, convergence, comparison, sweep, fit, edge)}
+FIGURES = {draw.__name__: draw for draw in (cycle, line, convergence, comparison, sweep, fit, edge)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or FIGURES:

@@ -5,13 +5,14 @@ it has no mesh-converged solution, so it is added here as a correction to the ri
 """
 
 import numpy as np
-from mol_hotpress.fem.kernel_data import ENTHALPY, PRESSURE, TEMPERATURE, VAPOR_DENSITY, T
 from scipy.integrate import BDF
 
 import mol_hotpress as hp
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import already_warned
+from mol_hotpress.fem.points import ALONG_NODE, POROSITY, Point
 from mol_hotpress.physics import gas
+from mol_hotpress.submodels.openings import LAYER
 from mol_hotpress.system import Discretization
 
 #: Elements along the radius, and their grading.
@@ -28,38 +29,40 @@ def case_of(energy: str, air: bool, mesh: tuple[int, int]) -> hp.Case:
 
 def _diffused_heat(system: Discretization) -> Array:
     """Return the enthalpy in W that diffusing vapor takes out of each node, along the radius."""
-    state, nodes, links = system.work.state, system.balances.nodes, system.balances.links
-    stride, constants = links.strides[0], system.balances.constants
-    inner, outer = state[:, :-stride], state[:, stride:]
-    middle, rim = (inner + outer) / 2, state[:, nodes.edge]
-    drop = inner[VAPOR_DENSITY] - outer[VAPOR_DENSITY]
-    flow = links.conductances[0, 1, :-stride] * gas.diffusivity(middle[PRESSURE], middle[T]) * drop
-    lost = np.zeros(system.mesh.size)
-    lost[:-stride] += flow * middle[ENTHALPY]
-    lost[stride:] -= flow * middle[ENTHALPY]
-    drop = rim[VAPOR_DENSITY] - gas.vapor_density(constants.ambient_vapor, rim[T])
-    vent = nodes.edge_conductances[1] * gas.diffusivity(rim[PRESSURE], rim[T]) * drop
-    lost[nodes.edge] += vent * rim[ENTHALPY]
-    return lost
+    balances, radii = system.balances, system.mesh.plane["r"]
+    points, lines = balances.work.points, system.mesh.shape
+    state = Point(*points.reshape(len(points), *lines))
+    middle = Point(*((each[:-1] + each[1:]) / 2 for each in state))
+    pores = balances.coefficients[ALONG_NODE][POROSITY].reshape(lines)[0]
+    pores = pores * 2 / radii[-1] ** 2  # Amounts are for 1 m² of board.
+    areas = ((radii[:-1] + radii[1:]) / 2 / np.diff(radii))[:, None] * pores
+    flow = (
+        -areas * gas.diffusivity(middle.pressure, middle.temperature) * np.diff(state.vapor, axis=0)
+    )
+    rim = Point(*(each[-1] for each in state))
+    drop = rim.vapor - gas.vapor_density(balances.laws.ambient_vapor, rim.temperature)
+    vent = pores * radii[-1] / LAYER * gas.diffusivity(rim.pressure, rim.temperature) * drop
+    outward = np.vstack([0 * vent, flow * middle.enthalpy, vent * rim.enthalpy])
+    return np.diff(outward, axis=0).ravel()
 
 
 def hottest_as_printed(case: hp.Case) -> str:
     """Return the highest temperature when only flowing vapor carries heat."""
     system = Discretization(case)
+    unknown, pattern = system.balances.temperature, system.differences.pattern
 
     def rhs(time: float, state: Array) -> Array:
         system.rhs(time, state, rate := np.empty(len(state)))
-        warming = np.zeros_like(system.start)
-        warming[TEMPERATURE] = _diffused_heat(system) / system.work.capacity[0]
-        return rate + warming.ravel()[system.slots]
+        warming = _diffused_heat(system) / system.balances.work.heat_capacity
+        rate[unknown.entries[unknown.free]] += warming[unknown.free]
+        return rate
 
     tolerances = {"rtol": 1e-4, "atol": 1e-4 * system.scale}
-    solver = BDF(rhs, 0, system.initial_state, 400, jac_sparsity=system.pattern, **tolerances)
+    solver = BDF(rhs, 0, system.initial_state, 400, jac_sparsity=pattern, **tolerances)
     hottest = 0.0
     while solver.status == "running" and hottest < _DIVERGED:
         solver.step()
-        temperature = system.unknowns(solver.t, solver.y)[TEMPERATURE]
-        hottest = max(hottest, temperature.max())
+        hottest = max(hottest, unknown.values.max())
     return f"{hottest:.1f}" if solver.status == "finished" else f"diverges at {solver.t:.3g} s"
 
 

@@ -1,4 +1,4 @@
-"""Write the two synthetic logs in ``configs/``. No press recorded either."""
+"""Write the synthetic logs in ``configs/``. No press recorded them."""
 
 from pathlib import Path
 
@@ -40,5 +40,23 @@ def main() -> None:
     )
 
 
+def write_press_log() -> None:
+    """Write the log of a closing press, for the tutorial."""
+    truth = {"model.permeability_factor": 2, "model.conductivity_factor": 1.1, "mat.strength": 12e6}
+    finer = {"mesh.tolerance": 0.05, "output.interval": 2}
+    run = hp.simulate(hp.load_case("closing_cycle", truth | finer)).sel(time=slice(0, 184))
+    gauge = run.core_gas_pressure - run.ambient_pressure
+    clean = np.array([run.core_temperature, gauge / 1e3, run.press_pressure / 1e6])
+    noise = np.random.default_rng(2002).standard_normal(clean.shape) * [[0.5], [1], [0.02]]
+    write(
+        "synthetic_press_log.csv",
+        "closing_cycle with permeability x 2 and conductivity x 1.1 and a strength of 12 MPa",
+        "time (s),core_temperature (degC),core_gas_pressure (kPag),press_pressure (MPa)",
+        [run.time, *(clean + noise)],
+        "%d,%.2f,%.2f,%.3f",
+    )
+
+
 if __name__ == "__main__":
     main()
+    write_press_log()

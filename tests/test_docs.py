@@ -13,10 +13,12 @@ from support import ROOT
 import mol_hotpress as hp
 from mol_hotpress.case.keys import all_keys
 from mol_hotpress.report.gallery import charts
+from mol_hotpress.results.summary import SUMMARY
+from mol_hotpress.studies.optimization import search
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-QUICKLY = ["--set", "mesh.thickness_elements=8", "--set", "mesh.plane_elements=4"]
-TAKE_A_CASE = ("run", "compare", "converge", "sweep", "fit")
+QUICKLY = ["--set", "mesh.thickness_elements=4", "--set", "mesh.plane_elements=2"]
+TAKE_A_CASE = ("run", "compare", "converge", "sweep", "fit", "optimize", "uncertainty")
 
 
 def blocks(page):
@@ -28,15 +30,20 @@ def load(text):
     if text.startswith("title"):
         Path("board.toml").write_text(text, "utf-8")
         return hp.load_case("board.toml")
-    tables = tomllib.loads(text).items()
-    changes = {f"{table}.{key}": value for table, keys in tables for key, value in keys.items()}
-    return hp.load_case("humphrey", changes)
+    changes = {}
+    for table, keys in tomllib.loads(text).items():
+        is_list = isinstance(keys, list)
+        changes |= {table: keys} if is_list else {f"{table}.{k}": v for k, v in keys.items()}
+    return hp.load_case("sealed_slab", changes)
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 def test_examples_run(page, cli, monkeypatch):
     # Other tests draw every figure of a report.
     monkeypatch.setattr("mol_hotpress.report.page.charts", lambda result: charts(result)[:1])
+    # They also let a search converge.
+    monkeypatch.setattr(search, "_STARTS", 1)
+    monkeypatch.setattr(search, "_RUNS_PER_KEY", 5)
     shutil.copytree(ROOT / "configs", "configs")
     names = {}
     for language, text in blocks(page):
@@ -62,7 +69,7 @@ def test_links_lead_somewhere(page):
         assert target.is_file(), file
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
 
 
 def words_in(name):
@@ -73,5 +80,6 @@ def test_every_key_variable_and_function_is_in_the_manual(disc_run):
     assert {key.rpartition(".")[2] for key in all_keys(hp.Case)} <= words_in("case-file.md")
     variables = {name for name in disc_run.variables if not name.startswith("step_core")}
     methods = {name for name in dir(disc_run.hotpress) if not name.startswith("_")}
-    assert variables | methods | set(hp.figures.__all__) <= words_in("dataset.md")
+    summary = {name for name in SUMMARY if not name.startswith("largest")}
+    assert summary | variables | methods | set(hp.figures.__all__) <= words_in("dataset.md")
     assert set(hp.__all__) - {"__version__"} <= words_in("commands.md")
