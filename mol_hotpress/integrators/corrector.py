@@ -19,6 +19,9 @@ _MOST_ITERATIONS = 6
 _JACOBIAN_LIFE = 5
 #: The error that may be left, in tolerances. BDF5's predictor magnifies it up to 63 times.
 _LEFT = 0.04
+#: At a loose rtol, no more than this share of a value is left, as the pressure magnifies it too.
+#: Those steps are also too long for one's contraction to tell the next one's.
+_MOST_LEFT = 1e-5
 _LINEAR_TOLERANCE = 0.1
 #: An iteration that contracts less than this gets a new Jacobian.
 _SLOW = 0.2
@@ -40,6 +43,7 @@ class Corrector:
     def restart(self, rtol: float, is_careful: bool) -> None:
         """Forget the past. If it `is_careful`, nothing is ever reused or taken on trust."""
         self._rtol, self._is_careful = rtol, is_careful
+        self._left = min(_LEFT, _MOST_LEFT / rtol)
         self._age, self._contraction, self._quiet_steps = math.inf, 1.0, 0
 
     def solve(
@@ -96,9 +100,10 @@ class Corrector:
     def _is_settled(self, size: float, was_measured: bool) -> bool:
         if was_measured:
             contraction = min(self._contraction, 0.9)
-            return size * contraction <= _LEFT * (1 - contraction)
+            return size * contraction <= self._left * (1 - contraction)
         is_trusted = self._age < _JACOBIAN_LIFE - 1 and not self._is_careful
-        return is_trusted and self._contraction < _SLOW and size * self._contraction <= _LEFT
+        is_trusted &= self._left == _LEFT
+        return is_trusted and self._contraction < _SLOW and size * self._contraction <= self._left
 
     def _correct(self, time: float, gamma: float, refining: bool) -> float:
         """Take one Newton step, and return its size in tolerances."""

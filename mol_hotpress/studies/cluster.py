@@ -122,8 +122,10 @@ class Cluster:
                 if isinstance(outcome, BaseException):
                     self._check_workers()
                 yield job[0], outcome
-        except (CancelledError, OSError) as error:
-            raise _lost(error) from None
+        except Exception as error:
+            if isinstance(error, CancelledError | OSError) or self._client.status != "running":
+                raise _lost(error) from None
+            raise
         finally:
             if self._client.status == "running":
                 executor.shutdown(wait=False)

@@ -54,7 +54,7 @@ def test_a_narrow_board_takes_the_steps_of_a_direct_solver_whichever_way_it_is_t
     for turn in ({}, {"board.length": 0.1, "board.width": 0.5}):
         assert hp.simulate(case.replace(turn)).attrs["steps"] <= 1.1 * direct.attrs["steps"]
         loose = hp.simulate(case.replace(turn | {"solver.rtol": 1e-3}))
-        assert gap(loose.core_gas_pressure, direct.core_gas_pressure) < 2e-3 * 101325
+        assert gap(loose.core_gas_pressure, direct.core_gas_pressure) < 100
 
 
 def test_cycles_that_do_not_converge_never_pass(monkeypatch):
