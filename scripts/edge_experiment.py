@@ -34,7 +34,7 @@ def _diffused_heat(system: Discretization) -> Array:
     state = Point(*points.reshape(len(points), *lines))
     middle = Point(*((each[:-1] + each[1:]) / 2 for each in state))
     pores = balances.coefficients[ALONG_NODE][POROSITY].reshape(lines)[0]
-    pores = pores * 2 / radii[-1] ** 2  # Amounts are for 1 m² of board.
+    pores = pores * 4 / radii[-1] ** 2  # Amounts are for both halves of 1 m² of board.
     areas = ((radii[:-1] + radii[1:]) / 2 / np.diff(radii))[:, None] * pores
     flow = (
         -areas * gas.diffusivity(middle.pressure, middle.temperature) * np.diff(state.vapor, axis=0)

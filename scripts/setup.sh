@@ -57,3 +57,8 @@ has_odes || install_odes || echo "Carrying on with scikit-sundae, whose wheel ca
 if [ "${1:-}" = dev ] && ! command -v chromium chromium-browser google-chrome >/dev/null; then
     install_system "the browser tests" chromium || true
 fi
+
+if [ "${1:-}" = dev ]; then
+    # Otherwise each test process would compile the kernels for itself.
+    .venv/bin/python -c 'import mol_hotpress as hp; hp.simulate("closing_cycle")'
+fi

@@ -51,7 +51,7 @@ def installs(tmp_path_factory):
 def environment(site, **more):
     return (
         {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-        | {"PYTHONPATH": str(site)}
+        | {"PYTHONPATH": str(site), "NUMBA_OPT": "0"}
         | more
     )
 

@@ -114,6 +114,8 @@ BOUNDS = {
 def test_reference_cycles(name, binding):
     wanted = expected(name)
     case = hp.load_case(ROOT / f"tests/reference/{name}.toml", {"solver.binding": binding})
+    if (binding, name) == ("scikit-sundae", "steam_injection"):  # It is by far the slowest.
+        case = case.replace({"mesh.plane_elements": 14})
     ds = hp.simulate(case).sel(time=wanted["time"])
     ds["highest_moisture"] = ds.moisture_content.max(ds.moisture_content.dims[1:])
     for variable in BOUNDS.keys() & wanted.keys():

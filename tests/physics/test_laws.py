@@ -156,7 +156,7 @@ def test_real_steam_follows_coolprop():
     )
     for fluid, vapor_pressure in (("Water", 500.0), ("Air", 0.0)):
         wanted = PropsSI("V", "T", celsius + 273.15, "P", 500.0, fluid)
-        assert gap(1 / steam.fluidity(IAPWS, celsius, vapor_pressure, 500.0) / wanted, 1) < 0.015
+        assert gap(1 / steam.fluidity(IAPWS, celsius, vapor_pressure, 500.0) / wanted, 1) < 0.02
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.9])

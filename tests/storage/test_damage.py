@@ -86,32 +86,24 @@ def test_a_lazy_result_never_shows_the_run_that_replaced_it(store):
         lazy.moisture_content.load()
 
 
-def refuse_in_turn(monkeypatch, action, times):
-    """Yield the outcome of an action as each of its renames in turn is refused some `times`."""
-    replace = os.replace
+def test_runs_and_studies_outlast_two_refusals_of_every_rename(monkeypatch, tmp_path):
+    replace, calls = os.replace, itertools.count(1)
+
+    def refusing(source, target):
+        if next(calls) % 3:
+            raise PermissionError(13, "The file is in use")
+        replace(source, target)
+
     monkeypatch.setattr(files, "PAUSES", (0, 0))
-    for first in itertools.count():
-        calls = itertools.count()
-
-        def refusing(source, target, first=first, calls=calls):
-            if first <= next(calls) < first + times:
-                raise PermissionError(13, "The file is in use")
-            replace(source, target)
-
-        monkeypatch.setattr(os, "replace", refusing)
-        yield action(first)
-        if next(calls) <= first:
-            return
-
-
-def test_a_run_outlasts_a_refusal_of_each_rename(monkeypatch, tmp_path):
     monkeypatch.setattr(run, "COMMIT_INTERVAL", 0.0)
-    monkeypatch.setattr(os, "fsync", lambda file: None)
-    wanted = hp.simulate(slab(ONE_STEP)).temperature
-    runs = refuse_in_turn(
-        monkeypatch, lambda n: hp.simulate(slab(ONE_STEP), tmp_path / f"{n}.zarr"), 2
-    )
-    assert [gap(ds.temperature, wanted) for ds in runs][:40] == [0] * 40
+    monkeypatch.setattr(os, "replace", refusing)
+    case = slab(ONE_STEP)
+    for _ in range(2):
+        stored = hp.simulate(case, tmp_path / "run.zarr", overwrite=True)
+        assert gap(stored.temperature, hp.simulate(case).temperature) == 0
+    hp.compare(case, tmp_path / "study.zarr", method="cvode", rtol=1e-3)
+    assert hp.open_result(tmp_path / "study.zarr").load().attrs["status"] == "complete"
+    assert next(calls) > 300
 
 
 def test_a_finished_study_is_kept_when_its_rename_is_refused_for_good(monkeypatch, tmp_path):
