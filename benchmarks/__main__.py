@@ -30,7 +30,6 @@ BENCHMARKS = {
     "profile": profile.where_time_goes,
     "growth": scaling.growth,
     "largest": scaling.largest,
-    "threads": scaling.threads,
     "command": processes.command,
     "sweep": processes.sweep,
     "streaming": long_cycles.streaming,

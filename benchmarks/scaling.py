@@ -1,10 +1,8 @@
 """How time and memory grow with the mesh, at the default tolerance."""
 
 import math
-import os
 import tracemalloc
 from functools import partial
-from unittest import mock
 
 import mol_hotpress as hp
 
@@ -46,16 +44,3 @@ def largest() -> None:
     header("Case", "Time (s)", "Peak memory (MB)")
     row("humphrey_air, 200 × 200", *_footprint(on_mesh("humphrey_air", 200)))
     row("quarter board, 16 × 16 × 16, 400 s", *_footprint(quarter_board()))
-
-
-def threads() -> None:
-    """Print what the second thread gains."""
-
-    def run(case: hp.Case, count: str) -> None:
-        with mock.patch.dict(os.environ, OMP_NUM_THREADS=count):
-            hp.simulate(case)
-
-    header("Case", "One thread (s)", "Two (s)", "Ratio")
-    for name, case in (("80 × 80", on_mesh("humphrey_air", 80)), ("16³", quarter_board())):
-        one, two = side_by_side({count: partial(run, case, count) for count in "12"}).values()
-        row(name, one, two, one / two)

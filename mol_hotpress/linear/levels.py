@@ -1,8 +1,6 @@
 """The linearised balances on a mesh and, for multigrid, on ever coarser ones."""
 
-import os
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from itertools import pairwise
 
@@ -20,9 +18,6 @@ from ..system import Discretization
 from .linearisation import STEPS, Tables, differentiate, nudge
 from .multigrid import Levels
 from .transfer import Change, change_unknowns, fill_capacity
-
-#: Nodes from which a second thread for the coarse levels repays its start.
-_LARGE_MESH = 4000
 
 
 class Hierarchy:
@@ -61,8 +56,6 @@ class Hierarchy:
         self._held = np.flatnonzero(~balances.temperature.free[self._sources])
         areas = np.concatenate([mesh.spread() for mesh in meshes])
         self._shares = areas / areas[self._sources]
-        one_thread = os.environ.get("OMP_NUM_THREADS") == "1" or os.cpu_count() == 1
-        self._use_second_core = size >= _LARGE_MESH and not one_thread
         height = system.mesh.shape[-1]
         self.levels = Levels(
             height,
@@ -87,14 +80,7 @@ class Hierarchy:
             balances.form, balances.laws.steam, balances.moisture.values, work,
             self.change, self._steps, self._tables[0].nudged,
         )  # fmt: skip
-        coarse = range(1, len(self._links) if coarse_too else 0)
-        if coarse and self._use_second_core:
-            with ThreadPoolExecutor(1) as helper:
-                pending = helper.submit(self._renew, coarse)
-                self._renew([0])
-                pending.result()
-        else:
-            self._renew([0, *coarse])
+        self._renew(range(len(self._links) if coarse_too else 1))
         self._local.fill(0.0)
         for add_slopes in self._add_slopes:
             add_slopes(self._own_slopes)

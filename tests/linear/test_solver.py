@@ -40,14 +40,6 @@ def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
     assert gap(right / system.scale, exact / system.scale) < 1e-4 * gap(exact / system.scale, 0)
 
 
-def test_the_second_thread_changes_nothing(monkeypatch):
-    case = disc({"mesh.thickness_elements": 64, "mesh.plane_elements": 64, "cycle.duration": 2})
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    threaded = hp.simulate(case)
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert gap(hp.simulate(case).temperature, threaded.temperature) == 0
-
-
 def test_a_narrow_board_takes_the_steps_of_a_direct_solver_whichever_way_it_is_turned():
     case = hp.load_case(NARROW, {"mesh.plane_elements": 12})
     direct = hp.simulate(case.replace({"solver.linear_solver": "superlu"}))
