@@ -1,3 +1,4 @@
+import signal
 import warnings
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from support import BINDINGS, RESIN, disc, has_odes, need, rectangle, slab
 import mol_hotpress as hp
 from mol_hotpress.cli import main
 
+# A background job starts with Ctrl-C ignored, and would pass that on to what the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

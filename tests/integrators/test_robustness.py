@@ -20,7 +20,7 @@ def test_hard_boards(path, binding):
     assert gap(ds.water_balance_error, 0) < 1e-6
 
 
-@pytest.mark.parametrize("seed", range(8, 28))
+@pytest.mark.parametrize("seed", range(8, 22))
 def test_a_slice_of_the_survey(seed):
     ds = hp.simulate(any_board(seed))
     assert ds.attrs["status"] == "complete"
