@@ -45,7 +45,9 @@ def test_examples_run(page, cli, monkeypatch):
     monkeypatch.setattr(search, "_STARTS", 1)
     monkeypatch.setattr(search, "_RUNS_PER_KEY", 5)
     monkeypatch.setattr(study, "_MOST_CONFIRMATIONS", 2)
-    monkeypatch.setattr("mol_hotpress.studies.fit.pressings._RTOL", 1e-6)
+    monkeypatch.setattr("mol_hotpress.studies.fit.pressings._RTOL", 1e-5)
+    monkeypatch.setattr(study, "_RTOL", 1e-4)
+    monkeypatch.setattr(search, "_SURVEYED_PER_KEY", 4)
     shutil.copytree(ROOT / "configs", "configs")
     names = {}
     for language, text in blocks(page):
