@@ -15,6 +15,7 @@ from scipy.integrate import solve_ivp
 import mol_hotpress as hp
 
 ROOT = Path(__file__).parents[1]
+FAULTS = ROOT / "tests" / "faults"
 COMMAND = [sys.executable, "-m", "mol_hotpress"]
 BINDINGS = ("scikits.odes", "scikit-sundae")
 METHODS = {

@@ -49,7 +49,10 @@ class Corrector:
     def solve(
         self, time: float, predicted: Array, rate: Array, residual: Array, gamma: float
     ) -> Array | None:
-        """Return the solution, or None. CVODE formed its `residual` with this `rate`."""
+        """Return the solution, or None.
+
+        CVODE formed its `residual` with `rate`, the latest right-hand side, at `predicted`.
+        """
         self._change[:] = residual
         _fill_base(predicted, rate, self._change, gamma, self.base)
         self._quiet_steps -= 1
@@ -89,6 +92,8 @@ class Corrector:
         """Find the residual."""
         problem, state = self._problem, self._state
         is_quiet = self._quiet_steps > 0 or self._is_careful
+        if is_first and not is_quiet and not problem.relax_feeds_back:
+            return  # The state is still the predicted one, so CVODE's residual serves.
         if is_first and problem.relax and problem.relax_feeds_back:
             problem.relax(time, state, self.base, gamma)
         if is_quiet:
