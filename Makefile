@@ -1,7 +1,8 @@
 BIN := .venv/bin
 export PYTHON ?= python3
+RELEASE ?= f5de373
 
-.PHONY: run test lowest bench figures setup setup-dev
+.PHONY: run test lowest bench regressions figures setup setup-dev
 
 run: setup
 	$(BIN)/mol-hotpress run humphrey -o outputs/humphrey.zarr --overwrite
@@ -13,13 +14,16 @@ test: setup-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal $(if $(SLOW),,-m "not slow")
 
 lowest: setup-dev
 	bash scripts/lowest.sh
 
 bench: setup-dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+regressions: setup-dev
+	$(BIN)/python -m benchmarks.regressions $(RELEASE) $(if $(EVERY),--every $(EVERY))
 
 figures: setup
 	$(BIN)/python scripts/doc_figures.py

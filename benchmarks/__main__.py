@@ -40,6 +40,7 @@ BENCHMARKS = {
 SURVEYS = {
     "mesh": default_mesh.survey,
     "survey": surveys.every_board,
+    "long-survey": surveys.long_cycles,
     "tolerance-survey": surveys.tolerance,
 }
 

@@ -1,5 +1,6 @@
 """Random valid boards. A seed gives the same board on every machine."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
 Tables = dict[str, Any]
+Points = list[list[float]]
 
 
 class _Dice:
@@ -18,7 +20,13 @@ class _Dice:
         return float(f"{self._random.uniform(low, high):.3g}")
 
     def magnitude(self, low: float, high: float) -> float:
-        return float(f"{np.exp(self._random.uniform(np.log(low), np.log(high))):.3g}")
+        return float(f"{self.unround(low, high):.3g}")
+
+    def unround(self, low: float, high: float) -> float:
+        return float(np.exp(self._random.uniform(np.log(low), np.log(high))))
+
+    def noise(self, deviation: float, count: int) -> Any:
+        return self._random.normal(0, deviation, count)
 
     def one_of(self, *choices: Any) -> Any:
         return choices[self._random.integers(len(choices))]
@@ -97,6 +105,74 @@ def usual_board(seed: int) -> hp.Case:
         _close(dice, tables)
     with already_warned():
         return hp.Case(**tables)
+
+
+def long_cycle(seed: int) -> hp.Case:
+    """Return a cycle of two hours to four weeks, whose platens rest and move at unround times."""
+    dice = _Dice(seed)
+    board = _board(dice, thickness=(0.002, 0.1), density=(300, 1000), moisture=(2, 16))
+    board["temperature"] = dice.between(5, 50)
+    duration = dice.unround(2 * 3600, 28 * 86400)
+    programme = partial(dice.one_of(_staircase, _staircase, _pulses, _noisy_log), dice, duration)
+    rests_first = partial(_from_rest, board["temperature"]) if dice.chance(0.5) else list
+    sides = ("top", "bottom") if dice.chance(0.15) else ("temperature",)
+    tables = {
+        "board": board,
+        "platen": {side: rests_first(programme()) for side in sides},
+        "cycle": {"duration": duration},
+        "model": {
+            "steam": dice.one_of("paper", "iapws"),
+            "permeability_factor": dice.magnitude(0.3, 30),
+        },
+        "mesh": {
+            "thickness_elements": round(dice.between(4, 16)),
+            "plane_elements": round(dice.between(2, 4 if "length" in board else 8)),
+        },
+        "solver": {"rtol": dice.one_of(1e-3, 1e-4, 1e-5, 1e-5, 1e-6, 1e-7)},
+        "output": {"interval": duration / 50},
+    }
+    if dice.chance(0.3):
+        tables["platen"]["heat_transfer_coefficient"] = dice.magnitude(50, 5000)
+    if dice.chance(0.3):
+        tables["resin"] = _resin(dice)
+    if dice.chance(0.2):
+        _close(dice, tables)
+    if dice.chance(0.2):
+        _open_faces(dice, tables)
+    with already_warned():
+        return hp.Case(**tables)
+
+
+def _staircase(dice: _Dice, duration: float) -> Points:
+    """Return six rests, joined by jumps or by ramps of a millisecond to an hour."""
+    points = [[0.0, dice.between(20, 200)]]
+    for stair in range(1, 7):
+        start = duration * (stair + dice.unround(0.1, 0.6) - 0.5) / 7
+        ramp = min(dice.one_of(0.0, 60.0, dice.unround(1e-3, 3600)), duration / 20)
+        points += [[start, points[-1][1]], [start + ramp, dice.between(20, 200)]]
+    return points
+
+
+def _pulses(dice: _Dice, duration: float) -> Points:
+    """Return up to twelve equal pulses of heat, of a second to an hour."""
+    pulses, cold, hot = round(dice.between(3, 12)), dice.between(20, 80), dice.between(120, 220)
+    width = min(dice.unround(1, 3600), duration / pulses / 4)
+    flank = dice.one_of(0.0, width * dice.unround(1e-3, 0.5))
+    shape = ((0, cold), (flank, hot), (flank + width, hot), (2 * flank + width, cold))
+    starts = duration * (np.arange(pulses) + dice.unround(0.1, 0.4)) / pulses
+    return [[0.0, cold]] + [[start + at, value] for start in starts.tolist() for at, value in shape]
+
+
+def _noisy_log(dice: _Dice, duration: float) -> Points:
+    """Return a staircase as a logger reads it. A short log is too short to be simplified."""
+    times = np.linspace(0, duration, dice.one_of(60, 1000, 5000))
+    values = np.interp(times, *np.transpose(_staircase(dice, duration)))
+    return np.column_stack([times, values + dice.noise(0.3, len(times))]).tolist()
+
+
+def _from_rest(temperature: float, points: Points) -> Points:
+    """Return a programme that first holds the mat's own temperature, so that nothing moves."""
+    return [[time, temperature] for time, _ in points[:2]] + points[2:]
 
 
 def _board(dice: _Dice, **ranges: tuple[float, float]) -> Tables:

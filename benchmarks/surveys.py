@@ -13,10 +13,11 @@ import numpy as np
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
-from .boards import any_board, usual_board
+from .boards import any_board, long_cycle, usual_board
 from .measuring import header, row
 
-BOARDS = 2000
+BOARDS, LONG_CYCLES = 2000, 300
+BINDINGS = ("scikits.odes", "scikit-sundae")
 #: By name: the axes in the plane, the number of boards, and the tolerances in K.
 GROUPS = {
     "Slabs": (0, 80, (0.5, 0.1, 0.02)),
@@ -79,6 +80,36 @@ def every_board() -> None:
     for run in runs:
         if "failure" in run:
             print(f"\nSeed {run['seed']}, after {run['time']:.1f} s: {run['failure']}")
+
+
+def _with_both_bindings(seed: int) -> dict[str, Any]:
+    case = long_cycle(seed)
+    with already_warned():
+        try:
+            runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
+        except hp.SolverError as error:
+            return {"seed": seed, "rtol": case.solver.rtol, "failure": str(error)}
+    return {
+        "rtol": case.solver.rtol,
+        "steps": max(ds.attrs["steps"] for ds in runs),
+        "rescues": sum(ds.attrs["rescues"] for ds in runs),
+        "water": max(abs(ds.water_balance_error).max().item() for ds in runs),
+        "apart": abs(runs[0].core_temperature - runs[1].core_temperature).max().item(),
+    }
+
+
+def long_cycles() -> None:
+    """Print how cycles of hours to weeks fare, each through both bindings."""
+    runs = _in_parallel(_with_both_bindings, range(LONG_CYCLES))
+    header("rtol", "Count", "Failed", "Rescued", "Most steps", "Water", "Cores apart, most (K)")
+    for rtol in sorted({run["rtol"] for run in runs}, reverse=True):
+        some = [run for run in runs if run["rtol"] == rtol]
+        steps, rescued = _column(some, "steps"), np.count_nonzero(_column(some, "rescues"))
+        largest = (_column(some, name).max() for name in ("water", "apart"))
+        row(rtol, len(some), len(some) - len(steps), rescued, steps.max(), *largest)
+    for run in runs:
+        if "failure" in run:
+            print(f"\nSeed {run['seed']}: {run['failure']}")
 
 
 def _column(runs: list[dict[str, Any]], name: str) -> Any:

@@ -1,0 +1,131 @@
+"""Cycles of hours to weeks finish through both bindings, and CVODE gets no false value."""
+
+import numpy as np
+import pytest
+from support import BINDINGS, FAULTS, gap, has_odes, need, slab
+
+import mol_hotpress as hp
+from benchmarks import regressions
+from benchmarks.boards import long_cycle
+from mol_hotpress.integrators.corrector import Corrector
+from mol_hotpress.integrators.cvode import Cvode
+from mol_hotpress.system import Discretization
+
+pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
+
+
+def through_both(case):
+    need(has_odes(), "scikits.odes")
+    runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
+    assert [(ds.attrs["status"], ds.attrs["rescues"]) for ds in runs] == [("complete", 0)] * 2
+    assert gap(*(ds.core_temperature for ds in runs)) < 300 * case.solver.rtol
+    assert max(gap(ds.water_balance_error, 0) for ds in runs) < 1e-9
+    return runs
+
+
+def test_the_staircase_agrees_with_scipy():
+    case = hp.load_case(FAULTS / "staircase.toml")
+    exact = hp.simulate(case.replace({"solver.method": "scipy-bdf", "solver.rtol": 1e-7}))
+    for ds in through_both(case):
+        assert gap(ds.temperature, exact.temperature) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_six_steps_at_random_times(seed):
+    random, points = np.random.default_rng(seed), [[0, 25]]
+    for hour in range(6):
+        start = 3600 * (hour + random.uniform(0.1, 0.9))
+        points += [
+            [start, points[-1][1]],
+            [start + random.uniform(5, 120), random.uniform(30, 200)],
+        ]
+    through_both(hp.load_case(FAULTS / "staircase.toml", {"platen.temperature": points}))
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 40))]
+)
+def test_a_slice_of_the_survey_of_long_cycles(seed):
+    through_both(long_cycle(seed))
+
+
+@pytest.mark.parametrize("start", [60.1, 3600.1, 20 * 86400 + 0.1])
+def test_a_ramp_after_a_rest_is_the_same_whenever_it_comes(start, binding):
+    """Three weeks in, single precision would put the ramp off by up to an eighth of a second."""
+
+    def temperatures(start):
+        changes = {
+            "ambient.relative_humidity": 50,
+            "platen.temperature": [[start, 30], [start + 40, 190]],
+            "cycle.duration": start + 60,
+            "output.times": start + np.array([1, 10, 40, 41]),
+            "solver": {"binding": binding, "rtol": 1e-6},
+        }
+        ds = hp.simulate(slab(changes))
+        assert ds.attrs["rescues"] == 0
+        return ds.temperature[1:]
+
+    assert gap(temperatures(start), temperatures(0.0)) < 0.003
+
+
+def test_every_rate_that_cvode_gets_is_the_true_one(binding, monkeypatch):
+    case = hp.load_case(FAULTS / "staircase.toml", {"solver.binding": binding})
+    system, on_rhs, misses = Discretization(case, totals=True), Cvode.on_rhs, []
+
+    def checked(self, elapsed, state, out):
+        on_rhs(self, elapsed, state, out)
+        system.rhs(self._clock(elapsed), state.copy(), true := np.empty(len(state)))
+        misses.append(not np.array_equal(out, true, equal_nan=True))
+
+    monkeypatch.setattr(Cvode, "on_rhs", checked)
+    assert hp.simulate(case).attrs["steps"] < len(misses)
+    assert not any(misses)
+
+
+def test_a_step_without_a_solution_is_always_rejected(binding, slab_run, monkeypatch):
+    solve, refused = Corrector.solve, []
+
+    def sometimes(self, time, *rest):
+        if time > 10 * (len(refused) + 1):
+            refused.append(time)
+            return None
+        return solve(self, time, *rest)
+
+    monkeypatch.setattr(Corrector, "solve", sometimes)
+    ds = hp.simulate(slab({"solver.binding": binding}))
+    assert len(refused) == 19 <= ds.attrs["rejected_steps"]
+    assert ds.attrs["rescues"] == 0
+    assert gap(ds.temperature, slab_run.temperature) < 0.02
+
+
+@pytest.mark.parametrize("change", ["no product", "two products", "scaled residual"])
+def test_a_sundials_that_calls_otherwise_fails_loudly(change, binding, monkeypatch):
+    on_product, on_solve = Cvode.on_product, Cvode.on_solve
+
+    def halving(self, elapsed, right, out, gamma):
+        on_solve(self, elapsed, right / 2 if self._last_call == "product" else right, out, gamma)
+
+    name, stand_in = {
+        "no product": ("on_product", lambda self, out: out.fill(0.0)),
+        "two products": ("on_product", lambda self, out: [on_product(self, out) for _ in "12"]),
+        "scaled residual": ("on_solve", halving),
+    }[change]
+    monkeypatch.setattr(Cvode, name, stand_in)
+    with pytest.raises(hp.HotpressError, match=f"SUNDIALS behind {binding} does not work"):
+        hp.simulate(slab({"solver.binding": binding, "platen.temperature": 170}))
+
+
+def test_the_comparison_with_a_release_lists_what_is_lost_or_has_moved():
+    def outcome(core, steps=500, rescues=0):
+        return {"histories": {"core_temperature": [30, core]}, "steps": steps, "rescues": rescues}
+
+    before, exact = outcome(100.01), outcome(100)
+    assert not any(regressions.losses(before, outcome(100, steps=900)))
+    for after, words in (
+        ({"failure": "stuck"}, "no longer finishes"),
+        (outcome(100, steps=1200), "1200 steps"),
+        (outcome(100, rescues=1), "rescue"),
+    ):
+        assert words in next(regressions.losses(before, after))
+    assert not any(regressions.moves(before, outcome(99.96), 1e-5, exact))
+    assert "off by 0.4," in next(regressions.moves(before, outcome(100.4), 1e-5, exact))
