@@ -49,23 +49,27 @@ def write_xdmf(dataset: xr.Dataset, path: Path) -> None:
                     if "height" in values:
                         values[_POSITION] = np.column_stack([points[:, :2], values["height"]])
                     writer.write_data(float(time), point_data=values)
-        if "height" in dataset:
-            _move_points(index)
+        _put_mesh_in_frames(index)
         rename(Path(folder, data.name), data)
         rename(index, path)
 
 
-def _move_points(index: Path) -> None:
-    """Give each frame its own geometry, where meshio lets all share one."""
+def _put_mesh_in_frames(index: Path) -> None:
+    """Give each frame the mesh, with its own geometry if it has one.
+
+    meshio writes the mesh as a grid of its own, which readers show as a second, empty board.
+    """
     tree = ElementTree.parse(index)
-    topology = next(tree.iter("Topology"))
+    domain = next(tree.iter("Domain"))
+    (mesh,) = domain.findall("Grid[@GridType='Uniform']")
+    domain.remove(mesh)
     for frame in tree.iterfind(".//Grid/Grid"):
-        position = frame.find(f"Attribute[@Name='{_POSITION}']")
-        assert position is not None
-        for shared in [position, *(each for each in frame if each.tag.endswith("include"))]:
+        position = frame.findall(f"Attribute[@Name='{_POSITION}']")
+        for shared in [*position, *(each for each in frame if each.tag.endswith("include"))]:
             frame.remove(shared)
-        frame.insert(0, topology)
-        ElementTree.SubElement(frame, "Geometry", GeometryType="XYZ").extend(position)
+        frame.insert(0, next(mesh.iter("Topology")))
+        points = position[0] if position else next(mesh.iter("Geometry"))
+        ElementTree.SubElement(frame, "Geometry", GeometryType="XYZ").extend(points)
     tree.write(index)
 
 

@@ -5,7 +5,7 @@ import csv
 import netCDF4
 import numpy as np
 import pytest
-from support import gap, slab
+from support import CLOSING, gap, slab
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
@@ -47,7 +47,7 @@ def test_paraviews_reader_finds_each_field_at_its_place(any_run, tmp_path):
     reader.SetFileName(str(hp.export(any_run, tmp_path / "some folder" / "run.xdmf")))
     reader.UpdateTimeStep(100.0)
     grid = reader.GetOutputDataObject(0)
-    grid = grid.GetBlock(0) if grid.IsA("vtkMultiBlockDataSet") else grid
+    assert grid.IsA("vtkUnstructuredGrid")
     frame = any_run.temperature.sel(time=100)
     values = vtk_to_numpy(grid.GetPointData().GetArray("temperature"))
     for (x, y, z), value in zip(vtk_to_numpy(grid.GetPoints().GetData()), values, strict=True):
@@ -59,6 +59,16 @@ def test_paraviews_reader_finds_each_field_at_its_place(any_run, tmp_path):
     measure = sizes.GetOutput().GetCellData().GetArray("Volume" if "y" in frame.dims else "Area")
     extents = np.diff(grid.GetBounds())[::2]
     assert vtk_to_numpy(measure).sum() == pytest.approx(extents[extents > 0].prod())
+
+
+def test_a_closing_press_is_one_mesh_that_moves(tmp_path):
+    ds, reader = hp.simulate(slab(CLOSING)), vtkXdmfReader()
+    reader.SetFileName(str(hp.export(ds, tmp_path / "run.xdmf")))
+    for time in (0.0, 100.0):
+        reader.UpdateTimeStep(time)
+        grid = reader.GetOutputDataObject(0)
+        assert grid.IsA("vtkUnstructuredGrid")
+        assert grid.GetBounds()[-1] == pytest.approx(ds.height.sel(time=time).max().item())
 
 
 def test_an_export_loses_no_file(slab_run, tmp_path):
