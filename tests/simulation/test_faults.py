@@ -15,6 +15,7 @@ from support import COMMAND, METHODS, ROOT, assert_balanced, gap, slab, wait_unt
 import mol_hotpress as hp
 from mol_hotpress.linear.solver import BalanceSolver
 from mol_hotpress.simulation import run
+from mol_hotpress.storage import files
 from mol_hotpress.system import Discretization
 
 
@@ -32,19 +33,20 @@ def root_of(store):
 
 @pytest.fixture
 def before_each_write(monkeypatch):
-    """Call a hook as each file of a store is about to be renamed into place."""
+    """Call a hook as each file of a store is about to be written, or renamed into place."""
     hooks = []
 
-    def watched(move):
-        def moved(source, target, **options):
+    def watched(action):
+        def acted(path, *arguments, **options):
             for hook in hooks:
-                hook(Path(target))
-            return move(source, target, **options)
+                hook(Path(path))
+            return action(path, *arguments, **options)
 
-        return moved
+        return acted
 
-    for name in ("replace", "rename"):
-        monkeypatch.setattr(os, name, watched(getattr(os, name)))
+    for owner, name in ((os, "replace"), (os, "rename"), (files, "_write")):
+        monkeypatch.setattr(owner, name, watched(getattr(owner, name)))
+    monkeypatch.setattr(files, "_WRITERS", 1)
     monkeypatch.setattr(run, "COMMIT_INTERVAL", 0.0)
     return hooks
 
@@ -55,21 +57,23 @@ TWO_STEPS = {"solver.method": "backward-euler", "solver.step": 20, "cycle.durati
 def test_a_kill_at_any_write_leaves_the_last_commit(before_each_write, tmp_path):
     store, unbroken, copies = tmp_path / "run.zarr", hp.simulate(slab(TWO_STEPS)), []
 
-    def copy(_):
-        if store.exists():
+    def copy(path):
+        if store.exists() and path.exists():  # A kill before a hidden write is like the one before.
             copies.append(shutil.copytree(store, tmp_path / f"{len(copies)}.zarr"))
 
     before_each_write.append(copy)
     hp.simulate(slab(TWO_STEPS), store)
     before_each_write.clear()
-    assert len(copies) > 50
+    assert len(copies) > 100
     for killed in copies:
-        ds = assert_whole(killed, ["running", "complete"])
+        ds = assert_whole(killed, ["running"])
         assert gap(ds.temperature, unbroken.temperature.sel(time=ds.time)) == 0
-    for killed in copies[:-30:12]:
-        xr.testing.assert_allclose(hp.resume(killed).temperature, unbroken.temperature, rtol=1e-9)
+    for killed in copies[::12]:
+        for ds in (hp.resume(killed), xr.open_zarr(killed, consolidated=False)):
+            xr.testing.assert_allclose(ds.temperature, unbroken.temperature, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", range(2))
 def test_a_full_disk_at_each_write_in_turn(share, before_each_write, tmp_path):
     one_step = slab(TWO_STEPS | {"cycle.duration": 20})
@@ -91,7 +95,7 @@ def test_a_full_disk_at_each_write_in_turn(share, before_each_write, tmp_path):
             ds = hp.open_result(store)
             assert (ds.attrs["status"], ds.time.values.tolist()) == ("failed", [0])
             assert gap(ds.temperature, 30) == 0
-    assert failing > 25
+    assert failing > 100
     before_each_write.clear()
     resumed = hp.resume(tmp_path / f"{failing - 2}.zarr")
     assert gap(resumed.temperature, hp.simulate(one_step).temperature) < 1e-9

@@ -28,7 +28,7 @@ print(peaks[1] / peaks[0])
     assert float(python(PRELUDE + code, tmp_path)) < 1.2
 
 
-def test_memory_is_level_over_1000_jumps_and_100_runs(binding, tmp_path):
+def test_memory_is_level_over_1000_jumps_and_200_runs(binding, tmp_path):
     code = """
 mesh = {"mesh.thickness_elements": 12, "mesh.plane_elements": 12}
 case = disc(mesh | {"solver.binding": sys.argv[1], "solver.rtol": 1e-3, "output.times": [1]})
@@ -39,10 +39,10 @@ def mark(time, _):
         marks[round(time, 1)] = resident()
 hp.simulate(case.replace({"platen.temperature": jumps, "cycle.duration": 1.001}), progress=mark)
 short = case.replace({"cycle.duration": 0.01})
-levels = [resident() for run in range(121) if hp.simulate(short) and run in (20, 120)]
+levels = [resident() for run in range(221) if hp.simulate(short) and run in (20, 220)]
 print(marks[1.0] - marks[0.3], levels[1] - levels[0])
 """
     over_jumps, over_runs = map(float, python(PRELUDE + code, binding).split())
-    # One state kept at each jump would be 2.8 MB, and one solver at each run 8 MB.
+    # One state kept at each jump would be 2.8 MB, and one solver at each run 16 MB.
     assert over_jumps < 2
     assert over_runs < 2
