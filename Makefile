@@ -2,7 +2,7 @@ BIN := .venv/bin
 export PYTHON ?= python3
 RELEASE ?= f5de373
 
-.PHONY: run test lowest bench regressions figures setup setup-dev
+.PHONY: run test lowest newest bench regressions figures setup setup-dev
 
 run: setup
 	$(BIN)/mol-hotpress run humphrey -o outputs/humphrey.zarr --overwrite
@@ -18,6 +18,9 @@ test: setup-dev
 
 lowest: setup-dev
 	bash scripts/lowest.sh
+
+newest: setup-dev
+	bash scripts/newest.sh
 
 bench: setup-dev
 	$(BIN)/python -m benchmarks $(ONLY)

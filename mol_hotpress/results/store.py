@@ -3,13 +3,13 @@
 Readers go by the consolidated metadata in the root ``zarr.json``, which holds every array's
 shape and the run's attributes. A commit puts its data on the disk beyond those shapes, and then
 replaces that one file. zarr's own `resize` would publish each array before its data, so the
-metadata is written here, and the chunks by zarr.
+metadata is written here, and the chunks by zarr. Each array's own ``zarr.json`` is replaced
+after its data too, for readers that ignore the consolidated metadata.
 """
 
 import copy
 import json
 import math
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -84,14 +84,11 @@ class StoreSink:
             contents = store.unflushed | _own_documents(members) | _root(members, attrs)
             create(self._path, contents, is_finished=attrs["status"] != "running")
         else:
+            # Even those that have not grown, which a commit that was cut short may have left ahead.
+            store.unflushed |= _own_documents({n: members[n] for n in batch.rows if n in members})
             store.flush()
             write_files(self._path, _root(members, attrs))
         self._members, self.attrs = members, attrs
-        if not is_new and attrs["status"] != "running":
-            # Only readers that ignore the consolidated metadata need these. The run is whole.
-            grown = {name: members[name] for name in batch.rows if name in members}
-            with suppress(OSError):
-                write_files(self._path, _own_documents(grown))
 
     def mark(self, attrs: dict[str, Any]) -> None:
         """Change attributes."""

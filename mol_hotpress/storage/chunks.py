@@ -1,4 +1,4 @@
-"""A zarr store that checks every chunk that it reads, and writes in whole commits.
+"""A zarr store that checks every chunk that it reads.
 
 To zarr a lost chunk is an empty one. Here it is an error, and so is one that is cut or altered.
 """
@@ -13,12 +13,10 @@ from typing import Any
 import numpy as np
 import zarr
 from numcodecs import Zstd
-from zarr.core.buffer import default_buffer_prototype
-from zarr.storage import LocalStore
 
 from ..arrays import Array
 from ..errors import InputError
-from .files import write_files
+from .folder import FolderStore
 from .stores import ROOT, STORE_ID, members_of, ours, root_document
 
 COMPRESSOR = {"name": "zstd", "configuration": {"level": 1, "checksum": True}}
@@ -32,21 +30,15 @@ _NEVER_EMPTY = re.compile(
 )
 
 
-class CheckedStore(LocalStore):
-    """One of our stores. What is written stays in memory until `flush`."""
+class CheckedStore(FolderStore):
+    """One of our stores."""
 
     def __init__(self, root: Path, *, read_only: bool = False) -> None:
         super().__init__(root, read_only=read_only)
-        self.unflushed: dict[str, bytes] = {}
         self._arrays: dict[str, Any] = {}
         self._required: set[str] = set()
         self._attrs: dict[str, Any] = {}
         self._root_as_seen: tuple[int, ...] = ()
-        self._is_open = True  # Or zarr would make the folder, which must appear whole.
-
-    def with_read_only(self, read_only: bool = False) -> "CheckedStore":
-        """Return this very store, as a copy would know nothing of its chunks."""
-        return self
 
     def survey(self) -> dict[str, Any]:
         """Learn which chunks the store must have, raise if one is lost, and return its root."""
@@ -96,28 +88,15 @@ class CheckedStore(LocalStore):
         """Read every chunk, and raise if one is damaged."""
         for name in self._arrays:
             for key, _ in self._chunks(name):
-                path = self.root / key
-                self._check(key, path.read_bytes() if path.is_file() else None)
+                self._check(key, super().read(key))
 
-    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
-        """Return a file's content, after checking it."""
-        prototype = prototype or default_buffer_prototype()
-        if key in self.unflushed:
-            return prototype.buffer.from_bytes(self.unflushed[key])
-        value = await super().get(key, prototype, byte_range)
-        if _CHUNK.fullmatch(key) and byte_range is None:
+    def read(self, key: str) -> bytes | None:
+        """Return a file's content, after checking it if it is a chunk."""
+        content = super().read(key)
+        if _CHUNK.fullmatch(key):
             self._check_identity()
-            self._check(key, None if value is None else value.to_bytes())
-        return value
-
-    async def set(self, key: str, value: Any) -> None:
-        """Keep a file's content for the next `flush`."""
-        self.unflushed[key] = value.to_bytes()
-
-    def flush(self) -> None:
-        """Put what was written on the disk."""
-        contents, self.unflushed = self.unflushed, {}
-        write_files(self.root, contents)
+            self._check(key, content)
+        return content
 
     def _check_identity(self) -> None:
         if not self._attrs:
