@@ -75,8 +75,9 @@ class MemorySink:
     def columns(self) -> dict[str, Array]:
         """Return the values of every variable."""
         for pieces in self._pieces.values():
-            filled = [piece for piece in pieces if len(piece)] or pieces[:1]
-            pieces[:] = [np.concatenate(filled)]
+            if len(pieces) > 1:
+                filled = [piece for piece in pieces if len(piece)] or pieces[:1]
+                pieces[:] = [np.concatenate(filled)]
         constants = {name: values for name, (_, values) in self._constants.items()}
         return {name: pieces[0] for name, pieces in self._pieces.items()} | constants
 

@@ -18,6 +18,7 @@ import zarr
 from zarr.storage import StorePath
 
 from ..arrays import Array
+from ..errors import InputError
 from ..storage.chunks import COMPRESSOR, CheckedStore
 from ..storage.files import write_files
 from ..storage.stores import ROOT, STORE_ID, create, members_of, new_store_id
@@ -36,8 +37,11 @@ Documents = dict[str, dict[str, Any]]
 class StoreSink:
     """A store being written. The caller holds its lock."""
 
-    def __init__(self, path: Path, constants: Constants) -> None:
-        """Prepare a new store, which appears at `path` with the first commit."""
+    def __init__(
+        self, path: Path, constants: Constants, files: dict[str, bytes] | None = None
+    ) -> None:
+        """Prepare a new store, which appears at `path` with the first commit, and with `files`."""
+        self._files = files or {}
         self._path, self._constants, self._store = path, constants, CheckedStore(path)
         self._members: Documents = {}
         self._lasting: dict[str, Any] = new_store_id()
@@ -56,6 +60,19 @@ class StoreSink:
     def read(self, name: str) -> Any:
         """Return a committed array, lazily."""
         return _array(self._store, name, self._members[name])
+
+    def checkpoint(self) -> tuple[float, Array]:
+        """Return the time and the state that the last commit had reached."""
+        state = self.read(CHECKPOINT)[self.attrs["checkpoint_slot"]]
+        if np.isnan(state).any():
+            raise InputError(f"{self._path} has lost its {CHECKPOINT}. Run the case again.")
+        return self.attrs["checkpoint_time"], state
+
+    def amend(self, constants: Constants) -> None:
+        """Give some constants new values."""
+        for name, (_, values) in constants.items():
+            self.read(name)[...] = values
+        self._store.flush()
 
     def columns(self) -> dict[str, Any]:
         """Return the committed variables, lazily."""
@@ -82,7 +99,7 @@ class StoreSink:
         )
         if is_new:
             contents = store.unflushed | _own_documents(members) | _root(members, attrs)
-            create(self._path, contents, is_finished=attrs["status"] != "running")
+            create(self._path, self._files | contents, is_finished=attrs["status"] != "running")
         else:
             # Even those that have not grown, which a commit that was cut short may have left ahead.
             store.unflushed |= _own_documents({n: members[n] for n in batch.rows if n in members})

@@ -1,9 +1,5 @@
 """Start and resume runs."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
-from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,13 +9,12 @@ from ..case.case import lasting
 from ..errors import InputError, already_warned
 from ..fem.mesh import build_mesh
 from ..results.reading import open_result, stored_case
-from ..results.sinks import Constants, MemorySink, Sink
+from ..results.sinks import MemorySink, Sink
 from ..results.verdicts import FINISHED
 from ..storage.files import PathLike
 from ..storage.stores import check_replaceable, locked, root_document
-from .refinement import Recipe, deliver, refine
-from .refinement.delivery import AnySink
-from .run import Progress, Run, prepare_process, status_after
+from .refinement import Recipe, refine_in_memory, refine_in_store
+from .run import Progress, Run
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -94,20 +89,11 @@ def run_in_memory(
     `quiet` only records warnings.
     """
     if case.mesh.tolerance:
-        return _refined(case, MemorySink, progress, quiet, recipe)
+        return refine_in_memory(case, progress, quiet, recipe)
     run = Run(case, quiet=quiet, mesh=build_mesh(case, recipe.designs[0] if recipe else None))
     sink = MemorySink(run.observer.constants())
     run.execute(sink, progress)
     return sink
-
-
-def _refined(
-    case: Case, new_sink: Callable[[Constants], AnySink], progress: Progress | None,
-    quiet: bool = False, recipe: Recipe | None = None,
-) -> AnySink:  # fmt: skip
-    prepare_process()
-    began = perf_counter()
-    return deliver(case, refine(case, progress, recipe), new_sink, began, progress, quiet)
 
 
 def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progress | None) -> Sink:
@@ -123,30 +109,12 @@ def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progres
             run.execute(sink, progress)
             return sink
         run.announce(sink)  # So that the store can be resumed, until the meshes are found.
-        return _refined_in_place(case, sink, target, progress)
-
-
-def _refined_in_place(case: Case, earlier: Sink, path: Path, progress: Progress | None) -> Sink:
-    """Find a case's meshes, and replace the `earlier` store only once there is a result."""
-    from ..results.store import StoreSink
-
-    def new_sink(constants: Constants) -> Sink:
-        sinks.append(StoreSink(path, constants))
-        return sinks[-1]
-
-    sinks = [earlier]
-    try:
-        return _refined(case, new_sink, progress)
-    except BaseException as error:
-        if not sinks[1:] and earlier.attrs["status"] not in FINISHED:
-            with suppress(OSError):
-                earlier.mark({"status": status_after(error), "reason": str(error)})
-        raise
+        return refine_in_store(case, sink, target, progress)
 
 
 def resume_store(store: PathLike, duration: float | str | None, progress: Progress | None) -> Sink:
     """Continue the run in a store, and return its sink."""
-    from ..results.store import CHECKPOINT, StoreSink
+    from ..results.store import StoreSink
 
     attrs = root_document(store)["attributes"]
     if "checkpoint_time" not in attrs:
@@ -156,16 +124,16 @@ def resume_store(store: PathLike, duration: float | str | None, progress: Progre
         )
     with locked(store) as target:
         sink = StoreSink.reopen(target)
-        case, time = _continued_case(sink, duration), sink.attrs["checkpoint_time"]
+        case = _continued_case(sink, duration)
         if case is not None and case.mesh.tolerance:  # The whole cycle decides its meshes.
             check_replaceable(store, overwrite=True)
-            return _refined_in_place(case, sink, target, progress)
+            return refine_in_store(case, sink, target, progress)
         if case is not None:
-            state = sink.read(CHECKPOINT)[sink.attrs["checkpoint_slot"]]
+            time, state = sink.checkpoint()
             run = Run(case, sink.attrs)
             if attrs["format_version"] == 1:
                 state = np.append(state, 0.0)  # It has no total of the air, nor a place for one.
-            if state.shape != run.system.initial_state.shape or (state != state).any():
+            if state.shape != run.system.initial_state.shape:
                 raise InputError(f"{store} has lost its checkpoint/state. Run the case again.")
             run.execute(sink, progress, (time, state))
     return sink

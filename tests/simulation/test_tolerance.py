@@ -1,11 +1,16 @@
 """`mesh.tolerance` meets what it is asked, and says how well."""
 
+import itertools
+import shutil
+
 import numpy as np
 import pytest
-from support import CLOSING, RESIN, disc, gap, slab
+from support import CLOSING, RESIN, assert_balanced, disc, gap, slab
 
 import mol_hotpress as hp
-from mol_hotpress.simulation.refinement import ladder
+from mol_hotpress.integrators import Stepper
+from mol_hotpress.simulation import run
+from mol_hotpress.simulation.refinement import ladder, rungs
 
 FINE = {"mesh.thickness_elements": 300, "solver.rtol": 1e-8}
 
@@ -45,3 +50,98 @@ def test_a_tolerance_out_of_reach_says_what_was_reached(monkeypatch):
     with pytest.warns(hp.HotpressWarning, match="tolerance"):
         ds = hp.simulate(slab({"mesh.tolerance": 0.001}))
     assert ds.attrs["reached_tolerance"] > 0.001
+
+
+@pytest.fixture
+def stepped(monkeypatch):
+    """Record the mesh and the starting time of every step."""
+    advance, steps = Stepper.advance, []
+
+    def counted(self, limit):
+        steps.append((len(self.state), self.time))
+        advance(self, limit)
+
+    monkeypatch.setattr(Stepper, "advance", counted)
+    return steps
+
+
+def stop_after(steps, action):
+    calls = itertools.count(1)
+
+    def progress(*_):
+        if next(calls) == steps:
+            action()
+
+    return progress
+
+
+def interrupt():
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("share", [0.05, 0.5, 0.95])
+@pytest.mark.parametrize("changes", [{}, {"cycle.stop_when": {"core_temperature": 100}}, "large"])
+def test_an_interrupted_search_repeats_almost_nothing(
+    share, changes, stepped, tmp_path, monkeypatch
+):
+    if changes == "large":  # No run keeps its fields, so the finest is repeated into the store.
+        monkeypatch.setattr(rungs, "_MOST_VALUES", changes := 0)
+    case, store = slab({"mesh.tolerance": 0.05} | (changes or {})), tmp_path / "run.zarr"
+    whole, needed = hp.simulate(case), len(stepped)
+    stepped.clear()
+    with pytest.raises(KeyboardInterrupt):
+        hp.simulate(case, store, progress=stop_after(int(share * needed), interrupt))
+    assert hp.open_result(store).attrs["status"] == "interrupted"
+    resumed = hp.resume(store)
+    assert len(stepped) < 1.1 * needed
+    assert (resumed.attrs["status"], resumed.attrs["meshes"]) == (
+        whole.attrs["status"],
+        whole.attrs["meshes"],
+    )
+    assert gap(resumed.time, whole.time) < 0.01
+    assert gap(resumed.core_temperature, whole.core_temperature) < 0.01
+    assert gap(resumed.temperature, whole.temperature) < 0.02
+
+
+def test_a_killed_search_keeps_its_last_commit_and_outlives_damage(stepped, tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "COMMIT_INTERVAL", 0.0)
+    case, store = slab({"mesh.tolerance": 0.05}), tmp_path / "run.zarr"
+    whole, needed = hp.simulate(case), len(stepped)
+    copies = [tmp_path / "killed.zarr", tmp_path / "damaged.zarr"]
+    kill = stop_after(int(0.9 * needed), lambda: [shutil.copytree(store, each) for each in copies])
+    hp.simulate(case, store, progress=kill)
+    for number, part in enumerate(sorted(copies[1].rglob("*.npz"))):
+        part.write_bytes(part.read_bytes()[: None if number % 3 else 500])
+    for copy, most in zip(copies, (0.15, 1.2), strict=True):
+        stepped.clear()
+        assert gap(hp.resume(copy).core_temperature, whole.core_temperature) < 0.01
+        assert 0 < len(stepped) < most * needed
+
+
+@pytest.mark.parametrize("stop_when", [None, {"core_temperature": 100}])
+def test_a_finished_search_is_extended_from_its_end(stop_when, stepped, tmp_path):
+    case, store = slab(CLOSING | {"mesh.tolerance": 0.3, "resin": RESIN}), tmp_path / "run.zarr"
+    first = hp.simulate(case.replace({"cycle.stop_when": stop_when}), store).load()
+    end = first.time[-1].item()
+    for duration in (1.1 * end, 400):
+        stepped.clear()
+        ds = hp.resume(store, duration)
+        assert min(time for _, time in stepped) >= end
+    assert gap(ds.temperature[: first.sizes["time"]], first.temperature) == 0
+    exact = hp.simulate(
+        case.replace(FINE | {"cycle.duration": 400, "output.times": ds.time.values})
+    )
+    assert gap(ds.core_temperature, exact.core_temperature) < 0.3
+    found, wanted = ds.hotpress.summary(), exact.hotpress.summary()
+    for name in ("final_core_temperature", "peak_core_gauge_pressure", "time_to_cure"):
+        assert abs(found[name] - wanted[name]) < found[f"{name}_error"]
+    assert_balanced(ds)
+
+
+def test_an_extension_that_needs_a_finer_mesh_gets_one(tmp_path):
+    case = slab({"mesh.tolerance": 0.02, "cycle.duration": 4, "output.interval": 2})
+    first = hp.simulate(case, tmp_path / "run.zarr").load()
+    ds = hp.resume(tmp_path / "run.zarr", 200)
+    assert ds.sizes["z"] > first.sizes["z"]
+    exact = hp.simulate(case.replace(FINE | {"cycle.duration": 200}))
+    assert gap(ds.core_temperature, exact.core_temperature) < 0.02

@@ -1,6 +1,6 @@
 """``mesh.tolerance``: find the meshes that a case needs, and extrapolate from them."""
 
-from .delivery import deliver
-from .ladder import Recipe, choose_recipe, refine
+from .ladder import Recipe, choose_recipe
+from .targets import refine_in_memory, refine_in_store
 
-__all__ = ["Recipe", "choose_recipe", "deliver", "refine"]
+__all__ = ["Recipe", "choose_recipe", "refine_in_memory", "refine_in_store"]

@@ -1,41 +1,30 @@
 """Write an extrapolated run: the finest mesh's fields, corrected histories and their errors."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...case import Case
 from ...errors import warn
+from ...fem.mesh import build_mesh
 from ...results.sinks import Batch, Constants, Sink, dimensions
 from ...results.variables import STEP, identity
+from ...results.verdicts import FINISHED
 from ..run import Progress, Run
 from .extrapolation import Extrapolation
 from .ladder import MOST_NODES
-
-AnySink = TypeVar("AnySink", bound=Sink)
+from .rungs import STATES
 
 
 class _Correcting:
-    """Passes the finest mesh's batches on to a sink."""
+    """Passes the finest mesh's batches on to a sink, for runs that `began` at a `perf_counter`."""
 
-    def __init__(
-        self,
-        sink: Sink,
-        found: Extrapolation,
-        attrs: dict[str, Any],
-        doubts: list[str],
-        began: float,
-    ) -> None:
-        self._sink, self._found, self._doubts, self._began, self.attrs = (
-            sink,
-            found,
-            doubts,
-            began,
-            attrs,
-        )
+    def __init__(self, sink: Sink, case: Case, found: Extrapolation, began: float) -> None:
+        self._sink, self._found, self._began = sink, found, began
+        self.attrs, self._doubts = _findings(case, found)
 
     def commit(self, batch: Batch) -> None:
         found = self._found
@@ -58,57 +47,56 @@ class _Correcting:
         return self._sink.columns()
 
 
+def error_constants(found: Extrapolation) -> Constants:
+    """Return the errors of the summary's values, as a dataset holds them."""
+    return {name: ((), np.array(error)) for name, error in found.summary_errors().items()}
+
+
 def deliver(
-    case: Case, found: Extrapolation, new_sink: Callable[[Constants], AnySink], began: float,
-    progress: Progress | None, quiet: bool,
-) -> AnySink:  # fmt: skip
-    """Return a sink with the output of a case, whose runs `began` at that `perf_counter`.
+    case: Case, found: Extrapolation, sink: Sink, began: float, progress: Progress | None,
+    quiet: bool = False, start: tuple[float, Array] | None = None,
+) -> None:  # fmt: skip
+    """Give a sink the output of a case, or the rest of it if the sink has it up to `start`.
 
     The finest run's frames are handed over as they are. It is run again only for what it did not
     keep, and for the last stretch before the extrapolated history meets ``stop_when``.
     """
-    finest = found.finest
-    errors = {name: ((), np.array(error)) for name, error in found.summary_errors().items()}
-    constants = finest.run.observer.constants()
-    sink = new_sink(constants | errors)  # type: ignore[operator]
-    attrs, doubts = _findings(case, found)
-    target = _Correcting(sink, found, attrs, doubts, began)
-    earlier, start = None, None
-    if finest.states is not None:
-        batch = _kept_batch(found, constants)
-        target.commit(batch)
+    target, earlier = _Correcting(sink, case, found, began), sink.attrs if start else None
+    if start is None and found.finest.keeps_fields:
+        target.commit(batch := _kept_batch(found))
         earlier, start = batch.attrs, (batch.time, batch.state)
-    if earlier is None or earlier["status"] == "running":
-        run = Run(found.runner.case, earlier, quiet=True, mesh=finest.run.system.mesh)
+    if earlier is None or earlier["status"] not in FINISHED:
+        run = Run(found.runner.case, earlier, quiet=True, mesh=build_mesh(case, found.design))
         run.offset = found.offset
         run.execute(target, progress, start)
     for message in () if quiet else sink.attrs["warnings"].splitlines():
         warn(message)
-    return sink
 
 
-def _kept_batch(found: Extrapolation, constants: Constants) -> Batch:
+def _kept_batch(found: Extrapolation) -> Batch:
     """Return the finest run's output frames and steps, up to a frame safely before any stop."""
-    finest, times, case = found.finest, found.times, found.runner.case
-    last, attrs = len(times) - 1, dict(finest.attrs)
-    if case.cycle.stop_when:
-        before = times[-1] if found.stops_at is None else found.stops_at
+    finest, times, cycle = found.finest, found.times, found.runner.case.cycle
+    columns, constants, attrs = finest.columns(), finest.constants, dict(finest.attrs)
+    last = len(times) - 1
+    is_cut = cycle.stop_when is not None or cycle.duration < times[-1]
+    if is_cut:
+        before = min(found.stops_at or times[-1], cycle.duration)
         last = max(int(np.searchsorted(times, 0.99 * before)) - 1, 0)
     frames = np.isin(times, found.runner.outputs) & (times <= times[last])
-    steps = finest.columns["step_time"] <= times[last]
-    if case.cycle.stop_when:
+    steps = columns["step_time"] <= times[last]
+    if is_cut:
         attrs |= {"status": "running", "steps": int(steps.sum())}
     rows = {
         name: values[steps if dimensions(name, values.ndim, constants) == (STEP,) else frames]
-        for name, values in finest.columns.items()
-        if name not in constants
+        for name, values in columns.items()
+        if name not in (*constants, STATES)
     }
-    return Batch(rows, float(times[last]), (finest.states or [])[last], attrs)
+    return Batch(rows, float(times[last]), columns[STATES][last], attrs)
 
 
 def _findings(case: Case, found: Extrapolation) -> tuple[dict[str, Any], list[str]]:
     """Return the attributes that tell how the result was found, and any warning."""
-    meshes = [rung.run.system.mesh for rung in found.rungs]
+    meshes = [build_mesh(case, design) for design in found.tried]
     counts = [
         ((mesh.shape[-1] - 1) // (1 + mesh.is_whole), *[n - 1 for n in mesh.shape[:-1]][:1])
         for mesh in meshes

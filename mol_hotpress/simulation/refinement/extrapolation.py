@@ -7,12 +7,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...case.tables import StopWhen
+from ...fem.mesh import Design
 from ...results.histories import first_reached
 from ...results.summary import SUMMARY, history, summarize
-from .rungs import Rung, Runner
+from .rungs import Blend, Runner, blend
 
-#: A weight for each of some rungs, by number.
-Blend = dict[int, float]
 #: The histories that get an error. The totals follow, so that the balances still close.
 _WITH_ERRORS = (
     "core_temperature", "core_moisture_content", "core_gas_pressure", "core_cure",
@@ -22,22 +21,6 @@ _WITH_ERRORS = (
 _TOTALS = ("water_lost", "air_lost", "energy_lost", "caul_heat")
 #: The time stepping's error, in rtol times a history's largest value.
 _TIME_ERROR = 2.5
-
-
-def blend(*terms: tuple[float, Blend]) -> Blend:
-    """Return a sum of multiples of blends."""
-    total: Blend = {}
-    for factor, weights in terms:
-        for number, weight in weights.items():
-            total[number] = total.get(number, 0.0) + factor * weight
-    return total
-
-
-def values_of(rungs: list[Rung], weights: Blend, name: str) -> Array:
-    """Return a blend of one history."""
-    return np.asarray(
-        sum(weight * rungs[number].columns[name] for number, weight in weights.items())
-    )
 
 
 def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None:
@@ -55,21 +38,35 @@ def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None
 
 
 class Extrapolation:
-    """What the runs say together. `doubts` holds blends that size each direction's error."""
+    """What the runs say together. `doubts` holds blends that size each direction's error.
+
+    Attributes
+    ----------
+    tried : list of Design
+        Every mesh that the search has run, if there was a search.
+    falls_short : bool
+        Whether the limits kept it from the tolerance.
+    corrections : dict
+        What is to be added to the finest run's histories.
+    """
 
     def __init__(
-        self, runner: Runner, rungs: list[Rung], weights: Blend, doubts: list[list[Blend]] | None
+        self, runner: Runner, design: Design, weights: Blend, doubts: list[list[Blend]] | None
     ) -> None:
-        self.runner, self.rungs, self.weights, self._doubts = runner, rungs, weights, doubts
-        #: Whether the limits kept it from the tolerance.
-        self.falls_short = False
-        self._last = max(number for number, weight in weights.items() if abs(weight) > 1e-12)
-        self.finest, self.times = rungs[self._last], runner.times
-        names = [name for name in (*_WITH_ERRORS, *_TOTALS) if name in self.finest.columns]
-        change = blend((1, weights), (-1, {self._last: 1.0}))
-        #: What is to be added to the finest run's histories.
-        self.corrections = {name: values_of(rungs, change, name) for name in names}
-        self.stops_at = self._stop_of(self.corrected(self.finest.columns, self.corrections))
+        self.runner, self.design, self.weights, self._doubts = runner, design, weights, doubts
+        self.tried, self.falls_short = list[Design](), False
+        self.finest, self.times = runner.rung(design), runner.times
+        self._columns = self.finest.columns()
+        names = [name for name in (*_WITH_ERRORS, *_TOTALS) if name in self._columns]
+        change = blend((1, weights), (-1, {design: 1.0}))
+        self.corrections = {name: runner.values(change, name) for name in names}
+        self.stops_at = self._stop_of(self.corrected(self._columns, self.corrections))
+
+    @property
+    def designs(self) -> list[Design]:
+        """The meshes that the result or its errors come from."""
+        blends = (self.weights, *(each for own in self._doubts or () for each in own))
+        return list(dict.fromkeys(design for each in blends for design in each))
 
     def _stop_of(self, columns: Mapping[str, Array]) -> float | None:
         stop_when = self.runner.case.cycle.stop_when
@@ -98,13 +95,13 @@ class Extrapolation:
         found = {}
         for name in self.corrections if self._doubts is not None else ():
             if name in _WITH_ERRORS:
-                values = self.finest.columns[name]
+                values = self._columns[name]
                 error = np.full(
                     len(values), _TIME_ERROR * self.runner.case.solver.rtol * np.abs(values).max()
                 )
                 for doubts in self._doubts or ():
                     error += np.max(
-                        [np.abs(values_of(self.rungs, each, name)) for each in doubts], axis=0
+                        [np.abs(self.runner.values(each, name)) for each in doubts], axis=0
                     )
                 around = np.pad(error, 1, "edge")
                 found[name] = np.maximum(error, 0.7 * np.maximum(around[2:], around[:-2]))
@@ -117,7 +114,7 @@ class Extrapolation:
         doubts = [each for own in self._doubts for each in own]
         shifts = [{name: sign * error for name, error in self.errors.items()} for sign in (1, -1)]
         shifts += [
-            {name: values_of(self.rungs, each, name) for name in self.errors} for each in doubts
+            {name: self.runner.values(each, name) for name in self.errors} for each in doubts
         ]
         best, *others = (self._summary(shift) for shift in ({}, *shifts))
         errors = {
@@ -134,10 +131,9 @@ class Extrapolation:
         shifts = {
             name: correction + shift.get(name, 0.0) for name, correction in self.corrections.items()
         }
-        columns = self.corrected(self.finest.columns, shifts)
-        if (stop := self._stop_of(columns)) is not None:
-            columns = _until(columns, stop)
-        return summarize(columns)
+        columns = self.corrected(self._columns, shifts)
+        end = self._stop_of(columns) or self.runner.case.cycle.duration
+        return summarize(_until(columns, end) if end < self.times[-1] else columns)
 
 
 def _until(columns: dict[str, Array], stop: float) -> dict[str, Array]:

@@ -6,8 +6,8 @@ the observed order, and by how much the extrapolation moves: that is its estimat
 """
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from ...arrays import Array
 from ...case import Case
 from ...fem.mesh import Design, build_mesh, design_of
 from ..run import Progress
-from .extrapolation import Blend, Extrapolation, blend, stop_time, values_of
-from .rungs import Rung, Runner
+from .extrapolation import Extrapolation, stop_time
+from .journal import Journal
+from .rungs import Blend, Runner, blend
 
 #: Each of the thickness's first elements is split into so many; the plane has so many.
 _FIRST_ELEMENTS = 3
@@ -58,20 +59,43 @@ class _Direction:
     doubts: list[Blend] = field(default_factory=list)
     may_regrade: bool = True
 
+    def as_plain_data(self) -> dict[str, Any]:
+        """Return what `from_plain_data` takes, even after a trip through JSON."""
+        blends = [list(each.items()) for each in (self.correction, *self.doubts)]
+        return vars(self) | {"correction": blends[0], "doubts": blends[1:]}
+
+    @classmethod
+    def from_plain_data(cls, data: dict[str, Any]) -> "_Direction":
+        """Return the inverse of `as_plain_data`."""
+        first, *others = (
+            {_design(design): weight for design, weight in pairs}
+            for pairs in (data["correction"], *data["doubts"])
+        )
+        return replace(cls(**data), correction=first, doubts=others)
+
+
+def _design(values: Any) -> Design:
+    design = Design(*values)
+    return design._replace(plane_gradings=tuple(design.plane_gradings))
+
 
 def refine(
-    case: Case, progress: Progress | None = None, recipe: Recipe | None = None
-) -> Extrapolation:
-    """Return runs that meet the case's ``mesh.tolerance`` if they can, or those of a `recipe`."""
+    case: Case, progress: Progress | None = None, recipe: Recipe | None = None,
+    journal: Journal | None = None,
+) -> Extrapolation:  # fmt: skip
+    """Return runs that meet the case's ``mesh.tolerance`` if they can, or those of a `recipe`.
+
+    The search goes on from where its `journal` stands.
+    """
     first = recipe.designs[0] if recipe else _first_design(case)
-    runner = Runner(case, first, progress)
+    runner = Runner(case, first, progress, journal or Journal())
     while True:
         if recipe:
-            rungs = list(map(runner.run, recipe.designs))
-            found = Extrapolation(runner, rungs, dict(enumerate(recipe.weights)), None)
+            runner.take_in_hand(recipe.designs[-1])
+            found = Extrapolation(runner, recipe.designs[-1], dict(zip(*recipe, strict=True)), None)
         else:
             found = _Ladder(runner, first).climb()
-        if found.stops_at is not None or runner.times[-1] == case.cycle.duration:
+        if found.stops_at is not None or runner.times[-1] >= case.cycle.duration:
             return found
         runner.reach(2 * runner.times[-1])
 
@@ -81,8 +105,8 @@ def choose_recipe(case: Case) -> Recipe:
     if case.mesh.tolerance is None:
         return Recipe((design_of(case),), (1.0,))
     found = refine(case)
-    used = sorted(number for number, weight in found.weights.items() if abs(weight) > 1e-12)
-    return Recipe(tuple(found.rungs[n].design for n in used), tuple(found.weights[n] for n in used))
+    designs = sorted(found.weights, key=lambda design: design == found.design)
+    return Recipe(tuple(designs), tuple(found.weights[design] for design in designs))
 
 
 def _first_design(case: Case) -> Design:
@@ -120,36 +144,39 @@ class _Ladder:
     def __init__(self, runner: Runner, first: Design) -> None:
         self._runner, self._case = runner, runner.case
         self._tolerance = (self._case.mesh.tolerance or 0.0) - TIME_ERROR * self._case.solver.rtol
-        self._rungs: list[Rung] = []
-        self._latest = self._add(first)
-        self._directions = [
-            _Direction(name) for name in list(_COUNTS)[: 1 + bool(first.plane_gradings)]
-        ]
+        names = list(_COUNTS)[: 1 + bool(first.plane_gradings)]
+        self._latest, self._tried, self._directions = first, [first], list(map(_Direction, names))
+        if noted := runner.journal.notes.get("ladder"):
+            self._latest, self._tried = _design(noted["latest"]), list(map(_design, noted["tried"]))
+            self._directions = list(map(_Direction.from_plain_data, noted["directions"]))
+        runner.take_in_hand(self._latest)
         outputs = np.isin(runner.times, runner.outputs)
         self._judged = outputs | (outputs.sum() < _FEW_OUTPUTS)
 
-    def _add(self, design: Design) -> int:
-        for earlier in self._rungs:
-            earlier.columns = {
-                name: values for name, values in earlier.columns.items() if values.ndim < 2
-            }
-            earlier.states = None
-        self._rungs.append(self._runner.run(design))
-        return len(self._rungs) - 1
+    def _note(self) -> None:
+        """Tell the journal where the search stands, before the next mesh is run."""
+        directions = [each.as_plain_data() for each in self._directions]
+        state = {"latest": self._latest, "tried": list(self._tried), "directions": directions}
+        self._runner.journal.notes["ladder"] = state
+
+    def _add(self, design: Design) -> Design:
+        self._runner.take_in_hand(design)
+        self._tried.append(design)
+        return design
 
     def climb(self) -> Extrapolation:
         """Refine whichever direction has the larger error, until their sum is small enough."""
         while True:
+            self._note()
             errors = {each.name: self._error(each.doubts) for each in self._directions}
             unsettled = [each for each in self._directions if self._can_refine(each)]
             worst = max(unsettled, key=lambda each: (errors[each.name], -each.level), default=None)
             # Refining another direction cannot make up for one that is at its limit.
             is_futile = worst is None or errors[worst.name] < 0.2 * sum(errors.values()) < math.inf
             if sum(errors.values()) <= self._tolerance or worst is None or is_futile:
-                found = Extrapolation(
-                    self._runner, self._rungs, self._weights(), [d.doubts for d in self._directions]
-                )
-                found.falls_short = sum(errors.values()) > self._tolerance
+                doubts = [each.doubts for each in self._directions]
+                found = Extrapolation(self._runner, self._latest, self._weights(), doubts)
+                found.tried, found.falls_short = self._tried, sum(errors.values()) > self._tolerance
                 return found
             is_far = errors[worst.name] > _REGRADE_EXCESS * self._tolerance
             if not (
@@ -169,12 +196,12 @@ class _Ladder:
     def _size(self, weights: Blend) -> Array:
         """Return a blend of the core temperatures, up to where the run stops."""
         times, stop_when = self._runner.times, self._case.cycle.stop_when
-        stop = stop_time(self._rungs[self._latest].columns, stop_when) if stop_when else None
+        stop = stop_time(self._runner.columns(self._latest), stop_when) if stop_when else None
         wanted = self._judged
         if stop is not None:
             last = min(int(np.searchsorted(times, stop)), len(times) - 1)
             wanted = (wanted & (times < stop)) | (times == times[last])
-        return np.asarray(values_of(self._rungs, weights, "core_temperature")[wanted])
+        return np.asarray(self._runner.values(weights, "core_temperature")[wanted])
 
     def _error(self, doubts: list[Blend]) -> float:
         return max((float(np.abs(self._size(each)).max()) for each in doubts), default=math.inf)
@@ -182,15 +209,13 @@ class _Ladder:
     def _can_refine(self, direction: _Direction) -> bool:
         if direction.level + 1 == len(_COUNTS[direction.name]):
             return False
-        finer = _at_level(self._rungs[self._latest].design, direction.name, direction.level + 1)
+        finer = _at_level(self._latest, direction.name, direction.level + 1)
         return build_mesh(self._case, finer).size <= MOST_NODES or not direction.doubts
 
     def _refine(self, direction: _Direction) -> None:
         counts, coarse, earlier = _COUNTS[direction.name], self._latest, direction.correction
         direction.level += 1
-        self._latest = self._add(
-            _at_level(self._rungs[coarse].design, direction.name, direction.level)
-        )
+        self._latest = self._add(_at_level(coarse, direction.name, direction.level))
         gain = (counts[direction.level] / counts[direction.level - 1]) ** 2
         change = {self._latest: 1.0, coarse: -1.0}
         direction.correction = blend((1 / (gain - 1), change))
@@ -210,13 +235,10 @@ class _Ladder:
     def _regrade(self, direction: _Direction) -> bool:
         """Measure other gradings against the best estimate, and take a clearly better one."""
         direction.may_regrade, level = False, direction.level - 2
-        others = [
-            (each.is_orderly, each.correction) for each in self._directions if each is direction
-        ]
-        best = blend((1, {self._latest: 1.0}), *others)
-        own = _at_level(self._rungs[self._latest].design, direction.name, level)
+        best = blend((1, {self._latest: 1.0}), (direction.is_orderly, direction.correction))
+        own = _at_level(self._latest, direction.name, level)
         tried = [self._add(design) for design in (own, *_regraded(own, direction.name))]
-        errors = [self._error([blend((1, {number: 1.0}), (-1, best))]) for number in tried]
+        errors = [self._error([blend((1, {design: 1.0}), (-1, best))]) for design in tried]
         if _REGRADE_GAIN * min(errors) > errors[0]:
             return False
         self._latest = tried[int(np.argmin(errors))]

@@ -1,6 +1,6 @@
 """Run one case on mesh after mesh, with histories at times that all the runs share."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,48 +10,102 @@ from ...case import Case
 from ...case.case import output_times
 from ...errors import already_warned
 from ...fem.mesh import Design, build_mesh
-from ...results.sinks import MemorySink
+from ...results.sinks import Batch, MemorySink
+from ...system import Discretization
 from ..run import Progress, Run
+from .journal import Journal
 
+#: A weight for the run on each of some meshes.
+Blend = dict[Design, float]
+#: The column that holds each frame's whole state, in a run that keeps its fields.
+STATES = "state"
 #: The time tolerance for each K of the mesh's, and its loosest. Extrapolation magnifies its noise.
 _RTOL_PER_KELVIN, _LOOSEST_RTOL = 2.5e-4, 1e-4
 #: Histories are compared at no fewer times than this, and at the output times if there are few.
 _LEAST_TIMES, _MOST_TIMES = 40, 2000
+#: They are also compared at the schedules' corners, where pressures peak, if there are few.
+_MOST_CORNERS = 200
 #: A run that may stop is followed this much longer than its first mesh takes to stop.
 _OVERRUN = 1.25
 #: A run keeps its fields if they have no more values than this. Otherwise the last is repeated.
 _MOST_VALUES = 3e6
 
 
-@dataclass
-class Rung:
-    """One finished run. It has the frames' `states` only if it also has all the output's fields."""
-
-    design: Design
-    run: Run
-    columns: dict[str, Array]
-    attrs: dict[str, Any]
-    states: list[Array] | None
+def blend(*terms: tuple[float, Blend]) -> Blend:
+    """Return a sum of multiples of blends."""
+    total: Blend = {}
+    for factor, weights in terms:
+        for design, weight in weights.items():
+            total[design] = total.get(design, 0.0) + factor * weight
+    return {design: weight for design, weight in total.items() if abs(weight) > 1e-12}
 
 
-class _Histories(MemorySink):
-    def commit(self, batch: Any) -> None:
-        rows = {name: values for name, values in batch.rows.items() if values.ndim == 1}
-        super().commit(type(batch)(rows, batch.time, batch.state, batch.attrs))
+class Rung(MemorySink):
+    """The run on one mesh, as far as it has come. Its commits go to the journal too."""
+
+    def __init__(self, run: Run, design: Design, journal: Journal, keeps_fields: bool) -> None:
+        self.constants = run.observer.constants()
+        super().__init__(self.constants)
+        self._design, self._journal, self._parts = design, journal, 0
+        self.keeps_fields, self._kept = keeps_fields, list[Array]()
+        self.time, self.state = 0.0, run.system.initial_state
+        for batch in journal.batches(design):
+            ahead = run.times[(run.times > self.time) | (self._parts == 0)]
+            frames = ahead[ahead <= batch.time]
+            if batch.time > run.times[-1] or not np.array_equal(batch.rows["time"], frames):
+                break  # It was written for other times, whose note never reached the disk.
+            if STATES not in batch.rows:
+                self.drop_fields()
+            self._take(batch)
+
+    def continue_with(self, run: Run, progress: Progress | None) -> None:
+        """Go on to the last of a run's times."""
+        run.kept = self._kept if self.keeps_fields else None
+        run.execute(self, progress, (self.time, self.state) if self._parts else None)
+
+    def commit(self, batch: Batch) -> None:
+        """Keep a batch."""
+        states = np.reshape(self._kept, (-1, len(batch.state)))
+        self._kept.clear()
+        part, begins = self._parts, self.time
+        batch = self._take(replace(batch, rows=batch.rows | {STATES: states}))
+        self._journal.add(self._design, part, begins, batch)
+
+    def _take(self, batch: Batch) -> Batch:
+        batch = batch if self.keeps_fields else replace(batch, rows=_histories(batch.rows))
+        super().commit(batch)
+        self.time, self.state, self._parts = batch.time, batch.state, self._parts + 1
+        return batch
+
+    def drop_fields(self) -> None:
+        """Keep only the histories from now on."""
+        self.keeps_fields = False
+        self._pieces = {name: own for name, own in self._pieces.items() if own[0].ndim == 1}
+
+    def in_one_batch(self) -> Batch:
+        """Return all the histories, and the point from which to go on."""
+        rows = {name: each for name, each in self.columns().items() if name not in self.constants}
+        return Batch(_histories(rows), self.time, self.state, self.attrs)
+
+
+def _histories(rows: dict[str, Array]) -> dict[str, Array]:
+    return {name: values for name, values in rows.items() if values.ndim == 1}
 
 
 class Runner:
-    """Runs a case without its ``stop_when``, up to a horizon.
+    """Runs a case without its ``stop_when``, up to a horizon. No stretch of a run is repeated.
 
     Attributes
     ----------
     case : Case
         With the time tolerance that suits its ``mesh.tolerance``.
-    times : array
-        Those of the histories.
+    times, outputs : array
+        Those of the histories, and those of the case's frames.
     """
 
-    def __init__(self, case: Case, first: Design, progress: Progress | None) -> None:
+    def __init__(
+        self, case: Case, first: Design, progress: Progress | None, journal: Journal
+    ) -> None:
         rtol = min(_RTOL_PER_KELVIN * (case.mesh.tolerance or 1), _LOOSEST_RTOL)
         if "rtol" in case.solver.model_fields_set:
             rtol = min(rtol, case.solver.rtol)
@@ -61,36 +115,70 @@ class Runner:
         self._endless = self.case.model_copy(
             update={"cycle": case.cycle.model_copy(update={"stop_when": None})}
         )
-        self._progress, self.outputs = progress, output_times(case)
-        horizon = case.cycle.duration
-        if case.cycle.stop_when:
-            pilot = Run(self.case, quiet=True, mesh=build_mesh(case, first))
+        self._progress, self.journal, self.outputs = progress, journal, output_times(case)
+        self._rungs: dict[Design, Rung] = {}
+        self._in_hand: Design | None = None
+        system = Discretization(case, mesh=build_mesh(case, first))
+        self._corners = system.corners if len(system.corners) <= _MOST_CORNERS else np.empty(0)
+        self.times = np.array(journal.notes.get("times", [0.0]))
+        if not case.cycle.stop_when:
+            self.reach(case.cycle.duration)
+        elif len(self.times) == 1:
+            pilot = Run(self.case, quiet=True, mesh=system.mesh)
             pilot.times = self.outputs[[0, -1]]
-            pilot.execute(sink := _Histories({}), progress)
-            horizon = _OVERRUN * sink.columns()["time"][-1]
-        self.reach(horizon)
+            pilot.execute(sink := MemorySink({}), progress)
+            self.reach(_OVERRUN * sink.columns()["time"][-1])
 
     def reach(self, horizon: float) -> None:
-        """Let the runs from now on last this long, or the whole cycle."""
-        horizon = min(horizon, self.case.cycle.duration)
-        times = np.append(self.outputs[self.outputs < horizon], horizon)
-        self._has_all_outputs = len(times) <= _MOST_TIMES
-        times = times if self._has_all_outputs else np.linspace(0, horizon, _MOST_TIMES)
+        """Let the runs last at least this long, or the whole cycle."""
+        start, horizon = self.times[-1], min(horizon, self.case.cycle.duration)
+        if horizon <= start:
+            return
+        times = np.append(self.outputs[(self.outputs > start) & (self.outputs < horizon)], horizon)
+        if len(times) >= _MOST_TIMES:
+            times = np.linspace(start, horizon, _MOST_TIMES)
         even = np.linspace(0, horizon, _LEAST_TIMES + 1)
-        nearest = np.abs(times[:, None] - even).min(axis=0)
-        self.times = np.union1d(times, even[nearest > 0.51 * horizon / _LEAST_TIMES])
+        nearest = np.abs(np.append(start, times)[:, None] - even).min(axis=0)
+        added = np.append(even[nearest > 0.51 * horizon / _LEAST_TIMES], self._corners)
+        added = added[(added > start) & (added < horizon)]
+        self.times = np.union1d(self.times, np.append(times, added))
+        self.journal.notes["times"] = self.times.tolist()
 
-    def run(self, design: Design) -> Rung:
-        """Return the run on one mesh."""
+    def take_in_hand(self, design: Design) -> Rung:
+        """Return the run on a mesh, as the only one that may keep its fields."""
+        if self._in_hand != design and self._in_hand in self._rungs:
+            self._rungs[self._in_hand].drop_fields()
+        self._in_hand = design
+        return self.rung(design)
+
+    def rung(self, design: Design) -> Rung:
+        """Return the run on a mesh, after taking it to the horizon."""
+        rung = self._rungs.get(design)
+        if rung is not None and rung.time >= self.times[-1]:
+            return rung
+        run = self._new_run(design, rung.attrs if rung else None)
+        if rung is None:
+            rung = self._rungs[design] = Rung(run, design, self.journal, design == self._in_hand)
+            run = self._new_run(design, rung.attrs) if 0 < rung.time < self.times[-1] else run
+        wanted = self.outputs[self.outputs <= self.times[-1]]
+        is_small = len(self.times) * run.system.mesh.size <= _MOST_VALUES
+        if not (is_small and np.isin(wanted, self.times).all()):
+            rung.drop_fields()
+        if rung.time < self.times[-1]:
+            rung.continue_with(run, self._progress)
+        return rung
+
+    def _new_run(self, design: Design, earlier: dict[str, Any] | None) -> Run:
         with already_warned():
-            run = Run(self._endless, quiet=True, mesh=build_mesh(self.case, design))
+            run = Run(self._endless, earlier, quiet=True, mesh=build_mesh(self.case, design))
         run.times = self.times
-        keeps_fields = (
-            self._has_all_outputs and len(self.times) * run.system.mesh.size <= _MOST_VALUES
-        )
-        run.kept = [] if keeps_fields else None
-        run.execute(
-            sink := (MemorySink if keeps_fields else _Histories)(run.observer.constants()),
-            self._progress,
-        )
-        return Rung(design, run, sink.columns(), sink.attrs, run.kept)
+        return run
+
+    def columns(self, design: Design) -> dict[str, Array]:
+        """Return the variables of the run on a mesh."""
+        return self.rung(design).columns()
+
+    def values(self, weights: Blend, name: str) -> Array:
+        """Return a blend of one history."""
+        terms = (weight * self.columns(design)[name] for design, weight in weights.items())
+        return np.asarray(sum(terms, np.zeros(len(self.times))))

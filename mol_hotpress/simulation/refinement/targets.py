@@ -1,0 +1,62 @@
+"""Search for a case's meshes, and put the result in memory or in a store."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from ...case import Case
+from ...results.sinks import MemorySink
+from ..run import Progress, prepare_process, status_after
+from .delivery import deliver, error_constants
+from .journal import Journal
+from .ladder import Recipe, refine
+
+if TYPE_CHECKING:
+    from ...results.store import StoreSink
+
+
+def refine_in_memory(
+    case: Case, progress: Progress | None, quiet: bool, recipe: Recipe | None
+) -> MemorySink:
+    """Return the sink that holds the result, from the case's own meshes or from a recipe's."""
+    prepare_process()
+    began, found = perf_counter(), refine(case, progress, recipe)
+    sink = MemorySink(found.finest.constants | error_constants(found))
+    deliver(case, found, sink, began, progress, quiet)
+    return sink
+
+
+def refine_in_store(
+    case: Case, sink: "StoreSink", path: Path, progress: Progress | None
+) -> "StoreSink":
+    """Go on with the search that a store has begun, and return the sink that holds the result.
+
+    If the store's frames come from the very meshes that the search ends on, the rest is added to
+    them. Otherwise they stay until there are better ones, in a store that replaces this one.
+    """
+    prepare_process()
+    journal, began = Journal(path), perf_counter() - sink.attrs["wall_time"]
+    sink.mark({"case": case.model_dump_json(), "status": "running", "reason": ""})
+    try:
+        found = refine(case, progress, journal=journal)
+    except BaseException as error:
+        with suppress(OSError):
+            journal.flush()
+        ending = {"status": status_after(error), "reason": str(error)}
+        with suppress(OSError):
+            sink.mark(ending | {"wall_time": perf_counter() - began})
+        raise
+    weights, start = json.dumps(sorted(found.weights.items())), None
+    if journal.notes.get("delivered") == weights:
+        journal.flush()
+        sink.amend(error_constants(found))
+        start = sink.checkpoint()
+    else:
+        journal.notes["delivered"] = weights
+        runs = {design: found.runner.rung(design).in_one_batch() for design in found.designs}
+        constants = found.finest.constants | error_constants(found)
+        sink = type(sink)(path, constants, journal.hand_over(runs))
+    deliver(case, found, sink, began, progress, start=start)
+    return sink
