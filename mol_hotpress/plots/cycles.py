@@ -9,6 +9,7 @@ from ..case.schedule import Schedule
 from ..errors import InputError
 from ..results.peaks import finest_history
 from ..results.reading import stored_case
+from ..results.summary import press_pressures
 from ..submodels.platens import platen_schedules
 from .style import BELOW, COLOURS, Axes, axes, field_of, finish, progress_axis
 
@@ -40,8 +41,10 @@ def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.plot(along, 1e3 * gap, color="black", label="Gap")
     ax.plot(*_history(dataset, "core_temperature"), color=_BLUE, linewidth=2, label="Core")
     ax.plot(*_gauge_history(dataset), "--", color=_GREEN, label="Core pressure")
-    right, (along, pressure) = ax.twinx(), _history(dataset, "press_pressure")
-    right.plot(along, pressure / 1e6, color=_ORANGE, label="Press pressure")
+    right, (times, pressure) = ax.twinx(), press_pressures(dataset)
+    right.plot(
+        progress_axis(dataset)[0] * times, pressure / 1e6, color=_ORANGE, label="Press pressure"
+    )
     right.set_ylabel("Press pressure (MPa)", color=_ORANGE)
     low, high = ax.get_ylim()
     top = max(1.05 * pressure.max() / 1e6, 0.01)

@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..fem.grading import node_weights
 from ..fem.snapshot import Snapshot
 from ..system import Discretization
+from .histories import flash_time
 from .sinks import Constants
 
 
@@ -42,6 +43,7 @@ class Observer:
             "blow_limit": case.cycle.blow_limit,
             "target_thickness": case.board.thickness,
             "dry_mass": self._balances.nodes.solid.sum(),
+            "flash_time": flash_time(z),
         }
         for constants in self._system.hooks("constants"):
             scalars |= constants()

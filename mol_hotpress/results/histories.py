@@ -6,6 +6,10 @@ from ..arrays import Array
 
 # A neighbouring sample much nearer or farther than this would magnify noise, not add accuracy.
 _EVEN = 6.0
+#: In m²/s: the low end of what a mat has.
+_THERMAL_DIFFUSIVITY = 1e-7
+#: A flash gains half of its height within this share of the `flash_time`. A true peak takes longer.
+_SUDDEN = 0.02
 
 
 def first_reached(times: Array, values: Array, target: float, smooth: bool) -> float:
@@ -43,6 +47,49 @@ def peak(times: Array, values: Array) -> tuple[float, float]:
             shift = -slope / (2 * curvature)
             return float(times[top] + shift), float(values[top] + slope * shift / 2)
     return float(times[top]), float(values[top])
+
+
+def flash_time(z: Array) -> float:
+    """Return the time in s that heat takes to cross the element at the face.
+
+    When a platen heats a face suddenly, the face's node takes half that element along at once.
+    Its water flashes to steam, at a pressure that a finer mesh does not lower, but only shortens.
+    """
+    return float((z[-1] - z[-2]) ** 2 / _THERMAL_DIFFUSIVITY)
+
+
+def without_flashes(times: Array, values: Array, span: float) -> Array:
+    """Return a history whose sudden peaks are cut down to the level that they hold for `span`."""
+    if not span > 0 or len(times) < 2:
+        return values
+    held = _held_for(times, values, span)
+    excess, rise = values - held, values - np.interp(times - _SUDDEN * span, times, values)
+    peaks = np.cumsum(excess <= 0)  # Each sample has the number of the peak that it belongs to.
+    np.maximum.at(heights := np.zeros(peaks[-1] + 1), peaks, excess)
+    is_sudden = (excess == heights[peaks]) & (rise > excess / 2)
+    return np.where(np.isin(peaks, peaks[is_sudden]), held, values)
+
+
+def _held_for(times: Array, values: Array, span: float) -> Array:
+    """Return the highest level that the history holds, around each sample, for `span`.
+
+    In the terms of morphology this is an opening. It leaves slopes and valleys as they are.
+    """
+    places = np.arange(len(times))
+    starts = np.searchsorted(times, times - span, side="left")
+    ends = np.searchsorted(times, times + span, side="right")
+    before, after = (np.interp(times + side * span, times, values) for side in (-1, 1))
+    # The least value in the window that begins at each sample, and in the one that ends there.
+    ahead = np.minimum(_over(np.minimum, values, places, ends), after)
+    behind = np.minimum(_over(np.minimum, values, starts, places + 1), before)
+    behind[times - span < times[0]] = -np.inf
+    return np.asarray(np.maximum(_over(np.maximum, ahead, starts, places + 1), behind))
+
+
+def _over(reduction: np.ufunc, values: Array, starts: Array, ends: Array) -> Array:
+    """Return the least or the greatest value in each of some windows."""
+    bounds = np.column_stack([starts, ends]).ravel()
+    return np.asarray(reduction.reduceat(np.append(values, 0.0), bounds)[::2])
 
 
 def _crossing(times: Array, excess: Array, after: int, smooth: bool) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .histories import first_reached, last_above, peak
+from .histories import first_reached, flash_time, last_above, peak, without_flashes
 
 SUMMARY = (
     "end_time",
@@ -34,10 +34,12 @@ SUMMARY = (
     "largest_air_balance_error",
     "largest_energy_balance_error",
 )
-_SERIES = ("core_temperature", "core_gas_pressure", "core_cure", "press_pressure", "gap")
+_SERIES = (
+    "core_temperature", "core_gas_pressure", "core_cure", "press_pressure", "mat_stress", "gap",
+)  # fmt: skip
 _SCALARS = (
     "ambient_pressure", "blow_limit", "cured_at", "opens_at", "target_thickness", "dry_mass",
-    "line_output",
+    "line_output", "flash_time",
 )  # fmt: skip
 _FRAMES = (
     "time", "mean_moisture_content", "thickness", "core_density", "peak_density", "heat_supplied",
@@ -49,7 +51,8 @@ _STEPS = tuple(f"step_{name}" for name in ("time", "highest_gas_pressure", *_SER
 def sources(columns: Any) -> list[str]:
     """Return the variables of a run that `summarize` reads."""
     names = [*_SERIES, *_SCALARS, *_FRAMES, *_STEPS, *(f"{name}_error" for name in SUMMARY)]
-    names += [] if "core_density" in columns else ["z", "dry_density"]
+    names += [] if "core_density" in columns else ["dry_density"]
+    names += [] if "core_density" in columns and "flash_time" in columns else ["z"]
     return [name for name in names if name in columns]
 
 
@@ -76,7 +79,7 @@ def history(
 
 def summarize(columns: Mapping[str, Any]) -> dict[str, float]:
     """Return one run's summary, with NaN for what never comes or does not apply."""
-    run = _Run({name: np.asarray(columns[name][...], float) for name in sources(columns)})
+    run = _Run(columns)
     values = dict.fromkeys(names_in(columns), np.nan)
     if run.known.any():
         values |= {name: run.last(name) for name in values if name.endswith("_error")}
@@ -85,7 +88,8 @@ def summarize(columns: Mapping[str, Any]) -> dict[str, float]:
 
 
 class _Run:
-    def __init__(self, data: dict[str, Array]) -> None:
+    def __init__(self, columns: Any) -> None:
+        data = {name: np.asarray(columns[name][...], float) for name in sources(columns)}
         self.data, self.known = data, np.isfinite(data["core_temperature"])
         times = data["time"][self.known]
         self.start: float = times[0] if len(times) else np.nan
@@ -99,6 +103,13 @@ class _Run:
     def series(self, name: str) -> tuple[Array, Array]:
         data = self.data
         return history(data["time"], data[name], data["step_time"], data[f"step_{name}"])
+
+    @property
+    def flash_time(self) -> float:
+        if "flash_time" in self.data:
+            return self.last("flash_time")
+        z = self.data.get("z", np.empty(0))  # An earlier release did not store it.
+        return flash_time(z) if z.size > 1 else 0.0
 
     def has(self, name: str) -> bool:
         return name in self.data and bool(np.isfinite(self.data[name]).any())
@@ -123,23 +134,51 @@ def _of_the_core(run: _Run) -> dict[str, float]:
     }
 
 
-def _of_opening(run: _Run) -> dict[str, float]:
-    data, limit = run.data, run.last("blow_limit")
+def press_pressures(columns: Any) -> tuple[Array, Array]:
+    """Return the times of a run's steps, and the press pressure without any flash at the face."""
+    return _press_pressures(_Run(columns))
+
+
+def _press_pressures(run: _Run) -> tuple[Array, Array]:
+    (times, total), (_, stress) = run.series("press_pressure"), run.series("mat_stress")
+    gas, closed = total - stress, times <= run.exit
+    gas[closed] = without_flashes(times[closed], gas[closed], run.flash_time)
+    return times, stress + gas
+
+
+def blow_pressures(columns: Any) -> tuple[Array, Array]:
+    """Return the times until the exit, and the highest gauge pressure on the centre line."""
+    run = _Run(columns)
+    return _until_exit(run, *_highest_pressures(run))
+
+
+def _highest_pressures(run: _Run) -> tuple[Array, Array]:
+    data = run.data
     covered = (data["step_time"] > run.start) & (data["step_time"] <= run.end)
     times = np.append(run.start, data["step_time"][covered])
     first = data["core_gas_pressure"][run.known][0]
     highest = (
         np.append(first, data["step_highest_gas_pressure"][covered]) - data["ambient_pressure"]
     )
+    return times, highest
+
+
+def _until_exit(run: _Run, times: Array, pressures: Array) -> tuple[Array, Array]:
     closed = times <= max(run.exit, run.start)
+    return times[closed], without_flashes(times[closed], pressures[closed], run.flash_time)
+
+
+def _of_opening(run: _Run) -> dict[str, float]:
+    limit, (times, highest) = run.last("blow_limit"), _highest_pressures(run)
     values = {
         "blow_limit": limit,
         "final_gauge_pressure": highest[-1],
-        "exit_gauge_pressure": highest[closed][-1],
+        "exit_gauge_pressure": highest[times <= max(run.exit, run.start)][-1],
     }
     if run.has("core_cure"):
         cured = _risen_to(*run.series("core_cure"), run.last("cured_at"))
-        earliest = np.max([cured, last_above(times[closed], highest[closed], limit), _shut_at(run)])
+        safe = last_above(*_until_exit(run, times, highest), limit)
+        earliest = np.max([cured, safe, _shut_at(run)])
         values["exit_cure"] = np.interp(run.exit, *run.series("core_cure"))
         # The run says nothing of a press that stays shut for longer than it did.
         values |= {
@@ -169,7 +208,7 @@ def _of_the_board(run: _Run) -> dict[str, float]:
         "steam_per_mass": run.last("steam_supplied") / run.last("dry_mass"),
     }
     if run.has("press_pressure"):  # It peaks at a corner of the gap, where a step ends.
-        values["peak_press_pressure"] = run.series("press_pressure")[1].max()
+        values["peak_press_pressure"] = _press_pressures(run)[1].max()
     if run.has("dry_density") and "z" in data and data["z"].ndim:
         values["core_density"] = np.interp(0, data["z"], data["dry_density"])
         values["peak_density"] = np.nanmax(data["dry_density"])

@@ -37,6 +37,7 @@ _TABLE = {
     "blow_limit": ("Pa", "Blow limit, gauge"),
     "target_thickness": ("m", "Thickness of the target board"),
     "dry_mass": ("kg m-2", "Dry mass of the mat"),
+    "flash_time": ("s", "Shortest peak of pressure at a face that the mesh resolves"),
     # Fields
     "temperature": ("degC", "Temperature"),
     "moisture_content": ("percent", "Moisture content"),

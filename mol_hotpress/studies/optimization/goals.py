@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...case import Case
 from ...errors import HotpressError, InputError, suggest
-from ...results.summary import SUMMARY, summarize
+from ...results.summary import SUMMARY, blow_pressures, summarize
 from ...results.variables import as_written, describe
 from ...simulation import run_in_memory
 from ...simulation.refinement import Recipe
@@ -48,14 +48,10 @@ def measure(case: Case, recipe: Recipe | None, target: Array | None) -> Values |
             np.trapezoid(misses**2, target[:, 0]) / np.ptp(target[:, 0])
         )
     if case.resin:
-        times, closed = (
-            columns["step_time"],
-            min(case.cycle.opens_at or math.inf, values["end_time"]),
-        )
-        cured = np.fmin(values["time_to_cure"], closed)
-        span = np.append(cured, times[(times > cured) & (times <= closed)])
-        highest = np.interp(span, times, columns["step_highest_gas_pressure"]).max()
-        values[BLOW_AFTER_CURE] = (highest - case.ambient.pressure) / case.cycle.blow_limit - 1
+        times, pressures = blow_pressures(columns)
+        cured = np.fmin(values["time_to_cure"], times[-1])
+        highest = np.interp(np.append(cured, times[times > cured]), times, pressures).max()
+        values[BLOW_AFTER_CURE] = highest / case.cycle.blow_limit - 1
         values["cured_at"] = case.resin.cured_at
         unlimited = summarize(columns | {"blow_limit": np.array(math.inf)})["earliest_opening"]
         values[READY] = continued("time_to_cure", values) if math.isnan(unlimited) else unlimited
