@@ -19,17 +19,27 @@ _QUANTITY = re.compile(
 )
 _FACTOR = re.compile(r"(?i)([a-z]*H2O|(?:[^\W\d]|[°%\"])+)\.?(?:\^?(-?\d))?[\s*·⋅-]*")
 _DATUM = re.compile(r"(?i)(.*?(?:pa|bar|psi|m2))[\s_,.-]*\(?(g|gauge|ü|rel|a|abs|absolute)\.?\)?")
+_SYMBOLS = (
+    "hPa kPa MPa GPa bar mbar psi ksi atm mmHg inHg daN kN MN kip nm cm dm kg g mW W kW J kJ Btu "
+    "kcal mV mA ohm Hz rpm"
+)
 #: How engineers spell a unit, in any letter case, by pint's name for it.
 _SPELLINGS = {
     "degC": "c °c oc degc degreec degreesc celsius °celsius centigrade gradc grdc",
     "degF": "f °f of degf degreef degreesf fahrenheit °fahrenheit",
     "kelvin": "k °k degk kelvin",
+    "degR": "°r degr rankine",
+    "us": "us μs usec μsec microsecond microseconds",
+    "ns": "ns nsec nanosecond nanoseconds",
     "ms": "ms msec msecs millisecond milliseconds",
     "s": "s sec secs sek second seconds sekunden",
     "min": "min mins minute minutes minuten",
     "hour": "h hr hrs hour hours std stunden",
     "day": "d day days",
-    "um": "um μm micron microns",
+    "week": "week weeks",
+    "um": "um μm micron microns micrometer micrometre",
+    "mm": "mm millimeter millimeters millimetre millimetres",
+    "thou": "thou mil mils",
     "inch": 'in inch inches "',
     "foot": "ft foot feet",
     "m": "m meter meters metre metres",
@@ -40,14 +50,21 @@ _SPELLINGS = {
     "pound/foot**3": "pcf",
     "pound": "lb lbs",
     "kgf": "kgf kp",
+    "N": "n newton newtons",
+    "lbf": "lbf",
+    "metric_ton": "tonne tonnes",
+    "force_metric_ton": "tf tonf",
+    "ton": "ton tons",
+    "lbf/foot**2": "psf",
+    "volt": "v volt volts",
+    "Pa": "pa pascal pascals",
     "torr": "torr",
     "cm**3": "cc",
-    "inch_H2O_39F": "inh2o inwc",
-    "mm * water": "mmh2o mmws",
-    **{
-        name: name.lower()
-        for name in "Pa hPa kPa MPa GPa bar mbar psi atm mmHg inHg N kN mm cm kg g W kW J kJ Btu".split()  # noqa: E501, SIM905
-    },
+    "inH2O": "inh2o inwc",
+    "mmH2O": "mmh2o mmws mmwc mmaq",
+    "cmH2O": "cmh2o",
+    "mH2O": "mh2o mws",
+    **{name: name.lower() for name in _SYMBOLS.split()},
 }
 _NAMES = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 _DIFFERENCES = {"degC": "kelvin", "degF": "delta_degF"}
@@ -55,10 +72,27 @@ _OWN = {"K": "kelvin", "%": "percent"}
 
 
 class Unit(NamedTuple):
-    """A unit in pint's words and, for a pressure, the datum that its spelling states."""
+    """A unit in pint's words, with what its spelling adds, as in ``0.1 bar(g)``."""
 
     name: str
     datum: Datum | None = None
+    factor: float = 1.0
+    #: Whether a moisture content is a share of the wet mass.
+    is_wet_basis: bool = False
+
+
+def normalised(text: str) -> str:
+    """Return text with plain letters and signs, and with any power of ten as in ``1.5e-13``.
+
+    Unicode's own normalisation would turn 10³ into 103.
+    """
+    text = re.sub(r"(?<=\d)(?=[⁺⁻⁰¹²³⁴-⁹])", "^", re.sub("[º˚]", "°", text).replace("″", '"'))
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("⁄", "/")
+    return re.sub(
+        r"(?:(?<![\w.])(\d*\.?\d+)\s*[x×*·⋅]\s*|(?<![\d.]))10(?:\^|\*\*)(?:\(([-+]?\d+)\)|([-+]?\d+))",
+        lambda power: f"{power[1] or 1}e{power[2] or power[3]}",
+        text,
+    )
 
 
 def read_unit(text: str, strict: bool = False) -> Unit | None:
@@ -67,7 +101,8 @@ def read_unit(text: str, strict: bool = False) -> Unit | None:
     Everything after a slash divides, as in ``W/m2K``. pint evaluates what it is given, so it
     sees only products of names with one-digit powers.
     """
-    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text.strip()[:60])).replace("−", "-")
+    text = re.sub(r"(?i)\s+per\s+", "/", normalised(text.strip()[:60]))
+    text = re.sub(r"(?i)\b(?:(square|sq\.?)|cubic|cu\.?)\s+(\w+)", _as_power, text)
     text = re.sub(r"(?i)(°|deg(?:rees?)?|grad)[\s._]+(?=[cfk])", r"\1", text).replace("**", "^")
     datum: Datum | None = None
     if marked := _DATUM.fullmatch(text):
@@ -83,6 +118,10 @@ def read_unit(text: str, strict: bool = False) -> Unit | None:
         return Unit(factors[0][0], datum)
     powers = (f"({_DIFFERENCES.get(name, name)})**{power}" for name, power in factors)
     return Unit("*".join(powers), datum)
+
+
+def _as_power(words: re.Match[str]) -> str:
+    return f"{words[2]}^{2 if words[1] else 3}"
 
 
 def _factors(text: str, sign: int, strict: bool) -> list[tuple[str, int]] | None:
@@ -107,6 +146,7 @@ def converts(unit: Unit | None, target: str) -> bool:
 def convert(value: Real, unit: Unit, target: str) -> Real:
     """Convert `value` to `target`, or raise ValueError. The target ``K`` is a difference."""
     name = _DIFFERENCES.get(unit.name, unit.name) if target == "K" else unit.name
+    value = value * unit.factor
     if name == _OWN.get(target, target):
         return value
     try:
@@ -125,8 +165,7 @@ def _registry() -> Any:
 def split_quantity(text: str) -> tuple[float, str]:
     """Return the number that `text` begins with, and what follows it, or raise ValueError."""
     text = re.sub(r"(?<=\d)(?=[¼-¾⅐-⅞])", " ", text.strip()[:100])
-    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text).replace("″", '"'))
-    match = _QUANTITY.fullmatch(text.replace("−", "-").replace("⁄", "/"))
+    match = _QUANTITY.fullmatch(normalised(text))
     if match is None:
         raise ValueError("is not a finite number. Give a number, or a string such as '15 mm'")
     if match["unit"].startswith(","):

@@ -7,7 +7,7 @@ from support import ROOT, STEAM, slab
 
 import mol_hotpress as hp
 from mol_hotpress.case.keys import value_at
-from mol_hotpress.units import Quantity
+from mol_hotpress.units import _SPELLINGS, Quantity, Unit, convert
 
 EXAMPLE = ROOT / "configs/sealed_slab.toml"
 
@@ -30,6 +30,11 @@ EXAMPLE = ROOT / "configs/sealed_slab.toml"
 )
 def test_spellings(key, text, wanted):
     assert value_at(slab({key: text}), key) == pytest.approx(wanted, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", _SPELLINGS)
+def test_every_spelling_leads_to_a_unit_that_pint_knows(name):
+    assert convert(2.0, Unit(name), f"({name})") == pytest.approx(2)
 
 
 def test_a_speed():

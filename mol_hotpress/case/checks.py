@@ -154,6 +154,12 @@ def _of_times(case: "Case") -> list[str]:
                 f"first value is held until then. If the cycle begins with the log, add "
                 f"start = {first:g} beside its file."
             )
+    gaps = Schedule(case.press.gap).values if case.press else [0.0]
+    if max(gaps) > 1.05 * gaps[0] and min(gaps) > 0.95 * gaps[0]:
+        found.append(
+            "press.gap opens and never closes. If it is a ram's travel, add gap_scale = -1 beside "
+            "its file, and the gap at no travel as gap_offset."
+        )
     if (case.cycle.opens_at or 0) > duration:
         found.append(
             f"cycle.opens_at = {case.cycle.opens_at:g} s is after the cycle's end at "

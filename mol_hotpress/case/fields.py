@@ -146,17 +146,22 @@ class Curve:
         """Return the pairs or, for a schedule that is one number, that number."""
         if self.along is TIME and isinstance(value, str | numbers.Real):
             return self.height.read(value)
-        points: list[tuple[float, float]] = []
+        pairs = []
         for number, pair in enumerate(as_list(value, self.example), 1):
             if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
                 raise ValueError(
                     f"has {pair!r} as entry {number}. Give pairs, as in {self.example}"
                 )
             place = read_entry(self.along.read, pair[0], number)
-            point = place, read_entry(self.height.read, pair[1], number)
-            if points:
-                self._check_order(points[-1], point, number)
-            if len(points) > 1 and place == points[-2][0]:
+            pairs.append((place, read_entry(self.height.read, pair[1], number)))
+            if number > 1:
+                self._check_order(pairs[-2], pairs[-1], number)
+        return self._merged(pairs)
+
+    def _merged(self, pairs: list[tuple[float, float]]) -> Points:
+        points: list[tuple[float, float]] = []
+        for point in pairs:
+            if len(points) > 1 and point[0] == points[-2][0]:
                 points.pop()  # The middle of three points at one place lasts for no time at all.
             points.append(point)
         return tuple(points)

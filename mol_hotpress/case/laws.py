@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import groupby
+from statistics import fmean
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -52,6 +54,11 @@ class _DensityLaw(Curve):
         if points[0][0] == points[-1][0]:
             raise ValueError("has only one density. Give at least two, or use the factor")
         return points
+
+    def _merged(self, pairs: list[tuple[float, float]]) -> Points:
+        """Take the mean of the replicates at each density."""
+        groups = groupby(pairs, key=lambda pair: pair[0])
+        return tuple((density, fmean(value for _, value in own)) for density, own in groups)
 
     def _sampled(self, function: Callable[..., Any]) -> Array:
         values, kind = _sample(function, _SAMPLED), self.height
@@ -165,8 +172,8 @@ Isotherm = Annotated[
     PlainSerializer(_written),
 ]
 Permeability = Annotated[
-    Points, Holds(_DensityLaw(DENSITY, PERMEABILITY, "[[400, 2e-13], [900, 1e-14]]", False))
+    Points, Holds(_DensityLaw(DENSITY, PERMEABILITY, "[[400, 2e-13], [900, 1e-14]]"))
 ]
 Conductivity = Annotated[
-    Points, Holds(_DensityLaw(DENSITY, CONDUCTIVITY, "[[400, 0.07], [900, 0.13]]", False))
+    Points, Holds(_DensityLaw(DENSITY, CONDUCTIVITY, "[[400, 0.07], [900, 0.13]]"))
 ]

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, suggest, warn
-from ..logs import DISTANCE, FORMAT_KEYS, TIME, Column, Log, LogFormat, read_log
+from ..logs import DISTANCE, TIME, Column, Log, LogFormat, layout_of, option_keys, read_log
 from ..units import (
     CONDUCTIVITY,
     DENSITY,
@@ -22,6 +21,7 @@ from ..units import (
     Quantity,
 )
 from .editing import with_changes
+from .isotherm_files import read_isotherm
 from .laws import MEASURED
 
 #: A scanner reads the air beside its specimen too, with noise about zero.
@@ -31,8 +31,8 @@ _AIR = 0.25
 #: Other names by which a column's key, and its header, are known.
 _ALIASES = {
     "density": ("dry_density",),
-    "humidity": ("relative_humidity",),
-    "moisture": ("moisture_content",),
+    "humidity": ("relative_humidity", "rh"),
+    "moisture": ("moisture_content", "emc"),
     "pressure_limit": ("pressure", "limit", "press_pressure"),
     "permeability": ("value",),
     "plane_permeability": ("permeability", "value"),
@@ -73,7 +73,10 @@ def scanned_profile(log: Log) -> Array:
 
 
 def _measurements(log: Log) -> list[Any]:
-    rows = np.transpose(list(log.values.values()))
+    return _complete(np.transpose(list(log.values.values())))
+
+
+def _complete(rows: Array) -> list[Any]:
     return sorted(rows[np.isfinite(rows).all(axis=1)].tolist())
 
 
@@ -107,8 +110,12 @@ def read_references(description: dict[str, Any], folder: Path) -> dict[str, Any]
         reference = as_reference(keys.get(name)) if isinstance(keys, dict) else None
         if reference is not None:
             try:
-                log = _read(reference, kind, folder, on_line=bool(description.get("line")))
-                points = kind.points(log)
+                request = _request(reference, kind, folder, bool(description.get("line")))
+                if kind.columns is MEASURED:
+                    log, rows = read_isotherm(*request)
+                    points = _complete(rows)
+                else:
+                    points = kind.points(log := read_log(*request))
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
             logs = dict(description.get("logs") or ()) | {key: log.describe()}
@@ -127,30 +134,29 @@ def as_reference(value: Any) -> Mapping[str, Any] | None:
     return value if isinstance(value, Mapping) and not is_stored_isotherm else None
 
 
-def _read(reference: Mapping[str, Any], kind: _Kind, folder: Path, on_line: bool) -> Log:
+def _request(
+    reference: Mapping[str, Any], kind: _Kind, folder: Path, on_line: bool
+) -> tuple[Path, list[Column], LogFormat]:
+    """Return the file, the columns and the format that a reference asks for."""
     quantities = kind.columns
     if "time" in quantities and {"distance", "distance_unit"} & reference.keys():
         quantities = {"distance": DISTANCE} | dict(list(quantities.items())[1:])
     names = {name: (name, *_ALIASES.get(name, ())) for name in quantities}
     spelled = [each for aliases in names.values() for each in aliases]
-    known = ["file", *spelled, *(f"{name}_unit" for name in spelled), *FORMAT_KEYS]
+    known = ["file", *spelled, *option_keys(spelled), *["area"] * ("pressure_limit" in names)]
     for key, value in reference.items():
         if key not in known:
             raise InputError(f"{key} = {value!r}: unknown key. {suggest(str(key), known)}")
     if "file" not in reference:
         raise InputError('file is missing. Write {file = "log.csv"}.')
-
-    def given(name: str, suffix: str = "") -> list[Any]:
-        return [reference[each + suffix] for each in names[name] if each + suffix in reference]
-
-    columns = [
-        Column(name, tuple(given(name)) or names[name], quantity, *given(name, "_unit")[:1])
-        for name, quantity in quantities.items()
-    ]
+    columns = []
+    for name, quantity in quantities.items():
+        given = tuple(reference[each] for each in names[name] if each in reference)
+        column = Column(
+            name, given or names[name], quantity, is_axis=kind.points is not _measurements
+        )
+        columns.append(column.with_options(reference, *names[name]))
     if on_line:
         columns[0] = columns[0].or_distance()
-    layout = LogFormat(**{key: reference[key] for key in FORMAT_KEYS if key in reference})
     path = folder / Path(str(reference["file"]).replace("\\", "/")).expanduser()
-    if kind.points is _measurements:
-        columns[0] = replace(columns[0], is_axis=False)
-    return read_log(path, columns, layout)
+    return path, columns, layout_of(reference)

@@ -2,6 +2,6 @@
 
 from .log import Log
 from .reader import read_log
-from .request import DISTANCE, FORMAT_KEYS, TIME, Column, LogFormat
+from .request import DISTANCE, TIME, Column, LogFormat, layout_of, option_keys
 
-__all__ = ["DISTANCE", "FORMAT_KEYS", "TIME", "Column", "Log", "LogFormat", "read_log"]
+__all__ = ["DISTANCE", "TIME", "Column", "Log", "LogFormat", "layout_of", "option_keys", "read_log"]

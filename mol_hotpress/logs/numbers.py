@@ -8,7 +8,11 @@ from ..errors import InputError
 from .request import Cell
 
 _BLANKS = {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "nan", "null", "none", "inf", "-inf"}
-_FAULTS = {"err", "error", "open", "over", "under", "ol", "ovf", "bad", "burnout"}
+#: What an instrument writes in place of a reading, with any signs around it, or only signs.
+_FAULT = re.compile(
+    r"(?i)[-+*<>\[(\s]*(?:err(?:or)?|open|(?:over|under)[ _-]?(?:range|flow|load)?|o\.?f?l|ovf|ovr"
+    r"|bad|burn[ _-]?out|invalid|inf)[-+*<>\])\s.!]*|[+*]{3,}|-{3,}"
+)
 _GROUPING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _LEADING_NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?)\s*(.*)")
@@ -23,7 +27,7 @@ _SPELLED = {
 def is_blank(cell: Cell) -> bool:
     """Tell whether a cell says that there is no reading."""
     return isinstance(cell, str) and (
-        cell.lower() in _BLANKS or cell.lower() in _FAULTS or cell.startswith("#")
+        cell.lower() in _BLANKS or cell.startswith("#") or _FAULT.fullmatch(cell) is not None
     )
 
 

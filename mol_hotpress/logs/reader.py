@@ -9,13 +9,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, warn
-from ..units import Unit, convert, converts, parse, read_unit
+from ..units import Unit, converts, parse, read_unit
 from . import selection
 from .clocks import ClockError, has_date, is_clock, is_date, read_clock_times
-from .headers import plain, stated_unit, suited
+from .columns import converted, rescaled, stated_unit, unit_beside, warn_of_assumed_unit
+from .headers import plain
 from .log import Log
 from .numbers import decimal_mark, is_blank, read_number
 from .request import DISTANCE, TIME, Column, LogFormat
+from .stamps import epoch_unit, with_colons
 from .tables import Table, cell_at, find_table
 
 _DROPOUT_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768, -32767, 9999, 9999.9, 32767, 65535)
@@ -114,26 +116,38 @@ class _Reader:
         raise self.table.fault(0, place, reason)
 
     def _times(self, column: Column, place: int) -> Array:
-        table, cells = self.table, self.table.cells(place)
-        if not (is_clock(cells[0]) or is_date(cells[0])):
-            values = self._numbers(column, place)
-            if self._unit(column, place) is None and self._could_be_days(values, place):
-                reason = f"{cells[0]!r} could be a spreadsheet's date, which counts days"
-                raise table.fault(0, place, f'{reason}. Set time_unit = "day" or "s"')
-            if values[0] > _UNIX_TIMES:
-                values = np.round(values - values[0], 4)  # Such large numbers round coarsely.
-            return values + self._milliseconds(values)
+        table = self.table
         try:
-            unit = self._unit(column, place)
+            stated = (unit := self._unit(column, place)) and unit.name
         except InputError:  # A whole timestamp needs no unit, whatever its header remarks.
-            unit = None
-        self.units[column.key] = Unit("clock times")
+            stated = None
         try:
-            times = read_clock_times(self._timestamps(place), unit and unit.name, self.layout)
+            stamps = self._timestamps(place, stated)
+            if stamps is None:
+                return self._counted_times(column, place)
+            self.units[column.key] = Unit("clock times")
+            times, doubts = read_clock_times(stamps, stated, self.layout)
         except ClockError as error:
             raise table.fault(error.index, place, error) from None
+        for doubt in doubts:
+            warn(str(table.fault(doubt.index, place, doubt)))
         times = times + (milliseconds := self._milliseconds(times))
-        return np.asarray(times - np.ravel(milliseconds)[0])
+        return rescaled(column, np.asarray(times - np.ravel(milliseconds)[0]))
+
+    def _counted_times(self, column: Column, place: int) -> Array:
+        """Return times that are plain numbers: from zero, or from an epoch such as Unix's."""
+        table, (raw, unit) = self.table, self._raw(column, place)
+        if unit is None and not column.is_rescaled:
+            if self._could_be_days(raw, place):
+                reason = (
+                    f"{table.cells(place)[0]!r} could be a spreadsheet's date, which counts days"
+                )
+                raise table.fault(0, place, f'{reason}. Set time_unit = "day" or "s"')
+            unit = epoch_unit(raw[0])
+        values = self._converted(column, place, raw, unit)
+        if values[0] > _UNIX_TIMES:
+            values = np.round(values - values[0], 4)  # Such large numbers round coarsely.
+        return values + self._milliseconds(values)
 
     def _could_be_days(self, times: Array, place: int) -> bool:
         steps = np.diff(times)
@@ -141,9 +155,15 @@ class _Reader:
         is_named = "dat" in plain(cell_at(self.table.header, place))
         return bool(_DAY_NUMBERS[0] < times[0] < _DAY_NUMBERS[1] and (is_fine or is_named))
 
-    def _timestamps(self, place: int) -> list[str]:
-        """Return the times, joined to their other half if date and clock have a column each."""
-        table, cells = self.table, list(map(str, self.table.cells(place)))
+    def _timestamps(self, place: int, unit: str | None) -> list[str] | None:
+        """Return the times with colons, or None if they are plain numbers.
+
+        If date and clock have a column each, the two are joined.
+        """
+        table, header = self.table, plain(cell_at(self.table.header, place))
+        cells = with_colons(table.cells(place), unit, is_date_column="dat" in header)
+        if not (is_clock(cells[0]) or is_date(cells[0])):
+            return None
         only_dates = all(map(is_date, cells))
         others = [p for p in range(len(table.rows[0])) if p not in table.places.values()]
         for other in sorted(others, key=lambda p: abs(p - place)):
@@ -176,7 +196,8 @@ class _Reader:
         raw, unit = self._raw(column, place)
         dropped = np.isin(raw, _DROPOUT_CODES) | (raw == self.layout.missing)
         if column.quantity.unit == "degC":  # No press reads these, in any unit of temperature.
-            dropped |= (raw <= -99) | (raw >= 850)
+            degrees = raw * (unit.factor if unit else 1)
+            dropped |= ((degrees <= -99) | (degrees >= 850)) & (not column.is_rescaled)
         if (np.isnan(raw) | dropped).all():
             raise self.table.fault(0, place, "the column holds no readings. Name another one")
         values = self._converted(column, place, np.where(dropped, np.nan, raw), unit)
@@ -193,35 +214,19 @@ class _Reader:
         return self._converted(column, place, *self._raw(column, place))
 
     def _unit(self, column: Column, place: int) -> Unit | None:
-        """Return the unit that the user gives, or that the header or a row under it states."""
-        target, table = column.quantity.unit, self.table
-        try:
-            if column.unit is not None:
-                unit = suited(str(column.unit), target) or read_unit(str(column.unit))
-                if not (unit and (":" in unit.name or converts(unit, target))):
-                    raise ValueError(column.unit)
-                return unit
-            wanted = [(column.quantity.unit, at) for column, at in table.places.items()]
-            rows = [row for row in table.captions if any(_is_unit(row, *each) for each in wanted)]
-            units = [stated_unit(str(cell_at(row, place)), target, True) for row in rows]
-            named = stated_unit(str(cell_at(table.header, place)), target)
-            if len({unit.name for unit in (named, *units) if unit}) > 1:
-                raise ValueError(f"{cell_at(table.header, place)} {cell_at(rows[0], place)}")
-        except ValueError as error:
-            reason = f"{str(error)!r} is not a unit like {target}. Set {column.unit_key}"
-            raise table.fault(0, place, reason) from None
-        return next(filter(None, (*units, named)), None)
+        return stated_unit(self.table, column, place).unit
 
     def _raw(self, column: Column, place: int) -> tuple[Array, Unit | None]:
         """Return a column's numbers as written, and their unit."""
-        numbers, suffixes, unit = [], {""}, self._unit(column, place)
+        (unit, doubt), target = stated_unit(self.table, column, place), column.quantity.unit
+        numbers, suffixes = [], {""}
         for index, cell in enumerate(self.table.cells(place)):
             try:
                 number, suffix = read_number(cell, self.mark)
                 if suffix not in suffixes:
-                    own = suited(suffix, column.quantity.unit)
-                    unit = unit or own
-                    if own is None or unit is None or own.name != unit.name:
+                    own = read_unit(suffix, strict=True)
+                    unit = unit or (own if converts(own, target) else None)
+                    if own is None or unit is None or (own.name, 1) != (unit.name, unit.factor):
                         raise ValueError(
                             f"{cell!r} is not a number in this column's unit. Correct it"
                         )
@@ -229,63 +234,20 @@ class _Reader:
             except ValueError as error:
                 raise self.table.fault(index, place, error) from None
             numbers.append(number)
-        return np.array(numbers), unit or self._unit_beside(column, place)
-
-    def _unit_beside(self, column: Column, place: int) -> Unit | None:
-        """Return the unit that a column of units gives, as in a historian's export."""
-        headers = [plain(header) for header in self.table.header]
-        named = [p for p, header in enumerate(headers) if header in ("unit", "units", "einheit")]
-        sole = named if len(self.table.places) == 2 and len(named) == 1 else []
-        for other in [place + 1] if place + 1 in named else sole * (column.quantity is not TIME):
-            texts = list(dict.fromkeys(filter(None, map(str, self.table.cells(other)))))
-            unit = suited(texts[0], column.quantity.unit) if len(texts) == 1 else None
-            if texts and unit is None:
-                reason = f"{texts[:5]} is not one unit like {column.quantity.unit}"
-                raise self.table.fault(0, other, f"{reason}. Set {column.unit_key}, or where")
-            return unit
-        return None
+        unit = unit or unit_beside(self.table, column, place)
+        if unit is None and doubt:
+            warn_of_assumed_unit(self.table, column, place, doubt)
+        return np.array(numbers), unit
 
     def _converted(self, column: Column, place: int, values: Array, unit: Unit | None) -> Array:
-        kind = column.quantity
-        self.units[column.key] = unit or Unit(f"no unit, taken as {kind.unit}")
-        if unit is not None and ":" in unit.name:
-            raise self.table.fault(0, place, f"these are not {unit.name}. Set {column.unit_key}")
-        if unit is not None and kind.datum and unit.datum not in (None, kind.datum):
-            reason = f"the header says {unit.datum}, but this pressure is {kind.datum}"
-            raise self.table.fault(0, place, f"{reason}. Name another, or set {column.unit_key}")
-        if unit is not None:
-            values = _tidy(np.asarray(convert(values, unit, kind.unit), float))
-        outside = (values < kind.low) | (values > kind.high) | np.isinf(values)
-        for index in np.flatnonzero(outside)[:1]:
-            raise self.table.fault(
-                int(index),
-                place,
-                f"{values[index]:g} {kind.unit} is outside {kind.low:g} to {kind.high:g}. If the "
-                f"unit is another, set {column.unit_key}; if this marks a dropout, set missing",
-            )
-        return values
-
-
-def _is_unit(row: list[str | float], target: str, place: int) -> bool:
-    """Tell whether a row under the header states a unit for this column, understood or not."""
-    text = str(cell_at(row, place))
-    try:
-        return stated_unit(text, target, is_whole=True) is not None
-    except ValueError:
-        return not text.isascii() or text[:1] in "[(" or read_unit(text, strict=True) is not None
+        self.units[column.key] = unit or Unit(f"no unit, taken as {column.quantity.unit}")
+        return converted(self.table, column, place, values, unit)
 
 
 def _in_words(unit: Unit) -> str:
     name = unit.name.replace("**1", "").replace("(", "").replace(")", "").replace("**", "^")
-    return f"{name.replace('*', ' ')} {unit.datum or ''}".strip()
-
-
-def _tidy(values: Array) -> Array:
-    """Round off the noise of a conversion, so that 77 °F is 25 °C."""
-    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-    if not 1e-3 < largest < 1e6:
-        return values
-    return values.round(10)
+    factor, basis = f"{unit.factor:g} " * (unit.factor != 1), "wet basis" * unit.is_wet_basis
+    return f"{factor}{name.replace('*', ' ')} {unit.datum or basis}".strip()
 
 
 def _spread(times: Array) -> Array:

@@ -37,6 +37,8 @@ def select(table: Table, where: Mapping[Any, Any]) -> None:
         wanted = _text(value)
         hits = [cell == wanted for cell in cells]
         hits = hits if any(hits) else [cell.casefold() == wanted.casefold() for cell in cells]
+        if not any(hits) and (number := _number(wanted)) is not None:
+            hits = [_number(cell) == number for cell in cells]
         if not any(hits):
             reason = f"no row has {value!r}. Set where to one of {_listed(cells)}"
             raise table.fault(0, places[0], reason)
@@ -45,6 +47,11 @@ def select(table: Table, where: Mapping[Any, Any]) -> None:
 
 def _text(cell: Any) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+
+
+def _number(text: str) -> float | None:
+    is_number = re.fullmatch(r"[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?", text)
+    return float(text.replace(",", ".")) if is_number else None
 
 
 def _listed(cells: list[str]) -> list[str]:

@@ -7,6 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ..errors import InputError
+from ..units import normalised, read_unit
 from .clocks import is_clock, is_date
 from .headers import matches
 from .numbers import is_blank, split_number
@@ -14,7 +15,10 @@ from .request import Cell, Column, LogFormat
 from .rows import MOST_ROWS, Rows, readings, too_many_rows
 
 HEADER_ROWS = 200
+#: The place of a time or position that the file lacks, since ``interval`` gives it.
+ABSENT = 10**6
 Row = list[Cell]
+_SCALED = re.compile(r"[\[(]?(?:0[.,]0*1|1e[-+]?\d+|1/10+|[x×]\s*10+)?\s*([^\d\s.,].*?)[\])]?")
 
 
 @dataclass
@@ -37,6 +41,8 @@ class Table:
 
     def name(self, place: int) -> str:
         """Return a column's header, or its number if it has none."""
+        if place == ABSENT:
+            return "interval"
         return repr(name) if (name := cell_at(self.header, place)) else str(place + 1)
 
     def fault(self, index: int, place: int, reason: object) -> InputError:
@@ -67,10 +73,10 @@ def find_table(path: Path, columns: Sequence[Column], layout: LogFormat) -> Tabl
     """Return the table that has `columns`, by whichever delimiter or sheet has it."""
     found: list[Table] = []
     widest: tuple[int, Row] = (0, [])
-    has_data = False
+    has_data, given = False, {columns[0]: ABSENT} if layout.interval is not None else {}
     for delimiter, rows in readings(path, layout):
         head = list(islice(rows, HEADER_ROWS))
-        if located := _by_name(path, head, columns) or _by_number(head, columns):
+        if located := _by_name(path, head, columns, given) or _by_number(head, columns, given):
             start, header, places = located
             table = Table(path, delimiter, head[:start], header, places)
             found.append(_filled(table, chain(head[start:], rows), start + 1))
@@ -105,14 +111,16 @@ def _no_table(path: Path, columns: Sequence[Column], line: int, header: Row) -> 
 _Located = tuple[int, Row, dict[Column, int]]
 
 
-def _by_name(path: Path, head: list[Row], columns: Sequence[Column]) -> _Located | None:
+def _by_name(
+    path: Path, head: list[Row], columns: Sequence[Column], given: dict[Column, int]
+) -> _Located | None:
     """Return where the rows under the header begin, the header, and the columns' places."""
     for line, row in enumerate(head, 1):
         if all(not cell or _is_reading(cell) for cell in row):
             continue
         named = {column: found for column in columns if (found := matches(row, column))}
         numbered = {c: [c.number - 1] for c in columns if c.number and c.number <= len(row) + 1}
-        places = numbered | named
+        places = {column: [place] for column, place in given.items()} | numbered | named
         complete = all(column in places for column in columns if column.required)
         by_word = any(column.number is None for column in named)
         if by_word and complete and len({found[0] for found in places.values()}) > 1:
@@ -127,16 +135,18 @@ def _by_name(path: Path, head: list[Row], columns: Sequence[Column]) -> _Located
     return None
 
 
-def _by_number(head: list[Row], columns: Sequence[Column]) -> _Located | None:
+def _by_number(
+    head: list[Row], columns: Sequence[Column], given: dict[Column, int]
+) -> _Located | None:
     """Return the same for columns that all have numbers. The header is what text stands above."""
-    places = {column: column.number - 1 for column in columns if column.number}
+    places = given | {column: column.number - 1 for column in columns if column.number}
     if any(column.required and column not in places for column in columns) or len(places) < 2:
         return None
-    width = max(places.values()) + 1
+    width = max(place for place in places.values() if place != ABSENT) + 1
 
     def is_data(row: Row) -> bool:
         along, *others = (cell_at(row, place) for place in places.values())
-        return _is_reading(along) and any(map(_is_reading, others))
+        return (_is_reading(along) or ABSENT in places.values()) and any(map(_is_reading, others))
 
     def is_text(row: Row) -> bool:
         return len(row) >= width and any(cell_at(row, p) for p in places.values())
@@ -149,12 +159,19 @@ def _by_number(head: list[Row], columns: Sequence[Column]) -> _Located | None:
     return (headers[0] + 1, head[headers[0]], places) if headers else (first, [], places)
 
 
+def _has_scaled_units(cells: Row) -> bool:
+    """Tell whether cells are units with factors, such as ``0.1 s``, or with none, and no data."""
+    units = [_SCALED.fullmatch(normalised(str(cell))) for cell in cells if cell != ""]
+    return any(units) and all(each and read_unit(each[1], strict=True) for each in units)
+
+
 def _filled(table: Table, rows: Rows, first_line: int) -> Table:
     places, path = list(table.places.values()), table.path
     repeated, last_words = [table.header], None
     for line, row in enumerate(rows, first_line):
         along, *others = (cell_at(row, place) for place in places)
-        if not table.rows and not is_value(along) and not any(map(_is_reading, others)):
+        is_text = not is_value(along) and not any(map(_is_reading, others))
+        if not table.rows and (is_text or _has_scaled_units([along, *others])):
             table.captions.append(row)
             repeated.append(row)
         elif row in repeated or str(cell_at(row, 0)).startswith("#") or not any(row):

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..case.references import SCAN, scanned_profile
-from ..errors import InputError
-from ..logs import Column, LogFormat, read_log
+from ..errors import InputError, suggest
+from ..logs import Column, layout_of, option_keys, read_log
 from ..storage.files import local_path
 from ..submodels.closing import SCANNER_WINDOW
 from ..units import DENSITY, Quantity
@@ -27,22 +27,16 @@ def read_scan(scan: Any, thickness: float) -> Array:
     """
     if isinstance(scan, str | os.PathLike | Mapping):
         keys: dict[str, Any] = dict(scan) if isinstance(scan, Mapping) else {"file": scan}
+        known = ["file", *SCAN, *option_keys(SCAN)]
+        for key in keys.keys() - known:
+            raise InputError(f"{key!r} is not a key of a profile. {suggest(str(key), known)}")
+        if "file" not in keys:
+            raise InputError(f"profile = {scan!r} needs a file.")
         columns = [
-            Column(
-                key,
-                (keys.pop(key),) if key in keys else _NAMES[key],
-                quantity,
-                keys.pop(f"{key}_unit", None),
-            )
+            Column(key, (keys[key],) if key in keys else _NAMES[key], quantity).with_options(keys)
             for key, quantity in SCAN.items()
         ]
-        try:
-            path, layout = local_path(keys.pop("file")), LogFormat(**keys)
-        except (KeyError, TypeError):
-            raise InputError(
-                f"profile = {scan!r} needs a file, and only the keys of a log."
-            ) from None
-        points = scanned_profile(read_log(path, columns, layout))
+        points = scanned_profile(read_log(local_path(keys["file"]), columns, layout_of(keys)))
     else:
         try:
             height = Quantity("m", -0.5, 0.5, ("mm",))

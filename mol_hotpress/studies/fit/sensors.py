@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...case import Case
 from ...errors import InputError, suggest, warn
 from ...fem.mesh import build_mesh
-from ...logs import DISTANCE, FORMAT_KEYS, TIME, Column, Log, LogFormat, read_log
+from ...logs import DISTANCE, TIME, Column, Log, layout_of, option_keys, read_log
 from ...results.space import read_position
 from ...storage.files import PathLike, local_path
 from ...units import GAP, PLATEN_TEMPERATURE, Quantity
@@ -16,14 +16,15 @@ from ...units import GAP, PLATEN_TEMPERATURE, Quantity
 
 class _Kind(NamedTuple):
     quantity: Quantity
-    unit_key: str
+    #: What the keys of its options begin with.
+    prefix: str
 
 
 _KINDS = {
-    "temperature": _Kind(PLATEN_TEMPERATURE, "temperature_unit"),
-    "gas_pressure": _Kind(Quantity("Pa", -2e5, 1e7), "pressure_unit"),
-    "press_pressure": _Kind(Quantity("Pa", -1e6, 1e8, datum="gauge"), "press_pressure_unit"),
-    "gap": _Kind(GAP, "gap_unit"),
+    "temperature": _Kind(PLATEN_TEMPERATURE, "temperature"),
+    "gas_pressure": _Kind(Quantity("Pa", -2e5, 1e7), "pressure"),
+    "press_pressure": _Kind(Quantity("Pa", -1e6, 1e8, datum="gauge"), "press_pressure"),
+    "gap": _Kind(GAP, "gap"),
 }
 _CORE, _PRESS = ("core_temperature", "core_gas_pressure"), ("press_pressure", "gap")
 _PLACED = re.compile(r"(temperature|gas_pressure)\s*@(.+)")
@@ -72,33 +73,24 @@ def _read(
     path: PathLike, case: Case, headers: dict[str, Any],
     places: Mapping[str, tuple[str, dict[str, float]]], named: set[str], options: Mapping[str, Any],
 ) -> Log:  # fmt: skip
-    known = [
-        *FORMAT_KEYS,
-        "time_unit",
-        "distance_unit",
-        *(kind.unit_key for kind in _KINDS.values()),
-    ]
+    known = [*option_keys(["time", "distance", *(kind.prefix for kind in _KINDS.values())]), "area"]
     for key in options.keys() - known:
         raise InputError(f"{key!r} is not an option of the log. {suggest(key, known)}")
     along = "distance" if "distance" in headers else "time"
     if along == "distance" and case.line is None:
         raise InputError("A column of distances needs a [line] with a speed. Map a time instead.")
     quantity = DISTANCE if along == "distance" else TIME
-    axis = Column(along, (headers.get(along, along),), quantity, options.get(f"{along}_unit"))
+    axis = Column(along, (headers.get(along, along),), quantity).with_options(options)
     wanted = [
-        Column(
-            name,
-            (headers[name],),
-            kind.quantity,
-            options.get(kind.unit_key),
-            name in named,
-            kind.unit_key,
-        )
+        Column(name, (headers[name],), kind.quantity, None, name in named, kind.prefix)
         for name, (field, _) in places.items()
         for kind in [_KINDS[field]]
     ]
-    layout = LogFormat(**{key: options[key] for key in FORMAT_KEYS if key in options})
-    return read_log(local_path(path), [axis.or_distance() if case.line else axis, *wanted], layout)
+    columns = [
+        axis.or_distance() if case.line else axis,
+        *(c.with_options(options) for c in wanted),
+    ]
+    return read_log(local_path(path), columns, layout_of(options))
 
 
 def _place(name: str, case: Case) -> tuple[str, dict[str, float]]:
