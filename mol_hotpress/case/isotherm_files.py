@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..logs import Column, Log, LogFormat, read_log
 from ..logs.headers import matches
 from ..logs.rows import readings
 from ..logs.tables import HEADER_ROWS, Row, is_value
 from ..units import parse
 
-_NUMBER, _DEGREES = r"-?\d+(?:[.,]\d+)?", r"[°º]\s*[CF]|deg ?[CF]|℃|[CFK]"
+_NUMBER, _DEGREES = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?", r"[°º]\s*[CF]|deg ?[CF]|℃|[CFK]"
 _BARE, _WITH_UNIT = re.compile(_NUMBER), re.compile(rf"({_NUMBER})\s*({_DEGREES})(?!\w)")
 
 
@@ -33,6 +33,9 @@ def read_isotherm(path: Path, columns: Sequence[Column], layout: LogFormat) -> t
         return log, np.transpose(list(log.values.values()))
     wanted = _moisture_columns(path, header, temperature, moisture, stated)
     log = read_log(path, [humidity, *wanted], layout)
+    unread = [cell for i, cell in enumerate(header) if cell and i not in log.table.places.values()]
+    if stated is None and _place(moisture, header) is None and unread:
+        warn(f"{path}: the columns {unread} are left out, as their headers are no temperatures.")
     shared = log.values[humidity.key]
     parts = [
         (0 * shared + celsius, shared, log.values[each.key]) for each, celsius in wanted.items()

@@ -10,10 +10,13 @@ from ..errors import InputError, warn
 from ..units import Quantity, Unit, convert, converts, parse, read_unit
 from .headers import plain
 from .labels import Label, UnusableUnitError, read_label
+from .numbers import is_blank
 from .request import TIME, Column
 from .tables import Row, Table, cell_at
 
 _UNITS = re.compile(r"(?i)(?<![a-z])(?:units?|einheit(?:en)?|unités?|unidad(?:es)?|uom)(?![a-z])")
+#: Rows under a header that begin so hold no units, though "K" or "Min" may stand in them.
+_OTHER_CAPTIONS = re.compile(r"(?i)(?:type|kind|input|sensor|tag|name|ch(?:annel)?|range):?")
 #: A reading this far under zero, as a share of the largest, is noise about zero.
 _NOISE = 0.02
 _AREA = Quantity("m^2", 1e-6, 1e3)
@@ -81,10 +84,12 @@ def _texts(table: Table, place: int) -> Iterator[tuple[str, bool]]:
 
 def _has_units(table: Table, row: Row) -> bool:
     """Tell whether a row under the header states a unit for any column, understood or not."""
+    if _OTHER_CAPTIONS.fullmatch(str(cell_at(row, 0))):
+        return False
     for column, place in table.places.items():
         text = str(cell_at(row, place))
         try:
-            if read_label(text, _unit_read(column), is_whole=True).unit:
+            if not is_blank(text) and read_label(text, _unit_read(column), is_whole=True).unit:
                 return True
         except UnusableUnitError:
             return True

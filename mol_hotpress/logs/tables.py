@@ -165,13 +165,22 @@ def _has_scaled_units(cells: Row) -> bool:
     return any(units) and all(each and read_unit(each[1], strict=True) for each in units)
 
 
+def _is_gap(row: Row, readings: Row, follows_data: bool) -> bool:
+    """Tell whether a row stands for a missing reading, and is no comment or spacing."""
+    is_comment = re.match(r"#(?![A-Z/0]+[!?]?$)", str(cell_at(row, 0))) is not None
+    return all(map(is_blank, readings)) and not is_comment and (any(readings) or follows_data)
+
+
 def _filled(table: Table, rows: Rows, first_line: int) -> Table:
     places, path = list(table.places.values()), table.path
     repeated, last_words = [table.header], None
     for line, row in enumerate(rows, first_line):
         along, *others = (cell_at(row, place) for place in places)
         is_text = not is_value(along) and not any(map(_is_reading, others))
-        if not table.rows and (is_text or _has_scaled_units([along, *others])):
+        if ABSENT in places and _is_gap(row, others, bool(table.rows)):
+            table.lines.append(line)  # Rows are counted, so one with no reading keeps its place.
+            table.rows.append(row)
+        elif not table.rows and (is_text or _has_scaled_units([along, *others])):
             table.captions.append(row)
             repeated.append(row)
         elif row in repeated or str(cell_at(row, 0)).startswith("#") or not any(row):
@@ -197,6 +206,8 @@ def _filled(table: Table, rows: Rows, first_line: int) -> Table:
             table.rows.append(row)
             if len(table.rows) > MOST_ROWS:
                 raise too_many_rows(path)
+    while table.rows and not any(table.rows[-1]):
+        del table.rows[-1], table.lines[-1]
     if not table.rows:
         raise InputError(f"{path} has no rows of data under its header. Check the file.")
     return table

@@ -67,6 +67,7 @@ SORPTION = {"humidity": "% P/Po", "moisture": "Sorption"}
         (PLATEN, "Temperature unit: F\n\ntime,temperature\n0,77\n2,212\n", {}, [2, 100]),
         (PLATEN, "h;K\n0;300\n0.01;373.15\n", {"time": 1, "temperature": 2}, [36, 100]),
         (PLATEN, "Unit,Press 4\nInterval,1 s\ntime,temperature (°C)\n0,20\n2,90\n", {}, [2, 90]),
+        (PLATEN, "time,temperature\nType,K\nKind,Min\n0,20\n2,90\n", {}, [2, 90]),
         (PLATEN, "time,temperature\n0,20\n20,90\n", {"time_unit": "0.1 s"}, [2, 90]),
         (PLATEN, "temperature\n20\n90\n", {"interval": "5 s"}, [5, 90]),
         (PLATEN, "sample,time,temperature\n151.0,0,9\n152.0,0,20\n152.0,5,90\n",
@@ -197,6 +198,18 @@ def test_a_scan_without_positions(read):
     found = read("board.density_profile", "scan_no_positions.csv", interval="2.5 mm")
     assert gap(found[:, 0], np.linspace(0, 0.015, 7)) < 1e-12
     assert found[:4, 1].tolist() == [880, 760, 640, 600]
+
+
+@pytest.mark.parametrize("gap_", ["", "NaN", "#N/A"])
+def test_a_missing_reading_keeps_its_place_among_counted_rows(gap_, read):
+    found = read(PLATEN, f"temperature\n20\n{gap_}\n# a note\n90\n\n", interval=5)
+    assert found.tolist() == [[0, 20], [10, 90]]
+
+
+def test_a_column_that_is_left_out_of_a_wide_isotherm_is_named(read):
+    with pytest.warns(hp.HotpressWarning, match="about 50"):
+        found = read(ISOTHERM, "RH,2.0E+01,about 50\n30,6,5\n60,11,9\n80,16,14\n")
+    assert found[:, 0].tolist() == [20] * 3
 
 
 @pytest.mark.parametrize("mark", ["+OVER", "-OVER", "Over Range", "+++++", "BURN OUT", "<under>"])
