@@ -7,6 +7,7 @@ import tomli_w
 from ..case import Case
 from ..errors import InputError
 from ..storage.files import PathLike, bears_mark, beside, check_new_file, replacing
+from ..terminal.printing import printable
 
 
 class CaseFile:
@@ -25,9 +26,11 @@ class CaseFile:
                 )
             check_new_file(self._path, overwrite)
 
-    def write(self, case: Case, note: str = "") -> None:
-        """Write the keys that the case sets, with its logs' points in place."""
+    def write(self, case: Case, note: str = "", warnings: str = "") -> None:
+        """Write the keys that the case sets, with its logs' points in place, under any warnings."""
         if self._path is not None:
             text = tomli_w.dumps(case.model_dump(exclude_unset=True, exclude_none=True))
+            comments = [f"# Warning: {line}" for line in warnings.splitlines()]
+            lines = [f"{self._mark} {note}".strip(), *map(printable, comments), text]
             with replacing(self._path) as temporary:
-                temporary.write_text(f"{self._mark} {note}".strip() + f"\n{text}", encoding="utf-8")
+                temporary.write_text("\n".join(lines), encoding="utf-8")

@@ -72,6 +72,9 @@ class Parameter:
             quantity.low > 0,
             max(abs(self.start), min(quantity.high, 1.0)),
         )
+        # Ratios of temperatures in °C, of moments in the cycle or of percentages mean nothing.
+        is_place = quantity.unit == "s" and quantity.low == 0
+        self._has_ratios = not (quantity.unit in ("degC", "%") or is_place or self.in_metres)
         self._bound(quantity, bounds)
         if is_fit and not self.low <= self.start <= self.high:
             raise InputError(
@@ -111,7 +114,7 @@ class Parameter:
     @property
     def is_wide(self) -> bool:
         """Whether shares of its range are even in the logarithm."""
-        return self.low > 0 and self.high >= _WIDE * self.low
+        return self._has_ratios and self.low > 0 and self.high >= _WIDE * self.low
 
     def at_share(self, share: float) -> float:
         """Return the value that lies this share of the way between the bounds."""
@@ -124,6 +127,13 @@ class Parameter:
         if self.is_wide:
             return math.log(max(value, 1e-300) / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
+
+
+def as_mapping(name: str, given: Any) -> Mapping[Any, Any]:
+    """Return an argument that must be a mapping, if it is given at all."""
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{name} = {given!r:.60} is not allowed. Give a dictionary.")
+    return given or {}
 
 
 def _pair(key: str, bounds: Any) -> tuple[Any, Any]:

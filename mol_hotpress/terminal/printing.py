@@ -10,18 +10,19 @@ from typing import Any
 _WIDTH = 100
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
+    """Return text with spaces for its control codes."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
 def say(text: str = "") -> None:
     """Print a result."""
-    print(_printable(text))
+    print(printable(text))
 
 
 def complain(text: str) -> None:
     """Print a warning or an error."""
-    print(_printable(text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 def say_paragraph(text: str) -> None:

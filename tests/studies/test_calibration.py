@@ -65,3 +65,18 @@ def test_intervals_cover_the_truth_as_often_as_they_say(memory):
         reach = stats.t.ppf(0.975, spread.freedom) * np.sqrt(np.diag(spread.covariance))
         hits.append(abs(error) < reach)
     assert 0.9 < np.mean(hits) < 0.995
+
+
+@pytest.mark.parametrize("few", [3, 8])
+def test_a_few_noisy_readings_borrow_no_calm_from_many_quiet_ones(few):
+    random, hits = np.random.default_rng(2), []
+    slopes = [
+        np.outer(np.linspace(1, 2, count), own) for count, own in ((200, [1, 0]), (few, [0, 1]))
+    ]
+    for _ in range(150):
+        noises = [0.05 * random.standard_normal(200), random.standard_normal(few)]
+        error = np.linalg.lstsq(np.vstack(slopes), np.concatenate(noises))[0]
+        spread = spread_of([n - s @ error for n, s in zip(noises, slopes, strict=True)], slopes)
+        reach = stats.t.ppf(0.975, spread.freedom) * np.sqrt(np.diag(spread.covariance))
+        hits.append(abs(error) < reach)
+    assert gap(np.mean(hits, axis=0), 0.95) < 0.045

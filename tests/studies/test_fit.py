@@ -99,3 +99,40 @@ def test_a_fit_never_replaces_the_users_case_file(slab_log, tmp_path):
     with pytest.raises(hp.InputError, match="no fit wrote"):
         hp.fit(slab(), slab_log, FACTORS[1], tmp_path / "board.zarr", overwrite=True)
     assert (tmp_path / "board.toml").read_text() == "# mine"
+
+
+@pytest.fixture
+def two_mats(tmp_path):
+    """Mats that were stated as 8 and 12 %, and have 9 and 11. The second log is in minutes."""
+    logs = []
+    for moisture, per_unit in ((9, 1), (11, 60)):
+        truth = hp.simulate(slab({"board.moisture": moisture, "output.interval": 4}))
+        core = truth.core_temperature + 0.02 * np.random.default_rng(0).standard_normal(51)
+        logs.append(write_log(tmp_path / f"{moisture}.csv", time=truth.time / per_unit, TC=core))
+    options = {"columns": {"TC": "core_temperature"}, "log_options": [None, {"time_unit": "min"}]}
+    return [slab({"board.moisture": each}) for each in (8, 12)], logs, options | {"workers": 1}
+
+
+def test_one_value_for_unlike_pressings_warns_of_each(two_mats):
+    cases, logs, options = two_mats
+    with pytest.warns(hp.HotpressWarning, match=r"differ in board.moisture \(8, 12\).*each"):
+        hp.fit(cases, logs, "board.moisture", **options)
+
+
+def test_a_key_is_fitted_for_each_pressing_apart(two_mats, tmp_path):
+    cases, logs, options = two_mats
+    fit = hp.fit(cases, logs, FACTORS[1], tmp_path / "f.zarr", each="board.moisture", **options)
+    assert list(fit.parameter.values) == [FACTORS[1], "board.moisture[1]", "board.moisture[2]"]
+    assert gap(fit.value / [1, 9, 11], 1) < 0.01
+    assert hp.load_case(tmp_path / "f.toml").board.moisture == pytest.approx(fit.value[1].item())
+    drawn = hp.uncertainty(slab(), fit=tmp_path / "f.zarr", samples=2, workers=1)
+    assert list(drawn.parameter.values) == [FACTORS[1]]
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"columns": ["TC"]}, {"log_options": [{}, {}]}, {"log_options": "min"}, {"bounds": [1, 2]}],
+)
+def test_options_of_the_wrong_shape_are_refused(wrong, slab_log):
+    with pytest.raises(hp.InputError, match=next(iter(wrong))):
+        hp.fit(slab(), slab_log, FACTORS[1], **wrong)

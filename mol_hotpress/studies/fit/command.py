@@ -24,10 +24,19 @@ def _pressing(what: str) -> Any:
     return Option(metavar=PRESSING, help=what)
 
 
+def _keys(given: list[str] | None) -> list[str]:
+    return [key.strip() for keys in given or () for key in keys.split(",")]
+
+
 def fit(
     source: CaseArgument,
     log: Annotated[Path, Argument(metavar="LOG.csv", help="Measurements: CSV, TSV or xlsx.")],
-    free: Annotated[list[str], repeated("KEY", "A key to fit, as in model.permeability_factor")],
+    free: Annotated[
+        list[str] | None, repeated("KEY", "A key to fit, as in model.permeability_factor")
+    ] = None,
+    each: Annotated[
+        list[str] | None, repeated("KEY", "A key to fit for each pressing apart")
+    ] = None,
     output: Output = None,
     also: Annotated[list[str] | None, _pressing("Another pressing to fit. Repeatable.")] = None,
     hold_out: Annotated[
@@ -67,7 +76,7 @@ def fit(
     """Fit case keys to the logs of one or more pressings."""
     fitted: list[Any] = [(source, log), *(pair.split(JOINT) for pair in also or ())]
     cases, store = (
-        [read_case(each, settings) for each, _ in fitted],
+        [read_case(name, settings) for name, _ in fitted],
         store_for(source, output, "-fit"),
     )
     held = [pair.split(JOINT) for pair in hold_out or ()]
@@ -79,10 +88,11 @@ def fit(
     with progress_bar("runs") as progress:
         result = study.fit(
             cases,
-            [each for _, each in fitted],
-            [key.strip() for keys in free for key in keys.split(",")],
+            [its_log for _, its_log in fitted],
+            _keys(free),
             store,
-            hold_out=[(read_case(each, settings), its_log) for each, its_log in held],
+            each=_keys(each),
+            hold_out=[(read_case(name, settings), its_log) for name, its_log in held],
             profile=[None if scan.lower() == "none" else scan for scan in profile or ()],
             columns=parse_settings(column, "--column TC1=core_temperature", str),
             pressure=pressure,

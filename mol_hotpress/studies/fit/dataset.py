@@ -8,8 +8,9 @@ from scipy.special import stdtrit
 
 from ...arrays import Array
 from ...results.variables import describe, describe_difference
-from ..parameters import VARIABLES, Parameter, describe_parameters
+from ..parameters import VARIABLES, describe_parameters
 from .intervals import spread_of
+from .keys import FreeKeys
 from .pressings import SCAN, Pressing
 
 CONFIDENCE = 0.95
@@ -22,6 +23,7 @@ _POOR_FIT = 3.0
 _OWN = VARIABLES | {
     "confidence_low": ("1", "Low end of the 95 % interval, in parameter_units"),
     "confidence_high": ("1", "High end of the 95 % interval, in parameter_units"),
+    "parameter_pressing": ("1", "The pressing that the key belongs to, or 0 if all share it"),
     "correlation": ("1", "Correlation"),
     "weighted_rms_residual": ("1", "RMS residual over the stated noise"),
     "interval_widening": ("1", "Widening of the intervals for correlated or unequal noise"),
@@ -32,11 +34,9 @@ _OWN = VARIABLES | {
 }
 
 
-def assess(
-    parameters: list[Parameter], result: Any, lengths: list[int]
-) -> tuple[xr.Dataset, list[str]]:
+def assess(keys: FreeKeys, result: Any, lengths: list[int]) -> tuple[xr.Dataset, list[str]]:
     """Return values, intervals and warnings from SciPy's result, for series of these lengths."""
-    cuts = np.cumsum(lengths)[:-1]
+    parameters, cuts = keys.parameters, np.cumsum(lengths)[:-1]
     spread = spread_of(np.split(result.fun, cuts), np.split(result.jac, cuts))
     scatter = np.sqrt(2 * result.cost / (len(result.fun) - len(parameters)))
     deviations = np.sqrt(np.diag(spread.covariance))
@@ -46,8 +46,10 @@ def assess(
     def unscaled(scaled: Array) -> list[float]:
         return [p.value(x) for p, x in zip(parameters, scaled, strict=True)]
 
-    starts = [parameter.start for parameter in parameters]
-    dataset = describe_parameters(parameters, value=unscaled(result.x), start=starts).assign(
+    given = {name: [getattr(p, name) for p in parameters] for name in ("start", "low", "high")}
+    dataset = describe_parameters(parameters, value=unscaled(result.x), **given)
+    dataset = dataset.assign_coords(parameter=np.array(keys.names, object)).assign(
+        parameter_pressing=("parameter", keys.owners),
         other_parameter=lambda own: ("other_parameter", own.parameter.values),
         confidence_low=("parameter", unscaled(result.x - reach)),
         confidence_high=("parameter", unscaled(result.x + reach)),
@@ -61,7 +63,7 @@ def assess(
     at_stated_noise = reach / np.clip(
         scatter * (spread.widening if scatter < 0.1 else 1), 1e-140, 1
     )
-    doubts = _parameter_doubts(parameters, result.x, at_stated_noise, correlation)
+    doubts = _parameter_doubts(keys, result.x, at_stated_noise, correlation)
     if result.status == 0:
         doubts.append("The fit ran out of iterations. Start again from the fitted case.")
     if scatter > _POOR_FIT:
@@ -72,26 +74,32 @@ def assess(
     return dataset, doubts
 
 
-def _parameter_doubts(
-    parameters: list[Parameter], scaled: Array, reach: Array, correlation: Array
-) -> list[str]:
+def shared_keys(fit: xr.Dataset) -> xr.Dataset:
+    """Return a fit without the keys that belong to one pressing, which say nothing of another."""
+    if "parameter_pressing" not in fit:
+        return fit
+    shared = fit.parameter_pressing.values == 0
+    return fit.isel(parameter=shared, other_parameter=shared)
+
+
+def _parameter_doubts(keys: FreeKeys, scaled: Array, reach: Array, correlation: Array) -> list[str]:
     doubts = []
-    for i, parameter in enumerate(parameters):
+    for i, (name, parameter) in enumerate(zip(keys.names, keys.parameters, strict=True)):
         partners = [
-            other.key
-            for other, strength in zip(parameters, np.abs(correlation[i]), strict=True)
-            if other is not parameter and strength > _ENTANGLED
+            other
+            for other, strength in zip(keys.names, np.abs(correlation[i]), strict=True)
+            if other != name and strength > _ENTANGLED
         ]
         if reach[i] > _UNDETERMINED or partners:
             apart = f" apart from {', '.join(partners)}" if partners else ""
             doubts.append(
-                f"The data cannot determine {parameter.key}{apart}. Fix it, or add a sensor that "
+                f"The data cannot determine {name}{apart}. Fix it, or add a sensor that "
                 "responds to it."
             )
         for bound in (parameter.low, parameter.high):
             if abs(scaled[i] - parameter.scaled(bound)) < _ON_BOUND:
                 doubts.append(
-                    f"{parameter.key} ended on its bound of {bound:g}, so its interval does not "
+                    f"{name} ended on its bound of {bound:g}, so its interval does not "
                     "hold. Widen the bounds, or check the case."
                 )
     return doubts

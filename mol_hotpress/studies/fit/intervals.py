@@ -20,13 +20,15 @@ _MEMORIES = 14
 #: Correlation is believed once it gains this much in the logarithm of the likelihood. White noise
 #: does that about once in a hundred times.
 _EVIDENCE = 4.6
+#: Degrees of freedom: the fewest that tell a series' noise, and those of a rough estimate.
+_FEWEST_LEFT, _SOME_FREEDOM = 1.5, 4.0
 
 
 class Spread(NamedTuple):
-    """A covariance, its degrees of freedom, and how much correlation has widened the intervals."""
+    """A covariance, each key's degrees of freedom, and how much the intervals have widened."""
 
     covariance: Array
-    freedom: float
+    freedom: Array
     widening: float
 
 
@@ -41,17 +43,22 @@ def spread_of(residuals: Sequence[Array], slopes: Sequence[Array]) -> Spread:
     variance = sum(each @ each for each in residuals) / freedom
     seen = [each @ directions.T / floored for each in slopes]
     parts = [_noise(r, s, variance) for r, s in zip(residuals, seen, strict=True)]
-    middle = sum(part for part, _ in parts) + variance * np.diag(singular < 1e-9)
-    covariance = (directions.T / floored) @ middle @ (directions.T / floored).T
-    independent = sum(count for _, count in parts) - whole.shape[1]
+    back = directions.T / floored
+    shares = [back @ part @ back.T for part, _ in parts]
+    covariance = sum(shares) + back @ (variance * np.diag(singular < 1e-9)) @ back.T
+    # A key is known only as well as the noise of the series that determine it (Satterthwaite).
+    doubt = sum(
+        (np.diag(share) / np.maximum(np.diag(covariance), 1e-300)) ** 2 / worth
+        for share, (_, worth) in zip(shares, parts, strict=True)
+    )
     widening = np.sqrt(np.diag(covariance) / np.maximum(variance * np.diag(inverse), 1e-300))
     # Even a log with no noise leaves the correlations between the keys defined.
     covariance = covariance if variance > 0 else 1e-300 * inverse
-    return Spread(covariance, max(independent, min(freedom, 4)), float(widening.max()))
+    return Spread(covariance, 1 / np.maximum(doubt, 1 / freedom), float(widening.max()))
 
 
 def _noise(residuals: Array, slopes: Array, pooled_variance: float) -> tuple[Array, float]:
-    """Return ``slopes' C slopes`` for a series' noise C, and the readings that it is worth.
+    """Return ``slopes' C slopes`` for a series' noise C, and the degrees of freedom of that.
 
     The fit has absorbed the slowest part of the noise. So its models are weighed by restricted
     maximum likelihood, which allows for that, and averaged.
@@ -59,15 +66,23 @@ def _noise(residuals: Array, slopes: Array, pooled_variance: float) -> tuple[Arr
     count = len(residuals)
     basis, singular, _ = np.linalg.svd(slopes, full_matrices=False)
     basis = basis[:, singular > 1e-6]
-    if count < basis.shape[1] + 10 or not residuals @ residuals > 1e-20:
-        return pooled_variance * slopes.T @ slopes, count
+    # The fit has used up as many readings as the slopes have leverage.
+    left, squares = max(count - (slopes**2).sum(), 1e-9), residuals @ residuals
+    if not squares > 1e-20 and left >= _FEWEST_LEFT:
+        return pooled_variance * slopes.T @ slopes, left
+    if left < _FEWEST_LEFT:  # Its residuals say too little, so it is no quieter than was stated.
+        return max(
+            squares / max(left, 0.1), pooled_variance, 1.0
+        ) * slopes.T @ slopes, _SOME_FREEDOM
+    if count < basis.shape[1] + 10:
+        return squares / left * slopes.T @ slopes, left
     memories = np.exp(-1 / np.geomspace(0.7, count / 2, _MEMORIES))
     models = [(0.0, 0.0), *product(memories, _SHARES)]
     likelihoods, variances = np.transpose(
         [_likelihood(residuals, basis, *model) for model in models]
     )
     if likelihoods.max() < likelihoods[0] + _EVIDENCE:
-        return max(variances[0], residuals @ residuals / count) * slopes.T @ slopes, count
+        return max(variances[0], squares / count) * slopes.T @ slopes, left
     weights = np.exp(likelihoods - likelihoods.max())
     weights /= weights.sum()
     total, worth = np.zeros((slopes.shape[1],) * 2), 0.0
@@ -75,7 +90,7 @@ def _noise(residuals: Array, slopes: Array, pooled_variance: float) -> tuple[Arr
         earlier = slopes.T @ lfilter([0, memory], [1, -memory], slopes, axis=0)
         total += weight * variance * (slopes.T @ slopes + share * (earlier + earlier.T))
         worth += weight * count / (1 + 2 * share**2 * memory**2 / (1 - memory**2))
-    return total, worth
+    return total, max(worth - (count - left), min(left, _SOME_FREEDOM))
 
 
 def _likelihood(residuals: Array, basis: Array, memory: float, share: float) -> tuple[float, float]:

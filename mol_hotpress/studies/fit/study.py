@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.optimize import least_squares
 
 from ...arrays import Array
-from ...case import CaseLike, as_case
+from ...case import Case, CaseLike, as_case
 from ...errors import InputError, suggest, warn
 from ...results.reading import saving
 from ...results.variables import identity
@@ -18,10 +18,11 @@ from ...simulation.interrupts import terminate_as_interrupt
 from ...storage.files import PathLike
 from ...units import Quantity
 from ..case_files import CaseFile
-from ..parameters import Parameter, changed, changes_for
+from ..parameters import as_mapping, changed
 from ..scans import read_scan
 from ..workers import Pool
 from .dataset import assess, measurements
+from .keys import FreeKeys
 from .pressings import Pressing, predict_or_fail
 from .sensors import read_sensors
 
@@ -43,15 +44,16 @@ def fit(
     free: str | Sequence[str],
     store: PathLike | None = None,
     *,
+    each: str | Sequence[str] = (),
     hold_out: Sequence[Any] = (),
     profile: Any = None,
-    columns: Mapping[Any, str] | None = None,
+    columns: Mapping[Any, str] | Sequence[Mapping[Any, str]] | None = None,
     pressure: str | None = None,
     bounds: Mapping[str, tuple[Any, Any]] | None = None,
     temperature_noise: float | str = 0.5,
     pressure_noise: float | str = 1000.0,
     noise: Mapping[str, float | str] | None = None,
-    log_options: Mapping[str, Any] | None = None,
+    log_options: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     workers: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -69,11 +71,14 @@ def fit(
         The dotted keys to adjust.
     store : str or path, optional
         A zarr store to save the result in. The fitted case goes beside it, ending in ``.toml``.
+    each : str or sequence of str, optional
+        Keys to adjust for each pressing apart, from its own value. The result names them as in
+        ``board.moisture[2]``. A pressing that is held out keeps its own.
     hold_out : pair of case and log, or a list of pairs, optional
         Pressings to predict with the fitted keys, and not to fit.
     profile : str or path, or a list of them, optional
         A density scan of the finished board, for each pressing in turn; None skips one.
-    columns : mapping, optional
+    columns : mapping, or one for each pressing, optional
         What other columns hold, by header: one of the names above, or a place such as
         ``"temperature@z=3mm,r=0.1"``.
     pressure : {"gauge", "absolute"}, optional
@@ -84,7 +89,7 @@ def fit(
         The sensors' standard errors in K and Pa, which weigh one kind against the other.
     noise : mapping, optional
         The same for ``press_pressure`` (20 kPa), ``gap`` (0.02 mm) and ``density`` (10 kg/m³).
-    log_options : mapping, optional
+    log_options : mapping, or one for each pressing, optional
         The keys that settle an ambiguous log, such as ``decimal`` or ``pressure_unit``.
     workers : int, optional
         Processes; by default one for each core, once the runs have taken a few seconds.
@@ -100,28 +105,27 @@ def fit(
         fitted.
     """
     pairs = _pairs(case, log, hold_out)
-    parameters = _parameters([each[0] for each in pairs], _listed(free), bounds or {})
-    noises = _noises(
-        {"temperature": temperature_noise, "pressure": pressure_noise, **(noise or {})}
-    )
-    scans, pressings = _listed(profile), []
+    cases, fitted = [pair[0] for pair in pairs], sum(not pair[2] for pair in pairs)
+    keys = FreeKeys(cases, fitted, _listed(free), _listed(each), as_mapping("bounds", bounds))
+    usual = {"temperature": temperature_noise, "pressure": pressure_noise}
+    noises, scans = _noises({**usual, **as_mapping("noise", noise)}), _listed(profile)
     if len(scans) > len(pairs):
         raise InputError(
             f"There are {len(scans)} profiles for {len(pairs)} pressing(s). Give fewer."
         )
-    for (each, its_log, is_held_out), scan in zip_longest(pairs, scans):
-        read = read_sensors(its_log, each, columns or {}, pressure, log_options or {})
-        scan = None if scan is None else read_scan(scan, each.board.thickness)
-        pressings.append(Pressing(each, *read, scan, is_held_out))
+    meanings = _for_each("columns", columns, len(pairs))
+    options, pressings = _for_each("log_options", log_options, len(pairs)), []
+    for i, ((its_case, its_log, is_held_out), scan) in enumerate(zip_longest(pairs, scans)):
+        read = read_sensors(its_log, its_case, meanings[i], pressure, options[i])
+        scan = None if scan is None else read_scan(scan, its_case.board.thickness)
+        pressings.append(Pressing(its_case, *read, scan, is_held_out))
     with Pool(workers) as pool, terminate_as_interrupt():
-        misfit = _Misfit(pressings, parameters, noises, pool, progress)
+        misfit = _Misfit(pressings, keys, noises, pool, progress)
         with saving(store, overwrite) as save:
             case_file = CaseFile(store, overwrite, "fit", "fitted")
-            dataset = misfit.minimise()
+            dataset, first_case = misfit.minimise()
             save(dataset)
-            case_file.write(
-                changed(pressings[0].case, changes_for(parameters, dataset.value.values))
-            )
+            case_file.write(first_case, warnings=dataset.attrs["warnings"])
     for message in dataset.attrs["warnings"].splitlines():
         warn(message)
     return dataset
@@ -150,17 +154,15 @@ def _pairs(case: Any, log: Any, hold_out: Any) -> list[tuple[Any, Any, bool]]:
     return fitted + [(as_case(each), its_log, True) for each, its_log in held]
 
 
-def _parameters(
-    cases: list[Any], free: Sequence[str], bounds: Mapping[str, Any]
-) -> list[Parameter]:
-    if not free:
-        raise InputError("No key is free. Name one, such as model.permeability_factor.")
-    for key in bounds.keys() - set(free):
-        raise InputError(f"{key} has bounds but is not free. Free it, or drop its bounds.")
-    parameters = [Parameter(cases[0], key, bounds.get(key)) for key in dict.fromkeys(free)]
-    for case in cases:
-        changed(case, changes_for(parameters, [parameter.start for parameter in parameters]))
-    return parameters
+def _for_each(name: str, given: Any, count: int) -> list[Mapping[Any, Any]]:
+    """Return a mapping for each pressing, from one for all or from a list of them."""
+    listed = list(given) if isinstance(given, list | tuple) else [given] * count
+    if len(listed) != count:
+        raise InputError(
+            f"{name} has {len(listed)} entries for {count} pressing(s), with any that are held "
+            "out. Give one dictionary for all, or one for each."
+        )
+    return [as_mapping(name, each) for each in listed]
 
 
 def _noises(given: Mapping[str, float | str]) -> dict[str, float]:
@@ -179,10 +181,10 @@ class _Misfit:
     """The weighted residuals of all fitted pressings, as a function of the scaled parameters."""
 
     def __init__(
-        self, pressings: list[Pressing], parameters: list[Parameter], noises: dict[str, float],
+        self, pressings: list[Pressing], keys: FreeKeys, noises: dict[str, float],
         pool: Pool, progress: Progress | None,
     ) -> None:  # fmt: skip
-        self._pressings, self._parameters = pressings, parameters
+        self._pressings, self._keys, parameters = pressings, keys, keys.parameters
         self._fitted = [each for each in pressings if not each.is_held_out]
         self._pool, self._progress, self._runs = pool, progress, 0
         series = [each for pressing in self._fitted for each in pressing.series]
@@ -196,11 +198,11 @@ class _Misfit:
         self._bounds = np.array([[p.scaled(p.low), p.scaled(p.high)] for p in parameters]).T
         self._latest: tuple[bytes, Array] = (b"", np.empty(0))
 
-    def minimise(self) -> xr.Dataset:
-        """Return the result of the fit."""
+    def minimise(self) -> tuple[xr.Dataset, Case]:
+        """Return the result of the fit, and the first case as it was fitted."""
         for pressing in self._pressings:
             pressing.fix_meshes()
-        start = np.ones(len(self._parameters))
+        start = np.ones(len(self._keys.parameters))
         before = self._predicted(start)  # A case that fails as given is the user's to see.
         self._latest = start.tobytes(), self._weighed(before[: len(self._fitted)])
         result = least_squares(
@@ -208,27 +210,26 @@ class _Misfit:
             ftol=1e-5, xtol=1e-4, max_nfev=_MOST_ITERATIONS,
         )  # fmt: skip
         after = self._predicted(result.x)
-        dataset, doubts = assess(self._parameters, result, self._lengths)
+        dataset, doubts = assess(self._keys, result, self._lengths)
         values = ([each for each, _ in predictions] for predictions in (before, after))
         dataset = dataset.merge(measurements(self._pressings, *values))
         doubts += [line for _, warnings in after for line in warnings.splitlines()]
-        dataset.attrs = identity(
-            "fit", changed(self._pressings[0].case, self._changes(result.x))
-        ) | {
+        first_case = changed(self._pressings[0].case, self._keys.changes(1, result.x))
+        dataset.attrs = identity("fit", first_case) | {
             "status": "complete",
             "runs": self._runs,
-            "warnings": "\n".join(dict.fromkeys(doubts)),
+            "warnings": "\n".join(dict.fromkeys([*self._keys.doubts, *doubts])),
             "logs": "\n".join(pressing.description for pressing in self._pressings),
         }
-        return dataset
-
-    def _changes(self, scaled: Array) -> dict[str, Any]:
-        pairs = zip(self._parameters, scaled, strict=True)
-        return changes_for(self._parameters, [parameter.value(x) for parameter, x in pairs])
+        return dataset, first_case
 
     def _run(self, pressings: list[Pressing], points: list[Array]) -> list[list[Any]]:
         """Return each pressing's prediction, or its error, for each point."""
-        calls = [(pressing, self._changes(point)) for point in points for pressing in pressings]
+        calls = [
+            (pressing, self._keys.changes(number, point))
+            for point in points
+            for number, pressing in enumerate(pressings, 1)
+        ]
         outcomes = []
         for outcome in self._pool.results(predict_or_fail, calls):
             outcomes.append(outcome)
