@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..case import Case
 from .histories import first_reached, flash_time, last_above, peak, without_flashes
 
 SUMMARY = (
@@ -34,6 +35,8 @@ SUMMARY = (
     "largest_air_balance_error",
     "largest_energy_balance_error",
 )
+#: The times that a run can end without reaching. They are NaN then.
+AWAITED = ("time_to_100", "time_to_cure", "earliest_opening")
 _SERIES = (
     "core_temperature", "core_gas_pressure", "core_cure", "press_pressure", "mat_stress", "gap",
 )  # fmt: skip
@@ -46,6 +49,21 @@ _FRAMES = (
     "steam_supplied", "water_balance_error", "air_balance_error", "energy_balance_error",
 )  # fmt: skip
 _STEPS = tuple(f"step_{name}" for name in ("time", "highest_gas_pressure", *_SERIES))
+
+
+def lacking(case: Case, name: str) -> str | None:
+    """Return what a case lacks for a value of the summary to apply to it, if anything."""
+    needs = {
+        **dict.fromkeys(("time_to_cure", "earliest_opening", "exit_cure"), "resin"),
+        "peak_press_pressure": "press",
+        "line_output": "line",
+        "steam_per_mass": "steam",
+    }
+    if name in needs and not getattr(case, needs[name]):
+        return f"a [{needs[name]}] table"
+    if name == "line_output" and not case.board.width:
+        return 'a board with a width: shape = "strip"'
+    return None
 
 
 def sources(columns: Any) -> list[str]:

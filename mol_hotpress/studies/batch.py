@@ -120,9 +120,12 @@ def _outcomes(
     plan: Plan, labels: xr.Dataset, writer: BatchWriter, cluster: Cluster | None, workers: int
 ) -> Outcomes:
     pending, times, names = writer.pending(), labels.time.values, writer.names
+    yield from ((index, plan.invalid[index]) for index in pending if index in plan.invalid)
+    pending = [index for index in pending if index not in plan.invalid]
     jobs = ((index, (plan.case(index), times, names)) for index in pending)
     if cluster is not None:
-        return cluster.run(run_one, jobs)
+        yield from cluster.run(run_one, jobs)
+        return
     prepare_process()  # Workers then find the kernels in the cache.
     workers = min(workers, len(pending))
-    return run_on_cores(run_one, jobs, workers) if workers > 1 else run_here(run_one, jobs)
+    yield from run_on_cores(run_one, jobs, workers) if workers > 1 else run_here(run_one, jobs)

@@ -9,6 +9,7 @@ import xarray as xr
 from ..terminal.printing import say, say_paragraph, say_rows
 from . import part_of
 
+NEVER = "not within the cycle"
 _UNITS = {
     "degC": "°C",
     "percent": "%",
@@ -40,6 +41,11 @@ def number(value: object, style: str = ".3g") -> str:
     if isinstance(value, str | bool):
         return str(value)
     return "-" if value != value else format(value, style)
+
+
+def moment(value: object, style: str = ".3g") -> str:
+    """Return the cell for a time, which is infinite if it never comes."""
+    return NEVER if value == np.inf else number(value, style)
 
 
 def unit_of(variable: xr.DataArray | str) -> str:

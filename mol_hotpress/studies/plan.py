@@ -1,6 +1,7 @@
 """A batch of runs that is known in advance, and the axes that all their results share."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -32,12 +33,15 @@ _OF_CLOSING = ("gap", "press_pressure", "thickness")
 class Plan:
     """Runs along some dimensions, each with its changes to a case. Making one validates them all.
 
-    `inspect` is shown each run's case on the way.
+    `inspect` is shown each run's case on the way. An invalid one is refused unless the plan
+    `may_fail`, as one of random draws may, and others are valid.
 
     Attributes
     ----------
     numbers, histories, fields : tuple of str
         The variables that are kept of each run.
+    invalid : dict
+        Why each invalid run is so.
     axes : dict
         For each axis of the fields, the most nodes that a run has. Empty without fields.
     first_mesh : dict
@@ -46,15 +50,21 @@ class Plan:
 
     def __init__(
         self, base: Case, sizes: dict[str, int], changes: Callable[[Index], dict[str, Any]],
-        with_fields: bool, inspect: Callable[[Index, Case], None],
+        with_fields: bool, inspect: Callable[[Index, Case], None], may_fail: bool = False,
     ) -> None:  # fmt: skip
         self.base, self.sizes, self._changes = base, sizes, changes
-        self.same_mesh = True
+        self.same_mesh, self.invalid = True, dict[Index, InputError]()
         self.axes: dict[str, int] = {}
         self.first_mesh: dict[str, Array] = {}
         found, has = dict[str, None](), set[str]()
         for index in self.indices():
-            case = self.case(index)
+            try:
+                case = self.case(index)
+            except InputError as error:
+                self.invalid[index] = error
+                if may_fail and len(self.invalid) < math.prod(sizes.values()):
+                    continue
+                raise
             stepper_class(case.solver.method, case.solver.binding)
             inspect(index, case)
             found |= dict.fromkeys(doubts(case))

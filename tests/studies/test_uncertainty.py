@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.stats import qmc
-from support import RESIN, disc, gap, slab
+from support import FAULTS, RESIN, disc, gap, slab
 
 import mol_hotpress as hp
 from mol_hotpress.studies.uncertainty.ranking import variance_shares
+from mol_hotpress.studies.uncertainty.sampling import draw
+from mol_hotpress.studies.uncertainty.tables import digest
 
 VARY = {"model.conductivity_factor": (0.7, 1.4), "resin.cure_time": (40, 80)}
 CASE = slab({"resin": RESIN, "mesh.thickness_elements": 5})
@@ -74,3 +76,93 @@ def test_an_interrupted_study_goes_on(study, tmp_path):
 def test_bad_input(vary, options, words):
     with pytest.raises(hp.InputError, match=words):
         hp.uncertainty(CASE, vary, **options)
+
+
+SLOW_CORE = {"model.conductivity_factor": (0.7, 1.3)}
+
+
+def spread_of(changes, vary=SLOW_CORE, **options):
+    case = hp.load_case(FAULTS / "slab.toml", changes)
+    return hp.uncertainty(case, vary, **{"samples": 32, "workers": 1} | options)
+
+
+def test_a_time_that_never_comes_is_a_result(tmp_path):
+    short, long = (spread_of({"cycle.duration": each}) for each in (150, 400))
+    assert short.time_to_100.isnull().sum() == 11
+    assert long.time_to_100_quantiles[-1].item() == pytest.approx(185, abs=1)
+    assert short.time_to_100_quantiles[-2:].values.tolist() == [np.inf, np.inf]
+    assert gap(short.time_to_100_quantiles[:3], long.time_to_100_quantiles[:3]) < 0.01
+    assert short.variance_share.sel(quantity="time_to_100").isnull().all()
+    assert short.time_to_cure_quantiles.isnull().all()  # With no resin, that does not apply.
+    page = hp.write_report(short, tmp_path / "short.html").read_text("utf-8")
+    assert "not within the cycle" in page
+
+
+def test_a_press_that_opens_too_soon_has_no_early_opening():
+    cycle = {"opens_at": 170, "duration": 260, "blow_limit": "50 bar"}
+    found = spread_of({"resin": RESIN, "cycle": cycle})
+    assert 0 < found.earliest_opening.isnull().sum() < 32
+    assert (found.earliest_opening_quantiles >= found.time_to_cure_quantiles).all()
+
+
+def test_a_band_ends_with_the_shortest_run():
+    stopping = spread_of({"cycle.stop_when": {"core_temperature": 100}})
+    band, whole = stopping.core_temperature_band, spread_of({}).core_temperature_band
+    assert (band.notnull().all("quantile") == (band.time <= stopping.end_time.min())).all()
+    assert gap(band.fillna(whole), whole) < 1e-6
+
+
+def test_no_blow_in_32_runs_is_an_interval():
+    found = spread_of({"cycle.blow_limit": "50 bar"})
+    assert (found.blow_probability, found.blow_probability_low) == (0, 0)
+    assert found.blow_probability_high.item() == pytest.approx(1 - 0.025 ** (1 / 32))
+    assert "between 0.0% and 10.9%" in " ".join(digest(found).verdict)
+
+
+@pytest.mark.parametrize(
+    ("key", "bounds", "median"),
+    [
+        ("board.temperature", (3, 30), 16.5),
+        ("platen.temperature.1.0", (2, 40), 21),
+        ("ambient.relative_humidity", (5, 95), 50),
+        ("model.permeability_factor", (0.1, 10), 1),
+    ],
+)
+def test_only_ratios_are_drawn_in_the_logarithm(key, bounds, median):
+    assert np.median(draw(CASE, {key: bounds}, None, 256, 0).values) == pytest.approx(median, 0.01)
+
+
+def test_a_sample_that_is_no_valid_case_fails_alone():
+    ramps = {"platen.temperature": [[0, 25], [20, 120], [40, 180]], "cycle.blow_limit": "50 bar"}
+    found = spread_of(ramps, {"platen.temperature.1.0": (9, 41)})
+    failed = found.isel(sample=found["status"].values == "failed")
+    assert failed.sizes["sample"] == 1
+    assert "out of order" in failed.reason.item()
+    assert found.blow_probability_high > 0.16  # It might have blown.
+    with pytest.raises(hp.InputError, match="out of order"):
+        spread_of(ramps, {"platen.temperature.1.0": (41, 50)})
+
+
+def test_a_fitted_point_of_a_line_is_drawn_in_metres_and_within_its_bounds(tmp_path):
+    def line(place):
+        zones = [["0 m", 200], [f"{place} m", 200], ["30 m", 90]]
+        return slab(
+            {"line": {"speed": 0.2, "length": 30}, "cycle": {}, "platen.temperature": zones}
+        )
+
+    truth = hp.simulate(line(22).replace({"output.interval": 2}))
+    log = truth.core_temperature + 0.3 * np.random.default_rng(0).standard_normal(76)
+    log.drop_vars("distance").to_dataframe().to_csv(tmp_path / "log.csv")
+    key, options = "platen.temperature.1.0", {"samples": 16, "workers": 1}
+    fit = hp.fit(line(15), tmp_path / "log.csv", key)
+    found = hp.uncertainty(line(15), fit=fit, **options)
+    assert (found.parameter_units.item(), round(found.sampled_value.median().item())) == ("m", 22)
+    wanted = truth.hotpress.summary().exit_gauge_pressure.item()
+    assert found.exit_gauge_pressure.median().item() == pytest.approx(wanted, rel=0.05)
+    with pytest.raises(hp.InputError, match=r"needs a \[line\]"):
+        hp.uncertainty(slab(), fit=fit, **options)
+    with pytest.warns(hp.HotpressWarning, match="bound"):
+        fit = hp.fit(line(15), tmp_path / "log.csv", key, bounds={key: (10, 21)})
+    drawn = draw(line(15), {}, fit, 64, 0).values
+    assert 18 < drawn.min() < drawn.max() <= 21
+    assert len(np.unique(drawn)) == 64

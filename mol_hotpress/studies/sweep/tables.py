@@ -1,8 +1,13 @@
 """The study's findings in words."""
 
+import math
+from typing import Any
+
 import xarray as xr
 
-from ..digest import Digest, Table, number
+from ...results.summary import AWAITED
+from ...results.verdicts import FINISHED
+from ..digest import NEVER, Digest, Table, number
 
 TITLE = "Parameter sweep"
 
@@ -33,8 +38,12 @@ def digest(study: xr.Dataset) -> Digest:
     def keys(row: dict[str, object]) -> list[str]:
         return [number(row[str(key)], "g")[:40] for key in status.dims]
 
+    def cell(row: dict[str, Any], name: str) -> str:
+        never_comes = name in AWAITED and row["status"] in FINISHED and math.isnan(row[name])
+        return NEVER if never_comes else number(row[name] * _COLUMNS[name][1], ".4g")
+
     rows = [
-        [*keys(row), *(number(row[n] * _COLUMNS[n][1], ".4g") for n in names), row["status"]]
+        [*keys(row), *(cell(row, name) for name in names), row["status"]]  # type: ignore[arg-type]
         for row in table.head(_MOST_ROWS).to_dict("records")  # type: ignore[arg-type]
     ]
     header = [

@@ -1,13 +1,15 @@
 """What the samples say together."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
+from scipy.special import betaincinv
 
-from ...results.summary import SUMMARY
+from ...arrays import Array
+from ...results.reading import stored_case
+from ...results.summary import AWAITED, SUMMARY, lacking
 from ...results.variables import describe
 from ...results.verdicts import FINISHED
+from ..fit.dataset import CONFIDENCE
 from .ranking import variance_shares
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -18,8 +20,6 @@ BANDED = (
     "core_cure",
     "press_pressure",
 )
-#: A value that fewer of the runs have than this is not ranked, as those would be a biased sample.
-_LEAST_KNOWN = 0.9
 OWN = {
     "sample": ("1", "Sample"),
     "quantile": ("1", "Quantile"),
@@ -27,6 +27,8 @@ OWN = {
     "sampled_value": ("1", "Value drawn, in parameter_units"),
     "distribution": ("1", "What the key was drawn from"),
     "blow_probability": ("1", "Share of the finished runs that open over the blow limit"),
+    "blow_probability_low": ("1", "Low end of the 95 % interval of the chance of a blow"),
+    "blow_probability_high": ("1", "High end of the 95 % interval of the chance of a blow"),
     "variance_share": ("1", "Share of the variance that the key causes alone"),
     "total_variance_share": ("1", "Share of the variance that the key causes, with interactions"),
     "variance_explained": ("1", "Share of the variance that the ranking's polynomial predicts"),
@@ -35,25 +37,21 @@ OWN = {
 
 def analyse(study: xr.Dataset) -> xr.Dataset:
     """Return a study with quantiles, bands, the chance of a blow and the ranking of its keys."""
-    if "blow_probability" in study:
+    if "blow_probability_high" in study:  # An earlier release's findings are made again.
         return study
     study = study.compute().assign_coords(quantile=list(QUANTILES))
     runs = study.isel(sample=np.isin(study["status"].values, FINISHED))
     for name in (*SUMMARY, *(name for name in BANDED if name in study)):
         values, suffix = runs[name], "quantiles" if name in SUMMARY else "band"
-        with warnings.catch_warnings(
-            action="ignore", category=RuntimeWarning
-        ):  # All NaN gives NaN.
-            padded = np.concatenate([values.values, np.full((1, *values.shape[1:]), np.nan)])
-            found = np.nanquantile(padded, QUANTILES, axis=0)
+        found = _quantiles(with_never(runs, name))
         study[f"{name}_{suffix}"] = (("quantile", *values.dims[1:]), found, describe(name))
     blows = (runs.exit_gauge_pressure > runs.blow_limit).values
-    study["blow_probability"] = blows.mean() if len(blows) else np.nan
+    study = study.assign(_chance("blow_probability", blows, study.sizes["sample"]))
     names = [name for name in SUMMARY if not name.startswith("largest_")]
     shares = []
     for name in names:
-        known = np.isfinite(runs[name].values)
-        known &= known.sum() >= _LEAST_KNOWN * len(known)
+        # A value that some runs never reach has no variance, and the others are a biased sample.
+        known = np.full(runs.sizes["sample"], np.isfinite(runs[name].values).all())
         inputs, output = runs.sampled_value.values[known], runs[name].values[known]
         shares.append(variance_shares(inputs, output, bool(study.attrs["independent"])))
     study = study.assign_coords(quantity=np.array(names, object))
@@ -65,15 +63,47 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
     return study
 
 
+def with_never(runs: xr.Dataset, name: str) -> Array:
+    """Return a variable of some finished runs, with infinity for a time that never comes."""
+    values = runs[name].values
+    is_awaited = name in AWAITED and lacking(stored_case(runs.attrs), name) is None
+    return np.where(np.isnan(values), np.inf, values) if is_awaited else np.asarray(values)
+
+
+def _quantiles(values: Array) -> Array:
+    """Return quantiles over the first axis: NaN where a run has ended, and inf beside an inf."""
+    if len(values) == 0:
+        return np.full((len(QUANTILES), *values.shape[1:]), np.nan)
+    is_never = np.quantile(1.0 * (values == np.inf), QUANTILES, axis=0, method="higher")
+    # Any finite stand-in serves that sorts last.
+    found = np.quantile(np.minimum(values, 1e300), QUANTILES, axis=0)
+    return np.where(is_never, np.inf, found)
+
+
+def _chance(name: str, hits: Array, samples: int) -> dict[str, float]:
+    """Return the share of some runs that are hits, with the interval of Clopper and Pearson (1934).
+
+    Each of the other `samples` has failed. It could have gone either way, and widens the interval.
+    """
+    fewest, most = int(hits.sum()), samples - int((~hits).sum())
+    tail = (1 - CONFIDENCE) / 2
+    return {
+        name: hits.mean() if len(hits) else np.nan,
+        f"{name}_low": betaincinv(fewest, samples - fewest + 1, tail) if fewest else 0.0,
+        f"{name}_high": betaincinv(most + 1, samples - most, 1 - tail) if most < samples else 1.0,
+    }
+
+
 def headline_values(study: xr.Dataset) -> list[str]:
-    """Return the values of the summary that decide most about a cycle, and that the keys move."""
+    """Return the values of the summary that decide most about a cycle, and that vary."""
     names = (
         "earliest_opening", "time_to_cure", "time_to_100", "peak_core_gauge_pressure",
         "exit_gauge_pressure", "exit_cure", "final_moisture_content", "peak_press_pressure",
         "core_density", "peak_density",
     )  # fmt: skip
-    return [
-        name
-        for name in names
-        if study[name].notnull().any() and study[name].std() > 1e-9 * abs(study[name]).max()
-    ]
+    runs = study.isel(sample=np.isin(study["status"].values, FINISHED))
+
+    def is_telling(values: Array) -> bool:
+        return bool(np.isinf(values).any() or np.ptp(values) > 1e-9 * np.abs(values).max())
+
+    return [name for name in names if runs.sizes["sample"] and is_telling(with_never(runs, name))]

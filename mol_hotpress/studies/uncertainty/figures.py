@@ -19,6 +19,8 @@ from ...plots.style import (
     plain,
     shown,
 )
+from ...results.verdicts import FINISHED
+from ..digest import NEVER
 from .dataset import BANDED, analyse, headline_values
 
 
@@ -33,7 +35,8 @@ def charts(study: xr.Dataset) -> Iterator[Chart]:
         :3
     ]:
         yield Chart(f"Ranking of the keys for {name}", partial(key_ranking, study, name))
-    for name in dict.fromkeys([*names[:1], *{"exit_gauge_pressure"} & set(names)]):
+    reached = [name for name in names if study[name].notnull().any()]
+    for name in dict.fromkeys([*reached[:1], *{"exit_gauge_pressure"} & set(names)]):
         yield Chart(f"Histogram of {name}", partial(value_histogram, study, name))
 
 
@@ -86,4 +89,5 @@ def value_histogram(
             label="Blow limit",
         )
     legend_below(ax)
-    return finish(ax, label(values), "Runs")
+    never = np.isin(study["status"].values, FINISHED).sum() - values.size
+    return finish(ax, label(values), "Runs", f"In {never} more runs: {NEVER}" * bool(never))

@@ -11,9 +11,12 @@ from scipy.stats import qmc
 
 from ...arrays import Array
 from ...case import Case
+from ...case.keys import quantity_of
 from ...errors import InputError
-from ..fit.dataset import CONFIDENCE
+from ..fit.dataset import CONFIDENCE, shared_keys
 from ..parameters import Parameter, changed
+
+_MOST_DOUBLINGS = 21
 
 
 class Draws(NamedTuple):
@@ -30,30 +33,58 @@ def draw(
 ) -> Draws:
     """Return draws from the keys' ranges, and from a fit's joint distribution."""
     ranged = [Parameter(case, key, bounds, "varied") for key, bounds in vary.items()]
-    keys = [] if fit is None else [str(key) for key in fit.parameter.values]
-    for key in set(keys) & set(vary):
+    fit = None if fit is None else shared_keys(fit)
+    fitted = [] if fit is None else _fitted_parameters(case, fit)
+    for key in {each.key for each in fitted} & set(vary):
         raise InputError(f"{key} has a range, and is in the fit too. Leave out its range.")
-    if not ranged and not keys:
+    if not ranged and not fitted:
         raise InputError(
             "Nothing is uncertain. Give a range, as in --vary board.moisture=8,12, or a fit."
         )
-    sequence = qmc.Sobol(len(ranged) + len(keys), seed=seed)
-    shares = sequence.random_base2(math.ceil(math.log2(samples)))[:samples]
-    columns = [
-        [each.at_share(share) for share in own] for each, own in zip(ranged, shares.T, strict=False)
-    ]
     sources = [f"{'log-' * each.is_wide}uniform, {each.low:g} to {each.high:g}" for each in ranged]
-    if fit is None:
-        return Draws(ranged, np.transpose(columns), sources, True)
-    centred = changed(case, dict(zip(keys, fit.value.values.tolist(), strict=True)))
-    fitted = [Parameter(centred, key, None) for key in keys]
-    columns += _from_fit(fit, fitted, shares[:, len(ranged) :])
     sources += [f"the fit, about {each.start:.4g}" for each in fitted]
-    return Draws(ranged + fitted, np.transpose(columns), sources, len(keys) == 1)
+    # A draw beyond a fitted key's bounds is passed over for a later one of the same sequence.
+    for exponent in range(math.ceil(math.log2(samples)), _MOST_DOUBLINGS + 1):
+        shares = qmc.Sobol(len(sources), seed=seed).random_base2(exponent)
+        scaled = _from_fit(fit, fitted, shares[:, len(ranged) :])
+        low, high = (
+            [each.scaled(getattr(each, end)) for each in fitted] for end in ("low", "high")
+        )
+        inside = np.flatnonzero(((scaled >= low) & (scaled <= high)).all(axis=1))[:samples]
+        if len(inside) == samples:
+            columns = [
+                list(map(p.at_share, own)) for p, own in zip(ranged, shares[inside].T, strict=False)
+            ]
+            columns += [
+                list(map(p.value, own)) for p, own in zip(fitted, scaled[inside].T, strict=True)
+            ]
+            return Draws(ranged + fitted, np.transpose(columns), sources, len(fitted) <= 1)
+    raise InputError(
+        "Hardly any draw from the fit is within its bounds. Widen them, and fit again."
+    )
 
 
-def _from_fit(fit: xr.Dataset, parameters: list[Parameter], shares: Array) -> list[list[float]]:
-    """Return a column for each key: normal in the fit's own variable, with its intervals."""
+def _fitted_parameters(case: Case, fit: xr.Dataset) -> list[Parameter]:
+    """Return the fit's keys about their fitted values, with its units and its bounds."""
+    entries = [fit.isel(parameter=i) for i in range(fit.sizes["parameter"])]
+    changes = {}
+    for entry in entries:
+        key, value = entry.parameter.item(), entry.value.item()
+        quantity = quantity_of(case, key)
+        is_distance = entry.parameter_units == "m" and quantity and quantity.unit == "s"
+        changes[key] = f"{value!r} m" if is_distance else value
+    centred = changed(case, changes)
+    parameters = [Parameter(centred, key, None) for key in changes]
+    for parameter, entry in zip(parameters, entries, strict=True):
+        if "low" in entry:  # An earlier release did not keep them.
+            parameter.low, parameter.high = entry.low.item(), entry.high.item()
+    return parameters
+
+
+def _from_fit(fit: xr.Dataset | None, parameters: list[Parameter], shares: Array) -> Array:
+    """Return ``[sample, key]`` in the fit's own variables: normal, with its intervals."""
+    if fit is None or not parameters:
+        return shares
     lows, highs = fit.confidence_low.values, fit.confidence_high.values
     widths = np.array(
         [p.scaled(b) - p.scaled(a) for p, a, b in zip(parameters, lows, highs, strict=True)]
@@ -67,8 +98,4 @@ def _from_fit(fit: xr.Dataset, parameters: list[Parameter], shares: Array) -> li
     variances, directions = np.linalg.eigh(fit.correlation.values)
     root = (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T
     normal = ndtri(np.clip(shares, 1e-9, 1 - 1e-9)) @ root
-    scaled = 1 + normal * widths / (2 * ndtri((1 + CONFIDENCE) / 2))
-    return [
-        [float(np.clip(each.value(x), each.low, each.high)) for x in own]
-        for each, own in zip(parameters, scaled.T, strict=True)
-    ]
+    return np.asarray(1 + normal * widths / (2 * ndtri((1 + CONFIDENCE) / 2)))

@@ -14,7 +14,7 @@ from ...results.variables import describe, identity
 from ...simulation import Progress
 from ...storage.files import PathLike
 from ..batch import Machines, run_batch
-from ..parameters import changed, changes_for, describe_parameters
+from ..parameters import as_mapping, changed, changes_for, describe_parameters
 from ..plan import MOST_RUNS, Plan
 from .dataset import OWN, analyse
 from .sampling import draw
@@ -41,11 +41,12 @@ def uncertainty(
     case : Case, str or path
     vary : mapping, optional
         The lowest and highest value of each key. It is drawn evenly between them or, if they are
-        positive and a factor of ten apart or more, evenly in its logarithm.
+        a factor of ten apart or more, evenly in its logarithm. Temperatures, percentages and
+        moments of the cycle are always drawn evenly.
     store : str or path, optional
         A zarr store to fill in. If it holds this same study, unfinished, the study goes on.
     fit : xarray.Dataset, str or path, optional
-        A fit, whose keys are drawn from its covariance.
+        A fit, whose keys are drawn from its covariance, within its bounds.
     samples : int
         The number of runs. A power of two covers the ranges most evenly.
     seed : int
@@ -57,7 +58,8 @@ def uncertainty(
     -------
     xarray.Dataset
         Each run's summary and core histories along ``sample``; their quantiles and bands; the
-        ``blow_probability``; and each key's ``variance_share``.
+        ``blow_probability`` with its interval; and each key's ``variance_share``. A quantile that
+        falls among runs in which a time never comes is infinite.
     """
     case, fitted = as_case(case), None if fit is None else as_dataset(fit)
     for name, value, low, high in (("samples", samples, 2, MOST_RUNS), ("seed", seed, 0, 2**32)):
@@ -69,7 +71,7 @@ def uncertainty(
         raise InputError(
             f"fit holds a {fitted.attrs.get('kind')}, not a fit. Give what `fit` wrote."
         )
-    draws, longest = draw(case, vary or {}, fitted, int(samples), int(seed)), [0.0]
+    draws, longest = draw(case, as_mapping("vary", vary), fitted, int(samples), int(seed)), [0.0]
 
     def inspect(index: tuple[int, ...], each: Case) -> None:
         longest[0] = max(longest[0], each.cycle.duration)
@@ -80,6 +82,7 @@ def uncertainty(
         lambda i: changes_for(draws.parameters, draws.values[i]),
         False,
         inspect,
+        may_fail=True,
     )
     whole = case if longest[0] == case.cycle.duration else changed(case, lasting(case, longest[0]))
     labels = describe_parameters(draws.parameters).assign(

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ...results.verdicts import FINISHED
-from ..digest import Digest, Table, number, unit_of
+from ..digest import Digest, Table, moment, unit_of
 from .dataset import analyse, headline_values
 
 TITLE = "Uncertainty"
@@ -25,7 +25,7 @@ def digest(study: xr.Dataset) -> Digest:
     spreads = [
         [
             f"{name} ({unit_of(study[name])})".removesuffix(" ()"),
-            *(number(value, ".5g") for value in study[f"{name}_quantiles"].values[::2]),
+            *(moment(value, ".5g") for value in study[f"{name}_quantiles"].values[::2]),
             str(int(study[name].isnull().values[finished].sum()) or "-"),
         ]
         for name in names
@@ -41,7 +41,9 @@ def digest(study: xr.Dataset) -> Digest:
             ["Key", "Drawn from"],
             [list(pair) for pair in zip(keys, study.distribution.values, strict=True)],
         ),
-        Table("Spread", ["Value", "2.5 %", "Median", "97.5 %", "Runs without it"], spreads),
+        Table(
+            "Spread", ["Value", "2.5 %", "Median", "97.5 %", "Runs that never reach it"], spreads
+        ),
         Table("Share of the variance that each key causes alone", ["Value", *keys], shares),
     ]
     verdict = [
@@ -50,7 +52,15 @@ def digest(study: xr.Dataset) -> Digest:
     if finished.any():
         chance = study.blow_probability.item()
         count = f"{round(chance * finished.sum())} of those open over the blow limit"
-        verdict.append(f"The chance of a blow is {chance:.1%}: {count}.")
+        low, high = study.blow_probability_low.item(), study.blow_probability_high.item()
+        interval = f"between {low:.1%} and {high:.1%} with 95 % confidence"
+        verdict.append(f"The chance of a blow is {chance:.1%}, and {interval}: {count}.")
+    if not finished.all():
+        verdict.append("The spread is that of the finished runs alone, and may be too narrow.")
+    if study.core_temperature_band.isnull().any() and finished.any():
+        verdict.append(
+            "The bands end with the shortest run, since the rest would be a biased sample."
+        )
     verdict += [_advice(study, name) for name in ranked[:1]]
     reasons = dict.fromkeys(study.reason.values[study["status"].values == "failed"])
     return Digest(tables, verdict + [f"A run failed: {reason}" for reason in list(reasons)[:3]])
