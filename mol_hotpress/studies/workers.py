@@ -77,15 +77,15 @@ class Pool:
 
     def _in_parallel(self, function: Function, calls: list[tuple[Any, ...]]) -> Iterator[Any]:
         self._executor = self._executor or self._stack.enter_context(_pool(self._workers))
-        futures = [self._executor.submit(function, *arguments) for arguments in calls]
-        for done, future in enumerate(futures):
-            if isinstance(future.exception(), BrokenExecutor):
-                self._executor = None
-                jobs = enumerate(calls[done:])
-                outcomes = dict(run_on_cores(function, jobs, self._workers))
-                yield from (outcomes[number] for number in sorted(outcomes))
-                return
-            yield future.result()
+        done = 0
+        try:
+            for future in [self._executor.submit(function, *arguments) for arguments in calls]:
+                yield future.result()
+                done += 1
+        except BrokenExecutor:  # A worker has died, in this batch or since the last.
+            self._executor = None
+            outcomes = dict(run_on_cores(function, enumerate(calls[done:]), self._workers))
+            yield from (outcomes[number] for number in sorted(outcomes))
 
 
 def worker_count(workers: int | None) -> int:

@@ -1,11 +1,16 @@
 """The search for the best cycle."""
 
+import os
+import signal
+
 import numpy as np
 import pytest
-from support import CLOSING, RESIN, disc, slab
+from support import CLOSING, FAULTS, RESIN, disc, slab, wait_until
 
 import mol_hotpress as hp
-from mol_hotpress.studies.optimization import study
+from mol_hotpress.studies.optimization import goals, search, study
+from mol_hotpress.studies.optimization.tables import digest
+from mol_hotpress.studies.workers import Pool
 
 pytestmark = pytest.mark.filterwarnings("error::mol_hotpress.HotpressWarning")
 SMALL = {"mesh.thickness_elements": 4, "mesh.plane_elements": 2, "resin": RESIN}
@@ -85,3 +90,54 @@ def test_bad_input(arguments, words, cli, tmp_path):
     assert done.status == 2
     assert words in done.err
     assert not list(tmp_path.glob("*.zarr"))
+
+
+@pytest.mark.parametrize(
+    "goal", [{"maximize": "line_output"}, {"limits": {"line_output": (9, None)}}]
+)
+def test_a_value_that_does_not_apply_is_refused(goal, monkeypatch, tmp_path):
+    case = slab({"line": {"speed": 0.2, "length": 30}, "cycle": {}})
+    goal = goal if "maximize" in goal else goal | {"maximize": "line.speed"}
+    for _ in ("before any run", "by the first run"):
+        with pytest.raises(hp.InputError, match="line_output does not apply"):
+            hp.optimize(case, {"line.speed": (0.1, 0.3)}, tmp_path / "best.zarr", **goal, workers=1)
+        assert not list(tmp_path.glob("best*"))
+        monkeypatch.setattr(goals, "lacking", lambda case, name: None)
+
+
+def test_the_best_case_carries_its_runs_warnings(tmp_path):
+    case = hp.load_case(FAULTS / "press.toml", {"mesh.thickness_elements": 4})
+    free = {"press.pressure_limit": ("0.1 MPa", "5 MPa")}
+    with pytest.warns(hp.HotpressWarning, match="reaching its stops"):
+        best = hp.optimize(
+            case, free, tmp_path / "b.zarr", minimize="peak_press_pressure", workers=1
+        )
+    assert "reaching its stops" in " ".join(digest(best).verdict)
+    assert "# Warning: press.pressure_limit kept" in (tmp_path / "b.toml").read_text("utf-8")
+
+
+@pytest.mark.parametrize("latest", [185, 220])
+def test_a_vent_that_forbids_every_earlier_opening_is_named(latest):
+    changes = {"vent": [{"start": 170, "end": 185}], "cycle.opens_at": 185, "cycle.duration": 240}
+    with pytest.warns(hp.HotpressWarning, match=r"Every lower cycle.opens_at .* vent\.0 lasts"):
+        best = hp.optimize(
+            CASE.replace(changes), {"cycle.opens_at": (90, latest)}, minimize="cycle.opens_at",
+            workers=1,
+        )  # fmt: skip
+    assert best.value.item() == pytest.approx(185, abs=0.5)
+    assert "the bound" not in " ".join(digest(best).verdict)
+
+
+def test_a_search_that_runs_out_of_evaluations_says_so(monkeypatch):
+    monkeypatch.setattr(search, "_RUNS_PER_KEY", 3)
+    with pytest.warns(hp.HotpressWarning, match="ran out of evaluations"):
+        assert not hp.optimize(CASE, FREE, **GOAL).attrs["settled"]
+
+
+def test_a_worker_that_dies_between_two_batches_is_replaced():
+    with Pool(2) as pool:
+        workers = list(pool.results(os.getpid, [()] * 4))
+        os.kill(workers[0], signal.SIGKILL)
+        wait_until(lambda: pool._executor._flags.broken)
+        assert list(pool.results(abs, [(-1,), (-2,), (-3,)])) == [1, 2, 3]
+        assert list(pool.results(abs, [(-4,), (-5,)])) == [4, 5]

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...case import Case
 from ...errors import HotpressError, InputError, suggest
-from ...results.summary import SUMMARY, blow_pressures, summarize
+from ...results.summary import AWAITED, SUMMARY, blow_pressures, lacking, summarize
 from ...results.variables import as_written, describe
 from ...simulation import run_in_memory
 from ...simulation.refinement import Recipe
@@ -24,24 +24,19 @@ BLOW_AFTER_CURE = "blow_after_cure"
 #: When the press could open if nothing ever blew.
 READY = "ready"
 Values = dict[str, float]
-#: The table that a case needs for a value of its summary to exist.
-_NEEDS = {
-    **dict.fromkeys(("time_to_cure", "earliest_opening", "exit_cure"), "resin"),
-    "peak_press_pressure": "press",
-    "line_output": "line",
-    "steam_per_mass": "steam",
-}
 #: A limit near zero is judged against these, by unit.
 _LEAST_SIZES = {"Pa": 1e4, "degC": 100.0, "percent": 1.0, "s": 1.0, "1": 0.01}
 
 
-def measure(case: Case, recipe: Recipe | None, target: Array | None) -> Values | HotpressError:
-    """Return a run's summary and what the margins need beside it, or the run's error."""
+def measure(
+    case: Case, recipe: Recipe | None, target: Array | None
+) -> tuple[Values, str] | HotpressError:
+    """Return a run's summary, with what the margins need, and its warnings; or the run's error."""
     try:
-        columns = run_in_memory(case, quiet=True, recipe=recipe).columns()
+        sink = run_in_memory(case, quiet=True, recipe=recipe)
     except HotpressError as error:
         return error
-    values = summarize(columns)
+    values = summarize(columns := sink.columns())
     if target is not None:
         misses = scan_of(columns, target[:, 0]) - target[:, 1]
         values[PROFILE_MISFIT] = math.sqrt(
@@ -55,7 +50,7 @@ def measure(case: Case, recipe: Recipe | None, target: Array | None) -> Values |
         values["cured_at"] = case.resin.cured_at
         unlimited = summarize(columns | {"blow_limit": np.array(math.inf)})["earliest_opening"]
         values[READY] = continued("time_to_cure", values) if math.isnan(unlimited) else unlimited
-    return values
+    return values, sink.attrs["warnings"]
 
 
 def _shortfalls(name: str, values: Values) -> list[float]:
@@ -72,7 +67,7 @@ def _shortfalls(name: str, values: Values) -> list[float]:
 
 def continued(name: str, values: Values) -> float:
     """Return a value or, for a time that never comes, one that grows with the shortfall."""
-    if math.isnan(values[name]):
+    if name in AWAITED and math.isnan(values[name]):
         return values["end_time"] * (1 + sum(max(each, 0) for each in _shortfalls(name, values)))
     return values[name]
 
@@ -107,6 +102,12 @@ class Goal:
     name: str
     is_maximum: bool
     limits: tuple[Limit, ...]
+
+    def check_applies(self, values: Values) -> None:
+        """Raise if a run has no such value, and not because it ended too soon."""
+        for name in (self.name, *(limit.name for limit in self.limits)):
+            if name not in AWAITED and math.isnan(values[name]):
+                raise InputError(f"{name} does not apply to this case. Name another value.")
 
     def cost(self, values: Values) -> float:
         """Return what is to be made small."""
@@ -146,8 +147,8 @@ def _checked(name: str, known: list[str], case: Case) -> str:
         raise InputError(
             f"{name!r} is neither a value of the summary nor a free key. {suggest(name, known)}"
         )
-    if name in _NEEDS and not getattr(case, _NEEDS[name]):
-        raise InputError(f"{name} needs a [{_NEEDS[name]}] table. Add one to the case.")
+    if needed := lacking(case, name):
+        raise InputError(f"{name} does not apply to this case. It needs {needed}.")
     return name
 
 

@@ -15,6 +15,7 @@ _STARTS = 3
 _SURVEYED_PER_KEY, _RUNS_PER_KEY = 8, 20
 #: Starts are at least this far apart, and a search ends within this, in shares of the ranges.
 _APART, _RESOLUTION = 0.25, 1e-4
+_POLISHING_RADII = (0.02, 0.002)
 #: A search keeps this margin, so that it ends on the allowed side of a limit.
 SAFETY = 1e-4
 
@@ -25,6 +26,7 @@ class Trial(NamedTuple):
     shares: Array
     values: Values | None
     reason: str = ""
+    warnings: str = ""
 
 
 class Search:
@@ -36,6 +38,8 @@ class Search:
         self.trials: dict[bytes, Trial] = {}
         #: What a tighter run has shown must be kept of each margin, beside `SAFETY`.
         self.reserve: Array | float = 0.0
+        #: Whether the last descent from the best point settled before its runs were spent.
+        self.has_settled = False
 
     def add(self, trial: Trial) -> None:
         """Remember a run."""
@@ -69,14 +73,16 @@ class Search:
             self.polish()
 
     def polish(self) -> None:
-        """Descend again from the best point, in short steps."""
-        best = self.ranked()[0]
-        self.descend(
-            best.shares, 0.02, before_peak=(best.values or {}).get(BLOW_AFTER_CURE, 1) <= 0
-        )
+        """Descend again from the best point, in ever shorter steps, until that settles."""
+        for radius in _POLISHING_RADII:
+            best = self.ranked()[0]
+            before_peak = (best.values or {}).get(BLOW_AFTER_CURE, 1) <= 0
+            self.has_settled = self.descend(best.shares, radius, before_peak)
+            if self.has_settled:
+                return
 
-    def descend(self, start: Array, radius: float, before_peak: bool) -> None:
-        """Search from one point.
+    def descend(self, start: Array, radius: float, before_peak: bool) -> bool:
+        """Search from one point, and return whether that settled before its runs were spent.
 
         The earliest opening jumps where the pressure's peak passes the blow limit. So the side on
         which the press can open as soon as the core is cured is searched as a smooth problem of
@@ -105,7 +111,7 @@ class Search:
             "final_tr_radius": _RESOLUTION,
         }
         limits = [NonlinearConstraint(margins, 0, np.inf)] if count else []
-        minimize(
+        result = minimize(
             cost,
             start,
             method="COBYQA",
@@ -113,6 +119,7 @@ class Search:
             constraints=limits,
             options=options,
         )
+        return bool(result.nfev < options["maxfev"])
 
     def _at(self, shares: Array) -> Values | None:
         shares = np.clip(shares, 0.0, 1.0) + 0.0

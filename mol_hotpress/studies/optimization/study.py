@@ -1,6 +1,7 @@
 """Search for the best values of some keys."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...simulation.interrupts import terminate_as_interrupt
 from ...simulation.refinement import Recipe, choose_recipe
 from ...storage.files import PathLike
 from ..case_files import CaseFile
-from ..parameters import Parameter, changed, changes_for
+from ..parameters import Parameter, as_mapping, changed, changes_for
 from ..scans import read_scan
 from ..workers import Pool
 from .dataset import assemble
@@ -26,6 +27,9 @@ from .search import SAFETY, Search, Trial
 #: The integrator's error must stay far below the differences between neighbouring runs.
 _RTOL = 1e-6
 _MOST_CONFIRMATIONS = 3
+#: Invalid cases are sought from this share of a range beside the best point, at so many points.
+_BESIDE, _PROBES = 0.01, 20
+_SIDES = {"lower": 0.0, "higher": 1.0}
 
 
 def optimize(
@@ -77,7 +81,9 @@ def optimize(
         )
     parameters = [Parameter(case, key, bounds, "optimized") for key, bounds in free.items()]
     target = None if profile is None else read_scan(profile, case.board.thickness)
-    goal = make_goal(case, list(free), minimize, maximize, limits or {}, target is not None)
+    goal = make_goal(
+        case, list(free), minimize, maximize, as_mapping("limits", limits), target is not None
+    )
     with Pool(workers) as pool, terminate_as_interrupt():
         optimiser = _Optimiser(case, parameters, goal, target, pool, progress)
         with saving(store, overwrite) as save:
@@ -89,7 +95,8 @@ def optimize(
                 if optimiser.search.ranked():
                     dataset, best = optimiser.result(status)
                     save(dataset)
-                    case_file.write(best, "" if dataset.feasible else "It breaks a limit.")
+                    note = "" if dataset.feasible else "It breaks a limit."
+                    case_file.write(best, note, dataset.attrs["warnings"])
     for message in dataset.attrs["warnings"].splitlines():
         warn(message)
     return dataset
@@ -159,20 +166,45 @@ class _Optimiser:
         tighter = {"solver.rtol": max(min(case.solver.rtol, _RTOL) / 30, 1e-12)}
         if case.mesh.tolerance:
             tighter = {"mesh.tolerance": max(case.mesh.tolerance / 2, 1e-3)}
-        values = measure(changed(case, tighter), None, self._target)
+        trial = self._trial(best.shares, measure(changed(case, tighter), None, self._target))
         self._count()
-        if isinstance(values, HotpressError):
+        if (values := trial.values) is None:
             return None, 0.0
-        trial = Trial(best.shares, values | self._keys(best.shares))
-        errors = np.zeros(len(self._goal.margins(trial.values or {})))
+        errors = np.zeros(len(self._goal.margins(values)))
         for i, limit in enumerate(self._goal.limits):
             errors[i] = np.nan_to_num(values.get(f"{limit.name}_error", 0.0)) / limit.size
         return trial, errors
 
-    def _keys(self, shares: Array) -> Values:
-        return {
-            p.key: value for p, value in zip(self._parameters, self._values_at(shares), strict=True)
-        }
+    def _trial(self, shares: Array, found: tuple[Values, str] | BaseException) -> Trial:
+        if isinstance(found, BaseException):
+            return Trial(shares, None, str(found))
+        keys = zip(self._parameters, self._values_at(shares), strict=True)
+        values = found[0] | {parameter.key: value for parameter, value in keys}
+        self._goal.check_applies(values)
+        return Trial(shares, values, warnings=found[1])
+
+    def _fault_at(self, shares: Array) -> str:
+        """Return why a point is no valid case, or nothing if it is one."""
+        try:
+            self._case_at(shares)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def _obstacles(self, best: Array) -> dict[str, str]:
+        """Return, by key, what to say where the case itself turns invalid just beside a point."""
+        found = {}
+        for (i, parameter), (side, end) in product(enumerate(self._parameters), _SIDES.items()):
+            if abs(end - best[i]) > _BESIDE:
+                points = np.tile(best, (_PROBES, 1))
+                points[:, i] = np.linspace(best[i] + _BESIDE * (2 * end - 1), end, _PROBES)
+                if fault := self._fault_at(points[0]):
+                    how_many = "Every" if all(map(self._fault_at, points[1:])) else "A slightly"
+                    found[parameter.key] = (
+                        f"{how_many} {side} {parameter.key} makes the case invalid, so the search "
+                        f"could not go there: {fault}"
+                    )
+        return found
 
     def _try(self, points: list[Array]) -> None:
         valid, calls = [], []
@@ -189,12 +221,7 @@ class _Optimiser:
             valid.append(shares)
             calls.append((changed(case, fixed), self._recipe, self._target))
         for shares, found in zip(valid, self._pool.results(measure, calls), strict=True):
-            failed = isinstance(found, BaseException)
-            self.search.add(
-                Trial(shares, None, str(found))
-                if failed
-                else Trial(shares, found | self._keys(shares))
-            )
+            self.search.add(self._trial(shares, found))
             self._count()
 
     def _count(self) -> None:
@@ -211,10 +238,19 @@ class _Optimiser:
         doubts = [] if dataset.feasible else [dataset.attrs["reason"]]
         if status == "complete" and self._confirmed is None:
             doubts.append("The best point failed at a tighter tolerance, so it is not confirmed.")
+        if status == "complete" and not self.search.has_settled:
+            doubts.append(
+                "The search ran out of evaluations before it settled, so a better point may lie "
+                "nearby. Search again from the best case, within narrower bounds."
+            )
+        obstacles = self._obstacles(best.shares)
+        doubts += [*obstacles.values(), *best.warnings.splitlines()]
         dataset.attrs |= identity("optimization", case) | {
             "status": status,
             "runs": self._runs,
             "confirmed": int(self._confirmed is not None),
+            "settled": int(self.search.has_settled),
+            "obstructed_keys": " ".join(obstacles),
             "warnings": "\n".join(doubts),
         }
         return dataset, case

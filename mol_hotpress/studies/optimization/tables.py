@@ -37,11 +37,13 @@ def digest(study: xr.Dataset) -> Digest:
             for each in limits
         ]
         tables.append(Table("Limits", ["Limit", "Value", "State"], states))
-    holding = [each.limit.item() for each in limits if each.limit_binds] + [
-        f"the bound on {key.parameter.item()}"
-        for key in keys
-        if min(key.value - key.low, key.high - key.value) < _ON_BOUND * (key.high - key.low)
-    ]
+    holding = [each.limit.item() for each in limits if each.limit_binds]
+    for key in keys:
+        name = key.parameter.item()
+        if name in study.attrs.get("obstructed_keys", "").split():
+            holding.append(f"the values of {name} for which the case is invalid")
+        elif min(key.value - key.low, key.high - key.value) < _ON_BOUND * (key.high - key.low):
+            holding.append(f"the bound on {name}")
     return Digest(tables, _verdict(study, holding))
 
 
@@ -69,4 +71,5 @@ def _verdict(study: xr.Dataset, holding: list[str]) -> list[str]:
         if holding
         else "No limit or bound holds it back."
     )
-    return [f"The {best} {attrs['objective']} found is {value}, {proof}. {held}", work]
+    doubts = [f"Before you rely on it: {line}" for line in attrs["warnings"].splitlines()]
+    return [f"The {best} {attrs['objective']} found is {value}, {proof}. {held}", *doubts, work]
