@@ -10,6 +10,7 @@ from mol_hotpress.errors import already_warned, suggest
 
 from . import (
     default_mesh,
+    error_bars,
     long_cycles,
     presses,
     processes,
@@ -41,7 +42,7 @@ SURVEYS = {
     "mesh": default_mesh.survey,
     "survey": surveys.every_board,
     "long-survey": surveys.long_cycles,
-    "tolerance-survey": surveys.tolerance,
+    "tolerance-survey": error_bars.survey,
 }
 
 if __name__ == "__main__":

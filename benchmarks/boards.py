@@ -83,7 +83,7 @@ def any_board(seed: int) -> hp.Case:
 
 
 def usual_board(seed: int) -> hp.Case:
-    """Return a board such as a mill or a laboratory presses, with no mesh. A third close."""
+    """Return a board such as a mill or a laboratory presses, with no mesh. Most close."""
     dice = _Dice(seed)
     board = _board(dice, thickness=(0.004, 0.06), density=(400, 900), moisture=(4, 14))
     board["temperature"] = dice.between(15, 60)
@@ -99,10 +99,14 @@ def usual_board(seed: int) -> hp.Case:
         },
         "output": {"interval": duration / 40},
     }
-    if dice.chance(0.5):
+    if dice.chance(0.8):
         tables["resin"] = _resin(dice)
-    if dice.chance(0.35):
+    if dice.chance(0.7):
         _close(dice, tables)
+    if dice.chance(0.4):
+        _open_faces(dice, tables)
+    if dice.chance(0.1):
+        tables["cycle"]["stop_when"] = {"core_temperature": dice.between(70, 110)}
     with already_warned():
         return hp.Case(**tables)
 

@@ -1,9 +1,7 @@
-"""Random boards: that every one finishes, and that `mesh.tolerance` keeps its word."""
+"""Random boards: that every one finishes, and how accurately."""
 
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from itertools import count, islice
 from multiprocessing import get_context
 from time import perf_counter
 from typing import Any
@@ -13,22 +11,18 @@ import numpy as np
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
-from .boards import any_board, long_cycle, usual_board
+from .boards import any_board, long_cycle
 from .measuring import header, row
 
 BOARDS, LONG_CYCLES = 2000, 300
 BINDINGS = ("scikits.odes", "scikit-sundae")
-#: By name: the axes in the plane, the number of boards, and the tolerances in K.
-GROUPS = {
-    "Slabs": (0, 80, (0.5, 0.1, 0.02)),
-    "Discs and strips": (1, 20, (0.5, 0.1)),
-}
 #: One board in this many is run again, at a tight tolerance.
 _SAMPLE = 12
 _BALANCES = ("water", "air", "energy")
 
 
-def _in_parallel(function: Any, seeds: Iterable[int]) -> list[Any]:
+def in_parallel(function: Any, seeds: Iterable[int]) -> list[Any]:
+    """Return a function's result for each seed, from one process for each core."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         return list(pool.map(function, seeds))
 
@@ -56,7 +50,7 @@ def _finish(seed: int) -> dict[str, Any]:
 
 def every_board() -> None:
     """Print how boards from the whole range fare."""
-    runs = _in_parallel(_finish, range(BOARDS))
+    runs = in_parallel(_finish, range(BOARDS))
     header("Boards", "Count", "Failed", "Rescued", "Median steps", "Most", "Median (s)", "Most (s)")
     for name, kind in {
         "Closed, with air, conservative": lambda run: run["must"] and not run["closes"],
@@ -100,7 +94,7 @@ def _with_both_bindings(seed: int) -> dict[str, Any]:
 
 def long_cycles() -> None:
     """Print how cycles of hours to weeks fare, each through both bindings."""
-    runs = _in_parallel(_with_both_bindings, range(LONG_CYCLES))
+    runs = in_parallel(_with_both_bindings, range(LONG_CYCLES))
     header("rtol", "Count", "Failed", "Rescued", "Most steps", "Water", "Cores apart, most (K)")
     for rtol in sorted({run["rtol"] for run in runs}, reverse=True):
         some = [run for run in runs if run["rtol"] == rtol]
@@ -114,46 +108,3 @@ def long_cycles() -> None:
 
 def _column(runs: list[dict[str, Any]], name: str) -> Any:
     return np.array([run[name] for run in runs if name in run])
-
-
-def _exact_core(case: hp.Case) -> Any:
-    """Return the core temperature from two fine meshes of fixed grading, extrapolated."""
-
-    def run(n: int) -> Any:
-        through = n * (48 if case.board.plane_axes else 192)
-        mesh = {"thickness_elements": through, "plane_elements": 16 * n, "plane_grading": 16}
-        return hp.simulate(case.replace({"mesh": mesh, "solver.rtol": 1e-6})).core_temperature
-
-    coarse, fine = run(1), run(2)
-    return fine + (fine - coarse) / 3
-
-
-def _judge(tolerances: tuple[float, ...], seed: int) -> list[tuple[float, float]]:
-    """Return the true error and its estimate, for each tolerance."""
-    with already_warned():
-        case = usual_board(seed)
-        runs = [hp.simulate(case.replace({"mesh.tolerance": each})) for each in tolerances]
-        exact = _exact_core(case)
-    return [
-        (abs(ds.core_temperature - exact).max().item(), ds.core_temperature_error.max().item())
-        for ds in runs
-    ]
-
-
-def tolerance() -> None:
-    """Print the true errors of `mesh.tolerance` on usual boards."""
-    header(
-        "Boards", "Count", "Closing", "Tolerance (K)", "Within it", "Largest error over it",
-        "Median estimate over error",
-    )  # fmt: skip
-    for name, (axes, boards, tolerances) in GROUPS.items():
-        seeds = list(
-            islice((s for s in count() if usual_board(s).board.plane_axes == axes), boards)
-        )
-        closing = sum(usual_board(seed).press is not None for seed in seeds)
-        found = np.array(_in_parallel(partial(_judge, tolerances), seeds))
-        for wanted, (errors, estimates) in zip(tolerances, found.transpose(1, 2, 0), strict=True):
-            row(
-                name, boards, closing, wanted, np.sum(errors <= wanted), errors.max() / wanted,
-                np.median(estimates / errors),
-            )  # fmt: skip

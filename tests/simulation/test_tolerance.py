@@ -5,9 +5,11 @@ import shutil
 
 import numpy as np
 import pytest
-from support import CLOSING, RESIN, assert_balanced, disc, gap, slab
+from support import CLOSING, FAULTS, RESIN, assert_balanced, disc, gap, slab
 
 import mol_hotpress as hp
+from benchmarks import error_bars
+from benchmarks.boards import usual_board
 from mol_hotpress.integrators import Stepper
 from mol_hotpress.simulation import run
 from mol_hotpress.simulation.refinement import ladder, rungs
@@ -25,7 +27,28 @@ def test_the_true_error_is_within_the_tolerance_and_its_bar(tolerance, press):
     assert tolerance / 100 < ds.core_temperature_error.max() <= tolerance
     found, wanted = ds.hotpress.summary(), exact.hotpress.summary()
     for name in ("time_to_100", "time_to_cure", "peak_core_gauge_pressure"):
-        assert abs(found[name] - wanted[name]) < 2 * found[f"{name}_error"] < 0.1 * wanted[name]
+        assert abs(found[name] - wanted[name]) < found[f"{name}_error"] < 0.05 * wanted[name]
+
+
+def test_a_peak_of_density_that_the_mesh_blunts_is_within_its_bar():
+    case = hp.load_case(FAULTS / "press.toml", {"platen.temperature": 190, "mesh.tolerance": 0.5})
+    found, wanted = (hp.simulate(each).hotpress.summary() for each in (case, case.replace(FINE)))
+    assert wanted.peak_density.item() == pytest.approx(891, abs=3)
+    assert 15 < wanted.peak_density - found.peak_density < found.peak_density_error < 50
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
+def test_a_slice_of_the_survey_of_bars():
+    group, held = error_bars.GROUPS["Slabs"]._replace(boards=12, thickness=192), []
+    for seed in error_bars.seeds_of(group, error_bars.FIRST_SEED):
+        runs = error_bars.reference_runs(case := usual_board(seed), group)
+        ds = hp.simulate(case.replace({"mesh.tolerance": 0.3}))
+        pairs = error_bars.errors_and_bars(ds, runs).values()
+        held += [[np.mean(e <= k * bar + 1e-9) for k in (1, 0.05)] for e, bar in pairs if len(e)]
+    within_the_bar, within_a_twentieth = np.mean(held, axis=0)
+    assert within_the_bar > 0.94
+    assert within_a_twentieth < 0.6
 
 
 def test_a_disc_streams_stops_and_resumes(tmp_path):

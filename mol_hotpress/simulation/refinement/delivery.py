@@ -15,22 +15,23 @@ from ...results.variables import STEP, identity
 from ...results.verdicts import FINISHED
 from ..run import Progress, Run
 from .extrapolation import Extrapolation
-from .ladder import MOST_NODES
+from .ladder import MOST_NODES, Refinement
 from .rungs import STATES
 
 
 class _Correcting:
     """Passes the finest mesh's batches on to a sink, for runs that `began` at a `perf_counter`."""
 
-    def __init__(self, sink: Sink, case: Case, found: Extrapolation, began: float) -> None:
-        self._sink, self._found, self._began = sink, found, began
-        self.attrs, self._doubts = _findings(case, found)
+    def __init__(self, sink: Sink, case: Case, refinement: Refinement, began: float) -> None:
+        self._sink, self._found, self._began = sink, refinement.result, began
+        self._errors = refinement.bars.histories if refinement.bars else {}
+        self.attrs, self._doubts = _findings(case, refinement)
 
     def commit(self, batch: Batch) -> None:
         found = self._found
         rows = found.corrected(batch.rows, found.corrections)
         rows |= {
-            f"{n}_error": np.interp(rows["time"], found.times, e) for n, e in found.errors.items()
+            f"{n}_error": np.interp(rows["time"], found.times, e) for n, e in self._errors.items()
         }
         warnings = dict.fromkeys([*batch.attrs["warnings"].splitlines(), *self._doubts])
         attrs = (
@@ -47,13 +48,14 @@ class _Correcting:
         return self._sink.columns()
 
 
-def error_constants(found: Extrapolation) -> Constants:
+def error_constants(refinement: Refinement) -> Constants:
     """Return the errors of the summary's values, as a dataset holds them."""
-    return {name: ((), np.array(error)) for name, error in found.summary_errors().items()}
+    errors = refinement.bars.summary() if refinement.bars else {}
+    return {name: ((), np.array(error)) for name, error in errors.items()}
 
 
 def deliver(
-    case: Case, found: Extrapolation, sink: Sink, began: float, progress: Progress | None,
+    case: Case, refinement: Refinement, sink: Sink, began: float, progress: Progress | None,
     quiet: bool = False, start: tuple[float, Array] | None = None,
 ) -> None:  # fmt: skip
     """Give a sink the output of a case, or the rest of it if the sink has it up to `start`.
@@ -61,7 +63,8 @@ def deliver(
     The finest run's frames are handed over as they are. It is run again only for what it did not
     keep, and for the last stretch before the extrapolated history meets ``stop_when``.
     """
-    target, earlier = _Correcting(sink, case, found, began), sink.attrs if start else None
+    found, target = refinement.result, _Correcting(sink, case, refinement, began)
+    earlier = sink.attrs if start else None
     if start is None and found.finest.keeps_fields:
         target.commit(batch := _kept_batch(found))
         earlier, start = batch.attrs, (batch.time, batch.state)
@@ -80,7 +83,7 @@ def _kept_batch(found: Extrapolation) -> Batch:
     last = len(times) - 1
     is_cut = cycle.stop_when is not None or cycle.duration < times[-1]
     if is_cut:
-        before = min(found.stops_at or times[-1], cycle.duration)
+        before = min(found.end, times[-1])
         last = max(int(np.searchsorted(times, 0.99 * before)) - 1, 0)
     frames = np.isin(times, found.runner.outputs) & (times <= times[last])
     steps = columns["step_time"] <= times[last]
@@ -94,21 +97,17 @@ def _kept_batch(found: Extrapolation) -> Batch:
     return Batch(rows, float(times[last]), columns[STATES][last], attrs)
 
 
-def _findings(case: Case, found: Extrapolation) -> tuple[dict[str, Any], list[str]]:
+def _findings(case: Case, refinement: Refinement) -> tuple[dict[str, Any], list[str]]:
     """Return the attributes that tell how the result was found, and any warning."""
-    meshes = [build_mesh(case, design) for design in found.tried]
+    meshes = [build_mesh(case, design) for design in refinement.tried]
     counts = [
         ((mesh.shape[-1] - 1) // (1 + mesh.is_whole), *[n - 1 for n in mesh.shape[:-1]][:1])
         for mesh in meshes
     ]
-    attrs = identity("run", case) | {"rtol": found.runner.case.solver.rtol}
-    if not found.errors:
+    attrs = identity("run", case) | {"rtol": refinement.result.runner.case.solver.rtol}
+    if refinement.bars is None:
         return attrs, []
-    judged = np.isin(found.times, found.runner.outputs) & (
-        found.times <= (found.stops_at or np.inf)
-    )
-    error = found.errors["core_temperature"]
-    reached = float(max(error[judged].max(), np.interp(found.stops_at or 0, found.times, error)))
+    reached = refinement.bars.reached_tolerance
     attrs |= {
         "meshes": ", ".join(dict.fromkeys(" × ".join(map(str, each)) for each in counts)),
         "reached_tolerance": reached,
@@ -119,4 +118,4 @@ def _findings(case: Case, found: Extrapolation) -> tuple[dict[str, Any], list[st
         f"the finest spacing: the core temperature is within about {reached:.2g} K. Ask for less, "
         "or set the numbers of elements."
     )
-    return attrs, [message] * found.falls_short
+    return attrs, [message] * refinement.falls_short

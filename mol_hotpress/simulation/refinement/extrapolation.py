@@ -1,7 +1,6 @@
-"""Histories and summary values that are blended from several runs, with their errors."""
+"""Histories and summary values that are blended from several runs."""
 
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
@@ -9,18 +8,16 @@ from ...arrays import Array
 from ...case.tables import StopWhen
 from ...fem.mesh import Design
 from ...results.histories import first_reached
-from ...results.summary import SUMMARY, history, summarize
+from ...results.summary import history, summarize
 from .rungs import Blend, Runner, blend
 
 #: The histories that get an error. The totals follow, so that the balances still close.
-_WITH_ERRORS = (
+WITH_ERRORS = (
     "core_temperature", "core_moisture_content", "core_gas_pressure", "core_cure",
     "mean_moisture_content", "gap", "mat_stress", "press_pressure", "thickness", "core_density",
     "peak_density", "heat_supplied", "steam_supplied",
 )  # fmt: skip
 _TOTALS = ("water_lost", "air_lost", "energy_lost", "caul_heat")
-#: The time stepping's error, in rtol times a history's largest value.
-_TIME_ERROR = 2.5
 
 
 def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None:
@@ -38,35 +35,27 @@ def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None
 
 
 class Extrapolation:
-    """What the runs say together. `doubts` holds blends that size each direction's error.
+    """What the runs on some meshes say together, as a correction of that on the finest.
 
     Attributes
     ----------
-    tried : list of Design
-        Every mesh that the search has run, if there was a search.
-    falls_short : bool
-        Whether the limits kept it from the tolerance.
     corrections : dict
         What is to be added to the finest run's histories.
+    stops_at : float or None
+        When the corrected histories meet ``stop_when``.
+    end : float
+        That time, or the end of the cycle.
     """
 
-    def __init__(
-        self, runner: Runner, design: Design, weights: Blend, doubts: list[list[Blend]] | None
-    ) -> None:
-        self.runner, self.design, self.weights, self._doubts = runner, design, weights, doubts
-        self.tried, self.falls_short = list[Design](), False
+    def __init__(self, runner: Runner, design: Design, weights: Blend) -> None:
+        self.runner, self.design, self.weights = runner, design, weights
         self.finest, self.times = runner.rung(design), runner.times
         self._columns = self.finest.columns()
-        names = [name for name in (*_WITH_ERRORS, *_TOTALS) if name in self._columns]
+        names = [name for name in (*WITH_ERRORS, *_TOTALS) if name in self._columns]
         change = blend((1, weights), (-1, {design: 1.0}))
         self.corrections = {name: runner.values(change, name) for name in names}
         self.stops_at = self._stop_of(self.corrected(self._columns, self.corrections))
-
-    @property
-    def designs(self) -> list[Design]:
-        """The meshes that the result or its errors come from."""
-        blends = (self.weights, *(each for own in self._doubts or () for each in own))
-        return list(dict.fromkeys(design for each in blends for design in each))
+        self.end = runner.case.cycle.duration if self.stops_at is None else self.stops_at
 
     def _stop_of(self, columns: Mapping[str, Array]) -> float | None:
         stop_when = self.runner.case.cycle.stop_when
@@ -89,51 +78,22 @@ class Extrapolation:
                     )
         return changed
 
-    @cached_property
-    def errors(self) -> dict[str, Array]:
-        """The estimated error of each history. An estimate's chance zeros are bridged."""
-        found = {}
-        for name in self.corrections if self._doubts is not None else ():
-            if name in _WITH_ERRORS:
-                values = self._columns[name]
-                error = np.full(
-                    len(values), _TIME_ERROR * self.runner.case.solver.rtol * np.abs(values).max()
-                )
-                for doubts in self._doubts or ():
-                    error += np.max(
-                        [np.abs(self.runner.values(each, name)) for each in doubts], axis=0
-                    )
-                around = np.pad(error, 1, "edge")
-                found[name] = np.maximum(error, 0.7 * np.maximum(around[2:], around[:-2]))
-        return found
+    def corrected_until_end(self, shift: Mapping[str, Array]) -> dict[str, Array]:
+        """Return the corrected variables up to the end, with some histories shifted further."""
+        shifts = {name: each + shift.get(name, 0.0) for name, each in self.corrections.items()}
+        return self._until_end(self.corrected(self._columns, shifts))
 
-    def summary_errors(self) -> dict[str, float]:
-        """Return how far the summary moves as the histories move within their errors."""
-        if self._doubts is None:
-            return {}
-        doubts = [each for own in self._doubts for each in own]
-        shifts = [{name: sign * error for name, error in self.errors.items()} for sign in (1, -1)]
-        shifts += [
-            {name: self.runner.values(each, name) for name in self.errors} for each in doubts
-        ]
-        best, *others = (self._summary(shift) for shift in ({}, *shifts))
-        errors = {
-            name: np.fmax.reduce([abs(other[name] - best[name]) for other in others])
-            for name in SUMMARY
-        }
-        return {
-            f"{name}_error": float(error)
-            for name, error in errors.items()
-            if name not in self.errors
-        }
+    def summary(self, shift: Mapping[str, Array]) -> dict[str, float]:
+        """Return the summary, with some histories shifted further."""
+        return summarize(self.corrected_until_end(shift))
 
-    def _summary(self, shift: Mapping[str, Array]) -> dict[str, float]:
-        shifts = {
-            name: correction + shift.get(name, 0.0) for name, correction in self.corrections.items()
-        }
-        columns = self.corrected(self._columns, shifts)
+    def summary_on(self, design: Design) -> dict[str, float]:
+        """Return the summary of the run on one mesh."""
+        return summarize(self._until_end(self.runner.columns(design)))
+
+    def _until_end(self, columns: dict[str, Array]) -> dict[str, Array]:
         end = self._stop_of(columns) or self.runner.case.cycle.duration
-        return summarize(_until(columns, end) if end < self.times[-1] else columns)
+        return _until(columns, end) if end < self.times[-1] else columns
 
 
 def _until(columns: dict[str, Array], stop: float) -> dict[str, Array]:

@@ -15,6 +15,7 @@ from ...arrays import Array
 from ...case import Case
 from ...fem.mesh import Design, build_mesh, design_of
 from ..run import Progress
+from .bars import Bars, Doubt
 from .extrapolation import Extrapolation, stop_time
 from .journal import Journal
 from .rungs import Blend, Runner, blend
@@ -47,6 +48,16 @@ class Recipe(NamedTuple):
 
     designs: tuple[Design, ...]
     weights: tuple[float, ...]
+
+
+class Refinement(NamedTuple):
+    """A result and, if its meshes were searched for, how that went."""
+
+    result: Extrapolation
+    bars: Bars | None = None
+    tried: tuple[Design, ...] = ()
+    #: Whether the limits kept the search from the tolerance.
+    falls_short: bool = False
 
 
 @dataclass
@@ -82,7 +93,7 @@ def _design(values: Any) -> Design:
 def refine(
     case: Case, progress: Progress | None = None, recipe: Recipe | None = None,
     journal: Journal | None = None,
-) -> Extrapolation:  # fmt: skip
+) -> Refinement:  # fmt: skip
     """Return runs that meet the case's ``mesh.tolerance`` if they can, or those of a `recipe`.
 
     The search goes on from where its `journal` stands.
@@ -92,10 +103,11 @@ def refine(
     while True:
         if recipe:
             runner.take_in_hand(recipe.designs[-1])
-            found = Extrapolation(runner, recipe.designs[-1], dict(zip(*recipe, strict=True)), None)
+            weights = dict(zip(recipe.designs, recipe.weights, strict=True))
+            found = Refinement(Extrapolation(runner, recipe.designs[-1], weights))
         else:
             found = _Ladder(runner, first).climb()
-        if found.stops_at is not None or runner.times[-1] >= case.cycle.duration:
+        if found.result.stops_at is not None or runner.times[-1] >= case.cycle.duration:
             return found
         runner.reach(2 * runner.times[-1])
 
@@ -104,7 +116,7 @@ def choose_recipe(case: Case) -> Recipe:
     """Return meshes on which to run many cases like this one, so that they differ smoothly."""
     if case.mesh.tolerance is None:
         return Recipe((design_of(case),), (1.0,))
-    found = refine(case)
+    found = refine(case).result
     designs = sorted(found.weights, key=lambda design: design == found.design)
     return Recipe(tuple(designs), tuple(found.weights[design] for design in designs))
 
@@ -164,7 +176,7 @@ class _Ladder:
         self._tried.append(design)
         return design
 
-    def climb(self) -> Extrapolation:
+    def climb(self) -> Refinement:
         """Refine whichever direction has the larger error, until their sum is small enough."""
         while True:
             self._note()
@@ -174,10 +186,12 @@ class _Ladder:
             # Refining another direction cannot make up for one that is at its limit.
             is_futile = worst is None or errors[worst.name] < 0.2 * sum(errors.values()) < math.inf
             if sum(errors.values()) <= self._tolerance or worst is None or is_futile:
-                doubts = [each.doubts for each in self._directions]
-                found = Extrapolation(self._runner, self._latest, self._weights(), doubts)
-                found.tried, found.falls_short = self._tried, sum(errors.values()) > self._tolerance
-                return found
+                found = Extrapolation(self._runner, self._latest, self._weights())
+                doubts = [
+                    Doubt(each.name, each.doubts, each.correction) for each in self._directions
+                ]
+                falls_short = sum(errors.values()) > self._tolerance
+                return Refinement(found, Bars(found, doubts), tuple(self._tried), falls_short)
             is_far = errors[worst.name] > _REGRADE_EXCESS * self._tolerance
             if not (
                 is_far

@@ -23,7 +23,7 @@ def refine_in_memory(
     """Return the sink that holds the result, from the case's own meshes or from a recipe's."""
     prepare_process()
     began, found = perf_counter(), refine(case, progress, recipe)
-    sink = MemorySink(found.finest.constants | error_constants(found))
+    sink = MemorySink(found.result.finest.constants | error_constants(found))
     deliver(case, found, sink, began, progress, quiet)
     return sink
 
@@ -48,15 +48,16 @@ def refine_in_store(
         with suppress(OSError):
             sink.mark(ending | {"wall_time": perf_counter() - began})
         raise
-    weights, start = json.dumps(sorted(found.weights.items())), None
+    weights, start = json.dumps(sorted(found.result.weights.items())), None
     if journal.notes.get("delivered") == weights:
         journal.flush()
         sink.amend(error_constants(found))
         start = sink.checkpoint()
     else:
         journal.notes["delivered"] = weights
-        runs = {design: found.runner.rung(design).in_one_batch() for design in found.designs}
-        constants = found.finest.constants | error_constants(found)
+        designs = found.bars.designs if found.bars else []
+        runs = {design: found.result.runner.rung(design).in_one_batch() for design in designs}
+        constants = found.result.finest.constants | error_constants(found)
         sink = type(sink)(path, constants, journal.hand_over(runs))
     deliver(case, found, sink, began, progress, start=start)
     return sink

@@ -1,0 +1,130 @@
+"""Random presses: that `mesh.tolerance` keeps its word, and that every error bar holds."""
+
+from collections import defaultdict
+from functools import partial
+from itertools import count, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+import mol_hotpress as hp
+from mol_hotpress.errors import already_warned
+
+from .boards import usual_board
+from .measuring import header, row
+from .surveys import in_parallel
+
+#: The bars were shaped on seeds below this one, so the survey's figures are from unseen boards.
+FIRST_SEED = 10_000
+
+
+class Group(NamedTuple):
+    """Boards with so many axes in the plane, their tolerances in K, and their references' meshes.
+
+    The reference refines to `thickness` elements with `few` in the plane, and to `plane` elements
+    with `layers` through the thickness.
+    """
+
+    axes: int
+    boards: int
+    tolerances: tuple[float, ...]
+    thickness: int
+    few: int = 1
+    plane: int = 1
+    layers: int = 1
+
+
+GROUPS = {
+    "Slabs": Group(0, 80, (0.5, 0.1, 0.02), 512),
+    "Discs and strips": Group(1, 40, (0.5, 0.1), 192, 12, 48, 36),
+    "Rectangles": Group(2, 16, (0.5,), 96, 6, 20, 16),
+}
+
+
+def reference_runs(case: hp.Case, group: Group) -> list[tuple[float, xr.Dataset]]:
+    """Return runs on fine meshes of fixed grading, with the weights that extrapolate from them."""
+    meshes = [(4 / 3, group.thickness, group.few), (-1 / 3, group.thickness // 2, group.few)]
+    if group.axes:
+        in_plane = (4 / 3, group.plane), (-1 / 3, group.plane // 2), (-1, group.few)
+        meshes += [(weight, group.layers, plane) for weight, plane in in_plane]
+    runs = []
+    for weight, thickness, plane in meshes:
+        mesh = {"thickness_elements": thickness, "plane_elements": plane}
+        mesh |= {"thickness_grading": 8, "core_grading": 3, "plane_grading": 16}
+        runs.append((weight, hp.simulate(case.replace({"mesh": mesh, "solver.rtol": 1e-6}))))
+    return runs
+
+
+def errors_and_bars(ds: xr.Dataset, runs: list[tuple[float, xr.Dataset]]) -> dict[str, Any]:
+    """Return the true error and the bar of each history, at each time, and of each summary value.
+
+    A value that only one of the run and its reference has is infinitely wrong.
+    """
+    found, summary = {}, ds.hotpress.summary()
+    exact = sum(weight * run.hotpress.summary() for weight, run in runs)
+    for name in exact.data_vars:
+        value, wanted, bar = (
+            each.item() for each in (summary[name], exact[name], summary[f"{name}_error"])
+        )
+        if not name.startswith("largest_") and not np.isnan([value, wanted]).all():
+            found[name] = np.array([[np.nan_to_num(abs(value - wanted), nan=np.inf)], [bar]])
+    shared = min(
+        each.sizes["time"] - (each.attrs["status"] == "stopped")
+        for each in (ds, *(run for _, run in runs))
+    )
+    for name in ds.data_vars:
+        if f"{name}_error" in ds and ds[name].dims == ("time",):
+            wanted = sum(weight * run[name].values[1:shared] for weight, run in runs)
+            pair = abs(ds[name].values[1:shared] - wanted), ds[f"{name}_error"].values[1:shared]
+            found[f"{name}(t)"] = np.array(pair)
+    return found
+
+
+def _judge(group: Group, seed: int) -> list[dict[str, Any]]:
+    with already_warned():
+        case = usual_board(seed)
+        runs = reference_runs(case, group)
+        return [
+            errors_and_bars(hp.simulate(case.replace({"mesh.tolerance": each})), runs)
+            for each in group.tolerances
+        ]
+
+
+def seeds_of(group: Group, first: int) -> list[int]:
+    """Return the first seeds whose boards belong to a group."""
+    seeds = (seed for seed in count(first) if usual_board(seed).board.plane_axes == group.axes)
+    return list(islice(seeds, group.boards))
+
+
+def print_bars(results: dict[str, list[dict[str, Any]]]) -> None:
+    """Print how often each value's bar holds: in all, and in each group."""
+    header("Value", "Runs", "Within its bar (%)", *results, "Median bar over error")
+    shares: Any = defaultdict(lambda: defaultdict(list))
+    ratios = defaultdict(list)
+    for group, runs in results.items():
+        for name, (errors, bars) in (item for run in runs for item in run.items()):
+            rounding = 1e-9
+            shares[name][group].append(np.mean(errors <= bars + rounding) if len(errors) else 1.0)
+            ratios[name] += list(bars[errors > rounding] / errors[errors > rounding])
+    for name, own in shares.items():
+        every = [share for each in own.values() for share in each]
+        held = (
+            round(100 * np.mean(each)) if each else ""
+            for each in (every, *(own[g] for g in results))
+        )
+        row(f"`{name}`", len(every), *held, np.nanmedian(ratios[name]) if ratios[name] else "")
+
+
+def survey() -> None:
+    """Print the true errors of `mesh.tolerance` on usual boards, against their bars."""
+    header("Boards", "Count", "Tolerance (K)", "Core within it", "Largest error over it")
+    results = {}
+    for name, group in GROUPS.items():
+        boards = in_parallel(partial(_judge, group), seeds_of(group, FIRST_SEED))
+        for wanted, runs in zip(group.tolerances, zip(*boards, strict=True), strict=True):
+            errors = np.array([run["core_temperature(t)"][0].max(initial=0) for run in runs])
+            row(name, group.boards, wanted, np.sum(errors <= wanted), errors.max() / wanted)
+        results[name] = [run for board in boards for run in board]
+    print()
+    print_bars(results)

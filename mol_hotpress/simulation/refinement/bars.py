@@ -1,0 +1,126 @@
+"""Error bars of an extrapolated run.
+
+The search checks the order of the core temperature alone. Other values converge more slowly, or
+settle by chance between two meshes. So each bar counts how far its own extrapolation has moved,
+and also a share of its own last correction. The factors come from a survey of random presses, in
+which they make each bar hold about 95 % of the time; ``docs/accuracy.md`` has the figures.
+"""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...fem.mesh import Design
+from ...results.summary import AWAITED, SUMMARY, history
+from .extrapolation import WITH_ERRORS, Extrapolation
+from .rungs import Blend
+
+#: The time stepping's error, in rtol times a history's largest value.
+_TIME_ERROR = 2.5
+#: The factor on the extrapolation's movement, and the share of each direction's correction. The
+#: layer at the edge is never resolved, so values converge less regularly in the plane.
+_MOVEMENT, _SHARES = 1.25, {"thickness": 0.25, "plane": 0.5}
+#: These come from a thin layer at the face or at the rim, and get so many times the bar.
+_SLOW, _SLOWNESS = ("peak_density", "steam_supplied"), 1.5
+#: An estimate can be zero by chance. So it bounds those around it too, over this share of the run.
+_REACH = 0.11
+
+
+class Doubt(NamedTuple):
+    """What one direction's meshes leave open: blends that size its error, and its correction."""
+
+    direction: str
+    movements: list[Blend]
+    correction: Blend
+
+
+class Bars:
+    """The estimated errors of a result's histories and summary."""
+
+    def __init__(self, found: Extrapolation, doubts: list[Doubt]) -> None:
+        self._found, self._doubts, self._runner = found, doubts, found.runner
+
+    @property
+    def designs(self) -> list[Design]:
+        """The meshes that the result or its errors come from."""
+        blends = (each for doubt in self._doubts for each in (*doubt.movements, doubt.correction))
+        return list(dict.fromkeys(d for each in (self._found.weights, *blends) for d in each))
+
+    def _parts(self, blended: Callable[[Blend], Any]) -> tuple[Any, Any]:
+        """Return a value's movement and its share of the corrections, over all directions."""
+        movement = sum(
+            np.max([np.abs(blended(each)) for each in doubt.movements], axis=0)
+            for doubt in self._doubts
+        )
+        shares = (_SHARES[d.direction] * np.abs(blended(d.correction)) for d in self._doubts)
+        return movement, sum(shares)
+
+    def _time_error(self, name: str) -> float:
+        largest = np.abs(self._found.finest.columns()[name]).max()
+        return float(_TIME_ERROR * self._runner.case.solver.rtol * largest)
+
+    @cached_property
+    def reached_tolerance(self) -> float:
+        """The core temperature's largest error in K, by the estimate that ended the search."""
+        found, name = self._found, "core_temperature"
+        error = self._parts(lambda each: self._runner.values(each, name))[0]
+        judged = np.isin(found.times, self._runner.outputs) & (found.times <= found.end)
+        largest = max(error[judged].max(), np.interp(found.end, found.times, error))
+        return float(largest + self._time_error(name))
+
+    @cached_property
+    def histories(self) -> dict[str, Array]:
+        """The error of each history, at the times of the search."""
+        found = {name: self._of(name) for name in WITH_ERRORS if name in self._found.corrections}
+        found["core_temperature"] = np.minimum(found["core_temperature"], self.reached_tolerance)
+        return found
+
+    def _of(self, name: str) -> Array:
+        movement, share = self._parts(lambda each: self._runner.values(each, name))
+        error = (_MOVEMENT * movement + share) * (_SLOWNESS if name in _SLOW else 1)
+        return _spread(self._found.times, error) + self._time_error(name)
+
+    def summary(self) -> dict[str, float]:
+        """Return the error of each value of the summary, unless it is the end of a history.
+
+        It is how far the value moves as the histories move within their bars or, if that is
+        more, how far it differs between the meshes themselves.
+        """
+        found, errors = self._found, {}
+        best, own = found.summary({}), cache(found.summary_on)
+        shifts = [{name: sign * each for name, each in self.histories.items()} for sign in (1, -1)]
+        shifted = list(map(found.summary, shifts))
+        for name in (name for name in SUMMARY if name not in self.histories):
+
+            def blended(weights: Blend, name: str = name) -> float:
+                return sum(weight * own(design)[name] for design, weight in weights.items())
+
+            movement, share = self._parts(blended)
+            direct = _MOVEMENT * movement + 2 * share + abs(best[name] - blended(found.weights))
+            # A time that a shift puts beyond the end is at least that uncertain.
+            never = best["end_time"] if name in AWAITED else np.nan
+            moves = [abs(np.nan_to_num(each[name], nan=never) - best[name]) for each in shifted]
+            error = np.fmax.reduce([direct, *moves])
+            errors[name] = 0.0 if error < 1e-12 * abs(best[name]) else float(error)
+        errors["time_of_peak_pressure"] += self._flatness(best["time_of_peak_pressure"])
+        return {f"{name}_error": error for name, error in errors.items()}
+
+    def _flatness(self, peaks_at: float) -> float:
+        """Return how far from its peak the core's pressure is as high, within the time error."""
+        name, columns = "core_gas_pressure", self._found.corrected_until_end({})
+        times, values = history(
+            *(columns[key] for key in ("time", name, "step_time", f"step_{name}"))
+        )
+        as_high = times[values >= values.max() - self._time_error(name)]
+        return float(np.abs(as_high - peaks_at).max())
+
+
+def _spread(times: Array, error: Array) -> Array:
+    """Return the largest of the errors around each time, each fading with its distance."""
+    level, fading = np.log(error + 1e-300), times / (_REACH * times[-1])
+    before = np.maximum.accumulate(level + fading) - fading
+    after = np.maximum.accumulate((level - fading)[::-1])[::-1] + fading
+    return np.asarray(np.exp(np.maximum(before, after)))
