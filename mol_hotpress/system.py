@@ -1,7 +1,7 @@
 """The system of ordinary differential equations, dU/dt = R(t, U): the balances and submodels."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,6 +30,8 @@ class Discretization:
 
     def __init__(self, case: Case, totals: bool = False, mesh: Mesh | None = None) -> None:
         self.case, self.mesh = case, mesh or build_mesh(case)
+        #: With slow diffusion or a film, the flows are far from linear within a pascal.
+        self.is_touchy = bool(case.model.vapor_resistance or case.ambient.mass_transfer_coefficient)
         self.balances = Balances(case, self.mesh)
         self.submodels = [kind(self.balances) for kind in SUBMODELS if kind.applies(case)]
         self.unknowns = self.balances.unknowns
@@ -39,7 +41,8 @@ class Discretization:
             begin(self.initial_state)
         self.jumps = np.unique(np.concatenate([each.jumps for each in self.submodels]))
         self.corners = np.unique(np.concatenate([self.jumps, *(s.corners for s in self.submodels)]))
-        self._prepare, self._add_terms = self.hooks("prepare"), self.hooks("add_terms")
+        self._prepare = self.hooks("prepare")
+        self._add_terms = self.hooks("add_sources") + self.hooks("add_terms")
         self._relax = self.hooks("relax")
         self.relaxed = [unknown for each in self.submodels for unknown in each.relaxed]
         if self.relaxed:
@@ -88,7 +91,7 @@ class Discretization:
 
     def jacobian(self, time: float, state: Array) -> "csc_matrix":
         """Return dR/dU."""
-        return self.differences.jacobian(lambda trial: self.evaluate(time, trial), state)
+        return self.differences.jacobian(partial(self.evaluate, time), state, self.is_touchy)
 
 
 class System:

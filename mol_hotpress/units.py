@@ -239,8 +239,11 @@ _IN_WORDS = {"mm": "millimetres", "K": "kelvin", "degF": "Fahrenheit"}
 
 LONGEST_CYCLE = 30 * 86400.0
 PLATEN_TEMPERATURE = Quantity("degC", -40, 280, ("K", "degF"))
-DENSITY = Quantity("kg/m^3", 50, 1600, ("g/cm^3",))
+#: In kg/m³. A formed mat can have as little as 15, but no board is lighter than this.
+LIGHTEST_BOARD = 50.0
+DENSITY = Quantity("kg/m^3", 10, 1600, ("g/cm^3",))
 GAP = Quantity("m", 2e-4, 2, ("mm",))
 PRESSURE_LIMIT = Quantity("Pa", 0, 1e8, datum="gauge")
 PERMEABILITY = Quantity("m^2", 1e-22, 1e-6, ("darcy",))
+VAPOR_RESISTANCE = Quantity("", 0.1, 1e5)
 CONDUCTIVITY = Quantity("W/m/K", 1e-4, 10)

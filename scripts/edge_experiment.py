@@ -10,7 +10,7 @@ from scipy.integrate import BDF
 import mol_hotpress as hp
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import already_warned
-from mol_hotpress.fem.points import ALONG_NODE, POROSITY, Point
+from mol_hotpress.fem.points import ALONG_NODE, DIFFUSION, Point
 from mol_hotpress.physics import gas
 from mol_hotpress.submodels.openings import LAYER
 from mol_hotpress.system import Discretization
@@ -33,7 +33,7 @@ def _diffused_heat(system: Discretization) -> Array:
     points, lines = balances.work.points, system.mesh.shape
     state = Point(*points.reshape(len(points), *lines))
     middle = Point(*((each[:-1] + each[1:]) / 2 for each in state))
-    pores = balances.coefficients[ALONG_NODE][POROSITY].reshape(lines)[0]
+    pores = balances.coefficients[ALONG_NODE][DIFFUSION].reshape(lines)[0]
     pores = pores * 4 / radii[-1] ** 2  # Amounts are for both halves of 1 m² of board.
     areas = ((radii[:-1] + radii[1:]) / 2 / np.diff(radii))[:, None] * pores
     flow = (

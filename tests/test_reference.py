@@ -110,7 +110,9 @@ BOUNDS = {
 }
 
 
-@pytest.mark.parametrize("name", ["wet_cooled", "closing_panel", "belt_press", "steam_injection"])
+@pytest.mark.parametrize(
+    "name", ["wet_cooled", "closing_panel", "belt_press", "steam_injection", "mdf_panel"]
+)
 def test_reference_cycles(name, binding):
     wanted = expected(name)
     case = hp.load_case(ROOT / f"tests/reference/{name}.toml", {"solver.binding": binding})

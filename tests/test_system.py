@@ -8,6 +8,7 @@ import mol_hotpress as hp
 
 SMALL = {"mesh.thickness_elements": 3, "mesh.plane_elements": 2}
 CLOSING = {"press.gap": [[0, 0.04], [80, 0.015]]}
+MDF = {"material": "mdf"}
 CASES = {
     "slab": lambda: slab(SMALL),
     "disc": lambda: disc(SMALL),
@@ -21,6 +22,8 @@ CASES = {
     "steam and belt": lambda: strip(SMALL | CLOSING | BELT | {"steam": [STEAM | {"end": 70}]}),
     "opened": lambda: disc(SMALL | CLOSING | {"cycle.opens_at": 40, "model.steam": "iapws"}),
     "free water": lambda: disc(SMALL | {"board.moisture": 36}),
+    "mdf": lambda: disc(SMALL | CLOSING | MDF | {"resin": RESIN | {"heat_of_reaction": 2e5}}),
+    "mdf opened": lambda: strip(SMALL | MDF | {"cycle.opens_at": 40}),
     "rectangle": lambda: rectangle(SMALL),
     "gauss rectangle": lambda: rectangle(SMALL | {"mesh.quadrature": "gauss"}),
 }

@@ -12,9 +12,11 @@ from pydantic import ValidationError, model_serializer, model_validator
 from ..arrays import Array
 from ..errors import InputError, warn
 from .board import Board
-from .checks import check_across_tables, doubts
+from .checks import check_across_tables, check_mat, doubts
 from .editing import with_changes
 from .fields import SURROUNDINGS, Surroundings, Table, Travelled
+from .materials import PAPER, Values, merged, with_material
+from .materials import TABLES as MATERIAL_TABLES
 from .messages import explain
 from .press import Line, Mat, Period, Platen, Press, Steam
 from .references import read_references
@@ -36,7 +38,8 @@ class Case(Table):
     Parameters
     ----------
     **tables
-        The tables of a case file as dictionaries, and ``title``. See ``docs/case-file.md``.
+        The tables of a case file as dictionaries, ``title`` and ``material``. See
+        ``docs/case-file.md``.
 
     Raises
     ------
@@ -45,6 +48,7 @@ class Case(Table):
     """
 
     title: str = ""
+    material: str = PAPER
     board: Board
     platen: Platen
     cycle: Cycle = Cycle.model_construct()
@@ -61,9 +65,12 @@ class Case(Table):
     output: Output = Output.model_construct()
     #: For each key that was read from a file, what was understood of that file.
     logs: tuple[tuple[str, str], ...] = ()
+    #: What the material gave, by table, whether or not the case's own keys overrule it.
+    material_values: Values = "{}"
 
     def __init__(self, /, **tables: Any) -> None:
-        tables = _without_none(read_references(tables, Path()))
+        tables, own_keys = merged(with_material(read_references(tables, Path()), Path()))
+        tables = _without_none(tables)
         token = SURROUNDINGS.set(_surroundings(tables))
         try:
             super().__init__(**tables)
@@ -71,8 +78,23 @@ class Case(Table):
             raise InputError(explain(error, Case)) from None
         finally:
             SURROUNDINGS.reset(token)
+        self._keep_set(own_keys)
+        check_mat(self)
         for doubt in doubts(self):
             warn(doubt)
+
+    def _keep_set(self, own_keys: list[str]) -> None:
+        """Unmark all keys but these, in the tables that a material can fill."""
+        for name in MATERIAL_TABLES:
+            if (table := getattr(self, name)) is not None:
+                own = {key for key in table.model_fields_set if f"{name}.{key}" in own_keys}
+                table = self.__dict__[name] = table.model_copy()
+                table.model_fields_set.intersection_update(own)
+                self.model_fields_set.difference_update([] if own else [name])
+
+    def _own_keys(self) -> list[str]:
+        tables = {name: getattr(self, name) for name in MATERIAL_TABLES}
+        return [f"{n}.{key}" for n, t in tables.items() if t for key in sorted(t.model_fields_set)]
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """Return a new case with some keys changed.
@@ -81,9 +103,10 @@ class Case(Table):
         ----------
         changes : mapping
             Values by dotted key, such as ``{"board.moisture": 9}``. A list entry is named by its
-            index, as in ``board.layers.0.moisture``. None removes a key.
+            index, as in ``board.layers.0.moisture``. None removes a key: the case's own or,
+            if it has none, the material's.
         """
-        return Case(**with_changes(self.model_dump(exclude_unset=True), changes))
+        return Case(**edited(self.model_dump(exclude_unset=True), changes, Path()))
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -121,9 +144,11 @@ class Case(Table):
             table.__dict__[key] = table.__dict__[key] or value
 
     @model_serializer(mode="wrap")
-    def _write(self, write: Any) -> dict[str, Any]:
+    def _write(self, write: Any, info: Any) -> dict[str, Any]:
         """Leave out the derived values that would contradict what they were derived from."""
         tables: dict[str, Any] = write(self)
+        if not info.exclude_unset and "own_keys" not in (info.exclude or ()):
+            tables["own_keys"] = self._own_keys()
         if self.line:
             tables.get("cycle", {}).pop("duration", None)
         if self.press is None:
@@ -133,6 +158,21 @@ class Case(Table):
                 given = getattr(self, name).model_fields_set
                 tables[name] = {key: value for key, value in tables[name].items() if key in given}
         return tables
+
+
+def edited(
+    description: Mapping[str, Any], changes: Mapping[str, Any], folder: Path
+) -> dict[str, Any]:
+    """Return a description with some keys changed. A new material is sought in `folder`."""
+    if "material" in changes:
+        description = {**description, "material": changes["material"], "material_values": None}
+    description = with_material(description, folder)
+    # To change one point of a material's law, the case takes the whole law as its own.
+    for table, key, _ in (each.split(".", 2) for each in map(str, changes) if each.count(".") > 1):
+        law = (description.get("material_values") or {}).get(table, {}).get(key)
+        if law is not None and key not in description.get(table, {}):
+            description = with_changes(description, {f"{table}.{key}": law})
+    return with_changes(description, {k: v for k, v in changes.items() if k != "material"})
 
 
 def _without_none(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 from itertools import combinations
 from typing import TYPE_CHECKING
 
-from ..units import DENSITY
+from ..errors import InputError
+from ..units import DENSITY, LIGHTEST_BOARD
 from .board import LEAST_POROSITY
 from .keys import value_at
 from .schedule import Schedule
@@ -28,13 +29,17 @@ def check_across_tables(case: "Case") -> None:
     stop_when = case.cycle.stop_when
     if stop_when and stop_when.core_cure is not None and case.resin is None:
         raise ValueError("cycle.stop_when.core_cure needs a resin. Add a [resin] table")
-    if case.mat.model_fields_set and case.press is None:
-        raise ValueError("[mat] has no effect in a closed press. Add press.gap, or remove [mat]")
     if case.line and case.board.shape not in ("strip", "slab"):
         raise ValueError(
             f"[line] does not fit board.shape = {case.board.shape!r}: an endless mat has no ends. "
             'Use shape = "strip" with a width, or "slab"'
         )
+
+
+def check_mat(case: "Case") -> None:
+    """Raise if the case's own ``[mat]`` would be ignored. A material's may be."""
+    if case.mat.model_fields_set and case.press is None:
+        raise InputError("[mat] has no effect in a closed press. Add press.gap, or remove [mat].")
 
 
 def _check_limits(case: "Case") -> None:
@@ -129,6 +134,16 @@ def _of_units(case: "Case") -> list[str]:
         for key, value in percentages.items()
         if 0 < value < 1
     ]
+    found += [
+        f"{key} = {value:g} is in kg/m³, and lighter than any board. If you meant pounds, write "
+        f'"{value:g} lb/ft3".'
+        for key, value in case.board.stated("dry_density").items()
+        if value < LIGHTEST_BOARD
+    ]
+    if case.resin and 0 < (heat := case.resin.heat_of_reaction) < 1000:
+        found.append(
+            f'resin.heat_of_reaction = {heat:g} is in J/kg. If you meant J/g, write "{heat:g} J/g".'
+        )
     if case.resin and 0 < (energy := case.resin.activation_energy) < 1000:
         found.append(
             f"resin.activation_energy = {energy:g} is in J/mol. "
@@ -176,6 +191,7 @@ def _of_idle_keys(case: "Case") -> list[str]:
             f"For a fixed step set solver.method to one of {', '.join(FIXED_METHODS)}."
         )
     usual = type(case.model).model_fields["permeability_anisotropy"].default
-    if case.model.plane_permeability and case.model.permeability_anisotropy != usual:
+    is_given = "permeability_anisotropy" in case.model.model_fields_set
+    if case.model.plane_permeability and is_given and case.model.permeability_anisotropy != usual:
         found.append("model.permeability_anisotropy has no effect beside model.plane_permeability.")
     return found

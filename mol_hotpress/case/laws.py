@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
+from numbers import Real
 from statistics import fmean
 from typing import Annotated, Any, Literal
 
@@ -12,11 +13,11 @@ from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 from ..arrays import Array
 from ..errors import suggest
 from ..physics import sorption
-from ..units import CONDUCTIVITY, DENSITY, PERMEABILITY, Quantity
+from ..units import CONDUCTIVITY, DENSITY, PERMEABILITY, VAPOR_RESISTANCE, Quantity
 from .fields import Curve, Holds, Points, as_list, read_entry
 
 #: Where a function of the density is sampled, and where it must hold, in kg/m³.
-_SAMPLED, _REQUIRED = np.arange(50.0, 1601.0, 5.0), (100.0, 1200.0)
+_SAMPLED, _REQUIRED = np.arange(DENSITY.low, 1601.0, 5.0), (100.0, 1200.0)
 #: The columns of a measured isotherm.
 MEASURED = {
     "temperature": Quantity("degC", -40, 280, ("K",)),
@@ -75,6 +76,12 @@ class _DensityLaw(Curve):
         stretch = np.cumsum(faulty)  # Keep the unbroken stretch that holds the required range.
         kept = ~faulty & (stretch == stretch[np.searchsorted(_SAMPLED, _REQUIRED[0])])
         return np.column_stack([_SAMPLED, values])[kept]
+
+
+@dataclass(frozen=True)
+class _ResistanceLaw(_DensityLaw):
+    def read(self, value: Any) -> Any:
+        return self.height.read(value) if isinstance(value, str | Real) else super().read(value)
 
 
 class TabledIsotherm(BaseModel):
@@ -173,6 +180,9 @@ Isotherm = Annotated[
 ]
 Permeability = Annotated[
     Points, Holds(_DensityLaw(DENSITY, PERMEABILITY, "[[400, 2e-13], [900, 1e-14]]"))
+]
+Resistance = Annotated[
+    float | Points, Holds(_ResistanceLaw(DENSITY, VAPOR_RESISTANCE, "[[250, 5], [600, 20]]"))
 ]
 Conductivity = Annotated[
     Points, Holds(_DensityLaw(DENSITY, CONDUCTIVITY, "[[400, 0.07], [900, 0.13]]"))

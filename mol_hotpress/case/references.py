@@ -14,10 +14,12 @@ from ..units import (
     CONDUCTIVITY,
     DENSITY,
     GAP,
+    LIGHTEST_BOARD,
     LONGEST_CYCLE,
     PERMEABILITY,
     PLATEN_TEMPERATURE,
     PRESSURE_LIMIT,
+    VAPOR_RESISTANCE,
     Quantity,
 )
 from .editing import with_changes
@@ -37,6 +39,7 @@ _ALIASES = {
     "permeability": ("value",),
     "plane_permeability": ("permeability", "value"),
     "conductivity": ("value",),
+    "vapor_resistance": ("resistance", "mu", "value"),
 }
 
 
@@ -59,7 +62,7 @@ def _schedule(log: Log) -> list[Any]:
 def scanned_profile(log: Log) -> Array:
     """Return a density scan's rows of height above the bottom face and density, without air."""
     position, density = log.curve()
-    solid = np.flatnonzero(density >= max(_AIR * np.quantile(density, 0.75), DENSITY.low))
+    solid = np.flatnonzero(density >= max(_AIR * np.quantile(density, 0.75), LIGHTEST_BOARD))
     if len(solid) < 2:
         raise InputError(f"{log.path} holds no board, only air. Check density_unit.")
     kept = slice(solid[0], solid[-1] + 1)
@@ -98,6 +101,9 @@ _KINDS = {
         {"density": DENSITY, "plane_permeability": PERMEABILITY}, _measurements
     ),
     "model.conductivity": _Kind({"density": DENSITY, "conductivity": CONDUCTIVITY}, _measurements),
+    "model.vapor_resistance": _Kind(
+        {"density": DENSITY, "vapor_resistance": VAPOR_RESISTANCE}, _measurements
+    ),
     "model.isotherm": _Kind(MEASURED, _measurements),
 }
 

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from ..units import PLATEN_TEMPERATURE
 from .fields import Duration, Factor, Holds, Moment, Table, Times, count_up_to, gas_pressure, within
-from .laws import Conductivity, Isotherm, Permeability
+from .laws import Conductivity, Isotherm, Permeability, Resistance
 
 AdaptiveMethod = Literal["cvode", "scipy-bdf", "scipy-radau"]
 FixedMethod = Literal["backward-euler", "bdf2", "forward-euler"]
@@ -56,6 +56,7 @@ class Ambient(Table):
         101325.0
     )
     heat_transfer_coefficient: Annotated[float, within("W/m^2/K", 0, 1e5)] = 10.0
+    mass_transfer_coefficient: Annotated[float, within("m/s", 1e-9, 100)] | None = None
 
 
 class Model(Table):
@@ -68,10 +69,12 @@ class Model(Table):
     permeability: Permeability | None = None
     plane_permeability: Permeability | None = None
     conductivity: Conductivity | None = None
+    vapor_resistance: Resistance | None = None
     #: An assumed order of magnitude.
     liquid_diffusivity: Annotated[float, within("m^2/s", 0, 1e-4)] = 1e-8
     permeability_factor: Factor = 1.0
     conductivity_factor: Factor = 1.0
+    diffusivity_factor: Factor = 1.0
     permeability_anisotropy: Factor = 59.0
     conductivity_anisotropy: Factor = 1.5
 
@@ -84,6 +87,7 @@ class Resin(Table):
     activation_energy: Annotated[float, within("J/mol", 0, 5e5)]
     order: Annotated[float, within("", 0.1, 5)] = 1.0
     cured_at: Annotated[float, within("", 0.01, 0.999, "%")] = 0.9
+    heat_of_reaction: Annotated[float, within("J/kg", 0, 2e6)] = 0.0
 
 
 class Mesh(Table):

@@ -55,16 +55,16 @@ def resume(
 def example(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to print.")] = None,
 ) -> None:
-    """List the bundled examples, or print one to start your own case from."""
+    """List the bundled cases and materials, or print one to start your own from."""
     import tomllib
 
     from ..case import examples
+    from ..case.materials import materials
 
-    files = examples()
+    files = examples() | materials()
     if name is None:
-        say_rows(
-            [(n, tomllib.loads(path.read_text("utf-8"))["title"]) for n, path in files.items()]
-        )
+        titles = {n: tomllib.loads(path.read_text("utf-8"))["title"] for n, path in files.items()}
+        say_rows([(n, "A material: " * (n in materials()) + each) for n, each in titles.items()])
     elif name in files:
         # A copy must still find the example's data files, wherever it is saved.
         folder = files[name].parent.as_posix()

@@ -11,9 +11,9 @@ from .flux import Link, link_flow
 from .points import (
     AIR,
     CONDUCTIVITY,
+    DIFFUSION,
     HEAT,
     PERMEABILITY,
-    POROSITY,
     WATER,
     Nodes,
     Work,
@@ -114,7 +114,7 @@ def fill_flows(
     )
     share = form.diffusion_share if stride == 1 else 1.0
     for i in range(link_count(links, family)):
-        link = Link(rows[PERMEABILITY, i], rows[POROSITY, i], rows[CONDUCTIVITY, i], weights[i])
+        link = Link(rows[PERMEABILITY, i], rows[DIFFUSION, i], rows[CONDUCTIVITY, i], weights[i])
         # An unsigned index spares the test for a negative one, which would stop vectorisation.
         a, b = point_at(first, i), point_at(second, uintp(i + stride))
         flows[HEAT, i], flows[WATER, i], flows[AIR, i] = link_flow(a, b, link, form.air_heat, share)

@@ -11,7 +11,7 @@ from .assembly import equilibrate, to_rates, transport
 from .coefficients import Elements, fill_coefficients, fill_conductances
 from .laws import Laws
 from .mesh import Mesh
-from .points import Nodes, Point, Work
+from .points import EXTENT, Nodes, Point, Work
 from .quadrature import build_links
 from .stencil import moves_of
 from .unknowns import Unknown, Unknowns
@@ -45,7 +45,7 @@ class Balances:
         places = np.indices(mesh.shape).reshape(-1, size)[:-1]
         self.edge = np.flatnonzero((np.array(mesh.shape[:-1]) - 1 == places.T).any(axis=1))
         self.nodes = Nodes(mesh.lumped(density), np.empty(size), np.empty(size))
-        self.coefficients = np.zeros((3, 4, size))
+        self.coefficients = np.zeros((3, EXTENT + 1, size))
         self.deform(np.ones(size))
         self.nodes.target_pores[:] = self.nodes.pores
         rows = len(Point._fields)

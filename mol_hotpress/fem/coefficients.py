@@ -11,9 +11,10 @@ from .points import (
     ALONG_ELEMENT,
     ALONG_NODE,
     CONDUCTIVITY,
+    DIFFUSION,
     DRY_DENSITY,
+    EXTENT,
     PERMEABILITY,
-    POROSITY,
     THROUGH,
 )
 from .quadrature import Links
@@ -37,20 +38,22 @@ def fill_coefficients(
         loosening = max(stretch[i], 0.01)
         density, height = elements.dry_density[i] / loosening, elements.height[i] * loosening
         half, inverse = 0.5 * height, 1 / height if height > 0 else 0.0
-        porosity = mat.porosity(density, laws.solid_density)
+        diffusion = mat.look_up(laws.diffusion, density)
         conductivity = mat.look_up(laws.conductivity, density)
         through[PERMEABILITY, i] = inverse * mat.look_up(laws.permeability, density)
         along[PERMEABILITY, i] = half * mat.look_up(laws.plane_permeability, density)
-        through[POROSITY, i], along[POROSITY, i] = inverse * porosity, half * porosity
+        through[DIFFUSION, i], along[DIFFUSION, i] = inverse * diffusion, half * diffusion
         through[CONDUCTIVITY, i] = inverse * conductivity
         along[CONDUCTIVITY, i] = half * conductivity * laws.conductivity_anisotropy
         through[DRY_DENSITY, i], along[DRY_DENSITY, i] = inverse * density, half * density
+        through[EXTENT, i], along[EXTENT, i] = 1.0, half
+        pores[i] = elements.area[i] * half * mat.porosity(density, laws.solid_density)
     for row in range(len(along)):
         at_node[row, 0] = along[row, 0]
         for i in range(len(stretch) - 1):
             at_node[row, i + 1] = along[row, i] + along[row, i + 1]
-    for i in range(len(stretch)):
-        pores[i] = elements.area[i] * at_node[POROSITY, i]
+    for i in range(len(stretch) - 1, 0, -1):  # A node also has half of the element below it.
+        pores[i] += pores[i - 1]
 
 
 @kernel

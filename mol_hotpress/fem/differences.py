@@ -49,9 +49,19 @@ class Differences:
         #: A one for each entry that the Jacobian can have.
         self.pattern = csc_matrix((np.ones(len(keys)), keys % size, starts), shape=(size, size))
 
-    def jacobian(self, evaluate: Callable[[Array], None], state: Array) -> "csc_matrix":
+    def jacobian(
+        self, evaluate: Callable[[Array], None], state: Array, is_central: bool
+    ) -> "csc_matrix":
         """Return dR/dU, given a function that fills in the unknowns' rates for a state."""
-        nudged = state + _INCREMENT * np.maximum(np.abs(state) * self._floor, self._usual)
+        slopes = self._slopes(evaluate, state, _INCREMENT)
+        if is_central:
+            slopes = (slopes + self._slopes(evaluate, state, -_INCREMENT)) / 2
+        matrix = self.pattern.copy()
+        matrix.data = np.bincount(self._targets, slopes, matrix.nnz)
+        return matrix
+
+    def _slopes(self, evaluate: Callable[[Array], None], state: Array, increment: float) -> Array:
+        nudged = state + increment * np.maximum(np.abs(state) * self._floor, self._usual)
         changes = np.empty((len(self._groups), len(self._table)))
         for change, group in zip(changes, self._groups, strict=True):
             trial = state.copy()
@@ -60,10 +70,7 @@ class Differences:
             change[:] = self._table
         evaluate(state)
         changes -= self._table
-        slopes = changes.take(self._sources) / (nudged - state).take(self._columns)
-        matrix = self.pattern.copy()
-        matrix.data = np.bincount(self._targets, slopes, matrix.nnz)
-        return matrix
+        return np.asarray(changes.take(self._sources) / (nudged - state).take(self._columns))
 
 
 def _pairs(reader: Unknown, other: Unknown, shape: tuple[int, ...]) -> Array:

@@ -19,7 +19,7 @@ class Link(NamedTuple):
     """Coefficients times area over length, and the weight of the first Gauss point."""
 
     permeability: float
-    porosity: float
+    diffusion: float
     conductivity: float
     first_weight: float
 
@@ -73,7 +73,7 @@ def link_flow(a: Point, b: Point, link: Link, air_heat: float, diffusion_share: 
         diffusion += weight * diffusivity(pressure, _between(a.temperature, b.temperature, place))
         conduction += weight * _between(a.conduction, b.conduction, place)
     darcy = link.permeability * mobility * (a.pressure - b.pressure)
-    diffusion *= link.porosity
+    diffusion *= link.diffusion
     conduction *= link.conductivity
 
     # The flow advects the gas's composition, so only that is stabilised: smearing each density

@@ -19,6 +19,8 @@ class DensityLaws(NamedTuple):
     permeability: Array
     plane_permeability: Array
     conductivity: Array
+    #: The mat's diffusivity over that of the open gas.
+    diffusion: Array
     conductivity_anisotropy: float
     solid_density: float
 
@@ -44,10 +46,14 @@ class Laws:
         if model.plane_permeability:
             in_plane = mat.permeability(model.plane_permeability, mat.DENSITIES)
         conductivity = mat.conductivity(model.conductivity or mat.CONDUCTIVITY, mat.DENSITIES)
+        diffusion = mat.porosity(mat.DENSITIES, case.board.solid_density)
+        if model.vapor_resistance is not None:
+            diffusion = 1 / mat.vapor_resistance(model.vapor_resistance, mat.DENSITIES)
         self.of_density = DensityLaws(
             model.permeability_factor * through,
             model.permeability_factor * in_plane,
             model.conductivity_factor * conductivity,
+            model.diffusivity_factor * diffusion,
             model.conductivity_anisotropy,
             case.board.solid_density,
         )

@@ -10,8 +10,9 @@ from ..physics.steam import Steam, fluidity
 
 #: The three balances. Their unknowns are temperature, moisture and air.
 HEAT, WATER, AIR = range(3)
-#: Rows of a table of transport coefficients.
-PERMEABILITY, POROSITY, CONDUCTIVITY, DRY_DENSITY = range(4)
+#: Rows of a table of transport coefficients. `DIFFUSION` is the factor on the open gas's
+#: diffusivity. `EXTENT` turns a line's area or a length of edge into the area of a boundary.
+PERMEABILITY, DIFFUSION, CONDUCTIVITY, DRY_DENSITY, EXTENT = range(5)
 #: Tables of those. For the element above a node: over its height, and times half its height.
 #: For the node: the latter, summed over the elements above and below.
 THROUGH, ALONG_ELEMENT, ALONG_NODE = range(3)

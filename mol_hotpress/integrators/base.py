@@ -31,11 +31,14 @@ class LinearSolver(Protocol):
         If x is `refining` an earlier solution, the tolerance is relative to that one.
         """
 
-    def accept(self) -> None:
-        """Take note that the latest solution has settled a step."""
+    def pressure(self) -> Array:
+        """Return the stiffest part of the latest state, which magnifies any noise in the rest."""
 
-    def quieten(self, time: float, state: Array, refining: bool) -> None:
-        """Take out of an iterate the noise that its stiffest part would magnify."""
+    def expected_pressure(self) -> Array:
+        """Return what the latest solution expects of that part."""
+
+    def quieten(self, time: float, state: Array, pressure: Array) -> None:
+        """Change an iterate so that it has this `pressure`."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Problem:
     relax: Callable[[float, Array, Array, float], None] | None = None
     #: Whether the other entries' rates depend on those.
     relax_feeds_back: bool = False
+    #: Whether an error within the tolerance is enough to spoil a Jacobian.
+    is_touchy: bool = False
 
 
 class Settings(NamedTuple):

@@ -34,6 +34,15 @@ def conductivity(points: Points, dry_density: Real) -> Real:
     return np.maximum(_continued(densities, values, dry_density), values.min() / 10)
 
 
+def vapor_resistance(law: float | Points, dry_density: Real) -> Real:
+    """Return how many times more slowly gas diffuses in the mat than in the open.
+
+    Its logarithm is linear between points, and it is held beyond them.
+    """
+    densities, values = np.transpose([(0.0, law)] if isinstance(law, int | float) else law)
+    return np.exp(np.interp(dry_density, densities, np.log(values)))
+
+
 def _continued(densities: Array, values: Array, at: Real) -> Real:
     """Interpolate, and go on beyond the ends with the slope of a least-squares line."""
     offsets = densities - densities.mean()

@@ -1,10 +1,11 @@
 """Figures of the material laws that a case runs with."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
 
+from ..case.tables import Model
 from ..errors import InputError
 from ..fem.laws import Laws
 from ..physics import mat
@@ -13,37 +14,47 @@ from .style import COLOURS, Axes, axes, finish, legend_below, sequence_colours
 
 #: A law with more points than this was sampled from a function, not measured.
 _MOST_POINTS = 150
+_DENSITIES = np.linspace(50, 1200, 231)
+_DENSITY = "Dry density (kg/m³)"
+Law = Literal["permeability", "conductivity", "vapor_resistance", "isotherm"]
+LAWS: tuple[Law, ...] = get_args(Law)
 
 
-def material_law(
-    dataset: xr.Dataset,
-    law: Literal["permeability", "conductivity", "isotherm"] = "permeability",
-    ax: Axes | None = None,
-) -> Axes:
+def material_law(dataset: xr.Dataset, law: Law = "permeability", ax: Axes | None = None) -> Axes:
     """Draw a law as it ran, with its factor applied, and the points that it came from."""
-    if law not in ("permeability", "conductivity", "isotherm"):
-        raise InputError(
-            f"law = {law!r} is not allowed. Choose permeability, conductivity or isotherm."
-        )
+    if law not in LAWS:
+        raise InputError(f"law = {law!r} is not allowed. Choose one of {', '.join(LAWS)}.")
     ax, case = axes(ax), stored_case(dataset.attrs)
     laws, model = Laws(case), case.model
     if law == "isotherm":
         return _isotherm(ax, laws, getattr(model.isotherm, "measured", None))
+    if law == "vapor_resistance":
+        return _resistance(ax, laws, model)
     curves: dict[str, tuple[str, Any]] = {"Through the thickness": (law, getattr(model, law))}
     if law == "permeability":
         curves["In the plane"] = "plane_permeability", model.plane_permeability
         curves["Through the thickness"] = law, model.permeability or mat.PERMEABILITY
         ax.set_yscale("log")
-    densities = np.linspace(100, 1200, 221)
     for (name, (key, points)), colour in zip(curves.items(), COLOURS, strict=False):
-        ax.plot(densities, laws.at_density(key, densities), color=colour, label=name)
+        ax.plot(_DENSITIES, laws.at_density(key, _DENSITIES), color=colour, label=name)
         if points and len(points) <= _MOST_POINTS:
             source = "Given points" if getattr(model, key) else "The paper's points"
             ax.plot(*np.transpose(points), "o", color=colour, markerfacecolor="none", label=source)
     legend_below(ax, 2)
     quantity = "Permeability (m²)" if law == "permeability" else "At 20 °C and 12 % (W/(m K))"
     title = f"{law.capitalize()}, with its factor of {getattr(model, f'{law}_factor'):g}"
-    return finish(ax, "Dry density (kg/m³)", quantity, title)
+    return finish(ax, _DENSITY, quantity, title)
+
+
+def _resistance(ax: Axes, laws: Laws, model: Model) -> Axes:
+    points, colour = model.vapor_resistance, COLOURS[0]
+    label = "The paper's: 1 over the porosity" if points is None else "In every direction"
+    ax.semilogy(_DENSITIES, 1 / laws.at_density("diffusion", _DENSITIES), color=colour, label=label)
+    if isinstance(points, tuple) and len(points) <= _MOST_POINTS:
+        ax.plot(*np.transpose(points), "o", color=colour, fillstyle="none", label="Given points")
+    legend_below(ax, 2)
+    title = f"Vapor resistance, with a diffusivity factor of {model.diffusivity_factor:g}"
+    return finish(ax, _DENSITY, "Times that of still air", title)
 
 
 def _isotherm(ax: Axes, laws: Laws, measured: tuple[tuple[float, ...], ...] | None) -> Axes:

@@ -51,9 +51,9 @@ def _fields(run: xr.Dataset) -> Iterator[Chart]:
 
 
 def _method(run: xr.Dataset) -> Iterator[Chart]:
-    laws: list[Any] = ["permeability", "conductivity", "isotherm"]
-    for law in laws:
-        yield Chart(f"The law of {law}", partial(materials.material_law, run, law))
+    for law in materials.LAWS:
+        name = law.replace("_", " ")
+        yield Chart(f"The law of {name}", partial(materials.material_law, run, law))
     yield Chart("Mesh", partial(sections.mesh, run))
     yield Chart("Balance errors", partial(cycles.balances, run))
     yield Chart("Step size and order", partial(cycles.step_history, run))

@@ -12,7 +12,7 @@ from ..plots.images import as_data_url
 from ..results.reading import as_dataset, stored_case
 from ..results.space import axes_of
 from ..results.summary import summarize
-from ..results.verdicts import FINISHED, summary_lines
+from ..results.verdicts import FINISHED, material_in_words, summary_lines
 from ..storage.files import PathLike, bears_mark, check_new_file, local_path, replacing
 from ..studies import KINDS, part_of
 from .gallery import charts
@@ -20,6 +20,7 @@ from .section import section_data
 
 _MARK = "<!doctype html><!-- mol-hotpress report -->"
 _MOST_POINTS = 12
+_BOOKKEEPING = {"logs", "material_values", "own_keys"}
 
 
 def write_report(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -64,6 +65,7 @@ def _content(dataset: xr.Dataset) -> dict[str, Any]:
         "title": case.title or name,
         "kind": name,
         "version": attrs["mol_hotpress_version"],
+        "material": material_in_words(case),
         "closes": case.press is not None,
         "extrapolated": "meshes" in attrs,
         "unfinished": None if finished else attrs["status"],
@@ -76,7 +78,7 @@ def _content(dataset: xr.Dataset) -> dict[str, Any]:
         "section": section_data(dataset) if is_run else None,
         "figures": [(chart.description, as_data_url(chart)) for chart in charts(dataset)],
         "inputs": list(
-            _flattened(case.model_dump(mode="json", exclude_none=True, exclude={"logs"}))
+            _flattened(case.model_dump(mode="json", exclude_none=True, exclude=_BOOKKEEPING))
         ),
     }
 

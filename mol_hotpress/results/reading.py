@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..case import Case
+from ..case.materials import own_keys_of_an_earlier_dump
 from ..errors import HotpressError, InputError, already_warned
 from ..storage.files import PathLike, local_path
 from ..storage.stores import check_replaceable, create, locked, new_store_id, root_document
@@ -77,8 +78,9 @@ def stored_case(attrs: Any) -> Case:
 
 @lru_cache(maxsize=4)
 def _case_from(text: str) -> Case:
+    tables = json.loads(text)
     with already_warned():
-        return Case(**json.loads(text))
+        return Case(**{"own_keys": own_keys_of_an_earlier_dump(tables)} | tables)
 
 
 @contextmanager

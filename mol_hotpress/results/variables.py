@@ -137,6 +137,7 @@ def identity(kind: str, case: Any) -> dict[str, Any]:
     """Return the attributes that mark a dataset as ours, and say what it holds."""
     return {
         "title": case.title,
+        "material": case.material,
         "generator": GENERATOR,
         "kind": kind,
         "format_version": FORMAT_VERSION,

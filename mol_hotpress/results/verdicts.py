@@ -5,10 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..case import Case
+from ..case.materials import PAPER
 
 FINISHED = ("complete", "stopped")
 Lines = list[tuple[str, str]]
 _UNKNOWN = "not known"
+_LAWS = (
+    "permeability", "plane_permeability", "conductivity", "vapor_resistance", "isotherm", "steam",
+)  # fmt: skip
 
 
 class _Wording:
@@ -76,6 +80,7 @@ class _Wording:
         pressure = self.number("peak_core_gauge_pressure", 1, "kPa gauge", 1e-3)
         return [
             ("Status", self.status()),
+            ("Material", material_in_words(self.case)),
             ("Core reaches 100 °C", self.when("time_to_100")),
             ("Peak core pressure", f"{pressure}, {self.when('time_of_peak_pressure')}"),
             ("Final moisture", self.number("final_moisture_content", 2, "% (mean)")),
@@ -163,6 +168,15 @@ class _Wording:
                 ("Isotherm", f"fitted, with an RMS residual of {residual:.2g} points of moisture")
             )
         return lines
+
+
+def material_in_words(case: Case) -> str:
+    """Return the material's name with the laws that the case overrules, or why not to trust it."""
+    own = [key for key in _LAWS if key in case.model.model_fields_set]
+    text = case.material + (f", with the case's own {', '.join(own)}" if own else "")
+    if case.material == PAPER and case.model.vapor_resistance is None:
+        text += '; these laws are not those of real MDF. For those, write material = "mdf"'
+    return text
 
 
 def summary_lines(values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> Lines:

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..case import Case
 from ..case.checks import doubts
+from ..case.materials import materials
 from ..case.tables import FIXED_METHODS
 from ..errors import SolverError
 from ..physics import mat, sorption
@@ -44,11 +45,12 @@ _RANGES: tuple[_Range, ...] = (
 
 def before_run(case: Case) -> list[str]:
     """Return the warnings that the case alone calls for."""
-    low, high = mat.PERMEABILITY[0][0], mat.PERMEABILITY[-1][0]
+    table = case.model.permeability or mat.PERMEABILITY
+    low, high = table[0][0], table[-1][0]
     densities = case.board.stated("dry_density")
     outside = [f"{key} = {value:g}" for key, value in densities.items() if not low <= value <= high]
     found = doubts(case)
-    if outside and case.model.permeability is None:
+    if outside and not _is_the_users(case, "permeability"):
         found.append(
             f"{', '.join(outside[:3])} is outside the range of the permeability table, {low:g} to "
             f"{high:g} kg/m³, so the permeability is extrapolated."
@@ -72,13 +74,21 @@ def in_frames(case: Case, frames: dict[str, Array]) -> list[str]:
     ]
 
 
+def _is_the_users(case: Case, law: str) -> bool:
+    """Tell whether a law is a table of the user's own. Every loose mat leaves a bundled one."""
+    is_bundled = case.material in materials() and law not in case.model.model_fields_set
+    return isinstance(getattr(case.model, law), tuple) and not is_bundled
+
+
 def _of_users_laws(case: Case) -> Iterator[_Range]:
-    for name in ("permeability", "plane_permeability", "conductivity"):
-        if points := getattr(case.model, name):
+    for name in ("permeability", "plane_permeability", "conductivity", "vapor_resistance"):
+        if _is_the_users(case, name):
+            points = getattr(case.model, name)
             low, high = points[0][0], points[-1][0]
+            beyond = "held at its last value" if name == "vapor_resistance" else "extrapolated"
             yield "dry_density", (low - 1e-6, high + 1e-6), (
                 f"The density leaves the range of model.{name}, {low:g} to {high:g} kg/m³, so "
-                "that law is extrapolated."
+                f"that law is {beyond}."
             )  # fmt: skip
     if not isinstance(isotherm := case.model.isotherm, str):
         spans = sorption.TEMPERATURES, sorption.MOISTURES

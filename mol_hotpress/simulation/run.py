@@ -226,9 +226,9 @@ def status_after(error: BaseException) -> str:
 
 def _problem(system: Discretization, rhs: Callable[[float, Array, Array], None]) -> Problem:
     relax = system.relax if system.relaxed else None
-    feeds_back = any(unknown in system.balances.moisture.reads for unknown in system.relaxed)
+    feeds_back = any(each in own.reads for each in system.relaxed for own in system.balances.own)
     solver = partial(BalanceSolver, system)
-    return Problem(rhs, system.jacobian, solver, system.scale, relax, feeds_back)
+    return Problem(rhs, system.jacobian, solver, system.scale, relax, feeds_back, system.is_touchy)
 
 
 def _frame(stepper: Stepper, time: float) -> Frame:
@@ -247,7 +247,7 @@ def prepare_process() -> None:
         platen={"temperature": 20},
         press={"gap": 0.02},
         cycle={"duration": 1},
-        resin={"cure_time": 1, "activation_energy": 0},
+        resin={"cure_time": 1, "activation_energy": 0, "heat_of_reaction": 1e5},
         mesh={"thickness_elements": 1, "plane_elements": 1},
     )
     caul = {"heat_transfer_coefficient": 1, "caul": {"thickness": 1e-3, "temperature": 20}}

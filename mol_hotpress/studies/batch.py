@@ -85,8 +85,8 @@ def _is_unfinished(store: Path, plan: Plan, labels: xr.Dataset) -> bool:
     earlier = open_result(store)
     with suppress(InputError, KeyError):
         return (
-            stored_case(attrs).model_dump(exclude={"logs"})
-            == plan.base.model_dump(exclude={"logs"})
+            stored_case(attrs).model_dump(exclude={"logs", "own_keys"})
+            == plan.base.model_dump(exclude={"logs", "own_keys"})
             and earlier["status"].dims == tuple(plan.sizes)
             and ("temperature" in earlier) == bool(plan.fields)
             and all(

@@ -5,6 +5,7 @@ from pathlib import Path
 import tomli_w
 
 from ..case import Case
+from ..case.materials import is_as_bundled
 from ..errors import InputError
 from ..storage.files import PathLike, bears_mark, beside, check_new_file, replacing
 from ..terminal.printing import printable
@@ -29,7 +30,10 @@ class CaseFile:
     def write(self, case: Case, note: str = "", warnings: str = "") -> None:
         """Write the keys that the case sets, with its logs' points in place, under any warnings."""
         if self._path is not None:
-            text = tomli_w.dumps(case.model_dump(exclude_unset=True, exclude_none=True))
+            tables = case.model_dump(exclude_unset=True, exclude_none=True)
+            if is_as_bundled(case.material, tables.get("material_values")):
+                del tables["material_values"]
+            text = tomli_w.dumps(tables)
             comments = [f"# Warning: {line}" for line in warnings.splitlines()]
             lines = [f"{self._mark} {note}".strip(), *map(printable, comments), text]
             with replacing(self._path) as temporary:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..results.reading import stored_case
+from ..results.verdicts import material_in_words
 from ..terminal.printing import say, say_paragraph, say_rows
 from . import part_of
 
@@ -63,4 +65,5 @@ def say_findings(study: xr.Dataset, store: Path) -> None:
         say()
     for sentence in verdict:
         say_paragraph(sentence)
+    say_paragraph(f"Material: {material_in_words(stored_case(study.attrs))}.")
     say(f"Result: {store}")

@@ -68,10 +68,9 @@ class Parameter:
             start = start * case.line.speed if isinstance(start, float) else start
         self.start = float(f"{start:.14g}") if isinstance(start, float) else math.nan
         self.attrs = key_attributes(case, key, self.in_metres)
-        self._logarithmic, self._size = (
-            quantity.low > 0,
-            max(abs(self.start), min(quantity.high, 1.0)),
-        )
+        self._logarithmic = quantity.low > 0
+        # A start of zero says nothing of the key's size, so its range must.
+        self._size = max(abs(self.start) or quantity.high / 20, min(quantity.high, 1.0))
         # Ratios of temperatures in °C, of moments in the cycle or of percentages mean nothing.
         is_place = quantity.unit == "s" and quantity.low == 0
         self._has_ratios = not (quantity.unit in ("degC", "%") or is_place or self.in_metres)

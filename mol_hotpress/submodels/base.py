@@ -12,7 +12,7 @@ from ..fem.unknowns import Unknown
 
 
 class Slopes(NamedTuple):
-    """The slopes of the three net inflows, by temperature, vapor pressure and air pressure."""
+    """The slopes of the three net inflows, by temperature, vapor pressure and total pressure."""
 
     #: [node, neighbour, balance, unknown], with neighbours in the order of `Balances.moves`.
     coupled: Array
@@ -87,6 +87,12 @@ class Submodel:
 
     def prepare(self, time: float) -> None:
         """Set what the balances depend on, before they are assembled."""
+
+    def add_sources(self, time: float) -> None:
+        """Add to the balances' `work` what arises inside the mat, in W and kg/s for 1 m² of board.
+
+        This comes before any `add_terms`, so that a platen which holds a face takes it up.
+        """
 
     def add_terms(self, time: float) -> None:
         """Add to the balances' `work`, and fill in the rates of its own unknowns."""

@@ -77,6 +77,7 @@ class Budget(Submodel):
         rows["heat_supplied"] = frames.value(balances.heat_supplied) + stored_in_held
         stored = gain.sum(axis=1) + rows.get("caul_heat", 0.0)
         unexplained = stored + rows["energy_lost"] - rows["heat_supplied"]
+        unexplained -= rows.get("heat_of_cure", 0.0)
         rows["energy_balance_error"] = unexplained / self._heat_scale
         for name, unknown, weights, least in (
             ("water", balances.moisture, 0.01 * nodes.solid, _LEAST_MOISTURE),

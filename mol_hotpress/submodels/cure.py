@@ -1,4 +1,4 @@
-"""The cure index: ``dα/dt = k (1 - α)^order`` with an Arrhenius k, and no heat of reaction."""
+"""The cure index: ``dα/dt = k (1 - α)^order`` with an Arrhenius k, and the heat that it frees."""
 
 import math
 from typing import ClassVar, NamedTuple
@@ -10,12 +10,13 @@ from ..case import Case
 from ..case.tables import Resin
 from ..compilation import inlined, kernel
 from ..fem.balances import Balances
+from ..fem.points import HEAT
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import SELF
 from ..physics.constants import GAS_CONSTANT
 from ..physics.elementary import exp, log
 from ..physics.gas import absolute
-from .base import ImplicitStep, Submodel
+from .base import ImplicitStep, Slopes, Submodel
 
 _CURE_AT_CURE_TIME = 0.9
 #: The power law is rounded off within this of full cure, and continued oddly beyond.
@@ -53,11 +54,12 @@ def _reactivity(kinetics: Kinetics, left: Real) -> Real:
 
 
 class Cure(Submodel):
-    """An index at each node, which acts on nothing but the mat's strength."""
+    """An index at each node, which hardens the mat and, with a heat of reaction, warms it."""
 
     outputs: ClassVar = {
         "cure": ("1", "Cure index"),
         "core_cure": ("1", "Core cure index"),
+        "heat_of_cure": ("J m-2", "Heat freed by the cure"),
         "cured_at": ("1", "Cure index that counts as cured"),
     }
 
@@ -73,18 +75,33 @@ class Cure(Submodel):
         self._cure = balances.unknowns.declare("cure", scale=0.3)
         for other in (self._cure, balances.temperature):
             self._cure.depends_on(other, [balances.moves[SELF]])
-        self.relaxed, self._scratch = [self._cure], np.empty(balances.mesh.size)
+        self.relaxed, self._speed = [self._cure], np.zeros(balances.mesh.size)
+        resin = self.case.board.resin_content / 100
+        #: What each node frees as it cures fully, in J for 1 m² of board.
+        self._heat = self._resin.heat_of_reaction * resin / (1 + resin) * balances.nodes.solid
+        self._warms = bool(self._heat.any())
+        if self._warms:
+            balances.temperature.depends_on(self._cure, [balances.moves[SELF]])
 
-    def add_terms(self, time: float) -> None:
-        """Fill in the rate."""
-        cure = self._cure
-        _fill_rates(self._kinetics, self.balances.temperature.values, cure.values, cure.rates)
+    def add_sources(self, time: float) -> None:
+        """Fill in the rate, and add its heat."""
+        balances, cure = self.balances, self._cure
+        _fill_rates(self._kinetics, balances.temperature.values, cure.values, cure.rates)
+        if self._warms:
+            balances.work.net[HEAT] += self._heat * cure.rates
+
+    def add_slopes(self, slopes: Slopes) -> None:
+        """Add the heat's slope by the temperature, less what the step's own cure takes back."""
+        if self._warms:
+            kelvin = absolute(self.balances.temperature.values)
+            growth = self._kinetics.activation / (GAS_CONSTANT * kelvin**2) / (1 + self._speed)
+            slopes.local[:, HEAT, HEAT] += self._heat * self._cure.rates * growth
 
     def relax(self, step: ImplicitStep) -> None:
         """Solve each node's equation."""
         temperature, row = step.values[self.balances.temperature.row], self._cure.row
         _relax(
-            self._kinetics, step.gamma, temperature, step.base[row], step.values[row], self._scratch
+            self._kinetics, step.gamma, temperature, step.base[row], step.values[row], self._speed
         )
 
     def constants(self) -> dict[str, float]:
@@ -96,8 +113,10 @@ class Cure(Submodel):
         return {"core_cure": steps.values(self._cure)[:, self.balances.mesh.core]}
 
     def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
-        """Add the field, and its value at the core."""
+        """Add the field, its value at the core, and the heat so far."""
         rows |= {"cure": frames.values(self._cure)} | self.watch(frames)
+        if self._warms:
+            rows["heat_of_cure"] = frames.mean(rows["cure"], self._heat) * self._heat.sum()
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Gas that crosses the boundary: always at the edge, and at the faces when they are open.
 
-It passes a thin layer, which turns a constraint on the pressures into a conservative flux. It
-crosses at the mat's own temperature, and so brings no sensible heat.
+It passes a thin layer, which turns a constraint on the pressures into a conservative flux. With a
+film, that layer holds only the total pressure, and the film sets the composition. The gas crosses
+at the mat's own temperature, and so brings no sensible heat.
 """
 
 import math
@@ -18,8 +19,9 @@ from ..fem.flux import Flow, Link, link_flow
 from ..fem.points import (
     AIR,
     ALONG_NODE,
+    DIFFUSION,
+    EXTENT,
     PERMEABILITY,
-    POROSITY,
     THROUGH,
     WATER,
     Point,
@@ -29,6 +31,7 @@ from ..fem.snapshot import Snapshot
 from ..physics import gas
 from ..physics.constants import FIBER_SATURATION, WATER_DENSITY
 from ..physics.elementary import exp
+from ..physics.film import film_flux
 from ..physics.steam import saturation_pressure
 from .base import Correction, Slopes, Submodel
 from .platens import platen_schedules
@@ -38,6 +41,9 @@ LAYER = 1e-6  # m
 #: enough gas through the layer to upset the composition. So it is thinner for diffusion.
 _PERMEABLE = 1e-10
 _THINNING = 5e12  # 1/m²
+#: The layer's permeability over its thickness beside a film, at most, in m. That costs 2 Pa for
+#: each cm/s. A more open one would turn the noise in the pressure into gusts through the film.
+_MOST_PERMEANCE = 1e-7
 _CHOKING = 3.0  # points of moisture
 
 
@@ -48,6 +54,10 @@ class _Layer(NamedTuple):
     sources: Array  # the columns of `coefficients` that apply
     coefficients: Array  # a table of `Balances.coefficients`
     geometry: Array  # the factor from those to conductances; zero where it is sealed
+    area: Array  # the factor from their `EXTENT` to m² for each m² of board
+    film: Array  # the mass transfer coefficient in m/s, or 0 where there is no film
+    #: Whether the node's other opening has already written its losses, so that these are added.
+    is_second: Array
     vapor: Array  # Pa outside
     air: Array
     #: The moisture in % from which the layer chokes, as the pores behind it are full of water. On a
@@ -57,15 +67,18 @@ class _Layer(NamedTuple):
 
 
 class _Opening(Submodel):
-    def _open(self, nodes: Array, sources: Array, table: int, geometry: Array) -> None:
+    def _open(self, nodes: Array, sources: Array, table: int, geometry: Array, area: Array) -> None:
         balances, laws = self.balances, self.balances.laws
         room = WATER_DENSITY * balances.nodes.target_pores[nodes] / balances.nodes.solid[nodes]
         flooded = FIBER_SATURATION + 100 * room
         thinning = self.case.model.air * _THINNING
         vapor, air = (np.full(len(nodes), each) for each in (laws.ambient_vapor, laws.ambient_air))
+        self._film = self.case.ambient.mass_transfer_coefficient or 0.0
+        is_second = np.isin(nodes, balances.edge) & (table == THROUGH)
         self._layer = _Layer(
-            nodes, sources, balances.coefficients[table], geometry, vapor, air, flooded, thinning
-        )
+            nodes, sources, balances.coefficients[table], geometry, area,
+            np.full(len(nodes), self._film), is_second, vapor, air, flooded, thinning,
+        )  # fmt: skip
         self._losses = (
             balances.energy_lost.rates,
             balances.water_lost.rates,
@@ -106,7 +119,8 @@ class Edge(_Opening):
             )
             for name, x in mesh.plane.items()
         )
-        self._open(edge, edge, ALONG_NODE, np.asarray(lengths)[edge] / LAYER)
+        lengths = np.asarray(lengths)[edge]
+        self._open(edge, edge, ALONG_NODE, lengths / LAYER, lengths)
 
 
 class OpenFaces(_Opening):
@@ -121,13 +135,11 @@ class OpenFaces(_Opening):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        # At the rim the edge's condition holds. With both, steam would short-circuit through it.
-        inner = ~np.isin(balances.face, balances.edge)
-        nodes, self._is_top = balances.face[inner], balances.face_is_top[inner]
+        nodes, self._is_top = balances.face, balances.face_is_top
         outermost = nodes - self._is_top
         elements = balances.elements
         self._geometry = elements.area[nodes] * elements.height[outermost] / LAYER
-        self._open(nodes, outermost, THROUGH, np.zeros(len(nodes)))
+        self._open(nodes, outermost, THROUGH, np.zeros(len(nodes)), elements.area[nodes])
         self._periods = (*self.case.vent, *self.case.steam)
         self._opens_at = self.case.cycle.opens_at or math.inf
         self.jumps = np.array([t for period in self._periods for t in (period.start, period.end)])
@@ -169,6 +181,11 @@ class OpenFaces(_Opening):
             if isinstance(period, Steam):
                 layer.vapor[where], layer.air[where] = period.pressure, 0.0
                 self._steamed |= where
+        layer.film[:] = self._film * ~self._steamed
+        # At the rim the edge holds the pressure, and steam would short-circuit through that node.
+        # Only a film lets it exchange more for having more surface.
+        is_open &= ~layer.is_second | (layer.film > 0)
+        self._steamed &= is_open
         layer.geometry[:] = self._geometry * is_open
         self.balances.gas_escapes = len(self.balances.edge) > 0 or bool(is_open.any())
 
@@ -199,9 +216,13 @@ class OpenFaces(_Opening):
 @inlined
 def _outflow(layer: _Layer, i: int, inside: Point, moisture: float, air_heat: float) -> Flow:
     t, source, geometry = inside.temperature, layer.sources[i], layer.geometry[i]
+    if geometry == 0:
+        return Flow(0.0, 0.0, 0.0)
+    area = layer.area[i] * layer.coefficients[EXTENT, source]
     if moisture > layer.flooded[i]:
         excess = (moisture - layer.flooded[i]) / _CHOKING
-        geometry *= exp(-excess * excess / (1 + excess))
+        choking = exp(-excess * excess / (1 + excess))
+        geometry, area = choking * geometry, choking * area
     outside = Point(
         t,
         layer.vapor[i] + layer.air[i],
@@ -212,10 +233,15 @@ def _outflow(layer: _Layer, i: int, inside: Point, moisture: float, air_heat: fl
         inside.enthalpy,
     )
     permeability = geometry * layer.coefficients[PERMEABILITY, source]
-    porosity = geometry * layer.coefficients[POROSITY, source]
-    porosity += layer.thinning * max(0.0, permeability - geometry * _PERMEABLE)
-    link = Link(permeability, porosity, 0.0, 0.5)
-    return link_flow(inside, outside, link, air_heat, 1.0)
+    if layer.film[i] > 0:
+        permeance = min(permeability / area, _MOST_PERMEANCE)
+        velocity = permeance * inside.fluidity * (inside.pressure - outside.pressure)
+        vapor = area * film_flux(velocity, layer.film[i], inside.vapor, outside.vapor)
+        air = area * film_flux(velocity, layer.film[i], inside.air, outside.air)
+        return Flow(inside.enthalpy * vapor + air_heat * t * air, vapor, air)
+    diffusion = geometry * layer.coefficients[DIFFUSION, source]
+    diffusion += layer.thinning * max(0.0, permeability - geometry * _PERMEABLE)
+    return link_flow(inside, outside, Link(permeability, diffusion, 0.0, 0.5), air_heat, 1.0)
 
 
 @kernel
@@ -225,7 +251,11 @@ def _cross(
 ) -> None:  # fmt: skip
     for i, node in enumerate(layer.nodes):
         flow = _outflow(layer, i, point_at(points, node), moisture[node], air_heat)
-        energy_lost[node], water_lost[node], air_lost[node] = flow
+        if not layer.is_second[i]:
+            energy_lost[node] = water_lost[node] = air_lost[node] = 0.0
+        energy_lost[node] += flow.energy
+        water_lost[node] += flow.vapor
+        air_lost[node] += flow.air
         net[WATER, node] -= flow.vapor
         net[AIR, node] -= flow.air
 

@@ -1,5 +1,7 @@
 """Second order in space: against conduction series, and against a manufactured solution."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -49,7 +51,7 @@ def test_conduction_in_a_slab(contact):
     assert errors[-1] < 5e-4
 
 
-def symbolic_rates(t, r, z, temperature, moisture, air, permeability_factor):
+def symbolic_rates(t, r, z, temperature, moisture, air, permeability_factor, resistance):
     """Return the rates that the model's equations give these fields. No product code is used."""
     T, H, A = sp.symbols("T H A", positive=True)
     K, w = T + 273.15, H / 100
@@ -66,7 +68,9 @@ def symbolic_rates(t, r, z, temperature, moisture, air, permeability_factor):
         (1 + 9.77e-3 * (H - 12)) * (1 + 1.077e-3 * (T - 20)) * (1.172e-2 + 1.319e-4 * 625)
     )
     mobility = permeability_factor * 11e-15 * (T + 3211) / (1.112e-5 * K**1.5)
-    diffusion = porosity * 2.2e-5 * 101325 / pressure * K / 273.15
+    diffusion = (
+        (1 / resistance if resistance else porosity) * 2.2e-5 * 101325 / pressure * K / 273.15
+    )
     fields = {T: temperature, H: moisture, A: air}
 
     def along(expression, x):
@@ -90,8 +94,8 @@ def symbolic_rates(t, r, z, temperature, moisture, air, permeability_factor):
     return rates
 
 
-@pytest.fixture(scope="module")
-def manufactured():
+@cache
+def manufactured(resistance):
     """Return a solution and its source. It rests at the ambient state on the edge and platen."""
     t, r, z = sp.symbols("t r z")
     hump = sp.sin(t / 20) * sp.cos(sp.pi * r / (2 * RADIUS)) ** 2
@@ -100,20 +104,21 @@ def manufactured():
     scale = 6.12e-4 * 303.15 * (1 - 303.15 / 647.1) ** 2.43
     moisture = 100 * (-np.log(0.35) * scale) ** (0.0577 * 303.15**0.43)
     fields = [30 + 10 * hump * (1 + wave), moisture + hump * (2 - wave), air + 0.05 * hump * wave]
-    rates = symbolic_rates(t, r, z, *fields, permeability_factor=0.01)
+    rates = symbolic_rates(t, r, z, *fields, 0.01 / (resistance or 1), resistance)
     exact = sp.lambdify((t, r, z), fields)
     change = sp.lambdify((t, r, z), [field.diff(t) for field in fields])
     return exact, lambda *at: np.array(change(*at)) - rates(*at, *exact(*at)), moisture
 
 
-def manufactured_errors(manufactured, count, quadrature):
-    exact, source, moisture = manufactured
+def manufactured_errors(resistance, count, quadrature):
+    exact, source, moisture = manufactured(resistance)
     changes = {
         "board.radius": RADIUS,
         "board.dry_density": 625,
         "board.moisture": moisture,
         "platen.temperature": 30,
-        "model.permeability_factor": 0.01,  # This keeps the Péclet number low.
+        "model.vapor_resistance": resistance,
+        "model.permeability_factor": 0.01 / (resistance or 1),  # This keeps the Péclet number low.
         "mesh": {"thickness_elements": count, "plane_elements": count, "quadrature": quadrature},
     }
     system = hp.discretize(disc(changes))
@@ -132,9 +137,23 @@ def manufactured_errors(manufactured, count, quadrature):
     return np.sqrt(((found - exact(20, r, z)) ** 2 * volume).sum(axis=(1, 2)) / volume.sum())
 
 
-@pytest.mark.parametrize("quadrature", ["lobatto", "gauss"])
-def test_manufactured_solution_of_the_coupled_axisymmetric_system(manufactured, quadrature):
+@pytest.mark.parametrize(
+    ("quadrature", "resistance"), [("lobatto", None), ("gauss", None), ("lobatto", 12)]
+)
+def test_manufactured_solution_of_the_coupled_axisymmetric_system(quadrature, resistance):
     counts = np.array([24, 48])
-    errors = np.array([manufactured_errors(manufactured, n, quadrature) for n in counts])
-    assert slope(1 / counts, errors) == pytest.approx([2, 2, 2], abs=0.15)
+    errors = np.array([manufactured_errors(resistance, n, quadrature) for n in counts])
+    assert slope(1 / counts, errors) == pytest.approx([2, 2, 2], abs=0.2 if resistance else 0.15)
     assert (errors[-1] < [3e-3, 1e-4, 6e-5]).all()
+
+
+@pytest.mark.parametrize(("shape", "axis"), [(slab, "thickness"), (disc, "plane")])
+def test_a_film_and_a_heat_of_cure_keep_the_order(shape, axis):
+    resin = {"cure_time": 30, "activation_energy": 4e4, "heat_of_reaction": 2e5}
+    case = shape({"material": "mdf", "resin": resin, "solver.rtol": 1e-7, "cycle.duration": 100})
+    case = case.replace({"vent": [{"start": 0, "end": 100}]} if shape is slab else {})
+    case = case.replace({"board.radius": RADIUS, "platen.temperature": 70} if shape is disc else {})
+    counts, names = np.array([12, 24, 48]), ["core_temperature", "water_lost"]
+    runs = [hp.simulate(case.replace({f"mesh.{axis}_elements": count})) for count in counts]
+    changes = abs(np.diff([[ds[name][-1] for name in names] for ds in runs], axis=0))
+    assert slope(1 / counts[:-1], changes) == pytest.approx([2, 2], abs=0.2)

@@ -187,7 +187,7 @@ def test_the_studies_take_a_closing_case():
         ({"press.gap": [[0, 0.06], [5, 0.06], [5, 0.015]]}, "jump"),
         (CLOSING | {"press.pressure_limit": [[0, 1e6], [5, 1e6], [5, 2e6]]}, "jump"),
         ({"press.gap": [[0, 0.06], [10, 0.005]]}, "pores"),
-        ({"press.gap": [[0, 0.6], [10, 0.015]]}, "loose"),
+        ({"press.gap": [[0, 1.0], [10, 0.015]]}, "loose"),
         ({"vent": [{"start": 0, "end": 20}, {"start": 10, "end": 30}]}, "overlap"),
         ({"press.pressure_limit": 1e6}, "gap"),
         ({"cycle.opens_at": 100, "vent": [{"start": 90, "end": 120}]}, "opens_at"),

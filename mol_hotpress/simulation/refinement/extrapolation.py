@@ -17,7 +17,7 @@ WITH_ERRORS = (
     "mean_moisture_content", "gap", "mat_stress", "press_pressure", "thickness", "core_density",
     "peak_density", "heat_supplied", "steam_supplied",
 )  # fmt: skip
-_TOTALS = ("water_lost", "air_lost", "energy_lost", "caul_heat")
+_TOTALS = ("water_lost", "air_lost", "energy_lost", "caul_heat", "heat_of_cure")
 
 
 def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None:

@@ -1,0 +1,40 @@
+"""Read a TOML file, and find those that come with the package."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..decoding import decode, detect_encoding, read_bytes
+from ..errors import InputError, warn
+
+
+def bundled(folder: str = "") -> dict[str, Path]:
+    """Return the TOML files in the bundled configurations, or in a folder of those, by name."""
+    package = Path(__file__).parents[1]
+    # A checkout keeps them beside the package, and a wheel inside it.
+    root = next(f for f in (package / "configs", package.parent / "configs") if f.is_dir())
+    return {path.stem: path for path in sorted((root / folder).glob("*.toml"))}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Return a file's tables, whatever editor saved it."""
+    data = read_bytes(path)
+    text = decode(data, path).replace("\N{NO-BREAK SPACE}", " ")
+    _warn_if_garbled(data, text, path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write key = value, with a decimal point, and "
+            'put text and units in straight quotes: thickness = "15 mm".'
+        ) from None
+
+
+def _warn_if_garbled(data: bytes, text: str, path: Path) -> None:
+    """Warn of bytes that were lost, and of letters that only a guess at the code page gave."""
+    guessed = detect_encoding(data) == "cp1252"
+    # Western words have single accented letters. Runs of them, or signs within a word, do not.
+    odd = r"|[\xa1-\xff]{3,}|\w*[^\W\d][^\x00-\x7f\xa0\xc0-\xff°’–—][^\W\d]\w*" if guessed else ""
+    if garbled := re.search(rf"\w*(?:\ufffd|[ÂÃ][\x80-\xbf])\w*{odd}", text):
+        warn(f"{path} has {garbled[0]!r}, as if in another code page. If so, save it as UTF-8.")

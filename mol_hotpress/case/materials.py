@@ -1,0 +1,153 @@
+"""Materials: files of values that stand behind a case's own.
+
+A case holds a copy of its material's values, as ``material_values``, so that it never needs the
+file again. They fill its tables without being marked as set. So a dump of what is set has the
+case's own keys alone, and another material can take their place.
+"""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, PlainSerializer, ValidationError
+
+from ..errors import InputError, suggest
+from .fields import Table
+from .files import bundled, read_toml
+from .messages import explain
+from .press import Mat
+from .references import read_references
+from .tables import Ambient, Model, Resin
+
+PAPER = "paper"
+TABLES = ("model", "mat", "resin", "ambient")
+Tables = dict[str, dict[str, Any]]
+#: As text, since a case is immutable and can be hashed.
+Values = Annotated[
+    str,
+    BeforeValidator(lambda tables: json.dumps(tables, sort_keys=True)),
+    PlainSerializer(json.loads),
+]
+#: A case has a resin only once it knows these.
+_OF_ANY_RESIN = {"cure_time": 1, "activation_energy": 0}
+
+
+class _Material(Table):
+    title: str = ""
+    material: str = PAPER
+    model: Model | None = None
+    mat: Mat | None = None
+    resin: Resin | None = None
+    ambient: Ambient | None = None
+
+
+@cache
+def materials() -> dict[str, Path]:
+    """Return the files of the bundled materials, by name."""
+    return bundled("materials")
+
+
+def with_material(description: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return a description that has its material's values. A file is sought in `folder`."""
+    name = description.get("material")
+    if name in (None, PAPER) or description.get("material_values") is not None:
+        return dict(description)
+    name = str(name) if isinstance(name, Path) else name
+    return {**description, "material": name, "material_values": _values_of(name, folder, ())}
+
+
+def is_as_bundled(name: str, values: Any) -> bool:
+    """Tell whether a name alone would give these values again."""
+    return name in materials() and values == _values_of(name, Path(), ())
+
+
+def _values_of(name: Any, folder: Path, builders: tuple[Path, ...]) -> Tables:
+    """Return a material's values over those of the one that it builds on."""
+    if name == PAPER:
+        return {}
+    path = _locate(name, folder)
+    if path.resolve() in builders:
+        raise InputError(f"The material {path} builds on itself. Remove its line material = ...")
+    try:
+        given = read_references(read_toml(path), path.parent)
+        given.pop("logs", None)
+        own = _validated(given)
+    except InputError as error:
+        raise InputError(f"In the material {path}: {error}") from None
+    base = _values_of(given.get("material", PAPER), path.parent, (*builders, path.resolve()))
+    return {table: base.get(table, {}) | own.get(table, {}) for table in {**base, **own}}
+
+
+def _locate(name: Any, folder: Path) -> Path:
+    if not isinstance(name, str):
+        raise InputError(f'material = {name!r:.60} is not allowed. Give "mdf", or a file.')
+    if name in materials():
+        return materials()[name]
+    path = folder / Path(name.replace("\\", "/")).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"material = {name!r} is neither a bundled material nor a file in "
+            f"{folder.resolve()}. {suggest(Path(name).stem, [PAPER, *materials()])}"
+        )
+    return path
+
+
+def _validated(given: dict[str, Any]) -> Tables:
+    """Return the keys that a material's file sets, as plain numbers."""
+    resin = given.get("resin")
+    whole = given | {"resin": _OF_ANY_RESIN | resin} if isinstance(resin, dict) else given
+    try:
+        found = _Material.model_validate(whole).model_dump(mode="json")
+    except ValidationError as error:
+        raise InputError(explain(error, _Material)) from None
+    return {
+        name: {key: found[name][key] for key in given[name]} for name in TABLES if name in given
+    }
+
+
+def merged(tables: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Return a case's tables with its material's values filled in, and its own dotted keys.
+
+    A key or a table that is None is taken from the material too. A dump of a whole case has every
+    value already, and lists its ``own_keys``.
+    """
+    tables = dict(tables)
+    if (listed := tables.pop("own_keys", None)) is not None:
+        return tables, list(listed)
+    values, own = _checked_values(tables.get("material_values")), []
+    for name in TABLES:
+        given = tables.get(name, {})
+        if given is None:
+            values.pop(name, None)
+        elif isinstance(given, dict):
+            own += [f"{name}.{key}" for key, value in given.items() if value is not None]
+            if name in values:
+                values[name] = {
+                    k: v for k, v in values[name].items() if given.get(k, v) is not None
+                }
+            whole = values.get(name, {}) | given
+            if name in tables or (
+                whole and (name != "resin" or whole.keys() >= _OF_ANY_RESIN.keys())
+            ):
+                tables[name] = whole
+    return tables | ({"material_values": values} if "material_values" in tables else {}), own
+
+
+def _checked_values(values: Any) -> Tables:
+    values = values or {}
+    if not isinstance(values, dict) or not all(isinstance(each, dict) for each in values.values()):
+        raise InputError("material_values is not as this package wrote it. Remove it.")
+    return dict(values)
+
+
+def own_keys_of_an_earlier_dump(tables: Mapping[str, Any]) -> list[str]:
+    """Return the keys that differ from their defaults, in a case stored before materials were."""
+    kinds: dict[str, type[Table]] = {"model": Model, "mat": Mat, "resin": Resin, "ambient": Ambient}
+    return [
+        f"{name}.{key}"
+        for name, kind in kinds.items()
+        for key, value in (tables.get(name) or {}).items()
+        if value != kind.model_fields[key].default
+    ]
