@@ -38,6 +38,8 @@ class Corrector:
         self._problem, self._tally, self._linear = problem, tally, problem.linear_solver()
         self.base, self._state, self._change, self._before = np.zeros((4, len(problem.scale)))
         self._rate = np.zeros(len(problem.scale))
+        #: The gas pressure at the end of the last step.
+        self._settled: Array | None = None
         self.restart(1.0, is_careful=False)
 
     def restart(self, rtol: float, is_careful: bool) -> None:
@@ -75,7 +77,7 @@ class Corrector:
             if iteration:
                 self._contraction = size / previous
             if self._is_settled(size, was_measured=iteration > 0):
-                self._linear.accept()
+                self._settled = self._linear.expected_pressure()
                 self._age += 1
                 if iteration and self._age >= _JACOBIAN_LIFE:
                     self._linearise(afresh=False)
@@ -97,7 +99,9 @@ class Corrector:
         if is_first and problem.relax and problem.relax_feeds_back:
             problem.relax(time, state, self.base, gamma)
         if is_quiet:
-            self._linear.quieten(time, state, refining=not is_first)
+            pressure = self._settled if is_first else self._linear.expected_pressure()
+            if pressure is not None:
+                self._linear.quieten(time, state, pressure)
         self._tally.rhs_evaluations += 1
         problem.rhs(time, state, self._rate)
         _fill_residual(self.base, gamma, self._rate, state, self._change)

@@ -125,9 +125,8 @@ def _storage_slopes(balances: Balances, change: Change, rates: Array) -> Array:
     base, steps = stored(values), np.diag([1e-5, 1e-7, 1e-4])
     by_t, by_moisture, by_air = ((stored(values + s[:, None]) - base) / s.sum() for s in steps)
     by_t += by_moisture * change.moisture_by_temperature + by_air * change.air_by_temperature
-    return np.column_stack(
-        [by_t, by_moisture * change.moisture_by_vapor, by_air * change.air_by_pressure]
-    )
+    by_vapor = by_moisture * change.moisture_by_vapor + by_air * change.air_by_vapor
+    return np.column_stack([by_t, by_vapor, by_air * change.air_by_pressure])
 
 
 def _interpolation(meshes: list[Mesh], starts: Array) -> tuple[Array, Array]:

@@ -2,6 +2,10 @@
 
 Each link is differenced on its own, between two points. That takes 7 evaluations of the flows,
 where nudging whole fields by colours would take 16 in 2D and 22 in 3D, of the laws as well.
+
+The two ends are nudged in opposite senses, so that both see the same change in the pressure drop.
+Otherwise the flow's curvature would make a rise in pressure at both ends seem to drive a flow. In
+a loose mat that false slope exceeds the true one, the pores' storage, and Newton's method stalls.
 """
 
 from typing import NamedTuple
@@ -21,8 +25,8 @@ from ..physics.steam import Steam
 from .blocks import Vector, add, set_vector, vector_at
 from .transfer import Change
 
-#: In K, and in Pa of vapor and of air.
-STEPS = np.array([1e-5, 1e-3, 1e-3])
+#: In K, and in Pa of vapor and of all the gas.
+STEPS = np.array([3e-5, 1e-2, 1e-2])
 
 
 class Tables(NamedTuple):
@@ -55,9 +59,10 @@ def nudge(
     nudged: Array,
 ) -> None:
     """Fill in the points after a step in each unknown, with the others held."""
+    has_air = len(steps) > AIR
     for unknown, step in enumerate(steps):
         warming, vapor_step = step * (unknown == HEAT), step * (unknown == WATER)
-        air_step, table = step * (unknown == AIR), nudged[unknown]
+        gas_step, table = step * (unknown == AIR), nudged[unknown]
         for i in range(len(moisture)):
             point = point_at(work.points, i)
             wetting = (
@@ -66,6 +71,7 @@ def nudge(
             )
             rise = work.vapor_by_temperature[i] * warming + work.vapor_by_moisture[i] * wetting
             t, wetter = point.temperature + warming, moisture[i] + wetting
+            air_step = gas_step - has_air * rise
             air = gas.air_density(gas.air_pressure(point.air, point.temperature) + air_step, t)
             sorption, vapor = energy.sorption_heat(wetter), work.vapor_pressure[i] + rise
             set_point(table, i, point_of(form, steam, t, wetter, sorption, vapor, air))
@@ -86,10 +92,11 @@ def differentiate(form: Form, links: Links, tables: Tables, steps: Array, slopes
             for unknown, step in enumerate(steps):
                 trial = tables.nudged[unknown]
                 if links.offsets.shape[1] > 1:
-                    _sample_nudged(links, family, corner, tables, unknown)
+                    _move(links, family, corner, tables, ends, unknown, 1.0)
                     trial = tables.trial
                 fill_flows(form, links, family, trial, ends, tables.trial_flows[0, unknown])
-                fill_flows(form, links, family, ends, trial, tables.trial_flows[1, unknown])
+                _move(links, family, corner, tables, ends, unknown, -1.0)
+                fill_flows(form, links, family, ends, tables.trial, tables.trial_flows[1, unknown])
                 _to_quotients(tables, unknown, step, link_count(links, family))
             _scatter(form, links, family, corner, tables, neighbours, slopes)
     # The enthalpy that the heat balance takes off changes too.
@@ -102,14 +109,16 @@ def differentiate(form: Form, links: Links, tables: Tables, steps: Array, slopes
 
 
 @subroutine
-def _sample_nudged(links: Links, family: int, corner: int, tables: Tables, unknown: int) -> None:
-    """Fill `tables.trial` with the points at a family's links, after a step at one corner."""
-    offset, shape = links.offsets[family, corner], links.shapes[family, corner]
+def _move(
+    links: Links, family: int, corner: int, tables: Tables, ends: Array, unknown: int, sense: float
+) -> None:
+    """Fill `tables.trial` with a family's `ends`, after a step in this `sense` at one corner."""
+    offset, shape = links.offsets[family, corner], sense * links.shapes[family, corner]
     count = tables.points.shape[1] - links.offsets[family, -1]
     for row in range(len(tables.points)):
+        after, before = tables.nudged[unknown, row, offset:], tables.points[row, offset:]
         for i in range(count):
-            moved = tables.nudged[unknown, row, offset + i] - tables.points[row, offset + i]
-            tables.trial[row, i] = tables.sampled[row, i] + shape * moved
+            tables.trial[row, i] = ends[row, i] + shape * (after[i] - before[i])
 
 
 @subroutine
@@ -119,7 +128,7 @@ def _to_quotients(tables: Tables, unknown: int, step: float, count: int) -> None
             trial = tables.trial_flows[end, unknown, balance]
             add_scaled(trial, -1.0, tables.flows[balance], count)
             for i in range(count):
-                trial[i] *= 1 / step
+                trial[i] *= (1 - 2 * end) / step
 
 
 @inlined

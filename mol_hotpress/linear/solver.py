@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..fem.points import Point
 from ..submodels.base import Correction
 from ..system import Discretization
 from .levels import Hierarchy
@@ -45,7 +46,6 @@ class BalanceSolver:
             np.tile(_SIZES**-2, self._nodes), np.zeros(size), *np.zeros((2, _RESTART, size))
         )
         self._system, self._expected = system, np.zeros(self._nodes)
-        self._settled: Array | None = None
         self._gamma = self._coarse_gamma = self._reference = 0.0
         self._coarse_age = _COARSE_LIFE
         self._superlu: Any = None
@@ -99,20 +99,24 @@ class BalanceSolver:
             follow(correction)
         return math.isfinite(sum(sums))
 
-    def accept(self) -> None:
-        """Take note that the latest solution has settled a step."""
-        self._settled = self._expected.copy()
+    def pressure(self) -> Array:
+        """Return the gas pressure that the latest right-hand side found."""
+        return np.array(Point(*self._balances.work.points).pressure)
 
-    def quieten(self, time: float, state: Array, refining: bool) -> None:
-        """Give `state` the gas pressure that the latest solution expects, or the last settled one.
+    def expected_pressure(self) -> Array:
+        """Return the gas pressure that the latest solution leads to, as far as it is linear."""
+        return self._expected.copy()
+
+    def quieten(self, time: float, state: Array, pressure: Array) -> None:
+        """Give `state` this gas pressure.
 
         In a permeable mat a pascal of noise blows more gas about than the real flow does, and
         Newton's method cannot take that back. The pressure is linear in the air, which is changed.
         """
-        wanted, balances = self._expected if refining else self._settled, self._balances
-        if wanted is not None and balances.case.model.air:
+        balances = self._balances
+        if balances.case.model.air:
             self._system.equilibrate(time, state)
-            add_air(balances.nodes, balances.work.points, wanted, balances.air.entries, state)
+            add_air(balances.nodes, balances.work.points, pressure, balances.air.entries, state)
 
     def _iterate(self, tolerance: float, refining: bool) -> bool:
         size, cycles = iterate(

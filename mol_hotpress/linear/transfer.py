@@ -4,8 +4,9 @@ Two changes let a Jacobian serve for many steps. Both use the latest right-hand 
 
 - Rows are multiplied by the capacities, so that the fast gas flows cancel from the heat balance.
   Otherwise a stale latent heat turns each small pressure error into a large one in temperature.
-- The unknowns become T and the two partial pressures. The fluxes are nearly linear in those, and
-  the steep isotherm moves into the capacities, which are cheap to renew at each step.
+- The unknowns become T, the vapor pressure and the total pressure. The fluxes are nearly linear in
+  those, and the steep isotherm moves into the capacities, which are cheap to renew at each step.
+  Darcy's flow, which can be a million times faster than diffusion, then has one column to itself.
 """
 
 from typing import NamedTuple
@@ -27,6 +28,7 @@ class Change(NamedTuple):
     moisture_by_temperature: Array
     moisture_by_vapor: Array
     air_by_temperature: Array
+    air_by_vapor: Array
     air_by_pressure: Array
 
 
@@ -40,8 +42,13 @@ def change_unknowns(nodes: Nodes, work: Work, change: Change) -> None:
         change.moisture_by_vapor[i] = wetting
     for i in range(len(nodes.solid)):
         point, room = point_at(work.points, i), nodes.pores[i] / nodes.target_pores[i]
-        change.air_by_temperature[i] = -room * point.air / gas.absolute(point.temperature)
-        change.air_by_pressure[i] = room * gas.air_density(1.0, point.temperature)
+        per_pascal = room * gas.air_density(1.0, point.temperature)
+        by_moisture = work.vapor_by_moisture[i]
+        displaced = work.vapor_by_temperature[i] + by_moisture * change.moisture_by_temperature[i]
+        expelled = room * point.air / gas.absolute(point.temperature)
+        change.air_by_temperature[i] = -expelled - per_pascal * displaced
+        change.air_by_vapor[i] = -per_pascal * by_moisture * change.moisture_by_vapor[i]
+        change.air_by_pressure[i] = per_pascal
 
 
 @kernel
@@ -59,7 +66,7 @@ def fill_capacity(
                 water * by_t,
                 air * change.air_by_temperature[i],
             ),
-            (wetting * by_vapor, water * by_vapor, 0.0),
+            (wetting * by_vapor, water * by_vapor, air * change.air_by_vapor[i]),
             (0.0, 0.0, air * change.air_by_pressure[i]),
         )
         set_block(capacity, i, columns)
@@ -103,11 +110,11 @@ def from_balances(
     Also fill in its `shortfall`, and the gas `pressure` that the linearisation expects after it.
     """
     for i in range(len(nodes.solid)):
-        t, vapor, air = vector_at(solution, i)
+        t, vapor, rise = vector_at(solution, i)
         moisture = change.moisture_by_temperature[i] * t + change.moisture_by_vapor[i] * vapor
-        rise = work.vapor_by_temperature[i] * t + work.vapor_by_moisture[i] * moisture + air
         pressure[i] = point_at(work.points, i).pressure + rise
-        air = change.air_by_temperature[i] * t + change.air_by_pressure[i] * air
+        air = change.air_by_temperature[i] * t + change.air_by_vapor[i] * vapor
+        air += change.air_by_pressure[i] * rise
         set_vector(shortfall, i, (t, moisture, air))
     for i in range(len(places)):
         vector[entries[i]] = shortfall[places[i]]

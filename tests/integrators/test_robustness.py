@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import ROOT, gap, slab
+from support import CLOSING, ROOT, disc, gap, slab
 
 import mol_hotpress as hp
-from benchmarks.boards import any_board
+from benchmarks.boards import any_board, material_of
 from mol_hotpress.integrators.corrector import Corrector
 from mol_hotpress.system import Discretization
 
@@ -16,13 +16,30 @@ HARD = sorted((ROOT / "tests/integrators/hard_boards").glob("*.toml"))
 @pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
 def test_hard_boards(path, binding):
     ds = hp.simulate(hp.load_case(path, {"solver.binding": binding}))
-    assert ds.attrs["steps"] < 2000
+    assert ds.attrs["steps"] < (3000 if ds.attrs["material"] == "mdf" else 2000)
+    assert ds.attrs["rescues"] == 0
     assert gap(ds.water_balance_error, 0) < 1e-6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
+def test_hard_boards_agree_with_a_tight_run(path):
+    ds, tight = (hp.simulate(hp.load_case(path, {"solver.rtol": each})) for each in (1e-5, 1e-8))
+    assert gap(ds.temperature, tight.temperature) < 0.05
+    assert gap(ds.moisture_content, tight.moisture_content) < 0.1
+    assert gap(ds.core_gas_pressure / tight.core_gas_pressure, 1) < 1e-3
+
+
+@pytest.mark.parametrize("method", ["backward-euler", "bdf2"])
+def test_fixed_steps_close_a_loose_mat_in_few_iterations(method):
+    solver = {"solver.method": method, "solver.step": 2, "cycle.duration": 60}
+    ds = hp.simulate(disc(CLOSING | solver | {"material": "mdf"}))
+    assert ds.step_newton_iterations.mean() < 8
 
 
 @pytest.mark.parametrize("seed", range(8, 22))
 def test_a_slice_of_the_survey(seed):
-    ds = hp.simulate(any_board(seed))
+    ds = hp.simulate(any_board(seed, material_of(seed)))
     assert ds.attrs["status"] == "complete"
     assert gap(ds.water_balance_error, 0) < 1e-6
 

@@ -7,7 +7,9 @@ from scipy.sparse.linalg import spsolve
 from support import ROOT, STEAM, disc, gap, integrate, rectangle, slab
 
 import mol_hotpress as hp
+from mol_hotpress.fem.points import AIR
 from mol_hotpress.linear import solver as solving
+from mol_hotpress.linear.levels import Hierarchy
 from mol_hotpress.linear.solver import BalanceSolver
 from mol_hotpress.system import Discretization
 
@@ -23,6 +25,7 @@ NARROW = ROOT / "tests/integrators/hard_boards/narrow_panel.toml"
         (disc, {"mesh.quadrature": "gauss", "model.energy": "nigro-storti"}),
         (disc, {"model.air": False, "platen.heat_transfer_coefficient": 300}),
         (disc, {"steam": [STEAM | {"end": 90}]}),
+        (disc, {"material": "mdf", "vent": [{"start": 30, "end": 90}]}),
         (rectangle, {}),
         (rectangle, {"mesh.quadrature": "gauss"}),
     ],
@@ -38,6 +41,17 @@ def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
     linear.factor(2)
     assert linear.solve(right, 1e-9)
     assert gap(right / system.scale, exact / system.scale) < 1e-4 * gap(exact / system.scale, 0)
+
+
+def test_a_rise_in_pressure_at_both_ends_of_a_link_drives_no_flow():
+    layers = [{"fraction": 0.5, "dry_density": 60, "moisture": each} for each in (2, 20)]
+    board = {"shape": "slab", "thickness": 0.015, "temperature": 80, "layers": layers}
+    system = Discretization(slab({"material": "mdf", "board": board, "platen.temperature": 80}))
+    system.rhs(0, system.initial_state, np.empty(len(system.scale)))
+    hierarchy = Hierarchy(system, coarsen=False)
+    hierarchy.linearise(True, None)
+    slopes = hierarchy.slopes[:, :, AIR, AIR]
+    assert gap(slopes.sum(axis=1), 0) < 1e-6 * gap(slopes, 0)
 
 
 def test_a_narrow_board_takes_the_steps_of_a_direct_solver_whichever_way_it_is_turned():
