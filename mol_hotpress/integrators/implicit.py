@@ -17,7 +17,8 @@ class _Implicit(FixedStepper):
     """Solves ``u = base + gamma R(t, u)``.
 
     The residual is measured by the correction that it causes, relative to each unknown's size.
-    Unlike the raw residual, that does not depend on how the equations are scaled.
+    Unlike the raw residual, that does not depend on how the equations are scaled. Each iterate
+    is given the gas pressure that its step expects, as a permeable mat needs: see `quieten`.
     """
 
     extras = ("newton_iterations", "residual_reduction")
@@ -26,24 +27,28 @@ class _Implicit(FixedStepper):
         super().__init__(problem, settings, tally)
         self._linear = problem.linear_solver()
         self.newton_iterations, self.residual_reduction = 0, 1.0
+        #: The gas pressure of the latest solution, which the next first guess is given.
+        self._pressure: Array | None = None
 
     def _solve(self, elapsed: float, base: Array, gamma: float) -> Array:
         """Return the step's solution.
 
-        If damping is not enough, gamma is raised in stages to find a better first guess. The
-        equation solved in the end is the same, so the step keeps its size.
+        If damping is not enough, the iterate is first drawn toward the solution in stages, by
+        pseudo-transient continuation (Kelley and Keyes, 1998). Unlike a gamma that only rises,
+        that gets past a fold. The equation solved in the end is the same, so the step keeps its
+        size.
         """
         self.newton_iterations = 0
-        state, reached, stride = self.state, 0.0, 1.0
+        state, share = self.state, 1.0
         for _ in range(_MOST_STAGES):
-            share = min(reached + stride, 1.0)
-            solution = self._newton(elapsed, base, share * gamma, state)
+            anchor = base if share == 1 else state + share * (base - state)
+            solution = self._newton(elapsed, anchor, share * gamma, state)
             if solution is None:
-                stride /= 8
+                share /= 8
             elif share == 1:
                 return solution
             else:
-                state, reached, stride = solution, share, 3 * stride
+                state, share = solution, min(3 * share, 1.0)
         raise self._failure(
             f"Newton's method did not converge, even with damping, in a step of "
             f"{elapsed - self._elapsed:g} s",
@@ -53,9 +58,11 @@ class _Implicit(FixedStepper):
     def _newton(self, elapsed: float, base: Array, gamma: float, state: Array) -> Array | None:
         weights = 1 / (np.abs(self.state) + self.problem.scale)
 
-        def residual(u: Array) -> Array:
+        def residual(u: Array, pressure: Array | None) -> Array:
             if self.problem.relax:
                 self.problem.relax(self._clock(elapsed), u, base, gamma)
+            if pressure is not None:
+                self._linear.quieten(self._clock(elapsed), u, pressure)
             return np.asarray(base + gamma * self._rhs(elapsed, u, np.empty(len(u))) - u)
 
         def correct(right: Array, tolerance: float) -> tuple[Array, float]:
@@ -65,14 +72,15 @@ class _Implicit(FixedStepper):
             return change, float(np.abs(weights * change).max()) if finite else np.inf
 
         state = state.copy()
-        right, first = residual(state), None
+        right, first = residual(state, self._pressure), None
         for _ in range(_MOST_ITERATIONS):
             self._renew((state - base) / gamma, gamma)
             change, size = correct(right, _LINEAR_TOLERANCE)
             first = first or max(size, 1e-300)
-            damping = 1.0
+            damping, before, after = 1.0, self._linear.pressure(), self._linear.expected_pressure()
             while np.isfinite(size) and damping >= _LEAST_DAMPING:
-                right = residual(trial := state + damping * change)
+                trial = state + damping * change
+                right = residual(trial, before + damping * (after - before))
                 remainder, left = correct(right, _ROUGH_TOLERANCE)
                 if left <= max((1 - damping / 4) * size, 100 * _ROUNDING):
                     break
@@ -82,7 +90,7 @@ class _Implicit(FixedStepper):
             state = trial
             stalled = size / 2 < left <= 100 * _ROUNDING
             if left <= max(self.settings.newton_tolerance * first, _ROUNDING) or stalled:
-                self.residual_reduction = left / first
+                self.residual_reduction, self._pressure = left / first, after
                 return np.asarray(state + remainder)
         return None
 
