@@ -35,7 +35,12 @@ class _Dice:
         return bool(self._random.random() < share)
 
 
-def any_board(seed: int) -> hp.Case:
+def material_of(seed: int) -> str:
+    """Return the material that the surveys give to a seed: half of their boards are of each."""
+    return "mdf" if seed % 2 else "paper"
+
+
+def any_board(seed: int, material: str = "paper") -> hp.Case:
     """Return a board from the whole range that the case file is meant for, on a small mesh."""
     dice = _Dice(seed)
     board = _board(dice, thickness=(0.002, 0.1), density=(200, 1150), moisture=(0, 30))
@@ -72,17 +77,16 @@ def any_board(seed: int) -> hp.Case:
     if dice.chance(0.4):
         tables["resin"] = _resin(dice)
     if dice.chance(0.35):
-        _close(dice, tables)
+        _close(dice, tables, material)
     if dice.chance(0.3):
         _open_faces(dice, tables)
     if board["shape"] in ("strip", "slab") and dice.chance(0.3):
         speed = min(dice.magnitude(0.02, 1.5), 150 / duration)
         tables["line"] = {"speed": speed, "length": speed * tables["cycle"].pop("duration")}
-    with already_warned():
-        return hp.Case(**tables)
+    return _case(dice, tables, material)
 
 
-def usual_board(seed: int) -> hp.Case:
+def usual_board(seed: int, material: str = "paper") -> hp.Case:
     """Return a board such as a mill or a laboratory presses, with no mesh. Most close."""
     dice = _Dice(seed)
     board = _board(dice, thickness=(0.004, 0.06), density=(400, 900), moisture=(4, 14))
@@ -102,16 +106,15 @@ def usual_board(seed: int) -> hp.Case:
     if dice.chance(0.8):
         tables["resin"] = _resin(dice)
     if dice.chance(0.7):
-        _close(dice, tables)
+        _close(dice, tables, material)
     if dice.chance(0.4):
         _open_faces(dice, tables)
     if dice.chance(0.1):
         tables["cycle"]["stop_when"] = {"core_temperature": dice.between(70, 110)}
-    with already_warned():
-        return hp.Case(**tables)
+    return _case(dice, tables, material)
 
 
-def long_cycle(seed: int) -> hp.Case:
+def long_cycle(seed: int, material: str = "paper") -> hp.Case:
     """Return a cycle of two hours to four weeks, whose platens rest and move at unround times."""
     dice = _Dice(seed)
     board = _board(dice, thickness=(0.002, 0.1), density=(300, 1000), moisture=(2, 16))
@@ -140,11 +143,25 @@ def long_cycle(seed: int) -> hp.Case:
     if dice.chance(0.3):
         tables["resin"] = _resin(dice)
     if dice.chance(0.2):
-        _close(dice, tables)
+        _close(dice, tables, material)
     if dice.chance(0.2):
         _open_faces(dice, tables)
+    return _case(dice, tables, material)
+
+
+def _case(dice: _Dice, tables: Tables, material: str) -> hp.Case:
+    if material == "mdf":
+        tables["model"]["diffusivity_factor"] = dice.magnitude(0.5, 2)
+        if dice.chance(0.5):
+            tables["model"].pop("permeability_anisotropy", None)
+            tables["model"]["permeability_factor"] = dice.magnitude(1 / 3, 3)
+        if dice.chance(0.3):
+            film = {"mass_transfer_coefficient": dice.magnitude(0.002, 0.1)}
+            tables["ambient"] = tables.get("ambient", {}) | film
+        if "resin" in tables and dice.chance(0.5):
+            tables["resin"]["heat_of_reaction"] = dice.magnitude(3e4, 4e5)
     with already_warned():
-        return hp.Case(**tables)
+        return hp.Case(material=material, **tables)
 
 
 def _staircase(dice: _Dice, duration: float) -> Points:
@@ -229,11 +246,13 @@ def _resin(dice: _Dice) -> Tables:
     }
 
 
-def _close(dice: _Dice, tables: Tables) -> None:
+def _close(dice: _Dice, tables: Tables, material: str) -> None:
     board, duration = tables["board"], tables["cycle"]["duration"]
     lightest = min(layer["dry_density"] for layer in board.get("layers", [board]))
     target, closing = board["thickness"], duration * dice.magnitude(0.03, 0.3)
     loose = target * min(dice.between(1.5, 6), lightest / 55)
+    if material == "mdf" and dice.chance(0.5):
+        loose = min(target * lightest / dice.one_of(15, dice.magnitude(15, 100)), 1.9)
     tables["press"] = {
         "gap": dice.one_of(
             [[0, loose], [closing, target]],

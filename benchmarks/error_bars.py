@@ -11,7 +11,7 @@ import xarray as xr
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
-from .boards import usual_board
+from .boards import material_of, usual_board
 from .measuring import header, row
 from .surveys import in_parallel
 
@@ -83,7 +83,7 @@ def errors_and_bars(ds: xr.Dataset, runs: list[tuple[float, xr.Dataset]]) -> dic
 
 def _judge(group: Group, seed: int) -> list[dict[str, Any]]:
     with already_warned():
-        case = usual_board(seed)
+        case = usual_board(seed, material_of(seed))
         runs = reference_runs(case, group)
         return [
             errors_and_bars(hp.simulate(case.replace({"mesh.tolerance": each})), runs)

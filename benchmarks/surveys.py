@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from multiprocessing import get_context
 from time import perf_counter
 from typing import Any
@@ -11,13 +12,13 @@ import numpy as np
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
-from .boards import any_board, long_cycle
+from .boards import any_board, long_cycle, material_of
 from .measuring import header, row
 
 BOARDS, LONG_CYCLES = 2000, 300
 BINDINGS = ("scikits.odes", "scikit-sundae")
-#: One board in this many is run again, at a tight tolerance.
-_SAMPLE = 12
+#: One board in this many is run again, at a tight tolerance. It is odd, to reach both materials.
+_SAMPLE = 13
 _BALANCES = ("water", "air", "energy")
 
 
@@ -28,12 +29,13 @@ def in_parallel(function: Any, seeds: Iterable[int]) -> list[Any]:
 
 
 def _finish(seed: int) -> dict[str, Any]:
-    case, began = any_board(seed), perf_counter()
+    case, began = any_board(seed, material_of(seed)), perf_counter()
     found = {
         "seed": seed,
         "rtol": case.solver.rtol,
         "must": case.model.air and case.model.energy == "conservative",
         "closes": case.press is not None,
+        "material": case.material,
     }
     with already_warned():
         try:
@@ -51,18 +53,22 @@ def _finish(seed: int) -> dict[str, Any]:
 def every_board() -> None:
     """Print how boards from the whole range fare."""
     runs = in_parallel(_finish, range(BOARDS))
-    header("Boards", "Count", "Failed", "Rescued", "Median steps", "Most", "Median (s)", "Most (s)")
-    for name, kind in {
+    header(
+        "Material", "Boards", "Count", "Failed", "Rescued", "Median steps", "Most", "Median (s)",
+        "Most (s)",
+    )  # fmt: skip
+    kinds = {
         "Closed, with air, conservative": lambda run: run["must"] and not run["closes"],
         "Closing, with air, conservative": lambda run: run["must"] and run["closes"],
         "No air, or the paper's energy form": lambda run: not run["must"],
-    }.items():
-        some = list(filter(kind, runs))
+    }
+    for material, (name, kind) in product(("paper", "mdf"), kinds.items()):
+        some = [run for run in runs if kind(run) and run["material"] == material]
         steps, times = _column(some, "steps"), _column(some, "time")
         rescued = np.count_nonzero(_column(some, "rescues"))
         row(
-            name, len(some), len(some) - len(steps), rescued, int(np.median(steps)), steps.max(),
-            np.median(times), times.max(),
+            f"`{material}`", name, len(some), len(some) - len(steps), rescued,
+            int(np.median(steps)), steps.max(), np.median(times), times.max(),
         )  # fmt: skip
     print("\nWith air and the conservative form, the largest errors:\n")
     header("rtol", *_BALANCES, "Sampled", "Core, median (K)", "Core, largest (K)")
@@ -77,7 +83,7 @@ def every_board() -> None:
 
 
 def _with_both_bindings(seed: int) -> dict[str, Any]:
-    case = long_cycle(seed)
+    case = long_cycle(seed, material_of(seed))
     with already_warned():
         try:
             runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
