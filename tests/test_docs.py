@@ -38,6 +38,7 @@ def load(text):
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
+@pytest.mark.filterwarnings("ignore:The search ran out of evaluations")
 def test_examples_run(page, cli, monkeypatch):
     # Other tests draw every figure of a report.
     monkeypatch.setattr("mol_hotpress.report.page.charts", lambda result: charts(result)[:1])

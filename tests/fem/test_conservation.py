@@ -105,8 +105,10 @@ def test_the_edge_is_held_at_the_ambient_state(disc_run):
     assert gap(edge.gas_pressure, 101325) < 15
 
 
-def test_a_board_in_equilibrium_stays_as_it_is():
-    humidity = 100 * float(glass(30.0, 10.0))
-    ds = hp.simulate(disc({"platen.temperature": 30, "ambient.relative_humidity": humidity}))
+@pytest.mark.parametrize("material", ["paper", "mdf"])
+def test_a_board_in_equilibrium_stays_as_it_is(material):
+    rest = {"platen.temperature": 30, "ambient.relative_humidity": 100 * float(glass(30.0, 10.0))}
+    # CVODE leaves a step unsolved if its residual is under a hundredth of the tolerance.
+    ds = hp.simulate(disc(rest | {"material": material, "solver.rtol": 1e-7}))
     assert gap(ds.temperature, 30) < 1e-6
     assert gap(ds.gas_pressure, 101325) < 1e-2
