@@ -13,7 +13,8 @@ from scipy.signal import find_peaks
 
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
-from mol_hotpress.physics import mat, sorption
+from mol_hotpress.fem.laws import Laws
+from mol_hotpress.physics import sorption
 
 #: The panel that stands in wherever a source is silent.
 PANEL = hp.Case(
@@ -23,10 +24,31 @@ PANEL = hp.Case(
     },
     platen={"temperature": 185},
     cycle={"duration": 240},
-    resin={"cure_time": 60, "activation_energy": 70e3},
+    resin={"cure_time": 60, "activation_energy": 80e3},
     mesh={"thickness_elements": 24, "plane_elements": 6},
     output={"interval": 2},
 )  # fmt: skip
+
+MATERIALS = ("paper", "mdf")
+Changes = dict[str, Any]
+
+
+class Press:
+    """Presses variants of the panel, in one material."""
+
+    def __init__(self, material: str) -> None:
+        self.panel = PANEL.replace({"material": material})
+
+    def run(self, changes: Changes) -> xr.Dataset:
+        """Return the run of the panel with these changes."""
+        with already_warned():
+            return hp.simulate(self.panel.replace(changes))
+
+    def closed_in(self, seconds: float = 30, changes: Changes | None = None) -> xr.Dataset:
+        """Return the run of a mat that is closed in this time."""
+        target = (changes or {}).get("board.thickness", 0.016)
+        gap = [[0, 4.5 * target], [0.4 * seconds, 1.6 * target], [seconds, target]]
+        return self.run({"press.gap": gap} | (changes or {}))
 
 
 class Finding:
@@ -37,27 +59,17 @@ class Finding:
         self.verdict = "Yes" if all(follows) else "Partly" if any(follows) else "No"
 
 
+Check = Callable[[Press], Finding]
 #: Each observation's words and source, with the function that puts it to the model.
-OBSERVATIONS: list[tuple[str, str, Callable[[], Finding]]] = []
+OBSERVATIONS: list[tuple[str, str, Check]] = []
 
 
-def _observed(source: str) -> Callable[[Callable[[], Finding]], Callable[[], Finding]]:
-    def register(function: Callable[[], Finding]) -> Callable[[], Finding]:
+def _observed(source: str) -> Callable[[Check], Check]:
+    def register(function: Check) -> Check:
         OBSERVATIONS.append((" ".join(str(function.__doc__).split()), source, function))
         return function
 
     return register
-
-
-def _run(changes: dict[str, Any]) -> xr.Dataset:
-    with already_warned():
-        return hp.simulate(PANEL.replace(changes))
-
-
-def _closed_in(seconds: float = 30, changes: dict[str, Any] | None = None) -> xr.Dataset:
-    target = (changes or {}).get("board.thickness", 0.016)
-    gap = [[0, 4.5 * target], [0.4 * seconds, 1.6 * target], [seconds, target]]
-    return _run({"press.gap": gap} | (changes or {}))
 
 
 def _value(run: xr.Dataset, name: str) -> float:
@@ -87,28 +99,30 @@ def _moisture_at(law: Any, celsius: float, humidity: float) -> float:
 
 
 @_observed("treesearch.fs.fed.us/pubs/25741")
-def delamination() -> Finding:
+def delamination(press: Press) -> Finding:
     """MDF of 673 kg/m³ did best at 12 to 15 % moisture, and split above 100 kPa of steam."""
-    runs = [_run({"board.dry_density": 673, "board.moisture": h} | _square(0.5)) for h in (12, 15)]
+    runs = [
+        press.run({"board.dry_density": 673, "board.moisture": h} | _square(0.5)) for h in (12, 15)
+    ]
     low, high = (_value(run, "peak_core_gauge_pressure") / 1e3 for run in runs)
     return Finding(f"{low:.0f} to {high:.0f} kPa there, in a 50 cm panel", high < 100)
 
 
 @_observed("treesearch.fs.fed.us/pubs/33268")
-def panel_size() -> Finding:
+def panel_size(press: Press) -> Finding:
     """Particleboard's peak steam pressure rose up to 3.5 times from 56 to 86 cm square."""
-    small, large = (_value(_run(_square(s)), "peak_core_gauge_pressure") for s in (0.56, 0.86))
+    small, large = (_value(press.run(_square(s)), "peak_core_gauge_pressure") for s in (0.56, 0.86))
     return Finding(f"{large / small:.1f} times", large / small > 2.5)
 
 
 @_observed("j.bjfu.edu.cn/article/id/9291")
-def sprayed_faces() -> Finding:
+def sprayed_faces(press: Press) -> Finding:
     """Spraying the faces at most halves the time to boiling, and the gain levels off."""
 
     def boiling(skin: float) -> float:
         shares = zip((0.1, 0.8, 0.1), (skin, 9, skin), strict=True)
         layers = [{"fraction": f, "dry_density": 700, "moisture": h} for f, h in shares]
-        return _value(_run({"board.layers": layers}), "time_to_100")
+        return _value(press.run({"board.layers": layers}), "time_to_100")
 
     times = list(map(boiling, (9, 20, 30, 40)))
     text = "{:.0f} s falls to {:.0f}, {:.0f} and {:.0f} s with skins of 20, 30 and 40 %"
@@ -116,24 +130,26 @@ def sprayed_faces() -> Finding:
 
 
 @_observed("jwfst.gau.ac.ir/article_789.html")
-def permeability() -> Finding:
+def permeability(press: Press) -> Finding:
     """Cured MDF had permeabilities of 3.8e-14 to 6.3e-13 m², over both directions."""
-    through = float(mat.permeability(mat.PERMEABILITY, 600.0))
-    along = through * PANEL.model.permeability_anisotropy
-    return Finding(f"{through:.1e} and {along:.1e} m² at 600 kg/m³", through > 3.8e-14)
+    laws = Laws(press.panel)
+    through, along = (laws.at_density(f"{way}permeability", 700.0) for way in ("", "plane_"))
+    text = f"{through:.1e} and {along:.1e} m² at 700 kg/m³"
+    return Finding(text, through > 3.8e-14, 3.8e-14 < along < 6.3e-13)
 
 
 @_observed("wbpionline.com/analysis/a-good-market/")
-def press_factor() -> Finding:
+def press_factor(press: Press) -> Finding:
     """Continuous MDF lines run at about 5 to 11 s/mm, to judge by their lengths and outputs."""
-    line = hp.simulate(hp.load_case("continuous_line", {"mesh": PANEL.mesh.model_dump()}))
+    same = {"mesh": PANEL.mesh.model_dump(), "material": press.panel.material}
+    line = hp.simulate(hp.load_case("continuous_line", same))
     cured, opened = (_value(line, name) / 16 for name in ("time_to_cure", "earliest_opening"))
     text = f"`continuous_line` cures at {cured:.1f} s/mm, and can open at {opened:.1f}"
     return Finding(text, 5 < opened < 11)
 
 
 @_observed("kaken.nii.ac.jp, project 19580189")
-def hot_isotherm() -> Finding:
+def hot_isotherm(press: Press) -> Finding:
     """At a fixed humidity, wood's moisture falls linearly from 40 to 180 °C."""
     celsius, bends = np.arange(40.0, 181, 20), []
     for law in (sorption.glass, sorption.tryding):
@@ -145,7 +161,7 @@ def hot_isotherm() -> Finding:
 
 
 @_observed("USDA Forest Products Laboratory")
-def wood_handbook() -> Finding:
+def wood_handbook(press: Press) -> Finding:
     """The Wood Handbook's equilibrium moisture, by the formula behind its Table 4-2."""
 
     def misses(t: float) -> np.ndarray:
@@ -163,27 +179,27 @@ def wood_handbook() -> Finding:
 
 
 @_observed("A trade article")
-def usual_profile() -> Finding:
+def usual_profile(press: Press) -> Finding:
     """Usual MDF has faces near 1000 kg/m³ over 1 to 2 mm, and 600 to 700 between."""
-    run = _closed_in()
+    run = press.closed_in()
     peak, core, depth = _value(run, "peak_density"), _value(run, "core_density"), _peak_depth(run)
     text = f"{peak:.0f} kg/m³ at {depth:.1f} mm, and {core:.0f} in the core"
     return Finding(text, 900 < peak < 1100, 550 < core < 700, depth < 2)
 
 
 @_observed("doi 10.1007/BF00776450")
-def peak_varies() -> Finding:
+def peak_varies(press: Press) -> Finding:
     """Peaks reached 1100 kg/m³ at a mean of 700, and varied more than the core."""
-    runs = [_closed_in(seconds) for seconds in (10, 90)]
+    runs = [press.closed_in(seconds) for seconds in (10, 90)]
     peaks, cores = ([_value(run, f"{at}_density") for run in runs] for at in ("peak", "core"))
     text = "Closed in 10 and 90 s: peaks of {:.0f} and {:.0f}, cores of {:.0f} and {:.0f}"
     return Finding(text.format(*peaks, *cores), np.ptp(peaks) > np.ptp(cores), max(peaks) > 1000)
 
 
 @_observed("wfs.swst.org/index.php/wfs/article/view/2024")
-def stress_history() -> Finding:
+def stress_history(press: Press) -> Finding:
     """Stress stays low, rises steeply and falls once the press stops. The profile goes on."""
-    run = _run({"press.gap": [[0, 0.072], [30, 0.016]]})
+    run = press.run({"press.gap": [[0, 0.072], [30, 0.016]]})
     half, stop, later = run.mat_stress.sel(time=[14, 30, 40]).values / 1e6
     moved = abs(run.dry_density.isel(r=0, time=-1) - run.dry_density.sel(r=0, time=30)).max().item()
     text = (
@@ -193,34 +209,36 @@ def stress_history() -> Finding:
     return Finding(text, half < 0.3 * stop, later < stop, moved > 10)
 
 
-def _against_usual(changes: dict[str, Any], is_steeper: bool, seconds: float = 30) -> Finding:
-    usual, changed = _contrast(_closed_in()), _contrast(_closed_in(seconds, changes))
+def _against_usual(
+    press: Press, changes: Changes, is_steeper: bool, seconds: float = 30
+) -> Finding:
+    usual, changed = _contrast(press.closed_in()), _contrast(press.closed_in(seconds, changes))
     text = f"Peak over core goes from {usual:.2f} to {changed:.2f}"
     return Finding(text, (changed > usual) == is_steeper)
 
 
 @_observed("Abstracts on strand boards and MDF")
-def slower_closing() -> Finding:
+def slower_closing(press: Press) -> Finding:
     """Slower closing flattens the profile (90 s for 30)."""
-    return _against_usual({}, False, 90)
+    return _against_usual(press, {}, False, 90)
 
 
 @_observed("The same")
-def preheating() -> Finding:
+def preheating(press: Press) -> Finding:
     """Preheating flattens it (70 °C for 25)."""
-    return _against_usual({"board.temperature": 70}, False)
+    return _against_usual(press, {"board.temperature": 70}, False)
 
 
 @_observed("The same")
-def more_moisture() -> Finding:
+def more_moisture(press: Press) -> Finding:
     """More moisture steepens it (12 % for 9)."""
-    return _against_usual({"board.moisture": 12}, True)
+    return _against_usual(press, {"board.moisture": 12}, True)
 
 
 @_observed("Abstracts on step closing of MDF")
-def step_closing() -> Finding:
+def step_closing(press: Press) -> Finding:
     """Closing in steps gives several peaks, and can make the core denser than the faces."""
-    run = _run({"press.gap": [[0, 0.072], [10, 0.024], [110, 0.024], [120, 0.016]]})
+    run = press.run({"press.gap": [[0, 0.072], [10, 0.024], [110, 0.024], [120, 0.016]]})
     profile = run.hotpress.density_profile()
     peaks = len(find_peaks(np.pad(profile, 1), prominence=10)[0])
     core, face = profile.sel(height=0).item(), profile[-1].item()
@@ -229,17 +247,17 @@ def step_closing() -> Finding:
 
 
 @_observed("treesearch.fs.fed.us/pubs/25741")
-def denser_panel() -> Finding:
+def denser_panel(press: Press) -> Finding:
     """In a denser panel the peak lies nearer the face."""
-    light, dense = (_peak_depth(_closed_in(30, {"board.dry_density": d})) for d in (600, 800))
+    light, dense = (_peak_depth(press.closed_in(30, {"board.dry_density": d})) for d in (600, 800))
     return Finding(f"{light:.2f} mm deep at 600 kg/m³, {dense:.2f} mm at 800", dense < light)
 
 
 @_observed("theses.ulaval.ca/archimede/fichiers/23403/ch03.html")
-def peak_pressure() -> Finding:
+def peak_pressure(press: Press) -> Finding:
     """An 11 mm, 711 kg/m³, 9.3 % mat at 185 °C closed in 80 to 90 s, with a peak near 7 MPa."""
     board = {"board.thickness": 0.011, "board.dry_density": 711, "board.moisture": 9.3}
-    peak = _value(_closed_in(85, board), "peak_press_pressure") / 1e6
+    peak = _value(press.closed_in(85, board), "peak_press_pressure") / 1e6
     return Finding(f"{peak:.1f} MPa", 5 < peak < 9)
 
 
@@ -247,9 +265,9 @@ _STEAM = {"steam": [{"start": 12, "end": 22, "pressure": 4e5}]}
 
 
 @_observed("Geimer, Steam injection pressing")
-def steam_saves_time() -> Finding:
+def steam_saves_time(press: Press) -> Finding:
     """Steam during closing cut 13 mm flakeboard's press time by 60 %, and its closing pressure."""
-    runs = [_closed_in(30, {"board.thickness": 0.013} | each) for each in ({}, _STEAM)]
+    runs = [press.closed_in(30, {"board.thickness": 0.013} | each) for each in ({}, _STEAM)]
     cut, eased = (
         100 * (1 - _value(runs[1], name) / _value(runs[0], name))
         for name in ("time_to_cure", "peak_press_pressure")
@@ -259,13 +277,14 @@ def steam_saves_time() -> Finding:
 
 
 @_observed("wfs.swst.org/index.php/wfs/article/view/609")
-def steam_flattens() -> Finding:
+def steam_flattens(press: Press) -> Finding:
     """Steam injection flattens the profile."""
-    return _against_usual(_STEAM, False)
+    return _against_usual(press, _STEAM, False)
 
 
 if __name__ == "__main__":
-    print("| Observation | Source | The model | Follows |\n|---|---|---|---|")
+    print("| Observation | Source | The paper's laws | `mdf` |\n|---|---|---|---|")
     for words, source, function in OBSERVATIONS:
-        found = function()
-        print(f"| {words[:-1]} | {source} | {found.text} | {found.verdict} |", flush=True)
+        found = (function(Press(material)) for material in MATERIALS)
+        cells = " | ".join(f"**{each.verdict}.** {each.text}" for each in found)
+        print(f"| {words[:-1]} | {source} | {cells} |", flush=True)

@@ -126,3 +126,19 @@ def test_each_new_constant_can_be_fitted(key, true, start, tmp_path):
     log.to_csv(tmp_path / "log.csv")
     found = hp.fit(case.replace({key: start}), tmp_path / "log.csv", [key])
     assert found["value"].item() == pytest.approx(true, 0.02)
+
+
+@pytest.mark.parametrize("name", ["closing_cycle", "continuous_line", "steam_board"])
+def test_venting_does_not_raise_the_cores_pressure(name):
+    case = hp.load_case(name, {"mesh": {"thickness_elements": 16, "plane_elements": 5}})
+    (vent,) = case.vent
+    times = vent.start + np.geomspace(1e-3, vent.end - vent.start, 40)
+    ds = hp.simulate(case.replace({"output": {"times": [vent.start, *times[:-1]]}}))
+    pressure = ds.core_gas_pressure.sel(time=slice(vent.start, vent.end))
+    assert pressure.max() < pressure[0] + 1e3
+
+
+@pytest.mark.parametrize("name", ["industrial_board", "three_layer_mat"])
+def test_the_examples_of_a_blow_show_one(name):
+    ds = hp.simulate(hp.load_case(name, {"mesh": {"thickness_elements": 12, "plane_elements": 5}}))
+    assert ds.core_gas_pressure[-1] - ds.ambient_pressure > 1.1 * ds.hotpress.case.cycle.blow_limit
