@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
-from itertools import count, islice
+from itertools import count, islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,8 +37,8 @@ class Group(NamedTuple):
 
 GROUPS = {
     "Slabs": Group(0, 80, (0.5, 0.1, 0.02), 512),
-    "Discs and strips": Group(1, 40, (0.5, 0.1), 192, 12, 48, 36),
-    "Rectangles": Group(2, 16, (0.5,), 96, 6, 20, 16),
+    "Discs and strips": Group(1, 30, (0.5, 0.1), 192, 12, 48, 36),
+    "Rectangles": Group(2, 8, (0.5,), 96, 6, 20, 16),
 }
 
 
@@ -92,13 +92,20 @@ def _judge(group: Group, seed: int) -> list[dict[str, Any]]:
 
 
 def seeds_of(group: Group, first: int) -> list[int]:
-    """Return the first seeds whose boards belong to a group."""
-    seeds = (seed for seed in count(first) if usual_board(seed).board.plane_axes == group.axes)
-    return list(islice(seeds, group.boards))
+    """Return the first seeds whose boards belong to a group.
+
+    Only slabs may be steamed: with an edge, one reference would take longer than all the rest.
+    """
+
+    def belongs(seed: int) -> bool:
+        case = usual_board(seed, material_of(seed))
+        return case.board.plane_axes == group.axes and not (group.axes and case.steam)
+
+    return list(islice(filter(belongs, count(first)), group.boards))
 
 
 def print_bars(results: dict[str, list[dict[str, Any]]]) -> None:
-    """Print how often each value's bar holds: in all, and in each group."""
+    """Print how often each value's bar holds: in all, and for each material."""
     header("Value", "Runs", "Within its bar (%)", *results, "Median bar over error")
     shares: Any = defaultdict(lambda: defaultdict(list))
     ratios = defaultdict(list)
@@ -118,13 +125,17 @@ def print_bars(results: dict[str, list[dict[str, Any]]]) -> None:
 
 def survey() -> None:
     """Print the true errors of `mesh.tolerance` on usual boards, against their bars."""
-    header("Boards", "Count", "Tolerance (K)", "Core within it", "Largest error over it")
-    results = {}
-    for name, group in GROUPS.items():
-        boards = in_parallel(partial(_judge, group), seeds_of(group, FIRST_SEED))
+    header(
+        "Boards", "Material", "Count", "Tolerance (K)", "Core within it", "Largest error over it"
+    )
+    results = defaultdict(list)
+    for (name, group), material in product(GROUPS.items(), ("paper", "mdf")):
+        seeds = [seed for seed in seeds_of(group, FIRST_SEED) if material_of(seed) == material]
+        boards = in_parallel(partial(_judge, group), seeds)
         for wanted, runs in zip(group.tolerances, zip(*boards, strict=True), strict=True):
             errors = np.array([run["core_temperature(t)"][0].max(initial=0) for run in runs])
-            row(name, group.boards, wanted, np.sum(errors <= wanted), errors.max() / wanted)
-        results[name] = [run for board in boards for run in board]
+            held = np.sum(errors <= wanted)
+            row(name, f"`{material}`", len(seeds), wanted, held, errors.max() / wanted)
+        results[f"`{material}`"] += [run for board in boards for run in board]
     print()
     print_bars(results)

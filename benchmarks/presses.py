@@ -14,6 +14,10 @@ from .measuring import header, on_mesh, row, side_by_side
 from .speed import begin, race
 
 _REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+_COMPARED = (
+    "humphrey_air", "thick_cooled", "closing_cycle", "continuous_line", "long_cycle",
+    "three_layer_mat", "preheated_mat", "steam_board",
+)  # fmt: skip
 
 
 def _reference(name: str, elements: int) -> hp.Case:
@@ -63,3 +67,14 @@ def laws() -> None:
     times = side_by_side(calls, 15)
     header("Ratio", "Largest difference (K)")
     row(times["functions"] / times["built-in"], difference)
+
+
+def materials() -> None:
+    """Print what the laws of real MDF cost, against the paper's on the same mesh."""
+    header("Case, 20 × 20", "Paper's laws (s)", "Steps", "`mdf` (s)", "Steps", "Ratio")
+    for name in _COMPARED:
+        case = hp.load_case(name, {"mesh": {"thickness_elements": 20, "plane_elements": 20}})
+        calls = {m: partial(hp.simulate, case.replace({"material": m})) for m in ("paper", "mdf")}
+        steps = [call().attrs["steps"] for call in calls.values()]
+        paper, mdf = side_by_side(calls, 3).values()
+        row(f"`{name}`", paper, steps[0], mdf, steps[1], mdf / paper)
