@@ -15,7 +15,7 @@ from .board import Board
 from .checks import check_across_tables, check_mat, doubts
 from .editing import with_changes
 from .fields import SURROUNDINGS, Surroundings, Table, Travelled
-from .materials import PAPER, Values, merged, with_material
+from .materials import PAPER, Values, merged, with_material, without_inherited
 from .materials import TABLES as MATERIAL_TABLES
 from .messages import explain
 from .press import Line, Mat, Period, Platen, Press, Steam
@@ -69,7 +69,8 @@ class Case(Table):
     material_values: Values = "{}"
 
     def __init__(self, /, **tables: Any) -> None:
-        tables, own_keys = merged(with_material(read_references(tables, Path()), Path()))
+        tables = without_inherited(read_references(tables, Path()))
+        tables, own_keys = merged(with_material(tables, Path()))
         tables = _without_none(tables)
         token = SURROUNDINGS.set(_surroundings(tables))
         try:

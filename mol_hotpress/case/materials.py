@@ -22,7 +22,8 @@ from .references import read_references
 from .tables import Ambient, Model, Resin
 
 PAPER = "paper"
-TABLES = ("model", "mat", "resin", "ambient")
+_KINDS: dict[str, type[Table]] = {"model": Model, "mat": Mat, "resin": Resin, "ambient": Ambient}
+TABLES = tuple(_KINDS)
 Tables = dict[str, dict[str, Any]]
 #: As text, since a case is immutable and can be hashed.
 Values = Annotated[
@@ -52,15 +53,20 @@ def materials() -> dict[str, Path]:
 def with_material(description: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return a description that has its material's values. A file is sought in `folder`."""
     name = description.get("material")
-    if name in (None, PAPER) or description.get("material_values") is not None:
-        return dict(description)
+    if name in (None, PAPER):
+        return {key: value for key, value in description.items() if key != "material_values"}
     name = str(name) if isinstance(name, Path) else name
-    return {**description, "material": name, "material_values": _values_of(name, folder, ())}
+    values = _checked_values(description.get("material_values"))
+    if values.get("source") != {"name": name}:
+        values = _values_of(name, folder, ()) | {"source": {"name": name}}
+    return {**description, "material": name, "material_values": values}
 
 
 def is_as_bundled(name: str, values: Any) -> bool:
     """Tell whether a name alone would give these values again."""
-    return name in materials() and values == _values_of(name, Path(), ())
+    return name in materials() and values == with_material({"material": name}, Path()).get(
+        "material_values"
+    )
 
 
 def _values_of(name: Any, folder: Path, builders: tuple[Path, ...]) -> Tables:
@@ -110,12 +116,9 @@ def _validated(given: dict[str, Any]) -> Tables:
 def merged(tables: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """Return a case's tables with its material's values filled in, and its own dotted keys.
 
-    A key or a table that is None is taken from the material too. A dump of a whole case has every
-    value already, and lists its ``own_keys``.
+    A key or a table that is None is taken from the material too.
     """
     tables = dict(tables)
-    if (listed := tables.pop("own_keys", None)) is not None:
-        return tables, list(listed)
     values, own = _checked_values(tables.get("material_values")), []
     for name in TABLES:
         given = tables.get(name, {})
@@ -142,12 +145,32 @@ def _checked_values(values: Any) -> Tables:
     return dict(values)
 
 
-def own_keys_of_an_earlier_dump(tables: Mapping[str, Any]) -> list[str]:
-    """Return the keys that differ from their defaults, in a case stored before materials were."""
-    kinds: dict[str, type[Table]] = {"model": Model, "mat": Mat, "resin": Resin, "ambient": Ambient}
-    return [
-        f"{name}.{key}"
-        for name, kind in kinds.items()
-        for key, value in (tables.get(name) or {}).items()
-        if value != kind.model_fields[key].default
-    ]
+def without_inherited(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Take out of a dump of a whole case what only its material or a default put there.
+
+    Such a dump lists its ``own_keys``. A value that was edited since then counts as one too.
+    """
+    tables = dict(tables)
+    if (own := tables.pop("own_keys", None)) is None:
+        return tables
+    values = _checked_values(tables.get("material_values"))
+    for name, kind in _KINDS.items():
+        if not isinstance(given := tables.pop(name, None) or {}, dict):
+            tables[name] = given
+            continue
+        behind = {key: field.default for key, field in kind.model_fields.items()}
+        behind |= values.get(name, {})
+        kept = {
+            key: value
+            for key, value in given.items()
+            if f"{name}.{key}" in own or key not in behind or not _is_same(value, behind[key])
+        }
+        tables |= {name: kept} if kept else {}
+    return tables
+
+
+def _is_same(a: Any, b: Any) -> bool:
+    """Compare as JSON does, which knows no tuples."""
+    return json.dumps(a, sort_keys=True, default=repr) == json.dumps(
+        b, sort_keys=True, default=repr
+    )

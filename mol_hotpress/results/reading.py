@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..case import Case
-from ..case.materials import own_keys_of_an_earlier_dump
 from ..errors import HotpressError, InputError, already_warned
 from ..storage.files import PathLike, local_path
 from ..storage.stores import check_replaceable, create, locked, new_store_id, root_document
@@ -78,9 +77,9 @@ def stored_case(attrs: Any) -> Case:
 
 @lru_cache(maxsize=4)
 def _case_from(text: str) -> Case:
-    tables = json.loads(text)
     with already_warned():
-        return Case(**{"own_keys": own_keys_of_an_earlier_dump(tables)} | tables)
+        # Earlier releases list no keys as a case's own, so those that are no defaults count.
+        return Case(**{"own_keys": []} | json.loads(text))
 
 
 @contextmanager

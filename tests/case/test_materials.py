@@ -96,6 +96,18 @@ def test_a_stored_case_needs_no_file_and_still_knows_its_own_keys(own, tmp_path)
     assert resumed.hotpress.case.replace(MDF).model == slab(MDF | {"model.steam": "paper"}).model
 
 
+@pytest.mark.parametrize("mode", ["python", "json"])
+def test_a_dump_gives_the_case_again_and_keeps_what_is_edited_in_it(own, mode):
+    for case in (slab(), slab(MDF), slab({"material": own, "resin.cure_time": 9})):
+        tables = case.model_dump(mode=mode)
+        assert hp.Case(**tables) == case
+        tables["model"]["permeability_factor"] = 3
+        assert hp.Case(**tables).replace({"board.moisture": 5}).model.permeability_factor == 3
+        for name in ("paper", "mdf"):
+            wanted = slab({"material": name, "model.permeability_factor": 3}).model
+            assert hp.Case(**tables | {"material": name, "resin": None}).model == wanted
+
+
 def test_a_sweep_can_vary_the_material(slab_run):
     swept = hp.sweep(slab(), {"material": ["paper", "mdf"]}, workers=1)
     assert gap(swept.core_temperature.sel(material="paper"), slab_run.core_temperature) < 1e-9
