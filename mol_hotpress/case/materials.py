@@ -76,8 +76,12 @@ def _values_of(name: Any, folder: Path, builders: tuple[Path, ...]) -> Tables:
     path = _locate(name, folder)
     if path.resolve() in builders:
         raise InputError(f"The material {path} builds on itself. Remove its line material = ...")
+    if not (tables := read_toml(path)):
+        raise InputError(
+            f"The material {path} is empty. mol-hotpress example mdf prints a whole one."
+        )
     try:
-        given = read_references(read_toml(path), path.parent)
+        given = read_references(tables, path.parent)
         given.pop("logs", None)
         own = _validated(given)
     except InputError as error:

@@ -138,6 +138,7 @@ def test_only_a_users_own_law_warns_of_a_loose_mat():
         ("[model]\nvapour_resistance = 3", "mine.toml.*vapor_resistance"),
         ("[model]\nvapor_resistance = -3", "mine.toml.*vapor_resistance = -3"),
         ("model = 3", "mine.toml.*model"),
+        ("", "empty"),
         ("[model", "not valid TOML"),
         ('material = "mine.toml"', "builds on itself"),
         ('material = "MDF"', "neither a bundled material nor a file.*mdf"),
