@@ -37,8 +37,8 @@ class Group(NamedTuple):
 
 GROUPS = {
     "Slabs": Group(0, 80, (0.5, 0.1, 0.02), 512),
-    "Discs and strips": Group(1, 30, (0.5, 0.1), 192, 12, 48, 36),
-    "Rectangles": Group(2, 8, (0.5,), 96, 6, 20, 16),
+    "Discs and strips": Group(1, 20, (0.5, 0.2), 144, 8, 32, 24),
+    "Rectangles": Group(2, 6, (0.5,), 96, 4, 16, 12),
 }
 
 

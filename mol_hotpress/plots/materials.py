@@ -52,6 +52,8 @@ def _resistance(ax: Axes, laws: Laws, model: Model) -> Axes:
     ax.semilogy(_DENSITIES, 1 / laws.at_density("diffusion", _DENSITIES), color=colour, label=label)
     if isinstance(points, tuple) and len(points) <= _MOST_POINTS:
         ax.plot(*np.transpose(points), "o", color=colour, fillstyle="none", label="Given points")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else "")
     legend_below(ax, 2)
     title = f"Vapor resistance, with a diffusivity factor of {model.diffusivity_factor:g}"
     return finish(ax, _DENSITY, "Times that of still air", title)
