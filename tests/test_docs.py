@@ -32,8 +32,8 @@ def load(text):
         return hp.load_case("board.toml")
     changes = {}
     for table, keys in tomllib.loads(text).items():
-        is_list = isinstance(keys, list)
-        changes |= {table: keys} if is_list else {f"{table}.{k}": v for k, v in keys.items()}
+        is_whole = not isinstance(keys, dict)
+        changes |= {table: keys} if is_whole else {f"{table}.{k}": v for k, v in keys.items()}
     return hp.load_case("sealed_slab", changes)
 
 

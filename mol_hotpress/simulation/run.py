@@ -257,8 +257,10 @@ def prepare_process() -> None:
             Corrector(_problem(system, system.rhs), Tally()),
             system.initial_state.copy(),
         )
-        system.rhs(0.0, system.initial_state, rate)
-        corrector.solve(0.0, system.initial_state, rate, 1e-9 * rate, 1e-9)
+        for is_careful in (False, True):
+            system.rhs(0.0, system.initial_state, rate)
+            corrector.restart(1.0, is_careful)
+            corrector.solve(0.0, system.initial_state, rate, 1e-9 * rate, 1e-9)
     _versions()
 
 

@@ -133,7 +133,7 @@ def threads(tmp_path):
         LocalCluster(
             n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **options
         ) as cluster,
-        Client(cluster) as client,
+        Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
@@ -174,7 +174,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as client,
+        Client(cluster, set_as_default=False) as client,
     ):
         victim = next(iter(client.run(os.getpid).values()))
 
