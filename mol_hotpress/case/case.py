@@ -26,6 +26,8 @@ from .tables import Ambient, Cycle, Mesh, Model, Output, Resin, Solver
 DEFAULT_ELEMENTS = ((192, 1), (64, 36), (32, 16))
 #: A disc wetter than this, in %, condenses a narrow peak of moisture at its core, which needs more.
 WET, WET_DISC_ELEMENTS = 12.0, (120, 48)
+#: A vapor resistance steepens the fronts, which only a rectangle's few elements cannot follow.
+RESISTANT_RECTANGLE_ELEMENTS = 48
 DEFAULT_CORE_GRADING = 5.0
 #: Injected steam sweeps a sharp front across the mat, which costs some 30 steps for each element.
 #: So such a board gets fewer over its half thickness, and no finer ones at its core.
@@ -135,6 +137,8 @@ class Case(Table):
         thickness, plane = DEFAULT_ELEMENTS[board.plane_axes]
         if board.plane_axes == 1 and max(board.stated("moisture").values()) > WET:
             thickness, plane = WET_DISC_ELEMENTS
+        if board.plane_axes == 2 and self.model.vapor_resistance:
+            thickness = RESISTANT_RECTANGLE_ELEMENTS
         if board.plane_axes and self.steam:
             thickness, core = STEAMED_ELEMENTS, STEAMED_CORE_GRADING
         return {"thickness_elements": thickness, "plane_elements": plane, "core_grading": core}
