@@ -62,7 +62,9 @@ def _checked_out(commit: str) -> Path:
 
 def replay(tree: Path, cases: list[hp.Case]) -> list[Outcome]:
     """Return the outcome of each case with the package in this folder."""
-    lines = "".join(f"{case.model_dump_json(exclude_unset=True)}\n" for case in cases)
+    # The cases have the paper's laws, and not every release knows the key that says so.
+    dumps = (case.model_dump_json(exclude_unset=True, exclude={"material"}) for case in cases)
+    lines = "".join(f"{dump}\n" for dump in dumps)
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-P", str(_ROOT / "benchmarks" / "replay.py")]
@@ -138,6 +140,8 @@ def main() -> None:
     arguments = parser.parse_args()
     release, cases = _checked_out(arguments.release), survey_cases(arguments.every)
     before, after = _on_both(release, list(cases.values()))
+    if all("failure" in each for each in before):
+        sys.exit(f"{arguments.release} finishes no case, so nothing is compared: {before[0]}")
     found = findings(release, cases, before, after)
     for title, outcomes in ((arguments.release, before), ("The working tree", after)):
         finished = [each for each in outcomes if "failure" not in each]
