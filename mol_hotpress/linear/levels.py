@@ -15,7 +15,7 @@ from ..fem.quadrature import build_links
 from ..fem.stencil import neighbours
 from ..submodels.base import Slopes
 from ..system import Discretization
-from .linearisation import STEPS, Tables, differentiate, nudge
+from .linearisation import AIRLESS_STEPS, STEPS, Tables, differentiate, nudge
 from .multigrid import Levels
 from .transfer import Change, change_unknowns, fill_capacity
 
@@ -47,7 +47,7 @@ class Hierarchy:
         self.slopes = np.zeros((firsts[-1], len(balances.moves), 3, 3))
         self.capacity, self._local = np.zeros((firsts[-1], 3, 3)), np.zeros((size, 3, 3))
         self.change = Change(*np.zeros((len(Change._fields), size)))
-        self._steps = STEPS[: 3 if system.case.model.air else 2]
+        self._steps = STEPS if system.case.model.air else AIRLESS_STEPS
         self._own_slopes = Slopes(
             self.slopes[:size], self._local, self._tables[0].nudged, self._steps, *self.change[:2]
         )

@@ -27,6 +27,8 @@ from .transfer import Change
 
 #: In K, and in Pa of vapor and of all the gas.
 STEPS = np.array([3e-5, 1e-2, 1e-2])
+#: Without air, every step changes the pressure, which can be near a vacuum.
+AIRLESS_STEPS = np.array([1e-5, 1e-3])
 
 
 class Tables(NamedTuple):
