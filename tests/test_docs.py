@@ -52,6 +52,7 @@ def test_examples_run(page, cli, monkeypatch):
     shutil.copytree(ROOT / "configs", "configs")
     names = {}
     for language, text in blocks(page):
+        text = re.sub(r"--set mesh.tolerance=\S+ ", "", text)  # The small mesh takes its place.
         if language == "toml":
             load(text)
         elif language == "python":
