@@ -47,16 +47,18 @@ def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
 
 def _located(key: str, value: Any, folder: Path) -> Any:
     """Return a change, with the whole path of a file that only the working folder has."""
+    if key == "material" and value not in (PAPER, *materials()):
+        return _only_here(str(value), folder) or value
     reference = as_reference(value)
-    is_material = key == "material" and value not in (PAPER, *materials())
-    file = str(value if is_material else reference.get("file", "") if reference else "")
-    if not os.path.isfile(file) or os.path.exists(folder / file):
-        return value
-    return (
-        os.path.abspath(file)
-        if is_material
-        else {**(reference or {}), "file": os.path.abspath(file)}
-    )
+    if reference and (file := _only_here(str(reference.get("file", "")), folder)):
+        return {**reference, "file": file}
+    return value
+
+
+def _only_here(file: str, folder: Path) -> str | None:
+    """Return a file's whole path, if the working folder has it and `folder` does not."""
+    is_only_here = os.path.isfile(file) and not os.path.exists(folder / file)
+    return os.path.abspath(file) if is_only_here else None
 
 
 def as_case(case: CaseLike) -> Case:

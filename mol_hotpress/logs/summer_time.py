@@ -42,9 +42,9 @@ def suspected_changes(times: Array, clocks: Array) -> Iterator[tuple[int, int]]:
     """Yield the rows before which the night's clock seems to have moved, and by +1 or -1 hour."""
     steps = np.diff(times)
     usual = np.median(steps[steps >= 0]) if (steps >= 0).any() else _QUARTER
+    is_night = (clocks[:-1] + _HOUR) % (24 * _HOUR) < (_LATEST_HOUR + 1) * _HOUR
     for hours in (1, -1):
         rest = steps - hours * _HOUR
-        is_night = (clocks[:-1] + _HOUR) % (24 * _HOUR) < (_LATEST_HOUR + 1) * _HOUR
         is_change = (rest >= 0) & (rest <= min(3 * usual + 1, 2 * _QUARTER)) & is_night
         if usual < _HOUR or hours < 0:
             yield from ((int(index) + 1, hours) for index in np.flatnonzero(is_change))
