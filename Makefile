@@ -1,6 +1,6 @@
 BIN := .venv/bin
 export PYTHON ?= python3
-RELEASE ?= f5de373
+RELEASE ?= 582c4b2
 
 .PHONY: run test lowest newest bench regressions figures setup setup-dev
 

@@ -17,7 +17,7 @@ import numpy as np
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
-from .boards import any_board, long_cycle
+from .boards import any_board, long_cycle, material_of
 from .surveys import BINDINGS, BOARDS, LONG_CYCLES
 
 _ROOT = Path(__file__).parents[1]
@@ -33,12 +33,15 @@ Outcome = dict[str, Any]
 
 def survey_cases(every: int) -> dict[str, hp.Case]:
     """Return one in `every` of the surveys' cases, by the call that makes each."""
-    cases = {f"any_board({seed})": any_board(seed) for seed in range(0, BOARDS, every)}
+    cases = {}
+    for number, seed in enumerate(range(0, BOARDS, every)):
+        material = material_of(number)
+        cases[f"any_board({seed}, {material!r})"] = any_board(seed, material)
     with already_warned():
         for number, seed in enumerate(range(0, LONG_CYCLES, every)):
-            binding = BINDINGS[number % 2]
-            case = long_cycle(seed).replace({"solver.binding": binding})
-            cases[f"long_cycle({seed}), {binding}"] = case
+            binding, material = BINDINGS[number % 2], material_of(number // 2)
+            case = long_cycle(seed, material).replace({"solver.binding": binding})
+            cases[f"long_cycle({seed}, {material!r}), {binding}"] = case
     return cases
 
 
@@ -62,8 +65,7 @@ def _checked_out(commit: str) -> Path:
 
 def replay(tree: Path, cases: list[hp.Case]) -> list[Outcome]:
     """Return the outcome of each case with the package in this folder."""
-    # The cases have the paper's laws, and not every release knows the key that says so.
-    dumps = (case.model_dump_json(exclude_unset=True, exclude={"material"}) for case in cases)
+    dumps = (case.model_dump_json(exclude_unset=True) for case in cases)
     lines = "".join(f"{dump}\n" for dump in dumps)
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryDirectory() as folder:
