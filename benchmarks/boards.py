@@ -86,6 +86,29 @@ def any_board(seed: int, material: str = "paper") -> hp.Case:
     return _case(dice, tables, material)
 
 
+def as_run(seed: int, case: hp.Case) -> hp.Case:
+    """Return a board as it is or, for half of those that close, as a real press might start it.
+
+    That is with daylight, or driven by pressure alone. The choice is kept apart from the board's,
+    so that a seed still gives the board that earlier releases ran.
+    """
+    dice, press = _Dice(seed + 10**6), case.press
+    if press is None or dice.chance(0.5):
+        return case
+    (_, loose), *later = press.gap
+    changes: Tables = {"press.mat_height": loose}
+    if dice.chance(0.6):
+        touch, daylight = later[0][0] * dice.unround(0.02, 0.8), loose * dice.unround(1.001, 3)
+        touch = min([touch, *(steam.start for steam in case.steam)])
+        changes["press.gap"] = [[0, min(daylight, 2.0)], [touch, loose], *later]
+    else:
+        limit = dice.magnitude(5e5, 8e6)
+        changes["press.gap"] = case.board.thickness
+        changes["press.pressure_limit"] = dice.one_of(limit, [[0, 0], [later[0][0], limit]])
+    with already_warned():
+        return case.replace(changes)
+
+
 def usual_board(seed: int, material: str = "paper") -> hp.Case:
     """Return a board such as a mill or a laboratory presses, with no mesh. Most close."""
     dice = _Dice(seed)

@@ -12,7 +12,7 @@ import numpy as np
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
-from .boards import any_board, long_cycle, material_of
+from .boards import any_board, as_run, long_cycle, material_of
 from .measuring import header, row
 
 BOARDS, LONG_CYCLES = 2000, 300
@@ -29,7 +29,7 @@ def in_parallel(function: Any, seeds: Iterable[int]) -> list[Any]:
 
 
 def _finish(seed: int) -> dict[str, Any]:
-    case, began = any_board(seed, material_of(seed)), perf_counter()
+    case, began = as_run(seed, any_board(seed, material_of(seed))), perf_counter()
     found = {
         "seed": seed,
         "rtol": case.solver.rtol,
@@ -83,7 +83,7 @@ def every_board() -> None:
 
 
 def _with_both_bindings(seed: int) -> dict[str, Any]:
-    case = long_cycle(seed, material_of(seed))
+    case = as_run(seed, long_cycle(seed, material_of(seed)))
     with already_warned():
         try:
             runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]

@@ -11,16 +11,17 @@ from pydantic import ValidationError, model_serializer, model_validator
 
 from ..arrays import Array
 from ..errors import InputError, warn
-from .board import Board
-from .checks import check_across_tables, check_mat, doubts
+from .checks import check_across_tables, check_mat
+from .description import Description
+from .doubts import doubts
 from .editing import with_changes
-from .fields import SURROUNDINGS, Surroundings, Table, Travelled
-from .materials import PAPER, Values, merged, with_material, without_inherited
+from .fields import SURROUNDINGS, Surroundings, Travelled
 from .materials import TABLES as MATERIAL_TABLES
+from .materials import merged, with_material, without_inherited
 from .messages import explain
-from .press import Line, Mat, Period, Platen, Press, Steam
+from .press import Line
 from .references import read_references
-from .tables import Ambient, Cycle, Mesh, Model, Output, Resin, Solver
+from .tables import Ambient
 
 #: Elements over the half thickness and from the centre to the edge, by the axes in the plane.
 DEFAULT_ELEMENTS = ((192, 1), (64, 36), (32, 16))
@@ -34,7 +35,7 @@ DEFAULT_CORE_GRADING = 5.0
 STEAMED_ELEMENTS, STEAMED_CORE_GRADING = 32, 1.0
 
 
-class Case(Table):
+class Case(Description):
     """A validated, immutable description of a press cycle.
 
     Parameters
@@ -48,27 +49,6 @@ class Case(Table):
     InputError
         With the key, the value and the fix.
     """
-
-    title: str = ""
-    material: str = PAPER
-    board: Board
-    platen: Platen
-    cycle: Cycle = Cycle.model_construct()
-    press: Press | None = None
-    mat: Mat = Mat.model_construct()
-    vent: tuple[Period, ...] = ()
-    steam: tuple[Steam, ...] = ()
-    line: Line | None = None
-    ambient: Ambient = Ambient.model_construct()
-    model: Model = Model.model_construct()
-    resin: Resin | None = None
-    mesh: Mesh = Mesh.model_construct()
-    solver: Solver = Solver.model_construct()
-    output: Output = Output.model_construct()
-    #: For each key that was read from a file, what was understood of that file.
-    logs: tuple[tuple[str, str], ...] = ()
-    #: What the material gave, by table, whether or not the case's own keys overrule it.
-    material_values: Values = "{}"
 
     def __init__(self, /, **tables: Any) -> None:
         tables = without_inherited(read_references(tables, Path()))

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, model_validator
 
 from ..units import GAP, PLATEN_TEMPERATURE, PRESSURE_LIMIT, Quantity
 from .fields import TIME, Curve, Holds, Moment, Points, Table, gas_pressure, within
+from .schedule import Schedule
 
 _HEATING = Curve(TIME, PLATEN_TEMPERATURE, "[[0, 30], [72, 160]]")
 _CLOSING = Curve(TIME, GAP, '[[0, "72 mm"], [20, "16 mm"]]', may_jump=False)
@@ -63,7 +64,18 @@ class Press(Table):
 
     gap: Annotated[float | Points, Holds(_CLOSING)]
     pressure_limit: Annotated[float | Points, Holds(_LIMIT)] | None = None
+    mat_height: Annotated[float, Holds(GAP)] | None = None
     simplify: bool = True
+
+    @property
+    def loose_height(self) -> float:
+        """The mat's height in m before anything presses on it."""
+        return self.mat_height or Schedule(self.gap)(0)
+
+    @property
+    def touches_at(self) -> float:
+        """The time in s at which the top platen first meets the mat, or infinity."""
+        return Schedule(self.gap).first_down_to(self.mat_height) if self.mat_height else 0.0
 
 
 class Mat(Table):

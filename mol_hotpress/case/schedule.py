@@ -1,5 +1,6 @@
 """A setting of the press over time, and the simplification of a noisy one."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
@@ -45,6 +46,14 @@ class Schedule:
     def at(self, times: Array) -> Array:
         """Return the values at many times."""
         return np.array([self(time) for time in times.tolist()])
+
+    def first_down_to(self, level: float) -> float:
+        """Return the time at which the value is first at or under `level`, or infinity."""
+        under = np.flatnonzero(self.values <= level)
+        if len(under) == 0 or under[0] == 0:
+            return 0.0 if len(under) else math.inf
+        ends = [under[0], under[0] - 1]
+        return float(np.interp(level, self.values[ends], self.times[ends]))
 
     def automatic_bound(self, least: float, most: float) -> float:
         """Return the bound, within limits, that just covers the noise, or 0 if this was typed."""

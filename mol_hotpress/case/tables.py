@@ -1,5 +1,6 @@
 """The tables of a case file that concern the cycle, the model and its solution."""
 
+import math
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import model_validator
@@ -45,6 +46,11 @@ class Cycle(Table):
     stop_when: StopWhen | None = None
     #: Gauge. MDF delaminated above this steam pressure in Cai, Muehl and Winandy (2006).
     blow_limit: Annotated[float, gas_pressure(1000, "gauge", "kPa")] = 100e3
+
+    @property
+    def closed_until(self) -> float:
+        """The time in s at which the press opens, or infinity."""
+        return self.opens_at or math.inf
 
 
 class Ambient(Table):

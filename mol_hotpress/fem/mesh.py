@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Real
 from ..case import Case
+from ..case.description import daylight_until
 from .grading import Grading, node_weights
 from .strata import Strata, is_symmetric, stratify
 
@@ -134,4 +135,4 @@ def build_mesh(case: Case, design: Design | None = None) -> Mesh:
 
 def _presses_evenly(case: Case) -> bool:
     one_sided = any(period.faces != "both" for period in (*case.vent, *case.steam))
-    return case.platen.top == case.platen.bottom and not one_sided
+    return case.platen.top == case.platen.bottom and not one_sided and not daylight_until(case)

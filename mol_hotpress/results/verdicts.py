@@ -72,7 +72,7 @@ class _Wording:
         cured = f"the core is cured {self.when('time_to_cure')}"
         if not math.isnan(values["earliest_opening"]):
             return f"{self.when('earliest_opening')}; {cured}"
-        if values["time_to_cure"] > (self.case.cycle.opens_at or math.inf):
+        if values["time_to_cure"] > self.case.cycle.closed_until:
             return f"none: {cured}, after the press has opened"
         return f"none: {cured}, but the pressure ends over the blow limit"
 

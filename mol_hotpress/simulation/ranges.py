@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..case import Case
-from ..case.checks import doubts
+from ..case.doubts import doubts
 from ..case.materials import materials
 from ..case.tables import FIXED_METHODS
 from ..errors import SolverError

@@ -245,7 +245,7 @@ def prepare_process() -> None:
     case = Case(
         board=board | {"moisture": 35, "temperature": 20},
         platen={"temperature": 20},
-        press={"gap": 0.02},
+        press={"gap": 0.012},
         cycle={"duration": 1},
         resin={"cure_time": 1, "activation_energy": 0, "heat_of_reaction": 1e5},
         mesh={"thickness_elements": 1, "plane_elements": 1},

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..case import Case
-from ..case.checks import doubts
+from ..case.doubts import doubts
 from ..errors import InputError, already_warned, warn
 from ..fem.mesh import build_mesh
 from ..integrators import stepper_class

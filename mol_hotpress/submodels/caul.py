@@ -1,21 +1,26 @@
 """A steel belt or plate on each face. In perfect contact, it has the face's temperature."""
 
-import math
 from typing import ClassVar
 
 import numpy as np
 
 from ..arrays import Array
 from ..case import Case
+from ..case.description import daylight_until
+from ..case.tables import FIXED_METHODS
 from ..compilation import kernel
 from ..fem.balances import Balances
-from ..fem.points import HEAT, WATER, Nodes, Work
+from ..fem.points import HEAT, WATER, Nodes, Work, point_at
 from ..fem.snapshot import Snapshot
-from .base import Correction, Submodel
+from .base import Correction, Slopes, Submodel
+
+#: After daylight the top caul joins its face bit by bit, so that no state has to jump. That takes
+#: this long in s or, with a fixed step, this many steps.
+_JOINING_TIME, _JOINING_STEPS = 0.01, 10
 
 
 class Caul(Submodel):
-    """Its heat capacity joins that of the face's nodes, until the board leaves it on opening."""
+    """Its heat capacity joins that of the face's nodes, for as long as the platen touches them."""
 
     outputs: ClassVar = {"caul_heat": ("J m-2", "Heat gained by both cauls")}
 
@@ -28,9 +33,16 @@ class Caul(Submodel):
         super().__init__(balances)
         caul, face = self.case.platen.caul, balances.face
         assert caul is not None
-        self._entering, self._leaves_at = caul.temperature, self.case.cycle.opens_at or math.inf
+        self._entering, self._leaves_at = caul.temperature, self.case.cycle.closed_until
         self._capacities = caul.heat_capacity * caul.thickness * balances.elements.area[face]
         self._heat = balances.unknowns.declare_total("caul_heat", face, balances.temperature)
+        self._joins_at, solver = daylight_until(self.case), self.case.solver
+        step = (solver.step or 0.0) * (solver.method in FIXED_METHODS)
+        self._joined_at = self._joins_at + max(_JOINING_TIME, _JOINING_STEPS * step)
+        self._late = self._capacities * (balances.face_is_top & (self._joins_at > 0))
+        self._capacities -= self._late
+        if 0 < self._joins_at < self._leaves_at:
+            self.jumps = np.array([self._joins_at, self._joined_at])
 
     def begin(self, state: Array) -> None:
         """Bring the caul and the face to one temperature, keeping their enthalpy."""
@@ -53,15 +65,26 @@ class Caul(Submodel):
 
     def add_terms(self, time: float) -> None:
         """Add the capacity, and find the heat that goes into it."""
-        balances = self.balances
-        self._in_contact = self._capacities * (time <= self._leaves_at)
-        _join(balances.face, self._in_contact, balances.nodes, balances.work, self._heat.rates)
+        balances, span = self.balances, self._joined_at - self._joins_at
+        share, is_closed = float(time > self._joined_at), time <= self._leaves_at
+        is_joining = is_closed and self._joins_at < time <= self._joined_at
+        share = (time - self._joins_at) / span if is_joining else share
+        self._in_contact = (self._capacities + share * self._late) * is_closed
+        self._arriving = self._late / span if is_joining else 0 * self._late
+        _join(
+            balances.face, self._in_contact, self._arriving, self._entering,
+            balances.nodes, balances.work, self._heat.rates,
+        )  # fmt: skip
+
+    def add_slopes(self, slopes: Slopes) -> None:
+        """Add the slope of the heat that the arriving part brings."""
+        slopes.local[self.balances.face, HEAT, HEAT] -= self._arriving
 
     def follow(self, correction: Correction) -> None:
         """Keep the caul's heat in step with the face's temperature."""
         if (entry := self._heat.entries[0]) >= 0:
-            shortfall = correction.shortfall[self.balances.face, HEAT]
-            correction.vector[entry] -= self._in_contact @ shortfall
+            face = self.balances.face
+            correction.vector[entry] -= self._in_contact @ correction.shortfall[face, HEAT]
 
     def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
         """Add the heat gained."""
@@ -69,9 +92,15 @@ class Caul(Submodel):
 
 
 @kernel
-def _join(face: Array, capacities: Array, nodes: Nodes, work: Work, gained: Array) -> None:
+def _join(
+    face: Array, capacities: Array, arriving: Array, entering: float,
+    nodes: Nodes, work: Work, gained: Array,
+) -> None:  # fmt: skip
+    """`arriving` is the capacity that joins in each second, at the temperature `entering`."""
     for i, node in enumerate(face):
+        brought = arriving[i] * (entering - point_at(work.points, node).temperature)
+        work.net[HEAT, node] += brought
         work.heat_capacity[node] += capacities[i]
         wetting = work.net[WATER, node] / (0.01 * nodes.solid[node])
         warming = work.net[HEAT, node] - work.wetting_heat[node] * wetting
-        gained[node] = capacities[i] * warming / work.heat_capacity[node]
+        gained[node] = capacities[i] * warming / work.heat_capacity[node] - brought

@@ -5,8 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Array, Real
+from ..arrays import Array
 from ..case import Case
+from ..case.press import Press
 from ..case.schedule import Schedule
 from ..compilation import kernel
 from ..fem.balances import Balances
@@ -23,9 +24,21 @@ from .creep import Law, Scratch, fill_creep, relax_columns, soften, stress_at
 #: At a point it would not converge: early on the densest layer is at the very face.
 SCANNER_WINDOW = 2e-4
 #: Limits of the automatic bound on simplifying a log: of the gap in m, and of the limit in Pa.
-_GAP_BOUND, _LIMIT_BOUND = (1e-6, 2e-4), (1e3, 2e5)
+_BOUNDS = {"gap": (1e-6, 2e-4), "pressure_limit": (1e3, 2e5)}
 #: A press that ends this much wider than it was set to has not reached its stops, in m.
 _SHORT = 5e-6
+
+
+def press_schedules(press: Press) -> tuple[Schedule, Schedule | None, dict[str, float]]:
+    """Return the gap and any limit as a run applies them, and what was simplified."""
+    found, record = {}, {}
+    for name, bounds in _BOUNDS.items():
+        if (points := getattr(press, name)) is not None:
+            given = Schedule(points)
+            bound = given.automatic_bound(*bounds) if press.simplify else 0
+            found[name], record[f"{name}_simplification"] = given.simplified(bound)
+            record[f"{name}_points_used"] = len(found[name].times)
+    return found["gap"], found.get("pressure_limit"), record
 
 
 class Closing(Submodel):
@@ -58,26 +71,15 @@ class Closing(Submodel):
             mat.creep_exponent, mat.modulus / board.thickness, board.solid_density,
             mesh.shape[-1], 1.0 if mesh.is_whole else 2.0,
         )  # fmt: skip
-        self._set_gap = self._schedule("gap", press.gap, _GAP_BOUND)
-        self._limit = None
-        if press.pressure_limit is not None:
-            self._limit = self._schedule("pressure_limit", press.pressure_limit, _LIMIT_BOUND)
-        self._opens_at = self.case.cycle.opens_at or math.inf
-        self.corners = self.corners[self.corners < self._opens_at]
+        self._set_gap, self._limit, self.record = press_schedules(press)
+        self._touches_at, self._opens_at = press.touches_at, self.case.cycle.closed_until
+        corners = np.union1d(self._set_gap.times, self._limit.times if self._limit else [])
+        self.corners = corners[corners < self._opens_at]
         self._scratch = Scratch(*np.zeros((len(Scratch._fields), mesh.size)))
         self._shortfall = (0.0, 0.0)
-        self._declare(self._set_gap(0))
-
-    def _schedule(self, name: str, points: Real, bounds: tuple[float, float]) -> Schedule:
-        given = Schedule(points)
-        is_wanted = self.case.press is not None and self.case.press.simplify
-        schedule, distance = given.simplified(given.automatic_bound(*bounds) if is_wanted else 0)
-        self.record |= {
-            f"{name}_points_used": len(schedule.times),
-            f"{name}_simplification": distance,
-        }
-        self.corners = np.union1d(self.corners, schedule.times)
-        return schedule
+        # Simplifying a log moves its first gap a little, and a mat of that height goes with it.
+        starts_on_mat = press.loose_height == Schedule(press.gap)(0)
+        self._declare(self._set_gap(0) if starts_on_mat else press.loose_height)
 
     def _declare(self, mat_height: float) -> None:
         balances, thickness = self.balances, self.case.board.thickness
@@ -175,7 +177,9 @@ class Closing(Submodel):
         return {
             "gap": np.where(closed, gaps, np.maximum(set_gaps, mean)),
             "mat_stress": stress,
-            "press_pressure": np.where(closed, stress + gauge, 0.0),
+            "press_pressure": np.where(
+                closed & (steps.times >= self._touches_at), stress + gauge, 0.0
+            ),
         }
 
     def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:

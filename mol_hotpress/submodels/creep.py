@@ -15,8 +15,10 @@ from ..fem.coefficients import Elements
 from ..physics.elementary import clamp, exp, log
 
 _LOG_REFERENCE_RATE = math.log(0.01)  # 1/s
-#: Beyond this rate, which only wild iterates reach, the power law goes on as a logarithm.
-_LOG_FASTEST = math.log(100.0)
+#: Beyond this rate in 1/s the power law goes on as a logarithm. Only wild iterates get there, and
+#: a loose mat that meets its full load at once, which then collapses within milliseconds.
+_FASTEST = 100.0
+_LOG_FASTEST = math.log(_FASTEST)
 #: Water beyond this, in %, softens no further. The law would leave a flooded layer no strength.
 _FLOODED = 60.0
 _NO_STRESS = 1e-30  # Pa
@@ -148,6 +150,9 @@ def _relax_column(
     for i in range(len(own)):
         packing = _densification(law, densities[i] / clamp(own[i], 0.01, math.inf))[0]
         part.log_rate[i] = _log_rate(law, log_stress, part.log_strength[i] + packing)
+    for i in range(len(own)):
+        if part.log_rate[i] > _LOG_FASTEST:
+            part.log_rate[i] = log(_rate(part.log_rate[i]))
     for iteration in range(400):
         _squeeze(law, densities, base, gamma, log_stress, part, own)
         lost = yielding = drift = worst = 0.0
@@ -197,13 +202,18 @@ def _squeeze(
         part.response[i] = log((1 - 1e-7) * pores / gamma)
     for i in range(len(own)):
         part.log_rate[i] = clamp(part.log_rate[i], -math.inf, part.response[i])
-        creep = gamma * exp(part.log_rate[i])
-        part.squeeze[i] = creep / (1 + creep)
+        rate = exp(part.log_rate[i])
+        part.squeeze[i] = gamma * rate / (1 + gamma * rate)
+        # The power law's logarithm that gives this rate: the inverse of `_rate`.
+        beyond = clamp(rate * (1 / _FASTEST) - 1, 0.0, math.inf)
+        part.excess[i] = clamp(part.log_rate[i], -math.inf, _LOG_FASTEST) + beyond
     for i in range(len(own)):
         own[i] = base[i] * (1 - part.squeeze[i])
     for i in range(len(own)):
         packing, steepness = _densification(law, densities[i] / clamp(own[i], 0.01, math.inf))
-        excess = part.log_rate[i] - _log_rate(law, log_stress, part.log_strength[i] + packing)
+        slope = 1 + clamp(part.excess[i] - _LOG_FASTEST, 0.0, math.inf)
+        excess = part.excess[i] - _log_rate(law, log_stress, part.log_strength[i] + packing)
         is_solid = (part.log_rate[i] >= part.response[i]) & (excess < 0)
         part.excess[i] = excess
-        part.response[i] = 0.0 if is_solid else 1 / (1 + law.exponent * steepness * part.squeeze[i])
+        slope += law.exponent * steepness * part.squeeze[i]
+        part.response[i] = 0.0 if is_solid else 1 / slope

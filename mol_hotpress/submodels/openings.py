@@ -5,14 +5,14 @@ film, that layer holds only the total pressure, and the film sets the compositio
 at the mat's own temperature, and so brings no sensible heat.
 """
 
-import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..case import Case
-from ..case.press import Steam
+from ..case.description import daylight_until
+from ..case.press import Period, Steam
 from ..compilation import inlined, kernel
 from ..fem.balances import Balances
 from ..fem.flux import Flow, Link, link_flow
@@ -124,14 +124,14 @@ class Edge(_Opening):
 
 
 class OpenFaces(_Opening):
-    """A face meets the ambient gas while it vents and after opening, or pure steam."""
+    """A face meets the ambient gas in daylight, while it vents and after opening; or steam."""
 
     outputs: ClassVar = {"steam_supplied": ("kg m-2", "Steam supplied through the faces")}
 
     @staticmethod
     def applies(case: Case) -> bool:
         """Tell whether a face is ever open."""
-        return bool(case.vent or case.steam or case.cycle.opens_at)
+        return bool(case.vent or case.steam or case.cycle.opens_at or daylight_until(case))
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
@@ -140,9 +140,12 @@ class OpenFaces(_Opening):
         elements = balances.elements
         self._geometry = elements.area[nodes] * elements.height[outermost] / LAYER
         self._open(nodes, outermost, THROUGH, np.zeros(len(nodes)), elements.area[nodes])
-        self._periods = (*self.case.vent, *self.case.steam)
-        self._opens_at = self.case.cycle.opens_at or math.inf
-        self.jumps = np.array([t for period in self._periods for t in (period.start, period.end)])
+        self._periods = [*self.case.vent, *self.case.steam]
+        if touches_at := daylight_until(self.case):
+            self._periods.append(Period.model_construct(start=0.0, end=touches_at, faces="top"))
+        self._opens_at = self.case.cycle.closed_until
+        jumps = np.array([t for period in self._periods for t in (period.start, period.end)])
+        self.jumps = jumps[np.isfinite(jumps)]
         self._active: list[bool] = []
         self._steamed = np.zeros(len(nodes), bool)
         self._steam_slopes = np.zeros((len(nodes), 3))

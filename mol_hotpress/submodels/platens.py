@@ -1,11 +1,11 @@
-"""Heat at the faces: from the platens and, once the press has opened, to the ambient."""
+"""Heat at the faces: from a platen while it touches the face, and otherwise to the ambient."""
 
-import math
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..case.description import daylight_until
 from ..case.press import Platen
 from ..case.schedule import Schedule
 from ..compilation import kernel
@@ -16,9 +16,17 @@ from .base import ImplicitStep, Slopes, Submodel
 
 #: Limits of the automatic bound on a simplification, in K.
 _AUTOMATIC_BOUND = (0.02, 1.5)
-#: A face that will later be free needs its temperature among the unknowns from the start. For
+#: A face that is free at any time needs its temperature among the unknowns from the start. For
 #: perfect contact it gets this coefficient in W/(m² K), at which 100 kW/m² costs 0.001 K.
 _PERFECT_CONTACT = 1e8
+
+
+class _Side(NamedTuple):
+    """What one face exchanges heat with."""
+
+    coefficient: float  # W/(m² K)
+    temperature: float  # °C
+    is_platen: bool
 
 
 def platen_schedules(platen: Platen) -> tuple[Schedule, Schedule, dict[str, float]]:
@@ -52,16 +60,18 @@ class Platens(Submodel):
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
         self.bottom, self.top, self.record = platen_schedules(self.case.platen)
-        self._opens_at = self.case.cycle.opens_at or math.inf
-        opening = [self._opens_at] if self.case.cycle.opens_at else []
+        self._touches_at, self._opens_at = daylight_until(self.case), self.case.cycle.closed_until
         corners = np.union1d(self.bottom.times, self.top.times)
-        jumps = np.union1d(self.bottom.jumps, self.top.jumps)
+        jumps = np.concatenate([self.bottom.jumps, self.top.jumps, [self._touches_at]])
         self.corners = corners[corners < self._opens_at]
-        self.jumps = np.append(jumps[jumps < self._opens_at], opening)
-        self._contact = self.case.platen.heat_transfer_coefficient or _PERFECT_CONTACT * len(
-            opening
+        self.jumps = jumps[(jumps > 0) & (jumps < self._opens_at)]
+        if self.case.cycle.opens_at:
+            self.jumps = np.append(self.jumps, self._opens_at)
+        is_ever_free = bool(self._touches_at or self.case.cycle.opens_at)
+        self._contact = (
+            self.case.platen.heat_transfer_coefficient or _PERFECT_CONTACT * is_ever_free
         )
-        self._coefficient = self._contact
+        self._sides = (_Side(self._contact, 0.0, True),) * 2
         self._areas = balances.elements.area[balances.face]
         if not self._contact:
             balances.temperature.free[balances.face] = False
@@ -98,22 +108,23 @@ class Platens(Submodel):
             _hold(face, balances.form.air_heat, balances.work, supplied)
             return
         balances.platens_heat = time <= self._opens_at
+        bottom = top = _Side(ambient.heat_transfer_coefficient, ambient.temperature, False)
         if balances.platens_heat:
-            self._coefficient, outside = self._contact, self._temperatures(time)
-        else:
-            self._coefficient = ambient.heat_transfer_coefficient
-            outside = ambient.temperature, ambient.temperature
+            temperatures = self._temperatures(time)
+            bottom = _Side(self._contact, temperatures[0], True)
+            if time > self._touches_at or not self._touches_at:
+                top = _Side(self._contact, temperatures[1], True)
+        self._sides = bottom, top
         _exchange(
-            face, balances.face_is_top, self._areas, self._coefficient, *outside,
-            balances.temperature.values, balances.work.net, supplied,
+            face, balances.face_is_top, self._areas, bottom, top, balances.temperature.values,
+            balances.work.net, supplied, balances.energy_lost.rates,
         )  # fmt: skip
-        if not balances.platens_heat:
-            balances.energy_lost.rates[face] -= supplied[face]
-            supplied[face] = 0.0
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slope of the exchange."""
-        slopes.local[self.balances.face, HEAT, HEAT] -= self._coefficient * self._areas
+        balances, (bottom, top) = self.balances, self._sides
+        coefficients = np.where(balances.face_is_top, top.coefficient, bottom.coefficient)
+        slopes.local[balances.face, HEAT, HEAT] -= coefficients * self._areas
 
     def constants(self) -> dict[str, float]:
         """Return the time of opening, if there is one."""
@@ -129,13 +140,15 @@ class Platens(Submodel):
 
 @kernel
 def _exchange(
-    face: Array, is_top: Array, areas: Array, coefficient: float, bottom: float, top: float,
-    temperature: Array, net: Array, supplied: Array,
+    face: Array, is_top: Array, areas: Array, bottom: _Side, top: _Side,
+    temperature: Array, net: Array, supplied: Array, lost: Array,
 ) -> None:  # fmt: skip
     for i, node in enumerate(face):
-        drop = (top if is_top[i] else bottom) - temperature[node]
-        supplied[node] = coefficient * areas[i] * drop
-        net[HEAT, node] += supplied[node]
+        side = top if is_top[i] else bottom
+        inflow = side.coefficient * areas[i] * (side.temperature - temperature[node])
+        net[HEAT, node] += inflow
+        supplied[node] = inflow if side.is_platen else 0.0
+        lost[node] -= 0.0 if side.is_platen else inflow
 
 
 @kernel

@@ -125,7 +125,10 @@ def test_the_summary_and_the_report_say_what_ran(cli):
 
 
 def test_only_a_users_own_law_warns_of_a_loose_mat():
-    loose = MDF | {"press.gap": [[0, 0.3], [10, 0.015]], "cycle.duration": 20}
+    loose = MDF | {
+        "press": {"gap": [[0, 0.3], [10, 0.015]], "mat_height": 0.3},
+        "cycle.duration": 20,
+    }
     hp.simulate(slab(loose))
     with pytest.warns(hp.HotpressWarning, match="vapor_resistance.*held at its last value"):
         hp.simulate(slab(loose | {"model.vapor_resistance": [[250, 5], [600, 20]]}))

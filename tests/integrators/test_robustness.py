@@ -5,7 +5,7 @@ import pytest
 from support import CLOSING, ROOT, disc, gap, slab
 
 import mol_hotpress as hp
-from benchmarks.boards import any_board, material_of
+from benchmarks.boards import any_board, as_run, material_of
 from mol_hotpress.integrators.corrector import Corrector
 from mol_hotpress.system import Discretization
 
@@ -39,7 +39,7 @@ def test_fixed_steps_close_a_loose_mat_in_few_iterations(method):
 
 @pytest.mark.parametrize("seed", range(8, 22))
 def test_a_slice_of_the_survey(seed):
-    ds = hp.simulate(any_board(seed, material_of(seed)))
+    ds = hp.simulate(as_run(seed, any_board(seed, material_of(seed))))
     assert ds.attrs["status"] == "complete"
     assert gap(ds.water_balance_error, 0) < 1e-6
 

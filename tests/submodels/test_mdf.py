@@ -102,7 +102,7 @@ def test_an_edge_that_steam_pours_through_is_hot():
 
 def test_a_mat_of_15_kg_per_cubic_metre_closes():
     loose = {"press.gap": [[0, 0.6], [10, 0.05], [30, 0.015]], "vent": [{"start": 0, "end": 10}]}
-    ds = hp.simulate(disc(MDF | loose))
+    ds = hp.simulate(disc(MDF | loose | {"press.mat_height": 0.6}))
     assert gap(ds.dry_density[0], 15) < 1e-9
     assert ds.thickness[-1].item() == pytest.approx(0.015, 0.005)
     assert ds.attrs["steps"] < 2000

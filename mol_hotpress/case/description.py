@@ -1,0 +1,37 @@
+"""The tables that make up a case. The checks read these, and `Case` applies the checks."""
+
+from .board import Board
+from .fields import Table
+from .materials import PAPER, Values
+from .press import Line, Mat, Period, Platen, Press, Steam
+from .tables import Ambient, Cycle, Mesh, Model, Output, Resin, Solver
+
+
+class Description(Table):
+    """Every key of a case."""
+
+    title: str = ""
+    material: str = PAPER
+    board: Board
+    platen: Platen
+    cycle: Cycle = Cycle.model_construct()
+    press: Press | None = None
+    mat: Mat = Mat.model_construct()
+    vent: tuple[Period, ...] = ()
+    steam: tuple[Steam, ...] = ()
+    line: Line | None = None
+    ambient: Ambient = Ambient.model_construct()
+    model: Model = Model.model_construct()
+    resin: Resin | None = None
+    mesh: Mesh = Mesh.model_construct()
+    solver: Solver = Solver.model_construct()
+    output: Output = Output.model_construct()
+    #: For each key that was read from a file, what was understood of that file.
+    logs: tuple[tuple[str, str], ...] = ()
+    #: What the material gave, by table, whether or not the case's own keys overrule it.
+    material_values: Values = "{}"
+
+
+def daylight_until(case: Description) -> float:
+    """Return the time in s until which the top platen is clear of the mat: 0 if it never is."""
+    return case.press.touches_at if case.press else 0.0

@@ -1,0 +1,141 @@
+"""Warnings about values that are valid, but were probably meant otherwise."""
+
+import numpy as np
+
+from ..units import LIGHTEST_BOARD
+from .description import Description
+from .keys import value_at
+from .press import Press
+from .schedule import Schedule
+from .tables import FIXED_METHODS
+
+#: A log that starts after this share of the cycle probably counts from another zero.
+_LATE_START = 0.1
+#: In kg/m³. A mat that has been pre-pressed is denser than this.
+_LOOSE_MAT = 100.0
+#: A gap that stays this many times the board's thickness does not make that board.
+_FAR_FROM_SHUT = 1.5
+
+
+def doubts(case: Description) -> list[str]:
+    """Return all of them, for one case."""
+    return [*_of_units(case), *_of_times(case), *_of_the_gap(case), *_of_idle_keys(case)]
+
+
+def _of_units(case: Description) -> list[str]:
+    percentages = case.board.stated("moisture") | {
+        "board.resin_content": case.board.resin_content,
+        "ambient.relative_humidity": case.ambient.relative_humidity,
+    }
+    found = [
+        f"{key} = {value:g} is in percent. If you meant {100 * value:g} %, write {100 * value:g}."
+        for key, value in percentages.items()
+        if 0 < value < 1
+    ]
+    found += [
+        f"{key} = {value:g} is in kg/m³, and lighter than any board. If you meant pounds, write "
+        f'"{value:g} lb/ft3".'
+        for key, value in case.board.stated("dry_density").items()
+        if value < LIGHTEST_BOARD
+    ]
+    found += [
+        f'resin.{key} = {value:g} is in J/{per}. If you meant {meant}, write "{value:g} {unit}".'
+        for key, per, meant, unit in (
+            ("heat_of_reaction", "kg", "J/g", "J/g"),
+            ("activation_energy", "mol", "kilojoules", "kJ/mol"),
+        )
+        if 0 < (value := getattr(case.resin, key, 0)) < 1000
+    ]
+    return found + [
+        f"steam.{number}.pressure = {steam.pressure:g} Pa is absolute, and not above the ambient. "
+        f'If you meant gauge, write "{steam.pressure / 1e5:g} barg".'
+        for number, steam in enumerate(case.steam)
+        if steam.pressure <= case.ambient.pressure
+    ]
+
+
+def _of_times(case: Description) -> list[str]:
+    duration, found = case.cycle.duration, []
+    for key, _ in case.logs:
+        points = value_at(case, key) if key.startswith(("platen.", "press.")) else None
+        # Where the first gap is the mat's height, no start of that log is late by little.
+        sets_height = key == "press.gap" and value_at(case, "press.mat_height") is None
+        allowed = 0 if sets_height else _LATE_START * duration
+        if isinstance(points, tuple) and (first := points[0][0]) > allowed:
+            found.append(
+                f"The log of {key} begins at {first:g} s, in a cycle of {duration:g} s, so its "
+                f"first value is held until then. If the cycle begins with the log, add "
+                f"start = {first:g} beside its file."
+            )
+    if (case.cycle.opens_at or 0) > duration:
+        found.append(
+            f"cycle.opens_at = {case.cycle.opens_at:g} s is after the cycle's end at "
+            f"{duration:g} s, so the press never opens. Lengthen the cycle."
+        )
+    return found
+
+
+def _of_the_gap(case: Description) -> list[str]:
+    if (press := case.press) is None:
+        return []
+    gaps, thickness = Schedule(press.gap).values, case.board.thickness
+    if gaps.max() > 1.05 * gaps[0] and gaps.min() > 0.95 * gaps[0] and not _is_pressed(press):
+        return [
+            "press.gap opens and never closes. If it is a ram's travel, add gap_scale = -1 beside "
+            "its file, and the gap at no travel as gap_offset."
+        ]
+    if press.touches_at == np.inf or gaps.min() > _FAR_FROM_SHUT * thickness:
+        return [
+            f"press.gap never closes: it comes down only to {1e3 * gaps.min():g} mm, for a board "
+            f"of {1e3 * thickness:g} mm and a mat of {1e3 * press.loose_height:g} mm. If it comes "
+            "from a file, check gap_unit, gap_scale and gap_offset."
+        ]
+    if press.mat_height is None and press.pressure_limit is not None and not _is_pressed(press):
+        return [
+            "press.gap never closes, so press.pressure_limit has nothing to press. If the gap is "
+            "that of the stops, give the loose mat's height as press.mat_height."
+        ]
+    if press.mat_height is None and _is_pressed(press) and (sign := _sign_of_daylight(case, press)):
+        return [
+            f"The first gap, {1e3 * gaps[0]:g} mm, is taken as the mat's height, but it looks like "
+            f"daylight: {sign}. Give the loose mat's height as press.mat_height, even if it is "
+            "that."
+        ]
+    return []
+
+
+def _is_pressed(press: Press) -> bool:
+    return bool(Schedule(press.gap).values.min() < 0.95 * press.loose_height)
+
+
+def _sign_of_daylight(case: Description, press: Press) -> str:
+    """Return what suggests that the press starts open, if anything does."""
+    gap, logged = Schedule(press.gap), dict(case.logs)
+    density = case.board.mean_density * case.board.thickness / gap(0)
+    if density < _LOOSE_MAT:
+        return f"the mat would have only {density:.0f} kg/m³"
+    waits, moves = (gap.first_down_to(share * gap(0)) - gap.times[0] for share in (0.995, 0.95))
+    # At an even pace, the first half percent would take a tenth of the time of the first five.
+    if waits > max(1.0, 0.5 * moves):
+        return f"the press waits there for {waits:.2g} s"
+    if "press.gap" in logged and gap.values[-1] > 0.97 * gap(0):
+        return "the press opens to it again"
+    if "press.pressure_limit" in logged and press.pressure_limit is not None:
+        load = Schedule(press.pressure_limit)
+        if load(min(gap.first_down_to(0.85 * gap(0)), gap.times[-1])) < 2e-3 * load.values.max():
+            return "the press closes from there with no load"
+    return ""
+
+
+def _of_idle_keys(case: Description) -> list[str]:
+    found = []
+    if case.solver.step and case.solver.method not in FIXED_METHODS:
+        found.append(
+            f"solver.step has no effect on method {case.solver.method!r}, which adapts its steps. "
+            f"For a fixed step set solver.method to one of {', '.join(FIXED_METHODS)}."
+        )
+    usual = type(case.model).model_fields["permeability_anisotropy"].default
+    is_given = "permeability_anisotropy" in case.model.model_fields_set
+    if case.model.plane_permeability and is_given and case.model.permeability_anisotropy != usual:
+        found.append("model.permeability_anisotropy has no effect beside model.plane_permeability.")
+    return found
