@@ -1,6 +1,7 @@
 """Replace a case's references to files by the points that those files hold."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ from .laws import MEASURED
 SCAN = {"position": Quantity("m", -0.5, 1), "density": Quantity("kg/m^3", -200, DENSITY.high)}
 #: Readings under this share of a scan's typical density are air.
 _AIR = 0.25
+_SPECIMEN_MOISTURE = Quantity("%", 0, 40)
 #: Other names by which a column's key, and its header, are known.
 _ALIASES = {
     "density": ("dry_density",),
@@ -59,9 +61,13 @@ def _schedule(log: Log) -> list[Any]:
     return list(np.transpose([along, values]).tolist())
 
 
-def scanned_profile(log: Log) -> Array:
-    """Return a density scan's rows of height above the bottom face and density, without air."""
+def scanned_profile(log: Log, moisture: Any) -> Array:
+    """Return a scan's rows of height above the bottom face and dry density, without air.
+
+    `moisture` is the specimen's, as the user has given it, or None.
+    """
     position, density = log.curve()
+    density = density / (1 + _water_in_scan(log, moisture) / 100)
     solid = np.flatnonzero(density >= max(_AIR * np.quantile(density, 0.75), LIGHTEST_BOARD))
     if len(solid) < 2:
         raise InputError(f"{log.path} holds no board, only air. Check density_unit.")
@@ -75,6 +81,25 @@ def scanned_profile(log: Log) -> Array:
     return np.column_stack([np.round(position[kept] - zero, 12), density[kept]])
 
 
+def _water_in_scan(log: Log, moisture: Any) -> float:
+    if moisture is not None:
+        try:
+            percent = _SPECIMEN_MOISTURE.read(moisture)
+        except ValueError as error:
+            raise InputError(f"moisture = {moisture!r} {error}.") from None
+        if 0 < percent < 1:
+            warn(f"{log.path}: moisture is in percent. Did you mean {100 * percent:g}?")
+        return percent
+    header = log.table.name(list(log.table.places.values())[-1])
+    if not re.search("(?i)dry|darr", header):
+        warn(
+            f"{log.path} is taken to be a scan of a dry specimen, but a scanner sees the water "
+            f'too. Give the specimen\'s moisture in %, as in {{ file = "{log.path.name}", '
+            "moisture = 7 }, or moisture = 0 if it was dry."
+        )
+    return 0.0
+
+
 def _measurements(log: Log) -> list[Any]:
     return _complete(np.transpose(list(log.values.values())))
 
@@ -85,7 +110,9 @@ def _complete(rows: Array) -> list[Any]:
 
 class _Kind(NamedTuple):
     columns: dict[str, Quantity]
-    points: Callable[[Log], Any]
+    #: Takes the log, and the values of the `own_keys` that its reference can have.
+    points: Callable[..., Any]
+    own_keys: tuple[str, ...] = ()
 
 
 _HEATING = _Kind({"time": TIME, "temperature": PLATEN_TEMPERATURE}, _schedule)
@@ -95,7 +122,9 @@ _KINDS = {
     "platen.bottom": _HEATING,
     "press.gap": _Kind({"time": TIME, "gap": GAP}, _schedule),
     "press.pressure_limit": _Kind({"time": TIME, "pressure_limit": PRESSURE_LIMIT}, _schedule),
-    "board.density_profile": _Kind(SCAN, lambda log: scanned_profile(log).tolist()),
+    "board.density_profile": _Kind(
+        SCAN, lambda *scan: scanned_profile(*scan).tolist(), ("moisture",)
+    ),
     "model.permeability": _Kind({"density": DENSITY, "permeability": PERMEABILITY}, _measurements),
     "model.plane_permeability": _Kind(
         {"density": DENSITY, "plane_permeability": PERMEABILITY}, _measurements
@@ -121,7 +150,8 @@ def read_references(description: dict[str, Any], folder: Path) -> dict[str, Any]
                     log, rows = read_isotherm(*request)
                     points = _complete(rows)
                 else:
-                    points = kind.points(log := read_log(*request))
+                    log = read_log(*request)
+                    points = kind.points(log, *map(reference.get, kind.own_keys))
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
             logs = dict(description.get("logs") or ()) | {key: log.describe()}
@@ -149,7 +179,8 @@ def _request(
         quantities = {"distance": DISTANCE} | dict(list(quantities.items())[1:])
     names = {name: (name, *_ALIASES.get(name, ())) for name in quantities}
     spelled = [each for aliases in names.values() for each in aliases]
-    known = ["file", *spelled, *option_keys(spelled), *["area"] * ("pressure_limit" in names)]
+    known = ["file", *spelled, *option_keys(spelled), *kind.own_keys]
+    known += ["area"] * ("pressure_limit" in names)
     for key, value in reference.items():
         if key not in known:
             raise InputError(f"{key} = {value!r}: unknown key. {suggest(str(key), known)}")

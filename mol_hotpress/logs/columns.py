@@ -19,6 +19,7 @@ _UNITS = re.compile(r"(?i)(?<![a-z])(?:units?|einheit(?:en)?|unités?|unidad(?:e
 _OTHER_CAPTIONS = re.compile(r"(?i)(?:type|kind|input|sensor|tag|name|ch(?:annel)?|range):?")
 #: A reading this far under zero, as a share of the largest, is noise about zero.
 _NOISE = 0.02
+_HYDRAULIC = re.compile(r"(?i)hydr|(?<![a-z])(?:oil|öl|cyl|zyl)")
 _AREA = Quantity("m^2", 1e-6, 1e3)
 
 
@@ -149,6 +150,8 @@ def converted(table: Table, column: Column, place: int, values: Array, unit: Uni
             values = 100 * values / (100 - values)
     if unit is not None or column.is_rescaled:
         values = _tidy(rescaled(column, values))
+    if column.is_load and (column.scale, column.offset) == (1, 0):
+        values = _as_load(table, column, place, values)
     if kind.low == 0:
         values = np.where((values < 0) & (values >= -_NOISE * np.nanmax(values)), 0.0, values)
     outside = (values < kind.low) | (values > kind.high) | np.isinf(values)
@@ -160,6 +163,17 @@ def converted(table: Table, column: Column, place: int, values: Array, unit: Uni
         )
         raise table.fault(int(index), place, reason)
     return values
+
+
+def _as_load(table: Table, column: Column, place: int, values: Array) -> Array:
+    """Return a load as positive. Testing machines often count compression as negative."""
+    if column.area is None and _HYDRAULIC.search(str(cell_at(table.header, place))):
+        warn(
+            f"{table.path}, column {table.name(place)}: this looks like the oil's pressure, but is "
+            f"taken as the pressure on the mat. Set {column.prefix}_scale to the rams' area over "
+            "the board's."
+        )
+    return 0.0 - values if np.nanmin(values) < -2 * abs(np.nanmax(values)) else values
 
 
 def rescaled(column: Column, values: Array) -> Array:

@@ -56,17 +56,20 @@ class Column:
         """Whether the user has given an area, a scale or an offset."""
         return (self.area, self.scale, self.offset) != (None, 1, 0)
 
+    @property
+    def is_load(self) -> bool:
+        """Whether it is the press's pressure: the only one that is a force over an area."""
+        return self.quantity.unit == "Pa" and self.quantity.datum == "gauge"
+
     def with_options(self, options: Mapping[str, Any], *aliases: str) -> Self:
-        """Return the column with its own among some options, by its prefix or by an alias."""
+        """Return the column with its own among some options, by an alias, its prefix or its key."""
         found = {
             option: options[f"{prefix}_{option}"]
-            for prefix in (*aliases, self.prefix)
+            for prefix in (*aliases, self.prefix, self.key)
             for option in COLUMN_OPTIONS
             if f"{prefix}_{option}" in options
         }
-        # Of all the pressures, only the press's is a force over the board's area.
-        is_load = self.quantity.unit == "Pa" and self.quantity.datum == "gauge"
-        return replace(self, **found, area=options.get("area") if is_load else None)
+        return replace(self, **found, area=options.get("area") if self.is_load else None)
 
     @property
     def number(self) -> int | None:

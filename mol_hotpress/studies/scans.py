@@ -27,7 +27,7 @@ def read_scan(scan: Any, thickness: float) -> Array:
     """
     if isinstance(scan, str | os.PathLike | Mapping):
         keys: dict[str, Any] = dict(scan) if isinstance(scan, Mapping) else {"file": scan}
-        known = ["file", *SCAN, *option_keys(SCAN)]
+        known = ["file", "moisture", *SCAN, *option_keys(SCAN)]
         for key in keys.keys() - known:
             raise InputError(f"{key!r} is not a key of a profile. {suggest(str(key), known)}")
         if "file" not in keys:
@@ -36,7 +36,8 @@ def read_scan(scan: Any, thickness: float) -> Array:
             Column(key, (keys[key],) if key in keys else _NAMES[key], quantity).with_options(keys)
             for key, quantity in SCAN.items()
         ]
-        points = scanned_profile(read_log(local_path(keys["file"]), columns, layout_of(keys)))
+        log = read_log(local_path(keys["file"]), columns, layout_of(keys))
+        points = scanned_profile(log, keys.get("moisture"))
     else:
         try:
             height = Quantity("m", -0.5, 0.5, ("mm",))

@@ -80,7 +80,7 @@ def test_layers_conduct_in_series():
 def test_a_density_profile_is_read_from_a_file(tmp_path):
     (tmp_path / "profile.csv").write_text("Depth (mm);Rho (g/cm³)\n0;0,85\n5;0,55\n15;0,75\n")
     profile = {"file": str(tmp_path / "profile.csv"), "position": "depth", "density": "rho"}
-    ds = hp.simulate(disc({"board.density_profile": profile}))
+    ds = hp.simulate(disc({"board.density_profile": profile | {"moisture": 0}}))
     assert ds.hotpress.thickness_average("dry_density").item() == pytest.approx(2000 / 3, rel=1e-12)
     assert ds.dry_density[0] > ds.dry_density[-1] > ds.dry_density.sel(z=0)
     assert_balanced(ds)

@@ -187,6 +187,40 @@ def test_noise_about_zero_is_zero(read):
     assert read(LIMIT, "zero_noise.csv")[:2, 1].tolist() == [0, 1000]
 
 
+@pytest.mark.parametrize(
+    ("header", "readings", "options"),
+    [
+        ("Force (kN)", (0.4, -500, -1000), {"area": 0.25}),
+        ("Force (kN)", (-0.4, 500, 1000), {"area": "0.25 m2"}),
+        ("Force (kN)", (0.4, -500, -1000), {"area": 0.25, "pressure_scale": -1}),
+        ("Stress (MPa)", (0.001, -2, -4), {}),
+        ("Hydraulic (bar)", (-0.1, 100, 200), {"pressure_scale": 0.2}),
+    ],
+)
+def test_a_load_may_have_either_sign_or_be_the_oils(header, readings, options, read):
+    rows = "".join(f"{10 * row},{value}\n" for row, value in enumerate(readings))
+    found = read(LIMIT, f"time,{header}\n{rows}", pressure=2, **options)
+    assert found[:, 1].tolist() == [0, 2e6, 4e6]
+
+
+def test_the_oils_pressure_is_not_taken_for_the_mats_in_silence(read):
+    with pytest.warns(hp.HotpressWarning, match="oil's pressure.*pressure_limit_scale"):
+        read(LIMIT, "time,Hydraulic (bar)\n0,0\n10,200\n", pressure="Hydraulic")
+    assert read(LIMIT, "time,Oil (bar)\n0,0\n10,200\n", pressure=2, pressure_limit_scale=0.2)[
+        -1, 1
+    ] == pytest.approx(4e6)
+
+
+def test_a_scan_loses_its_water(read):
+    scan = "position (mm),density\n0,963\n7.5,642\n15,963\n"
+    assert gap(read("board.density_profile", scan, moisture="7 %")[:, 1], [900, 600, 900]) < 1e-9
+    with pytest.warns(hp.HotpressWarning, match="dry specimen.*moisture = 7"):
+        assert read("board.density_profile", scan)[0, 1] == 963
+    assert read("board.density_profile", scan.replace("density", "dry density"))[0, 1] == 963
+    with pytest.raises(hp.InputError, match="moisture = 70 is outside"):
+        read("board.density_profile", scan, moisture=70)
+
+
 def test_replicates_give_their_mean(read):
     found = read("model.permeability", "replicates.csv") / [1, 9.869233e-16]
     assert gap(found, [[400, 325], [600, 50], [900, 7]]) < 1e-3
@@ -195,7 +229,7 @@ def test_replicates_give_their_mean(read):
 
 
 def test_a_scan_without_positions(read):
-    found = read("board.density_profile", "scan_no_positions.csv", interval="2.5 mm")
+    found = read("board.density_profile", "scan_no_positions.csv", interval="2.5 mm", moisture=0)
     assert gap(found[:, 0], np.linspace(0, 0.015, 7)) < 1e-12
     assert found[:4, 1].tolist() == [880, 760, 640, 600]
 

@@ -69,6 +69,7 @@ def test_a_log_of_many_weeks_serves_a_short_cycle():
 
 def test_the_air_around_a_scan_is_trimmed():
     scan = {"file": str(FILES / "scan_with_air.csv"), "position": "pos", "density": "rho"}
+    scan["moisture"] = 0
     with pytest.warns(hp.HotpressWarning, match="air"):
         case = slab({"board.density_profile": scan})
     assert [density for _, density in case.board.density_profile] == [900, 600, 900]
