@@ -41,7 +41,7 @@ def main() -> None:
 
 
 def write_press_log() -> None:
-    """Write the log of a closing press, for the tutorial."""
+    """Write the log of a closing press whose sensors have nothing but noise."""
     truth = {"model.permeability_factor": 2, "model.conductivity_factor": 1.1, "mat.strength": 12e6}
     finer = {"mesh.tolerance": 0.05, "output.interval": 2}
     run = hp.simulate(hp.load_case("closing_cycle", truth | finer)).sel(time=slice(0, 184))
@@ -57,6 +57,32 @@ def write_press_log() -> None:
     )
 
 
+def write_machine_log() -> None:
+    """Write the tutorial's log, as a testing machine would: travel, force, bias and spikes."""
+    truth = {"model.permeability_factor": 2, "model.conductivity_factor": 1.1, "mat.strength": 12e6}
+    gaps = [[0, 92], [3, 92], [5, 72], [15, 26], [23, 17.5], [55, 17.5], [75, 16]]
+    press = {"press.gap": [[time, f"{gap} mm"] for time, gap in gaps], "press.mat_height": "72 mm"}
+    finer = {"vent": None, "cycle.duration": 185, "mesh.tolerance": 0.02, "output.interval": 0.5}
+    case = hp.load_case("closing_cycle", truth | press | finer | {"press.pressure_limit": None})
+    run, random = hp.simulate(case), np.random.default_rng(2003)
+    clean = [
+        92 - 1e3 * run.gap,
+        -np.pi * 0.28**2 * run.press_pressure / 1e3,
+        run.core_temperature + 2,
+        (run.core_gas_pressure - run.ambient_pressure) / 1e3,
+    ]
+    noise = random.standard_normal((4, run.time.size)) * [[0.003], [4], [0.5], [1]]
+    noise[2, random.choice(run.time.size, 5, replace=False)] += random.uniform(10, 40, 5)
+    write(
+        "synthetic_machine_log.csv",
+        "permeability x 2 and conductivity x 1.1 and 12 MPa; TC1 reads 2 K high and has 5 spikes",
+        "Time (s),Travel (mm),Force (kN),TC1 (degC),P1 (kPag)",
+        [run.time, *(np.array(clean) + noise)],
+        "%.1f,%.3f,%.1f,%.2f,%.2f",
+    )
+
+
 if __name__ == "__main__":
     main()
     write_press_log()
+    write_machine_log()

@@ -14,7 +14,7 @@ import mol_hotpress as hp
 from mol_hotpress.case.keys import all_keys
 from mol_hotpress.report.gallery import charts
 from mol_hotpress.results.summary import SUMMARY
-from mol_hotpress.studies.optimization import search, study
+from mol_hotpress.studies.optimization import runs, search, study
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 QUICKLY = ["--set", "mesh.thickness_elements=4", "--set", "mesh.plane_elements=2"]
@@ -47,7 +47,7 @@ def test_examples_run(page, cli, monkeypatch):
     monkeypatch.setattr(search, "_RUNS_PER_KEY", 5)
     monkeypatch.setattr(study, "_MOST_CONFIRMATIONS", 2)
     monkeypatch.setattr("mol_hotpress.studies.fit.pressings._RTOL", 1e-5)
-    monkeypatch.setattr(study, "_RTOL", 1e-4)
+    monkeypatch.setattr(runs, "_RTOL", 1e-4)
     monkeypatch.setattr(search, "_SURVEYED_PER_KEY", 4)
     shutil.copytree(ROOT / "configs", "configs")
     names = {}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..arrays import Array
 from ..units import LIGHTEST_BOARD
 from .description import Description
 from .keys import value_at
@@ -15,6 +16,10 @@ _LATE_START = 0.1
 _LOOSE_MAT = 100.0
 #: A gap that stays this many times the board's thickness does not make that board.
 _FAR_FROM_SHUT = 1.5
+ONLY_OPENS = (
+    "opens and never closes. If it is a ram's travel, add gap_scale = -1 beside its file, and the "
+    "gap at no travel as gap_offset."
+)
 
 
 def doubts(case: Description) -> list[str]:
@@ -79,11 +84,9 @@ def _of_the_gap(case: Description) -> list[str]:
     if (press := case.press) is None:
         return []
     gaps, thickness = Schedule(press.gap).values, case.board.thickness
-    if gaps.max() > 1.05 * gaps[0] and gaps.min() > 0.95 * gaps[0] and not _is_pressed(press):
-        return [
-            "press.gap opens and never closes. If it is a ram's travel, add gap_scale = -1 beside "
-            "its file, and the gap at no travel as gap_offset."
-        ]
+    # A press that its limit drives has the gap of its stops from the start, and only opens.
+    if only_opens(gaps) and not (_is_pressed(press) and gaps[0] < 1.05 * thickness):
+        return [f"press.gap {ONLY_OPENS}"]
     if press.touches_at == np.inf or gaps.min() > _FAR_FROM_SHUT * thickness:
         return [
             f"press.gap never closes: it comes down only to {1e3 * gaps.min():g} mm, for a board "
@@ -102,6 +105,11 @@ def _of_the_gap(case: Description) -> list[str]:
             "that."
         ]
     return []
+
+
+def only_opens(gaps: Array) -> bool:
+    """Tell whether a series of gaps widens, and never narrows."""
+    return bool(gaps.max() > 1.05 * gaps[0] and gaps.min() > 0.95 * gaps[0])
 
 
 def _is_pressed(press: Press) -> bool:

@@ -55,6 +55,11 @@ class Schedule:
         ends = [under[0], under[0] - 1]
         return float(np.interp(level, self.values[ends], self.times[ends]))
 
+    def earlier_by(self, lead: float) -> list[list[float]]:
+        """Return the points of a schedule in which everything happens `lead` seconds earlier."""
+        later = np.column_stack([self.times - lead, self.values])[self.times > lead]
+        return [[0.0, self(lead)], *later.tolist()]
+
     def automatic_bound(self, least: float, most: float) -> float:
         """Return the bound, within limits, that just covers the noise, or 0 if this was typed."""
         times, values = self.times, self.values

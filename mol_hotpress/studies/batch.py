@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 
@@ -17,17 +17,9 @@ from ..storage.files import PathLike
 from ..storage.stores import check_replaceable, create, locked, ours
 from .batch_run import failure, run_one
 from .batch_store import BatchWriter, lay_out
-from .cluster import Cluster, connect
+from .cluster import Cluster, Machines, connect
 from .plan import Plan
 from .workers import Outcomes, run_here, run_on_cores, worker_count
-
-
-class Machines(NamedTuple):
-    """Where a batch runs: on so many processes here, or on Dask."""
-
-    workers: int | None
-    scheduler: str | None
-    client: Any
 
 
 def run_batch(

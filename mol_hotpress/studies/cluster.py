@@ -4,19 +4,37 @@ import importlib
 import pickle
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from importlib.util import find_spec
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import HotpressError, InputError, warn
 from ..version import __version__
-from .workers import Function, Job, Outcomes, as_completed
+from .workers import Function, Job, Outcomes, Pool, as_completed, worker_count
 
 _CONNECT_TIMEOUT = 10  # s
 #: How long to wait for a first worker, or for one to replace the last, in s.
 PATIENCE = 30.0
-_HOW_TO_CONTINUE = "Then repeat the call, without overwrite: a store keeps the runs that finished."
+_HOW_TO_CONTINUE = "Then repeat the call. Without overwrite, a sweep or a sample keeps its runs."
+
+
+class Machines(NamedTuple):
+    """Where a study runs: on so many processes here, or on Dask."""
+
+    workers: int | None
+    scheduler: str | None
+    client: Any
+
+    @contextmanager
+    def pool(self) -> Iterator[Pool]:
+        """Yield a pool, for a study whose next runs depend on its last ones."""
+        worker_count(self.workers)  # A wrong number is refused before any waiting for a cluster.
+        with (
+            connect(self.scheduler, self.client) as client,
+            Pool(self.workers, None if client is None else Cluster(client).run) as pool,
+        ):
+            yield pool
 
 
 def _portable() -> tuple[Function, Function]:

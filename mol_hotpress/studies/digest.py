@@ -56,6 +56,18 @@ def unit_of(variable: xr.DataArray | str) -> str:
     return str(_UNITS.get(units, units))
 
 
+def named(name: object, units: object) -> str:
+    """Return a name with its unit in brackets, if it has one."""
+    name, unit = np.asarray(name).item(), unit_of(str(np.asarray(units).item()))
+    return f"{name} ({unit})" if unit else str(name)
+
+
+def chance_in_words(study: xr.Dataset, name: str) -> str:
+    """Return a chance with its interval."""
+    chance, low, high = (study[name + end].item() for end in ("", "_low", "_high"))
+    return f"{chance:.1%}, and between {low:.1%} and {high:.1%} with 95 % confidence"
+
+
 def say_findings(study: xr.Dataset, store: Path) -> None:
     """Print a study's digest."""
     tables, verdict = part_of(study.attrs["kind"], "tables").digest(study)

@@ -18,6 +18,8 @@ from ..units import Quantity, converts, read_unit, split_quantity
 _DEFAULT_REACH = 100.0
 #: A range that spans this factor is covered evenly in its logarithm.
 _WIDE = 10.0
+#: In place of bounds: all that the key can be.
+WHOLE_RANGE = object()
 _NOT_PHYSICAL = ("mesh.", "solver.", "output.")
 VARIABLES = {
     "parameter": ("1", "Key"),
@@ -39,51 +41,21 @@ def key_attributes(case: Case, key: str, in_metres: bool = False) -> dict[str, s
     }
 
 
-class Parameter:
-    """A numeric key between bounds. A time that is given as a distance is handled in m.
+class Adjustable:
+    """A number between bounds. A fit works on `scaled` values, in which 1 is a large change."""
 
-    A fit works on `scaled` values, in which 1 is a large change in any key. Searches and samples
-    work on the `share` of the way between the bounds.
-    """
-
-    def __init__(self, case: Case, key: str, bounds: Any, verb: str = "fitted") -> None:
-        """Check a key and its bounds. One that is to be ``fitted`` needs a start between them."""
-        start, quantity, is_fit = value_at(case, key), quantity_of(case, key), verb == "fitted"
-        is_barred = key.startswith(_NOT_PHYSICAL + ("cycle.",) * is_fit)
-        if quantity is None or is_barred or (is_fit and not isinstance(start, float)):
-            raise InputError(
-                f"{key} = {start!r:.40} cannot be {verb}. Name a physical number that the case "
-                "sets, such as model.permeability_factor, or a point such as "
-                "platen.temperature.1.1."
-            )
-        if bounds is not None or not is_fit:
-            bounds = _pair(key, bounds)
-        self.key, self.in_metres = key, isinstance(start, Travelled)
-        if quantity.unit == "s" and (units := _spellings(bounds or ())):
-            self.in_metres = all(converts(read_unit(unit), "m") for unit in units) and bool(
-                case.line
-            )
-        if self.in_metres and case.line:
-            quantity = Quantity("m", 0, 1e4)
-            start = start * case.line.speed if isinstance(start, float) else start
-        self.start = float(f"{start:.14g}") if isinstance(start, float) else math.nan
-        self.attrs = key_attributes(case, key, self.in_metres)
-        self._logarithmic = quantity.low > 0
-        # A start of zero says nothing of the key's size, so its range must.
-        self._size = max(abs(self.start) or quantity.high / 20, min(quantity.high, 1.0))
-        # Ratios of temperatures in °C, of moments in the cycle or of percentages mean nothing.
-        is_place = quantity.unit == "s" and quantity.low == 0
-        self._has_ratios = not (quantity.unit in ("degC", "%") or is_place or self.in_metres)
-        self._bound(quantity, bounds)
-        if is_fit and not self.low <= self.start <= self.high:
-            raise InputError(
-                f"{key} starts at {self.start:g}, which is not between its bounds {self.low:g} and "
-                f"{self.high:g}. Change the start or the bounds."
-            )
+    key: str
+    start: float
+    low: float
+    high: float
+    attrs: dict[str, str]
+    _size: float
+    _logarithmic: bool
 
     def _bound(self, quantity: Quantity, bounds: Any) -> None:
-        self.low, self.high = quantity.low, quantity.high
+        """Narrow `low` and `high` to the given bounds, or to a factor either way of the start."""
         if bounds is not None:
+            bounds = _pair(self.key, bounds)
             try:
                 self.low, self.high = map(quantity.read, bounds)
             except ValueError as error:
@@ -109,6 +81,51 @@ class Parameter:
         if self._logarithmic:
             return self.start * math.exp(scaled - 1) if scaled < 700 else math.inf
         return self.start + (scaled - 1) * self._size
+
+
+class Parameter(Adjustable):
+    """A numeric key between bounds. A time that is given as a distance is handled in m.
+
+    Searches and samples work on the `share` of the way between the bounds.
+    """
+
+    def __init__(self, case: Case, key: str, bounds: Any, verb: str = "fitted") -> None:
+        """Check a key and its bounds. One that is to be ``fitted`` needs a start between them."""
+        start, quantity, is_fit = value_at(case, key), quantity_of(case, key), verb == "fitted"
+        is_barred = key.startswith(_NOT_PHYSICAL + ("cycle.",) * is_fit)
+        if quantity is None or is_barred or (is_fit and not isinstance(start, float)):
+            raise InputError(
+                f"{key} = {start!r:.40} cannot be {verb}. Name a physical number that the case "
+                "sets, such as model.permeability_factor, or a point such as "
+                "platen.temperature.1.1."
+            )
+        is_whole, bounds = bounds is WHOLE_RANGE, None if bounds is WHOLE_RANGE else bounds
+        if bounds is not None or not (is_fit or is_whole):
+            bounds = _pair(key, bounds)
+        self.key, self.in_metres = key, isinstance(start, Travelled)
+        if quantity.unit == "s" and (units := _spellings(bounds or ())):
+            self.in_metres = all(converts(read_unit(unit), "m") for unit in units) and bool(
+                case.line
+            )
+        if self.in_metres and case.line:
+            quantity = Quantity("m", 0, 1e4)
+            start = start * case.line.speed if isinstance(start, float) else start
+        self.start = float(f"{start:.14g}") if isinstance(start, float) else math.nan
+        self.attrs = key_attributes(case, key, self.in_metres)
+        self._logarithmic = quantity.low > 0
+        # A start of zero says nothing of the key's size, so its range must.
+        self._size = max(abs(self.start) or quantity.high / 20, min(quantity.high, 1.0))
+        # Ratios of temperatures in °C, of moments in the cycle or of percentages mean nothing.
+        is_place = quantity.unit == "s" and quantity.low == 0
+        self._has_ratios = not (quantity.unit in ("degC", "%") or is_place or self.in_metres)
+        self.low, self.high, self.unit = quantity.low, quantity.high, quantity.unit
+        if not is_whole:
+            self._bound(quantity, bounds)
+        if is_fit and not self.low <= self.start <= self.high:
+            raise InputError(
+                f"{key} starts at {self.start:g}, which is not between its bounds {self.low:g} and "
+                f"{self.high:g}. Change the start or the bounds."
+            )
 
     @property
     def is_wide(self) -> bool:
@@ -171,7 +188,7 @@ def changed(case: Case, changes: Mapping[str, Any]) -> Case:
         return case.replace(changes)
 
 
-def describe_parameters(parameters: Sequence[Parameter], **columns: Any) -> xr.Dataset:
+def describe_parameters(parameters: Sequence[Adjustable], **columns: Any) -> xr.Dataset:
     """Return a dataset along ``parameter``, with the keys' units and some of `VARIABLES`."""
     columns["parameter_units"] = np.array([each.attrs["units"] for each in parameters], object)
     columns["parameter"] = np.array([each.key for each in parameters], object)

@@ -3,7 +3,7 @@
 import signal
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
 from time import perf_counter
 from typing import Any, Self, TypeAlias
@@ -15,6 +15,7 @@ Job: TypeAlias = tuple[Any, tuple[Any, ...]]
 #: Each job's label, with its result or its exception, as they finish.
 Outcomes: TypeAlias = Generator[tuple[Any, Any], None, None]
 Function: TypeAlias = Callable[..., Any]
+Runner: TypeAlias = Callable[[Function, Iterator[Job]], Outcomes]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START_UP = 3.0  # s that new workers take to import and load the kernels
@@ -49,14 +50,14 @@ def run_on_cores(function: Function, jobs: Iterator[Job], workers: int) -> Outco
 
 
 class Pool:
-    """Runs one batch of jobs after another, on the same workers.
+    """Runs one batch of jobs after another, on the same workers or on a cluster.
 
-    Unless their number is given, they start only once the work has shown that it repays that.
+    Unless their number is given, workers start only once the work has shown that it repays that.
     """
 
-    def __init__(self, workers: int | None) -> None:
+    def __init__(self, workers: int | None, on_cluster: Runner | None = None) -> None:
         self._workers, self._stack = worker_count(workers), ExitStack()
-        self._patience = 0.0 if workers else _START_UP
+        self._patience, self._on_cluster = 0.0 if workers else _START_UP, on_cluster
         self._executor: Any = None
 
     def __enter__(self) -> Self:
@@ -67,6 +68,9 @@ class Pool:
 
     def results(self, function: Function, calls: list[tuple[Any, ...]]) -> Iterator[Any]:
         """Yield the results of the calls in order."""
+        if self._on_cluster:
+            yield from _in_order(self._on_cluster(function, enumerate(calls)))
+            return
         for done, arguments in enumerate(calls):
             if self._patience <= 0 and self._workers > 1 and len(calls) - done > 1:
                 yield from self._in_parallel(function, calls[done:])
@@ -84,8 +88,18 @@ class Pool:
                 done += 1
         except BrokenExecutor:  # A worker has died, in this batch or since the last.
             self._executor = None
-            outcomes = dict(run_on_cores(function, enumerate(calls[done:]), self._workers))
-            yield from (outcomes[number] for number in sorted(outcomes))
+            yield from _in_order(run_on_cores(function, enumerate(calls[done:]), self._workers))
+
+
+def _in_order(outcomes: Outcomes) -> Iterator[Any]:
+    """Yield the results of jobs that are numbered from 0, each as soon as it is its turn."""
+    early, turn = {}, 0
+    with closing(outcomes):
+        for number, outcome in outcomes:
+            early[number] = outcome
+            while turn in early:
+                yield early.pop(turn)
+                turn += 1
 
 
 def worker_count(workers: int | None) -> int:

@@ -1,5 +1,6 @@
 """Arguments that several commands take."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -64,12 +65,47 @@ def repeated(metavar: str, what: str) -> Any:
     return Option(metavar=metavar, help=f"{what}. Repeatable.")
 
 
+Limits = Annotated[
+    list[str] | None, repeated("NAME<=VALUE", 'A limit on the summary, as in "exit_cure>=0.9"')
+]
+Uncertain = Annotated[
+    list[str] | None, repeated("KEY=SPREAD", "An uncertain key: LOW,HIGH or MEAN+-DEVIATION")
+]
+Fit = Annotated[
+    Path | None, Option(metavar="FIT.zarr", help="Draw this fit's keys from its covariance.")
+]
+Seed = Annotated[int, Option(metavar="N", help="Of the quasi-random sequence.")]
+
+
+def read_uncertain(given: list[str] | None) -> dict[str, Any]:
+    """Return the range, or the mean and the deviation, of each uncertain key."""
+    from ..case.editing import parse_settings, parse_values
+
+    spreads = parse_settings(given, "--vary resin.cure_time=60+-5", parse_values)
+    return {key: own[0] if len(own) == 1 else own for key, own in spreads.items()}
+
+
 def read_case(source: str, settings: list[str] | None) -> "Case":
     """Return the case, with each ``--set`` applied."""
     from ..case import load_case
     from ..case.editing import parse_settings
 
     return load_case(source, parse_settings(settings, "--set board.moisture=9"))
+
+
+def read_reference(text: str) -> Any:
+    """Return a file's name as it is, or the keys of a reference such as ``{file = "a.csv"}``."""
+    from ..case.editing import parse_value
+    from ..errors import InputError
+
+    if not text.lstrip().startswith("{") or os.path.exists(text):
+        return text
+    if not isinstance(keys := parse_value(text), dict):
+        raise InputError(
+            f"{text} is not a file with its keys. Put its texts in double quotes, and the whole in "
+            """single ones: '{file = "a.csv", start = 5}'."""
+        )
+    return keys
 
 
 def store_for(source: str, output: Path | None, suffix: str = "") -> Path:

@@ -51,7 +51,8 @@ def test_the_interval_is_that_of_linear_least_squares(slab_log):
     )
     scatter = np.sqrt((fit.residual_core_temperature**2).sum().item() / 50)
     reach = 2.009 * scatter / np.linalg.norm((high - low) / 2e-3)
-    assert (fit.confidence_high - fit.confidence_low).item() == pytest.approx(2 * reach, rel=0.03)
+    width = (fit.confidence_high - fit.confidence_low - 2 * fit.mesh_error).item()
+    assert width == pytest.approx(2 * reach, rel=0.03)
     assert fit.confidence_low < 1.3 < fit.confidence_high
 
 

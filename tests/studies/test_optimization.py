@@ -8,7 +8,7 @@ import pytest
 from support import CLOSING, FAULTS, RESIN, disc, slab, wait_until
 
 import mol_hotpress as hp
-from mol_hotpress.studies.optimization import goals, search, study
+from mol_hotpress.studies.optimization import goals, runs, search, study
 from mol_hotpress.studies.optimization.tables import digest
 from mol_hotpress.studies.workers import Pool
 
@@ -47,7 +47,7 @@ def test_failed_runs_do_not_end_the_search(monkeypatch):
     def failing(case, *rest):
         return hp.HotpressError("mine") if case.board.moisture < 8 else measure(case, *rest)
 
-    monkeypatch.setattr(study, "measure", failing)
+    monkeypatch.setattr(runs, "measure", failing)
     best = hp.optimize(CASE, {"board.moisture": (5, 13)}, minimize="board.moisture", workers=1)
     assert "mine" in best.trial_reason
     assert 8 <= best.value.item() < 8.2

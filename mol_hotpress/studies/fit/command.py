@@ -1,6 +1,5 @@
 """``mol-hotpress fit``."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -11,9 +10,11 @@ from ...terminal.options import (
     CaseArgument,
     Output,
     Overwrite,
+    Scheduler,
     Settings,
     Workers,
     read_case,
+    read_reference,
     repeated,
     store_for,
 )
@@ -28,15 +29,30 @@ def _keys(given: list[str] | None) -> list[str]:
     return [key.strip() for keys in given or () for key in keys.split(",")]
 
 
+def _sensors(given: list[str] | None) -> list[str]:
+    """Split lists of names, but not a sensor's place, which has commas of its own."""
+    return [name for each in given or () for name in ([each] if "@" in each else _keys([each]))]
+
+
 def fit(
     source: CaseArgument,
-    log: Annotated[Path, Argument(metavar="LOG.csv", help="Measurements: CSV, TSV or xlsx.")],
+    log: Annotated[
+        str,
+        Argument(
+            metavar="LOG.csv",
+            help='Measurements: CSV, TSV or xlsx; or one with its keys: {file="a.csv", start=5}.',
+        ),
+    ],
     free: Annotated[
         list[str] | None, repeated("KEY", "A key to fit, as in model.permeability_factor")
     ] = None,
     each: Annotated[
         list[str] | None, repeated("KEY", "A key to fit for each pressing apart")
     ] = None,
+    offset: Annotated[
+        list[str] | None, repeated("NAME", "Fit how far time, or this sensor, reads high")
+    ] = None,
+    robust: Annotated[bool, Option("--robust", help="Discount spikes and dead sensors.")] = False,
     output: Output = None,
     also: Annotated[list[str] | None, _pressing("Another pressing to fit. Repeatable.")] = None,
     hold_out: Annotated[
@@ -70,6 +86,7 @@ def fit(
         list[str] | None, repeated("KIND=ERROR", "Other sensors' errors, as in gap=0.05mm")
     ] = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -82,18 +99,25 @@ def fit(
     held = [pair.split(JOINT) for pair in hold_out or ()]
     from ...case.editing import parse_settings, parse_values
     from ...storage.files import beside
+    from ..case_files import SUFFIXES
     from ..digest import say_findings
     from . import study
 
     with progress_bar("runs") as progress:
         result = study.fit(
             cases,
-            [its_log for _, its_log in fitted],
+            [read_reference(its_log) for _, its_log in fitted],
             _keys(free),
             store,
             each=_keys(each),
-            hold_out=[(read_case(name, settings), its_log) for name, its_log in held],
-            profile=[None if scan.lower() == "none" else scan for scan in profile or ()],
+            offsets=_sensors(offset),
+            robust=robust,
+            hold_out=[
+                (read_case(name, settings), read_reference(its_log)) for name, its_log in held
+            ],
+            profile=[
+                None if scan.lower() == "none" else read_reference(scan) for scan in profile or ()
+            ],
             columns=parse_settings(column, "--column TC1=core_temperature", str),
             pressure=pressure,
             bounds=parse_settings(bounds, "--bounds board.moisture=5,15", parse_values),
@@ -102,11 +126,13 @@ def fit(
             noise=parse_settings(noise, "--noise gap=0.05mm"),
             log_options=parse_settings(log_option, "--log-option pressure_unit=bar"),
             workers=workers,
+            scheduler=scheduler,
             overwrite=overwrite,
             progress=progress,
         )
     say_findings(result, store)
-    say(f"Fitted case: {beside(store, '.toml')}")
+    for kind, suffix in SUFFIXES.items():
+        say(f"Fitted {kind}: {beside(store, suffix)}")
 
 
 command = fit

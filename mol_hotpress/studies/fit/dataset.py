@@ -1,16 +1,18 @@
 """What a fit found, and how well the data determine it."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from ...arrays import Array
 from ...results.variables import describe, describe_difference
 from ..parameters import VARIABLES, describe_parameters
+from .doubts import Outcome
 from .intervals import spread_of
 from .keys import FreeKeys
+from .misfit import Solution
 from .pressings import SCAN, Pressing
 
 CONFIDENCE = 0.95
@@ -23,6 +25,7 @@ _POOR_FIT = 3.0
 _OWN = VARIABLES | {
     "confidence_low": ("1", "Low end of the 95 % interval, in parameter_units"),
     "confidence_high": ("1", "High end of the 95 % interval, in parameter_units"),
+    "mesh_error": ("1", "What the mesh's error adds to each end of it, in parameter_units"),
     "parameter_pressing": ("1", "The pressing that the key belongs to, or 0 if all share it"),
     "correlation": ("1", "Correlation"),
     "weighted_rms_residual": ("1", "RMS residual over the stated noise"),
@@ -34,44 +37,88 @@ _OWN = VARIABLES | {
 }
 
 
-def assess(keys: FreeKeys, result: Any, lengths: list[int]) -> tuple[xr.Dataset, list[str]]:
-    """Return values, intervals and warnings from SciPy's result, for series of these lengths."""
-    parameters, cuts = keys.parameters, np.cumsum(lengths)[:-1]
-    spread = spread_of(np.split(result.fun, cuts), np.split(result.jac, cuts))
-    scatter = np.sqrt(2 * result.cost / (len(result.fun) - len(parameters)))
-    deviations = np.sqrt(np.diag(spread.covariance))
-    correlation = spread.covariance / np.outer(deviations, deviations)
-    reach = stdtrit(spread.freedom, (1 + CONFIDENCE) / 2) * deviations
+class _Estimate(NamedTuple):
+    """The halves of some parameters' intervals, in scaled units, and what goes with them."""
 
-    def unscaled(scaled: Array) -> list[float]:
-        return [p.value(x) for p, x in zip(parameters, scaled, strict=True)]
+    of_noise: Array
+    of_mesh: Array
+    #: The first of those, if the noise were no less than was stated.
+    at_stated_noise: Array
+    correlation: Array
+    #: The correlation that the data alone leave.
+    entanglement: Array
+    scatter: float
+    widening: float
+
+
+def _estimate(solution: Solution) -> _Estimate:
+    spread, misses = spread_of(solution.misses, solution.slopes), np.concatenate(solution.misses)
+    scatter = float(np.sqrt(misses @ misses / (len(misses) - len(solution.places))))
+    level, shift = (1 + CONFIDENCE) / 2, np.nan_to_num(solution.mesh_shift)
+    reach = stdtrit(spread.freedom, level) * np.sqrt(np.diag(spread.covariance))
+    # The mesh's error moves all the keys together, so it correlates them too.
+    covariance = spread.covariance + np.outer(shift, shift) / ndtri(level) ** 2
+    # A log with no noise must not make every key look determined.
+    quietness = np.clip(scatter * (spread.widening if scatter < 0.1 else 1), 1e-140, 1)
+    return _Estimate(
+        reach, np.abs(shift), reach / quietness, _correlation(covariance),
+        _correlation(spread.covariance), scatter, spread.widening,
+    )  # fmt: skip
+
+
+def _correlation(covariance: Array) -> Array:
+    deviations = np.sqrt(np.diag(covariance))
+    return np.asarray(covariance / np.outer(deviations, deviations))
+
+
+def assess(keys: FreeKeys, solutions: list[Solution]) -> tuple[xr.Dataset, list[str]]:
+    """Return values, intervals and warnings. The fitted pressings' solution comes first."""
+    solutions, parameters = [each for each in solutions if each.places], keys.parameters
+    estimates, point = list(map(_estimate, solutions)), solutions[-1].point
+    (of_noise, of_mesh, at_stated_noise), correlation = (
+        np.zeros((3, len(point))),
+        np.eye(len(point)),
+    )
+    entanglement = correlation.copy()
+    for solution, each in zip(solutions, estimates, strict=True):
+        places, pairs = solution.places, np.ix_(solution.places, solution.places)
+        of_noise[places], of_mesh[places], at_stated_noise[places], correlation[pairs] = each[:4]
+        entanglement[pairs] = each.entanglement
+
+    def unscaled(scaled: Array) -> Array:
+        return np.array([p.value(x) for p, x in zip(parameters, scaled, strict=True)])
 
     given = {name: [getattr(p, name) for p in parameters] for name in ("start", "low", "high")}
-    dataset = describe_parameters(parameters, value=unscaled(result.x), **given)
+    dataset = describe_parameters(parameters, value=unscaled(point), **given)
     dataset = dataset.assign_coords(parameter=np.array(keys.names, object)).assign(
         parameter_pressing=("parameter", keys.owners),
         other_parameter=lambda own: ("other_parameter", own.parameter.values),
-        confidence_low=("parameter", unscaled(result.x - reach)),
-        confidence_high=("parameter", unscaled(result.x + reach)),
+        confidence_low=("parameter", unscaled(point - of_noise - of_mesh)),
+        confidence_high=("parameter", unscaled(point + of_noise + of_mesh)),
+        mesh_error=("parameter", (unscaled(point + of_mesh) - unscaled(point - of_mesh)) / 2),
         correlation=(("parameter", "other_parameter"), correlation),
-        weighted_rms_residual=scatter,
-        interval_widening=spread.widening,
+        weighted_rms_residual=estimates[0].scatter,
+        interval_widening=estimates[0].widening,
     )
     for name, variable in dataset.variables.items():
         variable.attrs = describe(str(name), _OWN)
-    # A log with no noise must not make every key look determined.
-    at_stated_noise = reach / np.clip(
-        scatter * (spread.widening if scatter < 0.1 else 1), 1e-140, 1
-    )
-    doubts = _parameter_doubts(keys, result.x, at_stated_noise, correlation)
-    if result.status == 0:
+    doubts = _parameter_doubts(keys, point, at_stated_noise, entanglement)
+    return dataset, doubts + _solution_doubts(solutions, estimates[0].scatter)
+
+
+def _solution_doubts(solutions: list[Solution], scatter: float) -> list[str]:
+    doubts = []
+    if not all(each.has_converged for each in solutions):
         doubts.append("The fit ran out of iterations. Start again from the fitted case.")
+    if any(np.isnan(each.mesh_shift).any() for each in solutions):
+        doubts.append("A run on a finer mesh failed, so the intervals leave out the mesh's error.")
     if scatter > _POOR_FIT:
         doubts.append(
             f"The residuals are {scatter:.1f} times the stated noise, so the model does not follow "
-            "this log and the intervals are too narrow. Check the log's units and the case."
+            "this log and the intervals are too narrow. Check the log's units and the case. If "
+            "the log has spikes or a late clock, see robust and offsets."
         )
-    return dataset, doubts
+    return doubts
 
 
 def shared_keys(fit: xr.Dataset) -> xr.Dataset:
@@ -105,12 +152,12 @@ def _parameter_doubts(keys: FreeKeys, scaled: Array, reach: Array, correlation: 
     return doubts
 
 
-def measurements(pressings: list[Pressing], before: list[Any], after: list[Any]) -> xr.Dataset:
+def measurements(pressings: list[Pressing], outcomes: list[list[Outcome]]) -> xr.Dataset:
     """Return each sensor's readings, the model before and after, and the residuals.
 
     One pressing runs along ``time``. Several run along ``pressing`` and ``reading``.
     """
-    parts = [_of_pressing(*each) for each in zip(pressings, before, after, strict=True)]
+    parts = [_of_pressing(*each) for each in zip(pressings, outcomes, strict=True)]
     if len(parts) == 1:
         return (
             parts[0]
@@ -126,7 +173,11 @@ def measurements(pressings: list[Pressing], before: list[Any], after: list[Any])
         for row, part in zip(table, parts, strict=True):
             values = part[name].values if name in part else np.empty(0)
             row[: len(values)] = values
-        dataset[name] = (("pressing", *sample.dims), table, sample.attrs)
+        dataset[name] = (
+            ("pressing", *sample.dims),
+            table == 1 if sample.dtype == bool else table,
+            sample.attrs,
+        )
     dataset["held_out"] = ("pressing", [each.is_held_out for each in pressings])
     dataset["pressing_title"] = (
         "pressing",
@@ -137,11 +188,11 @@ def measurements(pressings: list[Pressing], before: list[Any], after: list[Any])
     return dataset.set_coords([name for name in ("time", "position") if name in dataset])
 
 
-def _of_pressing(pressing: Pressing, before: list[Array], after: list[Array]) -> xr.Dataset:
+def _of_pressing(pressing: Pressing, outcomes: list[Outcome]) -> xr.Dataset:
     dataset = xr.Dataset({"time": ("reading", pressing.times, describe("time"))})
     if pressing.scan is not None:
         dataset["position"] = ("scan_point", pressing.scan[:, 0], describe("position", _OWN))
-    for (sensor, field, readings), first, last in zip(pressing.series, before, after, strict=True):
+    for (sensor, field, readings), _, first, last, _, discounted in outcomes:
         name = sensor.replace("/", "_")  # zarr would take a slash for a folder.
         along, units = "scan_point" if sensor == SCAN else "reading", describe(field)["units"]
         for prefix, values in (("measured", readings), ("initial", first), ("fitted", last)):
@@ -149,6 +200,8 @@ def _of_pressing(pressing: Pressing, before: list[Array], after: list[Array]) ->
             dataset[f"{prefix}_{name}"] = (along, values, attrs)
         attrs = describe_difference(field, "Measured less fitted")
         dataset[f"residual_{name}"] = (along, readings - last, attrs)
+        attrs = {"units": "1", "long_name": f"Whether the reading of {sensor} was discounted"}
+        dataset[f"discounted_{name}"] = (along, discounted, attrs)
     return dataset
 
 
@@ -163,6 +216,12 @@ def series_of(fit: xr.Dataset) -> list[tuple[int | None, str]]:
     return [
         (n, name) for n, name in pairs if fit[f"measured_{name}"].sel(pressing=n).notnull().any()
     ]
+
+
+def discounted_in(fit: xr.Dataset, sensor: str) -> xr.DataArray:
+    """Return which of a sensor's readings were left out. An earlier release left out none."""
+    name = f"discounted_{sensor}"
+    return fit[name] if name in fit else xr.zeros_like(fit[f"measured_{sensor}"], bool)
 
 
 def name_of(fit: xr.Dataset, pressing: int | None, sensor: str) -> str:

@@ -17,7 +17,7 @@ from ...plots.style import (
     legend_below,
     shown,
 )
-from .dataset import name_of, series_of
+from .dataset import discounted_in, name_of, series_of
 
 _QUANTITIES = {
     "°C": "Temperature",
@@ -48,8 +48,10 @@ def fit_overlay(
     ax, own = axes(ax), fit.sel(pressing=pressing) if pressing else fit
     measured = field_of(own, f"measured_{sensor}")
     along = own.position if "scan_point" in measured.dims else own.time
-    x = shown(along)
-    ax.plot(x, shown(measured), ".", color=COLOURS[4], markersize=4, label="Measured")
+    x, y, out = shown(along), shown(measured), discounted_in(own, sensor).values
+    ax.plot(x[~out], y[~out], ".", color=COLOURS[4], markersize=4, label="Measured")
+    if out.any():
+        ax.plot(x[out], y[out], "x", color=COLOURS[1], markersize=6, label="Discounted")
     ax.plot(x, shown(own[f"initial_{sensor}"]), ":", color="0.4", label="Model at the start")
     ax.plot(x, shown(own[f"fitted_{sensor}"]), color=COLOURS[0], label="Fitted model")
     legend_below(ax)

@@ -1,22 +1,43 @@
-"""The free keys of a fit: those that all pressings share, and those that each has apart."""
+"""What a fit adjusts: keys that all pressings share, keys that each has apart, and offsets."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...case import Case
 from ...case.keys import value_at
-from ...errors import InputError
-from ..parameters import Parameter, changed, changes_for
+from ...errors import InputError, suggest
+from ...results.variables import as_written, describe_difference
+from ...units import Quantity
+from ..parameters import Adjustable, Parameter, changed, changes_for
+from .pressings import CLOCK, Pressing
+
+#: A large offset is this share of the log's span for a clock, and this many noises for a sensor.
+_CLOCK_SIZE, _SENSOR_SIZE = 0.05, 20.0
+#: Unless it has bounds, an offset is sought within so many of those.
+_CLOCK_REACH, _SENSOR_REACH = 4.0, 50.0
+
+
+class Offset(Adjustable):
+    """How far a log's clock, or one of its sensors, reads high."""
+
+    def __init__(self, of: str, field: str, size: float, reach: float, bounds: Any) -> None:
+        self.of, self.key, self.start = of, f"{of}_offset", 0.0
+        self.attrs = describe_difference(field, "Offset of the")
+        self._size, self._logarithmic = size, False
+        self.low, self.high = -reach * size, reach * size
+        self._bound(Quantity(as_written(self.attrs["units"]), -np.inf, np.inf), bounds)
+        if not self.low <= 0 <= self.high:
+            raise InputError(f"{self.key} starts at 0, so its bounds must have 0 between them.")
 
 
 class FreeKeys:
-    """The parameters of a fit to some cases, of which the first `fitted` are not held out.
+    """The parameters of a fit. A point of the fit has a scaled value for each.
 
     Attributes
     ----------
-    parameters : list of Parameter
+    parameters : list of Parameter and Offset
     owners : list of int
         For each parameter, the number from 1 of the one pressing that it belongs to, or 0.
     doubts : list of str
@@ -24,38 +45,78 @@ class FreeKeys:
     """
 
     def __init__(
-        self, cases: Sequence[Case], fitted: int, free: Sequence[str], each: Sequence[str],
-        bounds: Mapping[str, Any],
+        self, pressings: Sequence[Pressing], free: Sequence[str], each: Sequence[str],
+        offsets: Sequence[str], bounds: Mapping[str, Any], noises: Mapping[str, float],
     ) -> None:  # fmt: skip
-        if not free and not each:
+        if not (free or each or offsets):
             raise InputError("No key is free. Name one, such as model.permeability_factor.")
-        for key in bounds.keys() - {*free, *each}:
-            raise InputError(f"{key} has bounds but is not free. Free it, or drop its bounds.")
+        cases = [pressing.case for pressing in pressings]
+        fitted = [n for n, pressing in enumerate(pressings, 1) if not pressing.is_held_out]
         apart = list(dict.fromkeys(each)) if len(cases) > 1 else []
         shared = [key for key in dict.fromkeys([*free, *each]) if key not in apart]
-        pairs = [(key, 0) for key in shared] + [(k, n + 1) for k in apart for n in range(fitted)]
-        self.owners = [owner for _, owner in pairs]
-        self.parameters = [
-            Parameter(cases[max(n - 1, 0)], key, bounds.get(key)) for key, n in pairs
+        pairs = [(key, 0) for key in shared] + [(key, n) for key in apart for n in fitted]
+        found: list[tuple[Adjustable, int]] = [
+            (Parameter(cases[max(n - 1, 0)], key, bounds.get(key)), n) for key, n in pairs
         ]
+        found += _offsets(pressings, offsets, bounds, noises)
+        self.parameters, self.owners = [each for each, _ in found], [n for _, n in found]
+        for key in bounds.keys() - {each.key for each in self.parameters}:
+            raise InputError(f"{key} has bounds but is not free. Free it, or drop its bounds.")
         for number, case in enumerate(cases, 1):
-            changed(case, self.changes(number, np.ones(len(pairs))))
+            changed(case, self.changes(number, np.ones(len(found))))
+        self._is_alone = len(cases) == 1
         self.doubts = [doubt for key in shared if (doubt := _if_unlike(key, cases))]
 
     @property
     def names(self) -> list[str]:
-        """Each parameter's key, with its pressing in brackets if it has one."""
-        pairs = zip(self.parameters, self.owners, strict=True)
-        return [f"{each.key}[{owner}]" if owner else each.key for each, owner in pairs]
+        """Each parameter's key, with its pressing in brackets if it is one of several."""
+        return [
+            f"{each.key}[{owner}]" if owner and not self._is_alone else each.key
+            for each, owner in zip(self.parameters, self.owners, strict=True)
+        ]
+
+    def _of(self, pressing: int, scaled: Iterable[float]) -> Iterator[tuple[Adjustable, float]]:
+        for parameter, owner, x in zip(self.parameters, self.owners, scaled, strict=True):
+            if owner in (0, pressing):
+                yield parameter, parameter.value(x)
 
     def changes(self, pressing: int, scaled: Iterable[float]) -> dict[str, Any]:
-        """Return what a point of the fit changes in the pressing with this number."""
-        own = [
-            (parameter, parameter.value(x))
-            for parameter, owner, x in zip(self.parameters, self.owners, scaled, strict=True)
-            if owner in (0, pressing)
+        """Return what a point of the fit changes in the case of the pressing with this number."""
+        own = {p: value for p, value in self._of(pressing, scaled) if isinstance(p, Parameter)}
+        return changes_for(list(own), own.values())
+
+    def offsets(self, pressing: int, scaled: Iterable[float]) -> dict[str, float]:
+        """Return that pressing's offsets at a point, by the name of the clock or the sensor."""
+        return {p.of: value for p, value in self._of(pressing, scaled) if isinstance(p, Offset)}
+
+    def slack(self, pressing: int) -> float:
+        """Return how far that pressing's clock may be off, in s."""
+        own = (each for each, _ in self._of(pressing, np.ones(len(self.owners))))
+        clocks = [each for each in own if isinstance(each, Offset) and each.of == CLOCK]
+        return max((max(-each.low, each.high) for each in clocks), default=0.0)
+
+
+def _offsets(
+    pressings: Sequence[Pressing], names: Sequence[str], bounds: Mapping[str, Any],
+    noises: Mapping[str, float],
+) -> list[tuple[Adjustable, int]]:  # fmt: skip
+    """Return the offsets, with their pressings. A kind, such as temperature, names all of it."""
+    found: list[tuple[Adjustable, int]] = []
+    known = {CLOCK: None}
+    for number, pressing in enumerate(pressings, 1):
+        sized = [(CLOCK, "time", _CLOCK_SIZE * float(pressing.times[-1]), _CLOCK_REACH)]
+        sized += [
+            (name, field, _SENSOR_SIZE * noises[field], _SENSOR_REACH)
+            for name, field, _ in pressing.series
         ]
-        return changes_for([each for each, _ in own], [value for _, value in own])
+        for name, field, size, reach in sized:
+            known |= dict.fromkeys([name, field])
+            if name in names or field in names:
+                offset = Offset(name, field, size, reach, bounds.get(f"{name}_offset"))
+                found.append((offset, number))
+    for name in (name for name in map(str, names) if name not in known):
+        raise InputError(f"No log has a {name!r} that could have an offset. {suggest(name, known)}")
+    return found
 
 
 def _if_unlike(key: str, cases: Sequence[Case]) -> str | None:

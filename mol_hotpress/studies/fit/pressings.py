@@ -1,7 +1,9 @@
 """A pressing: a case with its measurements, and what the model predicts for them."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -9,12 +11,15 @@ from scipy.interpolate import PchipInterpolator
 from ...arrays import Array
 from ...case import Case
 from ...case.case import lasting
+from ...case.schedule import Schedule
 from ...errors import HotpressError
-from ...fem.mesh import build_mesh
+from ...fem.mesh import Design, build_mesh
 from ...results.sinks import MemorySink
 from ...results.space import interpolate
 from ...simulation.refinement import Recipe, choose_recipe
 from ...simulation.run import Run
+from ...submodels.closing import press_schedules
+from ...submodels.platens import platen_schedules
 from ..parameters import changed
 from ..scans import scan_of
 from .sensors import Sensor
@@ -22,7 +27,24 @@ from .sensors import Sensor
 _MOST_FRAMES = 400
 # The integrator's error must stay far below the change that a difference step makes.
 _RTOL = 1e-7
-SCAN = "density"
+#: The meshes that show the error of the usual ones have this many times the elements on each axis.
+FINER = 1.5
+SCAN, CLOCK = "density", "time"
+
+
+class Series(NamedTuple):
+    """The readings of one sensor or of a scan, with NaN where there is none."""
+
+    name: str
+    field: str
+    readings: Array
+
+
+class Prediction(NamedTuple):
+    """For each mesh, its weight, each sensor's times and values, and any scan."""
+
+    runs: list[tuple[float, list[tuple[Array, Array]], list[Array]]]
+    warnings: str
 
 
 @dataclass
@@ -38,56 +60,98 @@ class Pressing:
     is_held_out: bool
     recipe: Recipe | None = None
 
-    def __post_init__(self) -> None:
-        distinct = np.unique(self.times)
+    @property
+    def series(self) -> list[Series]:
+        """Those of the sensors, and then that of any scan."""
+        found = [Series(sensor.name, sensor.field, sensor.readings) for sensor in self.sensors]
+        return found + ([] if self.scan is None else [Series(SCAN, "dry_density", self.scan[:, 1])])
+
+    def prepare(self, slack: float) -> None:
+        """Choose the frames and the meshes once, so that the misfit is smooth in the free keys.
+
+        The log's clock may read low by up to `slack`, in s.
+        """
+        distinct, cycle = np.unique(self.times), self.case.cycle
+        end = max(min(distinct[-1] + slack, cycle.duration), distinct[-1] + slack / 4)
         frames = distinct[np.linspace(0, len(distinct) - 1, _MOST_FRAMES).round().astype(int)]
+        self._needs_steps = bool(slack) or len(distinct) > _MOST_FRAMES
+        frames = np.linspace(0, end, _MOST_FRAMES) if slack else frames
         self._fixed: dict[str, Any] = {"cycle.stop_when": None, "output.times": frames.tolist()}
         if self.scan is None:  # A scan shows the end of the whole cycle.
-            self._fixed |= lasting(self.case, float(self.times[-1]))
-            if (self.case.cycle.opens_at or 0) > self.times[-1]:
+            self._fixed |= lasting(self.case, float(end))
+            if (cycle.opens_at or 0) > end:
                 self._fixed["cycle.opens_at"] = None
-
-    @property
-    def series(self) -> list[tuple[str, str, Array]]:
-        """The name, the variable and the readings of each sensor, and of any scan."""
-        found = [(sensor.name, sensor.field, sensor.readings) for sensor in self.sensors]
-        return found + ([] if self.scan is None else [(SCAN, "dry_density", self.scan[:, 1])])
-
-    def fix_meshes(self) -> None:
-        """Choose the meshes once, so that the misfit is smooth in the free keys."""
+        self._on_its_clock = self._schedules_from_this_log() if slack else {}
         self.recipe = choose_recipe(changed(self.case, self._fixed))
 
-    def predict(self, changes: dict[str, Any]) -> tuple[list[Array], str]:
-        """Return the model's value for each reading of `series`, and the runs' warnings."""
+    def _schedules_from_this_log(self) -> dict[str, Schedule]:
+        """Return the case's schedules that share this log's times, as a run applies them.
+
+        They are simplified once and for all, since their knots must not change as they shift.
+        """
+        clock = self.description.partition(";")[0]  # The file, its rows and its column of times.
+        keys = [key for key, log in self.case.logs if log.partition(";")[0] == clock]
+        bottom, top, _ = platen_schedules(self.case.platen)
+        gap, limit, _ = press_schedules(self.case.press) if self.case.press else (None,) * 3
+        applied = {
+            "platen.temperature": top, "platen.top": top, "platen.bottom": bottom,
+            "press.gap": gap, "press.pressure_limit": limit,
+        }  # fmt: skip
+        return {key: schedule for key in keys if (schedule := applied.get(key))}
+
+    def retimed(self, offsets: Mapping[str, float]) -> dict[str, Any]:
+        """Return the changes that take the clock's offset out of the schedules from this log."""
+        return {key: own.earlier_by(offsets[CLOCK]) for key, own in self._on_its_clock.items()}
+
+    def predict(self, changes: dict[str, Any], is_finer: bool) -> Prediction:
+        """Run the changed case, on its meshes or on finer ones."""
         assert self.recipe is not None
         rtol = _RTOL * (10 if self.case.mesh.tolerance or self.case.press else 1)
         tighter = {"solver.rtol": min(self.case.solver.rtol, rtol)}
-        case = changed(self.case, self._fixed | changes | tighter)
-        totals = [np.zeros(len(readings)) for _, _, readings in self.series]
+        case, runs = changed(self.case, self._fixed | changes | tighter), []
         for design, weight in zip(self.recipe.designs, self.recipe.weights, strict=True):
-            run = Run(case, quiet=True, mesh=build_mesh(case, design))
+            run = Run(
+                case, quiet=True, mesh=build_mesh(case, _finer(design) if is_finer else design)
+            )
             run.execute(sink := MemorySink(run.observer.constants()), None)
-            for total, values in zip(totals, self._read(sink), strict=True):
-                total += weight * values
-        return totals, sink.attrs["warnings"]
+            scans = [] if self.scan is None else [scan_of(sink.columns(), self.scan[:, 0])]
+            runs.append((weight, self._histories(sink), scans))
+        return Prediction(runs, sink.attrs["warnings"])
 
-    def _read(self, sink: MemorySink) -> list[Array]:
+    def _histories(self, sink: MemorySink) -> list[tuple[Array, Array]]:
         run, found = sink.dataset(), []
         for sensor in self.sensors:
             probe = run[sensor.field]
             values = interpolate(probe, sensor.position).values if probe.ndim > 1 else probe.values
             times = run.time.values
-            if probe.ndim == 1 and len(np.unique(self.times)) > _MOST_FRAMES:
+            if probe.ndim == 1 and self._needs_steps:
                 # The press's own values have corners, at which steps end.
                 times, where = np.unique(np.append(times, run.step_time), return_index=True)
                 values = np.append(values, run[f"step_{sensor.field}"])[where]
-            found.append(PchipInterpolator(times, values)(self.times))
-        return found + ([] if self.scan is None else [scan_of(sink.columns(), self.scan[:, 0])])
+            found.append((times, values))
+        return found
+
+    def readings(self, prediction: Prediction, offsets: Mapping[str, float]) -> list[Array]:
+        """Return what each of `series` would read, if it and the clock read high by `offsets`."""
+        true_times = self.times - offsets.get(CLOCK, 0.0)
+        totals = [np.full(len(each.readings), offsets.get(each.name, 0.0)) for each in self.series]
+        for weight, histories, scans in prediction.runs:
+            read = [PchipInterpolator(t, v)(np.clip(true_times, 0, t[-1])) for t, v in histories]
+            for total, values in zip(totals, read + scans, strict=True):
+                total += weight * values
+        return totals
 
 
-def predict_or_fail(pressing: Pressing, changes: dict[str, Any]) -> Any:
+def _finer(design: Design) -> Design:
+    return design._replace(
+        thickness_elements=math.ceil(FINER * design.thickness_elements),
+        plane_elements=math.ceil(FINER * design.plane_elements),
+    )
+
+
+def predict_or_fail(pressing: Pressing, changes: dict[str, Any], is_finer: bool) -> Any:
     """Return a prediction, or the error of a case that is invalid or does not run."""
     try:
-        return pressing.predict(changes)
+        return pressing.predict(changes, is_finer)
     except HotpressError as error:
         return error

@@ -1,14 +1,18 @@
 """Read the measurements that a fit follows."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...arrays import Array
 from ...case import Case
+from ...case.doubts import ONLY_OPENS, only_opens
 from ...errors import InputError, suggest, warn
 from ...fem.mesh import build_mesh
 from ...logs import DISTANCE, TIME, Column, Log, layout_of, option_keys, read_log
+from ...logs.request import COLUMN_OPTIONS
 from ...results.space import read_position
 from ...storage.files import PathLike, local_path
 from ...units import GAP, PLATEN_TEMPERATURE, Quantity
@@ -39,20 +43,38 @@ class Sensor(NamedTuple):
     readings: Array
 
 
+def is_meaning(name: str) -> bool:
+    """Tell whether a name says what a column holds."""
+    is_placed = _PLACED.fullmatch(name) and not name.endswith(
+        tuple(f"_{o}" for o in COLUMN_OPTIONS)
+    )
+    return bool(is_placed or name in ("time", "distance", *_CORE, *_PRESS))
+
+
 def read_sensors(
     path: PathLike, case: Case, columns: Mapping[Any, str], pressure: str | None,
-    options: Mapping[str, Any],
+    options: Mapping[str, Any], optional: Collection[str] = (),
 ) -> tuple[Array, list[Sensor], str]:  # fmt: skip
-    """Return the times within the cycle, each sensor's readings at them, and the log in words."""
+    """Return the times within the cycle, each sensor's readings at them, and the log in words.
+
+    A meaning that is `optional` may be missing from the log, or go by its own name there.
+    """
     if pressure not in (None, "gauge", "absolute"):
-        raise InputError(f'pressure = {pressure!r} is not allowed. Give "gauge" or "absolute".')
-    headers = {str(meaning).strip(): header for header, meaning in columns.items()}
+        raise InputError(
+            f'pressure = {pressure!r} is not allowed. Give "gauge" or "absolute". The key for a '
+            "column is core_gas_pressure, or press_pressure for the load."
+        )
+    headers: dict[str, tuple[Any, ...]] = {
+        name: (header, name) if name in optional else (header,)
+        for header, meaning in columns.items()
+        for name in [str(meaning).strip()]
+    }
     if len(headers) < len(columns):
         raise InputError("Two columns are given the same meaning. Map each sensor once.")
     usual = _CORE + _PRESS * (case.press is not None)
-    unmapped = {name: name for name in usual if name not in (*headers, *columns)}
+    unmapped = {name: (name,) for name in usual if name not in (*headers, *columns)}
     places = {n: _place(n, case) for n in (*unmapped, *headers) if n not in ("time", "distance")}
-    log = _read(path, case, unmapped | headers, places, set(headers), options)
+    log = _read(path, case, unmapped | headers, places, headers.keys() - optional, options)
     times, *_ = log.values.values()
     if log.axis.quantity is DISTANCE and case.line:
         times = times / case.line.speed
@@ -73,16 +95,19 @@ def _read(
     path: PathLike, case: Case, headers: dict[str, Any],
     places: Mapping[str, tuple[str, dict[str, float]]], named: set[str], options: Mapping[str, Any],
 ) -> Log:  # fmt: skip
-    known = [*option_keys(["time", "distance", *(kind.prefix for kind in _KINDS.values())]), "area"]
+    prefixes = ["time", "distance", *(kind.prefix for kind in _KINDS.values()), *_CORE, *places]
+    known = [*option_keys(dict.fromkeys(prefixes)), "area"]
     for key in options.keys() - known:
-        raise InputError(f"{key!r} is not an option of the log. {suggest(key, known)}")
+        raise InputError(
+            f"{key!r} is not an option of the log. {suggest(key, [*known, *_CORE, *_PRESS])}"
+        )
     along = "distance" if "distance" in headers else "time"
     if along == "distance" and case.line is None:
         raise InputError("A column of distances needs a [line] with a speed. Map a time instead.")
     quantity = DISTANCE if along == "distance" else TIME
-    axis = Column(along, (headers.get(along, along),), quantity).with_options(options)
+    axis = Column(along, headers.get(along, (along,)), quantity).with_options(options)
     wanted = [
-        Column(name, (headers[name],), kind.quantity, None, name in named, kind.prefix)
+        Column(name, headers[name], kind.quantity, None, name in named, kind.prefix)
         for name, (field, _) in places.items()
         for kind in [_KINDS[field]]
     ]
@@ -115,6 +140,10 @@ def _checked(sensor: Sensor, pressure: str | None, log: Log, case: Case) -> Sens
         raise InputError(
             f"{sensor.name} never exceeds 1000 Pa. Set press_pressure_unit, as to MPa."
         )
+    if sensor.field == "gap":
+        gaps = sensor.readings[np.isfinite(sensor.readings)]
+        if len(gaps) and only_opens(gaps):
+            warn(f"The gap in {log.path} {ONLY_OPENS}")
     if sensor.field != "gas_pressure":
         return sensor
     stated = log.datums[sensor.name]

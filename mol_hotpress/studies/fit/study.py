@@ -1,15 +1,13 @@
 """Fit case keys to measured logs."""
 
 from collections.abc import Mapping, Sequence
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import least_squares
 
 from ...arrays import Array
-from ...case import Case, CaseLike, as_case
+from ...case import Case, CaseLike
 from ...errors import InputError, suggest, warn
 from ...results.reading import saving
 from ...results.variables import identity
@@ -17,17 +15,17 @@ from ...simulation import Progress
 from ...simulation.interrupts import terminate_as_interrupt
 from ...storage.files import PathLike
 from ...units import Quantity
-from ..case_files import CaseFile
+from ..case_files import CaseFile, case_tables, material_tables
+from ..cluster import Machines
 from ..parameters import as_mapping, changed
-from ..scans import read_scan
-from ..workers import Pool
-from .dataset import assess, measurements
+from .dataset import assess, measurements, shared_keys
+from .doubts import Outcome, sensor_doubts
 from .keys import FreeKeys
-from .pressings import Pressing, predict_or_fail
-from .sensors import read_sensors
+from .misfit import Misfit, Model
+from .requests import Shared, listed, read_pressings
+from .screening import dead_readings
 
-_MOST_ITERATIONS = 40
-_DIFFERENCE = 5e-3
+Log = PathLike | Mapping[str, Any]
 #: The variable that each kind of noise is of, its unit and its assumed size.
 _NOISES = {
     "temperature": ("temperature", "K", 0.5),
@@ -40,11 +38,13 @@ _NOISES = {
 
 def fit(
     case: CaseLike | Sequence[CaseLike],
-    log: PathLike | Sequence[PathLike],
-    free: str | Sequence[str],
+    log: Log | Sequence[Log],
+    free: str | Sequence[str] = (),
     store: PathLike | None = None,
     *,
     each: str | Sequence[str] = (),
+    offsets: str | Sequence[str] = (),
+    robust: bool = False,
     hold_out: Sequence[Any] = (),
     profile: Any = None,
     columns: Mapping[Any, str] | Sequence[Mapping[Any, str]] | None = None,
@@ -55,6 +55,8 @@ def fit(
     noise: Mapping[str, float | str] | None = None,
     log_options: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -64,20 +66,28 @@ def fit(
     ----------
     case : Case, str or path, or a list of them
         One for each pressing. They share the free keys, whose starting values the first gives.
-    log : str or path, or a list of them
+    log : str, path or mapping, or a list of them
         CSV, TSV or xlsx files. Columns ``time``, ``core_temperature``, ``core_gas_pressure``,
-        ``press_pressure`` and ``gap`` are found by name.
+        ``press_pressure`` and ``gap`` are found by name. A mapping has the ``file`` with its own
+        columns and options, as in ``{"file": "a.csv", "press_pressure": "Force", "area": 0.25}``.
     free : str or sequence of str
         The dotted keys to adjust.
     store : str or path, optional
-        A zarr store to save the result in. The fitted case goes beside it, ending in ``.toml``.
+        A zarr store to save the result in. Beside it go the fitted case, ending in ``.toml``,
+        and the fitted material, ending in ``.material.toml``.
     each : str or sequence of str, optional
         Keys to adjust for each pressing apart, from its own value. The result names them as in
         ``board.moisture[2]``. A pressing that is held out keeps its own.
+    offsets : str or sequence of str, optional
+        ``"time"`` and sensors, for each of which to fit how far it reads high, in every pressing.
+        The result names them as in ``time_offset[2]``.
+    robust : bool
+        Whether to discount spikes, and the readings of a dead sensor.
     hold_out : pair of case and log, or a list of pairs, optional
         Pressings to predict with the fitted keys, and not to fit.
-    profile : str or path, or a list of them, optional
-        A density scan of the finished board, for each pressing in turn; None skips one.
+    profile : str, path or mapping, or a list of them, optional
+        A density scan of the finished board, for each pressing in turn; None skips one. A mapping
+        has the ``file`` and the specimen's ``moisture`` in %.
     columns : mapping, or one for each pressing, optional
         What other columns hold, by header: one of the names above, or a place such as
         ``"temperature@z=3mm,r=0.1"``.
@@ -93,6 +103,8 @@ def fit(
         The keys that settle an ambiguous log, such as ``decimal`` or ``pressure_unit``.
     workers : int, optional
         Processes; by default one for each core, once the runs have taken a few seconds.
+    scheduler, client : optional
+        A Dask cluster to run on instead, as for `sweep`.
     overwrite : bool
         Whether to replace an earlier result at `store`.
     progress : callable, optional
@@ -104,65 +116,26 @@ def fit(
         Values, intervals, correlations and residuals. ``ds.hotpress.case`` is the first case,
         fitted.
     """
-    pairs = _pairs(case, log, hold_out)
-    cases, fitted = [pair[0] for pair in pairs], sum(not pair[2] for pair in pairs)
-    keys = FreeKeys(cases, fitted, _listed(free), _listed(each), as_mapping("bounds", bounds))
     usual = {"temperature": temperature_noise, "pressure": pressure_noise}
-    noises, scans = _noises({**usual, **as_mapping("noise", noise)}), _listed(profile)
-    if len(scans) > len(pairs):
-        raise InputError(
-            f"There are {len(scans)} profiles for {len(pairs)} pressing(s). Give fewer."
-        )
-    meanings = _for_each("columns", columns, len(pairs))
-    options, pressings = _for_each("log_options", log_options, len(pairs)), []
-    for i, ((its_case, its_log, is_held_out), scan) in enumerate(zip_longest(pairs, scans)):
-        read = read_sensors(its_log, its_case, meanings[i], pressure, options[i])
-        scan = None if scan is None else read_scan(scan, its_case.board.thickness)
-        pressings.append(Pressing(its_case, *read, scan, is_held_out))
-    with Pool(workers) as pool, terminate_as_interrupt():
-        misfit = _Misfit(pressings, keys, noises, pool, progress)
+    noises = _noises({**usual, **as_mapping("noise", noise)})
+    pressings = read_pressings(case, log, hold_out, profile, Shared(columns, log_options, pressure))
+    keys = FreeKeys(
+        pressings, listed(free), listed(each), listed(offsets), as_mapping("bounds", bounds), noises
+    )
+    with Machines(workers, scheduler, client).pool() as pool, terminate_as_interrupt():
+        model = Model(pressings, keys, pool, progress)
+        misfits = _misfits(model, noises)
         with saving(store, overwrite) as save:
             case_file = CaseFile(store, overwrite, "fit", "fitted")
-            dataset, first_case = misfit.minimise()
+            material_file = CaseFile(store, overwrite, "fit", "fitted", "material")
+            dataset, first_case = _minimise(model, misfits, robust)
             save(dataset)
-            case_file.write(first_case, warnings=dataset.attrs["warnings"])
-    for message in dataset.attrs["warnings"].splitlines():
+            doubts, shared = dataset.attrs["warnings"], shared_keys(dataset).parameter.values
+            case_file.write(case_tables(first_case), warnings=doubts)
+            material_file.write(material_tables(first_case, shared), warnings=doubts)
+    for message in doubts.splitlines():
         warn(message)
     return dataset
-
-
-def _listed(given: Any) -> list[Any]:
-    return (
-        list(given)
-        if isinstance(given, list | tuple | np.ndarray)
-        else []
-        if given is None
-        else [given]
-    )
-
-
-def _pairs(case: Any, log: Any, hold_out: Any) -> list[tuple[Any, Any, bool]]:
-    cases, logs, held = _listed(case), _listed(log), _listed(hold_out)
-    if len(cases) != len(logs) or not cases:
-        raise InputError(
-            f"There are {len(cases)} case(s) and {len(logs)} log(s). Give one log for each case."
-        )
-    held = [held] if held and not isinstance(held[0], list | tuple) else held
-    if any(len(pair) != 2 for pair in held):
-        raise InputError("hold_out takes a case and its log, as in hold_out=(case, log).")
-    fitted = [(as_case(each), its_log, False) for each, its_log in zip(cases, logs, strict=True)]
-    return fitted + [(as_case(each), its_log, True) for each, its_log in held]
-
-
-def _for_each(name: str, given: Any, count: int) -> list[Mapping[Any, Any]]:
-    """Return a mapping for each pressing, from one for all or from a list of them."""
-    listed = list(given) if isinstance(given, list | tuple) else [given] * count
-    if len(listed) != count:
-        raise InputError(
-            f"{name} has {len(listed)} entries for {count} pressing(s), with any that are held "
-            "out. Give one dictionary for all, or one for each."
-        )
-    return [as_mapping(name, each) for each in listed]
 
 
 def _noises(given: Mapping[str, float | str]) -> dict[str, float]:
@@ -177,97 +150,51 @@ def _noises(given: Mapping[str, float | str]) -> dict[str, float]:
     return noises
 
 
-class _Misfit:
-    """The weighted residuals of all fitted pressings, as a function of the scaled parameters."""
+def _misfits(model: Model, noises: Mapping[str, float]) -> list[Misfit]:
+    """Return that of all the fitted pressings, and one for each that is held out."""
+    held = [number for number, each in model.pressings.items() if each.is_held_out]
+    groups = [[n for n in model.pressings if n not in held], *([number] for number in held)]
+    return [Misfit(model, numbers, noises) for numbers in groups]
 
-    def __init__(
-        self, pressings: list[Pressing], keys: FreeKeys, noises: dict[str, float],
-        pool: Pool, progress: Progress | None,
-    ) -> None:  # fmt: skip
-        self._pressings, self._keys, parameters = pressings, keys, keys.parameters
-        self._fitted = [each for each in pressings if not each.is_held_out]
-        self._pool, self._progress, self._runs = pool, progress, 0
-        series = [each for pressing in self._fitted for each in pressing.series]
-        self._measured = np.concatenate([readings for _, _, readings in series])
-        self._noise = np.concatenate(
-            [np.full(len(values), noises[field]) for _, field, values in series]
-        )
-        self._lengths = [int(np.isfinite(readings).sum()) for _, _, readings in series]
-        if sum(self._lengths) <= len(parameters):
-            raise InputError("The log has no more readings than there are free keys. Give more.")
-        self._bounds = np.array([[p.scaled(p.low), p.scaled(p.high)] for p in parameters]).T
-        self._latest: tuple[bytes, Array] = (b"", np.empty(0))
 
-    def minimise(self) -> tuple[xr.Dataset, Case]:
-        """Return the result of the fit, and the first case as it was fitted."""
-        for pressing in self._pressings:
-            pressing.fix_meshes()
-        start = np.ones(len(self._keys.parameters))
-        before = self._predicted(start)  # A case that fails as given is the user's to see.
-        self._latest = start.tobytes(), self._weighed(before[: len(self._fitted)])
-        result = least_squares(
-            self._residuals, start, self._slopes, self._bounds,
-            ftol=1e-5, xtol=1e-4, max_nfev=_MOST_ITERATIONS,
-        )  # fmt: skip
-        after = self._predicted(result.x)
-        dataset, doubts = assess(self._keys, result, self._lengths)
-        values = ([each for each, _ in predictions] for predictions in (before, after))
-        dataset = dataset.merge(measurements(self._pressings, *values))
-        doubts += [line for _, warnings in after for line in warnings.splitlines()]
-        first_case = changed(self._pressings[0].case, self._keys.changes(1, result.x))
-        dataset.attrs = identity("fit", first_case) | {
-            "status": "complete",
-            "runs": self._runs,
-            "warnings": "\n".join(dict.fromkeys([*self._keys.doubts, *doubts])),
-            "logs": "\n".join(pressing.description for pressing in self._pressings),
-        }
-        return dataset, first_case
+def _minimise(model: Model, misfits: list[Misfit], robust: bool) -> tuple[xr.Dataset, Case]:
+    """Return the result of the fit, and the first case as it was fitted."""
+    for number, pressing in model.pressings.items():
+        pressing.prepare(model.keys.slack(number))
+    point = start = np.ones(len(model.keys.parameters))
+    model.readings(list(model.pressings), start)  # A case that fails as given is the user's to see.
+    solutions, found = [], list[Outcome]()
+    for misfit in misfits:
+        before = model.readings(misfit.numbers, start)
+        dead = list(map(dead_readings, misfit.series, before, misfit.noises))
+        model.readings(misfit.numbers, point)
+        solutions.append(misfit.minimise(point, dead if robust else None))
+        point = solutions[-1].point
+        after = model.readings(misfit.numbers, point)
+        found += map(Outcome, misfit.series, misfit.noises, before, after, dead, misfit.discounted)
+    remaining, pressings = iter(found), list(model.pressings.values())
+    outcomes = [[next(remaining) for _ in each.series] for each in pressings]
+    dataset, doubts = assess(model.keys, solutions)
+    doubts = [*model.keys.doubts, *_pressing_doubts(model, outcomes, point), *doubts]
+    dataset = dataset.merge(measurements(pressings, outcomes))
+    first_case = changed(pressings[0].case, model.changes(1, point))
+    dataset.attrs = identity("fit", first_case) | {
+        "status": "complete",
+        "runs": model.runs,
+        "warnings": "\n".join(dict.fromkeys(doubts)),
+        "logs": "\n".join(pressing.description for pressing in pressings),
+    }
+    return dataset, first_case
 
-    def _run(self, pressings: list[Pressing], points: list[Array]) -> list[list[Any]]:
-        """Return each pressing's prediction, or its error, for each point."""
-        calls = [
-            (pressing, self._keys.changes(number, point))
-            for point in points
-            for number, pressing in enumerate(pressings, 1)
-        ]
-        outcomes = []
-        for outcome in self._pool.results(predict_or_fail, calls):
-            outcomes.append(outcome)
-            self._runs += 1
-            if self._progress:
-                self._progress(self._runs, 0)
-        return [
-            outcomes[first : first + len(pressings)]
-            for first in range(0, len(calls), len(pressings))
-        ]
 
-    def _predicted(self, scaled: Array) -> list[Any]:
-        (outcomes,) = self._run(self._pressings, [scaled])
-        for outcome in outcomes:
-            if isinstance(outcome, BaseException):
-                raise outcome
-        return outcomes
-
-    def _weighed(self, outcomes: list[Any]) -> Array:
-        known = np.isfinite(self._measured)
-        if any(isinstance(outcome, BaseException) for outcome in outcomes):
-            return np.full(known.sum(), np.nan)  # This makes the optimiser step back.
-        predicted = np.concatenate([values for series, _ in outcomes for values in series])
-        return np.asarray(((predicted - self._measured) / self._noise)[known])
-
-    def _residuals(self, scaled: Array) -> Array:
-        if scaled.tobytes() != self._latest[0]:
-            self._latest = scaled.tobytes(), self._weighed(self._run(self._fitted, [scaled])[0])
-        return self._latest[1]
-
-    def _slopes(self, scaled: Array) -> Array:
-        base, (low, high) = self._residuals(scaled), self._bounds
-        slopes = np.full((len(base), len(scaled)), np.nan)
-        forward = np.where(high - scaled >= np.minimum(_DIFFERENCE, scaled - low), 1, -1)
-        for signs in (forward, -forward):  # The other way serves where a run fails.
-            steps = np.clip(scaled + signs * _DIFFERENCE, low, high) - scaled
-            wanted = np.flatnonzero(np.isnan(slopes[0]) & (steps != 0))
-            outcomes = self._run(self._fitted, list((scaled + np.diag(steps))[wanted]))
-            for i, outcome in zip(wanted, outcomes, strict=True):
-                slopes[:, i] = (self._weighed(outcome) - base) / steps[i]
-        return np.nan_to_num(slopes)
+def _pressing_doubts(model: Model, outcomes: list[list[Outcome]], point: Array) -> list[str]:
+    """Return the warnings about each pressing's sensors, and those of its last run."""
+    doubts = []
+    for (number, pressing), own in zip(model.pressings.items(), outcomes, strict=True):
+        where = f" of pressing {number}" * (len(outcomes) > 1)
+        offsets = model.keys.offsets(number, point)
+        for each in own:
+            doubts += sensor_doubts(each, pressing.times, where, each.series.name in offsets)
+        ((prediction,),) = model.outcomes([number], [point], is_finer=False)
+        doubts += prediction.warnings.splitlines()
+    return doubts

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ..digest import Digest, Table, number, unit_of
-from .dataset import name_of, series_of
+from ..digest import Digest, Table, named, number, unit_of
+from .dataset import discounted_in, name_of, series_of
 
 TITLE = "Fit to measurements"
 
@@ -19,7 +19,7 @@ def digest(study: xr.Dataset) -> Digest:
     keys = list(study.parameter.values)
     values = [
         [
-            key,
+            named(key, entry.parameter_units),
             number(entry.start, ".5g"),
             number(entry.value, ".5g"),
             f"{number(entry.confidence_low, '.5g')} to {number(entry.confidence_high, '.5g')}",
@@ -27,16 +27,18 @@ def digest(study: xr.Dataset) -> Digest:
         for key in keys
         for entry in [study.sel(parameter=key)]
     ]
+    # Offsets are many, and of no interest in themselves.
+    keys = [key for key in keys if "_offset" not in key]
     correlations = [
         [key, *(f"{value:.2f}" for value in row)]
-        for key, row in zip(keys, study.correlation.values, strict=True)
+        for key, row in zip(keys, study.correlation.loc[keys, keys].values, strict=True)
     ]
     tables = [
         Table("Fitted values", ["Key", "Start", "Fitted", "95 % interval"], values),
         Table("Correlations", ["", *keys], correlations),
         Table(
             "Residuals",
-            ["Sensor", "RMS", "Mean", "Largest"],
+            ["Sensor", "RMS", "Mean", "Largest", "Discounted"],
             [_row(study, *s) for s in series_of(study)],
         ),
     ]
@@ -48,6 +50,11 @@ def digest(study: xr.Dataset) -> Digest:
         verdict.append(
             f"They are correlated in time, or unlike between sensors, so the intervals are up to "
             f"{widening:.1f} times as wide as independent noise would make them."
+        )
+    if coarse := [key for key in keys if _is_mostly_the_mesh(study.sel(parameter=key))]:
+        verdict.append(
+            f"Most of the interval of {', '.join(coarse)} is the mesh's error. A finer mesh, or a "
+            "smaller mesh.tolerance, would narrow it."
         )
     held = [(n, name) for n, name in series_of(study) if n and study.held_out.sel(pressing=n)]
     for pressing in dict.fromkeys(n for n, _ in held):
@@ -64,7 +71,14 @@ def digest(study: xr.Dataset) -> Digest:
     )
 
 
+def _is_mostly_the_mesh(entry: xr.Dataset) -> bool:
+    return bool(4 * entry.get("mesh_error", 0) > entry.confidence_high - entry.confidence_low)
+
+
 def _row(study: xr.Dataset, pressing: int | None, sensor: str) -> list[str]:
-    residual = study[f"residual_{sensor}"].sel({} if pressing is None else {"pressing": pressing})
+    own = study if pressing is None else study.sel(pressing=pressing)
+    discounted = discounted_in(own, sensor)
+    residual = own[f"residual_{sensor}"].where(~discounted)
+    name = f"{name_of(study, pressing, sensor)} ({unit_of(own[f'residual_{sensor}'])})"
     figures = np.sqrt((residual**2).mean()), residual.mean(), abs(residual).max()
-    return [f"{name_of(study, pressing, sensor)} ({unit_of(residual)})", *map(number, figures)]
+    return [name, *map(number, figures), str(int(discounted.sum()) or "-")]

@@ -1,17 +1,23 @@
 """``mol-hotpress optimize``."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
 from ...terminal.options import (
     CaseArgument,
+    Fit,
+    Limits,
     Output,
     Overwrite,
+    Scheduler,
+    Seed,
     Settings,
+    Uncertain,
     Workers,
     read_case,
+    read_reference,
+    read_uncertain,
     repeated,
     store_for,
 )
@@ -25,14 +31,23 @@ def optimize(
     free: Annotated[list[str], repeated("KEY=LOW,HIGH", "A key to choose, with its bounds")],
     minimize: Annotated[str | None, Option(metavar="NAME", help=_OBJECTIVE)] = None,
     maximize: Annotated[str | None, Option(metavar="NAME", help=_OBJECTIVE)] = None,
-    limit: Annotated[
-        list[str] | None, repeated("NAME<=VALUE", 'A limit on the summary, as in "exit_cure>=0.9"')
-    ] = None,
+    limit: Limits = None,
     profile: Annotated[
-        Path | None, Option(metavar="SCAN.csv", help="A density profile to come closest to.")
+        str | None, Option(metavar="SCAN.csv", help="A density profile to come closest to.")
     ] = None,
+    vary: Uncertain = None,
+    fit: Fit = None,
+    confidence: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="With --vary or --fit: the limits' chance, 0.95 by default."),
+    ] = None,
+    samples: Annotated[
+        int | None, Option(metavar="N", help="Runs in each sample; 256 at a confidence of 0.95.")
+    ] = None,
+    seed: Seed = 0,
     output: Output = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -41,15 +56,18 @@ def optimize(
     from ...case.editing import parse_settings, parse_values
     from ...storage.files import beside
     from ..digest import say_findings
-    from . import goals, study
+    from ..limits import parse_limits
+    from . import study
 
     bounds: Any = parse_settings(free, "--free platen.temperature=150,230", parse_values)
     kept = f"If a run had finished, the best point so far is in {store}."
     with progress_bar("runs", kept) as progress:
         result = study.optimize(
             case, bounds, store,
-            minimize=minimize, maximize=maximize, limits=goals.parse_limits(limit or []),
-            profile=profile, workers=workers, overwrite=overwrite, progress=progress,
+            minimize=minimize, maximize=maximize, limits=parse_limits(limit or []),
+            profile=profile and read_reference(profile),
+            vary=read_uncertain(vary), fit=fit, confidence=confidence, samples=samples, seed=seed,
+            workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress,
         )  # fmt: skip
     say_findings(result, store)
     say(f"{'Best' if result.feasible else 'Nearest'} case: {beside(store, '.toml')}")

@@ -10,18 +10,23 @@ from ...arrays import Array
 from ...results.summary import SUMMARY
 from ...results.variables import describe
 from ..digest import unit_of
+from ..limits import Limit, Values, chances_within, describe_limits, shortfalls
 from ..parameters import Parameter, describe_parameters
-from .goals import PROFILE_MISFIT, Goal, Limit, Values
+from .assurance import Assurance, Sample
+from .goals import PROFILE_MISFIT, Goal
 from .search import Trial
 
 #: A limit binds if the best point is within this share of it.
 _BINDING = 0.01
+#: With a confidence, it binds if it takes up this share of the risk.
+_RISKY = 0.1
 _OWN = {
     PROFILE_MISFIT: ("kg m-3", "RMS miss of the density profile"),
     "feasible": ("1", "Whether every limit is kept"),
-    "limit": ("1", "Limit"),
-    "limit_units": ("1", "Units of the limit"),
-    "limit_bound": ("1", "Bound, in limit_units"),
+    "confidence": ("1", "Chance with which the limits were to hold together"),
+    "nominal_value": ("1", "Best value with nothing uncertain, in parameter_units"),
+    "uncertain_key": ("1", "Uncertain key"),
+    "distribution": ("1", "What the key was drawn from"),
     "limit_value": ("1", "Value at the best point, in limit_units"),
     "limit_margin": ("1", "Share by which the limit is kept"),
     "limit_binds": ("1", "Whether the limit holds the optimum back"),
@@ -45,7 +50,7 @@ def assemble(
     )
 
     def add(name: str, dims: Any, data: Any, attrs: dict[str, str] | None = None) -> None:
-        is_text = name in ("limit", "limit_units", "trial_reason")
+        is_text = name == "trial_reason"
         dataset[name] = (
             dims,
             np.array(data, object if is_text else None),
@@ -71,11 +76,9 @@ def assemble(
     )
     add("trial_feasible", "trial", list(map(keeps_limits, trials)))
     add("trial_reason", "trial", [trial.reason for trial in trials])
-    if limits := _all_limits(goal, values):
+    if limits := list(goal.limits) if goal.scatter else _all_limits(goal, values):
         margins = np.array([limit.margin(values) for limit in limits])
-        add("limit", "limit", list(map(str, limits)))
-        add("limit_units", "limit", [describe(limit.name)["units"] for limit in limits])
-        add("limit_bound", "limit", [limit.bound for limit in limits])
+        dataset.update(describe_limits(limits))
         add("limit_value", "limit", [values[limit.name] for limit in limits])
         add("limit_margin", "limit", margins)
         add("limit_binds", "limit", [_binds(limit, values) for limit in limits])
@@ -85,6 +88,64 @@ def assemble(
         "reason": "" if keeps_limits(best) else _breaches(limits, values),
     }
     return dataset
+
+
+def with_chances(
+    dataset: xr.Dataset, goal: Goal, assurance: Assurance, nominal: Trial | None,
+    sample: Sample | None,
+) -> tuple[xr.Dataset, list[str]]:  # fmt: skip
+    """Return a search's dataset as its last `sample` judges it, and any warnings."""
+    draws, wanted = assurance.draws, assurance.confidence
+    added = {
+        "confidence": ((), wanted),
+        "uncertain_key": ("uncertain_key", np.array([p.key for p in draws.parameters], object)),
+        "distribution": ("uncertain_key", np.array(draws.sources, object)),
+    }
+    dataset = dataset.assign({name: (*own, describe(name, _OWN)) for name, own in added.items()})
+    dataset.attrs |= {"samples": assurance.samples, "seed": assurance.seed}
+    if sample is None or nominal is None:
+        reason = "The search was cut short before a sample could confirm any point."
+        return _judged(dataset, reason), []
+    dataset = dataset.merge(
+        chances_within(sample.holds, assurance.samples), combine_attrs="override"
+    )
+    is_risky = 1 - dataset.limit_chance >= _RISKY * (1 - wanted)
+    dataset["limit_binds"] = dataset.limit_binds.copy(data=dataset.limit_binds | is_risky)
+    reason = ""
+    if sample.chance < wanted:
+        worst = dataset.isel(limit=int(np.argmin(dataset.limit_chance.values)))
+        reason = (
+            f"No point was found whose limits hold with a chance of {wanted:.1%}. At the nearest "
+            f"they hold in {sample.chance:.1%} of the runs, and {worst['limit'].item()} in "
+            f"{worst.limit_chance.item():.1%}. Widen the bounds, ease the limits, or narrow what "
+            "is uncertain."
+        )
+    elif sample.tight.values and max(shortfalls(goal.name, sample.tight.values), default=0) > 0:
+        reason = f"{goal.name} never comes at the nearest point. Widen the bounds."
+    failed = [
+        f"{len(sample.reasons)} of the {assurance.samples} sampled runs failed, and count as "
+        f"breaking the limits. The first: {first}"
+        for first in sample.reasons[:1]
+    ]
+    return _with_cost(_judged(dataset, reason), goal, nominal), failed
+
+
+def _judged(dataset: xr.Dataset, reason: str) -> xr.Dataset:
+    dataset["feasible"] = dataset.feasible.copy(data=not reason)
+    return dataset.assign_attrs(reason=reason)
+
+
+def _with_cost(dataset: xr.Dataset, goal: Goal, nominal: Trial) -> xr.Dataset:
+    values, attrs = nominal.values or {}, dataset.objective.attrs
+    best = values[goal.name] if (goal.margins(values) >= 0).all() else math.nan
+    cost = (dataset.objective.item() - best) * (-1 if goal.is_maximum else 1)
+    keys = [values[key] for key in dataset.parameter.values]
+    difference = {"units": attrs["units"].replace("degC", "K"), "long_name": "Cost of the margin"}
+    return dataset.assign(
+        nominal_value=("parameter", keys, describe("nominal_value", _OWN)),
+        nominal_objective=((), best, attrs | {"long_name": f"{attrs['long_name']}, nominal"}),
+        margin_cost=((), cost, difference),
+    )
 
 
 def _all_limits(goal: Goal, values: Values) -> list[Limit]:

@@ -1,7 +1,6 @@
 """What a search aims at, as numbers that change continuously with the keys."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,22 +9,19 @@ import numpy as np
 
 from ...arrays import Array
 from ...case import Case
-from ...errors import HotpressError, InputError, suggest
-from ...results.summary import AWAITED, SUMMARY, blow_pressures, lacking, summarize
-from ...results.variables import as_written, describe
+from ...errors import HotpressError, InputError
+from ...results.summary import AWAITED, SUMMARY, blow_pressures, summarize
 from ...simulation import run_in_memory
 from ...simulation.refinement import Recipe
-from ...units import parse
+from ..limits import Limit, Values, checked, continued, read_limits, shortfalls
 from ..scans import scan_of
+from .scatter import Scatter
 
 PROFILE_MISFIT = "profile_misfit"
 #: The highest gauge pressure from the core's cure to the opening, over the blow limit, less 1.
 BLOW_AFTER_CURE = "blow_after_cure"
 #: When the press could open if nothing ever blew.
 READY = "ready"
-Values = dict[str, float]
-#: A limit near zero is judged against these, by unit.
-_LEAST_SIZES = {"Pa": 1e4, "degC": 100.0, "percent": 1.0, "s": 1.0, "1": 0.01}
 
 
 def measure(
@@ -53,48 +49,6 @@ def measure(
     return values, sink.attrs["warnings"]
 
 
-def _shortfalls(name: str, values: Values) -> list[float]:
-    """Return how far a run is from having this value at all. It has one if none is positive."""
-    if name == "time_to_100":
-        return [1 - values["peak_core_temperature"] / 100]
-    if name not in ("time_to_cure", "earliest_opening"):
-        return []
-    # Cure saturates, but the time that it has had does not.
-    progress = math.log1p(-min(values["exit_cure"], 1 - 1e-9)) / math.log1p(-values["cured_at"])
-    blow = values["exit_gauge_pressure"] / values["blow_limit"] - 1
-    return [-math.log(max(progress, 1e-9)), *[blow] * (name == "earliest_opening")]
-
-
-def continued(name: str, values: Values) -> float:
-    """Return a value or, for a time that never comes, one that grows with the shortfall."""
-    if name in AWAITED and math.isnan(values[name]):
-        return values["end_time"] * (1 + sum(max(each, 0) for each in _shortfalls(name, values)))
-    return values[name]
-
-
-@dataclass(frozen=True)
-class Limit:
-    """One side of a limit on a value of the summary."""
-
-    name: str
-    bound: float
-    is_upper: bool
-
-    def __str__(self) -> str:
-        return f"{self.name} {'<=' if self.is_upper else '>='} {self.bound:.6g}"
-
-    @property
-    def size(self) -> float:
-        """What a margin is relative to."""
-        return max(abs(self.bound), _LEAST_SIZES.get(describe(self.name)["units"], 1e-12))
-
-    def margin(self, values: Values) -> float:
-        """Return by what share the limit is kept. It is negative if the limit is broken."""
-        return (
-            (self.bound - continued(self.name, values)) * (1 if self.is_upper else -1) / self.size
-        )
-
-
 @dataclass(frozen=True)
 class Goal:
     """An objective, which may be a free key, with its limits."""
@@ -102,6 +56,8 @@ class Goal:
     name: str
     is_maximum: bool
     limits: tuple[Limit, ...]
+    #: How uncertain keys spread the limits' margins, if the limits must hold with a given chance.
+    scatter: Scatter | None = None
 
     def check_applies(self, values: Values) -> None:
         """Raise if a run has no such value, and not because it ended too soon."""
@@ -115,8 +71,12 @@ class Goal:
 
     def margins(self, values: Values) -> Array:
         """Return a margin for each limit, and then for each condition that a value exists."""
+        if self.scatter:
+            return np.append(
+                self.scatter.margins(values), np.negative(shortfalls(self.name, values))
+            )
         names = dict.fromkeys([self.name, *(limit.name for limit in self.limits)])
-        exists = [-each for name in names for each in _shortfalls(name, values)]
+        exists = [-each for name in names for each in shortfalls(name, values)]
         return np.array([*(limit.margin(values) for limit in self.limits), *exists])
 
 
@@ -133,49 +93,5 @@ def make_goal(
             "--minimize earliest_opening."
         )
     known = [*SUMMARY, *[PROFILE_MISFIT] * has_profile]
-    name = _checked(str(minimize or maximize), [*known, *keys], case)
-    sides = [
-        each
-        for key, pair in limits.items()
-        for each in _limits(_checked(key, list(SUMMARY), case), pair)
-    ]
-    return Goal(name, bool(maximize), tuple(sides))
-
-
-def _checked(name: str, known: list[str], case: Case) -> str:
-    if name not in known:
-        raise InputError(
-            f"{name!r} is neither a value of the summary nor a free key. {suggest(name, known)}"
-        )
-    if needed := lacking(case, name):
-        raise InputError(f"{name} does not apply to this case. It needs {needed}.")
-    return name
-
-
-def _limits(name: str, pair: Any) -> list[Limit]:
-    if not isinstance(pair, list | tuple) or len(pair) != 2 or tuple(pair) == (None, None):
-        raise InputError(
-            f"The limit on {name} is {pair!r}. Give (lowest, highest), with None for either."
-        )
-    unit, found = as_written(describe(name)["units"]), []
-    for bound, is_upper in zip(pair, (False, True), strict=True):
-        try:
-            found += [] if bound is None else [Limit(name, parse(bound, unit, "gauge"), is_upper)]
-        except ValueError as error:
-            raise InputError(f"The limit on {name}, {bound!r}, {error}.") from None
-    if len(found) == 2 and not found[0].bound < found[1].bound:
-        raise InputError(f"The limits {found[0]} and {found[1]} leave no room. Widen them.")
-    return found
-
-
-def parse_limits(texts: Sequence[str]) -> dict[str, list[str | None]]:
-    """Read each ``NAME<=VALUE`` or ``NAME>=VALUE`` of the command line."""
-    limits: dict[str, list[str | None]] = {}
-    for text in texts:
-        if not (match := re.fullmatch(r"\s*([\w.]+)\s*([<>≤≥])=?\s*(.+)", text)):
-            raise InputError(f'{text!r} is not a limit. Write, in quotes, "exit_cure>=0.9".')
-        pair, side = limits.setdefault(match[1], [None, None]), match[2] in "<≤"
-        if pair[side] is not None:
-            raise InputError(f"{match[1]} is limited twice on one side. Give each limit once.")
-        pair[side] = match[3]
-    return limits
+    name = checked(str(minimize or maximize), [*known, *keys], case)
+    return Goal(name, bool(maximize), read_limits(case, limits))

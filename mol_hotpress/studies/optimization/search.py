@@ -1,7 +1,7 @@
 """The search: a quasi-random survey, then SciPy's COBYQA from the best few starts."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ from scipy.optimize import NonlinearConstraint, minimize
 from scipy.stats import qmc
 
 from ...arrays import Array
-from .goals import BLOW_AFTER_CURE, READY, Goal, Values
+from ..limits import Values
+from .goals import BLOW_AFTER_CURE, READY, Goal
 
 _STARTS = 3
 _SURVEYED_PER_KEY, _RUNS_PER_KEY = 8, 20
@@ -32,18 +33,19 @@ class Trial(NamedTuple):
 class Search:
     """Every run is remembered, so the best point is known at any moment."""
 
-    def __init__(self, goal: Goal, keys: int, run: Callable[[list[Array]], None]) -> None:
-        """`run` must call `add` for each point that it is given."""
-        self.goal, self._keys, self._run = goal, keys, run
+    def __init__(
+        self, goal: Goal, keys: int, run: Callable[[list[Array]], Iterable[Trial]]
+    ) -> None:
+        self.goal, self._keys, self._trials_at = goal, keys, run
         self.trials: dict[bytes, Trial] = {}
         #: What a tighter run has shown must be kept of each margin, beside `SAFETY`.
         self.reserve: Array | float = 0.0
         #: Whether the last descent from the best point settled before its runs were spent.
         self.has_settled = False
 
-    def add(self, trial: Trial) -> None:
-        """Remember a run."""
-        self.trials[trial.shares.tobytes()] = trial
+    def _run(self, points: list[Array]) -> None:
+        for trial in self._trials_at(points):
+            self.trials[trial.shares.tobytes()] = trial
 
     def violation(self, trial: Trial) -> float:
         """Return the sum of a run's negative margins."""
@@ -72,9 +74,9 @@ class Search:
         if starts:
             self.polish()
 
-    def polish(self) -> None:
+    def polish(self, radii: tuple[float, ...] = _POLISHING_RADII) -> None:
         """Descend again from the best point, in ever shorter steps, until that settles."""
-        for radius in _POLISHING_RADII:
+        for radius in radii:
             best = self.ranked()[0]
             before_peak = (best.values or {}).get(BLOW_AFTER_CURE, 1) <= 0
             self.has_settled = self.descend(best.shares, radius, before_peak)

@@ -1,7 +1,6 @@
 """Search for the best values of some keys."""
 
 from collections.abc import Mapping
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,22 +13,19 @@ from ...results.reading import saving
 from ...results.variables import identity
 from ...simulation import Progress
 from ...simulation.interrupts import terminate_as_interrupt
-from ...simulation.refinement import Recipe, choose_recipe
 from ...storage.files import PathLike
-from ..case_files import CaseFile
-from ..parameters import Parameter, as_mapping, changed, changes_for
+from ..case_files import CaseFile, case_tables
+from ..cluster import Machines
+from ..parameters import Parameter, as_mapping
+from ..sampling import as_fitted, read_fit
 from ..scans import read_scan
-from ..workers import Pool
-from .dataset import assemble
-from .goals import Goal, Values, make_goal, measure
+from .assurance import Assurance, Sample, Securer
+from .dataset import assemble, with_chances
+from .goals import Goal, make_goal
+from .runs import Runs
 from .search import SAFETY, Search, Trial
 
-#: The integrator's error must stay far below the differences between neighbouring runs.
-_RTOL = 1e-6
 _MOST_CONFIRMATIONS = 3
-#: Invalid cases are sought from this share of a range beside the best point, at so many points.
-_BESIDE, _PROBES = 0.01, 20
-_SIDES = {"lower": 0.0, "higher": 1.0}
 
 
 def optimize(
@@ -41,7 +37,14 @@ def optimize(
     maximize: str | None = None,
     limits: Mapping[str, Any] | None = None,
     profile: Any = None,
+    vary: Mapping[str, Any] | None = None,
+    fit: xr.Dataset | PathLike | None = None,
+    confidence: float | None = None,
+    samples: int | None = None,
+    seed: int = 0,
     workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -59,10 +62,18 @@ def optimize(
         Give one: a value of the summary, or a free key.
     limits : mapping, optional
         The lowest and highest allowed for values of the summary. Either may be None.
-    profile : str, path or pairs, optional
+    profile : str, path, mapping or pairs, optional
         A density profile to aim at. Its RMS miss is ``profile_misfit``, the default objective.
+    vary, fit : optional
+        Uncertain keys, as for `uncertainty`. The case takes on the fit's values.
+    confidence : float, optional
+        The chance with which all the limits must hold together over those keys; 0.95 by default.
+    samples, seed : int, optional
+        The runs in each sample, by default 256 at a confidence of 0.95; and the seed of the first.
     workers : int, optional
         Processes; by default one for each core, once the runs have taken a few seconds.
+    scheduler, client : optional
+        A Dask cluster to run on instead, as for `sweep`.
     overwrite : bool
         Whether to replace an earlier result at `store`.
     progress : callable, optional
@@ -73,8 +84,11 @@ def optimize(
     xarray.Dataset
         ``value`` along ``parameter``, the ``objective``, each limit's margin and every trial. If
         it is not ``feasible``, it is the point nearest to that. ``ds.hotpress.case`` is its case.
+        With a confidence it also holds ``chance_within_limits`` with its interval, from a fresh
+        sample, and the ``margin_cost`` against the ``nominal_objective``.
     """
-    case = as_case(case)
+    vary, fitted = as_mapping("vary", vary), read_fit(fit)
+    case = as_fitted(as_case(case), fitted)
     if not isinstance(free, Mapping) or not free:
         raise InputError(
             "No key is free. Give bounds for one, as in --free platen.temperature=150,230."
@@ -84,8 +98,14 @@ def optimize(
     goal = make_goal(
         case, list(free), minimize, maximize, as_mapping("limits", limits), target is not None
     )
-    with Pool(workers) as pool, terminate_as_interrupt():
-        optimiser = _Optimiser(case, parameters, goal, target, pool, progress)
+    assurance = None
+    if vary or any(each is not None for each in (fitted, confidence, samples)):
+        assurance = Assurance(case, vary, fitted, confidence, samples, seed)
+        assurance.check(goal, list(free))
+    with Machines(workers, scheduler, client).pool() as pool, terminate_as_interrupt():
+        optimiser = _Optimiser(
+            Runs(case, parameters, goal, target, pool, progress), goal, assurance
+        )
         with saving(store, overwrite) as save:
             case_file, status = CaseFile(store, overwrite, "search", "optimized"), "interrupted"
             try:
@@ -96,146 +116,70 @@ def optimize(
                     dataset, best = optimiser.result(status)
                     save(dataset)
                     note = "" if dataset.feasible else "It breaks a limit."
-                    case_file.write(best, note, dataset.attrs["warnings"])
+                    case_file.write(case_tables(best), note, dataset.attrs["warnings"])
     for message in dataset.attrs["warnings"].splitlines():
         warn(message)
     return dataset
 
 
 class _Optimiser:
-    def __init__(
-        self, case: Case, parameters: list[Parameter], goal: Goal, target: Array | None,
-        pool: Pool, progress: Progress | None,
-    ) -> None:  # fmt: skip
-        self._case, self._parameters, self._goal, self._target = case, parameters, goal, target
-        self._pool, self._progress, self._runs = pool, progress, 0
-        self.search = Search(goal, len(parameters), self._try)
-        self._recipe: Recipe | None = None
+    def __init__(self, runs: Runs, goal: Goal, assurance: Assurance | None) -> None:
+        self._runs, self._goal, self._assurance = runs, goal, assurance
+        self.search = Search(goal, len(runs.parameters), runs.of_the_search)
+        #: The best point at a tighter tolerance, and what the search found before any sample.
         self._confirmed: Trial | None = None
-        own = np.array([each.share(each.start) for each in parameters])
-        self._start = own if ((own >= 0) & (own <= 1)).all() else None
-        self._typical = self._first_valid()
-
-    def _values_at(self, shares: Array) -> list[float]:
-        return [
-            float(f"{p.at_share(s):.12g}") for p, s in zip(self._parameters, shares, strict=True)
-        ]
-
-    def _case_at(self, shares: Array) -> Case:
-        return changed(self._case, changes_for(self._parameters, self._values_at(shares)))
-
-    def _first_valid(self) -> Case:
-        """Return a case within the bounds, or raise before anything is written if none is found."""
-        middle = np.full(len(self._parameters), 0.5)
-        tries = [
-            middle if self._start is None else self._start,
-            *np.random.default_rng(0).random((30, len(middle))),
-        ]
-        errors = []
-        for shares in tries:
-            try:
-                return self._case_at(shares)
-            except InputError as error:
-                errors.append(error)
-        raise InputError(f"No case within the bounds is valid: {errors[0]}")
+        self._nominal: Trial | None = None
+        self._sample: Sample | None = None
 
     def run(self) -> None:
         """Search, and confirm the answer."""
-        self._recipe = choose_recipe(self._typical)
-        self.search.explore(self._start)
+        self._runs.fix_meshes()
+        self.search.explore(self._runs.start)
         if not self.search.ranked():
             first = next(iter(self.search.trials.values()))
             raise HotpressError(f"Every run of the search failed. The first: {first.reason}")
+        self._confirm()
+        if self._assurance:
+            self._nominal, self._confirmed = self._confirmed or self.search.ranked()[0], None
+            self._sample = Securer(self._runs, self.search, self._assurance).secure()
+            self._confirmed = self._sample.tight if self._sample.tight.values else None
+
+    def _confirm(self) -> None:
+        """Run the best point at a tighter tolerance, and search on while that breaks a limit."""
         for attempts_left in reversed(range(_MOST_CONFIRMATIONS)):
             best = self.search.ranked()[0]
-            self._confirmed, errors = self._confirm(best)
-            if self._confirmed is None or self.search.violation(best) > 0 or not attempts_left:
+            tight = self._runs.tighter(best.shares)
+            if tight.values is None:
                 return
-            margins = self._goal.margins(self._confirmed.values or {}) - errors
-            if (margins >= 0).all():
+            margins = self._goal.margins(tight.values) - self._errors(tight.values)
+            if (margins >= 0).all() or self.search.violation(best) > 0 or not attempts_left:
+                self._confirmed = tight
                 return
-            # The tighter run breaks a limit, so the search must keep the difference in reserve.
             lost = self._goal.margins(best.values or {}) - margins
             self.search.reserve = np.maximum(self.search.reserve, lost + SAFETY)
-            self._confirmed = None
             self.search.polish()
 
-    def _confirm(self, best: Trial) -> tuple[Trial | None, Array | float]:
-        """Run a point at tighter tolerances, and return it with the error of each margin."""
-        case = self._case_at(best.shares)
-        tighter = {"solver.rtol": max(min(case.solver.rtol, _RTOL) / 30, 1e-12)}
-        if case.mesh.tolerance:
-            tighter = {"mesh.tolerance": max(case.mesh.tolerance / 2, 1e-3)}
-        trial = self._trial(best.shares, measure(changed(case, tighter), None, self._target))
-        self._count()
-        if (values := trial.values) is None:
-            return None, 0.0
+    def _errors(self, values: dict[str, float]) -> Array:
+        """Return the error bar of each margin."""
         errors = np.zeros(len(self._goal.margins(values)))
         for i, limit in enumerate(self._goal.limits):
             errors[i] = np.nan_to_num(values.get(f"{limit.name}_error", 0.0)) / limit.size
-        return trial, errors
-
-    def _trial(self, shares: Array, found: tuple[Values, str] | BaseException) -> Trial:
-        if isinstance(found, BaseException):
-            return Trial(shares, None, str(found))
-        keys = zip(self._parameters, self._values_at(shares), strict=True)
-        values = found[0] | {parameter.key: value for parameter, value in keys}
-        self._goal.check_applies(values)
-        return Trial(shares, values, warnings=found[1])
-
-    def _fault_at(self, shares: Array) -> str:
-        """Return why a point is no valid case, or nothing if it is one."""
-        try:
-            self._case_at(shares)
-        except InputError as error:
-            return str(error)
-        return ""
-
-    def _obstacles(self, best: Array) -> dict[str, str]:
-        """Return, by key, what to say where the case itself turns invalid just beside a point."""
-        found = {}
-        for (i, parameter), (side, end) in product(enumerate(self._parameters), _SIDES.items()):
-            if abs(end - best[i]) > _BESIDE:
-                points = np.tile(best, (_PROBES, 1))
-                points[:, i] = np.linspace(best[i] + _BESIDE * (2 * end - 1), end, _PROBES)
-                if fault := self._fault_at(points[0]):
-                    how_many = "Every" if all(map(self._fault_at, points[1:])) else "A slightly"
-                    found[parameter.key] = (
-                        f"{how_many} {side} {parameter.key} makes the case invalid, so the search "
-                        f"could not go there: {fault}"
-                    )
-        return found
-
-    def _try(self, points: list[Array]) -> None:
-        valid, calls = [], []
-        for shares in points:
-            try:
-                case = self._case_at(shares)
-            except InputError as error:
-                self.search.add(Trial(shares, None, str(error)))
-                continue
-            fixed = {
-                "solver.rtol": min(case.solver.rtol, _RTOL),
-                "output.interval": case.cycle.duration / 50,
-            }
-            valid.append(shares)
-            calls.append((changed(case, fixed), self._recipe, self._target))
-        for shares, found in zip(valid, self._pool.results(measure, calls), strict=True):
-            self.search.add(self._trial(shares, found))
-            self._count()
-
-    def _count(self) -> None:
-        self._runs += 1
-        if self._progress:
-            self._progress(self._runs, 0)
+        return errors
 
     def result(self, status: str) -> tuple[xr.Dataset, Case]:
         """Return the dataset, and the best case."""
-        best = self._confirmed or self.search.ranked()[0]
-        case, trials = self._case_at(best.shares), list(self.search.trials.values())
-        places = np.array([self._values_at(trial.shares) for trial in trials])
-        dataset = assemble(self._goal, self._parameters, best, trials, places)
-        doubts = [] if dataset.feasible else [dataset.attrs["reason"]]
+        runs, best = self._runs, self._confirmed or self.search.ranked()[0]
+        case, trials = runs.case_at(best.shares), list(self.search.trials.values())
+        places = np.array([runs.values_at(trial.shares) for trial in trials])
+        dataset, doubts = (
+            assemble(self.search.goal, runs.parameters, best, trials, places),
+            list[str](),
+        )
+        if self._assurance:
+            dataset, doubts = with_chances(
+                dataset, self._goal, self._assurance, self._nominal, self._sample
+            )
+        doubts = ([] if dataset.feasible else [dataset.attrs["reason"]]) + doubts
         if status == "complete" and self._confirmed is None:
             doubts.append("The best point failed at a tighter tolerance, so it is not confirmed.")
         if status == "complete" and not self.search.has_settled:
@@ -243,11 +187,11 @@ class _Optimiser:
                 "The search ran out of evaluations before it settled, so a better point may lie "
                 "nearby. Search again from the best case, within narrower bounds."
             )
-        obstacles = self._obstacles(best.shares)
+        obstacles = runs.obstacles(best.shares)
         doubts += [*obstacles.values(), *best.warnings.splitlines()]
         dataset.attrs |= identity("optimization", case) | {
             "status": status,
-            "runs": self._runs,
+            "runs": runs.count,
             "confirmed": int(self._confirmed is not None),
             "settled": int(self.search.has_settled),
             "obstructed_keys": " ".join(obstacles),

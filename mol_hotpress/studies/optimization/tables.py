@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..digest import Digest, Table, number, unit_of
+from ..digest import Digest, Table, chance_in_words, named, number, unit_of
 
 TITLE = "Optimisation"
 #: A key within this share of its range from a bound is on it.
@@ -18,25 +18,22 @@ def rows(study: xr.Dataset) -> list[str]:
 def digest(study: xr.Dataset) -> Digest:
     """Return the findings."""
     keys = [study.sel(parameter=key) for key in study.parameter.values]
+    columns = {"start": "Start", "nominal_value": "Nominal", "value": "Best"}
+    columns = {
+        n: v for n, v in (columns | {"low": "Lowest", "high": "Highest"}).items() if n in study
+    }
     values = [
-        [
-            _named(key.parameter, key.parameter_units),
-            *(number(key[n], ".5g") for n in ("start", "value", "low", "high")),
-        ]
+        [named(key.parameter, key.parameter_units), *(number(key[n], ".5g") for n in columns)]
         for key in keys
     ]
-    tables = [Table("Free keys", ["Key", "Start", "Best", "Lowest", "Highest"], values)]
+    tables = [Table("Free keys", ["Key", *columns.values()], values)]
+    if "uncertain_key" in study:
+        sources = np.transpose([study.uncertain_key.values, study.distribution.values]).tolist()
+        tables.append(Table("Uncertain keys", ["Key", "Drawn from"], sources))
     limits = [study.isel(limit=i) for i in range(study.sizes.get("limit", 0))]
     if limits:
-        states = [
-            [
-                _named(each.limit, each.limit_units),
-                number(each.limit_value, ".5g"),
-                "BROKEN" if each.limit_margin < 0 else "binds" if each.limit_binds else "has room",
-            ]
-            for each in limits
-        ]
-        tables.append(Table("Limits", ["Limit", "Value", "State"], states))
+        header = ["Limit", "Value", *["Chance"] * ("limit_chance" in study), "State"]
+        tables.append(Table("Limits", header, list(map(_limit_row, limits))))
     holding = [each.limit.item() for each in limits if each.limit_binds]
     for key in keys:
         name = key.parameter.item()
@@ -47,9 +44,34 @@ def digest(study: xr.Dataset) -> Digest:
     return Digest(tables, _verdict(study, holding))
 
 
-def _named(name: xr.DataArray, units: xr.DataArray) -> str:
-    unit = unit_of(str(units.item()))
-    return f"{name.item()} ({unit})" if unit else str(name.item())
+def _limit_row(own: xr.Dataset) -> list[str]:
+    has_chance = "limit_chance" in own
+    is_broken = own.limit_chance < own.confidence if has_chance else own.limit_margin < 0
+    return [
+        named(own.limit, own.limit_units),
+        number(own.limit_value, ".5g"),
+        *([number(own.limit_chance, ".1%")] if has_chance else []),
+        "BROKEN" if is_broken else "binds" if own.limit_binds else "has room",
+    ]
+
+
+def _assurance(study: xr.Dataset) -> list[str]:
+    if "chance_within_limits" not in study:
+        return []
+    found = [
+        f"The limits were to hold together with a chance of {study.confidence.item():.1%}. In "
+        f"{study.attrs['samples']} fresh runs that chance is "
+        f"{chance_in_words(study, 'chance_within_limits')}."
+    ]
+    if study.margin_cost.notnull():
+        nominal, cost = (
+            f"{number(study[name], style)} {unit_of(study[name])}".strip()
+            for name, style in (("nominal_objective", ".5g"), ("margin_cost", ".3g"))
+        )
+        found.append(
+            f"With nothing uncertain the best would be {nominal}: the margin costs {cost}."
+        )
+    return found
 
 
 def _verdict(study: xr.Dataset, holding: list[str]) -> list[str]:
@@ -72,4 +94,5 @@ def _verdict(study: xr.Dataset, holding: list[str]) -> list[str]:
         else "No limit or bound holds it back."
     )
     doubts = [f"Before you rely on it: {line}" for line in attrs["warnings"].splitlines()]
-    return [f"The {best} {attrs['objective']} found is {value}, {proof}. {held}", *doubts, work]
+    answer = f"The {best} {attrs['objective']} found is {value}, {proof}. {held}"
+    return [answer, *_assurance(study), *doubts, work]

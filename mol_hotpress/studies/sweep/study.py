@@ -8,7 +8,8 @@ import xarray as xr
 from ...case import CaseLike, as_case
 from ...simulation import Progress
 from ...storage.files import PathLike
-from ..batch import Machines, run_batch
+from ..batch import run_batch
+from ..cluster import Machines
 from .grid import plan_grid
 
 

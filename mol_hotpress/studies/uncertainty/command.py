@@ -1,19 +1,22 @@
 """``mol-hotpress uncertainty``."""
 
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Exit, Option
 
 from ...terminal.options import (
     CaseArgument,
+    Fit,
+    Limits,
     Output,
     Overwrite,
     Scheduler,
+    Seed,
     Settings,
+    Uncertain,
     Workers,
     read_case,
-    repeated,
+    read_uncertain,
     store_for,
 )
 from ...terminal.printing import progress_bar
@@ -21,14 +24,11 @@ from ...terminal.printing import progress_bar
 
 def uncertainty(
     source: CaseArgument,
-    vary: Annotated[
-        list[str] | None, repeated("KEY=LOW,HIGH", "The range of an uncertain key")
-    ] = None,
-    fit: Annotated[
-        Path | None, Option(metavar="FIT.zarr", help="Draw this fit's keys from its covariance.")
-    ] = None,
+    vary: Uncertain = None,
+    fit: Fit = None,
+    limit: Limits = None,
     samples: Annotated[int, Option(metavar="N", help="Runs; best a power of two.")] = 256,
-    seed: Annotated[int, Option(metavar="N", help="Of the quasi-random sequence.")] = 0,
+    seed: Seed = 0,
     output: Output = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -37,14 +37,13 @@ def uncertainty(
 ) -> None:
     """Find how far uncertain keys spread the results, and which key matters most."""
     case, store = read_case(source, settings), store_for(source, output, "-uncertainty")
-    from ...case.editing import parse_settings, parse_values
     from ..digest import say_findings
+    from ..limits import parse_limits
     from . import study
 
-    ranges: Any = parse_settings(vary, "--vary model.permeability_factor=0.5,20", parse_values)
     with progress_bar("runs", "Repeat the command, without --overwrite, to continue.") as progress:
         result = study.uncertainty(
-            case, ranges, store,
+            case, read_uncertain(vary), store, limits=parse_limits(limit or []),
             fit=fit, samples=samples, seed=seed, workers=workers, scheduler=scheduler,
             overwrite=overwrite, progress=progress,
         )  # fmt: skip

@@ -2,14 +2,13 @@
 
 import numpy as np
 import xarray as xr
-from scipy.special import betaincinv
 
 from ...arrays import Array
 from ...results.reading import stored_case
 from ...results.summary import AWAITED, SUMMARY, lacking
 from ...results.variables import describe
 from ...results.verdicts import FINISHED
-from ..fit.dataset import CONFIDENCE
+from ..limits import chance, chances_within, limits_in
 from .ranking import variance_shares
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -46,7 +45,10 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
         found = _quantiles(with_never(runs, name))
         study[f"{name}_{suffix}"] = (("quantile", *values.dims[1:]), found, describe(name))
     blows = (runs.exit_gauge_pressure > runs.blow_limit).values
-    study = study.assign(_chance("blow_probability", blows, study.sizes["sample"]))
+    study = study.assign(chance("blow_probability", blows, study.sizes["sample"]))
+    if limits := limits_in(study):
+        holds = np.transpose([each.holds(with_never(runs, each.name)) for each in limits])
+        study = study.merge(chances_within(holds, study.sizes["sample"]), combine_attrs="override")
     names = [name for name in SUMMARY if not name.startswith("largest_")]
     shares = []
     for name in names:
@@ -78,20 +80,6 @@ def _quantiles(values: Array) -> Array:
     # Any finite stand-in serves that sorts last.
     found = np.quantile(np.minimum(values, 1e300), QUANTILES, axis=0)
     return np.where(is_never, np.inf, found)
-
-
-def _chance(name: str, hits: Array, samples: int) -> dict[str, float]:
-    """Return the share of some runs that are hits, with the interval of Clopper and Pearson (1934).
-
-    Each of the other `samples` has failed. It could have gone either way, and widens the interval.
-    """
-    fewest, most = int(hits.sum()), samples - int((~hits).sum())
-    tail = (1 - CONFIDENCE) / 2
-    return {
-        name: hits.mean() if len(hits) else np.nan,
-        f"{name}_low": betaincinv(fewest, samples - fewest + 1, tail) if fewest else 0.0,
-        f"{name}_high": betaincinv(most + 1, samples - most, 1 - tail) if most < samples else 1.0,
-    }
 
 
 def headline_values(study: xr.Dataset) -> list[str]:

@@ -8,24 +8,25 @@ import xarray as xr
 
 from ...case import Case, CaseLike, as_case
 from ...case.case import lasting, output_times
-from ...errors import InputError
-from ...results.reading import as_dataset
 from ...results.variables import describe, identity
 from ...simulation import Progress
 from ...storage.files import PathLike
-from ..batch import Machines, run_batch
+from ..batch import run_batch
+from ..cluster import Machines
+from ..limits import describe_limits, read_limits
 from ..parameters import as_mapping, changed, changes_for, describe_parameters
-from ..plan import MOST_RUNS, Plan
+from ..plan import Plan
+from ..sampling import check_sample, draw, read_fit
 from .dataset import OWN, analyse
-from .sampling import draw
 
 
 def uncertainty(
     case: CaseLike,
-    vary: Mapping[str, tuple[Any, Any]] | None = None,
+    vary: Mapping[str, Any] | None = None,
     store: PathLike | None = None,
     *,
     fit: xr.Dataset | PathLike | None = None,
+    limits: Mapping[str, Any] | None = None,
     samples: int = 256,
     seed: int = 0,
     workers: int | None = None,
@@ -42,11 +43,14 @@ def uncertainty(
     vary : mapping, optional
         The lowest and highest value of each key. It is drawn evenly between them or, if they are
         a factor of ten apart or more, evenly in its logarithm. Temperatures, percentages and
-        moments of the cycle are always drawn evenly.
+        moments of the cycle are always drawn evenly. In place of that pair, give any distribution
+        of ``scipy.stats``, or a normal one as in ``"60+-5"``.
     store : str or path, optional
         A zarr store to fill in. If it holds this same study, unfinished, the study goes on.
     fit : xarray.Dataset, str or path, optional
         A fit, whose keys are drawn from its covariance, within its bounds.
+    limits : mapping, optional
+        The lowest and highest allowed for values of the summary. Either may be None.
     samples : int
         The number of runs. A power of two covers the ranges most evenly.
     seed : int
@@ -59,18 +63,12 @@ def uncertainty(
     xarray.Dataset
         Each run's summary and core histories along ``sample``; their quantiles and bands; the
         ``blow_probability`` with its interval; and each key's ``variance_share``. A quantile that
-        falls among runs in which a time never comes is infinite.
+        falls among runs in which a time never comes is infinite. With `limits` it also holds
+        ``chance_within_limits``, with its interval.
     """
-    case, fitted = as_case(case), None if fit is None else as_dataset(fit)
-    for name, value, low, high in (("samples", samples, 2, MOST_RUNS), ("seed", seed, 0, 2**32)):
-        if not isinstance(value, int | np.integer) or not low <= value <= high:
-            raise InputError(
-                f"{name} = {value!r} is not allowed. Give a whole number from {low} to {high}."
-            )
-    if fitted is not None and fitted.attrs.get("kind") != "fit":
-        raise InputError(
-            f"fit holds a {fitted.attrs.get('kind')}, not a fit. Give what `fit` wrote."
-        )
+    case, fitted = as_case(case), read_fit(fit)
+    check_sample(samples, seed)
+    sides = read_limits(case, as_mapping("limits", limits))
     draws, longest = draw(case, as_mapping("vary", vary), fitted, int(samples), int(seed)), [0.0]
 
     def inspect(index: tuple[int, ...], each: Case) -> None:
@@ -93,6 +91,7 @@ def uncertainty(
     )
     for parameter, values in zip(draws.parameters, draws.values.T, strict=True):
         labels[parameter.key.replace(".", "_")] = ("sample", values, parameter.attrs)
+    labels = labels.merge(describe_limits(sides))
     labels.attrs = identity("uncertainty", case) | {
         "seed": int(seed),
         "independent": int(draws.are_independent),

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ...results.verdicts import FINISHED
-from ..digest import Digest, Table, moment, unit_of
+from ..digest import Digest, Table, chance_in_words, moment, named, unit_of
 from .dataset import analyse, headline_values
 
 TITLE = "Uncertainty"
@@ -50,11 +50,23 @@ def digest(study: xr.Dataset) -> Digest:
         f"{finished.sum()} of {len(finished)} runs finished, with seed {study.attrs['seed']}."
     ]
     if finished.any():
-        chance = study.blow_probability.item()
-        count = f"{round(chance * finished.sum())} of those open over the blow limit"
-        low, high = study.blow_probability_low.item(), study.blow_probability_high.item()
-        interval = f"between {low:.1%} and {high:.1%} with 95 % confidence"
-        verdict.append(f"The chance of a blow is {chance:.1%}, and {interval}: {count}.")
+        count = round(study.blow_probability.item() * finished.sum())
+        verdict.append(
+            f"The chance of a blow is {chance_in_words(study, 'blow_probability')}: {count} of "
+            "those open over the blow limit."
+        )
+    if "limit" in study and finished.any():
+        ends = np.transpose([study[f"limit_chance{end}"] for end in ("", "_low", "_high")])
+        chances = [
+            [named(*limit), f"{chance:.1%}", f"{low:.1%} to {high:.1%}"]
+            for *limit, (chance, low, high) in zip(
+                study["limit"].values, study.limit_units.values, ends, strict=True
+            )
+        ]
+        tables.append(Table("Limits", ["Limit", "Chance", "95 % interval"], chances))
+        verdict.append(
+            f"The chance that all limits hold is {chance_in_words(study, 'chance_within_limits')}."
+        )
     if not finished.all():
         verdict.append("The spread is that of the finished runs alone, and may be too narrow.")
     if study.core_temperature_band.isnull().any() and finished.any():

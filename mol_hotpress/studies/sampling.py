@@ -9,12 +9,16 @@ import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from ...arrays import Array
-from ...case import Case
-from ...case.keys import quantity_of
-from ...errors import InputError
-from ..fit.dataset import CONFIDENCE, shared_keys
-from ..parameters import Parameter, changed
+from ..arrays import Array
+from ..case import Case
+from ..case.keys import quantity_of
+from ..errors import InputError
+from ..results.reading import as_dataset
+from ..storage.files import PathLike
+from .distributions import marginal_of
+from .fit.dataset import CONFIDENCE, shared_keys
+from .parameters import Parameter, changed
+from .plan import MOST_RUNS
 
 _MOST_DOUBLINGS = 21
 
@@ -28,12 +32,44 @@ class Draws(NamedTuple):
     are_independent: bool
 
 
+def check_sample(samples: Any, seed: Any) -> None:
+    """Raise unless these are a number of runs and a seed."""
+    for name, value, low, high in (("samples", samples, 2, MOST_RUNS), ("seed", seed, 0, 2**32)):
+        if not isinstance(value, int | np.integer) or not low <= value <= high:
+            raise InputError(
+                f"{name} = {value!r} is not allowed. Give a whole number from {low} to {high}."
+            )
+
+
+def read_fit(fit: xr.Dataset | PathLike | None) -> xr.Dataset | None:
+    """Return the keys that a fit's pressings share, if a fit is given."""
+    if fit is None:
+        return None
+    fit = as_dataset(fit)
+    if (kind := getattr(fit, "attrs", {}).get("kind", type(fit).__name__)) != "fit":
+        raise InputError(f"fit holds a {kind}, not a fit. Give what `fit` wrote.")
+    return shared_keys(fit)
+
+
+def as_fitted(case: Case, fit: xr.Dataset | None) -> Case:
+    """Return a case with the values of a fit that `read_fit` has read."""
+    if fit is None:
+        return case
+    changes = {}
+    for entry in (fit.isel(parameter=i) for i in range(fit.sizes["parameter"])):
+        key, value = entry.parameter.item(), entry.value.item()
+        quantity = quantity_of(case, key)
+        is_distance = entry.parameter_units == "m" and quantity and quantity.unit == "s"
+        changes[key] = f"{value!r} m" if is_distance else value
+    return changed(case, changes)
+
+
 def draw(
     case: Case, vary: Mapping[str, Any], fit: xr.Dataset | None, samples: int, seed: int
 ) -> Draws:
-    """Return draws from the keys' ranges, and from a fit's joint distribution."""
-    ranged = [Parameter(case, key, bounds, "varied") for key, bounds in vary.items()]
-    fit = None if fit is None else shared_keys(fit)
+    """Return draws from the keys' own distributions, and from a fit's joint one."""
+    marginals = [marginal_of(case, key, given) for key, given in vary.items()]
+    ranged = [each.parameter for each in marginals]
     fitted = [] if fit is None else _fitted_parameters(case, fit)
     for key in {each.key for each in fitted} & set(vary):
         raise InputError(f"{key} has a range, and is in the fit too. Leave out its range.")
@@ -41,7 +77,7 @@ def draw(
         raise InputError(
             "Nothing is uncertain. Give a range, as in --vary board.moisture=8,12, or a fit."
         )
-    sources = [f"{'log-' * each.is_wide}uniform, {each.low:g} to {each.high:g}" for each in ranged]
+    sources = [each.words for each in marginals]
     sources += [f"the fit, about {each.start:.4g}" for each in fitted]
     # A draw beyond a fitted key's bounds is passed over for a later one of the same sequence.
     for exponent in range(math.ceil(math.log2(samples)), _MOST_DOUBLINGS + 1):
@@ -53,10 +89,11 @@ def draw(
         inside = np.flatnonzero(((scaled >= low) & (scaled <= high)).all(axis=1))[:samples]
         if len(inside) == samples:
             columns = [
-                list(map(p.at_share, own)) for p, own in zip(ranged, shares[inside].T, strict=False)
+                each.at_shares(own) for each, own in zip(marginals, shares[inside].T, strict=False)
             ]
             columns += [
-                list(map(p.value, own)) for p, own in zip(fitted, scaled[inside].T, strict=True)
+                np.array(list(map(p.value, own)))
+                for p, own in zip(fitted, scaled[inside].T, strict=True)
             ]
             return Draws(ranged + fitted, np.transpose(columns), sources, len(fitted) <= 1)
     raise InputError(
@@ -66,15 +103,11 @@ def draw(
 
 def _fitted_parameters(case: Case, fit: xr.Dataset) -> list[Parameter]:
     """Return the fit's keys about their fitted values, with its units and its bounds."""
-    entries = [fit.isel(parameter=i) for i in range(fit.sizes["parameter"])]
-    changes = {}
-    for entry in entries:
-        key, value = entry.parameter.item(), entry.value.item()
-        quantity = quantity_of(case, key)
-        is_distance = entry.parameter_units == "m" and quantity and quantity.unit == "s"
-        changes[key] = f"{value!r} m" if is_distance else value
-    centred = changed(case, changes)
-    parameters = [Parameter(centred, key, None) for key in changes]
+    entries, centred = (
+        [fit.isel(parameter=i) for i in range(fit.sizes["parameter"])],
+        as_fitted(case, fit),
+    )
+    parameters = [Parameter(centred, entry.parameter.item(), None) for entry in entries]
     for parameter, entry in zip(parameters, entries, strict=True):
         if "low" in entry:  # An earlier release did not keep them.
             parameter.low, parameter.high = entry.low.item(), entry.high.item()

@@ -1,0 +1,189 @@
+"""How far the model is from the logs at each point of a fit, and the search for the least."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ...arrays import Array
+from ...errors import InputError
+from ...simulation import Progress
+from ..workers import Pool
+from .keys import FreeKeys
+from .pressings import FINER, Pressing, predict_or_fail
+from .screening import spikes
+
+_MOST_ITERATIONS, _MOST_SCREENINGS = 40, 4
+_DIFFERENCE = 5e-3
+#: The error of a mesh over its difference from a finer one: 1.8 at second order, and 3 at first.
+#: The layers at the face and at the edge make the true order lie between those.
+_ERROR_PER_DIFFERENCE = 1 / (1 - FINER**-1.5)
+
+
+class Model:
+    """What each sensor would read at a point of the fit. No run is ever repeated.
+
+    A key of one pressing needs no run of the others, and most offsets need none at all.
+    """
+
+    def __init__(
+        self, pressings: list[Pressing], keys: FreeKeys, pool: Pool, progress: Progress | None
+    ) -> None:
+        self.pressings, self.keys = dict(enumerate(pressings, 1)), keys
+        self._pool, self._progress = pool, progress
+        self._outcomes: dict[str, Any] = {}
+
+    @property
+    def runs(self) -> int:
+        """How many there have been."""
+        return len(self._outcomes)
+
+    def changes(self, number: int, point: Array) -> dict[str, Any]:
+        """Return what a point changes in the case of the pressing with this number."""
+        retimed = self.pressings[number].retimed(self.keys.offsets(number, point))
+        return retimed | self.keys.changes(number, point)
+
+    def outcomes(self, numbers: Sequence[int], points: Sequence[Array], is_finer: bool) -> Any:
+        """Return ``[point][pressing]``: a prediction, or the error that stands in its place."""
+        calls = [[(n, self.changes(n, point), is_finer) for n in numbers] for point in points]
+        new = {repr(c): c for row in calls for c in row if repr(c) not in self._outcomes}
+        jobs = [(self.pressings[number], *rest) for number, *rest in new.values()]
+        for name, outcome in zip(new, self._pool.results(predict_or_fail, jobs), strict=True):
+            self._outcomes[name] = outcome
+            if self._progress:
+                self._progress(self.runs, 0)
+        return [[self._outcomes[repr(call)] for call in row] for row in calls]
+
+    def readings(self, numbers: Sequence[int], point: Array, is_finer: bool = False) -> list[Array]:
+        """Return each series of some pressings in turn, or raise the error of a run."""
+        found = []
+        for number, outcome in zip(
+            numbers, *self.outcomes(numbers, [point], is_finer), strict=True
+        ):
+            if isinstance(outcome, BaseException):
+                raise outcome
+            found += self.pressings[number].readings(outcome, self.keys.offsets(number, point))
+        return found
+
+
+class Solution(NamedTuple):
+    """The least squares for the parameters in some `places` of the point."""
+
+    point: Array
+    places: list[int]
+    #: For each series: the misses of its readings that count, and their slopes.
+    misses: list[Array]
+    slopes: list[Array]
+    #: How far each of those parameters would move on an exact mesh; NaN if that is not known.
+    mesh_shift: Array
+    has_converged: bool
+
+
+class Misfit:
+    """The misses of some pressings: the model's readings less the measured, over their noise.
+
+    Attributes
+    ----------
+    discounted : list of array
+        For each series in turn, which of its readings are left out.
+    """
+
+    def __init__(self, model: Model, numbers: list[int], noises: Mapping[str, float]) -> None:
+        self._model, self.numbers = model, numbers
+        self.series = [each for number in numbers for each in model.pressings[number].series]
+        self.noises = [noises[each.field] for each in self.series]
+        self.discounted = [np.zeros(len(each.readings), bool) for each in self.series]
+        parameters, owners = model.keys.parameters, model.keys.owners
+        # The keys that all share are not the business of a pressing that is held out.
+        own = numbers if model.pressings[numbers[0]].is_held_out else [0, *numbers]
+        self._places = [place for place, owner in enumerate(owners) if owner in own]
+        bounds = [[p.scaled(p.low), p.scaled(p.high)] for p in parameters]
+        self._bounds = np.array(bounds)[self._places].T
+        self._check_count()
+
+    def _check_count(self) -> None:
+        if self._places and sum(each.sum() for each in self._counted()) <= len(self._places):
+            raise InputError(
+                "The log has no more usable readings than there are free keys. Give more."
+            )
+
+    def _counted(self) -> list[Array]:
+        pairs = zip(self.series, self.discounted, strict=True)
+        return [np.isfinite(each.readings) & ~discounted for each, discounted in pairs]
+
+    def misses(self, point: Array, is_finer: bool = False) -> list[Array]:
+        """Return the misses of each series, or NaN for all if a run fails."""
+        if any(map(_is_error, *self._model.outcomes(self.numbers, [point], is_finer))):
+            return [np.full(len(each.readings), np.nan) for each in self.series]
+        modelled = self._model.readings(self.numbers, point, is_finer)
+        triples = zip(modelled, self.series, self.noises, strict=True)
+        return [(values - each.readings) / noise for values, each, noise in triples]
+
+    def _vector(self, point: Array, is_finer: bool = False) -> Array:
+        return np.concatenate(self.misses(point, is_finer))[np.concatenate(self._counted())]
+
+    def minimise(self, point: Array, dead: list[Array] | None) -> Solution:
+        """Return the least squares from a `point`.
+
+        If the `dead` readings are given, the fit is robust: it leaves out those, and spikes. What
+        counts as a spike changes as the model comes closer, so the two take turns.
+        """
+        has_converged = True
+        for turn in range(1 if dead is None else _MOST_SCREENINGS):
+            if dead is not None and not self._screen(point, dead, is_fitted=turn > 0) and turn > 1:
+                break
+            point, has_converged = self._descend(point)
+        misses, slopes = self._vector(point), self._slopes(point)
+        shift = np.full(len(self._places), np.nan)
+        if self._places and np.isfinite(change := self._vector(point, True) - misses).all():
+            shift = -_ERROR_PER_DIFFERENCE * np.linalg.lstsq(slopes, change, rcond=1e-9)[0]
+        counts = [count for each in self._counted() if (count := each.sum())]
+        parts = [np.split(each, np.cumsum(counts)[:-1]) for each in (misses, slopes)]
+        return Solution(point, self._places, parts[0], parts[1], shift, has_converged)
+
+    def _screen(self, point: Array, dead: list[Array], is_fitted: bool) -> bool:
+        """Choose the readings to discount, and return whether that has changed any."""
+        before, pairs = self.discounted, zip(self.misses(point), dead, strict=True)
+        self.discounted = [
+            is_dead | spikes(np.where(is_dead, np.nan, misses), is_fitted)
+            for misses, is_dead in pairs
+        ]
+        self._check_count()
+        return not all(map(np.array_equal, before, self.discounted))
+
+    def _descend(self, point: Array) -> tuple[Array, bool]:
+        if not self._places:
+            return point, True
+
+        def whole(own: Array) -> Array:
+            moved = point.copy()
+            moved[self._places] = own
+            return moved
+
+        # A gain of a fraction of one reading's share in the squares is within the noise.
+        enough = np.clip(0.5 / len(self._vector(point)), 1e-5, 1e-3)
+        # A run that fails gives NaN, which makes the optimiser step back.
+        result = least_squares(
+            lambda own: self._vector(whole(own)), point[self._places],
+            lambda own: self._slopes(whole(own)), self._bounds,
+            ftol=enough, xtol=1e-4, max_nfev=_MOST_ITERATIONS,
+        )  # fmt: skip
+        return whole(result.x), result.status != 0
+
+    def _slopes(self, point: Array) -> Array:
+        base, (low, high), own = self._vector(point), self._bounds, point[self._places]
+        slopes = np.full((len(base), len(own)), np.nan)
+        forward = np.where(high - own >= np.minimum(_DIFFERENCE, own - low), 1, -1)
+        for signs in (forward, -forward):  # The other way serves where a run fails.
+            steps = np.clip(own + signs * _DIFFERENCE, low, high) - own
+            wanted = np.flatnonzero(np.isnan(slopes).any(axis=0) & (steps != 0))
+            moved = point + (np.eye(len(point))[self._places] * steps[:, None])[wanted]
+            self._model.outcomes(self.numbers, list(moved), is_finer=False)  # All at once.
+            for i, trial in zip(wanted, moved, strict=True):
+                slopes[:, i] = (self._vector(trial) - base) / steps[i]
+        return np.nan_to_num(slopes)
+
+
+def _is_error(outcome: Any) -> bool:
+    return isinstance(outcome, BaseException)

@@ -1,0 +1,139 @@
+"""The runs of a search: at its points, at a tighter tolerance, and over uncertain keys."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...case import Case
+from ...errors import InputError
+from ...simulation import Progress
+from ...simulation.refinement import Recipe, choose_recipe
+from ..parameters import Parameter, changed, changes_for
+from ..workers import Pool
+from .goals import Goal, measure
+from .search import Trial
+
+#: The integrator's error must stay far below the differences between neighbouring runs.
+_RTOL = 1e-6
+#: Invalid cases are sought from this share of a range beside the best point, at so many points.
+_BESIDE, _PROBES = 0.01, 20
+_SIDES = {"lower": 0.0, "higher": 1.0}
+
+
+class Runs:
+    """Runs a case at points of the unit cube, which are shares of the free keys' ranges.
+
+    Attributes
+    ----------
+    start : array or None
+        The case's own point, if that is within the bounds.
+    count : int
+        The runs so far.
+    """
+
+    def __init__(
+        self, case: Case, parameters: list[Parameter], goal: Goal, target: Array | None,
+        pool: Pool, progress: Progress | None,
+    ) -> None:  # fmt: skip
+        self._case, self.parameters, self._goal, self._target = case, parameters, goal, target
+        self._pool, self._progress, self.count = pool, progress, 0
+        own = np.array([each.share(each.start) for each in parameters])
+        self.start = own if ((own >= 0) & (own <= 1)).all() else None
+        self._typical = self._first_valid()
+        self._recipe: Recipe | None = None
+
+    def fix_meshes(self) -> None:
+        """Choose the meshes once, so that the runs differ smoothly."""
+        self._recipe = choose_recipe(self._typical)
+
+    def values_at(self, shares: Array) -> list[float]:
+        """Return the free keys' values at a point."""
+        return [
+            float(f"{p.at_share(s):.12g}") for p, s in zip(self.parameters, shares, strict=True)
+        ]
+
+    def case_at(self, shares: Array, changes: dict[str, Any] | None = None) -> Case:
+        """Return the case at a point, with any further changes."""
+        own = changes_for(self.parameters, self.values_at(shares))
+        return changed(self._case, own | (changes or {}))
+
+    def _first_valid(self) -> Case:
+        """Return a case within the bounds, or raise before anything is written if none is found."""
+        middle = np.full(len(self.parameters), 0.5)
+        others = np.random.default_rng(0).random((30, len(middle)))
+        tries = [middle if self.start is None else self.start, *others]
+        for shares in tries:
+            if not self._fault_at(shares):
+                return self.case_at(shares)
+        raise InputError(f"No case within the bounds is valid: {self._fault_at(tries[0])}")
+
+    def of_the_search(self, points: list[Array]) -> Iterator[Trial]:
+        """Yield the trial at each point."""
+        smooth = {"solver.rtol": min(self._case.solver.rtol, _RTOL)}
+        return self._trials([(shares, smooth) for shares in points], self._recipe)
+
+    def of_a_sample(self, shares: Array, draws: Sequence[dict[str, Any]]) -> list[Trial]:
+        """Return the trials at one point, with each draw of the uncertain keys."""
+        return list(self._trials([(shares, each) for each in draws], self._recipe))
+
+    def tighter(self, shares: Array) -> Trial:
+        """Return the trial at a point, with tighter tolerances and meshes of its own."""
+        changes = {"solver.rtol": max(min(self._case.solver.rtol, _RTOL) / 30, 1e-12)}
+        if tolerance := self._case.mesh.tolerance:
+            changes = {"mesh.tolerance": max(tolerance / 2, 1e-3)}
+        (trial,) = self._trials([(shares, changes)], None)
+        return trial
+
+    def _trials(
+        self, wanted: list[tuple[Array, dict[str, Any]]], recipe: Recipe | None
+    ) -> Iterator[Trial]:
+        """Yield those that are no valid case, and then the others as they finish."""
+        valid, calls = [], []
+        for shares, changes in wanted:
+            try:
+                case = self.case_at(shares, changes)
+            except InputError as error:
+                yield Trial(shares, None, str(error))
+                continue
+            few_frames = {"output.interval": case.cycle.duration / 50}
+            valid.append(shares)
+            calls.append((changed(case, few_frames) if recipe else case, recipe, self._target))
+        for shares, found in zip(valid, self._pool.results(measure, calls), strict=True):
+            self.count += 1
+            yield self._trial(shares, found)
+            if self._progress:
+                self._progress(self.count, 0)
+
+    def _trial(self, shares: Array, found: Any) -> Trial:
+        if isinstance(found, BaseException):
+            return Trial(shares, None, str(found))
+        keys = zip(self.parameters, self.values_at(shares), strict=True)
+        values = found[0] | {parameter.key: value for parameter, value in keys}
+        self._goal.check_applies(values)
+        return Trial(shares, values, warnings=found[1])
+
+    def _fault_at(self, shares: Array) -> str:
+        """Return why a point is no valid case, or nothing if it is one."""
+        try:
+            self.case_at(shares)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def obstacles(self, best: Array) -> dict[str, str]:
+        """Return, by key, what to say where the case itself turns invalid just beside a point."""
+        found = {}
+        for (i, parameter), (side, end) in product(enumerate(self.parameters), _SIDES.items()):
+            if abs(end - best[i]) > _BESIDE:
+                points = np.tile(best, (_PROBES, 1))
+                points[:, i] = np.linspace(best[i] + _BESIDE * (2 * end - 1), end, _PROBES)
+                if fault := self._fault_at(points[0]):
+                    how_many = "Every" if all(map(self._fault_at, points[1:])) else "A slightly"
+                    found[parameter.key] = (
+                        f"{how_many} {side} {parameter.key} makes the case invalid, so the search "
+                        f"could not go there: {fault}"
+                    )
+        return found
