@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     from .report import write_report
     from .results.reading import open_result
     from .simulation import resume, simulate
+    from .simulation.own_integrator import discretize
     from .studies.comparison.study import compare
     from .studies.convergence.study import converge
     from .studies.fit.study import fit
     from .studies.optimization.study import optimize
     from .studies.sweep.study import sweep
     from .studies.uncertainty.study import uncertainty
-    from .system import discretize
 
 __all__ = [
     "Case",
@@ -57,7 +57,7 @@ _HOMES = {
     "Case": "case",
     "compare": "studies.comparison.study",
     "converge": "studies.convergence.study",
-    "discretize": "system",
+    "discretize": "simulation.own_integrator",
     "export": "exports",
     "fit": "studies.fit.study",
     "load_case": "case",

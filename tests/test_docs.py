@@ -13,7 +13,7 @@ from support import ROOT
 import mol_hotpress as hp
 from mol_hotpress.case.keys import all_keys
 from mol_hotpress.report.gallery import charts
-from mol_hotpress.results.summary import SUMMARY
+from mol_hotpress.results.variables import SUMMARY
 from mol_hotpress.studies.optimization import runs, search, study
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,7 +9,8 @@ from ..arrays import Real
 from .fields import Density, Moisture, Profile, Span, Table, within
 
 RESIN_DENSITY = 1100.0  # kg/m³; Carvalho and Costa (1998), as quoted by Nigro and Storti (2001)
-LEAST_POROSITY = 0.01
+#: A case may not ask for a board with fewer pores. The laws hold a little beyond that.
+DENSEST_POROSITY = 0.01
 _SIZES = {"slab": (), "disc": ("radius",), "strip": ("width",), "rectangle": ("length", "width")}
 
 
@@ -78,8 +79,8 @@ class Board(Table):
         self._check_sizes()
         self._check_material()
         for key, density in self.stated("dry_density").items():
-            if self.porosity(density) < LEAST_POROSITY:
-                densest = (1 - LEAST_POROSITY) * self.solid_density
+            if self.porosity(density) < DENSEST_POROSITY:
+                densest = (1 - DENSEST_POROSITY) * self.solid_density
                 raise ValueError(
                     f"{key} = {density:g} leaves no pores with board.fiber_density = "
                     f"{self.fiber_density:g}. Keep it under {densest:.0f} kg/m³, or raise "

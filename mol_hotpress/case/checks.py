@@ -4,7 +4,7 @@ from itertools import combinations
 
 from ..errors import InputError
 from ..units import DENSITY
-from .board import LEAST_POROSITY
+from .board import DENSEST_POROSITY
 from .description import Description, daylight_until
 from .schedule import Schedule
 from .tables import FIXED_METHODS
@@ -63,7 +63,7 @@ def _check_gap(case: Description) -> None:
         return
     board, gap, height = case.board, Schedule(case.press.gap), case.press.loose_height
     densities, has_height = board.stated("dry_density").values(), bool(case.press.mat_height)
-    densest = (1 - LEAST_POROSITY) * board.solid_density
+    densest = (1 - DENSEST_POROSITY) * board.solid_density
     narrowest, lowest = (
         board.thickness * each / densest for each in (board.mean_density, max(densities))
     )

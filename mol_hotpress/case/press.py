@@ -43,6 +43,11 @@ class Platen(Table):
             return {**given, "simplify": "auto" if given["simplify"] else 0}
         return given
 
+    @property
+    def schedules(self) -> list[float | Points]:
+        """The one for both platens, or the bottom's and the top's."""
+        return [each for each in (self.bottom, self.temperature, self.top) if each is not None]
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         sides = [name for name in ("top", "bottom") if getattr(self, name) is not None]

@@ -16,6 +16,7 @@ from .points import (
     PERMEABILITY,
     WATER,
     Nodes,
+    Point,
     Work,
     point_at,
     point_of,
@@ -33,15 +34,16 @@ def gather(entries: Array, slots: Array, state: Array, values: Array) -> None:
 
 @kernel
 def equilibrate(form: Form, steam: Steam, nodes: Nodes, values: Array, work: Work) -> None:
-    """Fill in `work`, but for `net`. Its vapor pressure and slopes come in as the humidity's."""
+    """Fill in `work`, which has the humidity and its slopes, but for `net`."""
     t, moisture, air = values[HEAT], values[WATER], values[AIR]
     pressure, sorption = work.vapor_pressure, work.sorption_heat
     by_t, by_moisture = work.vapor_by_temperature, work.vapor_by_moisture
     for i in range(len(t)):
-        saturated, humidity = saturation_pressure(steam, t[i]), pressure[i]
+        saturated, humidity = saturation_pressure(steam, t[i]), work.humidity[i]
+        growth = work.humidity_by_temperature[i] + humidity * saturation_growth(steam, t[i])
         pressure[i] = saturated * humidity
-        by_t[i] = saturated * (by_t[i] + humidity * saturation_growth(steam, t[i]))
-        by_moisture[i] *= saturated
+        by_t[i] = saturated * growth
+        by_moisture[i] = saturated * work.humidity_by_moisture[i]
     for i in range(len(t)):
         sorption[i] = energy.sorption_heat(moisture[i])
     for i in range(len(t)):
@@ -66,10 +68,26 @@ def equilibrate(form: Form, steam: Steam, nodes: Nodes, values: Array, work: Wor
 
 
 @kernel
+def set_pressure(points: Array, pressure: Array) -> None:
+    """Give each point this gas pressure, by changing its air."""
+    for i in range(len(pressure)):
+        t, now, vapor, air, conduction, fluidity, enthalpy = point_at(points, i)
+        air += gas.air_density(pressure[i] - now, t)
+        set_point(points, i, Point(t, pressure[i], vapor, air, conduction, fluidity, enthalpy))
+
+
+@kernel
 def transport(
-    form: Form, links: Links, points: Array, sampled: Array, flows: Array, net: Array
-) -> None:
-    """Fill `net` with each node's inflow of sensible heat, water and air from its neighbours."""
+    form: Form, links: Links, points: Array, sampled: Array, flows: Array, net: Array,
+    boundary: Array, totals: Array,
+) -> None:  # fmt: skip
+    """Fill `net` with each node's inflow of sensible heat, water and air from its neighbours.
+
+    Also clear the rates of the `totals` at the nodes of the `boundary`, for submodels to add to.
+    """
+    for row in range(len(totals)):
+        for node in boundary:
+            totals[row, node] = 0.0
     for balance in range(3):
         fill(net[balance], 0.0)
     for family in range(len(links.strides)):

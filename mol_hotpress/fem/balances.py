@@ -1,5 +1,8 @@
 """The balances of heat, water and air inside the mat. Submodels add everything else to them."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
@@ -7,6 +10,7 @@ from ..case import Case
 from ..physics import gas
 from ..physics.energy import FORMS
 from ..physics.humidity import fill_humidity
+from .accounts import Account, WaterAccount
 from .assembly import equilibrate, to_rates, transport
 from .coefficients import Elements, fill_coefficients, fill_conductances
 from .laws import Laws
@@ -15,6 +19,8 @@ from .points import EXTENT, Nodes, Point, Work
 from .quadrature import build_links
 from .stencil import moves_of
 from .unknowns import Unknown, Unknowns
+
+_MOST_UNKNOWNS = 20
 
 
 class Balances:
@@ -28,6 +34,10 @@ class Balances:
         Each element's height over that in the target board, if a submodel changes it.
     gas_escapes, platens_heat : bool
         Whether gas can cross the boundary now, and whether the faces meet the platens.
+    accounts : list of Account
+        Every source inside the mat.
+    heat_stores : list of Unknown
+        Totals of the heat that is stored beside the mat, such as in a caul.
     """
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
@@ -49,15 +59,17 @@ class Balances:
         self.deform(np.ones(size))
         self.nodes.target_pores[:] = self.nodes.pores
         rows = len(Point._fields)
-        self.work = Work(np.zeros((rows, size)), *np.zeros((6, size)), np.zeros((3, size)))  # type: ignore[call-arg]
+        self.work = Work(np.zeros((rows, size)), *np.zeros((9, size)), np.zeros((3, size)))  # type: ignore[call-arg]
         self._sampled, self._flows = np.zeros((rows, size)), np.zeros((3, size))
         self.stretch: Unknown | None = None
         self.gas_escapes, self.platens_heat = len(self.edge) > 0, True
+        self.accounts: list[Account] = []
+        self.heat_stores: list[Unknown] = []
         self._declare()
 
     def _declare(self) -> None:
         case, strata = self.case, self.mesh.strata
-        self.unknowns = unknowns = Unknowns(self.mesh)
+        self.unknowns = unknowns = Unknowns(self.mesh, _MOST_UNKNOWNS)
         temperature = case.board.temperature
         # Weighting by mass at an interface makes the water equal the layers' sum.
         water = self.mesh.lumped(strata.dry_density * strata.moisture)
@@ -67,21 +79,37 @@ class Balances:
         self.temperature = unknowns.declare("temperature", 30.0, temperature)
         self.moisture = unknowns.declare("moisture_content", 3.0, moisture)
         self.air = unknowns.declare("air", 0.3, air * case.model.air, free=case.model.air)
-        self.temperature.usual, self.moisture.usual = 30.0, 0.1
+        self.temperature.typical, self.moisture.typical = 30.0, 0.1
         self.moves = list(moves_of(len(self.mesh.shape), case.mesh.quadrature))
         for balance in self.own:
             for other in self.own:
                 balance.depends_on(other, self.moves)
-        boundary = np.union1d(self.face, self.edge)
+        self._boundary = boundary = np.union1d(self.face, self.edge)
         self.water_lost, self.heat_supplied, self.energy_lost, self.air_lost = (
             unknowns.declare_total(name, boundary, self.temperature)
             for name in ("water_lost", "heat_supplied", "energy_lost", "air_lost")
         )
+        self._crossing = unknowns.rates[self.water_lost.row : self.air_lost.row + 1]
 
     @property
     def own(self) -> tuple[Unknown, Unknown, Unknown]:
         """The unknowns of the three balances."""
         return self.temperature, self.moisture, self.air
+
+    def open_account(self, name: str, so_far: Callable[[Any], Array] | None = None) -> Account:
+        """Return a new source of heat, whose total is the output `name`.
+
+        If that total is a known function of a snapshot, `so_far` spares the state an entry.
+        """
+        self.accounts.append(Account(name, self.unknowns, self.work, so_far))
+        return self.accounts[-1]
+
+    def open_water_account(self, name: str) -> Account:
+        """Return a new source of water, with the outputs `name` and ``enthalpy_of_name``."""
+        self.accounts.append(
+            WaterAccount(name, self.unknowns, self.work, self.form, self.laws.steam)
+        )
+        return self.accounts[-1]
 
     def deform(self, stretch: Array) -> None:
         """Renew the pores and the conductances, for elements this much taller than the target's."""
@@ -89,18 +117,28 @@ class Balances:
         fill_coefficients(self.laws.of_density, self.elements, stretch, tables, self.nodes.pores)
         fill_conductances(self.links, tables)
 
+    def heights(self, stretch: Array) -> Array:
+        """Return the true heights above the core in m, for a ``stretch[..., node]``."""
+        line = self.mesh.shape[-1]
+        rises = (self.elements.height * stretch).reshape(-1, line)
+        tops = np.cumsum(rises, axis=1) - rises
+        return np.asarray(tops - tops[:, self.mesh.core, None]).reshape(stretch.shape)
+
     def equilibrate(self, values: Array, work: Work) -> None:
         """Find the gas and the capacities at each node, from a table of unknowns."""
         fill_humidity(
             self.laws.isotherm, values[0], values[1],
-            work.vapor_pressure, work.vapor_by_temperature, work.vapor_by_moisture,
+            work.humidity, work.humidity_by_temperature, work.humidity_by_moisture,
         )  # fmt: skip
         equilibrate(self.form, self.laws.steam, self.nodes, values, work)
 
     def transport(self) -> None:
         """Fill in the net inflows between the nodes, once `work` has their gas."""
         work = self.work
-        transport(self.form, self.links, work.points, self._sampled, self._flows, work.net)
+        transport(
+            self.form, self.links, work.points, self._sampled, self._flows, work.net,
+            self._boundary, self._crossing,
+        )  # fmt: skip
 
     def solve_for_rates(self) -> None:
         """Turn `work` into the three unknowns' rates."""

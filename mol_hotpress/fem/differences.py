@@ -22,12 +22,19 @@ class Differences:
     Comparing at the nodes, before their sums are taken, keeps a dense row from costing more.
     """
 
-    def __init__(self, unknowns: Unknowns, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, unknowns: Unknowns, shape: tuple[int, ...], among: list[Unknown] | None = None
+    ) -> None:
+        """Prepare the whole Jacobian, or only its rows and columns `among` some unknowns."""
         from scipy.sparse import csc_matrix
 
-        self._unknowns, listed, size = unknowns, list(unknowns.by_name.values()), unknowns.size
+        self._unknowns, listed, size = (
+            unknowns,
+            among or [*unknowns.by_name.values()],
+            unknowns.size,
+        )
         self._groups: list[Array] = []
-        self._usual, self._floor = np.ones(size), np.ones(size)
+        self._typical, self._floor = np.ones(size), np.ones(size)
         group_of = np.zeros(size, int)
         for unknown in listed:
             moves = {move for reader in listed for move in reader.reads.get(unknown, ())}
@@ -35,14 +42,20 @@ class Differences:
                 colour = colours(shape, moves) * (unknown.kind == "node")
                 for each in np.unique(colour[unknown.free]):
                     group = np.unique(unknown.entries[unknown.free & (colour == each)])
-                    group_of[group], self._usual[group] = len(self._groups), unknown.usual
+                    group_of[group], self._typical[group] = len(self._groups), unknown.typical
                     # A shared unknown acts through small differences of it, as a height does.
                     self._floor[group] = unknown.kind == "node"
                     self._groups.append(group)
         rows, slots, self._columns = np.hstack(
-            [_pairs(reader, other, shape) for reader in listed for other in reader.reads]
+            [np.empty((3, 0), int)]
+            + [
+                _pairs(one, other, shape)
+                for one in listed
+                for other in one.reads
+                if other in listed
+            ]
         )
-        self._table = unknowns.rates[: len(listed)].reshape(-1)
+        self._table = unknowns.rates[: len(unknowns.by_name)].reshape(-1)
         self._sources = group_of[self._columns] * len(self._table) + slots
         keys, self._targets = np.unique(self._columns * size + rows, return_inverse=True)
         starts = np.searchsorted(keys, size * np.arange(size + 1))
@@ -61,7 +74,7 @@ class Differences:
         return matrix
 
     def _slopes(self, evaluate: Callable[[Array], None], state: Array, increment: float) -> Array:
-        nudged = state + increment * np.maximum(np.abs(state) * self._floor, self._usual)
+        nudged = state + increment * np.maximum(np.abs(state) * self._floor, self._typical)
         changes = np.empty((len(self._groups), len(self._table)))
         for change, group in zip(changes, self._groups, strict=True):
             trial = state.copy()

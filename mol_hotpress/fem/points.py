@@ -43,6 +43,9 @@ class Work(NamedTuple):
     """What the latest evaluation found at each node."""
 
     points: Array
+    humidity: Array  # a fraction
+    humidity_by_temperature: Array
+    humidity_by_moisture: Array
     vapor_pressure: Array
     vapor_by_temperature: Array  # slopes of the vapor pressure
     vapor_by_moisture: Array

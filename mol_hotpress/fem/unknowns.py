@@ -15,7 +15,6 @@ from .stencil import Move
 #: A total is an integral over time on which nothing depends.
 Kind = Literal["node", "line", "board", "total"]
 _KINDS = ("node", "line", "board", "total")
-_MOST_UNKNOWNS = 16
 
 
 @dataclass(eq=False)
@@ -40,7 +39,7 @@ class Unknown:
     #: Its values ``[time, node]`` where it is not free, if those are not its start.
     prescribed: Callable[[Array, Array], Array] | None = None
     #: The size below which a difference quotient's step stops shrinking with the value.
-    usual: float = 1.0
+    typical: float = 1.0
     #: Its entry in the state for each node, or -1.
     entries: Array = field(init=False)
 
@@ -52,9 +51,10 @@ class Unknown:
 class Unknowns:
     """All the unknowns of a system. The state holds each node's in turn, and then the others."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, most: int) -> None:
+        """Make room for at `most` so many, since each keeps views of the tables."""
         self._mesh = mesh
-        self.values, self.rates = np.zeros((2, _MOST_UNKNOWNS, mesh.size))
+        self.values, self.rates = np.zeros((2, most, mesh.size))
         self.by_name: dict[str, Unknown] = {}
 
     def declare(
@@ -62,6 +62,16 @@ class Unknowns:
     ) -> Unknown:
         """Add an unknown. `free` is True, False or a mask of nodes."""
         row, size = len(self.by_name), self._mesh.size
+        faults = {
+            "is declared twice": name in self.by_name,
+            f"finds no room among {row}: raise the limit in balances.py": row == len(self.values),
+            f"has the kind {kind!r}, which is none of {_KINDS}": kind not in _KINDS,
+            "needs a positive scale, and a finite start": not (
+                scale > 0 and np.isfinite(start).all()
+            ),
+        }
+        for fault in (fault for fault, is_there in faults.items() if is_there):
+            raise ValueError(f"The unknown {name!r} {fault}.")
         self.values[row] = start
         self.by_name[name] = Unknown(
             name, kind, scale, row, self.values[row], self.rates[row],
@@ -78,6 +88,8 @@ class Unknowns:
 
     def lay_out(self, with_totals: bool) -> None:
         """Give each unknown its entries, once all are declared."""
+        for name in (n for n, each in self.by_name.items() if each.free.any() and not each.reads):
+            raise ValueError(f"The unknown {name!r} does not say what its rate depends on.")
         listed = sorted(self.by_name.values(), key=lambda unknown: _KINDS.index(unknown.kind))
         nodal = [unknown for unknown in listed if unknown.kind == "node"]
         free = np.column_stack([unknown.free for unknown in nodal])

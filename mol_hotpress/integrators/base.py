@@ -9,8 +9,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from ..arrays import Array
 from ..errors import SolverError
 
-#: The factors on the tolerance with which a run that is stuck tries again.
-_TIGHTENINGS = (0.1, 0.1)
+#: A run that is stuck tries again so many times, each time with this factor on its tolerance.
+_MOST_RESCUES, _TIGHTENING = 2, 0.1
 
 
 class LinearSolver(Protocol):
@@ -37,7 +37,7 @@ class LinearSolver(Protocol):
     def expected_pressure(self) -> Array:
         """Return what the latest solution expects of that part."""
 
-    def quieten(self, time: float, state: Array, pressure: Array) -> None:
+    def impose_pressure(self, time: float, state: Array, pressure: Array) -> None:
         """Change an iterate so that it has this `pressure`."""
 
 
@@ -49,9 +49,10 @@ class Problem:
     jacobian: Callable[[float, Array], Any]  # a sparse matrix
     linear_solver: Callable[[], LinearSolver]
     scale: Array  # the absolute tolerances are rtol times this
-    #: Takes time, u, base and gamma, and solves ``u = base + gamma R`` in place for the entries
-    #: that the linear solver holds fixed. None if there are none.
-    relax: Callable[[float, Array, Array, float], None] | None = None
+    #: Takes time, u, base, gamma and any expected pressure, and solves ``u = base + gamma R`` in
+    #: place for the entries that the linear solver holds fixed. It returns how often it has
+    #: evaluated R. None if there are no such entries.
+    relax: Callable[[float, Array, Array, float, Array | None], int] | None = None
     #: Whether the other entries' rates depend on those.
     relax_feeds_back: bool = False
     #: Whether an error within the tolerance is enough to spoil a Jacobian.
@@ -129,9 +130,9 @@ class Stepper(ABC):
 
     def take_care(self) -> str | None:
         """Change to a safer setting for the next `start`, and name it; None if there is none."""
-        if not self.adaptive or self._care == len(_TIGHTENINGS):
+        if not self.adaptive or self._care == _MOST_RESCUES:
             return None
-        rtol = max(min(self.settings.rtol * _TIGHTENINGS[self._care], 1e-4), 1e-12)
+        rtol = max(min(self.settings.rtol * _TIGHTENING, 1e-4), 1e-12)
         self.settings, self._care = self.settings._replace(rtol=rtol), self._care + 1
         self.tally.rescues += 1
         return f"rtol {rtol:g}"

@@ -27,8 +27,8 @@ _LINEAR_TOLERANCE = 0.1
 _SLOW = 0.2
 #: The worst entry may be this many times the RMS before it counts in its place.
 _OUTLIER = 10.0
-#: Steps after a struggle in which every iterate is first rid of its noise.
-_QUIET_STEPS = 30
+#: Steps after a struggle in which every iterate is first given the pressure that is expected.
+_STEADIED_STEPS = 30
 
 
 class Corrector:
@@ -38,15 +38,17 @@ class Corrector:
         self._problem, self._tally, self._linear = problem, tally, problem.linear_solver()
         self.base, self._state, self._change, self._before = np.zeros((4, len(problem.scale)))
         self._rate = np.zeros(len(problem.scale))
-        #: The gas pressure at the end of the last step.
+        #: The gas pressure at the end of the last step, and that which the last correction expects.
         self._settled: Array | None = None
+        self._expected: Array | None = None
         self.restart(1.0, is_careful=False)
 
     def restart(self, rtol: float, is_careful: bool) -> None:
         """Forget the past. If it `is_careful`, nothing is ever reused or taken on trust."""
         self._rtol, self._is_careful = rtol, is_careful
         self._left = min(_LEFT, _MOST_LEFT / rtol)
-        self._age, self._contraction, self._quiet_steps = math.inf, 1.0, 0
+        self._is_loose = self._left < _LEFT
+        self._age, self._contraction, self._steadied_steps = math.inf, 1.0, 0
 
     def solve(
         self, time: float, predicted: Array, rate: Array, residual: Array, gamma: float
@@ -57,11 +59,11 @@ class Corrector:
         """
         self._change[:] = residual
         _fill_base(predicted, rate, self._change, gamma, self.base)
-        self._quiet_steps -= 1
+        self._steadied_steps -= 1
         if self._iterate(time, predicted, gamma):
             return self._state
-        was_quiet, self._quiet_steps = self._quiet_steps > 0, _QUIET_STEPS
-        return None if was_quiet or not self._iterate(time, predicted, gamma) else self._state
+        was_steadied, self._steadied_steps = self._steadied_steps > 0, _STEADIED_STEPS
+        return None if was_steadied or not self._iterate(time, predicted, gamma) else self._state
 
     def _iterate(self, time: float, predicted: Array, gamma: float) -> bool:
         self._state[:] = predicted
@@ -77,12 +79,12 @@ class Corrector:
             if iteration:
                 self._contraction = size / previous
             if self._is_settled(size, was_measured=iteration > 0):
-                self._settled = self._linear.expected_pressure()
+                self._settled = self._expected
                 self._age += 1
                 if iteration and self._age >= _JACOBIAN_LIFE:
                     self._linearise(afresh=False)
                 if iteration >= 3:
-                    self._quiet_steps = _QUIET_STEPS
+                    self._steadied_steps = _STEADIED_STEPS
                 return True
             if not size < (4 if iteration <= 2 else 1) * previous:
                 break
@@ -93,15 +95,15 @@ class Corrector:
     def _evaluate(self, time: float, gamma: float, is_first: bool) -> None:
         """Find the residual."""
         problem, state = self._problem, self._state
-        is_quiet = self._quiet_steps > 0 or self._is_careful
-        if is_first and not is_quiet and not problem.relax_feeds_back:
+        is_steadied = self._steadied_steps > 0 or self._is_careful
+        if is_first and not is_steadied and not problem.relax_feeds_back:
             return  # The state is still the predicted one, so CVODE's residual serves.
         if is_first and problem.relax and problem.relax_feeds_back:
-            problem.relax(time, state, self.base, gamma)
-        if is_quiet:
-            pressure = self._settled if is_first else self._linear.expected_pressure()
+            self._tally.rhs_evaluations += problem.relax(time, state, self.base, gamma, None)
+        if is_steadied:
+            pressure = self._settled if is_first else self._expected
             if pressure is not None:
-                self._linear.quieten(time, state, pressure)
+                self._linear.impose_pressure(time, state, pressure)
         self._tally.rhs_evaluations += 1
         problem.rhs(time, state, self._rate)
         _fill_residual(self.base, gamma, self._rate, state, self._change)
@@ -110,8 +112,7 @@ class Corrector:
         if was_measured:
             contraction = min(self._contraction, 0.9)
             return size * contraction <= self._left * (1 - contraction)
-        is_trusted = self._age < _JACOBIAN_LIFE - 1 and not self._is_careful
-        is_trusted &= self._left == _LEFT
+        is_trusted = self._age < _JACOBIAN_LIFE - 1 and not (self._is_careful or self._is_loose)
         return is_trusted and self._contraction < _SLOW and size * self._contraction <= self._left
 
     def _correct(self, time: float, gamma: float, refining: bool) -> float:
@@ -121,10 +122,12 @@ class Corrector:
         tolerance = _LINEAR_TOLERANCE * (0.01 if self._is_careful else 1)
         if not self._linear.solve(self._change, tolerance, refining):
             return math.inf
-        self._before[:] = state
+        self._before[:], self._expected = state, self._linear.expected_pressure()
         state += self._change
         if problem.relax:
-            problem.relax(time, state, self.base, gamma)
+            self._tally.rhs_evaluations += problem.relax(
+                time, state, self.base, gamma, self._expected
+            )
         return max(_distance(self._before, state, problem.scale) / self._rtol, 1e-300)
 
     def _linearise(self, afresh: bool) -> None:

@@ -18,7 +18,7 @@ class _Implicit(FixedStepper):
 
     The residual is measured by the correction that it causes, relative to each unknown's size.
     Unlike the raw residual, that does not depend on how the equations are scaled. Each iterate
-    is given the gas pressure that its step expects, as a permeable mat needs: see `quieten`.
+    is given the gas pressure that its step expects, as a permeable mat needs.
     """
 
     extras = ("newton_iterations", "residual_reduction")
@@ -60,9 +60,10 @@ class _Implicit(FixedStepper):
 
         def residual(u: Array, pressure: Array | None) -> Array:
             if self.problem.relax:
-                self.problem.relax(self._clock(elapsed), u, base, gamma)
+                time = self._clock(elapsed)
+                self.tally.rhs_evaluations += self.problem.relax(time, u, base, gamma, pressure)
             if pressure is not None:
-                self._linear.quieten(self._clock(elapsed), u, pressure)
+                self._linear.impose_pressure(self._clock(elapsed), u, pressure)
             return np.asarray(base + gamma * self._rhs(elapsed, u, np.empty(len(u))) - u)
 
         def correct(right: Array, tolerance: float) -> tuple[Array, float]:

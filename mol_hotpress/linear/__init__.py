@@ -1,1 +1,1 @@
-"""Solve the linear systems of implicit steps, ``(I - gamma J) x = b``."""
+"""The linear systems of the three balances: their slopes, and their solution."""

@@ -19,10 +19,10 @@ from ..fem.assembly import add_flows, add_scaled, at_links, fill, fill_flows, li
 from ..fem.points import AIR, HEAT, WATER, Point, Work, point_at, point_of, set_point
 from ..fem.quadrature import Links
 from ..fem.stencil import SELF
+from ..multigrid.blocks import Vector, add, set_vector, vector_at
 from ..physics import energy, gas
 from ..physics.energy import Form
 from ..physics.steam import Steam
-from .blocks import Vector, add, set_vector, vector_at
 from .transfer import Change
 
 #: In K, and in Pa of vapor and of all the gas.

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..fem.points import Point
+from ..multigrid.cycles import Krylov, factor_lines, iterate
 from ..submodels.base import Correction
 from ..system import Discretization
 from .levels import Hierarchy
-from .multigrid import Krylov, factor_lines, iterate
 from .transfer import add_air, from_balances, to_balances
 
-_MOST_CYCLES, _RESTART = 40, 12
+_MOST_CYCLES = 40
 #: The usual sizes of the temperature in K and of the pressures in Pa, for the norm.
 _SIZES = np.array([100.0, 1e5, 1e5])
 #: Coarse levels only steer the iteration, so they serve for up to this many Jacobians.
@@ -32,25 +32,24 @@ class BalanceSolver:
         self._balances, self._nodes = system.balances, system.mesh.size
         self._direct = system.case.solver.linear_solver == "superlu"
         self._hierarchy = Hierarchy(system, coarsen=not self._direct)
-        self._levels, size = self._hierarchy.levels, 3 * self._nodes
+        self._levels, size = self._hierarchy.grids.levels, 3 * self._nodes
         self._entries, slots = system.unknowns.places(list(system.balances.own))
         unknown, node = np.divmod(slots, self._nodes)
         self._places = (3 * node + unknown).astype(np.uint32)
         self._relaxed = (
             np.unique(system.unknowns.places(system.relaxed)[0]) if system.relaxed else None
         )
-        self._held, self._follow = ~system.balances.temperature.free, system.hooks("follow")
-        self._given, self._solution, self._shortfall = np.zeros((3, size))
-        self._by_node = self._solution.reshape(-1, 3), self._shortfall.reshape(-1, 3)
-        self._krylov = Krylov(
-            np.tile(_SIZES**-2, self._nodes), np.zeros(size), *np.zeros((2, _RESTART, size))
+        self._held, self._correct_totals = (
+            ~system.balances.temperature.free,
+            system.hooks("correct_totals"),
         )
+        self._given, self._solution, self._in_balances, self._outflow = np.zeros((4, size))
+        self._by_node = self._solution.reshape(-1, 3), self._outflow.reshape(-1, 3)
+        self._krylov = Krylov.weighted(np.tile(_SIZES**-2, self._nodes))
         self._system, self._expected = system, np.zeros(self._nodes)
         self._gamma = self._coarse_gamma = self._reference = 0.0
         self._coarse_age = _COARSE_LIFE
         self._superlu: Any = None
-        #: V-cycles so far.
-        self.cycles = 0
 
     def linearise(self, rate: Array | None = None, afresh: bool = True) -> None:
         """Evaluate the Jacobian, with the capacities' own slopes taken at `rate` if it is given."""
@@ -90,13 +89,14 @@ class BalanceSolver:
             self._solution[:] = self._solve_directly(self._levels.right[: len(self._given)])
         sums = from_balances(
             nodes, work, balances.form.air_heat, self._held, self._hierarchy.change,
-            *places, self._given, self._solution, self._shortfall, vector, self._expected,
+            *places, self._given, self._solution, self._in_balances, self._outflow, vector,
+            self._expected,
         )  # fmt: skip
         if self._relaxed is not None:
             vector[self._relaxed] = 0.0
         correction = Correction(self._gamma, vector, *self._by_node, *sums)
-        for follow in self._follow:
-            follow(correction)
+        for correct_totals in self._correct_totals:
+            correct_totals(correction)
         return math.isfinite(sum(sums))
 
     def pressure(self) -> Array:
@@ -107,7 +107,7 @@ class BalanceSolver:
         """Return the gas pressure that the latest solution leads to, as far as it is linear."""
         return self._expected.copy()
 
-    def quieten(self, time: float, state: Array, pressure: Array) -> None:
+    def impose_pressure(self, time: float, state: Array, pressure: Array) -> None:
         """Give `state` this gas pressure.
 
         In a permeable mat a pascal of noise blows more gas about than the real flow does, and
@@ -123,7 +123,6 @@ class BalanceSolver:
             self._levels, self._krylov, self._gamma, tolerance, self._reference * refining,
             _MOST_CYCLES, self._solution,
         )  # fmt: skip
-        self.cycles += cycles
         self._reference = self._reference if refining else size if size > 0 else 0.0
         if cycles > 3:
             self._coarse_age = _COARSE_LIFE
@@ -136,7 +135,7 @@ class BalanceSolver:
         if self._superlu is None:
             count, columns = self._nodes, self._levels.columns[: self._nodes]
             blocks = -self._gamma * self._hierarchy.slopes[:count]
-            blocks[:, 0] += self._hierarchy.capacity[:count]
+            blocks[:, 0] += self._hierarchy.grids.capacity[:count]
             starts = columns.shape[1] * np.arange(count + 1)
             matrix = bsr_matrix((blocks.reshape(-1, 3, 3), columns.ravel(), starts)).tocsc()
             matrix.sum_duplicates()

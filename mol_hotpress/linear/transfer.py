@@ -14,8 +14,8 @@ from typing import NamedTuple
 from ..arrays import Array
 from ..compilation import kernel
 from ..fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
+from ..multigrid.blocks import add, set_block, set_vector, vector_at
 from ..physics import gas
-from .blocks import set_block, set_vector, vector_at
 
 # Where the mat is saturated, the vapor pressure no longer tells the moisture. So the unknown gains
 # this many Pa, and this share of the pressure, for each point of moisture.
@@ -102,12 +102,13 @@ def to_balances(
 @kernel
 def from_balances(
     nodes: Nodes, work: Work, air_heat: float, held: Array, change: Change,
-    entries: Array, places: Array, given: Array, solution: Array, shortfall: Array,
-    vector: Array, pressure: Array,
+    entries: Array, places: Array, given: Array, solution: Array, in_balances: Array,
+    outflow: Array, vector: Array, pressure: Array,
 ) -> tuple[float, float, float, float, float]:  # fmt: skip
     """Write the `solution` into `vector`, and return a `Correction`'s sums.
 
-    Also fill in its `shortfall`, and the gas `pressure` that the linearisation expects after it.
+    Also fill in the solution `in_balances`' own unknowns, its `outflow`, and the gas `pressure`
+    that the linearisation expects after it.
     """
     for i in range(len(nodes.solid)):
         t, vapor, rise = vector_at(solution, i)
@@ -115,20 +116,19 @@ def from_balances(
         pressure[i] = point_at(work.points, i).pressure + rise
         air = change.air_by_temperature[i] * t + change.air_by_vapor[i] * vapor
         air += change.air_by_pressure[i] * rise
-        set_vector(shortfall, i, (t, moisture, air))
+        set_vector(outflow, i, add(vector_at(given, i), -1.0, (t, moisture, air)))
+        set_vector(in_balances, i, (t, moisture, air))
     for i in range(len(places)):
-        vector[entries[i]] = shortfall[places[i]]
-    for k in range(len(given)):
-        shortfall[k] = given[k] - shortfall[k]
-    all_water = all_air = sensible = carried = carried_to_held = 0.0
+        vector[entries[i]] = in_balances[places[i]]
+    all_water = all_air = sensible = carried = carried_from_held = 0.0
     for i in range(len(nodes.solid)):
-        missing, point = vector_at(shortfall, i), point_at(work.points, i)
-        water, air = 0.01 * nodes.solid[i] * missing[WATER], nodes.target_pores[i] * missing[AIR]
+        lost, point = vector_at(outflow, i), point_at(work.points, i)
+        water, air = 0.01 * nodes.solid[i] * lost[WATER], nodes.target_pores[i] * lost[AIR]
         enthalpy = point.enthalpy * water + air_heat * point.temperature * air
         all_water, all_air, carried = all_water + water, all_air + air, carried + enthalpy
-        sensible += work.heat_capacity[i] * missing[HEAT] + work.wetting_heat[i] * missing[WATER]
-        carried_to_held += enthalpy if held[i] else 0.0
-    return all_water, all_air, sensible, carried, carried_to_held
+        sensible += work.heat_capacity[i] * lost[HEAT] + work.wetting_heat[i] * lost[WATER]
+        carried_from_held += enthalpy if held[i] else 0.0
+    return all_water, all_air, sensible, carried, carried_from_held
 
 
 @kernel

@@ -10,16 +10,19 @@ import xarray as xr
 from ..arrays import Array
 from ..plots import style
 from ..results.space import axes_of, mirror
+from ..results.variables import OUTPUTS
+from ..submodels.outputs import with_role
 
 _MOST_FRAMES = 101
 _COLUMNS, _ROWS = 121, 49
-_FIELDS = ("temperature", "moisture_content", "gas_pressure", "cure", "dry_density")
 
 
 def section_data(run: xr.Dataset) -> dict[str, Any]:
     """Return evenly sampled frames of the vertical section, in 256 levels for each field."""
     frames = style.evenly(run.sizes["time"], _MOST_FRAMES)
-    names = [name for name in _FIELDS if name in run and "time" in run[name].dims]
+    names = [
+        name for name in with_role(OUTPUTS, "field") if name in run and "time" in run[name].dims
+    ]
     whole = mirror(run[names + ["height"] * ("height" in run)].isel(time=frames))
     along = style.plane_axis(run) if run.temperature.ndim > 2 else None
     across = _sampling(whole[along].values, _COLUMNS) if along else np.ones((_COLUMNS, 1))

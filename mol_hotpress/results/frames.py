@@ -1,7 +1,7 @@
 """Turn the integrator's states into the dataset's variables."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..fem.snapshot import Snapshot
 from ..system import Discretization
 from .histories import flash_time
 from .sinks import Constants
+from .variables import outputs_of
 
 
 class Frame(NamedTuple):
@@ -28,6 +29,7 @@ class Observer:
     def __init__(self, system: Discretization) -> None:
         self._system, self._balances, self._mesh = system, system.balances, system.mesh
         self._centre_line = np.arange(self._mesh.shape[-1])
+        self._known = {*outputs_of(system.case), *(n for s in system.submodels for n in s.outputs)}
 
     def constants(self) -> Constants:
         """Return the coordinates, and what the accessor needs to know of the case.
@@ -46,7 +48,7 @@ class Observer:
             "flash_time": flash_time(z),
         }
         for constants in self._system.hooks("constants"):
-            scalars |= constants()
+            scalars |= self._declared(constants())
         return {
             **{name: ((name,), nodes) for name, nodes in reversed(self._mesh.axes.items())},
             **{
@@ -61,14 +63,15 @@ class Observer:
         stacked = np.array(states).reshape(len(times), self._system.unknowns.size)
         return Snapshot(self._balances, np.array(times, float), stacked)
 
-    def frames(self, frames: Sequence[Frame]) -> dict[str, Array]:
-        """Return every variable that runs along ``time``."""
+    def frames(self, frames: Sequence[Frame]) -> tuple[dict[str, Array], list[str]]:
+        """Return every variable that runs along ``time``, and the submodels' warnings of them."""
         times, states, nearby_times, nearby_states = (
             zip(*frames, strict=True) if frames else [()] * 4
         )
         now, nearby = self._snapshot(times, states), self._snapshot(nearby_times, nearby_states)
         lapse = np.where(now.times == nearby.times, 1.0, now.times - nearby.times)[:, None]
         drying = (self._bound_water(nearby) - self._bound_water(now)) / lapse
+        drying += sum(inflow(now) for inflow in self._system.hooks("liquid_inflow"))
         rows = {
             "time": now.times,
             "temperature": now.temperature,
@@ -81,9 +84,15 @@ class Observer:
             **self._core(now),
             "mean_moisture_content": self._mean_moisture(now),
         }
-        for observe in self._system.hooks("observe"):
-            observe(now, rows)
-        return {name: self._on_grid(v) if v.ndim == 2 else v.copy() for name, v in rows.items()}
+        for hook in (*self._system.hooks("watch"), *self._system.hooks("observe")):
+            rows |= self._declared(hook(now))
+        warnings = [message for review in self._system.hooks("review") for message in review(now)]
+        return {n: self._on_grid(v) if v.ndim == 2 else v.copy() for n, v in rows.items()}, warnings
+
+    def _declared(self, rows: dict[str, Any]) -> dict[str, Any]:
+        for name in rows.keys() - self._known:
+            raise TypeError(f"A submodel gives {name!r}, but none declares that in its outputs.")
+        return rows
 
     def _on_grid(self, field: Array) -> Array:
         shape = self._mesh.shape
@@ -99,17 +108,24 @@ class Observer:
         line = Snapshot(self._balances, times, states, self._centre_line, as_given=False)
         rows = self._core(line) | {"highest_gas_pressure": line.gas.pressure.max(axis=1)}
         for watch in self._system.hooks("watch"):
-            rows |= watch(line)
+            rows |= self._declared(watch(line))
         return {name: values.copy() for name, values in rows.items()}
 
     def value(self, name: str, time: float, state: Array) -> float:
-        """Return one core value, or the mean moisture, in one state."""
+        """Return the mean moisture, or any value that is kept of every step, in one state."""
         whole = Snapshot(self._balances, np.array([time]), state[None], as_given=False)
         if name == "mean_moisture_content":
             return float(self._mean_moisture(whole)[0])
-        core, field = whole.at(np.array([self._mesh.core])), name.removeprefix("core_")
-        unknown = self._system.unknowns.by_name.get(field)
-        return float((core.values(unknown) if unknown else core.gas.pressure)[0, 0])
+        line = whole.at(self._centre_line)
+        for watch in (self._core, *self._system.hooks("watch")):
+            if name in (rows := watch(line)):
+                return float(rows[name][0])
+        raise TypeError(f"No submodel watches {name!r}, so a run cannot stop at it.")
+
+    def conclusions(self, time: float, state: Array) -> list[str]:
+        """Return the submodels' warnings about the last state of a finished run."""
+        end = Snapshot(self._balances, np.array([time]), state[None], as_given=False)
+        return [message for conclude in self._system.hooks("conclude") for message in conclude(end)]
 
     def _mean_moisture(self, frames: Snapshot) -> Array:
         return frames.mean(frames.moisture, self._balances.nodes.solid)

@@ -7,34 +7,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..case import Case
+from ..case.keys import value_at
 from .histories import first_reached, flash_time, last_above, peak, without_flashes
+from .variables import OUTPUTS, SUMMARY
 
-SUMMARY = (
-    "end_time",
-    "time_to_100",
-    "peak_core_temperature",
-    "peak_core_gauge_pressure",
-    "time_of_peak_pressure",
-    "final_core_temperature",
-    "final_moisture_content",
-    "final_gauge_pressure",
-    "blow_limit",
-    "time_to_cure",
-    "earliest_opening",
-    "exit_cure",
-    "exit_gauge_pressure",
-    "peak_press_pressure",
-    "final_thickness",
-    "core_density",
-    "peak_density",
-    "press_factor",
-    "line_output",
-    "heat_per_volume",
-    "steam_per_mass",
-    "largest_water_balance_error",
-    "largest_air_balance_error",
-    "largest_energy_balance_error",
-)
 #: The times that a run can end without reaching. They are NaN then.
 AWAITED = ("time_to_100", "time_to_cure", "earliest_opening")
 _SERIES = (
@@ -45,7 +21,7 @@ _SCALARS = (
     "line_output", "flash_time",
 )  # fmt: skip
 _FRAMES = (
-    "time", "mean_moisture_content", "thickness", "core_density", "peak_density", "heat_supplied",
+    "time", "thickness", "core_density", "peak_density", "heat_supplied",
     "steam_supplied", "water_balance_error", "air_balance_error", "energy_balance_error",
 )  # fmt: skip
 _STEPS = tuple(f"step_{name}" for name in ("time", "highest_gas_pressure", *_SERIES))
@@ -53,14 +29,8 @@ _STEPS = tuple(f"step_{name}" for name in ("time", "highest_gas_pressure", *_SER
 
 def lacking(case: Case, name: str) -> str | None:
     """Return what a case lacks for a value of the summary to apply to it, if anything."""
-    needs = {
-        **dict.fromkeys(("time_to_cure", "earliest_opening", "exit_cure"), "resin"),
-        "peak_press_pressure": "press",
-        "line_output": "line",
-        "steam_per_mass": "steam",
-    }
-    if name in needs and not getattr(case, needs[name]):
-        return f"a [{needs[name]}] table"
+    if name in SUMMARY and (needs := SUMMARY[name].needs) and not value_at(case, needs):
+        return f"a [{needs}] table"
     if name == "line_output" and not case.board.width:
         return 'a board with a width: shape = "strip"'
     return None
@@ -69,9 +39,12 @@ def lacking(case: Case, name: str) -> str | None:
 def sources(columns: Any) -> list[str]:
     """Return the variables of a run that `summarize` reads."""
     names = [*_SERIES, *_SCALARS, *_FRAMES, *_STEPS, *(f"{name}_error" for name in SUMMARY)]
+    names += [
+        f"{step}{n}" for n, each in OUTPUTS.items() if each.headline for step in ("", "step_")
+    ]
     names += [] if "core_density" in columns else ["dry_density"]
     names += [] if "core_density" in columns and "flash_time" in columns else ["z"]
-    return [name for name in names if name in columns]
+    return [name for name in dict.fromkeys(names) if name in columns]
 
 
 def names_in(columns: Any) -> tuple[str, ...]:
@@ -101,7 +74,7 @@ def summarize(columns: Mapping[str, Any]) -> dict[str, float]:
     values = dict.fromkeys(names_in(columns), np.nan)
     if run.known.any():
         values |= {name: run.last(name) for name in values if name.endswith("_error")}
-        values |= _of_the_core(run) | _of_opening(run) | _of_the_board(run)
+        values |= _declared(run) | _of_the_core(run) | _of_opening(run) | _of_the_board(run)
     return {name: float(value) for name, value in values.items()}
 
 
@@ -120,6 +93,8 @@ class _Run:
 
     def series(self, name: str) -> tuple[Array, Array]:
         data = self.data
+        if f"step_{name}" not in data:
+            return data["time"][self.known], data[name][self.known]
         return history(data["time"], data[name], data["step_time"], data[f"step_{name}"])
 
     @property
@@ -131,6 +106,16 @@ class _Run:
 
     def has(self, name: str) -> bool:
         return name in self.data and bool(np.isfinite(self.data[name]).any())
+
+
+def _declared(run: _Run) -> dict[str, float]:
+    values = {}
+    for name, output in OUTPUTS.items():
+        if output.headline and run.has(name):
+            is_exit = output.headline.at == "exit"
+            value = np.interp(run.exit, *run.series(name)) if is_exit else run.last(name)
+            values[output.headline.name] = float(value)
+    return values
 
 
 def _of_the_core(run: _Run) -> dict[str, float]:
@@ -147,8 +132,6 @@ def _of_the_core(run: _Run) -> dict[str, float]:
         "peak_core_temperature": peak(times, temperature)[1],
         "peak_core_gauge_pressure": peak_pressure - run.last("ambient_pressure"),
         "time_of_peak_pressure": peak_time,
-        "final_core_temperature": temperature[-1],
-        "final_moisture_content": run.last("mean_moisture_content"),
     }
 
 
@@ -197,7 +180,6 @@ def _of_opening(run: _Run) -> dict[str, float]:
         cured = _risen_to(*run.series("core_cure"), run.last("cured_at"))
         safe = last_above(*_until_exit(run, times, highest), limit)
         earliest = np.max([cured, safe, _shut_at(run)])
-        values["exit_cure"] = np.interp(run.exit, *run.series("core_cure"))
         # The run says nothing of a press that stays shut for longer than it did.
         values |= {
             "time_to_cure": cured,

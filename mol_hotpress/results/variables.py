@@ -1,11 +1,14 @@
 """Names, units (UDUNITS) and descriptions. Submodels and studies declare their own beside these."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..case import Case
+from ..case.keys import value_at
 from ..storage.stores import FORMAT_VERSION, GENERATOR
 from ..submodels import SUBMODELS
+from ..submodels.outputs import Headline, Output, Outputs, headlines_of
 from ..version import __version__
 
 #: The dimension of the history of accepted steps.
@@ -13,44 +16,65 @@ STEP = "solver_step"
 SPACE = ("z", "r", "y", "x")
 #: Coordinates along ``time``, beside the time itself.
 LABELS = ("distance",)
-#: The fields that describe the mat's state. ``cure`` is there only with a resin.
-FIELDS = (
-    "temperature",
-    "moisture_content",
-    "air_density",
-    "vapor_pressure",
-    "gas_pressure",
-    "relative_humidity",
-    "cure",
-)
+#: What the three balances give. Each submodel declares its own outputs in the same way.
+_OF_THE_BALANCES = {
+    "temperature": Output("degC", "Temperature", "field"),
+    "moisture_content": Output("percent", "Moisture content", "field"),
+    "air_density": Output("kg m-3", "Air density in the pores", "detail"),
+    "vapor_pressure": Output("Pa", "Vapor pressure", "detail"),
+    "gas_pressure": Output("Pa", "Absolute gas pressure", "field"),
+    "relative_humidity": Output("percent", "Relative humidity", "detail"),
+    "evaporation_rate": Output("kg m-3 s-1", "Evaporation rate"),
+    "permeability": Output("m2", "Permeability through the thickness"),
+    "plane_permeability": Output("m2", "Permeability in the plane"),
+    "core_temperature": Output(
+        "degC", "Core temperature", "history",
+        Headline("final_core_temperature", "Final core temperature", "end"),
+    ),
+    "core_moisture_content": Output("percent", "Core moisture content", "history"),
+    "core_gas_pressure": Output("Pa", "Absolute core gas pressure", "history"),
+    "mean_moisture_content": Output(
+        "percent", "Mean moisture content, by dry mass", "history",
+        Headline("final_moisture_content", "Final mean moisture content", "end"),
+    ),
+}  # fmt: skip
+OUTPUTS = _OF_THE_BALANCES | {
+    name: each for kind in SUBMODELS for name, each in kind.outputs.items()
+}
+#: The values of the summary that are more than one history's last: `summary.py` computes them.
+_DERIVED = {
+    "end_time": Output("s", "End of the run"),
+    "time_to_100": Output("s", "Time for the core to reach 100 °C"),
+    "peak_core_temperature": Output("degC", "Peak core temperature"),
+    "peak_core_gauge_pressure": Output("Pa", "Peak core gauge pressure"),
+    "time_of_peak_pressure": Output("s", "Time of the peak core pressure"),
+    "final_gauge_pressure": Output("Pa", "Final gauge pressure"),
+    "blow_limit": Output("Pa", "Blow limit, gauge"),
+    "time_to_cure": Output("s", "Time for the core to cure", needs="resin"),
+    "earliest_opening": Output("s", "Earliest time to open the press", needs="resin"),
+    "exit_gauge_pressure": Output("Pa", "Gauge pressure as the press opens"),
+    "peak_press_pressure": Output("Pa", "Peak press pressure", needs="press"),
+    "final_thickness": Output("m", "Final thickness"),
+    **{name: OUTPUTS[name] for name in ("core_density", "peak_density", "line_output")},
+    "press_factor": Output("s mm-1", "Press factor"),
+    "heat_per_volume": Output("J m-3", "Heat for each m³ of board"),
+    "steam_per_mass": Output("1", "Steam for each kg of dry board", needs="steam"),
+    "largest_water_balance_error": Output("1", "Largest water balance error"),
+    "largest_air_balance_error": Output("1", "Largest air balance error"),
+    "largest_energy_balance_error": Output("1", "Largest energy balance error"),
+}
+SUMMARY = _DERIVED | headlines_of(OUTPUTS)
 
-_TABLE = {
+_TABLE: dict[str, Sequence[Any]] = {
     "time": ("s", "Time"),
     "z": ("m", "Height above the mid-plane"),
     "r": ("m", "Radius"),
     "x": ("m", "Distance from the centre along the length"),
     "y": ("m", "Distance from the centre along the width"),
-    "dry_density": ("kg m-3", "Dry density"),
-    "permeability": ("m2", "Permeability through the thickness"),
-    "plane_permeability": ("m2", "Permeability in the plane"),
     "ambient_pressure": ("Pa", "Ambient pressure"),
-    "blow_limit": ("Pa", "Blow limit, gauge"),
     "target_thickness": ("m", "Thickness of the target board"),
     "dry_mass": ("kg m-2", "Dry mass of the mat"),
     "flash_time": ("s", "Shortest peak of pressure at a face that the mesh resolves"),
-    # Fields
-    "temperature": ("degC", "Temperature"),
-    "moisture_content": ("percent", "Moisture content"),
-    "air_density": ("kg m-3", "Air density in the pores"),
-    "vapor_pressure": ("Pa", "Vapor pressure"),
-    "gas_pressure": ("Pa", "Absolute gas pressure"),
-    "relative_humidity": ("percent", "Relative humidity"),
-    "evaporation_rate": ("kg m-3 s-1", "Evaporation rate"),
-    # Over time
-    "core_temperature": ("degC", "Core temperature"),
-    "core_moisture_content": ("percent", "Core moisture content"),
-    "core_gas_pressure": ("Pa", "Absolute core gas pressure"),
-    "mean_moisture_content": ("percent", "Mean moisture content, by dry mass"),
     # For each accepted step
     STEP: ("1", "Number of the step"),
     "step_time": ("s", "Time at the end of the step"),
@@ -65,27 +89,6 @@ _TABLE = {
     "vapor_mole_fraction": ("1", "Mole fraction of vapor"),
     "gas_velocity": ("m s-1", "Darcy velocity of the gas"),
     "component": ("1", "Direction"),
-    # Summary
-    "end_time": ("s", "End of the run"),
-    "time_to_100": ("s", "Time for the core to reach 100 °C"),
-    "peak_core_temperature": ("degC", "Peak core temperature"),
-    "peak_core_gauge_pressure": ("Pa", "Peak core gauge pressure"),
-    "time_of_peak_pressure": ("s", "Time of the peak core pressure"),
-    "final_core_temperature": ("degC", "Final core temperature"),
-    "final_moisture_content": ("percent", "Final mean moisture content"),
-    "final_gauge_pressure": ("Pa", "Final gauge pressure"),
-    "time_to_cure": ("s", "Time for the core to cure"),
-    "earliest_opening": ("s", "Earliest time to open the press"),
-    "largest_water_balance_error": ("1", "Largest water balance error"),
-    "largest_energy_balance_error": ("1", "Largest energy balance error"),
-    "largest_air_balance_error": ("1", "Largest air balance error"),
-    "exit_cure": ("1", "Core cure as the press opens"),
-    "exit_gauge_pressure": ("Pa", "Gauge pressure as the press opens"),
-    "peak_press_pressure": ("Pa", "Peak press pressure"),
-    "final_thickness": ("m", "Final thickness"),
-    "press_factor": ("s mm-1", "Press factor"),
-    "heat_per_volume": ("J m-3", "Heat for each m³ of board"),
-    "steam_per_mass": ("1", "Steam for each kg of dry board"),
     # Work
     "method": ("1", "Method"),
     "status": ("1", "Status"),
@@ -99,17 +102,30 @@ _TABLE = {
     "factorizations": ("1", "Factorisations"),
     "linear_solves": ("1", "Linear solves"),
     "rescues": ("1", "Changes to a safer setting"),
-} | {name: entry for submodel in SUBMODELS for name, entry in submodel.outputs.items()}
+    **OUTPUTS,
+    **SUMMARY,
+}
+Described = Mapping[str, Sequence[Any]]
 
 
-def describe(name: str, own: Mapping[str, tuple[str, str]] | None = None) -> dict[str, str]:
-    """Return the ``units`` and ``long_name`` of a variable, which may be among a study's `own`."""
+def outputs_of(case: Case) -> Outputs:
+    """Return the outputs that a run of this case has."""
+    kinds = [kind for kind in SUBMODELS if kind.applies(case)]
+    found = _OF_THE_BALANCES | {name: each for kind in kinds for name, each in kind.outputs.items()}
+    return {name: each for name, each in found.items() if value_at(case, each.needs or "board")}
+
+
+def describe(name: str, own: Described | None = None) -> dict[str, str]:
+    """Return the ``units`` and ``long_name`` of a variable, which may be among some `own` ones."""
     if entry := (own or {}).get(name) or _TABLE.get(name):
         return {"units": entry[0], "long_name": entry[1]}
     if name.endswith("_error"):
-        return describe_difference(name.removesuffix("_error"), "Estimated numerical error of the")
-    units, long_name = _TABLE[name.removeprefix("step_")]
-    return {"units": units, "long_name": f"{long_name} after the step"}
+        prefix = "Estimated numerical error of the"
+        return describe_difference(name.removesuffix("_error"), prefix, own)
+    if not name.startswith("step_"):
+        raise KeyError(f"The variable {name!r} is declared nowhere.")
+    found = describe(name.removeprefix("step_"), own)
+    return found | {"long_name": f"{found['long_name']} after the step"}
 
 
 def as_written(units: str) -> str:
@@ -124,16 +140,16 @@ def as_udunits(unit: str) -> str:
     return {"": "1", "%": "percent"}.get(unit, powers.replace("^", "").removeprefix("1 "))
 
 
-def describe_difference(name: str, prefix: str) -> dict[str, str]:
+def describe_difference(name: str, prefix: str, own: Described | None = None) -> dict[str, str]:
     """Return the attributes of a difference between two values of a variable."""
-    units, long_name = _TABLE[name]
+    units, long_name = describe(name, own).values()
     return {
         "units": units.replace("degC", "K"),
         "long_name": f"{prefix} {long_name[0].lower()}{long_name[1:]}",
     }
 
 
-def identity(kind: str, case: Any) -> dict[str, Any]:
+def identity(kind: str, case: Case) -> dict[str, Any]:
     """Return the attributes that mark a dataset as ours, and say what it holds."""
     return {
         "title": case.title,

@@ -22,6 +22,7 @@ from ..linear.solver import BalanceSolver
 from ..results.frames import Frame, Observer
 from ..results.sinks import Batch, MemorySink, Sink
 from ..results.variables import identity
+from ..results.verdicts import FINISHED
 from ..system import Discretization
 from . import ranges
 from .buffer import Buffer
@@ -91,7 +92,8 @@ class Run:
         self, sink: Sink, progress: Progress | None, start: tuple[float, Array] | None = None
     ) -> None:
         """Run to the end, from time 0 or from `start`. Whatever happens, the sink is told."""
-        for message in self._new_warnings(ranges.before_run(self.case)):
+        own = [message for each in self.system.submodels for message in each.warnings]
+        for message in self._new_warnings(ranges.before_run(self.case) + own):
             self._warn(message)
         self._stepper = self._new_stepper()
         self._findings = self._stepper.findings
@@ -152,6 +154,7 @@ class Run:
         upcoming = int(np.searchsorted(times, buffer.time, side="right"))
         span, rescues = (buffer.time, duration), self._rescues.append
         for _ in march(stepper, buffer.state, span, system.corners, system.jumps, rescues):
+            system.check(stepper.time, stepper.state)
             if stepper.tally.steps % _STEPS_BETWEEN_CHECKS == 0:
                 ranges.check_bounded(stepper.time, system.balances.temperature.values)
             event = stop.locate(stepper, buffer.time)
@@ -182,10 +185,10 @@ class Run:
         self._intact = False
         if self.kept is not None:
             self.kept += [frame.state for frame in self._buffer.frames]
-        rows = self._buffer.drain()
-        for conclude in self.system.hooks("conclude") if status in ("complete", "stopped") else ():
-            conclude()
-        self._late_warnings += self._new_warnings(ranges.in_frames(self.case, rows))
+        rows, messages = self._buffer.drain()
+        if status in FINISHED:
+            messages += self.observer.conclusions(self._buffer.time, self._buffer.state)
+        self._late_warnings += self._new_warnings(ranges.in_frames(self.case, rows) + messages)
         attrs = {
             **self._attrs,
             "status": status,
@@ -211,9 +214,6 @@ class Run:
                 self._sink.mark({"status": status, "reason": str(error)})
 
     def _new_warnings(self, messages: list[str]) -> list[str]:
-        messages = messages + [
-            message for each in self.system.submodels for message in each.warnings
-        ]
         new = [message for message in dict.fromkeys(messages) if message not in self._warnings]
         self._warnings |= dict.fromkeys(new)
         return new

@@ -1,5 +1,6 @@
 """Run a plan, here or on a cluster, into a store that can be continued."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -89,7 +90,7 @@ def _is_unfinished(store: Path, plan: Plan, labels: xr.Dataset) -> bool:
 
 
 def _fill(writer: BatchWriter, outcomes: Outcomes, plan: Plan, progress: Progress | None) -> None:
-    total = len(list(plan.indices()))
+    total = math.prod(plan.sizes.values())
     before = total - len(writer.pending())
     writer.mark("running")
     try:

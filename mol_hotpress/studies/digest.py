@@ -1,5 +1,6 @@
 """A study's findings as tables and sentences, for the terminal and the report."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from ..results.reading import stored_case
 from ..results.verdicts import material_in_words
-from ..terminal.printing import say, say_paragraph, say_rows
+from ..terminal.printing import progress_bar, say, say_paragraph, say_rows
 from . import part_of
 
 NEVER = "not within the cycle"
@@ -79,3 +80,12 @@ def say_findings(study: xr.Dataset, store: Path) -> None:
         say_paragraph(sentence)
     say_paragraph(f"Material: {material_in_words(stored_case(study.attrs))}.")
     say(f"Result: {store}")
+
+
+def finish_batch(run: Callable[..., xr.Dataset], store: Path) -> None:
+    """Run a batch under a progress bar and print its findings. Exit with 1 if every run failed."""
+    with progress_bar("runs", "Repeat the command, without --overwrite, to continue.") as progress:
+        result = run(progress=progress)
+    say_findings(result, store)
+    if (result["status"].values == "failed").all():
+        raise SystemExit(1)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,8 @@ from scipy.special import betaincinv
 from ..arrays import Array
 from ..case import Case
 from ..errors import InputError, suggest
-from ..results.summary import AWAITED, SUMMARY, lacking
-from ..results.variables import as_written, describe
+from ..results.summary import AWAITED, lacking
+from ..results.variables import SUMMARY, as_written, describe
 from ..units import parse
 
 #: That of the interval of a chance.
@@ -95,7 +95,7 @@ def read_limits(case: Case, limits: Mapping[str, Any]) -> tuple[Limit, ...]:
     )
 
 
-def checked(name: str, known: Sequence[str], case: Case) -> str:
+def checked(name: str, known: Collection[str], case: Case) -> str:
     """Return a name that is `known` and applies to the case, or raise."""
     if name not in known:
         raise InputError(

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,24 +10,17 @@ import numpy as np
 from ..arrays import Array
 from ..case import Case
 from ..case.doubts import doubts
-from ..errors import InputError, already_warned, warn
+from ..errors import InputError, warn
 from ..fem.mesh import build_mesh
 from ..integrators import stepper_class
-from ..results.summary import SUMMARY
-from ..results.variables import FIELDS
+from ..results.variables import SUMMARY, outputs_of
+from ..submodels.outputs import Outputs, with_role
+from .parameters import changed
 
 MOST_RUNS = 100_000
 Index = tuple[int, ...]
 TEXTS = ("reason", "warnings", "status")
-_NUMBERS = (*SUMMARY, "ambient_pressure", "wall_time", "steps", "rhs_evaluations")
-_CORE = (
-    "core_temperature",
-    "core_moisture_content",
-    "core_gas_pressure",
-    "core_cure",
-    "mean_moisture_content",
-)
-_OF_CLOSING = ("gap", "press_pressure", "thickness")
+_WORK = ("ambient_pressure", "wall_time", "steps", "rhs_evaluations")
 
 
 class Plan:
@@ -56,7 +49,8 @@ class Plan:
         self.same_mesh, self.invalid = True, dict[Index, InputError]()
         self.axes: dict[str, int] = {}
         self.first_mesh: dict[str, Array] = {}
-        found, has = dict[str, None](), set[str]()
+        found, has_errors = dict[str, None](), False
+        self.outputs: Outputs = {}
         for index in self.indices():
             try:
                 case = self.case(index)
@@ -68,30 +62,23 @@ class Plan:
             stepper_class(case.solver.method, case.solver.binding)
             inspect(index, case)
             found |= dict.fromkeys(doubts(case))
-            has |= {name for name in ("resin", "press", "line") if getattr(case, name)}
-            has |= {"tolerance"} if case.mesh.tolerance else set()
+            self.outputs |= outputs_of(case)
+            has_errors |= case.mesh.tolerance is not None
             if with_fields:
                 self._include_mesh(case)
-        self._choose_variables(has, with_fields)
+        self._choose_variables(has_errors, with_fields)
         for doubt in list(found)[:10]:
             warn(doubt)
 
-    def _choose_variables(self, has: set[str], with_fields: bool) -> None:
-        def present(*names: str) -> tuple[str, ...]:
-            return tuple(name for name in names if "resin" in has or not name.endswith("cure"))
+    def _choose_variables(self, has_errors: bool, with_fields: bool) -> None:
+        def with_errors(names: Iterable[str]) -> tuple[str, ...]:
+            return tuple(name + end for name in names for end in ("", "_error")[: 1 + has_errors])
 
-        def errors(names: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(f"{name}_error" for name in names if "tolerance" in has)
-
-        core = present(*_CORE) + _OF_CLOSING * ("press" in has)
-        self.numbers = _NUMBERS + errors(SUMMARY)
-        self.histories = (
-            *core,
-            *errors(core),
-            "platen_temperature",
-            *["distance"] * ("line" in has),
-        )
-        self.fields = present(*FIELDS, *["dry_density", "height"] * ("press" in has)) * with_fields
+        # A history whose last value the summary has under the same name is left to that.
+        histories = [name for name in with_role(self.outputs, "history") if name not in SUMMARY]
+        self.numbers = with_errors(SUMMARY) + _WORK
+        self.histories = with_errors(histories) + with_role(self.outputs, "setting")
+        self.fields = with_role(self.outputs, "field", "detail") * with_fields
 
     def indices(self) -> Iterator[Index]:
         """Yield the place of each run."""
@@ -101,8 +88,7 @@ class Plan:
         """Return the case of one run."""
         changes = self._changes(index)
         try:
-            with already_warned():
-                return self.base.replace(changes)
+            return changed(self.base, changes)
         except InputError as error:
             chosen = ", ".join(f"{key} = {value!r:.60}" for key, value in changes.items())
             raise InputError(f"With {chosen}: {error}") from None

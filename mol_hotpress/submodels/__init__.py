@@ -10,8 +10,8 @@ from .line import Line
 from .openings import Edge, OpenFaces
 from .platens import Platens
 
-#: In the order in which they act. A platen that holds a face's temperature must see all the
-#: flows to that face, and the caul must see all the heat.
+#: Their order changes no result, but it numbers the entries of the state. Stores keep a state to
+#: resume from, so a new submodel with unknowns goes after the others that have some.
 SUBMODELS: tuple[type[Submodel], ...] = (
     FreeWater,
     Edge,

@@ -7,9 +7,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..case.schedule import Schedule
+from ..fem.accounts import Account, WaterAccount
+from ..fem.points import Point
 from ..fem.snapshot import Snapshot
 from ..physics.energy import heat_per_dry_mass
 from .base import Correction, Submodel
+from .outputs import Output
 
 #: The energy error is relative to the heat that warms the board by at least this, in K.
 _LEAST_WARMING = 10.0
@@ -21,16 +24,16 @@ class Budget(Submodel):
     """The totals, and the errors of the balances."""
 
     outputs: ClassVar = {
-        "water_lost": ("kg m-2", "Net water lost through the edge and the faces"),
-        "air_lost": ("kg m-2", "Net air lost through the edge and the faces"),
-        "heat_supplied": ("J m-2", "Heat supplied by both platens"),
-        "energy_lost": ("J m-2", "Net enthalpy lost to the surroundings"),
-        "water_balance_error": ("1", "Relative error of the water balance"),
-        "air_balance_error": ("1", "Relative error of the air balance"),
-        "energy_balance_error": ("1", "Relative error of the energy balance"),
+        "water_lost": Output("kg m-2", "Net water lost through the edge and the faces", "total"),
+        "air_lost": Output("kg m-2", "Net air lost through the edge and the faces", "total"),
+        "heat_supplied": Output("J m-2", "Heat supplied by both platens", "history"),
+        "energy_lost": Output("J m-2", "Net enthalpy lost to the surroundings", "total"),
+        "water_balance_error": Output("1", "Relative error of the water balance"),
+        "air_balance_error": Output("1", "Relative error of the air balance"),
+        "energy_balance_error": Output("1", "Relative error of the energy balance"),
     }
 
-    def follow(self, correction: Correction) -> None:
+    def correct_totals(self, correction: Correction) -> None:
         """Take the totals' rows of the Jacobian as minus the sums of the others.
 
         That is so because the fluxes conserve. It keeps Newton's iterates in balance even when
@@ -39,8 +42,10 @@ class Budget(Submodel):
         balances, vector = self.balances, correction.vector
         if (first := balances.water_lost.entries[0]) < 0:
             return
+        for account in balances.accounts:
+            correction = self._without(account, correction)
         heat, energy = balances.heat_supplied.entries[0], balances.energy_lost.entries[0]
-        exchanged = correction.sensible_heat - correction.carried_to_held_nodes
+        exchanged = correction.sensible_heat - correction.carried_from_held_nodes
         if balances.gas_escapes:
             vector[first] += correction.water
             vector[balances.air_lost.entries[0]] += correction.air
@@ -52,37 +57,58 @@ class Budget(Submodel):
         else:
             vector[energy] += exchanged
 
+    def _without(self, account: Account, correction: Correction) -> Correction:
+        """Credit a source with its part of a correction, and return what crosses the boundary."""
+        if account.slopes is None or account.total is None:
+            return correction
+        added = correction.gamma * np.einsum("ij,ij->i", account.slopes, correction.in_pressures)
+        correction.vector[account.total.entries[0]] += (total := added.sum())
+        if not isinstance(account, WaterAccount):
+            return correction._replace(sensible_heat=correction.sensible_heat + total)
+        sensible = added @ account.sensible_heat
+        carried = added @ Point(*self.balances.work.points).enthalpy
+        correction.vector[account.enthalpy.entries[0]] += sensible + carried
+        return correction._replace(
+            water=correction.water + total,
+            sensible_heat=correction.sensible_heat + sensible,
+            carried_heat=correction.carried_heat + carried,
+        )
+
     @cached_property
     def _start(self) -> Snapshot:
         return Snapshot(self.balances, np.zeros(1), self.balances.unknowns.start[None])
 
     @cached_property
     def _heat_scale(self) -> float:
-        platen, start = self.case.platen, self._start
-        given = [
-            each for each in (platen.temperature, platen.top, platen.bottom) if each is not None
-        ]
-        warming = max(np.abs(Schedule(g).values - self.case.board.temperature).max() for g in given)
+        given, start = map(Schedule, self.case.platen.schedules), self._start
+        warming = max(np.abs(each.values - self.case.board.temperature).max() for each in given)
         capacity = heat_per_dry_mass(start.temperature, start.moisture) @ self.balances.nodes.solid
         return float(capacity[0] * max(warming, _LEAST_WARMING))
 
-    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
-        """Add the totals and the errors."""
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the totals, with those of every source, and the errors."""
         balances, start, nodes = self.balances, self._start, self.balances.nodes
-        for total in (balances.water_lost, balances.air_lost, balances.energy_lost):
-            rows[total.name] = frames.value(total)
+        crossed = balances.water_lost, balances.air_lost, balances.energy_lost
+        rows = {total.name: frames.value(total) for total in crossed}
         gain = frames.enthalpy - start.enthalpy
         # What a held node stores is a function of its state, so it was not integrated.
         stored_in_held = gain[:, ~balances.temperature.free].sum(axis=1)
         rows["heat_supplied"] = frames.value(balances.heat_supplied) + stored_in_held
-        stored = gain.sum(axis=1) + rows.get("caul_heat", 0.0)
-        unexplained = stored + rows["energy_lost"] - rows["heat_supplied"]
-        unexplained -= rows.get("heat_of_cure", 0.0)
+        lost = {name: rows[f"{name}_lost"].copy() for name in ("water", "air", "energy")}
+        for account in balances.accounts:
+            rows[account.name] = added = account.so_far(frames)
+            if isinstance(account, WaterAccount):
+                lost["water"] -= added
+                rows[account.enthalpy.name] = added = frames.value(account.enthalpy)
+            lost["energy"] -= added
+        stored = gain.sum(axis=1) + sum(map(frames.value, balances.heat_stores))
+        unexplained = stored + lost["energy"] - rows["heat_supplied"]
         rows["energy_balance_error"] = unexplained / self._heat_scale
         for name, unknown, weights, least in (
             ("water", balances.moisture, 0.01 * nodes.solid, _LEAST_MOISTURE),
             ("air", balances.air, nodes.target_pores, _LEAST_AIR),
         ):
             first, now = (each.mean(each.values(unknown), weights) for each in (start, frames))
-            lost = rows[f"{name}_lost"] / weights.sum()
-            rows[f"{name}_balance_error"] = (now + lost - first) / max(first[0], least)
+            excess = now + lost[name] / weights.sum() - first
+            rows[f"{name}_balance_error"] = excess / max(first[0], least)
+        return rows

@@ -13,6 +13,7 @@ from ..fem.balances import Balances
 from ..fem.points import HEAT, WATER, Nodes, Work, point_at
 from ..fem.snapshot import Snapshot
 from .base import Correction, Slopes, Submodel
+from .outputs import Output
 
 #: After daylight the top caul joins its face bit by bit, so that no state has to jump. That takes
 #: this long in s or, with a fixed step, this many steps.
@@ -22,7 +23,7 @@ _JOINING_TIME, _JOINING_STEPS = 0.01, 10
 class Caul(Submodel):
     """Its heat capacity joins that of the face's nodes, for as long as the platen touches them."""
 
-    outputs: ClassVar = {"caul_heat": ("J m-2", "Heat gained by both cauls")}
+    outputs: ClassVar = {"caul_heat": Output("J m-2", "Heat gained by both cauls", "total")}
 
     @staticmethod
     def applies(case: Case) -> bool:
@@ -36,9 +37,11 @@ class Caul(Submodel):
         self._entering, self._leaves_at = caul.temperature, self.case.cycle.closed_until
         self._capacities = caul.heat_capacity * caul.thickness * balances.elements.area[face]
         self._heat = balances.unknowns.declare_total("caul_heat", face, balances.temperature)
+        balances.heat_stores.append(self._heat)
         self._joins_at, solver = daylight_until(self.case), self.case.solver
         step = (solver.step or 0.0) * (solver.method in FIXED_METHODS)
-        self._joined_at = self._joins_at + max(_JOINING_TIME, _JOINING_STEPS * step)
+        self._joining_time = max(_JOINING_TIME, _JOINING_STEPS * step)
+        self._joined_at = self._joins_at + self._joining_time
         self._late = self._capacities * (balances.face_is_top & (self._joins_at > 0))
         self._capacities -= self._late
         if 0 < self._joins_at < self._leaves_at:
@@ -63,14 +66,14 @@ class Caul(Submodel):
         if self._heat.entries[0] >= 0:
             state[self._heat.entries[0]] = self._capacities @ (mixed - self._entering)
 
-    def add_terms(self, time: float) -> None:
+    def add_capacities(self, time: float) -> None:
         """Add the capacity, and find the heat that goes into it."""
-        balances, span = self.balances, self._joined_at - self._joins_at
+        balances, span = self.balances, self._joining_time
         share, is_closed = float(time > self._joined_at), time <= self._leaves_at
         is_joining = is_closed and self._joins_at < time <= self._joined_at
         share = (time - self._joins_at) / span if is_joining else share
         self._in_contact = (self._capacities + share * self._late) * is_closed
-        self._arriving = self._late / span if is_joining else 0 * self._late
+        self._arriving = self._late * (is_joining / span)
         _join(
             balances.face, self._in_contact, self._arriving, self._entering,
             balances.nodes, balances.work, self._heat.rates,
@@ -80,15 +83,15 @@ class Caul(Submodel):
         """Add the slope of the heat that the arriving part brings."""
         slopes.local[self.balances.face, HEAT, HEAT] -= self._arriving
 
-    def follow(self, correction: Correction) -> None:
+    def correct_totals(self, correction: Correction) -> None:
         """Keep the caul's heat in step with the face's temperature."""
         if (entry := self._heat.entries[0]) >= 0:
             face = self.balances.face
-            correction.vector[entry] -= self._in_contact @ correction.shortfall[face, HEAT]
+            correction.vector[entry] -= self._in_contact @ correction.outflow[face, HEAT]
 
-    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
-        """Add the heat gained."""
-        rows["caul_heat"] = frames.value(self._heat)
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the heat gained."""
+        return {"caul_heat": frames.value(self._heat)}
 
 
 @kernel

@@ -19,6 +19,7 @@ from ..physics.mat import LEAST_POROSITY, porosity
 from ..physics.steam import Steam, latent_heat
 from .base import ImplicitStep, Submodel
 from .creep import Law, Scratch, fill_creep, relax_columns, soften, stress_at
+from .outputs import Output
 
 #: The peak density is the highest mean over this height in m, as a scanner's slit would give it.
 #: At a point it would not converge: early on the densest layer is at the very face.
@@ -48,13 +49,14 @@ class Closing(Submodel):
     """
 
     outputs: ClassVar = {
-        "height": ("m", "True height above the core"),
-        "gap": ("m", "Gap"),
-        "mat_stress": ("Pa", "Mean stress in the mat"),
-        "press_pressure": ("Pa", "Press pressure"),
-        "thickness": ("m", "Unloaded thickness at the centre"),
-        "core_density": ("kg m-3", "Core density"),
-        "peak_density": ("kg m-3", "Peak density at the centre"),
+        "dry_density": Output("kg m-3", "Dry density", "field"),
+        "height": Output("m", "True height above the core", "detail"),
+        "gap": Output("m", "Gap", "history"),
+        "mat_stress": Output("Pa", "Mean stress in the mat", "history"),
+        "press_pressure": Output("Pa", "Press pressure", "history"),
+        "thickness": Output("m", "Unloaded thickness at the centre", "history"),
+        "core_density": Output("kg m-3", "Core density", "history"),
+        "peak_density": Output("kg m-3", "Peak density at the centre", "history"),
     }
 
     @staticmethod
@@ -76,7 +78,6 @@ class Closing(Submodel):
         corners = np.union1d(self._set_gap.times, self._limit.times if self._limit else [])
         self.corners = corners[corners < self._opens_at]
         self._scratch = Scratch(*np.zeros((len(Scratch._fields), mesh.size)))
-        self._shortfall = (0.0, 0.0)
         # Simplifying a log moves its first gap a little, and a mat of that height goes with it.
         starts_on_mat = press.loose_height == Schedule(press.gap)(0)
         self._declare(self._set_gap(0) if starts_on_mat else press.loose_height)
@@ -87,19 +88,21 @@ class Closing(Submodel):
         self._stretch = unknowns.declare("stretch", 0.3, mat_height / thickness, free=has_element)
         self._height = unknowns.declare("height", 0.01 * thickness, mat_height, "line")
         self._mean = unknowns.declare("mean_height", 0.01 * thickness, mat_height, "board")
-        self._height.usual = self._mean.usual = 0.03 * thickness
-        self._cure = unknowns.by_name.get("cure")
+        self._height.typical = self._mean.typical = 0.03 * thickness
         self._no_cure = np.zeros(balances.mesh.size)
-        self.relaxed = [self._stretch, self._height, self._mean]
+        self.solves = [self._stretch, self._height, self._mean]
         balances.stretch = self._stretch
         balances.deform(self._stretch.start)
         balances.air.start *= balances.nodes.pores / balances.nodes.target_pores
 
-        dimension = len(balances.mesh.shape)
+    def connect(self) -> None:
+        """Declare that heat, moisture and any cure soften the mat, and that it changes them."""
+        balances = self.balances
+        self._cure, dimension = balances.unknowns.by_name.get("cure"), len(balances.mesh.shape)
         own, ends = vertical(dimension, 0), vertical(dimension, 0, 1)
         softeners = [balances.temperature, balances.moisture, *filter(None, [self._cure])]
         loads = [self._height, *[self._mean] * (self._limit is not None)]
-        for reader in self.relaxed:
+        for reader in self.solves:
             reader.reads = {u: set(ends) for u in softeners} | {u: set(own) for u in loads}
             reader.depends_on(self._stretch, own)
         beside = [(*move[:-1], move[-1] + down) for move in balances.moves for down in (0, -1)]
@@ -128,7 +131,7 @@ class Closing(Submodel):
         """Give the balances the elements' heights."""
         self.balances.deform(self._stretch.values)
 
-    def add_terms(self, time: float) -> None:
+    def add_storage(self, time: float) -> None:
         """Fill in the creep, and the heat of the vapor that shrinking pores condense."""
         balances, stretch = self.balances, self._stretch
         self._soften(balances.unknowns.values)
@@ -141,7 +144,7 @@ class Closing(Submodel):
             stretch.values, stretch.rates, self._height.rates, self._mean.rates,
         )  # fmt: skip
 
-    def relax(self, step: ImplicitStep) -> None:
+    def solve_step(self, step: ImplicitStep) -> None:
         """Solve for the columns and, while the press holds its limit, for the gap."""
         self._soften(step.values)
         base, values, mean = step.base, step.values, step.values[self._mean.row]
@@ -164,7 +167,7 @@ class Closing(Submodel):
         mean.fill(base_mean - lost)
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
-        """Return the gap and the pressures, and check the densities against the laws' ranges."""
+        """Return the gap and the pressures."""
         balances, times = self.balances, steps.times.tolist()
         faces, mean = steps.at(balances.face), steps.value(self._mean)
         areas, closed = balances.elements.area[balances.face], steps.times <= self._opens_at
@@ -172,8 +175,6 @@ class Closing(Submodel):
         stress = faces.mean(stress_at(self._law, faces.values(self._height), gaps[:, None]), areas)
         gauge = faces.mean(faces.gas.pressure, areas) - self.case.ambient.pressure
         set_gaps = self._set_gap.at(steps.times)
-        if closed.any():
-            self._shortfall = gaps[closed][-1], set_gaps[closed][-1]
         return {
             "gap": np.where(closed, gaps, np.maximum(set_gaps, mean)),
             "mat_stress": stress,
@@ -182,41 +183,40 @@ class Closing(Submodel):
             ),
         }
 
-    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
-        """Add the geometry, the densities and the pressures."""
-        balances, line, core = self.balances, self._law.line, self.balances.mesh.core
-        shortfall, rows["dry_density"] = self._shortfall, balances.nodes.solid / frames.volume
-        rows |= self.watch(frames)
-        self._shortfall = shortfall
-        if (porosity(frames.halves[0][1], self._law.solid_density) <= LEAST_POROSITY).any():
-            message = (
-                "A layer was pressed until it had no pores, where the laws are out of range. "
-                "Check the moisture, the gap and the constants of [mat]."
-            )
-            self.warnings[message] = None
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the geometry and the densities."""
+        balances, line = self.balances, self._law.line
+        rows = {"dry_density": balances.nodes.solid / frames.volume}
         for name in ("permeability", "plane_permeability"):
             parts = (v * balances.laws.at_density(name, density) for v, density in frames.halves)
             rows[name] = sum(parts) / frames.volume
-        rises = balances.elements.height * frames.values(self._stretch)
-        rises = rises.reshape(len(rises), balances.mesh.size // line, line)
-        tops = np.cumsum(rises, axis=2) - rises
-        heights = tops - tops[:, :, core, None]
-        rows["height"] = heights.reshape(len(rises), balances.mesh.size)
-        rows["thickness"] = self._law.copies * tops[:, 0, -1]
-        rows["core_density"] = rows["dry_density"][:, core]
+        rows["height"] = balances.heights(frames.values(self._stretch))
+        centre = rows["height"][:, :line]
+        rows["thickness"] = self._law.copies * (centre[:, -1] - centre[:, 0])
+        rows["core_density"] = rows["dry_density"][:, balances.mesh.core]
         masses = (balances.elements.height * balances.elements.dry_density)[: line - 1]
-        rows["peak_density"] = np.array([scanned_peak(each, masses) for each in heights[:, 0]])
+        rows["peak_density"] = np.array([scanned_peak(each, masses) for each in centre])
+        return rows
 
-    def conclude(self) -> None:
+    def review(self, frames: Snapshot) -> list[str]:
+        """Say so if a layer has lost all its pores."""
+        message = (
+            "A layer was pressed until it had no pores, where the laws are out of range. Check the "
+            "moisture, the gap and the constants of [mat]."
+        )
+        is_solid = porosity(frames.halves[0][1], self._law.solid_density) <= LEAST_POROSITY
+        return [message] * bool(is_solid.any())
+
+    def conclude(self, end: Snapshot) -> list[str]:
         """Say so if the limit kept the press from its stops."""
-        gap, wanted = self._shortfall
-        if gap > wanted + _SHORT:
-            message = (
-                f"press.pressure_limit kept the press from reaching its stops: it ended at a gap "
-                f"of {1e3 * gap:.2f} mm, not {1e3 * wanted:.2f} mm. Raise the limit, or press "
-                "longer."
-            )
-            self.warnings[message] = None
+        # The mat keeps the height that it had as the press opened.
+        time = min(float(end.times[0]), self._opens_at)
+        gap, wanted = self._gap(time, float(end.value(self._mean)[0])), self._set_gap(time)
+        message = (
+            f"press.pressure_limit kept the press from reaching its stops: it ended at a gap of "
+            f"{1e3 * gap:.2f} mm, not {1e3 * wanted:.2f} mm. Raise the limit, or press longer."
+        )
+        return [message] * (gap > wanted + _SHORT)
 
 
 def scanned_peak(heights: Array, masses: Array) -> float:

@@ -44,8 +44,11 @@ class Scratch(NamedTuple):
 
     log_strength: Array  # of all the factors but the density's
     log_rate: Array
-    excess: Array  # of `log_rate` over what the law gives
+    log_fastest: Array  # the rate that would close all of an element's pores in the step
+    log_power: Array  # what the power law must give for `log_rate`
+    excess: Array  # of that over what it gives
     response: Array  # of that excess to `log_rate`, inverted
+    update: Array  # the latest change in `log_rate`
     squeeze: Array  # the share of its height that an element loses in the step
 
 
@@ -141,8 +144,9 @@ def _relax_column(
     heights, densities = elements.height[first:last], elements.dry_density[first:last]
     base, own = base_stretch[first:last], stretch[first:last]
     part = Scratch(
-        scratch.log_strength[first:last], scratch.log_rate[first:last], scratch.excess[first:last],
-        scratch.response[first:last], scratch.squeeze[first:last],
+        scratch.log_strength[first:last], scratch.log_rate[first:last],
+        scratch.log_fastest[first:last], scratch.log_power[first:last], scratch.excess[first:last],
+        scratch.response[first:last], scratch.update[first:last], scratch.squeeze[first:last],
     )  # fmt: skip
     log_stress, slope = log(law.stiffness * spring), 0.0
     high = log(law.stiffness * room) + 1e-9
@@ -174,13 +178,13 @@ def _relax_column(
             change = change if low < log_stress + change < high else (low + high) / 2 - log_stress
         log_stress += change
         for i in range(len(own)):
-            part.excess[i] = (law.exponent * change - part.excess[i]) * part.response[i]
-            part.log_rate[i] += part.excess[i]
+            part.update[i] = (law.exponent * change - part.excess[i]) * part.response[i]
+            part.log_rate[i] += part.update[i]
         if max(law.exponent * abs(change), worst) < 3e-4:
             break
     lost = 0.0
     for i in range(len(own)):  # The last step is so small that it can be taken linearly.
-        own[i] -= own[i] * part.squeeze[i] * clamp(part.excess[i], -0.01, 0.01)
+        own[i] -= own[i] * part.squeeze[i] * clamp(part.update[i], -0.01, 0.01)
         lost += law.copies * heights[i] * (base[i] - own[i])
     return lost, slope
 
@@ -199,21 +203,21 @@ def _squeeze(
     for i in range(len(own)):
         # No step may close all of an element's pores, where the strength has its pole.
         pores = clamp(base[i] * law.solid_density / densities[i] - 1, 1e-12, math.inf)
-        part.response[i] = log((1 - 1e-7) * pores / gamma)
+        part.log_fastest[i] = log((1 - 1e-7) * pores / gamma)
     for i in range(len(own)):
-        part.log_rate[i] = clamp(part.log_rate[i], -math.inf, part.response[i])
+        part.log_rate[i] = clamp(part.log_rate[i], -math.inf, part.log_fastest[i])
         rate = exp(part.log_rate[i])
         part.squeeze[i] = gamma * rate / (1 + gamma * rate)
-        # The power law's logarithm that gives this rate: the inverse of `_rate`.
+        # This is the inverse of `_rate`.
         beyond = clamp(rate * (1 / _FASTEST) - 1, 0.0, math.inf)
-        part.excess[i] = clamp(part.log_rate[i], -math.inf, _LOG_FASTEST) + beyond
+        part.log_power[i] = clamp(part.log_rate[i], -math.inf, _LOG_FASTEST) + beyond
     for i in range(len(own)):
         own[i] = base[i] * (1 - part.squeeze[i])
     for i in range(len(own)):
         packing, steepness = _densification(law, densities[i] / clamp(own[i], 0.01, math.inf))
-        slope = 1 + clamp(part.excess[i] - _LOG_FASTEST, 0.0, math.inf)
-        excess = part.excess[i] - _log_rate(law, log_stress, part.log_strength[i] + packing)
-        is_solid = (part.log_rate[i] >= part.response[i]) & (excess < 0)
+        slope = 1 + clamp(part.log_power[i] - _LOG_FASTEST, 0.0, math.inf)
+        excess = part.log_power[i] - _log_rate(law, log_stress, part.log_strength[i] + packing)
+        is_solid = (part.log_rate[i] >= part.log_fastest[i]) & (excess < 0)
         part.excess[i] = excess
         slope += law.exponent * steepness * part.squeeze[i]
         part.response[i] = 0.0 if is_solid else 1 / slope

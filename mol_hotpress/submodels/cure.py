@@ -17,6 +17,7 @@ from ..physics.constants import GAS_CONSTANT
 from ..physics.elementary import exp, log
 from ..physics.gas import absolute
 from .base import ImplicitStep, Slopes, Submodel
+from .outputs import Headline, Output
 
 _CURE_AT_CURE_TIME = 0.9
 #: The power law is rounded off within this of full cure, and continued oddly beyond.
@@ -57,11 +58,14 @@ class Cure(Submodel):
     """An index at each node, which hardens the mat and, with a heat of reaction, warms it."""
 
     outputs: ClassVar = {
-        "cure": ("1", "Cure index"),
-        "core_cure": ("1", "Core cure index"),
-        "heat_of_cure": ("J m-2", "Heat freed by the cure"),
-        "cured_at": ("1", "Cure index that counts as cured"),
-    }
+        "cure": Output("1", "Cure index", "field"),
+        "core_cure": Output(
+            "1", "Core cure index", "history",
+            Headline("exit_cure", "Core cure as the press opens", "exit"), needs="resin",
+        ),
+        "heat_of_cure": Output("J m-2", "Heat freed by the cure", "total"),
+        "cured_at": Output("1", "Cure index that counts as cured"),
+    }  # fmt: skip
 
     @staticmethod
     def applies(case: Case) -> bool:
@@ -73,31 +77,40 @@ class Cure(Submodel):
         assert self.case.resin is not None
         self._resin, self._kinetics = self.case.resin, kinetics_of(self.case.resin)
         self._cure = balances.unknowns.declare("cure", scale=0.3)
-        for other in (self._cure, balances.temperature):
-            self._cure.depends_on(other, [balances.moves[SELF]])
-        self.relaxed, self._speed = [self._cure], np.zeros(balances.mesh.size)
+        self.solves, self._speed = [self._cure], np.zeros(balances.mesh.size)
         resin = self.case.board.resin_content / 100
         #: What each node frees as it cures fully, in J for 1 m² of board.
         self._heat = self._resin.heat_of_reaction * resin / (1 + resin) * balances.nodes.solid
-        self._warms = bool(self._heat.any())
-        if self._warms:
-            balances.temperature.depends_on(self._cure, [balances.moves[SELF]])
+        self._account = None
+        if self._heat.any():
+            self._account = balances.open_account("heat_of_cure", self._heat_so_far)
+
+    def _heat_so_far(self, frames: Snapshot) -> Array:
+        return np.asarray(frames.mean(frames.values(self._cure), self._heat) * self._heat.sum())
+
+    def connect(self) -> None:
+        """Declare that a node's cure and its temperature act on each other alone."""
+        temperature, own_node = self.balances.temperature, [self.balances.moves[SELF]]
+        for other in (self._cure, temperature):
+            self._cure.depends_on(other, own_node)
+        if self._account:
+            temperature.depends_on(self._cure, own_node)
 
     def add_sources(self, time: float) -> None:
         """Fill in the rate, and add its heat."""
-        balances, cure = self.balances, self._cure
-        _fill_rates(self._kinetics, balances.temperature.values, cure.values, cure.rates)
-        if self._warms:
-            balances.work.net[HEAT] += self._heat * cure.rates
+        cure = self._cure
+        _fill_rates(self._kinetics, self.balances.temperature.values, cure.values, cure.rates)
+        if self._account:
+            self._account.add(self._heat * cure.rates)
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the heat's slope by the temperature, less what the step's own cure takes back."""
-        if self._warms:
+        if self._account:
             kelvin = absolute(self.balances.temperature.values)
             growth = self._kinetics.activation / (GAS_CONSTANT * kelvin**2) / (1 + self._speed)
             slopes.local[:, HEAT, HEAT] += self._heat * self._cure.rates * growth
 
-    def relax(self, step: ImplicitStep) -> None:
+    def solve_step(self, step: ImplicitStep) -> None:
         """Solve each node's equation."""
         temperature, row = step.values[self.balances.temperature.row], self._cure.row
         _relax(
@@ -112,11 +125,9 @@ class Cure(Submodel):
         """Return the core's cure."""
         return {"core_cure": steps.values(self._cure)[:, self.balances.mesh.core]}
 
-    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
-        """Add the field, its value at the core, and the heat so far."""
-        rows |= {"cure": frames.values(self._cure)} | self.watch(frames)
-        if self._warms:
-            rows["heat_of_cure"] = frames.mean(rows["cure"], self._heat) * self._heat.sum()
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the field."""
+        return {"cure": frames.values(self._cure)}
 
 
 @kernel

@@ -7,14 +7,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..compilation import inlined, kernel
+from ..fem.accounts import add_liquid, liquid_offset
 from ..fem.balances import Balances
+from ..fem.coefficients import fill_coefficients
 from ..fem.points import DRY_DENSITY, HEAT, WATER, Work, point_at
 from ..fem.quadrature import build_links
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import SELF
 from ..physics.constants import FIBER_SATURATION, WATER_DENSITY
 from ..physics.energy import Form
-from ..physics.steam import Steam, latent_heat
+from ..physics.steam import Steam
 from .base import Slopes, Submodel
 
 _ONSET = 2.0  # points of moisture over which the flow sets in
@@ -53,17 +55,15 @@ class FreeWater(Submodel):
         geometry = self._diffusivity * links.geometry
         return _Paths(links.strides, links.tables, np.array(neighbours), geometry)
 
-    def add_terms(self, time: float) -> None:
+    def add_flows(self, time: float) -> None:
         """Add the flow, if there is any free water."""
         balances, moisture = self.balances, self.balances.moisture.values
         self._flows = self._diffusivity > 0 and _any_is_wet(moisture)
         if self._flows:
-            self._spread(balances.temperature.values, moisture)
-            _add_inflow(balances.form, balances.laws.steam, self._inflow, balances.work)
-
-    def _spread(self, temperature: Array, moisture: Array) -> None:
-        self._inflow.fill(0.0)
-        _spread(self._paths, self.balances.coefficients, temperature, moisture, self._inflow)
+            self._inflow.fill(0.0)
+            temperature = balances.temperature.values
+            _spread(self._paths, balances.coefficients, temperature, moisture, self._inflow)
+            add_liquid(balances.form, balances.laws.steam, self._inflow, balances.work)
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of the flow."""
@@ -74,28 +74,31 @@ class FreeWater(Submodel):
                 balances.form, balances.laws.steam, balances.work, slopes,
             )  # fmt: skip
 
-    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
-        """Keep arriving water out of the evaporation rate, and warn of too much of it."""
-        balances = self.balances
+    def liquid_inflow(self, frames: Snapshot) -> Array | float:
+        """Return the flow in each frame, on that frame's own geometry."""
+        balances, size = self.balances, self.balances.mesh.size
         wet = np.flatnonzero((frames.moisture > FIBER_SATURATION).any(axis=1))
+        if len(wet) == 0:
+            return 0.0
+        inflow, tables = np.zeros((len(frames.times), 2, size)), balances.coefficients.copy()
+        stretches = frames.values(balances.stretch) if balances.stretch else None
         for frame in wet.tolist():
-            if balances.stretch is not None:
-                balances.deform(frames.values(balances.stretch)[frame])
-            self._spread(frames.temperature[frame], frames.moisture[frame])
-            volume = frames.volume[min(frame, len(frames.volume) - 1)]
-            rows["evaporation_rate"][frame] += self._inflow[WATER] / volume
-        if len(wet):
-            self._review(frames)
+            if stretches is not None:
+                laws, pores = balances.laws.of_density, np.empty(size)
+                fill_coefficients(laws, balances.elements, stretches[frame], tables, pores)
+            temperature, moisture = frames.temperature[frame], frames.moisture[frame]
+            _spread(self._paths, tables, temperature, moisture, inflow[frame])
+        return inflow[:, WATER]
 
-    def _review(self, frames: Snapshot) -> None:
+    def review(self, frames: Snapshot) -> list[str]:
+        """Say so if there is more free water than the pores can hold."""
         liquid = 0.01 * (frames.moisture - FIBER_SATURATION) * self.balances.nodes.solid
-        if (liquid / WATER_DENSITY > frames.pores).any():
-            message = (
-                "Free water would fill the pores somewhere. The model lets gas flow through them "
-                "all the same, so it is out of range there. Cool more gently, or raise "
-                "model.liquid_diffusivity."
-            )
-            self.warnings[message] = None
+        message = (
+            "Free water would fill the pores somewhere. The model lets gas flow through them all "
+            "the same, so it is out of range there. Cool more gently, or raise "
+            "model.liquid_diffusivity."
+        )
+        return [message] * bool((liquid / WATER_DENSITY > frames.pores).any())
 
 
 @kernel
@@ -111,14 +114,6 @@ def _conductance(paths: _Paths, coefficients: Array, family: int, a: int) -> flo
     densities, stride = coefficients[paths.tables[family], DRY_DENSITY], paths.strides[family]
     mean = densities[a] if stride == 1 else 0.5 * (densities[a] + densities[a + stride])
     return float(paths.geometry[family, a] * mean)
-
-
-@inlined
-def _heat_offset(form: Form, steam: Steam, work: Work, node: int) -> float:
-    """Return the J/kg to take off arriving liquid, which the heat balance would take for vapor."""
-    point = point_at(work.points, node)
-    release = latent_heat(steam, point.temperature) + work.sorption_heat[node]
-    return float(point.enthalpy + (0.0 if form.conserves else release))
 
 
 @kernel
@@ -144,14 +139,6 @@ def _spread(
 
 
 @kernel
-def _add_inflow(form: Form, steam: Steam, inflow: Array, work: Work) -> None:
-    for i in range(inflow.shape[1]):
-        offset = _heat_offset(form, steam, work, i)
-        work.net[WATER, i] += inflow[WATER, i]
-        work.net[HEAT, i] += form.liquid_heat * inflow[HEAT, i] - offset * inflow[WATER, i]
-
-
-@kernel
 def _add_slopes(
     paths: _Paths, coefficients: Array, moisture: Array,
     form: Form, steam: Steam, work: Work, slopes: Slopes,
@@ -166,7 +153,7 @@ def _add_slopes(
                 changes = slopes.moisture_by_temperature[wet], slopes.moisture_by_vapor[wet]
                 back = paths.neighbours[family, 1 - end]
                 for node, neighbour, gain in ((wet, SELF, -outflow), (other, back, outflow)):
-                    heat = form.liquid_heat * t - _heat_offset(form, steam, work, node)
+                    heat = form.liquid_heat * t - liquid_offset(form, steam, work, node)
                     for unknown, change in enumerate(changes):
                         slopes.coupled[node, neighbour, WATER, unknown] += gain * change
                         slopes.coupled[node, neighbour, HEAT, unknown] += gain * change * heat

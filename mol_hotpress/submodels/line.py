@@ -8,14 +8,15 @@ from ..arrays import Array
 from ..case import Case
 from ..fem.snapshot import Snapshot
 from .base import Submodel
+from .outputs import Output
 
 
 class Line(Submodel):
     """It adds no terms, since the case has turned its distances into times."""
 
     outputs: ClassVar = {
-        "distance": ("m", "Distance from the infeed"),
-        "line_output": ("m3 h-1", "Output"),
+        "distance": Output("m", "Distance from the infeed", "setting"),
+        "line_output": Output("m3 h-1", "Output", needs="line"),
     }
 
     @staticmethod
@@ -37,6 +38,6 @@ class Line(Submodel):
             else {}
         )
 
-    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
-        """Add the distance, rounded so that it can be selected as it was typed."""
-        rows["distance"] = np.round(self._speed * frames.times, 9)
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the distance, rounded so that it can be selected as it was typed."""
+        return {"distance": np.round(self._speed * frames.times, 9)}

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..case import Case
 from ..case.description import daylight_until
 from ..case.press import Period, Steam
+from ..case.schedule import Schedule
 from ..compilation import inlined, kernel
 from ..fem.balances import Balances
 from ..fem.flux import Flow, Link, link_flow
@@ -34,6 +35,7 @@ from ..physics.elementary import exp
 from ..physics.film import film_flux
 from ..physics.steam import saturation_pressure
 from .base import Correction, Slopes, Submodel
+from .outputs import Output
 from .platens import platen_schedules
 
 LAYER = 1e-6  # m
@@ -56,8 +58,6 @@ class _Layer(NamedTuple):
     geometry: Array  # the factor from those to conductances; zero where it is sealed
     area: Array  # the factor from their `EXTENT` to m² for each m² of board
     film: Array  # the mass transfer coefficient in m/s, or 0 where there is no film
-    #: Whether the node's other opening has already written its losses, so that these are added.
-    is_second: Array
     vapor: Array  # Pa outside
     air: Array
     #: The moisture in % from which the layer chokes, as the pores behind it are full of water. On a
@@ -74,10 +74,9 @@ class _Opening(Submodel):
         thinning = self.case.model.air * _THINNING
         vapor, air = (np.full(len(nodes), each) for each in (laws.ambient_vapor, laws.ambient_air))
         self._film = self.case.ambient.mass_transfer_coefficient or 0.0
-        is_second = np.isin(nodes, balances.edge) & (table == THROUGH)
         self._layer = _Layer(
             nodes, sources, balances.coefficients[table], geometry, area,
-            np.full(len(nodes), self._film), is_second, vapor, air, flooded, thinning,
+            np.full(len(nodes), self._film), vapor, air, flooded, thinning,
         )  # fmt: skip
         self._losses = (
             balances.energy_lost.rates,
@@ -85,7 +84,7 @@ class _Opening(Submodel):
             balances.air_lost.rates,
         )
 
-    def add_terms(self, time: float) -> None:
+    def add_boundary_gas(self, time: float) -> None:
         """Add the gas that crosses."""
         balances, work = self.balances, self.balances.work
         _cross(
@@ -126,7 +125,11 @@ class Edge(_Opening):
 class OpenFaces(_Opening):
     """A face meets the ambient gas in daylight, while it vents and after opening; or steam."""
 
-    outputs: ClassVar = {"steam_supplied": ("kg m-2", "Steam supplied through the faces")}
+    outputs: ClassVar = {
+        "steam_supplied": Output(
+            "kg m-2", "Steam supplied through the faces", "history", needs="steam"
+        )
+    }
 
     @staticmethod
     def applies(case: Case) -> bool:
@@ -136,6 +139,7 @@ class OpenFaces(_Opening):
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
         nodes, self._is_top = balances.face, balances.face_is_top
+        self._is_rim = np.isin(nodes, balances.edge)
         outermost = nodes - self._is_top
         elements = balances.elements
         self._geometry = elements.area[nodes] * elements.height[outermost] / LAYER
@@ -150,11 +154,12 @@ class OpenFaces(_Opening):
         self._steamed = np.zeros(len(nodes), bool)
         self._steam_slopes = np.zeros((len(nodes), 3))
         self._supplied = balances.unknowns.declare_total("steam", nodes, balances.moisture)
-        for number, steam in enumerate(self.case.steam):
-            self._check_platens(number, steam)
+        if self.case.steam:
+            bottom, top, _ = platen_schedules(self.case.platen)
+            for number, steam in enumerate(self.case.steam):
+                self._check_platens(number, steam, bottom, top)
 
-    def _check_platens(self, number: int, steam: Steam) -> None:
-        bottom, top, _ = platen_schedules(self.case.platen)
+    def _check_platens(self, number: int, steam: Steam, bottom: Schedule, top: Schedule) -> None:
         times = np.linspace(steam.start, steam.end, 50)[1:]
         platens = {"both": (bottom, top), "top": (top,), "bottom": (bottom,)}[steam.faces]
         coldest = min(platen.at(times).min() for platen in platens)
@@ -166,7 +171,7 @@ class OpenFaces(_Opening):
                 f"{steam.pressure / 1e3:g} kPa steam condenses below {needed:.0f} °C, and floods "
                 "the face. Heat the platen, or lower the pressure."
             )
-            self.warnings[message] = None
+            self.warnings.append(message)
 
     def prepare(self, time: float) -> None:
         """Open and seal the faces. At the end of a period, that period still holds."""
@@ -187,14 +192,14 @@ class OpenFaces(_Opening):
         layer.film[:] = self._film * ~self._steamed
         # At the rim the edge holds the pressure, and steam would short-circuit through that node.
         # Only a film lets it exchange more for having more surface.
-        is_open &= ~layer.is_second | (layer.film > 0)
+        is_open &= ~self._is_rim | (layer.film > 0)
         self._steamed &= is_open
         layer.geometry[:] = self._geometry * is_open
         self.balances.gas_escapes = len(self.balances.edge) > 0 or bool(is_open.any())
 
-    def add_terms(self, time: float) -> None:
+    def add_boundary_gas(self, time: float) -> None:
         """Add the gas that crosses, and count the steam."""
-        super().add_terms(time)
+        super().add_boundary_gas(time)
         if self.case.steam:
             nodes = self._layer.nodes
             self._supplied.rates[nodes] = -self.balances.water_lost.rates[nodes] * self._steamed
@@ -204,16 +209,15 @@ class OpenFaces(_Opening):
         super().add_slopes(slopes)
         self._steam_slopes = slopes.local[self._layer.nodes, WATER] * self._steamed[:, None]
 
-    def follow(self, correction: Correction) -> None:
+    def correct_totals(self, correction: Correction) -> None:
         """Correct the steam by the very slopes that its nodes were corrected by."""
         if self.case.steam and (entry := self._supplied.entries[0]) >= 0:
             changes = correction.in_pressures[self._layer.nodes]
             correction.vector[entry] += correction.gamma * np.vdot(self._steam_slopes, changes)
 
-    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
-        """Add the steam supplied."""
-        if self.case.steam:
-            rows["steam_supplied"] = frames.value(self._supplied)
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the steam supplied."""
+        return {"steam_supplied": frames.value(self._supplied)} if self.case.steam else {}
 
 
 @inlined
@@ -254,8 +258,6 @@ def _cross(
 ) -> None:  # fmt: skip
     for i, node in enumerate(layer.nodes):
         flow = _outflow(layer, i, point_at(points, node), moisture[node], air_heat)
-        if not layer.is_second[i]:
-            energy_lost[node] = water_lost[node] = air_lost[node] = 0.0
         energy_lost[node] += flow.energy
         water_lost[node] += flow.vapor
         air_lost[node] += flow.air

@@ -12,7 +12,8 @@ from ..compilation import kernel
 from ..fem.balances import Balances
 from ..fem.points import AIR, HEAT, WATER, Work, point_at
 from ..fem.snapshot import Snapshot
-from .base import ImplicitStep, Slopes, Submodel
+from .base import Slopes, Submodel
+from .outputs import Output
 
 #: Limits of the automatic bound on a simplification, in K.
 _AUTOMATIC_BOUND = (0.02, 1.5)
@@ -31,8 +32,7 @@ class _Side(NamedTuple):
 
 def platen_schedules(platen: Platen) -> tuple[Schedule, Schedule, dict[str, float]]:
     """Return the bottom and top schedules as a run applies them, and what was simplified."""
-    given = [each for each in (platen.bottom, platen.temperature, platen.top) if each is not None]
-    originals = [Schedule(points) for points in dict.fromkeys(given)]
+    originals = [Schedule(points) for points in dict.fromkeys(platen.schedules)]
     bounds = [
         each.automatic_bound(*_AUTOMATIC_BOUND) if platen.simplify == "auto" else platen.simplify
         for each in originals
@@ -51,10 +51,10 @@ class Platens(Submodel):
     """A face has its platen's temperature, or exchanges heat in proportion to the difference."""
 
     outputs: ClassVar = {
-        "platen_temperature": ("degC", "Platen temperature"),
-        "top_platen_temperature": ("degC", "Top platen temperature"),
-        "bottom_platen_temperature": ("degC", "Bottom platen temperature"),
-        "opens_at": ("s", "Time at which the press opens"),
+        "platen_temperature": Output("degC", "Platen temperature", "setting"),
+        "top_platen_temperature": Output("degC", "Top platen temperature"),
+        "bottom_platen_temperature": Output("degC", "Bottom platen temperature"),
+        "opens_at": Output("s", "Time at which the press opens"),
     }
 
     def __init__(self, balances: Balances) -> None:
@@ -85,22 +85,15 @@ class Platens(Submodel):
         top = self.top(time)
         return top if self.bottom is self.top else self.bottom(time), top
 
-    def prepare(self, time: float) -> None:
+    def prescribe(self, time: float, values: Array) -> None:
         """Set the temperature of faces in perfect contact."""
-        self._prescribe(time, self.balances.temperature.values)
-
-    def relax(self, step: ImplicitStep) -> None:
-        """Set it for the submodels that solve for themselves too."""
-        self._prescribe(step.time, step.values[self.balances.temperature.row])
-
-    def _prescribe(self, time: float, temperature: Array) -> None:
         if not self._contact:
             (bottom, top), is_top = self._temperatures(time), self.balances.face_is_top
-            temperature[self.balances.face] = (
+            values[self.balances.temperature.row, self.balances.face] = (
                 top if bottom == top else np.where(is_top, top, bottom)
             )
 
-    def add_terms(self, time: float) -> None:
+    def add_face_heat(self, time: float) -> None:
         """Add the heat that crosses the faces."""
         balances, ambient = self.balances, self.case.ambient
         face, supplied = balances.face, balances.heat_supplied.rates
@@ -130,12 +123,13 @@ class Platens(Submodel):
         """Return the time of opening, if there is one."""
         return {"opens_at": float(self._opens_at)} if self.case.cycle.opens_at else {}
 
-    def observe(self, frames: Snapshot, rows: dict[str, Array]) -> None:
-        """Add the platens' temperatures."""
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the platens' temperatures."""
         bottom, top = self.bottom.at(frames.times), self.top.at(frames.times)
-        rows["platen_temperature"] = (bottom + top) / 2
+        rows = {"platen_temperature": (bottom + top) / 2}
         if self.case.platen.top is not None:
             rows |= {"top_platen_temperature": top, "bottom_platen_temperature": bottom}
+        return rows
 
 
 @kernel

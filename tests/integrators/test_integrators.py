@@ -7,7 +7,8 @@ from support import METHODS, assert_balanced, disc, gap, slab, slope
 import mol_hotpress as hp
 from mol_hotpress import integrators
 from mol_hotpress.linear.solver import BalanceSolver
-from mol_hotpress.results.variables import FIELDS
+from mol_hotpress.results.variables import outputs_of
+from mol_hotpress.submodels.outputs import with_role
 from mol_hotpress.system import Discretization
 
 TEN_JUMPS = [[10 * (i // 2 + 1), (60, 140, 140, 60)[i % 4]] for i in range(20)]
@@ -58,7 +59,7 @@ def test_cvode_error_falls_with_rtol_in_every_field(binding, radau_reference):
         hp.simulate(disc({"solver.binding": binding, "solver.rtol": 10.0**-digits}))
         for digits in range(3, 9)
     ]
-    for name in set(FIELDS) - {"cure"}:
+    for name in with_role(outputs_of(disc()), "field", "detail"):
         errors = [gap(run[name], radau_reference[name]) for run in runs]
         assert (np.diff(errors) < 0).all(), name
         assert errors[-1] < 1e-3 * errors[0], name

@@ -218,7 +218,7 @@ def test_a_cycle_at_95_percent_keeps_its_limits_in_independent_samples():
     case = slab(
         {"resin": RESIN, "platen.temperature": 180, OPENS: 190, "mesh.thickness_elements": 6}
     )
-    limits = CURED | {"peak_core_gauge_pressure": (None, "450 kPa")}
+    limits = CURED | {"peak_core_gauge_pressure": (None, "300 kPa")}
     vary = {
         CURE_TIME: stats.lognorm(0.2, scale=60),
         "board.moisture": stats.norm(10, 0.6),
@@ -232,6 +232,6 @@ def test_a_cycle_at_95_percent_keeps_its_limits_in_independent_samples():
     for _ in range(1000):
         draws = {key: each.rvs(random_state=random) for key, each in vary.items()}
         found = hp.simulate(best.hotpress.case.replace(draws)).hotpress.summary()
-        kept.append(found.exit_cure >= 0.9 and found.peak_core_gauge_pressure <= 450e3)
+        kept.append(found.exit_cure >= 0.9 and found.peak_core_gauge_pressure <= 300e3)
     print(np.mean(kept), best.attrs["runs"], digest(best))
     assert 0.93 <= np.mean(kept) <= 0.99

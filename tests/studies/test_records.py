@@ -64,6 +64,20 @@ def test_a_clocks_offset_is_found_with_no_run_of_its_own(late, fit_to, truth):
     assert fit.attrs["runs"] <= fit_to({}).attrs["runs"] + 4
 
 
+def test_a_schedule_from_the_same_log_moves_with_its_clock(truth, tmp_path):
+    platen = np.interp(truth[0], [0, 20], [30, 170])
+    log = write(tmp_path / "log.csv", {"time": truth[0] + 4, CORE: truth[1], "platen": platen})
+    case = slab(
+        {"platen.temperature": {"file": log, "temperature": "platen"}, "cycle.duration": 210}
+    )
+    with pytest.warns(hp.HotpressWarning) as caught:
+        fit = hp.fit(case, log, CONDUCTIVITY, offsets="time", bounds={"time_offset": (-3, 3)})
+    assert "shares their clock" in str(caught[0].message)
+    assert fit.value[0].item() == pytest.approx(1.2, abs=0.005)
+    hot_at = next(time for time, value in fit.hotpress.case.platen.temperature if value == 170)
+    assert hot_at == pytest.approx(24 - fit.value[1].item())
+
+
 def test_spikes_are_discounted_and_marked(fit_to, truth, tmp_path):
     spiked, rows = truth[1].copy(), [0, 17, 40, 41, 42, 43, 44, 45, 46, 77]
     spiked[rows] += [30, -12, 25, 25, 25, 25, 25, 25, 25, 8]
@@ -185,8 +199,8 @@ TRUTH = {
 AREA = np.pi * 0.2**2
 
 
-def machine_record(platen, closing, shares_clock, folder, random):
-    """Return a case, its log and its scan, from a finer mesh. The case may take its gap from it."""
+def machine_record(platen, closing, folder, random):
+    """Return a case, its log and its scan, from a finer mesh."""
     gaps = [[0, 0.09], [3, 0.09], [6, 0.06], [6 + closing / 2, 0.022], [6 + closing, 0.015]]
     case = disc({
         "material": "mdf", "platen.temperature": platen, "platen.heat_transfer_coefficient": 1500,
@@ -221,13 +235,13 @@ def machine_record(platen, closing, shares_clock, folder, random):
     )
     moist = {"position (mm)": depths, "density": 1.07 * dry + 10 * random.standard_normal(76)}
     scan = {"file": write(folder / f"scan{platen}.csv", moist), "moisture": 7}
-    return case.replace({"press.gap": travel}) if shares_clock else case, log, scan, late
+    return case, log, scan, late
 
 
 @pytest.mark.slow
 def test_three_machine_records_give_the_material_and_predict_a_fourth(tmp_path):
     random = np.random.default_rng(int(__import__("os").environ.get("SEED", 0)))
-    settings = [(170, 16, False), (190, 50, True), (215, 26, False), (180, 36, False)]
+    settings = [(170, 16), (190, 50), (215, 26), (180, 36)]
     records = [machine_record(*each, tmp_path, random) for each in settings]
     cases, logs, scans, lates = zip(*records, strict=True)
     fit = hp.fit(
@@ -241,7 +255,7 @@ def test_three_machine_records_give_the_material_and_predict_a_fourth(tmp_path):
     shared = fit.sel(parameter=list(TRUTH))
     assert (shared.confidence_high / shared.confidence_low < [3, 1.15, 1.4, 1.1]).all()
     clocks = fit.value.sel(parameter=[f"time_offset[{n}]" for n in (1, 2, 3, 4)])
-    assert (abs(clocks - lates) < [0.01, 1, 0.01, 0.01]).all()
+    assert (abs(clocks - lates) < 0.01).all()
     unseen = fit.sel(pressing=4)
     for name, allowed in ((CORE, 0.8), ("press_pressure", 4e4), ("core_gas_pressure", 1.3e3)):
         kept = unseen[f"residual_{name}"].where(~unseen[f"discounted_{name}"])

@@ -14,8 +14,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...fem.mesh import Design
-from ...results.summary import AWAITED, SUMMARY, history
-from .extrapolation import WITH_ERRORS, Extrapolation
+from ...results.summary import AWAITED, history
+from ...results.variables import outputs_of
+from ...submodels.outputs import with_role
+from .extrapolation import Extrapolation
 from .rungs import Blend
 
 #: The time stepping's error, in rtol times a history's largest value.
@@ -74,7 +76,7 @@ class Bars:
     @cached_property
     def histories(self) -> dict[str, Array]:
         """The error of each history, at the times of the search."""
-        found = {name: self._of(name) for name in WITH_ERRORS if name in self._found.corrections}
+        found = {n: self._of(n) for n in with_role(outputs_of(self._runner.case), "history")}
         found["core_temperature"] = np.minimum(found["core_temperature"], self.reached_tolerance)
         return found
 
@@ -93,7 +95,7 @@ class Bars:
         best, own = found.summary({}), cache(found.summary_on)
         shifts = [{name: sign * each for name, each in self.histories.items()} for sign in (1, -1)]
         shifted = list(map(found.summary, shifts))
-        for name in (name for name in SUMMARY if name not in self.histories):
+        for name in (name for name in best if name not in self.histories):
 
             def blended(weights: Blend, name: str = name) -> float:
                 return sum(weight * own(design)[name] for design, weight in weights.items())

@@ -9,15 +9,9 @@ from ...case.tables import StopWhen
 from ...fem.mesh import Design
 from ...results.histories import first_reached
 from ...results.summary import history, summarize
+from ...results.variables import outputs_of
+from ...submodels.outputs import with_role
 from .rungs import Blend, Runner, blend
-
-#: The histories that get an error. The totals follow, so that the balances still close.
-WITH_ERRORS = (
-    "core_temperature", "core_moisture_content", "core_gas_pressure", "core_cure",
-    "mean_moisture_content", "gap", "mat_stress", "press_pressure", "thickness", "core_density",
-    "peak_density", "heat_supplied", "steam_supplied",
-)  # fmt: skip
-_TOTALS = ("water_lost", "air_lost", "energy_lost", "caul_heat", "heat_of_cure")
 
 
 def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None:
@@ -51,7 +45,8 @@ class Extrapolation:
         self.runner, self.design, self.weights = runner, design, weights
         self.finest, self.times = runner.rung(design), runner.times
         self._columns = self.finest.columns()
-        names = [name for name in (*WITH_ERRORS, *_TOTALS) if name in self._columns]
+        roles = with_role(outputs_of(runner.case), "history", "total")
+        names = [name for name in roles if name in self._columns]
         change = blend((1, weights), (-1, {design: 1.0}))
         self.corrections = {name: runner.values(change, name) for name in names}
         self.stops_at = self._stop_of(self.corrected(self._columns, self.corrections))

@@ -17,10 +17,12 @@ from ...integrators import Tally
 from ...integrators.forward_euler import stability_limit
 from ...results.reading import saving
 from ...results.sinks import MemorySink
-from ...results.variables import FIELDS, STEP, describe_difference, identity
+from ...results.variables import STEP, describe_difference, identity, outputs_of
 from ...simulation import Progress, run_in_memory
 from ...simulation.run import Run
 from ...storage.files import PathLike
+from ...submodels.outputs import with_role
+from ..parameters import changed
 from .costs import costs_at_targets, observed_orders
 from .variables import describe
 
@@ -89,7 +91,7 @@ def compare(
         for trial in (check, *trials):
             report(len(rows) + 1, len(trials) + 2)
             rows.append(_measure(trial, reference))
-        dataset = _assemble(rows[1:] + skipped, rows[0], reference)
+        dataset = _assemble(case, rows[1:] + skipped, rows[0], reference)
         dataset.attrs = identity("comparison", case) | {
             "status": "complete",
             "binding": reference.attrs["binding"],
@@ -122,8 +124,7 @@ def _with_stable_steps(
     limit, duration = stable_step(), explicit[0].cycle.duration
     longest = min(2.0 ** math.floor(math.log2(0.7 * limit)), explicit[0].solver.step or math.inf)
     steps = [longest / 2**n for n in range(3) if duration * 2**n <= _AFFORDABLE_STEPS * longest]
-    with already_warned():
-        stable = [explicit[0].replace({"solver.step": step}) for step in steps]
+    stable = [changed(explicit[0], {"solver.step": step}) for step in steps]
     reason = (
         f"no step is affordable. It is stable only below {limit:.2g} s, which takes "
         f"{duration / limit:.2g} steps or more. Give such a step to run it all the same."
@@ -170,7 +171,7 @@ def _measure(case: Case, reference: xr.Dataset) -> dict[str, Any]:
         return row | {"status": "failed", "reason": str(error)}
     run = sink.columns()
     row |= {"status": "complete", "reason": ""} | {name: sink.attrs[name] for name in _WORK}
-    for name in _fields(reference):
+    for name in _fields(case):
         difference = (run[name] - reference[name].values).reshape(len(run["time"]), -1)
         row[f"{name}_error_history"] = np.abs(difference).max(axis=1)
         row[f"{name}_error"] = np.abs(difference).max()
@@ -180,12 +181,12 @@ def _measure(case: Case, reference: xr.Dataset) -> dict[str, Any]:
     return row | ({} if solver.step else {name: run[name] for name in _HISTORIES})
 
 
-def _fields(reference: xr.Dataset) -> list[str]:
-    return [name for name in FIELDS if name in reference]
+def _fields(case: Case) -> tuple[str, ...]:
+    return with_role(outputs_of(case), "field", "detail")
 
 
 def _assemble(
-    rows: list[dict[str, Any]], check: dict[str, Any], reference: xr.Dataset
+    case: Case, rows: list[dict[str, Any]], check: dict[str, Any], reference: xr.Dataset
 ) -> xr.Dataset:
     def column(name: str) -> Array:
         values = [row.get(name, np.nan) for row in rows]
@@ -201,7 +202,7 @@ def _assemble(
     dataset = xr.Dataset(coords={"run": runs, "time": reference.time})
     for name in ("method", "rtol", "step", "status", "reason", *_WORK, "newton_iterations"):
         dataset[name] = ("run", column(name), describe(name))
-    for field in _fields(reference):
+    for field in _fields(case):
         largest = describe_difference(field, "Largest error in")
         history = padded(f"{field}_error_history", reference.sizes["time"])
         rms = describe_difference(field, "RMS error in")

@@ -13,7 +13,7 @@ from .doubts import Outcome
 from .intervals import spread_of
 from .keys import FreeKeys
 from .misfit import Solution
-from .pressings import SCAN, Pressing
+from .pressings import CLOCK, SCAN, Pressing
 
 CONFIDENCE = 0.95
 #: Half an interval this wide, in scaled units, spans about a factor of 1.6 either way.
@@ -137,7 +137,12 @@ def _parameter_doubts(keys: FreeKeys, scaled: Array, reach: Array, correlation: 
             for other, strength in zip(keys.names, np.abs(correlation[i]), strict=True)
             if other != name and strength > _ENTANGLED
         ]
-        if reach[i] > _UNDETERMINED or partners:
+        if reach[i] > _UNDETERMINED and parameter.key == f"{CLOCK}_offset":
+            doubts.append(
+                f"The data cannot determine {name}. A log that also gives the case its gap or its "
+                "platens shares their clock, and needs no such offset."
+            )
+        elif reach[i] > _UNDETERMINED or partners:
             apart = f" apart from {', '.join(partners)}" if partners else ""
             doubts.append(
                 f"The data cannot determine {name}{apart}. Fix it, or add a sensor that "

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
-from ...results.summary import SUMMARY
-from ...results.variables import describe
+from ...results.variables import SUMMARY, describe
 from ..digest import unit_of
 from ..limits import Limit, Values, chances_within, describe_limits, shortfalls
 from ..parameters import Parameter, describe_parameters

@@ -10,7 +10,8 @@ import numpy as np
 from ...arrays import Array
 from ...case import Case
 from ...errors import HotpressError, InputError
-from ...results.summary import AWAITED, SUMMARY, blow_pressures, summarize
+from ...results.summary import AWAITED, blow_pressures, summarize
+from ...results.variables import SUMMARY
 from ...simulation import run_in_memory
 from ...simulation.refinement import Recipe
 from ..limits import Limit, Values, checked, continued, read_limits, shortfalls

@@ -1,8 +1,9 @@
 """``mol-hotpress sweep``."""
 
+from functools import partial
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from ...terminal.options import (
     CaseArgument,
@@ -15,7 +16,6 @@ from ...terminal.options import (
     repeated,
     store_for,
 )
-from ...terminal.printing import progress_bar
 
 
 def sweep(
@@ -31,19 +31,15 @@ def sweep(
     """Run every combination of some keys' values."""
     case, store = read_case(source, settings), store_for(source, output, "-sweep")
     from ...case.editing import parse_settings, parse_values
-    from ..digest import say_findings
+    from ..digest import finish_batch
     from . import study
 
     values = parse_settings(vary, "--vary board.moisture=8,10,12", parse_values)
-    with progress_bar("runs", "Repeat the command, without --overwrite, to continue.") as progress:
-        result = study.sweep(
-            case, values, store,
-            fields=fields, workers=workers, scheduler=scheduler,
-            overwrite=overwrite, progress=progress,
-        )  # fmt: skip
-    say_findings(result, store)
-    if (result["status"].values == "failed").all():
-        raise Exit(1)
+    run = partial(
+        study.sweep, case, values, store,
+        fields=fields, workers=workers, scheduler=scheduler, overwrite=overwrite,
+    )  # fmt: skip
+    finish_batch(run, store)
 
 
 command = sweep

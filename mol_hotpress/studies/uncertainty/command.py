@@ -1,8 +1,9 @@
 """``mol-hotpress uncertainty``."""
 
+from functools import partial
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from ...terminal.options import (
     CaseArgument,
@@ -19,7 +20,6 @@ from ...terminal.options import (
     read_uncertain,
     store_for,
 )
-from ...terminal.printing import progress_bar
 
 
 def uncertainty(
@@ -37,19 +37,16 @@ def uncertainty(
 ) -> None:
     """Find how far uncertain keys spread the results, and which key matters most."""
     case, store = read_case(source, settings), store_for(source, output, "-uncertainty")
-    from ..digest import say_findings
+    from ..digest import finish_batch
     from ..limits import parse_limits
     from . import study
 
-    with progress_bar("runs", "Repeat the command, without --overwrite, to continue.") as progress:
-        result = study.uncertainty(
-            case, read_uncertain(vary), store, limits=parse_limits(limit or []),
-            fit=fit, samples=samples, seed=seed, workers=workers, scheduler=scheduler,
-            overwrite=overwrite, progress=progress,
-        )  # fmt: skip
-    say_findings(result, store)
-    if (result["status"].values == "failed").all():
-        raise Exit(1)
+    run = partial(
+        study.uncertainty, case, read_uncertain(vary), store,
+        fit=fit, limits=parse_limits(limit or []), samples=samples, seed=seed,
+        workers=workers, scheduler=scheduler, overwrite=overwrite,
+    )  # fmt: skip
+    finish_batch(run, store)
 
 
 command = uncertainty

@@ -5,8 +5,8 @@ import xarray as xr
 
 from ...arrays import Array
 from ...results.reading import stored_case
-from ...results.summary import AWAITED, SUMMARY, lacking
-from ...results.variables import describe
+from ...results.summary import AWAITED, lacking
+from ...results.variables import SUMMARY, describe
 from ...results.verdicts import FINISHED
 from ..limits import chance, chances_within, limits_in
 from .ranking import variance_shares

@@ -25,6 +25,9 @@ from .blocks import (
     vector_at,
 )
 
+#: The directions that the iteration keeps, before it begins anew.
+_RESTART = 12
+
 
 class Levels(NamedTuple):
     """The hierarchy. Blocks are stored flat, nine numbers each, by rows."""
@@ -141,6 +144,11 @@ class Krylov(NamedTuple):
     remainder: Array
     directions: Array  # [iteration, entry]
     images: Array
+
+    @classmethod
+    def weighted(cls, weights: Array) -> "Krylov":
+        """Return the vectors for a norm with these squared weights."""
+        return cls(weights, np.zeros(len(weights)), *np.zeros((2, _RESTART, len(weights))))
 
 
 @summation

@@ -1,0 +1,101 @@
+"""Heat and water that arise inside the mat. Adding them here also counts them in the balances."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..compilation import inlined, kernel
+from ..physics.energy import Form
+from ..physics.steam import Steam, latent_heat
+from .points import HEAT, WATER, Point, Work, point_at
+from .unknowns import Unknown, Unknowns
+
+
+class Account:
+    """A source of heat, in W at each node. `Balances.open_account` makes one.
+
+    Attributes
+    ----------
+    total : Unknown or None
+        The heat so far, in J. There is none if `so_far` can tell that from a snapshot.
+    slopes : array or None
+        ``[node, unknown]``: the slopes of the source, as in `Slopes`, if it has given any.
+    """
+
+    def __init__(
+        self, name: str, unknowns: Unknowns, work: Work, so_far: Callable[[Any], Array] | None
+    ) -> None:
+        self.name, self._work = name, work
+        self.slopes: Array | None = None
+        self.total = None if so_far else self._declare(unknowns, name)
+        self.so_far = so_far or (lambda frames: frames.value(self.total))
+
+    @staticmethod
+    def _declare(unknowns: Unknowns, name: str) -> Unknown:
+        temperature = unknowns.by_name["temperature"]
+        return unknowns.declare_total(name, np.arange(len(temperature.free)), temperature)
+
+    def add(self, amounts: Array) -> None:
+        """Give each node its share. Call this once in each `add_sources`."""
+        self._work.net[HEAT] += amounts
+        if self.total:
+            self.total.rates[:] = amounts
+
+    def add_slopes(self, local: Array, slopes: Array) -> None:
+        """Add the source's ``slopes[node, unknown]`` to a table like `Slopes.local`."""
+        self.slopes = slopes
+        local[:, HEAT] += slopes
+
+
+class WaterAccount(Account):
+    """A source of liquid water at the mat's own temperature, in kg/s at each node.
+
+    Attributes
+    ----------
+    enthalpy : Unknown
+        What that water has brought, in J.
+    """
+
+    def __init__(self, name: str, unknowns: Unknowns, work: Work, form: Form, steam: Steam) -> None:
+        super().__init__(name, unknowns, work, None)
+        self.enthalpy = self._declare(unknowns, f"enthalpy_of_{name}")
+        self._form, self._steam, self._inflow = form, steam, np.zeros((2, len(work.sorption_heat)))
+
+    def add(self, amounts: Array) -> None:
+        """Give each node its share. Call this once in each `add_sources`."""
+        assert self.total is not None
+        self.total.rates[:] = self._inflow[WATER] = amounts
+        self._inflow[HEAT] = amounts * Point(*self._work.points).temperature
+        self.enthalpy.rates[:] = self._form.liquid_heat * self._inflow[HEAT]
+        add_liquid(self._form, self._steam, self._inflow, self._work)
+
+    @property
+    def sensible_heat(self) -> Array:
+        """What each kg gives its node, in J: the heat of its sorption, less that of vapor."""
+        liquid = self._form.liquid_heat * Point(*self._work.points).temperature
+        return np.asarray(liquid - liquid_offset(self._form, self._steam, self._work, slice(None)))
+
+    def add_slopes(self, local: Array, slopes: Array) -> None:
+        """Add the source's ``slopes[node, unknown]`` to a table like `Slopes.local`."""
+        self.slopes = slopes
+        local[:, WATER] += slopes
+        local[:, HEAT] += self.sensible_heat[:, None] * slopes
+
+
+@inlined
+def liquid_offset(form: Form, steam: Steam, work: Work, node: Any) -> Any:
+    """Return the J/kg to take off arriving liquid, which the heat balance would take for vapor."""
+    point = point_at(work.points, node)
+    release = latent_heat(steam, point.temperature) + work.sorption_heat[node]
+    return point.enthalpy + (0.0 if form.conserves else release)
+
+
+@kernel
+def add_liquid(form: Form, steam: Steam, inflow: Array, work: Work) -> None:
+    """Add an inflow of liquid. In the row for heat, `inflow` has that times its temperature."""
+    for i in range(inflow.shape[1]):
+        offset = liquid_offset(form, steam, work, i)
+        work.net[WATER, i] += inflow[WATER, i]
+        work.net[HEAT, i] += form.liquid_heat * inflow[HEAT, i] - offset * inflow[WATER, i]

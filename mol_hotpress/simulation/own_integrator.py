@@ -1,0 +1,93 @@
+"""A case as a system of ordinary differential equations, for a user's own integrator."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..case import CaseLike, as_case
+from ..errors import InputError
+from ..fem.snapshot import Snapshot
+from ..system import Discretization
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_matrix
+
+
+class System:
+    """A case as dU/dt = R(t, U), for your own integrator. One thread at a time may call it.
+
+    Attributes
+    ----------
+    initial_state : ndarray
+        U at time 0.
+    scale : ndarray
+        The usual size of each entry. The built-in integrators use ``atol = rtol * scale``.
+    corners, jumps : ndarray
+        Times in s that no step should pass over, and those at which to restart.
+    coords : dict
+        The coordinates in m of the arrays that `fields` returns.
+    """
+
+    def __init__(self, discretization: Discretization) -> None:
+        self._inner = discretization
+        self.initial_state = discretization.initial_state.copy()
+        self.scale = discretization.scale.copy()
+        self.corners, self.jumps = discretization.corners, discretization.jumps
+        self.coords = dict(reversed(discretization.mesh.axes.items()))
+
+    def rhs(self, t: float, u: ArrayLike) -> Array:
+        """Return dU/dt at time `t` in s."""
+        out = np.empty(len(self.initial_state))
+        self._inner.rhs(float(t), self._checked(u), out)
+        return out
+
+    def jacobian(self, t: float, u: ArrayLike) -> "csc_matrix":
+        """Return the sparse matrix dR/dU."""
+        return self._inner.jacobian(float(t), self._checked(u))
+
+    @cached_property
+    def sparsity(self) -> "csc_matrix":
+        """A sparse matrix with a one wherever the Jacobian can be nonzero."""
+        return self._inner.differences.pattern.copy()
+
+    def fields(self, t: float, u: ArrayLike) -> dict[str, Array]:
+        """Return the unknowns by name, each on the grid of `coords`."""
+        balances = self._inner.balances
+        now = Snapshot(balances, np.array([t], float), self._checked(u)[None], as_given=False)
+        found = {"temperature": now.temperature, "moisture_content": now.moisture}
+        if balances.air.free.any():
+            found["air_density"] = now.gas.air_density
+        for unknown in self._inner.relaxed:
+            if unknown is balances.stretch:
+                found["dry_density"] = balances.nodes.solid / now.volume
+            elif unknown.kind == "node":
+                found[unknown.name] = now.values(unknown)
+        return {name: values.reshape(balances.mesh.shape).T for name, values in found.items()}
+
+    def _checked(self, u: ArrayLike) -> Array:
+        state = np.array(u, float, order="C")
+        if state.shape != self.initial_state.shape:
+            raise InputError(
+                f"The state has shape {state.shape}. Pass one like initial_state, "
+                f"of shape {self.initial_state.shape}."
+            )
+        return state
+
+
+def discretize(case: CaseLike) -> System:
+    """Turn a case into a system of ordinary differential equations.
+
+    Parameters
+    ----------
+    case : Case, str or path
+        With ``mesh.tolerance`` it gets the default mesh, since only a run can find a better one.
+
+    Returns
+    -------
+    System
+        With ``initial_state``, ``rhs(t, u)``, ``jacobian(t, u)`` and ``sparsity``.
+    """
+    return System(Discretization(as_case(case)))
