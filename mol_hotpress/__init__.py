@@ -17,6 +17,7 @@ from .version import __version__
 if TYPE_CHECKING:
     from . import figures
     from .case import Case, load_case
+    from .case.users_physics import Field, Source, Tracer
     from .exports import export
     from .report import write_report
     from .results.reading import open_result
@@ -31,10 +32,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case",
+    "Field",
     "HotpressError",
     "HotpressWarning",
     "InputError",
     "SolverError",
+    "Source",
+    "Tracer",
     "__version__",
     "compare",
     "converge",
@@ -55,6 +59,7 @@ __all__ = [
 # Names load on first use, so that `mol-hotpress --help` imports no numerical library.
 _HOMES = {
     "Case": "case",
+    **dict.fromkeys(("Field", "Source", "Tracer"), "case.users_physics"),
     "compare": "studies.comparison.study",
     "converge": "studies.convergence.study",
     "discretize": "simulation.own_integrator",

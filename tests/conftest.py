@@ -1,3 +1,4 @@
+import os
 import signal
 import warnings
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from mol_hotpress.cli import main
 
 # A background job starts with Ctrl-C ignored, and would pass that on to what the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+os.environ["MOL_HOTPRESS_CHECK_KERNELS"] = "1"
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -89,7 +89,8 @@ class Case(Description):
             index, as in ``board.layers.0.moisture``. None removes a key: the case's own or,
             if it has none, the material's.
         """
-        return Case(**edited(self.model_dump(exclude_unset=True), changes, Path()))
+        case = Case(**edited(self.model_dump(exclude_unset=True), changes, Path()))
+        return case.carrying(self.physics) if self.physics.pieces else case
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -1,10 +1,15 @@
 """The tables that make up a case. The checks read these, and `Case` applies the checks."""
 
+from typing import Self
+
+from pydantic import PrivateAttr
+
 from .board import Board
 from .fields import Table
 from .materials import PAPER, Values
 from .press import Line, Mat, Period, Platen, Press, Steam
 from .tables import Ambient, Cycle, Mesh, Model, Output, Resin, Solver
+from .users_physics import Physics
 
 
 class Description(Table):
@@ -30,6 +35,19 @@ class Description(Table):
     logs: tuple[tuple[str, str], ...] = ()
     #: What the material gave, by table, whether or not the case's own keys overrule it.
     material_values: Values = "{}"
+    #: Code is no key: it is never validated with them, dumped or stored.
+    _physics: Physics = PrivateAttr(Physics())
+
+    @property
+    def physics(self) -> Physics:
+        """The user's own physics, which the function that runs the case has attached to it."""
+        return self._physics
+
+    def carrying(self, physics: Physics) -> Self:
+        """Return the same keys with this physics."""
+        copy = self.model_copy()
+        copy._physics = physics
+        return copy
 
 
 def daylight_until(case: Description) -> float:

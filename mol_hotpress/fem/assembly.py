@@ -3,7 +3,7 @@
 from numba import uintp
 
 from ..arrays import Array
-from ..compilation import kernel, subroutine
+from ..compilation import inlined, kernel, subroutine
 from ..physics import energy, gas
 from ..physics.energy import Form, Vapor
 from ..physics.steam import Steam, saturation_growth, saturation_pressure
@@ -106,6 +106,13 @@ def link_count(links: Links, family: int) -> int:
     return int(links.geometry.shape[1] - links.offsets[family, -1] - links.strides[family])
 
 
+@inlined
+def link_at(links: Links, family: int, i: int) -> Link:
+    """Return one of a family's links."""
+    rows, weight = links.conductances[family], links.first_weights[family][i]
+    return Link(rows[PERMEABILITY, i], rows[DIFFUSION, i], rows[CONDUCTIVITY, i], weight)
+
+
 @subroutine
 def at_links(links: Links, family: int, points: Array, sampled: Array) -> Array:
     """Return the points at a family's links: the nodes' own, or those put into `sampled`."""
@@ -125,14 +132,10 @@ def fill_flows(
     form: Form, links: Links, family: int, first: Array, second: Array, flows: Array
 ) -> None:
     """Fill in a family's flows, from points in the table `first` to points in `second`."""
-    stride, rows, weights = (
-        links.strides[family],
-        links.conductances[family],
-        links.first_weights[family],
-    )
+    stride = links.strides[family]
     share = form.diffusion_share if stride == 1 else 1.0
     for i in range(link_count(links, family)):
-        link = Link(rows[PERMEABILITY, i], rows[DIFFUSION, i], rows[CONDUCTIVITY, i], weights[i])
+        link = link_at(links, family, i)
         # An unsigned index spares the test for a negative one, which would stop vectorisation.
         a, b = point_at(first, i), point_at(second, uintp(i + stride))
         flows[HEAT, i], flows[WATER, i], flows[AIR, i] = link_flow(a, b, link, form.air_heat, share)

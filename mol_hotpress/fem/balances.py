@@ -18,6 +18,7 @@ from .mesh import Mesh
 from .points import EXTENT, Nodes, Point, Work
 from .quadrature import build_links
 from .stencil import moves_of
+from .tracers import Carriage
 from .unknowns import Unknown, Unknowns
 
 _MOST_UNKNOWNS = 20
@@ -63,13 +64,14 @@ class Balances:
         self._sampled, self._flows = np.zeros((rows, size)), np.zeros((3, size))
         self.stretch: Unknown | None = None
         self.gas_escapes, self.platens_heat = len(self.edge) > 0, True
+        self.carries_tracers = False
         self.accounts: list[Account] = []
         self.heat_stores: list[Unknown] = []
         self._declare()
 
     def _declare(self) -> None:
         case, strata = self.case, self.mesh.strata
-        self.unknowns = unknowns = Unknowns(self.mesh, _MOST_UNKNOWNS)
+        self.unknowns = unknowns = Unknowns(self.mesh, _MOST_UNKNOWNS + len(case.physics.pieces))
         temperature = case.board.temperature
         # Weighting by mass at an interface makes the water equal the layers' sum.
         water = self.mesh.lumped(strata.dry_density * strata.moisture)
@@ -111,6 +113,10 @@ class Balances:
         )
         return self.accounts[-1]
 
+    def carry_tracers(self) -> None:
+        """Keep `carriage` up to date in every evaluation from now on."""
+        self.carries_tracers, self.carriage = True, Carriage(self.mesh.shape, self.moves)
+
     def deform(self, stretch: Array) -> None:
         """Renew the pores and the conductances, for elements this much taller than the target's."""
         tables = self.coefficients
@@ -139,6 +145,8 @@ class Balances:
             self.form, self.links, work.points, self._sampled, self._flows, work.net,
             self._boundary, self._crossing,
         )  # fmt: skip
+        if self.carries_tracers:
+            self.carriage.renew(self.links, work.points, self._sampled)
 
     def solve_for_rates(self) -> None:
         """Turn `work` into the three unknowns' rates."""

@@ -38,11 +38,17 @@ def _between(a: float, b: float, place: float) -> float:
 
 
 @inlined
+def _share(part: float, total: float) -> float:
+    """Return a part over its total, which stays finite in a vacuum."""
+    return part * total / (total * total + 1e-12)
+
+
+@inlined
 def _mixture(point: Point) -> tuple[float, float]:
     """Return the gas's density as if all its molecules were vapor, and air's mole fraction."""
     air = _AIR_AS_VAPOR * point.air
     total = point.vapor + air
-    return total, air * total / (total * total + 1e-12)
+    return total, _share(air, total)
 
 
 @inlined
@@ -57,12 +63,10 @@ def streamline_diffusion(flow: float, diffusion: float) -> float:
 
 
 @inlined
-def link_flow(a: Point, b: Point, link: Link, air_heat: float, diffusion_share: float) -> Flow:
-    """Return the flow from `a` to `b`. The last two arguments are those of `energy.Form`."""
-    gas_a, air_share_a = _mixture(a)
-    gas_b, air_share_b = _mixture(b)
+def _conductances(a: Point, b: Point, link: Link) -> tuple[float, float, float, float]:
+    """Return Darcy's flow and its stabilisation, as vapor in kg/s; diffusion, and conduction."""
     # Within the tolerance a hot, dry point can have less than no gas. The flow must not reverse.
-    gas_a, gas_b = abs(gas_a), abs(gas_b)
+    gas_a, gas_b = abs(_mixture(a)[0]), abs(_mixture(b)[0])
     mobility = diffusion = conduction = 0.0
     for place, weight in (
         (GAUSS_POINT, link.first_weight),
@@ -74,14 +78,35 @@ def link_flow(a: Point, b: Point, link: Link, air_heat: float, diffusion_share: 
         conduction += weight * _between(a.conduction, b.conduction, place)
     darcy = link.permeability * mobility * (a.pressure - b.pressure)
     diffusion *= link.diffusion
-    conduction *= link.conductivity
 
     # The flow advects the gas's composition, so only that is stabilised: smearing each density
     # would smear the pressure too, at first order. Judging diffusion by the thinner end keeps
     # both densities positive across a steep drop.
     thinner = gas_a * gas_b / np.sqrt(gas_a * gas_a + gas_b * gas_b + 1e-30)
     smearing = streamline_diffusion(darcy, diffusion * thinner)
-    air_flow = darcy * 0.5 * (air_share_a + air_share_b) + smearing * (air_share_a - air_share_b)
+    return darcy, smearing, diffusion, conduction * link.conductivity
+
+
+@inlined
+def _advected(darcy: float, smearing: float, share_a: float, share_b: float) -> float:
+    """Return the part of Darcy's flow that belongs to a gas with these shares at the two ends."""
+    return darcy * 0.5 * (share_a + share_b) + smearing * (share_a - share_b)
+
+
+@inlined
+def carriage(a: Point, b: Point, link: Link) -> tuple[float, float]:
+    """Return p and q in m³/s: any gas that moves as the air does flows at ``p ρa - q ρb``."""
+    darcy, smearing, diffusion, _ = _conductances(a, b, link)
+    onward = _advected(darcy, smearing, _share(1.0, _mixture(a)[0]), 0.0)
+    back = _advected(darcy, smearing, 0.0, _share(1.0, _mixture(b)[0]))
+    return onward + diffusion, diffusion - back
+
+
+@inlined
+def link_flow(a: Point, b: Point, link: Link, air_heat: float, diffusion_share: float) -> Flow:
+    """Return the flow from `a` to `b`. The last two arguments are those of `energy.Form`."""
+    darcy, smearing, diffusion, conduction = _conductances(a, b, link)
+    air_flow = _advected(darcy, smearing, _mixture(a)[1], _mixture(b)[1])
     air = air_flow * (1 / _AIR_AS_VAPOR) + diffusion * (a.air - b.air)
     carried, diffused = darcy - air_flow, diffusion * (a.vapor - b.vapor)
 

@@ -129,7 +129,7 @@ def build_mesh(case: Case, design: Design | None = None) -> Mesh:
         axes[name] = half * Grading(1, grading).position(shares)
         axes[name][[0, -1]] = 0, half
     through = Grading(design.core_grading, design.thickness_grading)
-    whole = not (_presses_evenly(case) and is_symmetric(board))
+    whole = case.physics.is_lopsided or not (_presses_evenly(case) and is_symmetric(board))
     return Mesh(axes, stratify(board, design.thickness_elements, through, whole, design.split))
 
 

@@ -11,7 +11,19 @@ from ..results.peaks import finest_history
 from ..results.reading import stored_case
 from ..results.summary import press_pressures
 from ..submodels.platens import platen_schedules
-from .style import BELOW, COLOURS, Axes, axes, field_of, finish, progress_axis
+from ..submodels.users.outputs import STATISTICS
+from .style import (
+    BELOW,
+    COLOURS,
+    Axes,
+    axes,
+    field_of,
+    finish,
+    label,
+    legend_below,
+    progress_axis,
+    shown,
+)
 
 _BLUE, _ORANGE, _GREEN, _PINK = COLOURS[:4]
 
@@ -112,3 +124,13 @@ def step_history(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     if "rtol" in dataset:
         title = f"{dataset['method'].item()} at rtol {float(dataset.rtol):g}"
     return finish(ax, "Time (s)", "Step size (s)", f"Steps of {title}")
+
+
+def own_history(run: xr.Dataset, name: str, ax: Axes | None = None) -> Axes:
+    """Draw the core value, the mean and the least value of a user's own field or tracer."""
+    ax, (factor, along) = axes(ax), progress_axis(run)
+    for statistic, colour, line in zip(STATISTICS, COLOURS, ("-", "--", ":"), strict=False):
+        values = shown(field_of(run, f"{statistic}_{name}"))
+        ax.plot(factor * run.time, values, line, color=colour, label=statistic.capitalize())
+    legend_below(ax)
+    return finish(ax, along, label(run[name]))

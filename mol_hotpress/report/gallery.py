@@ -9,14 +9,16 @@ import xarray as xr
 
 from ..plots import cycles, materials, profiles, sections
 from ..plots.style import Chart
+from ..results.variables import users_outputs
 from ..studies import KINDS, part_of
+from ..submodels.outputs import with_role
 
 
 def charts(dataset: xr.Dataset) -> list[Chart]:
     """Return the charts of a run or a study, the most telling first."""
     if (kind := dataset.attrs["kind"]) in KINDS:
         return list(part_of(kind, "figures").charts(dataset))
-    return [*_overview(dataset), *_fields(dataset), *_method(dataset)]
+    return [*_overview(dataset), *_own_physics(dataset), *_fields(dataset), *_method(dataset)]
 
 
 def _overview(run: xr.Dataset) -> Iterator[Chart]:
@@ -32,6 +34,13 @@ def _overview(run: xr.Dataset) -> Iterator[Chart]:
             yield Chart(f"Plan view of {field}", partial(sections.plan_view, run, field))
         elif "y" in run.dims and "distance" in run.coords and run.sizes["time"] > 1:
             yield Chart(f"Map of {field} over the press", partial(sections.line_map, run, field))
+
+
+def _own_physics(run: xr.Dataset) -> Iterator[Chart]:
+    for name in with_role(users_outputs(run.attrs), "field"):
+        yield Chart(f"{name} over time", partial(cycles.own_history, run, name))
+        draw = partial(profiles.thickness_profiles, run, name, "centre")
+        yield Chart(f"{name} through the thickness at the centre", draw)
 
 
 def _fields(run: xr.Dataset) -> Iterator[Chart]:

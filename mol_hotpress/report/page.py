@@ -12,6 +12,7 @@ from ..plots.images import as_data_url
 from ..results.reading import as_dataset, stored_case
 from ..results.space import axes_of
 from ..results.summary import summarize
+from ..results.variables import users_outputs
 from ..results.verdicts import FINISHED, material_in_words, summary_lines
 from ..storage.files import PathLike, bears_mark, check_new_file, local_path, replacing
 from ..studies import KINDS, part_of
@@ -73,7 +74,7 @@ def _content(dataset: xr.Dataset) -> dict[str, Any]:
         "warnings": [
             line for key in ("warnings", "rescue_notes") for line in attrs.get(key, "").splitlines()
         ],
-        "summary": summary_lines(summarize(dataset), attrs, case) if is_run else [],  # type: ignore[arg-type]
+        "summary": summary_lines(_summary(dataset), attrs, case) if is_run else [],
         "digest": None if is_run else tables.digest(dataset),
         "section": section_data(dataset) if is_run else None,
         "figures": [(chart.description, as_data_url(chart)) for chart in charts(dataset)],
@@ -81,6 +82,10 @@ def _content(dataset: xr.Dataset) -> dict[str, Any]:
             _flattened(case.model_dump(mode="json", exclude_none=True, exclude=_BOOKKEEPING))
         ),
     }
+
+
+def _summary(run: Any) -> dict[str, float]:
+    return summarize(run, users_outputs(run.attrs))
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

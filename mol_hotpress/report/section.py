@@ -10,7 +10,7 @@ import xarray as xr
 from ..arrays import Array
 from ..plots import style
 from ..results.space import axes_of, mirror
-from ..results.variables import OUTPUTS
+from ..results.variables import OUTPUTS, users_outputs
 from ..submodels.outputs import with_role
 
 _MOST_FRAMES = 101
@@ -21,7 +21,9 @@ def section_data(run: xr.Dataset) -> dict[str, Any]:
     """Return evenly sampled frames of the vertical section, in 256 levels for each field."""
     frames = style.evenly(run.sizes["time"], _MOST_FRAMES)
     names = [
-        name for name in with_role(OUTPUTS, "field") if name in run and "time" in run[name].dims
+        name
+        for name in with_role(OUTPUTS | users_outputs(run.attrs), "field")
+        if name in run and "time" in run[name].dims
     ]
     whole = mirror(run[names + ["height"] * ("height" in run)].isel(time=frames))
     along = style.plane_axis(run) if run.temperature.ndim > 2 else None
@@ -55,7 +57,9 @@ def _sampling(nodes: Array, count: int) -> Array:
 
 def _quantised(field: xr.DataArray, values: Array) -> dict[str, Any]:
     low, high = float(values.min()), float(values.max())
-    levels = np.rint(255 * (values - low) / max(high - low, 1e-9)).astype(np.uint8)
+    levels = np.rint(
+        255 * (values - low) / max(high - low, 1e-9 * max(abs(low), abs(high)), 1e-300)
+    ).astype(np.uint8)
     colour_map = matplotlib.colormaps[style.colour_map(field)]
     return {
         "label": style.label(field),

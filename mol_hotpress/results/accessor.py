@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..case import Case
+from ..case.description import daylight_until
 from ..errors import InputError, suggest
 from ..physics import gas
 from ..physics.steam import Steam, fluidity, steam_laws
@@ -16,7 +17,7 @@ from . import peaks, space
 from .lazy import derived
 from .reading import stored_case
 from .summary import names_in, sources, summarize
-from .variables import SPACE, STEP, as_written, describe
+from .variables import SPACE, STEP, Described, as_written, describe, users_outputs
 
 Field = str | xr.DataArray
 
@@ -132,6 +133,7 @@ class HotpressAccessor:
         ]
         case = self.case if "case" in self._dataset.attrs else None
         is_sealed = not (case and (case.vent or case.steam or case.cycle.opens_at))
+        is_sealed &= not (case and daylight_until(case))
         velocity = partial(
             _darcy_velocity, steam_laws(case.model.steam if case else "paper"), is_sealed
         )
@@ -163,17 +165,19 @@ class HotpressAccessor:
 
     def summary(self) -> xr.Dataset:
         """Return the headline times, peaks and balance errors."""
-        dataset = self._dataset
+        dataset, users = self._dataset, users_outputs(self._dataset.attrs)
         if "end_time" in dataset:  # A study of many runs has them already.
-            return dataset[[name for name in names_in(dataset) if name in dataset]]
+            return dataset[[name for name in names_in(dataset, users) if name in dataset]]
         for needed in ("step_time", "core_temperature"):
             self._field(needed)
         arrays, names = (
-            {name: dataset[name].compute() for name in sources(dataset)},
-            names_in(dataset),
+            {name: dataset[name].compute() for name in sources(dataset, users)},
+            names_in(dataset, users),
         )
         values = xr.apply_ufunc(
-            lambda *columns: tuple(summarize(dict(zip(arrays, columns, strict=True))).values()),
+            lambda *columns: tuple(
+                summarize(dict(zip(arrays, columns, strict=True)), users).values()
+            ),
             *arrays.values(),
             input_core_dims=[
                 [d for d in a.dims if d in ("time", STEP, "z")] for a in arrays.values()
@@ -181,7 +185,7 @@ class HotpressAccessor:
             output_core_dims=[[]] * len(names),
             vectorize=True,
         )
-        return xr.Dataset({n: _labelled(n, v) for n, v in zip(names, values, strict=True)})
+        return xr.Dataset({n: _labelled(n, v, users) for n, v in zip(names, values, strict=True)})
 
     def _field(self, field: Field) -> xr.DataArray:
         if isinstance(field, xr.DataArray):
@@ -225,9 +229,9 @@ def _darcy_velocity(
     return xr.concat(components, labels)
 
 
-def _labelled(name: str, array: xr.DataArray) -> xr.DataArray:
+def _labelled(name: str, array: xr.DataArray, own: Described | None = None) -> xr.DataArray:
     array = array.rename(name)
-    array.attrs = describe(name)
+    array.attrs = describe(name, own)
     return array
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from ..arrays import Array
-from .variables import LABELS, SPACE, STEP, describe
+from .variables import LABELS, SPACE, STEP, describe, users_outputs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -85,8 +85,9 @@ class MemorySink:
         """Return everything as a dataset."""
         import xarray as xr
 
+        users = users_outputs(self.attrs)
         variables: dict[str, Any] = {
-            name: (dimensions(name, values.ndim, self._constants), values, describe(name))
+            name: (dimensions(name, values.ndim, self._constants), values, describe(name, users))
             for name, values in self.columns().items()
         }
         labels = {name: variables.pop(name) for name in LABELS if name in variables}

@@ -23,7 +23,7 @@ from ..storage.chunks import COMPRESSOR, CheckedStore
 from ..storage.files import write_files
 from ..storage.stores import ROOT, STORE_ID, create, members_of, new_store_id
 from .sinks import Batch, Constants, dimensions, frames_per_chunk
-from .variables import LABELS, describe
+from .variables import LABELS, describe, users_outputs
 
 #: Two rows, written in turn, so that the committed one is never the one being written.
 CHECKPOINT = "checkpoint/state"
@@ -115,14 +115,19 @@ class StoreSink:
 
     def _declare(self, store: CheckedStore, batch: Batch) -> Documents:
         members: Documents = {"checkpoint": dict(_GROUP)}
+        users = users_outputs(batch.attrs)
         for name, (names, values) in self._constants.items():
-            members[name] = _document(values, values.shape, values.shape, names, describe(name))
+            members[name] = _document(
+                values, values.shape, values.shape, names, describe(name, users)
+            )
             _array(store, name, members[name])[...] = values
         for name, values in batch.rows.items():
             rest = values.shape[1:]
             chunk = frames_per_chunk(math.prod(rest)) if rest else _SERIES_CHUNK
             names = dimensions(name, values.ndim, self._constants)
-            members[name] = _document(values, (0, *rest), (chunk, *rest), names, describe(name))
+            members[name] = _document(
+                values, (0, *rest), (chunk, *rest), names, describe(name, users)
+            )
         if labels := [name for name in LABELS if name in members]:
             members["core_temperature"]["attributes"]["coordinates"] = " ".join(labels)
         size = len(batch.state)

@@ -8,8 +8,9 @@ import numpy as np
 from ..arrays import Array
 from ..case import Case
 from ..case.keys import value_at
+from ..submodels.outputs import Outputs
 from .histories import first_reached, flash_time, last_above, peak, without_flashes
-from .variables import OUTPUTS, SUMMARY
+from .variables import OUTPUTS, SUMMARY, summary_of
 
 #: The times that a run can end without reaching. They are NaN then.
 AWAITED = ("time_to_100", "time_to_cure", "earliest_opening")
@@ -36,21 +37,30 @@ def lacking(case: Case, name: str) -> str | None:
     return None
 
 
-def sources(columns: Any) -> list[str]:
+def sources(columns: Any, users: Outputs) -> list[str]:
     """Return the variables of a run that `summarize` reads."""
-    names = [*_SERIES, *_SCALARS, *_FRAMES, *_STEPS, *(f"{name}_error" for name in SUMMARY)]
+    names = [
+        *_SERIES,
+        *_SCALARS,
+        *_FRAMES,
+        *_STEPS,
+        *(f"{name}_error" for name in summary_of(users)),
+    ]
     names += [
-        f"{step}{n}" for n, each in OUTPUTS.items() if each.headline for step in ("", "step_")
+        f"{step}{n}"
+        for n, each in (OUTPUTS | users).items()
+        if each.headline
+        for step in ("", "step_")
     ]
     names += [] if "core_density" in columns else ["dry_density"]
     names += [] if "core_density" in columns and "flash_time" in columns else ["z"]
     return [name for name in dict.fromkeys(names) if name in columns]
 
 
-def names_in(columns: Any) -> tuple[str, ...]:
+def names_in(columns: Any, users: Outputs) -> tuple[str, ...]:
     """Return the names in a run's summary: with ``mesh.tolerance``, each has an error too."""
-    errors = [f"{name}_error" for name in SUMMARY] if "end_time_error" in columns else []
-    return (*SUMMARY, *errors)
+    names = summary_of(users)
+    return (*names, *(f"{name}_error" for name in names if "end_time_error" in columns))
 
 
 def history(
@@ -68,10 +78,13 @@ def history(
     )
 
 
-def summarize(columns: Mapping[str, Any]) -> dict[str, float]:
-    """Return one run's summary, with NaN for what never comes or does not apply."""
-    run = _Run(columns)
-    values = dict.fromkeys(names_in(columns), np.nan)
+def summarize(columns: Mapping[str, Any], users: Outputs | None = None) -> dict[str, float]:
+    """Return one run's summary, with NaN for what never comes or does not apply.
+
+    It has the values of a user's own physics if their outputs are given, as `users`.
+    """
+    run = _Run(columns, users)
+    values = dict.fromkeys(names_in(columns, users or {}), np.nan)
     if run.known.any():
         values |= {name: run.last(name) for name in values if name.endswith("_error")}
         values |= _declared(run) | _of_the_core(run) | _of_opening(run) | _of_the_board(run)
@@ -79,8 +92,11 @@ def summarize(columns: Mapping[str, Any]) -> dict[str, float]:
 
 
 class _Run:
-    def __init__(self, columns: Any) -> None:
-        data = {name: np.asarray(columns[name][...], float) for name in sources(columns)}
+    def __init__(self, columns: Any, users: Outputs | None = None) -> None:
+        self.outputs = OUTPUTS | (users or {})
+        data = {
+            name: np.asarray(columns[name][...], float) for name in sources(columns, users or {})
+        }
         self.data, self.known = data, np.isfinite(data["core_temperature"])
         times = data["time"][self.known]
         self.start: float = times[0] if len(times) else np.nan
@@ -110,7 +126,7 @@ class _Run:
 
 def _declared(run: _Run) -> dict[str, float]:
     values = {}
-    for name, output in OUTPUTS.items():
+    for name, output in run.outputs.items():
         if output.headline and run.has(name):
             is_exit = output.headline.at == "exit"
             value = np.interp(run.exit, *run.series(name)) if is_exit else run.last(name)

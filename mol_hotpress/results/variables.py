@@ -1,14 +1,17 @@
 """Names, units (UDUNITS) and descriptions. Submodels and studies declare their own beside these."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..case import Case
 from ..case.keys import value_at
+from ..case.users_physics import records_in
 from ..storage.stores import FORMAT_VERSION, GENERATOR
 from ..submodels import SUBMODELS
 from ..submodels.outputs import Headline, Output, Outputs, headlines_of
+from ..submodels.users import outputs_for
 from ..version import __version__
 
 #: The dimension of the history of accepted steps.
@@ -112,7 +115,24 @@ def outputs_of(case: Case) -> Outputs:
     """Return the outputs that a run of this case has."""
     kinds = [kind for kind in SUBMODELS if kind.applies(case)]
     found = _OF_THE_BALANCES | {name: each for kind in kinds for name, each in kind.outputs.items()}
-    return {name: each for name, each in found.items() if value_at(case, each.needs or "board")}
+    found = {name: each for name, each in found.items() if value_at(case, each.needs or "board")}
+    return found | outputs_for(case.physics.records)
+
+
+def users_outputs(of: Case | Mapping[str, Any]) -> Outputs:
+    """Return what users' physics adds to a run and to its summary, from a case or attributes."""
+    outputs = outputs_for(of.physics.records if isinstance(of, Case) else records_in(of))
+    return outputs | headlines_of(outputs)
+
+
+def summary_of(users: Outputs) -> Outputs:
+    """Return the values of a summary, with those that `users_outputs` adds."""
+    return SUMMARY | headlines_of(users)
+
+
+def is_declared(name: str) -> bool:
+    """Tell whether a result can have a variable of this name, without any physics of a user's."""
+    return name in _TABLE
 
 
 def describe(name: str, own: Described | None = None) -> dict[str, str]:
@@ -159,4 +179,5 @@ def identity(kind: str, case: Case) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "mol_hotpress_version": __version__,
         "case": case.model_dump_json(),
+        **({"physics": json.dumps(records)} if (records := case.physics.records) else {}),
     }

@@ -6,6 +6,8 @@ from typing import Any
 
 from ..case import Case
 from ..case.materials import PAPER
+from ..case.users_physics import in_words, records_in
+from ..submodels.users.outputs import STATISTICS
 
 FINISHED = ("complete", "stopped")
 Lines = list[tuple[str, str]]
@@ -111,6 +113,20 @@ class _Wording:
             lines.append(("Steam", self.number("steam_per_mass", 3, "kg for each kg of dry board")))
         return lines
 
+    def own_physics(self) -> Lines:
+        records, lines = records_in(self.attrs), []
+        for record in (each for each in records if each["kind"] != "Source"):
+            name, unit = record["name"], "" if record["units"] == "1" else f" {record['units']}"
+            parts = [f"{each} {self._digits(f'exit_{each}_{name}')}" for each in STATISTICS]
+            lines.append((f"{name} at the exit", ", ".join(parts) + unit))
+        return lines + [("Own physics", f"{in_words(records)}; the result keeps no code")] * bool(
+            records
+        )
+
+    def _digits(self, name: str) -> str:
+        value, error = (self.values.get(key, math.nan) for key in (name, f"{name}_error"))
+        return _UNKNOWN if math.isnan(value) else f"{value:.4g}" + f" ± {error:.1g}" * (error > 0)
+
     def balances(self) -> Lines:
         errors = {
             name: self.values[f"largest_{name}_balance_error"]
@@ -182,4 +198,11 @@ def material_in_words(case: Case) -> str:
 def summary_lines(values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> Lines:
     """Return labels and sentences for the values of `summarize`. NaN is never a verdict."""
     words = _Wording(values, attrs, case)
-    return [*words.core(), *words.press(), *words.balances(), *words.solver(), *words.inputs()]
+    return [
+        *words.core(),
+        *words.press(),
+        *words.own_physics(),
+        *words.balances(),
+        *words.solver(),
+        *words.inputs(),
+    ]

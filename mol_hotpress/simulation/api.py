@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..case import Case, CaseLike, as_case
+from ..case import Case, CaseLike
 from ..case.case import lasting
 from ..errors import InputError, already_warned
 from ..fem.mesh import build_mesh
@@ -13,6 +13,7 @@ from ..results.sinks import MemorySink, Sink
 from ..results.verdicts import FINISHED
 from ..storage.files import PathLike
 from ..storage.stores import check_replaceable, locked, root_document
+from .attachment import PhysicsLike, as_stored, with_physics
 from .refinement import Recipe, refine_in_memory, refine_in_store
 from .run import Progress, Run
 
@@ -24,6 +25,7 @@ def simulate(
     case: CaseLike,
     store: PathLike | None = None,
     *,
+    physics: PhysicsLike = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> "xr.Dataset":
@@ -35,6 +37,8 @@ def simulate(
         A case, a case file or the name of a bundled example.
     store : str or path, optional
         A zarr store to stream the frames to. Without it they stay in memory.
+    physics : list of Field, Source and Tracer, optional
+        Your own physics. See ``docs/own-physics.md``.
     overwrite : bool
         Whether to replace an earlier result at `store`. Nothing else is ever replaced.
     progress : callable, optional
@@ -52,14 +56,19 @@ def simulate(
     SolverError
         With the time, the cause and a remedy. A store keeps the frames until then.
     """
+    case = with_physics(case, physics)
     if store is None:
-        return run_in_memory(as_case(case), progress).dataset()
-    run_to_store(as_case(case), store, overwrite, progress)
+        return run_in_memory(case, progress).dataset()
+    run_to_store(case, store, overwrite, progress)
     return open_result(store)
 
 
 def resume(
-    store: PathLike, duration: float | str | None = None, *, progress: Progress | None = None
+    store: PathLike,
+    duration: float | str | None = None,
+    *,
+    physics: PhysicsLike = None,
+    progress: Progress | None = None,
 ) -> "xr.Dataset":
     """Continue an unfinished run from its store alone, or extend a finished one.
 
@@ -69,6 +78,8 @@ def resume(
     duration : float or str, optional
         A new length for the whole cycle, in s or with a unit. A run that ``stop_when`` ended
         then goes on without that condition.
+    physics : list of Field, Source and Tracer, optional
+        The same as the run began with. A store knows only its names and units.
     progress : callable, optional
         As for `simulate`.
 
@@ -77,7 +88,7 @@ def resume(
     xarray.Dataset
         The whole run, lazily. A finished run with no new duration is returned as it is.
     """
-    resume_store(store, duration, progress)
+    resume_store(store, duration, progress, physics)
     return open_result(store)
 
 
@@ -112,7 +123,12 @@ def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progres
         return refine_in_store(case, sink, target, progress)
 
 
-def resume_store(store: PathLike, duration: float | str | None, progress: Progress | None) -> Sink:
+def resume_store(
+    store: PathLike,
+    duration: float | str | None,
+    progress: Progress | None,
+    physics: PhysicsLike = None,
+) -> Sink:
     """Continue the run in a store, and return its sink."""
     from ..results.store import StoreSink
 
@@ -124,7 +140,9 @@ def resume_store(store: PathLike, duration: float | str | None, progress: Progre
         )
     with locked(store) as target:
         sink = StoreSink.reopen(target)
-        case = _continued_case(sink, duration)
+        case = _continued_case(
+            as_stored(stored_case(sink.attrs), sink.attrs, physics), sink, duration
+        )
         if case is not None and case.mesh.tolerance:  # The whole cycle decides its meshes.
             check_replaceable(store, overwrite=True)
             return refine_in_store(case, sink, target, progress)
@@ -139,13 +157,9 @@ def resume_store(store: PathLike, duration: float | str | None, progress: Progre
     return sink
 
 
-def _continued_case(sink: Sink, duration: float | str | None) -> Case | None:
+def _continued_case(case: Case, sink: Sink, duration: float | str | None) -> Case | None:
     """Return the case to go on with, or None if there is nothing to do."""
-    case, time, status = (
-        stored_case(sink.attrs),
-        sink.attrs["checkpoint_time"],
-        sink.attrs["status"],
-    )
+    time, status = sink.attrs["checkpoint_time"], sink.attrs["status"]
     if duration is None:
         return None if status in FINISHED else case
     with already_warned():

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..case import CaseLike, as_case
+from ..case import CaseLike
+from ..case.users_physics import Tracer
 from ..errors import InputError
 from ..fem.snapshot import Snapshot
 from ..system import Discretization
+from .attachment import PhysicsLike, with_physics
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_matrix
@@ -41,7 +43,8 @@ class System:
     def rhs(self, t: float, u: ArrayLike) -> Array:
         """Return dU/dt at time `t` in s."""
         out = np.empty(len(self.initial_state))
-        self._inner.rhs(float(t), self._checked(u), out)
+        self._inner.rhs(float(t), state := self._checked(u), out)
+        self._inner.check(float(t), state)
         return out
 
     def jacobian(self, t: float, u: ArrayLike) -> "csc_matrix":
@@ -65,6 +68,8 @@ class System:
                 found["dry_density"] = balances.nodes.solid / now.volume
             elif unknown.kind == "node":
                 found[unknown.name] = now.values(unknown)
+        for tracer in self._inner.case.physics.of_kind(Tracer):
+            found[tracer.name] *= balances.nodes.target_pores / now.pores
         return {name: values.reshape(balances.mesh.shape).T for name, values in found.items()}
 
     def _checked(self, u: ArrayLike) -> Array:
@@ -77,17 +82,19 @@ class System:
         return state
 
 
-def discretize(case: CaseLike) -> System:
+def discretize(case: CaseLike, *, physics: PhysicsLike = None) -> System:
     """Turn a case into a system of ordinary differential equations.
 
     Parameters
     ----------
     case : Case, str or path
         With ``mesh.tolerance`` it gets the default mesh, since only a run can find a better one.
+    physics : list of Field, Source and Tracer, optional
+        Your own physics. See ``docs/own-physics.md``.
 
     Returns
     -------
     System
         With ``initial_state``, ``rhs(t, u)``, ``jacobian(t, u)`` and ``sparsity``.
     """
-    return System(Discretization(as_case(case)))
+    return System(Discretization(with_physics(case, physics)))

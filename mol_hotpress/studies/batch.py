@@ -80,6 +80,7 @@ def _is_unfinished(store: Path, plan: Plan, labels: xr.Dataset) -> bool:
         return (
             stored_case(attrs).model_dump(exclude={"logs", "own_keys"})
             == plan.base.model_dump(exclude={"logs", "own_keys"})
+            and attrs.get("physics") == labels.attrs.get("physics")
             and earlier["status"].dims == tuple(plan.sizes)
             and ("temperature" in earlier) == bool(plan.fields)
             and all(

@@ -9,7 +9,7 @@ from ..case import Case
 from ..errors import SolverError
 from ..fem.mesh import build_mesh
 from ..results.summary import summarize
-from ..results.variables import SPACE
+from ..results.variables import SPACE, users_outputs
 from ..simulation import run_in_memory
 
 
@@ -21,7 +21,7 @@ def run_one(case: Case, times: Array, names: frozenset[str]) -> dict[str, Any]:
     except (SolverError, MemoryError) as error:
         return failure(error)
     columns = sink.columns()
-    values: dict[str, Any] = summarize(columns)
+    values: dict[str, Any] = summarize(columns, users_outputs(case))
     values |= {name: value for name, value in sink.attrs.items() if name in names}
     # A run that `stop_when` ended has one last frame between the batch's times.
     reached = times[times <= columns["time"][-1] * (1 + 1e-12)]

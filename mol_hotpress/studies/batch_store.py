@@ -12,7 +12,7 @@ import zarr
 
 from ..results.reading import encoded, writing_zarr
 from ..results.sinks import frames_per_chunk
-from ..results.variables import describe
+from ..results.variables import describe, users_outputs
 from ..storage.chunks import COMPRESSOR, PENDING, CheckedStore
 from .plan import TEXTS, Index, Plan
 
@@ -51,7 +51,7 @@ def lay_out(plan: Plan, labels: xr.Dataset, files: dict[str, Any]) -> Any:
             fill_value=PENDING if name == "status" else "" if name in TEXTS else np.nan,
             compressors=[cast(Any, COMPRESSOR)],
             dimension_names=[*plan.sizes, *rest],
-            attributes={**describe(name), **attributes},
+            attributes={**describe(name, users_outputs(plan.base)), **attributes},
         )
 
     for name in (*plan.numbers, *TEXTS):

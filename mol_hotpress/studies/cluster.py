@@ -124,6 +124,8 @@ class Cluster:
 
     def run(self, function: Function, jobs: Iterator[Job]) -> Outcomes:
         """Run the jobs. Dask repeats those of a worker that it loses."""
+        import cloudpickle  # Unlike pickle, it can send the functions of a user's script.
+
         executor, asked = self._client.get_executor(pure=False), monotonic()
 
         def window() -> int:
@@ -132,7 +134,7 @@ class Cluster:
                 self._threads, asked = self._check_workers(), monotonic()
             return 2 * max(self._threads, 2)
 
-        packed = ((label, (pickle.dumps((function, call)),)) for label, call in jobs)
+        packed = ((label, (cloudpickle.dumps((function, call)),)) for label, call in jobs)
         try:
             for job, outcome in as_completed(executor, _portable()[1], packed, window):
                 if isinstance(outcome, CancelledError):

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..case import Case
 from ..errors import InputError, suggest
 from ..results.summary import AWAITED, lacking
-from ..results.variables import SUMMARY, as_written, describe
+from ..results.variables import as_written, describe, summary_of, users_outputs
 from ..units import parse
 
 #: That of the interval of a chance.
@@ -66,6 +66,7 @@ class Limit:
     name: str
     bound: float
     is_upper: bool
+    units: str
 
     def __str__(self) -> str:
         return f"{self.name} {'<=' if self.is_upper else '>='} {self.bound:.6g}"
@@ -73,7 +74,7 @@ class Limit:
     @property
     def size(self) -> float:
         """What a margin is relative to."""
-        return max(abs(self.bound), _LEAST_SIZES.get(describe(self.name)["units"], 1e-12))
+        return max(abs(self.bound), _LEAST_SIZES.get(self.units, 1e-12))
 
     def holds(self, values: Array) -> Array:
         """Tell which values keep the limit. A time that never comes must be infinite."""
@@ -88,11 +89,10 @@ class Limit:
 
 def read_limits(case: Case, limits: Mapping[str, Any]) -> tuple[Limit, ...]:
     """Return each side of a user's limits, or raise for one that this case cannot have."""
-    return tuple(
-        each
-        for name, pair in limits.items()
-        for each in _limits(checked(name, SUMMARY, case), pair)
-    )
+    known, sides = summary_of(users_outputs(case)), []
+    for name, pair in limits.items():
+        sides += _limits(name, pair, known[checked(name, known, case)].units)
+    return tuple(sides)
 
 
 def checked(name: str, known: Collection[str], case: Case) -> str:
@@ -106,15 +106,17 @@ def checked(name: str, known: Collection[str], case: Case) -> str:
     return name
 
 
-def _limits(name: str, pair: Any) -> list[Limit]:
+def _limits(name: str, pair: Any, units: str) -> list[Limit]:
     if not isinstance(pair, list | tuple) or len(pair) != 2 or tuple(pair) == (None, None):
         raise InputError(
             f"The limit on {name} is {pair!r}. Give (lowest, highest), with None for either."
         )
-    unit, found = as_written(describe(name)["units"]), []
+    unit, found = as_written(units), []
     for bound, is_upper in zip(pair, (False, True), strict=True):
         try:
-            found += [] if bound is None else [Limit(name, parse(bound, unit, "gauge"), is_upper)]
+            found += (
+                [] if bound is None else [Limit(name, parse(bound, unit, "gauge"), is_upper, units)]
+            )
         except ValueError as error:
             raise InputError(f"The limit on {name}, {bound!r}, {error}.") from None
     if len(found) == 2 and not found[0].bound < found[1].bound:
@@ -139,7 +141,7 @@ def describe_limits(limits: Sequence[Limit]) -> xr.Dataset:
     """Return a dataset along ``limit``, which `limits_in` reads."""
     columns = {
         "limit": np.array(list(map(str, limits)), object),
-        "limit_units": np.array([describe(each.name)["units"] for each in limits], object),
+        "limit_units": np.array([each.units for each in limits], object),
         "limit_bound": np.array([each.bound for each in limits]),
     }
     return xr.Dataset(
@@ -149,12 +151,13 @@ def describe_limits(limits: Sequence[Limit]) -> xr.Dataset:
 
 def limits_in(study: xr.Dataset) -> list[Limit]:
     """Return the limits that a study holds."""
-    pairs = (
-        zip(study["limit"].values, study.limit_bound.values, strict=True)
-        if "limit" in study
-        else ()
+    columns = (
+        study[name].values for name in ("limit", "limit_bound", "limit_units") if name in study
     )
-    return [Limit(text.split()[0], float(bound), "<=" in text) for text, bound in pairs]
+    return [
+        Limit(text.split()[0], float(bound), "<=" in text, units)
+        for text, bound, units in zip(*columns, strict=True)
+    ]
 
 
 def chance(name: str, hits: Array, samples: int) -> dict[str, float]:

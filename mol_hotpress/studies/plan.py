@@ -13,7 +13,7 @@ from ..case.doubts import doubts
 from ..errors import InputError, warn
 from ..fem.mesh import build_mesh
 from ..integrators import stepper_class
-from ..results.variables import SUMMARY, outputs_of
+from ..results.variables import SUMMARY, outputs_of, summary_of, users_outputs
 from ..submodels.outputs import Outputs, with_role
 from .parameters import changed
 
@@ -76,7 +76,7 @@ class Plan:
 
         # A history whose last value the summary has under the same name is left to that.
         histories = [name for name in with_role(self.outputs, "history") if name not in SUMMARY]
-        self.numbers = with_errors(SUMMARY) + _WORK
+        self.numbers = with_errors(summary_of(users_outputs(self.base))) + _WORK
         self.histories = with_errors(histories) + with_role(self.outputs, "setting")
         self.fields = with_role(self.outputs, "field", "detail") * with_fields
 

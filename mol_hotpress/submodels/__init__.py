@@ -9,6 +9,7 @@ from .free_water import FreeWater
 from .line import Line
 from .openings import Edge, OpenFaces
 from .platens import Platens
+from .users import UsersPhysics
 
 #: Their order changes no result, but it numbers the entries of the state. Stores keep a state to
 #: resume from, so a new submodel with unknowns goes after the others that have some.
@@ -22,6 +23,7 @@ SUBMODELS: tuple[type[Submodel], ...] = (
     Caul,
     Line,
     Budget,
+    UsersPhysics,
 )
 
 __all__ = ["SUBMODELS", "Submodel"]

@@ -107,6 +107,8 @@ class Submodel:
         Attributes for the result.
     warnings : list of str
         What users should be told before the run begins.
+    is_lopsided : bool
+        Whether it has found that it treats the two halves of the thickness unlike.
     """
 
     #: Each variable that it adds to a result, with the part that it plays there.
@@ -132,6 +134,7 @@ class Submodel:
         self.solves: list[Unknown] = []
         self.record: dict[str, float] = {}
         self.warnings: list[str] = []
+        self.is_lopsided = False
 
     # Setting up. Each of these runs once.
 

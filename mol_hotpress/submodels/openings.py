@@ -16,7 +16,7 @@ from ..case.press import Period, Steam
 from ..case.schedule import Schedule
 from ..compilation import inlined, kernel
 from ..fem.balances import Balances
-from ..fem.flux import Flow, Link, link_flow
+from ..fem.flux import Flow, Link, carriage, link_flow
 from ..fem.points import (
     AIR,
     ALONG_NODE,
@@ -60,6 +60,7 @@ class _Layer(NamedTuple):
     film: Array  # the mass transfer coefficient in m/s, or 0 where there is no film
     vapor: Array  # Pa outside
     air: Array
+    room: Array  # K: the room's temperature, or 0 where there is steam in place of the room
     #: The moisture in % from which the layer chokes, as the pores behind it are full of water. On a
     #: platen below the dew point, vapor would otherwise condense without end.
     flooded: Array
@@ -74,9 +75,11 @@ class _Opening(Submodel):
         thinning = self.case.model.air * _THINNING
         vapor, air = (np.full(len(nodes), each) for each in (laws.ambient_vapor, laws.ambient_air))
         self._film = self.case.ambient.mass_transfer_coefficient or 0.0
+        self._room = gas.absolute(self.case.ambient.temperature)
         self._layer = _Layer(
             nodes, sources, balances.coefficients[table], geometry, area,
-            np.full(len(nodes), self._film), vapor, air, flooded, thinning,
+            np.full(len(nodes), self._film), vapor, air, np.full(len(nodes), self._room), flooded,
+            thinning,
         )  # fmt: skip
         self._losses = (
             balances.energy_lost.rates,
@@ -95,6 +98,11 @@ class _Opening(Submodel):
             work.net,
             *self._losses,
         )
+        if balances.carries_tracers:
+            own = balances.carriage
+            _ventilate(
+                self._layer, work.points, balances.moisture.values, own.leaving, own.entering
+            )
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of the gas that crosses."""
@@ -189,7 +197,7 @@ class OpenFaces(_Opening):
             if isinstance(period, Steam):
                 layer.vapor[where], layer.air[where] = period.pressure, 0.0
                 self._steamed |= where
-        layer.film[:] = self._film * ~self._steamed
+        layer.film[:], layer.room[:] = self._film * ~self._steamed, self._room * ~self._steamed
         # At the rim the edge holds the pressure, and steam would short-circuit through that node.
         # Only a film lets it exchange more for having more surface.
         is_open &= ~self._is_rim | (layer.film > 0)
@@ -220,11 +228,18 @@ class OpenFaces(_Opening):
         return {"steam_supplied": frames.value(self._supplied)} if self.case.steam else {}
 
 
+class _Passage(NamedTuple):
+    """The layer at one node. With a film it is an area and a velocity, and otherwise a link."""
+
+    outside: Point
+    link: Link
+    area: float  # m²
+    velocity: float  # m/s, outward
+
+
 @inlined
-def _outflow(layer: _Layer, i: int, inside: Point, moisture: float, air_heat: float) -> Flow:
+def _passage(layer: _Layer, i: int, inside: Point, moisture: float) -> _Passage:
     t, source, geometry = inside.temperature, layer.sources[i], layer.geometry[i]
-    if geometry == 0:
-        return Flow(0.0, 0.0, 0.0)
     area = layer.area[i] * layer.coefficients[EXTENT, source]
     if moisture > layer.flooded[i]:
         excess = (moisture - layer.flooded[i]) / _CHOKING
@@ -240,15 +255,42 @@ def _outflow(layer: _Layer, i: int, inside: Point, moisture: float, air_heat: fl
         inside.enthalpy,
     )
     permeability = geometry * layer.coefficients[PERMEABILITY, source]
-    if layer.film[i] > 0:
-        permeance = min(permeability / area, _MOST_PERMEANCE)
-        velocity = permeance * inside.fluidity * (inside.pressure - outside.pressure)
-        vapor = area * film_flux(velocity, layer.film[i], inside.vapor, outside.vapor)
-        air = area * film_flux(velocity, layer.film[i], inside.air, outside.air)
-        return Flow(inside.enthalpy * vapor + air_heat * t * air, vapor, air)
+    permeance = min(permeability / area, _MOST_PERMEANCE)
+    velocity = permeance * inside.fluidity * (inside.pressure - outside.pressure)
     diffusion = geometry * layer.coefficients[DIFFUSION, source]
     diffusion += layer.thinning * max(0.0, permeability - geometry * _PERMEABLE)
-    return link_flow(inside, outside, Link(permeability, diffusion, 0.0, 0.5), air_heat, 1.0)
+    return _Passage(outside, Link(permeability, diffusion, 0.0, 0.5), area, velocity)
+
+
+@inlined
+def _outflow(layer: _Layer, i: int, inside: Point, moisture: float, air_heat: float) -> Flow:
+    if layer.geometry[i] == 0:
+        return Flow(0.0, 0.0, 0.0)
+    outside, link, area, velocity = _passage(layer, i, inside, moisture)
+    if layer.film[i] > 0:
+        vapor = area * film_flux(velocity, layer.film[i], inside.vapor, outside.vapor)
+        air = area * film_flux(velocity, layer.film[i], inside.air, outside.air)
+        return Flow(inside.enthalpy * vapor + air_heat * inside.temperature * air, vapor, air)
+    return link_flow(inside, outside, link, air_heat, 1.0)
+
+
+@kernel
+def _ventilate(
+    layer: _Layer, points: Array, moisture: Array, leaving: Array, entering: Array
+) -> None:
+    """Add to the factors of a `Carriage`."""
+    for i, node in enumerate(layer.nodes):
+        if layer.geometry[i] > 0:
+            inside = point_at(points, node)
+            outside, link, area, velocity = _passage(layer, i, inside, moisture[node])
+            if layer.film[i] > 0:
+                outward = area * film_flux(velocity, layer.film[i], 1.0, 0.0)
+                inward = -area * film_flux(velocity, layer.film[i], 0.0, 1.0)
+            else:
+                outward, inward = carriage(inside, outside, link)
+            leaving[node] += outward
+            # The room's gas expands as it takes on the surface's temperature.
+            entering[node] += inward * layer.room[i] / gas.absolute(inside.temperature)
 
 
 @kernel

@@ -9,7 +9,7 @@ from ...case.tables import StopWhen
 from ...fem.mesh import Design
 from ...results.histories import first_reached
 from ...results.summary import history, summarize
-from ...results.variables import outputs_of
+from ...results.variables import outputs_of, users_outputs
 from ...submodels.outputs import with_role
 from .rungs import Blend, Runner, blend
 
@@ -80,11 +80,13 @@ class Extrapolation:
 
     def summary(self, shift: Mapping[str, Array]) -> dict[str, float]:
         """Return the summary, with some histories shifted further."""
-        return summarize(self.corrected_until_end(shift))
+        return summarize(self.corrected_until_end(shift), users_outputs(self.runner.case))
 
     def summary_on(self, design: Design) -> dict[str, float]:
         """Return the summary of the run on one mesh."""
-        return summarize(self._until_end(self.runner.columns(design)))
+        return summarize(
+            self._until_end(self.runner.columns(design)), users_outputs(self.runner.case)
+        )
 
     def _until_end(self, columns: dict[str, Array]) -> dict[str, Array]:
         end = self._stop_of(columns) or self.runner.case.cycle.duration

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
-from ...case import Case, CaseLike, as_case
+from ...case import Case, CaseLike
 from ...case.case import on_one_mesh
 from ...case.tables import ADAPTIVE_METHODS, FIXED_METHODS
 from ...errors import InputError, SolverError, already_warned
@@ -17,8 +17,8 @@ from ...integrators import Tally
 from ...integrators.forward_euler import stability_limit
 from ...results.reading import saving
 from ...results.sinks import MemorySink
-from ...results.variables import STEP, describe_difference, identity, outputs_of
-from ...simulation import Progress, run_in_memory
+from ...results.variables import STEP, describe_difference, identity, outputs_of, users_outputs
+from ...simulation import PhysicsLike, Progress, run_in_memory, with_physics
 from ...simulation.run import Run
 from ...storage.files import PathLike
 from ...submodels.outputs import with_role
@@ -45,6 +45,7 @@ def compare(
     method: str | Sequence[str] | None = None,
     rtol: float | Sequence[float] | None = None,
     step: float | str | Sequence[float | str] | None = None,
+    physics: PhysicsLike = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -62,6 +63,8 @@ def compare(
         Tolerances of the adaptive methods.
     step : float or sequence of float, optional
         Steps of the fixed-step methods, in s. By default forward Euler gets stable ones.
+    physics : list of Field, Source and Tracer, optional
+        Your own physics. See ``docs/own-physics.md``.
     overwrite : bool
         Whether to replace an earlier result at `store`.
     progress : callable, optional
@@ -72,7 +75,7 @@ def compare(
     xarray.Dataset
         Errors and work along ``run``. See ``docs/comparison.md``.
     """
-    case = as_case(case)
+    case = with_physics(case, physics)
     with already_warned():
         whole = on_one_mesh(case).replace(
             {"cycle.stop_when": None, "solver.step": None, "solver.method": None}
@@ -202,14 +205,15 @@ def _assemble(
     dataset = xr.Dataset(coords={"run": runs, "time": reference.time})
     for name in ("method", "rtol", "step", "status", "reason", *_WORK, "newton_iterations"):
         dataset[name] = ("run", column(name), describe(name))
+    users = users_outputs(case)
     for field in _fields(case):
-        largest = describe_difference(field, "Largest error in")
+        largest = describe_difference(field, "Largest error in", users)
         history = padded(f"{field}_error_history", reference.sizes["time"])
-        rms = describe_difference(field, "RMS error in")
+        rms = describe_difference(field, "RMS error in", users)
         dataset[f"{field}_error"] = ("run", column(f"{field}_error"), largest)
         dataset[f"{field}_rms_error"] = ("run", column(f"{field}_rms_error"), rms)
         dataset[f"{field}_error_history"] = (("run", "time"), history, largest)
-        own = describe_difference(field, "Estimated error of the reference in")
+        own = describe_difference(field, "Estimated error of the reference in", users)
         dataset[f"reference_{field}_error"] = ((), check.get(f"{field}_error", np.nan), own)
     most_steps = max(len(row.get("step_time", [0])) for row in rows)
     for name in _HISTORIES:

@@ -18,12 +18,12 @@ from ...plots.style import (
     legend_below,
     shown,
 )
-from .study import CORE_VALUES
+from .study import core_values
 
 
 def charts(study: xr.Dataset) -> Iterator[Chart]:
     """Yield the report's charts, the most telling first."""
-    for name in CORE_VALUES:
+    for name in core_values(study.attrs):
         yield Chart(f"Convergence of {name}", partial(mesh_convergence, study, name))
 
 

@@ -1,17 +1,21 @@
 """Refine the mesh, to see whether space or time limits a case's accuracy."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
-from ...case import Case, CaseLike, as_case
+from ...case import Case, CaseLike
 from ...case.case import on_one_mesh
 from ...errors import already_warned
 from ...results.reading import saving
-from ...results.variables import describe, describe_difference, identity
-from ...simulation import Progress, run_in_memory
+from ...results.variables import describe, describe_difference, identity, users_outputs
+from ...simulation import PhysicsLike, Progress, run_in_memory, with_physics
 from ...storage.files import PathLike
+from ...submodels.outputs import with_role
 
-CORE_VALUES = (
+_CORE_VALUES = (
     "core_temperature",
     "core_moisture_content",
     "core_gas_pressure",
@@ -31,6 +35,7 @@ def converge(
     case: CaseLike,
     store: PathLike | None = None,
     *,
+    physics: PhysicsLike = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -42,6 +47,8 @@ def converge(
         Every run covers its whole duration: ``stop_when`` is left out.
     store : str or path, optional
         A zarr store to save the result in.
+    physics : list of Field, Source and Tracer, optional
+        Your own physics. See ``docs/own-physics.md``.
     overwrite : bool
         Whether to replace an earlier result at `store`.
     progress : callable, optional
@@ -53,7 +60,7 @@ def converge(
         Core values along ``level``, their observed orders, Richardson's extrapolation, and the
         errors from space and from time. See ``docs/verification.md``.
     """
-    case = as_case(case)
+    case = with_physics(case, physics)
     factors = _factors(case)
     with already_warned():
         own = on_one_mesh(case).replace({"cycle.stop_when": None})
@@ -62,11 +69,11 @@ def converge(
         runs: list[xr.Dataset] = []
         for each in (own, *cases):
             sink = run_in_memory(each, quiet=bool(runs))
-            runs.append(sink.dataset()[list(CORE_VALUES)].reset_coords(drop=True).copy(deep=True))
+            runs.append(sink.dataset()[core_values(case)].reset_coords(drop=True).copy(deep=True))
             if progress:
                 progress(len(runs), len(cases) + 1)
         dataset = _assemble(runs[1:], cases)
-        for name in CORE_VALUES:
+        for name in core_values(case):
             dataset.update(_estimates(dataset[name], runs[0][name], factors.index(1)))
         dataset.attrs = identity("convergence", case) | {
             "status": "complete",
@@ -75,6 +82,11 @@ def converge(
         }
         save(dataset)
     return dataset
+
+
+def core_values(of: Case | Mapping[str, Any]) -> list[str]:
+    """Return the histories that are compared, from a case or from a study's attributes."""
+    return [*_CORE_VALUES, *with_role(users_outputs(of), "history")]
 
 
 def _factors(case: Case) -> tuple[float, ...]:
@@ -115,6 +127,7 @@ def _assemble(runs: list[xr.Dataset], cases: list[Case]) -> xr.Dataset:
 
 def _estimates(levels: xr.DataArray, as_run: xr.DataArray, own_level: int) -> xr.Dataset:
     name, values = str(levels.name), levels.values
+    own = {name: (as_run.attrs["units"], as_run.attrs["long_name"])}
     changes = np.abs(np.diff(values, axis=0)).max(axis=1)
     moves = changes.min() > 1e-11 * np.abs(values).max()
     order = np.log2(changes[0] / changes[1]) if moves else np.nan
@@ -126,8 +139,8 @@ def _estimates(levels: xr.DataArray, as_run: xr.DataArray, own_level: int) -> xr
     return xr.Dataset(
         {
             f"{name}_order": ((), order, describe("observed_order", _OWN)),
-            f"{name}_extrapolated": ("time", limit, describe(name)),
-            f"{name}_error": ("level", errors, describe_difference(name, "Mesh error in")),
-            f"{name}_time_error": ((), time_error, describe_difference(name, "Time error in")),
+            f"{name}_extrapolated": ("time", limit, describe(name, own)),
+            f"{name}_error": ("level", errors, describe_difference(name, "Mesh error in", own)),
+            f"{name}_time_error": ((), time_error, describe_difference(name, "Time error in", own)),
         }
     )

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from ..digest import Digest, Table, number, unit_of
-from .study import CORE_VALUES
+from .study import core_values
 
 TITLE = "Mesh convergence"
 
@@ -25,7 +25,7 @@ def digest(study: xr.Dataset) -> Digest:
             *(number(error, ".2g") for error in study[f"{name}_error"].values),
             number(study[f"{name}_time_error"], ".2g"),
         ]
-        for name in CORE_VALUES
+        for name in core_values(study.attrs)
     ]
     header = ["Largest error in", "Order", *(f"Mesh {mesh}" for mesh in meshes), "Time stepping"]
     space, time = study.core_temperature_error.values[own], study.core_temperature_time_error.item()

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.special import ndtri, stdtrit
 
 from ...arrays import Array
-from ...results.variables import describe, describe_difference
+from ...results.variables import describe
 from ..parameters import VARIABLES, describe_parameters
 from .doubts import Outcome
 from .intervals import spread_of
@@ -197,13 +197,14 @@ def _of_pressing(pressing: Pressing, outcomes: list[Outcome]) -> xr.Dataset:
     dataset = xr.Dataset({"time": ("reading", pressing.times, describe("time"))})
     if pressing.scan is not None:
         dataset["position"] = ("scan_point", pressing.scan[:, 0], describe("position", _OWN))
-    for (sensor, field, readings), _, first, last, _, discounted in outcomes:
+    for series, _, first, last, _, discounted in outcomes:
+        sensor, _, readings, units = series
         name = sensor.replace("/", "_")  # zarr would take a slash for a folder.
-        along, units = "scan_point" if sensor == SCAN else "reading", describe(field)["units"]
+        along = "scan_point" if sensor == SCAN else "reading"
         for prefix, values in (("measured", readings), ("initial", first), ("fitted", last)):
             attrs = {"units": units, "long_name": f"{prefix.capitalize()} {sensor}"}
             dataset[f"{prefix}_{name}"] = (along, values, attrs)
-        attrs = describe_difference(field, "Measured less fitted")
+        attrs = {"units": series.difference_units, "long_name": f"Measured less fitted {sensor}"}
         dataset[f"residual_{name}"] = (along, readings - last, attrs)
         attrs = {"units": "1", "long_name": f"Whether the reading of {sensor} was discounted"}
         dataset[f"discounted_{name}"] = (along, discounted, attrs)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...results.variables import describe_difference
 from ..digest import unit_of
 from .pressings import SCAN, Series
 from .screening import first_bias
@@ -27,7 +26,7 @@ class Outcome(NamedTuple):
 
 def sensor_doubts(outcome: Outcome, times: Array, where: str, has_offset: bool) -> list[str]:
     """Return what to say of one series. `where` names its pressing, if there are several."""
-    (name, field, readings), noise, _, after, dead, discounted = outcome
+    (name, _, readings, _), noise, _, after, dead, discounted = outcome
     found, known = [], np.isfinite(readings)
     if dead.any():
         since = "" if dead[known].all() else f" from {times[dead.argmax()]:g} s on"
@@ -47,7 +46,7 @@ def sensor_doubts(outcome: Outcome, times: Array, where: str, has_offset: bool) 
         )
     misses = np.where(discounted | dead, np.nan, after - readings) / noise
     if name != SCAN and not has_offset and (bias := noise * first_bias(misses, after / noise)):
-        unit = unit_of(describe_difference(field, "")["units"])
+        unit = unit_of(outcome.series.difference_units)
         found.append(
             f"The sensor {name}{where} disagrees with the case from its first row: it reads "
             f"{abs(bias):.3g} {unit} {'high' if bias > 0 else 'low'}. Correct the case's start, "

@@ -15,8 +15,10 @@ from ...plots.style import (
     finish,
     label,
     legend_below,
+    plain,
     shown,
 )
+from ...results.variables import users_outputs
 from .dataset import discounted_in, name_of, series_of
 
 _QUANTITIES = {
@@ -56,5 +58,7 @@ def fit_overlay(
     ax.plot(x, shown(own[f"fitted_{sensor}"]), color=COLOURS[0], label="Fitted model")
     legend_below(ax)
     unit = display_unit(measured)[1]
-    quantity = "Press pressure" if sensor == "press_pressure" else _QUANTITIES[unit]
+    quantity = "Press pressure" if sensor == "press_pressure" else _QUANTITIES.get(unit)
+    if quantity is None or sensor.partition("@")[0].strip() in users_outputs(fit.attrs):
+        quantity = plain(sensor)
     return finish(ax, label(along), f"{quantity} ({unit})", name_of(fit, pressing, sensor))

@@ -8,7 +8,7 @@ import numpy as np
 from ...case import Case
 from ...case.keys import value_at
 from ...errors import InputError, suggest
-from ...results.variables import as_written, describe_difference
+from ...results.variables import as_written
 from ...units import Quantity
 from ..parameters import Adjustable, Parameter, changed, changes_for
 from .pressings import CLOCK, Pressing
@@ -22,12 +22,12 @@ _CLOCK_REACH, _SENSOR_REACH = 4.0, 50.0
 class Offset(Adjustable):
     """How far a log's clock, or one of its sensors, reads high."""
 
-    def __init__(self, of: str, field: str, size: float, reach: float, bounds: Any) -> None:
+    def __init__(self, of: str, units: str, size: float, reach: float, bounds: Any) -> None:
         self.of, self.key, self.start = of, f"{of}_offset", 0.0
-        self.attrs = describe_difference(field, "Offset of the")
+        self.attrs = {"units": units, "long_name": self.key}
         self._size, self._logarithmic = size, False
         self.low, self.high = -reach * size, reach * size
-        self._bound(Quantity(as_written(self.attrs["units"]), -np.inf, np.inf), bounds)
+        self._bound(Quantity(as_written(units), -np.inf, np.inf), bounds)
         if not self.low <= 0 <= self.high:
             raise InputError(f"{self.key} starts at 0, so its bounds must have 0 between them.")
 
@@ -104,15 +104,15 @@ def _offsets(
     found: list[tuple[Adjustable, int]] = []
     known = {CLOCK: None}
     for number, pressing in enumerate(pressings, 1):
-        sized = [(CLOCK, "time", _CLOCK_SIZE * float(pressing.times[-1]), _CLOCK_REACH)]
+        sized = [(CLOCK, "time", "s", _CLOCK_SIZE * float(pressing.times[-1]), _CLOCK_REACH)]
         sized += [
-            (name, field, _SENSOR_SIZE * noises[field], _SENSOR_REACH)
-            for name, field, _ in pressing.series
+            (s.name, s.field, s.difference_units, _SENSOR_SIZE * noises[s.field], _SENSOR_REACH)
+            for s in pressing.series
         ]
-        for name, field, size, reach in sized:
+        for name, field, units, size, reach in sized:
             known |= dict.fromkeys([name, field])
             if name in names or field in names:
-                offset = Offset(name, field, size, reach, bounds.get(f"{name}_offset"))
+                offset = Offset(name, units, size, reach, bounds.get(f"{name}_offset"))
                 found.append((offset, number))
     for name in (name for name in map(str, names) if name not in known):
         raise InputError(f"No log has a {name!r} that could have an offset. {suggest(name, known)}")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from ...errors import HotpressError
 from ...fem.mesh import Design, build_mesh
 from ...results.sinks import MemorySink
 from ...results.space import interpolate
+from ...results.summary import summarize
+from ...results.variables import describe, users_outputs
 from ...simulation.refinement import Recipe, choose_recipe
 from ...simulation.run import Run
 from ...submodels.closing import press_schedules
@@ -38,6 +41,12 @@ class Series(NamedTuple):
     name: str
     field: str
     readings: Array
+    units: str
+
+    @property
+    def difference_units(self) -> str:
+        """The units of an offset or a residual."""
+        return self.units.replace("degC", "K")
 
 
 class Prediction(NamedTuple):
@@ -60,11 +69,13 @@ class Pressing:
     is_held_out: bool
     recipe: Recipe | None = None
 
-    @property
+    @cached_property
     def series(self) -> list[Series]:
         """Those of the sensors, and then that of any scan."""
-        found = [Series(sensor.name, sensor.field, sensor.readings) for sensor in self.sensors]
-        return found + ([] if self.scan is None else [Series(SCAN, "dry_density", self.scan[:, 1])])
+        found = [(sensor.name, sensor.field, sensor.readings) for sensor in self.sensors]
+        found += [] if self.scan is None else [(SCAN, "dry_density", self.scan[:, 1])]
+        users = users_outputs(self.case)
+        return [Series(*each, describe(each[1], users)["units"]) for each in found]
 
     def prepare(self, slack: float) -> None:
         """Choose the frames and the meshes once, so that the misfit is smooth in the free keys.
@@ -77,7 +88,8 @@ class Pressing:
         self._needs_steps = bool(slack) or len(distinct) > _MOST_FRAMES
         frames = np.linspace(0, end, _MOST_FRAMES) if slack else frames
         self._fixed: dict[str, Any] = {"cycle.stop_when": None, "output.times": frames.tolist()}
-        if self.scan is None:  # A scan shows the end of the whole cycle.
+        # A scan shows the end of the whole cycle, and so may a value at the exit.
+        if self.scan is None and not any(each.field.startswith("exit_") for each in self.sensors):
             self._fixed |= lasting(self.case, float(end))
             if (cycle.opens_at or 0) > end:
                 self._fixed["cycle.opens_at"] = None
@@ -121,6 +133,10 @@ class Pressing:
     def _histories(self, sink: MemorySink) -> list[tuple[Array, Array]]:
         run, found = sink.dataset(), []
         for sensor in self.sensors:
+            if sensor.field not in run:  # It is a value of the summary, whatever a row's time.
+                value = summarize(sink.columns(), users_outputs(self.case))[sensor.field]
+                found.append((run.time.values[[0, -1]], np.full(2, value)))
+                continue
             probe = run[sensor.field]
             values = interpolate(probe, sensor.position).values if probe.ndim > 1 else probe.values
             times = run.time.values

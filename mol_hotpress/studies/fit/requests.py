@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...case import as_case
+from ...case import Case
 from ...errors import InputError
+from ...simulation import PhysicsLike, with_physics
 from ..parameters import as_mapping
 from ..scans import read_scan
 from .pressings import Pressing
@@ -19,6 +20,7 @@ class Shared(NamedTuple):
     columns: Any
     options: Any
     pressure: str | None
+    physics: PhysicsLike
 
 
 def listed(given: Any) -> list[Any]:
@@ -46,8 +48,8 @@ def read_pressings(
     common = {str(meaning).strip(): name for name, meaning in columns[0].items() if is_common}
     pressings = []
     for i, (given, its_log) in enumerate(pairs):
-        case = as_case(given)
-        path, own_columns, own_options = _reference(its_log)
+        case = with_physics(given, shared.physics)
+        path, own_columns, own_options = _reference(its_log, case)
         pressure = own_options.pop("pressure", shared.pressure)
         meanings = {k: v for k, v in columns[i].items() if v not in own_columns.values()}
         read = read_sensors(
@@ -87,7 +89,7 @@ def _for_each(name: str, given: Any, count: int) -> list[Mapping[Any, Any]]:
     return [as_mapping(name, each) for each in entries]
 
 
-def _reference(log: Any) -> tuple[Any, dict[Any, str], dict[str, Any]]:
+def _reference(log: Any, case: Case) -> tuple[Any, dict[Any, str], dict[str, Any]]:
     """Return a log's file, the meanings of its own columns, and its own options."""
     if not isinstance(log, Mapping):
         return log, {}, {}
@@ -95,7 +97,7 @@ def _reference(log: Any) -> tuple[Any, dict[Any, str], dict[str, Any]]:
     if "file" not in options:
         raise InputError(f'The log {log!r:.80} needs a file. Write {{file = "log.csv"}}.')
     columns = dict(as_mapping("columns", options.pop("columns", None)))
-    for meaning in list(filter(is_meaning, options)):
+    for meaning in [key for key in options if is_meaning(key, case)]:
         if not isinstance(header := options.pop(meaning), str | int) or header in columns:
             raise InputError(
                 f"{meaning} = {header!r:.60} is not allowed. Give the header or the number of a "

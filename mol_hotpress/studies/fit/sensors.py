@@ -14,7 +14,9 @@ from ...fem.mesh import build_mesh
 from ...logs import DISTANCE, TIME, Column, Log, layout_of, option_keys, read_log
 from ...logs.request import COLUMN_OPTIONS
 from ...results.space import read_position
+from ...results.variables import as_written, users_outputs
 from ...storage.files import PathLike, local_path
+from ...submodels.outputs import headlines_of, with_role
 from ...units import GAP, PLATEN_TEMPERATURE, Quantity
 
 
@@ -31,7 +33,7 @@ _KINDS = {
     "gap": _Kind(GAP, "gap"),
 }
 _CORE, _PRESS = ("core_temperature", "core_gas_pressure"), ("press_pressure", "gap")
-_PLACED = re.compile(r"(temperature|gas_pressure)\s*@(.+)")
+_PLACED = re.compile(r"(\w+)\s*@(.+)")
 
 
 class Sensor(NamedTuple):
@@ -43,12 +45,24 @@ class Sensor(NamedTuple):
     readings: Array
 
 
-def is_meaning(name: str) -> bool:
+def is_meaning(name: str, case: Case) -> bool:
     """Tell whether a name says what a column holds."""
-    is_placed = _PLACED.fullmatch(name) and not name.endswith(
-        tuple(f"_{o}" for o in COLUMN_OPTIONS)
+    is_option = name.endswith(tuple(f"_{option}" for option in COLUMN_OPTIONS))
+    return name in ("time", "distance", *_CORE, *_PRESS, *_own_series(case)) or (
+        "@" in name and not is_option
     )
-    return bool(is_placed or name in ("time", "distance", *_CORE, *_PRESS))
+
+
+def _own_series(case: Case) -> list[str]:
+    """Return the histories of a user's own physics, and its values at the exit."""
+    outputs = users_outputs(case)
+    return [*with_role(outputs, "history"), *headlines_of(outputs)]
+
+
+def _kind(field: str, case: Case) -> _Kind:
+    if field in _KINDS:
+        return _KINDS[field]
+    return _Kind(Quantity(as_written(users_outputs(case)[field].units), -np.inf, np.inf), field)
 
 
 def read_sensors(
@@ -71,7 +85,7 @@ def read_sensors(
     }
     if len(headers) < len(columns):
         raise InputError("Two columns are given the same meaning. Map each sensor once.")
-    usual = _CORE + _PRESS * (case.press is not None)
+    usual = [*_CORE, *_PRESS * (case.press is not None), *_own_series(case)]
     unmapped = {name: (name,) for name in usual if name not in (*headers, *columns)}
     places = {n: _place(n, case) for n in (*unmapped, *headers) if n not in ("time", "distance")}
     log = _read(path, case, unmapped | headers, places, headers.keys() - optional, options)
@@ -109,7 +123,7 @@ def _read(
     wanted = [
         Column(name, headers[name], kind.quantity, None, name in named, kind.prefix)
         for name, (field, _) in places.items()
-        for kind in [_KINDS[field]]
+        for kind in [_kind(field, case)]
     ]
     columns = [
         axis.or_distance() if case.line else axis,
@@ -121,13 +135,16 @@ def _read(
 def _place(name: str, case: Case) -> tuple[str, dict[str, float]]:
     if name in _PRESS and case.press is None:
         raise InputError(f"A closed press has no {name} to fit. Give the case a press.gap.")
+    if name in _own_series(case):
+        return name, {}
     if name in _CORE + _PRESS:
         return name.removeprefix("core_"), {}
     match = _PLACED.fullmatch(name)
     parts = [part.partition("=") for part in match[2].split(",")] if match else []
-    if match is None or not all(equals for _, equals, _ in parts):
+    fields = ("temperature", "gas_pressure", *with_role(users_outputs(case), "field"))
+    if match is None or match[1] not in fields or not all(equals for _, equals, _ in parts):
         raise InputError(
-            f"{name!r} is not a sensor. Give time, {', '.join(_CORE + _PRESS)}, or a place as in "
+            f"{name!r} is not a sensor. Give time, {', '.join([*_CORE, *_PRESS, *_own_series(case)])}, or a place as in "
             "temperature@z=3mm,r=0.1 or gas_pressure@r=0.2."
         )
     position = {axis.strip(): value for axis, _, value in parts}

@@ -10,10 +10,12 @@ from ...arrays import Array
 from ...case import Case, CaseLike
 from ...errors import InputError, suggest, warn
 from ...results.reading import saving
-from ...results.variables import identity
-from ...simulation import Progress
+from ...results.variables import as_written, identity
+from ...simulation import PhysicsLike, Progress
 from ...simulation.interrupts import terminate_as_interrupt
 from ...storage.files import PathLike
+from ...submodels.outputs import headlines_of
+from ...submodels.users import outputs_for
 from ...units import Quantity
 from ..case_files import CaseFile, case_tables, material_tables
 from ..cluster import Machines
@@ -34,6 +36,10 @@ _NOISES = {
     "gap": ("gap", "m", 2e-5),
     "density": ("dry_density", "kg/m^3", 10.0),
 }
+
+
+#: That of a user's own field or tracer, as a share of its scale.
+_OWN_NOISE = 0.01
 
 
 def fit(
@@ -57,6 +63,7 @@ def fit(
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
+    physics: PhysicsLike = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -105,6 +112,8 @@ def fit(
         Processes; by default one for each core, once the runs have taken a few seconds.
     scheduler, client : optional
         A Dask cluster to run on instead, as for `sweep`.
+    physics : list of Field, Source and Tracer, optional
+        Your own physics. See ``docs/own-physics.md``.
     overwrite : bool
         Whether to replace an earlier result at `store`.
     progress : callable, optional
@@ -117,8 +126,10 @@ def fit(
         fitted.
     """
     usual = {"temperature": temperature_noise, "pressure": pressure_noise}
-    noises = _noises({**usual, **as_mapping("noise", noise)})
-    pressings = read_pressings(case, log, hold_out, profile, Shared(columns, log_options, pressure))
+    pressings = read_pressings(
+        case, log, hold_out, profile, Shared(columns, log_options, pressure, physics)
+    )
+    noises = _noises({**usual, **as_mapping("noise", noise)}, pressings[0].case)
     keys = FreeKeys(
         pressings, listed(free), listed(each), listed(offsets), as_mapping("bounds", bounds), noises
     )
@@ -138,13 +149,21 @@ def fit(
     return dataset
 
 
-def _noises(given: Mapping[str, float | str]) -> dict[str, float]:
-    for name in given.keys() - _NOISES.keys():
-        raise InputError(f"There is no noise of {name!r}. {suggest(name, _NOISES)}")
-    noises = {}
-    for name, (field, unit, usual) in _NOISES.items():
+def _noises(given: Mapping[str, float | str], case: Case) -> dict[str, float]:
+    """Return the noise of each variable that a sensor can read."""
+    kinds = {name: ([field], unit, usual) for name, (field, unit, usual) in _NOISES.items()}
+    for record in (each for each in case.physics.records if "name" in each):
+        own = outputs_for([record])
+        unit = as_written(record["units"].replace("degC", "K"))
+        kinds[record["name"]] = ([*own, *headlines_of(own)], unit, _OWN_NOISE * record["scale"])
+    for name in given.keys() - kinds.keys():
+        raise InputError(f"There is no noise of {name!r}. {suggest(name, kinds)}")
+    noises: dict[str, float] = {}
+    for name, (fields, unit, usual) in kinds.items():
         try:
-            noises[field] = Quantity(unit, 1e-9, 1e9).read(given.get(name, usual))
+            noises |= dict.fromkeys(
+                fields, Quantity(unit, 1e-30, 1e30).read(given.get(name, usual))
+            )
         except ValueError as error:
             raise InputError(f"{name}_noise = {given[name]!r} {error}.") from None
     return noises

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
-from ...results.variables import SUMMARY, describe
+from ...results.variables import describe, summary_of
+from ...submodels.outputs import Outputs
 from ..digest import unit_of
 from ..limits import Limit, Values, chances_within, describe_limits, shortfalls
 from ..parameters import Parameter, describe_parameters
@@ -37,7 +38,12 @@ _OWN = {
 
 
 def assemble(
-    goal: Goal, parameters: list[Parameter], best: Trial, trials: list[Trial], places: Array
+    goal: Goal,
+    parameters: list[Parameter],
+    best: Trial,
+    trials: list[Trial],
+    places: Array,
+    users: Outputs,
 ) -> xr.Dataset:
     """Return the best point with its summary and limits, and every trial at its `places`."""
     values = best.values or {}
@@ -53,16 +59,16 @@ def assemble(
         dataset[name] = (
             dims,
             np.array(data, object if is_text else None),
-            attrs or describe(name, _OWN),
+            attrs or describe(name, _OWN | users),
         )
 
     def keeps_limits(trial: Trial) -> bool:
         return trial.values is not None and bool((goal.margins(trial.values) >= 0).all())
 
-    of_objective = keys[goal.name].attrs if goal.name in keys else describe(goal.name, _OWN)
+    of_objective = keys[goal.name].attrs if goal.name in keys else describe(goal.name, _OWN | users)
     add("objective", (), values[goal.name], of_objective)
     add("feasible", (), keeps_limits(best))
-    for name in (*SUMMARY, *(f"{name}_error" for name in SUMMARY)):
+    for name in (name + end for end in ("", "_error") for name in summary_of(users)):
         if name in values:
             add(name, (), values[name])
     add("trial", "trial", np.arange(1, len(trials) + 1))
@@ -151,11 +157,11 @@ def _all_limits(goal: Goal, values: Values) -> list[Limit]:
     """Return the user's limits, and those without which a time that they name never comes."""
     names, implied = {goal.name, *(limit.name for limit in goal.limits)}, []
     if names & {"time_to_cure", "earliest_opening"}:
-        implied.append(Limit("exit_cure", values["cured_at"], is_upper=False))
+        implied.append(Limit("exit_cure", values["cured_at"], False, "1"))
     if "earliest_opening" in names:
-        implied.append(Limit("exit_gauge_pressure", values["blow_limit"], is_upper=True))
+        implied.append(Limit("exit_gauge_pressure", values["blow_limit"], True, "Pa"))
     if "time_to_100" in names:
-        implied.append(Limit("peak_core_temperature", 100.0, is_upper=False))
+        implied.append(Limit("peak_core_temperature", 100.0, False, "degC"))
     return list(dict.fromkeys([*goal.limits, *(each for each in implied if _binds(each, values))]))
 
 
@@ -171,7 +177,7 @@ def _breaches(limits: list[Limit], values: Values) -> str:
         if limit.margin(values) < 0:
             miss, unit = (
                 abs(values[limit.name] - limit.bound),
-                unit_of(describe(limit.name)["units"]),
+                unit_of(limit.units),
             )
             found.append(
                 f"{limit} fails" + ("" if math.isnan(miss) else f" by {miss:.3g} {unit}".rstrip())

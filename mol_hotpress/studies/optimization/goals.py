@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...case import Case
 from ...errors import HotpressError, InputError
 from ...results.summary import AWAITED, blow_pressures, summarize
-from ...results.variables import SUMMARY
+from ...results.variables import summary_of, users_outputs
 from ...simulation import run_in_memory
 from ...simulation.refinement import Recipe
 from ..limits import Limit, Values, checked, continued, read_limits, shortfalls
@@ -33,7 +33,7 @@ def measure(
         sink = run_in_memory(case, quiet=True, recipe=recipe)
     except HotpressError as error:
         return error
-    values = summarize(columns := sink.columns())
+    values = summarize(columns := sink.columns(), users_outputs(case))
     if target is not None:
         misses = scan_of(columns, target[:, 0]) - target[:, 1]
         values[PROFILE_MISFIT] = math.sqrt(
@@ -93,6 +93,6 @@ def make_goal(
             "Give one objective: minimize, maximize or a profile, as in "
             "--minimize earliest_opening."
         )
-    known = [*SUMMARY, *[PROFILE_MISFIT] * has_profile]
+    known = [*summary_of(users_outputs(case)), *[PROFILE_MISFIT] * has_profile]
     name = checked(str(minimize or maximize), [*known, *keys], case)
     return Goal(name, bool(maximize), read_limits(case, limits))

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
-from ...case import Case, CaseLike, as_case
+from ...case import Case, CaseLike
 from ...errors import HotpressError, InputError, warn
 from ...results.reading import saving
-from ...results.variables import identity
-from ...simulation import Progress
+from ...results.variables import identity, users_outputs
+from ...simulation import PhysicsLike, Progress, with_physics
 from ...simulation.interrupts import terminate_as_interrupt
 from ...storage.files import PathLike
 from ..case_files import CaseFile, case_tables
@@ -45,6 +45,7 @@ def optimize(
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
+    physics: PhysicsLike = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -74,6 +75,8 @@ def optimize(
         Processes; by default one for each core, once the runs have taken a few seconds.
     scheduler, client : optional
         A Dask cluster to run on instead, as for `sweep`.
+    physics : list of Field, Source and Tracer, optional
+        Your own physics. See ``docs/own-physics.md``.
     overwrite : bool
         Whether to replace an earlier result at `store`.
     progress : callable, optional
@@ -88,7 +91,7 @@ def optimize(
         sample, and the ``margin_cost`` against the ``nominal_objective``.
     """
     vary, fitted = as_mapping("vary", vary), read_fit(fit)
-    case = as_fitted(as_case(case), fitted)
+    case = as_fitted(with_physics(case, physics), fitted)
     if not isinstance(free, Mapping) or not free:
         raise InputError(
             "No key is free. Give bounds for one, as in --free platen.temperature=150,230."
@@ -172,7 +175,7 @@ class _Optimiser:
         case, trials = runs.case_at(best.shares), list(self.search.trials.values())
         places = np.array([runs.values_at(trial.shares) for trial in trials])
         dataset, doubts = (
-            assemble(self.search.goal, runs.parameters, best, trials, places),
+            assemble(self.search.goal, runs.parameters, best, trials, places, users_outputs(case)),
             list[str](),
         )
         if self._assurance:

@@ -20,6 +20,8 @@ from ...plots.style import (
     sequence_colours,
     shown,
 )
+from ...results.variables import users_outputs
+from ...submodels.outputs import headlines_of
 
 _MOST_CURVES = 6
 _VALUES = (
@@ -33,7 +35,9 @@ _OF_CLOSING = ("peak_press_pressure", "peak_density")
 
 def charts(study: xr.Dataset) -> Iterator[Chart]:
     """Yield the report's charts, the most telling first."""
-    for name in _VALUES + _OF_CLOSING * ("gap" in study):
+    for name in (
+        _VALUES + _OF_CLOSING * ("gap" in study) + tuple(headlines_of(users_outputs(study.attrs)))
+    ):
         if study[name].notnull().any():
             yield Chart(study[name].attrs["long_name"], partial(sweep_chart, study, name))
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
-from ...case import CaseLike, as_case
-from ...simulation import Progress
+from ...case import CaseLike
+from ...simulation import PhysicsLike, Progress, with_physics
 from ...storage.files import PathLike
 from ..batch import run_batch
 from ..cluster import Machines
@@ -22,6 +22,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
+    physics: PhysicsLike = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -42,6 +43,8 @@ def sweep(
         The address of a Dask scheduler to run on instead.
     client : distributed.Client, optional
         Or a client of one.
+    physics : list of Field, Source and Tracer, optional
+        Your own physics. See ``docs/own-physics.md``.
     overwrite : bool
         Whether to start afresh over an earlier result at `store`.
     progress : callable, optional
@@ -52,5 +55,5 @@ def sweep(
     xarray.Dataset
         With a dimension for each key. A run that failed has NaN values and a ``reason``.
     """
-    plan, labels = plan_grid(as_case(case), vary, fields)
+    plan, labels = plan_grid(with_physics(case, physics), vary, fields)
     return run_batch(plan, labels, store, Machines(workers, scheduler, client), overwrite, progress)

@@ -6,13 +6,14 @@ import xarray as xr
 from ...arrays import Array
 from ...results.reading import stored_case
 from ...results.summary import AWAITED, lacking
-from ...results.variables import SUMMARY, describe
+from ...results.variables import describe, summary_of, users_outputs
 from ...results.verdicts import FINISHED
+from ...submodels.outputs import headlines_of, with_role
 from ..limits import chance, chances_within, limits_in
 from .ranking import variance_shares
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
-BANDED = (
+_BANDED = (
     "core_temperature",
     "core_gas_pressure",
     "core_moisture_content",
@@ -40,16 +41,17 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
         return study
     study = study.compute().assign_coords(quantile=list(QUANTILES))
     runs = study.isel(sample=np.isin(study["status"].values, FINISHED))
-    for name in (*SUMMARY, *(name for name in BANDED if name in study)):
-        values, suffix = runs[name], "quantiles" if name in SUMMARY else "band"
+    summary = summary_of(users := users_outputs(study.attrs))
+    for name in (*summary, *banded(study)):
+        values, suffix = runs[name], "quantiles" if name in summary else "band"
         found = _quantiles(with_never(runs, name))
-        study[f"{name}_{suffix}"] = (("quantile", *values.dims[1:]), found, describe(name))
+        study[f"{name}_{suffix}"] = (("quantile", *values.dims[1:]), found, describe(name, users))
     blows = (runs.exit_gauge_pressure > runs.blow_limit).values
     study = study.assign(chance("blow_probability", blows, study.sizes["sample"]))
     if limits := limits_in(study):
         holds = np.transpose([each.holds(with_never(runs, each.name)) for each in limits])
         study = study.merge(chances_within(holds, study.sizes["sample"]), combine_attrs="override")
-    names = [name for name in SUMMARY if not name.startswith("largest_")]
+    names = [name for name in summary if not name.startswith("largest_")]
     shares = []
     for name in names:
         # A value that some runs never reach has no variance, and the others are a biased sample.
@@ -63,6 +65,12 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
     for name in OWN:
         study[name].attrs = describe(name, OWN)
     return study
+
+
+def banded(study: xr.Dataset) -> list[str]:
+    """Return the histories that get a band."""
+    own = (f"core_{name}" for name in with_role(users_outputs(study.attrs), "field"))
+    return [name for name in (*_BANDED, *own) if name in study]
 
 
 def with_never(runs: xr.Dataset, name: str) -> Array:
@@ -87,7 +95,7 @@ def headline_values(study: xr.Dataset) -> list[str]:
     names = (
         "earliest_opening", "time_to_cure", "time_to_100", "peak_core_gauge_pressure",
         "exit_gauge_pressure", "exit_cure", "final_moisture_content", "peak_press_pressure",
-        "core_density", "peak_density",
+        "core_density", "peak_density", *headlines_of(users_outputs(study.attrs)),
     )  # fmt: skip
     runs = study.isel(sample=np.isin(study["status"].values, FINISHED))
 

@@ -21,15 +21,14 @@ from ...plots.style import (
 )
 from ...results.verdicts import FINISHED
 from ..digest import NEVER
-from .dataset import BANDED, analyse, headline_values
+from .dataset import analyse, banded, headline_values
 
 
 def charts(study: xr.Dataset) -> Iterator[Chart]:
     """Yield the report's charts."""
     study = analyse(study)
-    for name in BANDED:
-        if name in study:
-            yield Chart(f"Band of {name}", partial(history_band, study, name))
+    for name in banded(study):
+        yield Chart(f"Band of {name}", partial(history_band, study, name))
     names = headline_values(study)
     for name in [name for name in names if study.variance_share.sel(quantity=name).notnull().all()][
         :3

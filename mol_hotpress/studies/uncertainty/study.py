@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...case import Case, CaseLike, as_case
+from ...case import Case, CaseLike
 from ...case.case import lasting, output_times
 from ...results.variables import describe, identity
-from ...simulation import Progress
+from ...simulation import PhysicsLike, Progress, with_physics
 from ...storage.files import PathLike
 from ..batch import run_batch
 from ..cluster import Machines
@@ -32,6 +32,7 @@ def uncertainty(
     workers: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
+    physics: PhysicsLike = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -55,7 +56,7 @@ def uncertainty(
         The number of runs. A power of two covers the ranges most evenly.
     seed : int
         Of the sequence's scrambling. It is kept in the result's attributes.
-    workers, scheduler, client, overwrite, progress
+    workers, scheduler, client, physics, overwrite, progress
         As for `sweep`.
 
     Returns
@@ -66,7 +67,7 @@ def uncertainty(
         falls among runs in which a time never comes is infinite. With `limits` it also holds
         ``chance_within_limits``, with its interval.
     """
-    case, fitted = as_case(case), read_fit(fit)
+    case, fitted = with_physics(case, physics), read_fit(fit)
     check_sample(samples, seed)
     sides = read_limits(case, as_mapping("limits", limits))
     draws, longest = draw(case, as_mapping("vary", vary), fitted, int(samples), int(seed)), [0.0]

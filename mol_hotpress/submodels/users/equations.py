@@ -1,0 +1,118 @@
+"""The rates of users' unknowns and their sources at each node, with the slopes of all those."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Array
+from ...case.users_physics import Field, Physics, Source, Tracer
+from ...errors import SolverError
+from .functions import Function
+from .state import Fields, Mat, Readings
+from .switches import Switches
+
+#: Near the square root of the rounding error.
+_INCREMENT = 1.5e-8
+#: Switches are sought at no more nodes than this.
+_MOST_PROBED = 200
+
+
+class Equations:
+    """A table of terms has a row for each field's rate, each tracer's source, heat and water.
+
+    A table of users' values has the rows of the fields and of the tracers, in the user's units.
+
+    Attributes
+    ----------
+    functions : list of pairs
+        Each function, after the row that it adds to.
+    was_not_finite : bool
+        Whether any has given such a value. An iterate may well cause that, so it counts as zero,
+        and is an error only in a state that the integrator accepts.
+    """
+
+    def __init__(self, physics: Physics, fields: Fields) -> None:
+        self.fields: list[Field] = physics.of_kind(Field)
+        self.tracers: list[Tracer] = physics.of_kind(Tracer)
+        self.pieces: list[Field | Tracer] = [*self.fields, *self.tracers]
+        self.names, self.count = [each.name for each in self.pieces], len(self.pieces)
+        self.scales = np.array([float(each.scale) for each in self.pieces]).reshape(-1, 1)
+        self.functions = list(self._functions(physics))
+        self._fields, self._switches, self.was_not_finite = fields, Switches([], 0.0), False
+
+    def _functions(self, physics: Physics) -> Iterator[tuple[int, Function]]:
+        for row, each in enumerate(self.pieces):
+            if isinstance(each, Field):
+                yield row, Function(f"the rate of {each}", each.rate)
+            elif each.source is not None:
+                yield row, Function(f"the source of {each}", each.source)
+        sources = [each for each in physics.pieces if isinstance(each, Source)]
+        for number, source in enumerate(sources, 1):
+            name = f"Source {number}" if len(sources) > 1 else "the Source"
+            for key, law in source.laws.items():
+                yield self.count + (key == "water"), Function(f"the {key} of {name}", law)
+
+    def readings(self, mat: Mat, values: Array) -> Readings:
+        """Return what the functions see of a mat with these values of the users' unknowns."""
+        if self._switches.jumps:
+            mat = mat._replace(time=self._switches.clear_of_jumps(mat.time))
+        return Readings(self._fields, mat, dict(zip(self.names, values, strict=True)))
+
+    def terms(self, readings: Readings, rows: int | None = None) -> Array:
+        """Return the table of terms, or only so many of its `rows`."""
+        table = np.zeros((self.count + 2 if rows is None else rows, len(readings["z"])))
+        for row, function in self.functions:
+            if row < len(table):
+                table[row] += function(readings)
+        return self._finite(table)
+
+    def _finite(self, table: Array) -> Array:
+        if not np.isfinite(table.sum()):
+            self.was_not_finite = True
+            table[~np.isfinite(table)] = 0.0
+        return table
+
+    def slopes_by_own(self, readings: Readings, rows: int, columns: int) -> Array:
+        """Return ``[row, unknown, node]``: slopes of the first terms by the first unknowns."""
+        slopes = np.zeros((rows, columns, len(readings["z"])))
+        for row, function in self.functions:
+            read = [i for i, name in enumerate(self.names[:columns]) if name in function.read]
+            if not (read and row < rows):
+                continue
+            before = function(readings)
+            for column in read:
+                values = readings[name := self.names[column]]
+                readings[name] = values + _INCREMENT * np.maximum(abs(values), self.scales[column])
+                change = np.subtract(function(readings), before, dtype=float)
+                slopes[row, column] += change / (readings[name] - values)
+                readings[name] = values
+        return self._finite(slopes)
+
+    def find_switches(self, start: Readings, duration: float) -> Switches:
+        """Scan the functions that read the time, and keep clear of their jumps from now on."""
+        for _, function in self.functions:
+            function.finite(start)
+        timed = [each for _, each in self.functions if each.read & {"time", "distance"}]
+        probe = (
+            self.probe(start, slice(None, None, 1 + len(start["z"]) // _MOST_PROBED))
+            if timed
+            else {}
+        )
+        self._switches = Switches((partial(self.signal, each, probe) for each in timed), duration)
+        return self._switches
+
+    def probe(self, start: Readings, nodes: slice) -> dict[str, Array]:
+        """Return a state at some nodes in which nothing is zero, so that it hides no factor."""
+        probe = {name: start[name][nodes] for name in start.names if np.ndim(start[name])}
+        for name, scale in zip(self.names, self.scales, strict=True):
+            probe[name] = probe[name] + 0.37 * scale
+        return probe | ({"cure": probe["cure"] + 0.37} if "cure" in probe else {})
+
+    def signal(self, function: Function, probe: dict[str, Array], time: float) -> Array:
+        """Return a function's values in a probe. Any fault is left for the run to meet."""
+        values = np.zeros(len(probe["z"]))
+        with suppress(SolverError):
+            values += function(probe | self._fields.at_time(time))
+        return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)

@@ -1,0 +1,60 @@
+"""Call a user's function, and say clearly what is wrong if it misbehaves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...case.users_physics import Law
+from ...errors import SolverError
+from .state import State
+
+
+class Function:
+    """One of a user's functions.
+
+    Attributes
+    ----------
+    read : set of str
+        All that it has asked the state for so far.
+    """
+
+    def __init__(self, label: str, law: Law) -> None:
+        """`label` names it in errors, as in ``the rate of Field 'bond'``."""
+        self.label, self._law, self.read = label, law, set[str]()
+
+    def __call__(self, readings: Mapping[str, Any]) -> Array:
+        """Return a number, or a value for each node. They need not be finite."""
+        try:
+            with np.errstate(all="ignore"):
+                given = self._law(State(readings, self.read))
+            values = np.asarray(given)
+        except Exception as error:
+            cause = f"raised {type(error).__name__}({str(error)!r:.400})"
+            is_branch = "truth value" in str(error)
+            remedy = "Its values are arrays: use np.where in place of if." if is_branch else ""
+            raise self._fault(readings, cause, remedy or "Correct that function.") from error
+        if values.dtype.kind not in "fiub":
+            raise self._fault(readings, f"returned {given!r:.60}", "Return real numbers.")
+        if values.shape not in ((), wanted := readings["z"].shape):
+            remedy = f"Return one number, or one for each node, of shape {wanted}."
+            raise self._fault(readings, f"returned an array of shape {values.shape}", remedy)
+        return values
+
+    def finite(self, readings: Mapping[str, Any]) -> Array:
+        """Return its values, or raise if one is not finite."""
+        values = self(readings)
+        if np.isfinite(values).all():
+            return values
+        node = int(np.argmin(np.isfinite(values)))
+        names = sorted(self.read - {"time", "distance"})
+        where = ", ".join(f"{name} = {readings[name][node]:.6g}" for name in names)
+        raise self._fault(
+            readings,
+            f"is not finite: it gives {values.flat[node]}" + (f" for {where}" if where else ""),
+            "Keep it finite, even a little beyond the range that you expect, as np.clip would.",
+        )
+
+    def _fault(self, readings: Mapping[str, Any], cause: str, remedy: str) -> SolverError:
+        return SolverError(readings["time"], f"{self.label} {cause}", remedy)

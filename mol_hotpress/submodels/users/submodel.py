@@ -1,0 +1,233 @@
+"""Join a user's fields, sources and tracers to the three balances."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from ...arrays import Array
+from ...case import Case
+from ...case.users_physics import Field, Source, Tracer
+from ...fem.balances import Balances
+from ...fem.points import ALONG_NODE, EXTENT
+from ...fem.snapshot import Snapshot
+from ...fem.stencil import SELF, vertical
+from ...fem.unknowns import Unknown
+from ..base import ImplicitStep, Slopes, Submodel
+from .equations import Equations
+from .functions import Function
+from .solve import StepSolver, eliminate
+from .state import Fields, Mat, Readings
+
+#: So many times over the cycle, the two halves of the thickness are compared.
+_MIRROR_TIMES = 40
+
+
+class UsersPhysics(Submodel):
+    """A field's unknown is its value, and a tracer's is its mass over the target board's pores."""
+
+    @staticmethod
+    def applies(case: Case) -> bool:
+        """Tell whether the user has given any."""
+        return bool(case.physics.pieces)
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        self._fields, physics = Fields(balances), self.case.physics
+        self._equations = equations = Equations(physics, self._fields)
+        first = len(balances.unknowns.by_name)
+        self.solves = [balances.unknowns.declare(p.name, float(p.scale)) for p in equations.pieces]
+        self._rows = slice(first, first + equations.count)
+        self._tracers = slice(len(equations.fields), equations.count)
+        for unknown, piece in zip(self.solves, equations.pieces, strict=True):
+            unknown.typical = float(piece.scale)
+        if equations.tracers:
+            balances.carry_tracers()
+        self._has_water = any(each.water is not None for each in physics.of_kind(Source))
+        self._heat = self._water = None
+        if physics.of_kind(Source):
+            self._heat = balances.open_account("heat_added")
+            self._water = balances.open_water_account("water_added")
+        self._solver = StepSolver(balances, equations, self._rows, self._current)
+
+    def connect(self) -> None:
+        """Let every function depend on all of its node. Find the starts, and any switches."""
+        balances, dimension = self.balances, len(self.balances.mesh.shape)
+        self._cure, own_node = balances.unknowns.by_name.get("cure"), [balances.moves[SELF]]
+        sourced = [balances.temperature, balances.moisture] if self._heat else []
+        for reader in (*self.solves, *sourced):
+            for other in (*balances.own, *self.solves, *filter(None, [self._cure])):
+                reader.depends_on(other, own_node)
+            if balances.stretch:
+                reader.depends_on(balances.stretch, vertical(dimension, 0, -1))
+        for tracer in self.solves[self._tracers]:
+            tracer.depends_on(tracer, balances.moves)
+            for other, moves in balances.air.reads.items():
+                tracer.depends_on(other, moves)
+        start = self._set_starts()
+        switches = self._equations.find_switches(start, self.case.cycle.duration)
+        self.jumps, self.corners = np.array(switches.jumps), np.array(switches.corners)
+        self.is_lopsided = self._is_lopsided(start)
+
+    def _set_starts(self) -> Readings:
+        """Give each unknown its start, and return the readings of the mat as it is given."""
+        balances, nodes, equations = self.balances, self.balances.nodes, self._equations
+        temperature, moisture = balances.temperature.start, balances.moisture.start
+        air = balances.air.start * nodes.target_pores / nodes.pores
+        pressure = balances.laws.pore_gas(temperature, moisture, air).pressure
+        others = self._cure_and_stretch(lambda each: each.start)
+        mat = Mat(0.0, temperature, moisture, air, pressure, self._volume(), nodes.pores, *others)
+        readings, values = Readings(self._fields, mat, {}), np.zeros((equations.count, len(air)))
+        self._starts: list[Function] = []
+        for row, piece in zip(values, equations.pieces, strict=True):
+            if callable(piece.start):
+                self._starts.append(Function(f"the start of {piece}", piece.start))
+            row[:] = self._starts[-1].finite(readings) if callable(piece.start) else piece.start
+        for unknown, piece, row in zip(self.solves, equations.pieces, values, strict=True):
+            room = nodes.pores / nodes.target_pores if isinstance(piece, Tracer) else 1.0
+            unknown.start[:] = unknown.values[:] = row * room
+        return equations.readings(mat, values)
+
+    def _is_lopsided(self, start: Readings) -> bool:
+        """Tell whether any function would change if the mat were turned upside down."""
+        functions = [*self._starts, *(each for _, each in self._equations.functions)]
+        if not any(each.read & {"z", "height"} for each in functions):
+            return False
+        upright = self._equations.probe(start, slice(None))
+        turned = upright | {name: -upright[name] for name in ("z", "height")}
+        times = np.union1d(np.linspace(0, self.case.cycle.duration, _MIRROR_TIMES), self.jumps)
+        signal, between = self._equations.signal, ((times[1:] + times[:-1]) / 2).tolist()
+        return not all(
+            np.allclose(signal(each, upright, time), signal(each, turned, time), atol=0)
+            for each, time in product(functions, between)
+        )
+
+    def _cure_and_stretch(
+        self, read: Callable[[Unknown], Array]
+    ) -> tuple[Array | None, Array | None]:
+        cure, stretch = self._cure, self.balances.stretch
+        return read(cure) if cure else None, read(stretch) if stretch else None
+
+    def _volume(self) -> Array:
+        balances = self.balances
+        return np.asarray(balances.elements.area * balances.coefficients[ALONG_NODE, EXTENT])
+
+    def _current(self, time: float) -> Readings:
+        """Return the readings of the state whose gas was found last."""
+        balances, (temperature, pressure, _, air, *_) = self.balances, self.balances.work.points
+        mat = Mat(
+            time, temperature, balances.moisture.values, air, pressure, self._volume(),
+            balances.nodes.pores, *self._cure_and_stretch(lambda each: each.values),
+        )  # fmt: skip
+        values = balances.unknowns.values[self._rows].copy()
+        values[self._tracers] *= balances.nodes.target_pores / mat.pores
+        return self._equations.readings(mat, values)
+
+    def _in_frame(self, frames: Snapshot, frame: int) -> Readings:
+        one = Snapshot(self.balances, frames.times[[frame]], frames.states[[frame]], as_given=False)
+        mat = Mat(
+            float(one.times[0]), one.temperature[0], one.moisture[0], one.gas.air_density[0],
+            one.gas.pressure[0], one.volume[0], one.pores.ravel(),
+            *self._cure_and_stretch(lambda each: one.values(each)[0]),
+        )  # fmt: skip
+        own = np.array([each[0] for each in self.observe(one).values()])
+        return self._equations.readings(mat, own)
+
+    def add_sources(self, time: float) -> None:
+        """Call every function, and add the heat and the water."""
+        self._latest = self._current(time)
+        self._terms = self._equations.terms(self._latest)
+        if self._heat and self._water:
+            self._heat.add(self._terms[-2] * self._latest.mat.volume)
+            if self._has_water:
+                self._water.add(self._terms[-1] * self._latest.mat.volume)
+
+    def fill_rates(self, time: float) -> None:
+        """Fill in the rates. A tracer's needs the flows across the boundary too."""
+        balances, readings = self.balances, self._latest
+        for unknown, piece, term in zip(
+            self.solves, self._equations.pieces, self._terms, strict=False
+        ):
+            if isinstance(piece, Field):
+                unknown.rates[:] = term
+            else:
+                inflow = balances.carriage.inflow(readings[piece.name], float(piece.ambient))
+                unknown.rates[:] = (
+                    inflow + term * readings.mat.volume
+                ) / balances.nodes.target_pores
+
+    def add_slopes(self, slopes: Slopes) -> None:
+        """Find how the sources and the fields' rates follow the balances, and each other."""
+        if self._heat is None:
+            return
+        equations, fields = self._equations, len(self._equations.fields)
+        readings = self._current(self._latest.mat.time)
+        mat, values = readings.mat, np.array([readings[name] for name in equations.names])
+        terms, table = (
+            equations.terms(readings),
+            np.zeros((equations.count + 2, fields + 3, len(mat.volume))),
+        )
+        table[:, :fields] = equations.slopes_by_own(readings, len(table), fields)
+        wetting = slopes.moisture_by_temperature, slopes.moisture_by_vapor, 0.0
+        for unknown, step in enumerate(slopes.steps):
+            temperature, pressure, _, air, *_ = slopes.nudged[unknown]
+            moisture = mat.moisture + step * wetting[unknown]
+            nudged = mat._replace(
+                temperature=temperature, moisture=moisture, air_density=air, pressure=pressure
+            )
+            after = equations.terms(equations.readings(nudged, values))
+            table[:, fields + unknown] = (after - terms) / step
+        table[-2:] *= mat.volume
+        self._slopes = np.delete(table, self._tracers, axis=0)
+
+    def add_step_slopes(self, gamma: float, local: Array) -> None:
+        """Add the sources' slopes, with the fields following as they would within this step."""
+        if self._heat and self._water:
+            table, fields = self._slopes.copy(), len(self._equations.fields)
+            table[:fields] *= -gamma
+            for row in range(fields):
+                table[row, row] += 1.0
+            eliminate(table, fields)
+            self._heat.add_slopes(local, table[-2, fields:].T)
+            if self._has_water:
+                self._water.add_slopes(local, table[-1, fields:].T)
+
+    def solve_step(self, step: ImplicitStep) -> None:
+        """Solve for the fields and the tracers."""
+        self._solver.solve(step)
+
+    def check(self, time: float, state: Array) -> None:
+        """Raise if a function is not finite in this state. Only one that once was not is asked."""
+        if self._equations.was_not_finite:
+            self._equations.was_not_finite = False
+            readings = self._in_frame(Snapshot(self.balances, np.array([time]), state[None]), 0)
+            for _, function in self._equations.functions:
+                function.finite(readings)
+
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return each field, and each tracer's density in the pores."""
+        rows = {unknown.name: frames.values(unknown) for unknown in self.solves}
+        for tracer in self._equations.tracers:
+            rows[tracer.name] *= self.balances.nodes.target_pores / frames.pores
+        return rows
+
+    def watch(self, steps: Snapshot) -> dict[str, Array]:
+        """Return each one's value at the core, its mean and its least value."""
+        balances, rows = self.balances, {}
+        whole = steps.at(np.arange(balances.mesh.size))
+        for piece, values in zip(self._equations.pieces, self.observe(whole).values(), strict=True):
+            weights = whole.pores if isinstance(piece, Tracer) else balances.nodes.solid
+            rows[f"core_{piece.name}"] = values[:, balances.mesh.core]
+            rows[f"mean_{piece.name}"] = (values * weights).sum(axis=-1) / weights.sum(axis=-1)
+            rows[f"least_{piece.name}"] = values.min(axis=1)
+        return rows
+
+    def liquid_inflow(self, frames: Snapshot) -> Array | float:
+        """Return the water of the sources."""
+        if not self._has_water:
+            return 0.0
+        inflow = np.zeros((len(frames.times), self.balances.mesh.size))
+        for frame in np.flatnonzero(frames.times > 0).tolist():
+            readings = self._in_frame(frames, frame)
+            inflow[frame] = self._equations.terms(readings)[-1] * readings.mat.volume
+        return inflow

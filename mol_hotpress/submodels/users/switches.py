@@ -1,0 +1,65 @@
+"""Find the times at which a user's function switches, so that no step passes over a pulse."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ...arrays import Array
+
+#: A function is sampled so often over the cycle. A pulse between two samples goes unseen.
+SAMPLES = 500
+#: A change between two samples is abrupt if it is this many times that on either side.
+_ABRUPT = 4.0
+#: Changes under this share of the largest value are rounding.
+_NEGLIGIBLE = 1e-9
+#: A jump is put at the nearest time of so many digits, since the user has typed such a time.
+_DIGITS = 12
+
+
+class Switches:
+    """The jumps and the sudden bends of some signals, each of which is a function of the time."""
+
+    def __init__(self, signals: Iterable[Callable[[float], Array]], duration: float) -> None:
+        #: For each jump: the last time with the earlier value, and the first with the later one.
+        self._sides: dict[float, tuple[float, float]] = {}
+        self.corners: list[float] = []
+        for signal in signals:
+            self._scan(signal, np.linspace(0, duration, SAMPLES + 1).tolist())
+        self.jumps = sorted(self._sides)
+
+    def _scan(self, signal: Callable[[float], Array], times: list[float]) -> None:
+        values = np.array(list(map(signal, times)))
+        changes = np.abs(np.diff(values, axis=0)).max(axis=1)
+        beside = np.pad(changes, 1, constant_values=math.inf)
+        least = _ABRUPT * np.minimum(beside[:-2], beside[2:]) + _NEGLIGIBLE * np.abs(values).max()
+        for i in np.flatnonzero(changes > least).tolist():
+            if sides := _narrowed(signal, times[i], times[i + 1]):
+                self._sides[float(f"{sides[1]:.{_DIGITS}g}")] = sides
+            else:
+                self.corners += times[i : i + 2]
+
+    def clear_of_jumps(self, time: float) -> float:
+        """Return a time at which the signals have their earlier value up to and at each jump."""
+        following = bisect_left(self.jumps, time)
+        if following < len(self.jumps):
+            time = min(time, self._sides[self.jumps[following]][0])
+        return max(time, self._sides[self.jumps[following - 1]][1]) if following else time
+
+
+def _narrowed(
+    signal: Callable[[float], Array], early: float, late: float
+) -> tuple[float, float] | None:
+    """Return the two neighbouring floats between which a signal jumps, or None if it does not."""
+    before, after = signal(early), signal(late)
+    change, resolution = np.abs(after - before).max(), 1e-15 * late
+    while late - early > resolution:
+        between = signal(middle := (early + late) / 2)
+        if np.abs(between - before).max() > np.abs(after - between).max():
+            late, after = middle, between
+        else:
+            early, before = middle, between
+        if np.abs(after - before).max() < 0.1 * change:
+            return None
+    return (early, late) if early else None
