@@ -33,6 +33,13 @@ class SolverError(HotpressError, RuntimeError):
         return f"The solver failed at t = {self.time:.6g} s: {self.cause}. {self.remedy}"
 
 
+class PhysicsError(SolverError):
+    """A user's own function has failed, which no other setting of the solver would mend."""
+
+    def __str__(self) -> str:
+        return f"At t = {self.time:.6g} s, {self.cause}. {self.remedy}"
+
+
 class HotpressWarning(UserWarning):
     """The run goes on, but its input or its result deserves a second look."""
 

@@ -8,13 +8,12 @@ import numpy as np
 
 from .arrays import Array
 from .case import Case
-from .fem.assembly import gather, set_pressure
 from .fem.balances import Balances
 from .fem.differences import Differences
 from .fem.mesh import Mesh, build_mesh
 from .submodels import SUBMODELS, Submodel
-from .submodels.base import PHASES, ImplicitStep
-from .submodels.general_solve import GeneralSolve
+from .submodels.base import PHASES
+from .submodels.relaxation import Relaxation, choose_solvers, split_by_feedback
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_matrix
@@ -43,36 +42,22 @@ class Discretization:
         self.corners = np.unique(np.concatenate([self.jumps, *(s.corners for s in self.submodels)]))
         self._prescribe, self._prepare = self.hooks("prescribe"), self.hooks("prepare")
         self._terms = [hook for phase in PHASES for hook in self.hooks(phase)]
-        self._checks, self._solvers = self.hooks("check"), self._choose_solvers()
+        self._fill_rates = self.hooks("fill_rates")
+        self._checks, solvers = self.hooks("check"), choose_solvers(self.balances, self.submodels)
         #: The unknowns that are solved for apart from the three balances.
-        self.relaxed = [unknown for each in self._solvers for unknown in each.solves]
-        if self.relaxed:
-            self._relaxed_places = self.unknowns.places(self.relaxed)[::-1]
-            self._base, self._trial = np.zeros((2, len(self.unknowns.by_name), self.mesh.size))
-            self._base[:] = self._trial[:] = self.unknowns.values[: len(self._base)]
+        self.relaxed = [unknown for each in solvers for unknown in each.solves]
+        coupled, passive = split_by_feedback(self.balances, solvers)
+        self.solve_coupled, self.solve_passive = (
+            Relaxation(self.balances, each, self._prescribe, self._find_gas, self._find_rates)
+            if each
+            else None
+            for each in (coupled, passive)
+        )
 
     def hooks(self, name: str) -> list[Callable[..., Any]]:
         """Return this method of each submodel that overrides it."""
         idle = getattr(Submodel, name)
         return [getattr(s, name) for s in self.submodels if getattr(type(s), name) is not idle]
-
-    def _choose_solvers(self) -> list[Submodel | GeneralSolve]:
-        """Return a solver for each unknown, after those of the unknowns that it depends on."""
-        by_hand = [solve.__self__ for solve in self.hooks("solve_step")]  # type: ignore[attr-defined]
-        for each in (each for each in self.submodels if each.solves and each not in by_hand):
-            raise TypeError(
-                f"{type(each).__name__} lists unknowns in solves, but has no solve_step."
-            )
-        solvers: list[Submodel | GeneralSolve] = [each for each in by_hand if each.solves]
-        taken = {*self.balances.own, *(unknown for each in solvers for unknown in each.solves)}
-        left = [u for u in self.unknowns.by_name.values() if u.kind != "total" and u not in taken]
-        solvers += [GeneralSolve(self.balances, left)] if left else []
-
-        def others_read(solver: Submodel | GeneralSolve) -> int:
-            read = {other for unknown in solver.solves for other in unknown.reads}
-            return len(read - {*self.balances.own, *solver.solves})
-
-        return sorted(solvers, key=others_read)
 
     def equilibrate(self, time: float, state: Array) -> None:
         """Find the gas at each node, for a contiguous float64 `state`."""
@@ -86,11 +71,16 @@ class Discretization:
             prepare(time)
         self.balances.equilibrate(self.unknowns.values, self.balances.work)
 
-    def _find_rates(self, time: float) -> None:
+    def _find_balances(self, time: float) -> None:
         self.balances.transport()
         for add_terms in self._terms:
             add_terms(time)
         self.balances.solve_for_rates()
+
+    def _find_rates(self, time: float) -> None:
+        self._find_balances(time)
+        for fill_rates in self._fill_rates:
+            fill_rates(time)
 
     def evaluate(self, time: float, state: Array) -> None:
         """Go on to fill in the unknowns' rates."""
@@ -102,44 +92,16 @@ class Discretization:
         self.evaluate(time, state)
         self.unknowns.store_rates(out)
 
+    def rhs_of_balances(self, time: float, state: Array, out: Array) -> None:
+        """Do the same, but leave any value in the entries that are `relaxed`."""
+        self.equilibrate(time, state)
+        self._find_balances(time)
+        self.unknowns.store_rates(out)
+
     def check(self, time: float, state: Array) -> None:
         """Raise SolverError if a submodel finds that an accepted state cannot be true."""
         for check in self._checks:
             check(time, state)
-
-    def relax(
-        self, time: float, state: Array, base: Array, gamma: float, pressure: Array | None
-    ) -> int:
-        """Solve ``state = base + gamma R`` in place, for all entries but the three balances'.
-
-        A solve that needs the gas flows gets those of the `pressure` that Newton's method expects.
-        The state's own is noisy, and in a loose mat a pascal of noise outblows the real flow.
-        Return how often R was evaluated.
-        """
-        self.unknowns.load(state, self._trial)
-        self.unknowns.load(base, self._base)
-        for prescribe in self._prescribe:
-            prescribe(time, self._trial)
-        self._time, self._pressure, self._evaluations = time, pressure, 0
-        step = ImplicitStep(
-            time, float(gamma), self._base, self._trial,
-            self._equilibrate_trial, self._evaluate_trial, pressure is not None,
-        )  # fmt: skip
-        for solver in self._solvers:
-            solver.solve_step(step)
-        gather(*self._relaxed_places, self._trial.reshape(-1), state)
-        return self._evaluations
-
-    def _equilibrate_trial(self) -> None:
-        self.unknowns.values[: len(self._trial)] = self._trial
-        self._find_gas(self._time)
-
-    def _evaluate_trial(self) -> None:
-        self._equilibrate_trial()
-        if self._pressure is not None:
-            set_pressure(self.balances.work.points, self._pressure)
-        self._find_rates(self._time)
-        self._evaluations += 1
 
     @cached_property
     def differences(self) -> Differences:

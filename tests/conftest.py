@@ -68,3 +68,15 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(exit_.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def client():
+    """A Dask cluster inside this process."""
+    try:
+        from distributed import Client
+    except ImportError:
+        need(False, "Dask")
+    options = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
+    with Client(dashboard_address=None, set_as_default=False, **options) as client:
+        yield client

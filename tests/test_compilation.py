@@ -2,7 +2,11 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+import pytest
 from support import python
+
+from mol_hotpress.compilation import kernel
 
 KERNEL = "from mol_hotpress.compilation import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
@@ -22,3 +26,41 @@ def test_four_first_runs_at_once_and_then_each_file_emptied(tmp_path):
         file.write_bytes(b"")
         assert run() == "42\n"
         assert file.stat().st_size > 0
+
+
+@kernel
+def total(values, count):
+    found = 0.0
+    for i in range(count):
+        found += values[i]
+    return found
+
+
+@pytest.mark.parametrize(
+    "arguments", [(np.arange(6.0)[::2], 3), (np.arange(3), 3), (np.arange(3.0), 2.5)]
+)
+def test_a_kernel_refuses_what_it_would_misread(arguments):
+    assert total(np.arange(3.0), 3) == 3
+    with pytest.raises(TypeError, match="total was compiled for"):
+        total(*arguments)
+
+
+def test_the_cache_follows_all_that_a_kernel_inlines(tmp_path):
+    inlined = "from mol_hotpress.compilation import inlined\nimport constants\n\n@inlined\n"
+    files = {
+        "constants": "FACTOR = 2\n",
+        "laws": f"{inlined}def law(x):\n    return constants.FACTOR * x\n",
+        "mine": "from laws import law\n" + KERNEL.replace("2 * x", "law(x)"),
+    }
+    found = []
+    for name, old, new in (
+        ("mine", "", ""),
+        ("laws", "* x", "* x + 10"),
+        ("constants", "2", "100"),
+    ):
+        files[name] = files[name].replace(old, new)
+        for module, text in files.items():
+            if module == name or not found:
+                (tmp_path / f"{module}.py").write_text(text)
+        found.append(int(python("import mine; print(mine.twice(21))", cwd=tmp_path)))
+    assert found == [42, 52, 2110]

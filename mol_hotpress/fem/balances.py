@@ -1,6 +1,7 @@
 """The balances of heat, water and air inside the mat. Submodels add everything else to them."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ class Balances:
         Every source inside the mat.
     heat_stores : list of Unknown
         Totals of the heat that is stored beside the mat, such as in a caul.
+    ventilators : list of callable
+        One for each opening, which adds the flows across it to a `Carriage`.
     """
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
@@ -64,7 +67,7 @@ class Balances:
         self._sampled, self._flows = np.zeros((rows, size)), np.zeros((3, size))
         self.stretch: Unknown | None = None
         self.gas_escapes, self.platens_heat = len(self.edge) > 0, True
-        self.carries_tracers = False
+        self.ventilators: list[Callable[[Carriage], None]] = []
         self.accounts: list[Account] = []
         self.heat_stores: list[Unknown] = []
         self._declare()
@@ -83,6 +86,8 @@ class Balances:
         self.air = unknowns.declare("air", 0.3, air * case.model.air, free=case.model.air)
         self.temperature.typical, self.moisture.typical = 30.0, 0.1
         self.moves = list(moves_of(len(self.mesh.shape), case.mesh.quadrature))
+        #: The moves to the elements above and below each neighbour, whose heights its flows read.
+        self.beside = [(*move[:-1], move[-1] + down) for move in self.moves for down in (0, -1)]
         for balance in self.own:
             for other in self.own:
                 balance.depends_on(other, self.moves)
@@ -113,9 +118,16 @@ class Balances:
         )
         return self.accounts[-1]
 
-    def carry_tracers(self) -> None:
-        """Keep `carriage` up to date in every evaluation from now on."""
-        self.carries_tracers, self.carriage = True, Carriage(self.mesh.shape, self.moves)
+    @cached_property
+    def _carriage(self) -> Carriage:
+        return Carriage(self.mesh.shape, self.moves)
+
+    def carriage(self) -> Carriage:
+        """Return how the gas that was found last would carry a tracer."""
+        self._carriage.renew(self.links, self.work.points, self._sampled)
+        for ventilate in self.ventilators:
+            ventilate(self._carriage)
+        return self._carriage
 
     def deform(self, stretch: Array) -> None:
         """Renew the pores and the conductances, for elements this much taller than the target's."""
@@ -145,8 +157,6 @@ class Balances:
             self.form, self.links, work.points, self._sampled, self._flows, work.net,
             self._boundary, self._crossing,
         )  # fmt: skip
-        if self.carries_tracers:
-            self.carriage.renew(self.links, work.points, self._sampled)
 
     def solve_for_rates(self) -> None:
         """Turn `work` into the three unknowns' rates."""

@@ -34,9 +34,21 @@ class Carriage:
         self.leaving[:] = self.entering[:] = 0.0
 
     def inflow(self, density: Array, ambient: float) -> Array:
-        """Return each node's net inflow in kg/s, for densities in kg/m³."""
-        inside = np.einsum("ij,ij->i", self.between, density[self._columns])
-        return np.asarray(inside - self.leaving * density + self.entering * ambient)
+        """Return each node's net inflow in kg/s, for contiguous densities in kg/m³."""
+        inflow = self.entering * ambient
+        _add_inflow(self._columns, self.between, self.leaving, density, inflow)
+        return inflow
+
+
+@kernel
+def _add_inflow(
+    columns: Array, between: Array, leaving: Array, density: Array, inflow: Array
+) -> None:
+    for node in range(len(inflow)):
+        total = -leaving[node] * density[node]
+        for neighbour in range(columns.shape[1]):
+            total += between[node, neighbour] * density[uintp(columns[node, neighbour])]
+        inflow[node] += total
 
 
 @kernel

@@ -13,6 +13,11 @@ from ..errors import SolverError
 _MOST_RESCUES, _TIGHTENING = 2, 0.1
 
 
+#: Takes time, u, base, gamma and any expected pressure. It solves ``u = base + gamma R`` in place
+#: for some entries, or makes them NaN, and returns how often it has evaluated R.
+Solve = Callable[[float, Array, Array, float, Array | None], int]
+
+
 class LinearSolver(Protocol):
     """Solves ``(I - gamma J) x = b``, at the state of the latest call of the right-hand side."""
 
@@ -49,14 +54,14 @@ class Problem:
     jacobian: Callable[[float, Array], Any]  # a sparse matrix
     linear_solver: Callable[[], LinearSolver]
     scale: Array  # the absolute tolerances are rtol times this
-    #: Takes time, u, base, gamma and any expected pressure, and solves ``u = base + gamma R`` in
-    #: place for the entries that the linear solver holds fixed. It returns how often it has
-    #: evaluated R. None if there are no such entries.
-    relax: Callable[[float, Array, Array, float, Array | None], int] | None = None
-    #: Whether the other entries' rates depend on those.
-    relax_feeds_back: bool = False
+    #: These solve for the entries that the linear solver holds fixed, if there are any: those on
+    #: which the other rates depend, and those that only follow.
+    solve_coupled: Solve | None = None
+    solve_passive: Solve | None = None
     #: Whether an error within the tolerance is enough to spoil a Jacobian.
     is_touchy: bool = False
+    #: A cheaper `rhs`, if there is one, which is right only where the linear solver needs it.
+    partial_rhs: Callable[[float, Array, Array], None] | None = None
 
 
 class Settings(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compilation import kernel
-from .base import Problem, Tally
+from .base import Problem, Solve, Tally
 
 _MOST_ITERATIONS = 6
 #: Steps that a Jacobian, and a measured contraction, serve at most.
@@ -85,7 +85,7 @@ class Corrector:
                     self._linearise(afresh=False)
                 if iteration >= 3:
                     self._steadied_steps = _STEADIED_STEPS
-                return True
+                return self._solve_passive(time, gamma)
             if not size < (4 if iteration <= 2 else 1) * previous:
                 break
             is_stale, previous = iteration > 0 and self._contraction > _SLOW, size
@@ -96,16 +96,16 @@ class Corrector:
         """Find the residual."""
         problem, state = self._problem, self._state
         is_steadied = self._steadied_steps > 0 or self._is_careful
-        if is_first and not is_steadied and not problem.relax_feeds_back:
+        if is_first and not is_steadied and not problem.solve_coupled:
             return  # The state is still the predicted one, so CVODE's residual serves.
-        if is_first and problem.relax and problem.relax_feeds_back:
-            self._tally.rhs_evaluations += problem.relax(time, state, self.base, gamma, None)
+        if is_first:
+            self._solve_for(problem.solve_coupled, time, gamma, None)
         if is_steadied:
             pressure = self._settled if is_first else self._expected
             if pressure is not None:
                 self._linear.impose_pressure(time, state, pressure)
         self._tally.rhs_evaluations += 1
-        problem.rhs(time, state, self._rate)
+        (problem.partial_rhs or problem.rhs)(time, state, self._rate)
         _fill_residual(self.base, gamma, self._rate, state, self._change)
 
     def _is_settled(self, size: float, was_measured: bool) -> bool:
@@ -124,11 +124,19 @@ class Corrector:
             return math.inf
         self._before[:], self._expected = state, self._linear.expected_pressure()
         state += self._change
-        if problem.relax:
-            self._tally.rhs_evaluations += problem.relax(
-                time, state, self.base, gamma, self._expected
-            )
+        self._solve_for(problem.solve_coupled, time, gamma, self._expected)
         return max(_distance(self._before, state, problem.scale) / self._rtol, 1e-300)
+
+    def _solve_for(
+        self, solve: Solve | None, time: float, gamma: float, pressure: Array | None
+    ) -> None:
+        if solve:
+            self._tally.rhs_evaluations += solve(time, self._state, self.base, gamma, pressure)
+
+    def _solve_passive(self, time: float, gamma: float) -> bool:
+        """Solve for the entries that need no iteration with the rest, and tell if that worked."""
+        self._solve_for(self._problem.solve_passive, time, gamma, self._expected)
+        return not self._problem.solve_passive or math.isfinite(self._state.sum())
 
     def _linearise(self, afresh: bool) -> None:
         self._tally.jacobian_evaluations += 1

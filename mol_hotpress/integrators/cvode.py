@@ -166,8 +166,8 @@ class Cvode(Stepper):
                 self._first_residual = np.abs(right)
             time = self._clock(elapsed)
             self._solution = self._corrector.solve(time, self._iterate, self._rate, right, gamma)
-        elif self._solution is not None and not self._is_checked:
-            self._check_equation(right)
+        elif self._solution is not None and not self._is_checked and gamma > 1e-13 * elapsed:
+            self._check_equation(right)  # Steps too short to move the clock would look like one.
         if self._solution is None:
             out.fill(math.nan)
         else:

@@ -1,16 +1,20 @@
 """Backward Euler and BDF2, solved by a damped Newton method."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
-from .base import Problem, Settings, Tally
+from .base import Problem, Settings, Solve, Tally
 from .fixed import FixedStepper
 
 _MOST_ITERATIONS = 40
 _LEAST_DAMPING = 1 / 64
 _MOST_STAGES = 80
 _LINEAR_TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 0.05
-_ROUNDING = 1e-14  # A scaled correction this small is rounding error.
+#: A scaled correction this small is rounding error. So is one up to the second, once it no longer
+#: falls: a stiff source magnifies the rounding of its own terms.
+_ROUNDING, _MAGNIFIED_ROUNDING = 1e-14, 1e-9
 
 
 class _Implicit(FixedStepper):
@@ -59,9 +63,7 @@ class _Implicit(FixedStepper):
         weights = 1 / (np.abs(self.state) + self.problem.scale)
 
         def residual(u: Array, pressure: Array | None) -> Array:
-            if self.problem.relax:
-                time = self._clock(elapsed)
-                self.tally.rhs_evaluations += self.problem.relax(time, u, base, gamma, pressure)
+            self._solve_for(self.problem.solve_coupled, elapsed, u, base, gamma, pressure)
             if pressure is not None:
                 self._linear.impose_pressure(self._clock(elapsed), u, pressure)
             return np.asarray(base + gamma * self._rhs(elapsed, u, np.empty(len(u))) - u)
@@ -83,17 +85,24 @@ class _Implicit(FixedStepper):
                 trial = state + damping * change
                 right = residual(trial, before + damping * (after - before))
                 remainder, left = correct(right, _ROUGH_TOLERANCE)
-                if left <= max((1 - damping / 4) * size, 100 * _ROUNDING):
+                if left <= max((1 - damping / 4) * size, _MAGNIFIED_ROUNDING):
                     break
                 damping /= 2
             else:
                 return None
             state = trial
-            stalled = size / 2 < left <= 100 * _ROUNDING
+            stalled = size / 2 < left <= _MAGNIFIED_ROUNDING
             if left <= max(self.settings.newton_tolerance * first, _ROUNDING) or stalled:
+                state += remainder
+                after = self._linear.expected_pressure()
+                self._solve_for(self.problem.solve_passive, elapsed, state, base, gamma, after)
                 self.residual_reduction, self._pressure = left / first, after
-                return np.asarray(state + remainder)
+                return state if np.isfinite(state).all() else None
         return None
+
+    def _solve_for(self, solve: Solve | None, elapsed: float, *equation: Any) -> None:
+        if solve:
+            self.tally.rhs_evaluations += solve(self._clock(elapsed), *equation)
 
     def _renew(self, rate: Array, gamma: float) -> None:
         self.newton_iterations += 1

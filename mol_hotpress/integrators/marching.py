@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..errors import SolverError
+from ..errors import PhysicsError, SolverError
 from .base import Stepper
 
 #: A feature this much shorter than the last step is as good as a jump.
@@ -44,7 +44,7 @@ def march(
                 watch.check()
                 stepper.advance(stop)
             except SolverError as error:
-                if (safer := stepper.take_care()) is None:
+                if isinstance(error, PhysicsError) or (safer := stepper.take_care()) is None:
                     raise
                 on_rescue(f"At {error.time:.6g} s, {error.cause}. The run went on with {safer}.")
                 stepper.start(began := stepper.time, stepper.state, stop)

@@ -36,6 +36,7 @@ class Hierarchy:
         self._add_slopes = system.hooks("add_slopes")
         self._add_step_slopes = system.hooks("add_step_slopes")
         self._held = np.flatnonzero(~balances.temperature.free[grids.sources])
+        self._held_face = self._held[self._held < size]
 
     def linearise(self, coarse_too: bool, rates: Array | None) -> None:
         """Evaluate the slopes where the latest right-hand side was.
@@ -56,7 +57,7 @@ class Hierarchy:
             self._local[:, HEAT] -= _storage_slopes(balances, self.change, rates)
         if len(self._held):
             self.slopes[self._held, :, HEAT] = 0.0
-            self._local[balances.face, HEAT] = 0.0
+            self._local[self._held_face, HEAT] = 0.0
 
     def _renew(self, levels: Iterable[int]) -> None:
         grids, finest = self.grids, self._tables[0]
@@ -73,7 +74,7 @@ class Hierarchy:
         balances, grids, local = self._balances, self.grids, self._local
         for add_step_slopes in self._add_step_slopes:
             add_step_slopes(gamma, local := local.copy())
-            local[~balances.temperature.free, HEAT] = 0.0
+            local[self._held_face, HEAT] = 0.0
         change_unknowns(balances.nodes, balances.work, self.change)
         fill_capacity(
             balances.nodes, balances.work, self.change, local.reshape(-1), gamma,

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from ..case import Case, CaseLike, as_case
 from ..case.keys import all_keys
 from ..case.users_physics import Field, Physics, Piece, Source, Tracer, in_words, records_in
-from ..errors import InputError, SolverError
+from ..errors import InputError, PhysicsError
 from ..fem.mesh import build_mesh
 from ..results.variables import is_declared
 from ..submodels.outputs import headlines_of
@@ -34,8 +34,8 @@ def with_physics(case: CaseLike, physics: PhysicsLike) -> Case:
     case = case.carrying(Physics(pieces))
     try:
         system = Discretization(case, mesh=build_mesh(case))
-    except SolverError as error:
-        raise InputError(f"At t = 0 s, {error.cause}. {error.remedy}") from error.__cause__
+    except PhysicsError as error:
+        raise InputError(str(error)) from error.__cause__
     is_lopsided = any(each.is_lopsided for each in system.submodels)
     return case.carrying(replace(case.physics, is_lopsided=is_lopsided))
 

@@ -1,6 +1,6 @@
 """Warnings about a run that leaves the range of a law, or of its method."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from ..case import Case
 from ..case.doubts import doubts
 from ..case.materials import materials
 from ..case.tables import FIXED_METHODS
+from ..case.users_physics import Source
 from ..errors import SolverError
+from ..fem.snapshot import Snapshot
+from ..fem.unknowns import Unknown
 from ..physics import mat, sorption
 from ..physics.constants import LAW_TEMPERATURES
 from ..submodels.platens import platen_schedules
@@ -17,6 +20,9 @@ from ..submodels.platens import platen_schedules
 _SKIPPED_FEATURE = 2.0  # K
 #: A mat this much hotter than anything around it has run away, in K.
 _RUNAWAY = 40.0
+#: A source is to blame for a failure beyond these temperatures in °C, and a user's unknown beyond
+#: this many times its scale.
+_SOURCED, _VAST = (-45.0, 290.0), 1e6
 _Range = tuple[str, tuple[float, float], str]
 _RANGES: tuple[_Range, ...] = (
     (
@@ -131,6 +137,25 @@ def check_bounded(time: float, temperature: Array) -> None:
             "its laws",
             "Use a smaller solver.rtol or solver.step, and model.air = true.",
         )
+
+
+def blame_physics(
+    case: Case, last: Snapshot, unknowns: Mapping[str, Unknown]
+) -> tuple[str, str] | None:
+    """Return the cause of a failure and its remedy, if the user's own physics has run away."""
+    for piece in case.physics.pieces:
+        if isinstance(piece, Source):
+            coldest, hottest = last.temperature.min(), last.temperature.max()
+            if coldest < _SOURCED[0] or hottest > _SOURCED[1] or last.moisture.min() < -0.1:
+                return (
+                    f"with your Source the mat went beyond its laws: from {coldest:.0f} to "
+                    f"{hottest:.0f} °C, and down to {last.moisture.min():.2g} % moisture",
+                    "Check that its heat is in W/m³ and its water in kg/(m³ s), and that it takes "
+                    "no more than there is.",
+                )
+        elif (size := np.abs(last.values(unknowns[piece.name])).max()) > _VAST * piece.scale:
+            return f"{piece} grew to {size:.3g}", "Check its function, and its scale."
+    return None
 
 
 def diagnose(case: Case, temperature: Array, pressure: Array) -> tuple[str, str] | None:

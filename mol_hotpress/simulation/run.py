@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..case import Case
 from ..case.case import output_times
-from ..errors import SolverError, warn
+from ..errors import PhysicsError, SolverError, warn
 from ..fem.mesh import Mesh
 from ..fem.snapshot import Snapshot
 from ..integrators import Problem, Settings, Stepper, Tally, march, stepper_class
@@ -71,6 +71,7 @@ class Run:
         self._began = perf_counter() - earlier.get("wall_time", 0.0)
         self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
         self.observer = Observer(self.system)
+        self.observer.frames([])  # An output that is not declared fails now, and not after the run.
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))
         self._warnings = dict.fromkeys(earlier.get("warnings", "").splitlines())
         self._rescues: list[str] = earlier.get("rescue_notes", "").splitlines()
@@ -141,8 +142,10 @@ class Run:
         except SolverError as error:
             time, state = np.array([self._buffer.time]), self._buffer.state[None]
             last = Snapshot(self.system.balances, time, state)
-            found = ranges.diagnose(self.case, last.temperature, last.gas.pressure)
-            if found and self._stepper.adaptive:
+            found = ranges.blame_physics(self.case, last, self.system.unknowns.by_name)
+            if not found and self._stepper.adaptive:
+                found = ranges.diagnose(self.case, last.temperature, last.gas.pressure)
+            if found and not isinstance(error, PhysicsError):
                 raise SolverError(error.time, *found) from None
             raise
 
@@ -225,10 +228,11 @@ def status_after(error: BaseException) -> str:
 
 
 def _problem(system: Discretization, rhs: Callable[[float, Array, Array], None]) -> Problem:
-    relax = system.relax if system.relaxed else None
-    feeds_back = any(each in own.reads for each in system.relaxed for own in system.balances.own)
-    solver = partial(BalanceSolver, system)
-    return Problem(rhs, system.jacobian, solver, system.scale, relax, feeds_back, system.is_touchy)
+    return Problem(
+        rhs, system.jacobian, partial(BalanceSolver, system), system.scale,
+        system.solve_coupled, system.solve_passive, system.is_touchy,
+        system.rhs_of_balances if system.hooks("fill_rates") else None,
+    )  # fmt: skip
 
 
 def _frame(stepper: Stepper, time: float) -> Frame:

@@ -22,8 +22,9 @@ from ..fem.snapshot import Snapshot
 from ..fem.unknowns import Unknown
 from .outputs import Output
 
-#: The hooks that make up R(t, U), in the order in which they run. Every submodel finishes one
-#: phase before any begins the next, and within a phase their order does not matter.
+#: The hooks that make up the balances, in the order in which they run. Every submodel finishes one
+#: phase before any begins the next, and within a phase their order does not matter. The last
+#: phase of R(t, U) is `fill_rates`.
 PHASES = (
     "add_sources",
     "add_flows",
@@ -31,7 +32,6 @@ PHASES = (
     "add_face_heat",
     "add_storage",
     "add_capacities",
-    "fill_rates",
 )
 
 
@@ -82,9 +82,9 @@ class ImplicitStep(NamedTuple):
     #: Tables like `Unknowns.values`. `values` is the latest guess, which the solves improve.
     base: Array
     values: Array
-    #: Makes `values` the current state, and finds its gas and geometry.
+    #: Makes `values` the current state, and finds its geometry and its gas.
     equilibrate: Callable[[], None]
-    #: The same, and then runs every phase, so that the flows and the rates are known too.
+    #: The same, and then runs every phase, so that the rates are known too.
     evaluate: Callable[[], None]
     #: False for the first guess of a step, whose pressures are too noisy to tell the gas flows.
     flows_are_known: bool
@@ -183,7 +183,10 @@ class Submodel:
         """Add to `Work.heat_capacity`, in J/K. By now the nodes' net inflows are final."""
 
     def fill_rates(self, time: float) -> None:
-        """Fill in the `rates` of its own unknowns, per second, unless an earlier phase has."""
+        """Fill in the `rates` of its own unknowns, per second, unless an earlier phase has.
+
+        Newton's method skips this phase while it iterates on the balances.
+        """
 
     # Implicit steps.
 
@@ -205,7 +208,9 @@ class Submodel:
     def solve_step(self, step: ImplicitStep) -> None:
         """Solve a step for the unknowns in `solves`, in `step.values`, with all others held.
 
-        This is only ever a speed-up over the general solve, and is called after each correction.
+        This is only ever a speed-up over the general solve. If the balances depend on these
+        unknowns, it is called after each of Newton's corrections, and otherwise after the last.
+        Where it finds no solution it writes NaN, and the integrator tries a shorter step.
         """
 
     def check(self, time: float, state: Array) -> None:

@@ -105,9 +105,8 @@ class Closing(Submodel):
         for reader in self.solves:
             reader.reads = {u: set(ends) for u in softeners} | {u: set(own) for u in loads}
             reader.depends_on(self._stretch, own)
-        beside = [(*move[:-1], move[-1] + down) for move in balances.moves for down in (0, -1)]
         for balance in balances.own:
-            balance.depends_on(self._stretch, beside)
+            balance.depends_on(self._stretch, balances.beside)
         for other in softeners:
             balances.temperature.depends_on(other, vertical(dimension, -1, 0, 1))
         for other in loads:

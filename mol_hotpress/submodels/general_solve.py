@@ -11,7 +11,7 @@ from ..fem.differences import Differences
 from ..fem.unknowns import Unknown
 from .base import ImplicitStep
 
-_MOST_ITERATIONS = 12
+_MOST_ITERATIONS = 30
 #: The iteration ends at a change of this share of rtol, and gets a new Jacobian if it is slower.
 _SETTLED, _SLOW = 0.1, 0.2
 
@@ -59,6 +59,8 @@ class GeneralSolve:
             if not size > self._tolerance:  # NaN ends it too, and the integrator then steps back.
                 break
             previous = size
+        else:
+            state[own] = math.nan
         step.values.reshape(-1)[self._places[1]] = state[self._places[0]]
 
     def _factors(self, gamma: float) -> Any:

@@ -29,6 +29,7 @@ from ..fem.points import (
     point_at,
 )
 from ..fem.snapshot import Snapshot
+from ..fem.tracers import Carriage
 from ..physics import gas
 from ..physics.constants import FIBER_SATURATION, WATER_DENSITY
 from ..physics.elementary import exp
@@ -81,6 +82,7 @@ class _Opening(Submodel):
             np.full(len(nodes), self._film), vapor, air, np.full(len(nodes), self._room), flooded,
             thinning,
         )  # fmt: skip
+        balances.ventilators.append(self._ventilate)
         self._losses = (
             balances.energy_lost.rates,
             balances.water_lost.rates,
@@ -98,11 +100,10 @@ class _Opening(Submodel):
             work.net,
             *self._losses,
         )
-        if balances.carries_tracers:
-            own = balances.carriage
-            _ventilate(
-                self._layer, work.points, balances.moisture.values, own.leaving, own.entering
-            )
+
+    def _ventilate(self, carried: Carriage) -> None:
+        points, moisture = self.balances.work.points, self.balances.moisture.values
+        _ventilate(self._layer, points, moisture, carried.leaving, carried.entering)
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of the gas that crosses."""

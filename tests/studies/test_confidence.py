@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import RESIN, gap, need, slab
+from support import RESIN, gap, slab
 
 import mol_hotpress as hp
 from mol_hotpress.studies.optimization.tables import digest
@@ -180,17 +180,6 @@ def test_an_interrupted_search_claims_no_confidence(tmp_path):
     best = hp.open_result(tmp_path / "best.zarr")
     assert not best.feasible
     assert "cut short" in digest(best).verdict[0]
-
-
-@pytest.fixture
-def client():
-    try:
-        from distributed import Client
-    except ImportError:
-        need(False, "Dask")
-    options = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
-    with Client(dashboard_address=None, set_as_default=False, **options) as client:
-        yield client
 
 
 def test_a_fit_and_a_search_run_on_dask(client, tmp_path):

@@ -143,8 +143,9 @@ def _place(name: str, case: Case) -> tuple[str, dict[str, float]]:
     parts = [part.partition("=") for part in match[2].split(",")] if match else []
     fields = ("temperature", "gas_pressure", *with_role(users_outputs(case), "field"))
     if match is None or match[1] not in fields or not all(equals for _, equals, _ in parts):
+        known = ", ".join([*_CORE, *_PRESS, *_own_series(case)])
         raise InputError(
-            f"{name!r} is not a sensor. Give time, {', '.join([*_CORE, *_PRESS, *_own_series(case)])}, or a place as in "
+            f"{name!r} is not a sensor. Give time, {known}, or a place as in "
             "temperature@z=3mm,r=0.1 or gas_pressure@r=0.2."
         )
     position = {axis.strip(): value for axis, _, value in parts}

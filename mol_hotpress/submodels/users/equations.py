@@ -1,6 +1,7 @@
 """The rates of users' unknowns and their sources at each node, with the slopes of all those."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...case.users_physics import Field, Physics, Source, Tracer
-from ...errors import SolverError
+from ...errors import PhysicsError
 from .functions import Function
 from .state import Fields, Mat, Readings
 from .switches import Switches
@@ -39,6 +40,7 @@ class Equations:
         self.pieces: list[Field | Tracer] = [*self.fields, *self.tracers]
         self.names, self.count = [each.name for each in self.pieces], len(self.pieces)
         self.scales = np.array([float(each.scale) for each in self.pieces]).reshape(-1, 1)
+        self.own_rows, self.source_rows = range(self.count), range(self.count, self.count + 2)
         self.functions = list(self._functions(physics))
         self._fields, self._switches, self.was_not_finite = fields, Switches([], 0.0), False
 
@@ -54,42 +56,42 @@ class Equations:
             for key, law in source.laws.items():
                 yield self.count + (key == "water"), Function(f"the {key} of {name}", law)
 
-    def readings(self, mat: Mat, values: Array) -> Readings:
+    def readings(self, mat: Mat, values: Iterable[Array]) -> Readings:
         """Return what the functions see of a mat with these values of the users' unknowns."""
         if self._switches.jumps:
             mat = mat._replace(time=self._switches.clear_of_jumps(mat.time))
         return Readings(self._fields, mat, dict(zip(self.names, values, strict=True)))
 
-    def terms(self, readings: Readings, rows: int | None = None) -> Array:
-        """Return the table of terms, or only so many of its `rows`."""
-        table = np.zeros((self.count + 2 if rows is None else rows, len(readings["z"])))
+    @np.errstate(all="ignore")
+    def terms(self, readings: Readings, rows: range) -> Array:
+        """Return some rows of the table of terms."""
+        table = np.zeros((len(rows), len(readings["z"])))
         for row, function in self.functions:
-            if row < len(table):
-                table[row] += function(readings)
+            if row in rows:
+                table[row - rows.start] += function(readings)
         return self._finite(table)
 
     def _finite(self, table: Array) -> Array:
-        if not np.isfinite(table.sum()):
+        if not math.isfinite(table.sum()):
             self.was_not_finite = True
             table[~np.isfinite(table)] = 0.0
         return table
 
-    def slopes_by_own(self, readings: Readings, rows: int, columns: int) -> Array:
-        """Return ``[row, unknown, node]``: slopes of the first terms by the first unknowns."""
-        slopes = np.zeros((rows, columns, len(readings["z"])))
-        for row, function in self.functions:
-            read = [i for i, name in enumerate(self.names[:columns]) if name in function.read]
-            if not (read and row < rows):
-                continue
-            before = function(readings)
-            for column in read:
-                values = readings[name := self.names[column]]
-                readings[name] = values + _INCREMENT * np.maximum(abs(values), self.scales[column])
-                change = np.subtract(function(readings), before, dtype=float)
-                slopes[row, column] += change / (readings[name] - values)
+    @np.errstate(all="ignore")
+    def slopes_by_own(self, readings: Readings, rows: range, terms: Array, columns: int) -> Array:
+        """Return ``[row, unknown, node]``: the slopes of some `terms` by the first unknowns."""
+        slopes = np.zeros((len(rows), columns, terms.shape[1]))
+        for column, name in enumerate(self.names[:columns]):
+            for row in {row for row, each in self.functions if name in each.read and row in rows}:
+                values = readings[name]
+                readings[name] = values + _INCREMENT * (np.abs(values) + self.scales[column])
+                after = sum(each(readings) for own, each in self.functions if own == row)
+                change = after - terms[row - rows.start]
+                slopes[row - rows.start, column] = change / (readings[name] - values)
                 readings[name] = values
         return self._finite(slopes)
 
+    @np.errstate(all="ignore")
     def find_switches(self, start: Readings, duration: float) -> Switches:
         """Scan the functions that read the time, and keep clear of their jumps from now on."""
         for _, function in self.functions:
@@ -113,6 +115,6 @@ class Equations:
     def signal(self, function: Function, probe: dict[str, Array], time: float) -> Array:
         """Return a function's values in a probe. Any fault is left for the run to meet."""
         values = np.zeros(len(probe["z"]))
-        with suppress(SolverError):
+        with suppress(PhysicsError):
             values += function(probe | self._fields.at_time(time))
-        return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)
+        return values if math.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)

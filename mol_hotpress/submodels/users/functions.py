@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...case.users_physics import Law
-from ...errors import SolverError
+from ...errors import PhysicsError
 from .state import State
 
 
@@ -25,11 +25,12 @@ class Function:
         self.label, self._law, self.read = label, law, set[str]()
 
     def __call__(self, readings: Mapping[str, Any]) -> Array:
-        """Return a number, or a value for each node. They need not be finite."""
+        """Return a number, or a value for each node. They need not be finite.
+
+        Callers silence NumPy's warnings, which an iterate out of range would set off.
+        """
         try:
-            with np.errstate(all="ignore"):
-                given = self._law(State(readings, self.read))
-            values = np.asarray(given)
+            values = np.asarray(given := self._law(State(readings, self.read)))
         except Exception as error:
             cause = f"raised {type(error).__name__}({str(error)!r:.400})"
             is_branch = "truth value" in str(error)
@@ -42,6 +43,7 @@ class Function:
             raise self._fault(readings, f"returned an array of shape {values.shape}", remedy)
         return values
 
+    @np.errstate(all="ignore")
     def finite(self, readings: Mapping[str, Any]) -> Array:
         """Return its values, or raise if one is not finite."""
         values = self(readings)
@@ -56,5 +58,5 @@ class Function:
             "Keep it finite, even a little beyond the range that you expect, as np.clip would.",
         )
 
-    def _fault(self, readings: Mapping[str, Any], cause: str, remedy: str) -> SolverError:
-        return SolverError(readings["time"], f"{self.label} {cause}", remedy)
+    def _fault(self, readings: Mapping[str, Any], cause: str, remedy: str) -> PhysicsError:
+        return PhysicsError(readings["time"], f"{self.label} {cause}", remedy)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...arrays import Array
+from ...compilation import kernel
 from ...fem.balances import Balances
 from ...fem.points import Point
 from ...fem.tracers import fill_carriage
@@ -22,18 +23,39 @@ from .state import Readings
 _MOST_ITERATIONS, _MOST_CYCLES = 30, 60
 #: The error that may be left, as a share of rtol.
 _LEFT = 0.05
-_LINEAR_TOLERANCE = 0.01
+_LINEAR_TOLERANCE = 2e-3
+#: A correction is taken to leave an error of this many times its square.
+_CURVATURE = 30.0
 #: Coarse levels only steer the iteration, so they serve for so many solves.
 _COARSE_LIFE = 8
 
 
+@kernel
 def eliminate(matrix: Array, count: int) -> None:
-    """Run Gauss and Jordan's elimination of so many columns of each ``matrix[:, :, node]``."""
-    with np.errstate(all="ignore"):  # A singular node gives NaN, and the integrator steps back.
-        for pivot in range(count):
-            row = matrix[pivot] / matrix[pivot, pivot]
-            matrix -= matrix[:, pivot, None] * row
-            matrix[pivot] = row
+    """Run Gauss and Jordan's elimination of so many columns of each ``matrix[:, :, node]``.
+
+    Those columns are left as they fall. A singular node gives NaN, so the integrator steps back.
+    """
+    rows, columns, nodes = matrix.shape
+    for pivot in range(count):
+        for column in range(pivot + 1, columns):
+            for i in range(nodes):
+                matrix[pivot, column, i] /= matrix[pivot, pivot, i]
+            for row in range(rows):
+                for i in range(nodes * (row != pivot)):
+                    matrix[row, column, i] -= matrix[row, pivot, i] * matrix[pivot, column, i]
+
+
+@kernel
+def _fill_blocks(local: Array, first: int, sources: Array, shares: Array, blocks: Array) -> None:
+    """Give every level's node the 3 x 3 part of `local` that begins at `first`, or the identity."""
+    for node in range(len(sources)):
+        for row in range(3):
+            for column in range(3):
+                entry = 1.0 * (row == column)
+                if first + max(row, column) < len(local):
+                    entry = local[first + row, first + column, sources[node]]
+                blocks[node, row, column] = shares[node] * entry
 
 
 class TracerSolver:
@@ -47,14 +69,16 @@ class TracerSolver:
         #: ``[node, neighbour, tracer]``: the diagonals of the blocks, which are all alike.
         self._diagonals = self._grids.slopes.reshape(*self._grids.slopes.shape[:2], 9)[:, :, ::4]
 
-    def renew(self, between: Array) -> None:
-        """Take the latest flows."""
+    def renew(self) -> None:
+        """Find the `carriage` of the gas that was found last."""
+        self.carriage = self._balances.carriage()
+        between = self.carriage.between
         grids, self._age = self._grids, (self._age + 1) % (_COARSE_LIFE + 1)
         self._diagonals[grids.ranges[0]] = between[:, :, None]
         for level in range(1, len(grids.kept)) if self._age == 0 else ():
             (points, sampled), kept = self._rooms[level], grids.kept[level]
             self._balances.work.points.take(kept, axis=-1, out=points, mode="clip")
-            coarse = np.empty((len(kept), between.shape[1]))
+            coarse = np.empty((len(kept), len(self._balances.moves)))
             fill_carriage(grids.links(level), points, sampled, coarse)
             self._diagonals[grids.ranges[level]] = coarse[:, :, None]
 
@@ -67,11 +91,7 @@ class TracerSolver:
         found = np.empty(right.shape)
         for first in range(0, len(right), 3):
             group, count = slice(first, first + 3), min(len(right) - first, 3)
-            blocks = grids.capacity[:size]
-            blocks[:] = np.eye(3)
-            blocks[:, :count, :count] = local[group, group].transpose(2, 0, 1)
-            coarse = grids.shares[size:, None, None] * blocks[grids.sources[size:]]
-            grids.capacity[size:] = coarse
+            _fill_blocks(local, first, grids.sources, grids.shares, grids.capacity)
             factor_lines(levels, gamma, len(grids.sources))
             columns = levels.right[: 3 * size].reshape(size, 3)
             columns[:, :count], columns[:, count:] = right[group].T, 0.0
@@ -103,13 +123,11 @@ class StepSolver:
         """Solve for the fields and, once the flows are known, for the tracers."""
         balances, equations, fields = self._balances, self._equations, len(self._equations.fields)
         carried = self._tracers if step.flows_are_known else None
-        if carried:
-            step.evaluate()
-            carried.renew(balances.carriage.between)
-        elif fields:
-            step.equilibrate()
-        else:
+        if not (carried or fields):
             return
+        step.equilibrate()
+        if carried:
+            carried.renew()
         readings, count = self._read(step.time), equations.count if carried else fields
         values = np.array([readings[name] for name in equations.names[:count]])
         for _ in range(_MOST_ITERATIONS):
@@ -117,8 +135,11 @@ class StepSolver:
             values = values + change
             readings.update(zip(equations.names, values, strict=False))
             size = np.max(np.abs(change) / (np.abs(values) + equations.scales[:count]))
-            if not size * max(size, _LINEAR_TOLERANCE * bool(carried)) > self._allowed:
+            left = size * max(_CURVATURE * size, _LINEAR_TOLERANCE * bool(carried))
+            if not left > self._allowed:
                 break
+        else:
+            values.fill(math.nan)
         values[fields:] *= balances.nodes.pores / balances.nodes.target_pores
         step.values[self._rows][:count] = values
 
@@ -128,8 +149,9 @@ class StepSolver:
         """Return Newton's correction. Its matrix has the residual as a last column."""
         equations, count, fields = self._equations, len(values), len(self._equations.fields)
         matrix = np.empty((count, count + 1, values.shape[1]))
-        matrix[:, :count] = -step.gamma * equations.slopes_by_own(readings, count, count)
-        matrix[:, count] = step.gamma * equations.terms(readings, count)
+        terms = equations.terms(readings, rows := range(count))
+        matrix[:, :count] = -step.gamma * equations.slopes_by_own(readings, rows, terms, count)
+        matrix[:, count] = step.gamma * terms
         base = step.base[self._rows]
         for row in range(fields):
             matrix[row, row] += 1.0
@@ -137,7 +159,7 @@ class StepSolver:
         if carried is None:
             eliminate(matrix, fields)
             return matrix[:, count]
-        nodes, carriage = self._balances.nodes, self._balances.carriage
+        nodes, carriage = self._balances.nodes, carried.carriage
         matrix[fields:] *= readings.mat.volume
         for row, tracer in enumerate(equations.tracers, fields):
             inflow = carriage.inflow(values[row], float(tracer.ambient))
@@ -147,7 +169,9 @@ class StepSolver:
         eliminate(matrix, fields)
         # In units of each tracer's scale, so that the solver's norm weighs them alike.
         change, scales = matrix[:, count], equations.scales[fields:]
-        local = matrix[fields:, fields:count] * (scales.T / scales)[:, :, None]
+        local = np.multiply(
+            matrix[fields:, fields:count], (scales.T / scales)[:, :, None], order="C"
+        )
         change[fields:] = scales * carried.solve(step.gamma, local, change[fields:] / scales)
         if fields:
             change[:fields] -= np.einsum(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...case import Case
-from ...case.users_physics import Field, Source, Tracer
+from ...case.users_physics import Source, Tracer
 from ...fem.balances import Balances
 from ...fem.points import ALONG_NODE, EXTENT
 from ...fem.snapshot import Snapshot
@@ -41,33 +41,44 @@ class UsersPhysics(Submodel):
         self._tracers = slice(len(equations.fields), equations.count)
         for unknown, piece in zip(self.solves, equations.pieces, strict=True):
             unknown.typical = float(piece.scale)
-        if equations.tracers:
-            balances.carry_tracers()
         self._has_water = any(each.water is not None for each in physics.of_kind(Source))
         self._heat = self._water = None
         if physics.of_kind(Source):
             self._heat = balances.open_account("heat_added")
             self._water = balances.open_water_account("water_added")
+        self._latest: Readings | None = None
         self._solver = StepSolver(balances, equations, self._rows, self._current)
 
     def connect(self) -> None:
-        """Let every function depend on all of its node. Find the starts, and any switches."""
-        balances, dimension = self.balances, len(self.balances.mesh.shape)
-        self._cure, own_node = balances.unknowns.by_name.get("cure"), [balances.moves[SELF]]
-        sourced = [balances.temperature, balances.moisture] if self._heat else []
-        for reader in (*self.solves, *sourced):
-            for other in (*balances.own, *self.solves, *filter(None, [self._cure])):
-                reader.depends_on(other, own_node)
-            if balances.stretch:
-                reader.depends_on(balances.stretch, vertical(dimension, 0, -1))
-        for tracer in self.solves[self._tracers]:
-            tracer.depends_on(tracer, balances.moves)
-            for other, moves in balances.air.reads.items():
-                tracer.depends_on(other, moves)
+        """Find the starts and any switches. On the way the functions show what they depend on."""
+        balances, equations = self.balances, self._equations
+        self._cure = balances.unknowns.by_name.get("cure")
         start = self._set_starts()
-        switches = self._equations.find_switches(start, self.case.cycle.duration)
+        switches = equations.find_switches(start, self.case.cycle.duration)
         self.jumps, self.corners = np.array(switches.jumps), np.array(switches.corners)
         self.is_lopsided = self._is_lopsided(start)
+        self._declare_reads(self.solves, {"cure", *equations.names})
+        for tracer in self.solves[self._tracers]:
+            for other in (tracer, *balances.own):
+                tracer.depends_on(other, balances.moves)
+            if balances.stretch:
+                tracer.depends_on(balances.stretch, balances.beside)
+        # A source that reads none of the further unknowns spares the balances iterating with them.
+        read = [each.read for row, each in equations.functions if row >= equations.count]
+        read_by_sources = set[str]().union(*read)
+        self._fields_act = any(each.name in read_by_sources for each in equations.fields)
+        if read:
+            self._declare_reads([balances.temperature, balances.moisture], read_by_sources)
+
+    def _declare_reads(self, readers: list[Unknown], names: set[str]) -> None:
+        """Declare that some rates depend on their node's state, and on these further unknowns."""
+        balances = self.balances
+        further = [each for each in (self._cure, *self.solves) if each and each.name in names]
+        for reader in readers:
+            for other in (*balances.own, *further):
+                reader.depends_on(other, [balances.moves[SELF]])
+            if balances.stretch:
+                reader.depends_on(balances.stretch, vertical(len(balances.mesh.shape), 0, -1))
 
     def _set_starts(self) -> Readings:
         """Give each unknown its start, and return the readings of the mat as it is given."""
@@ -88,6 +99,7 @@ class UsersPhysics(Submodel):
             unknown.start[:] = unknown.values[:] = row * room
         return equations.readings(mat, values)
 
+    @np.errstate(all="ignore")
     def _is_lopsided(self, start: Readings) -> bool:
         """Tell whether any function would change if the mat were turned upside down."""
         functions = [*self._starts, *(each for _, each in self._equations.functions)]
@@ -109,8 +121,7 @@ class UsersPhysics(Submodel):
         return read(cure) if cure else None, read(stretch) if stretch else None
 
     def _volume(self) -> Array:
-        balances = self.balances
-        return np.asarray(balances.elements.area * balances.coefficients[ALONG_NODE, EXTENT])
+        return self.balances.elements.area * self.balances.coefficients[ALONG_NODE, EXTENT]
 
     def _current(self, time: float) -> Readings:
         """Return the readings of the state whose gas was found last."""
@@ -120,7 +131,8 @@ class UsersPhysics(Submodel):
             balances.nodes.pores, *self._cure_and_stretch(lambda each: each.values),
         )  # fmt: skip
         values = balances.unknowns.values[self._rows].copy()
-        values[self._tracers] *= balances.nodes.target_pores / mat.pores
+        if balances.stretch:
+            values[self._tracers] *= balances.nodes.target_pores / mat.pores
         return self._equations.readings(mat, values)
 
     def _in_frame(self, frames: Snapshot, frame: int) -> Readings:
@@ -134,63 +146,71 @@ class UsersPhysics(Submodel):
         return self._equations.readings(mat, own)
 
     def add_sources(self, time: float) -> None:
-        """Call every function, and add the heat and the water."""
-        self._latest = self._current(time)
-        self._terms = self._equations.terms(self._latest)
+        """Add the heat and the water."""
+        self._time, self._latest = time, None
         if self._heat and self._water:
-            self._heat.add(self._terms[-2] * self._latest.mat.volume)
+            readings = self._latest = self._current(time)
+            heat, water = self._equations.terms(readings, self._equations.source_rows)
+            self._heat.add(heat * readings.mat.volume)
             if self._has_water:
-                self._water.add(self._terms[-1] * self._latest.mat.volume)
+                self._water.add(water * readings.mat.volume)
 
     def fill_rates(self, time: float) -> None:
-        """Fill in the rates. A tracer's needs the flows across the boundary too."""
-        balances, readings = self.balances, self._latest
-        for unknown, piece, term in zip(
-            self.solves, self._equations.pieces, self._terms, strict=False
-        ):
-            if isinstance(piece, Field):
-                unknown.rates[:] = term
-            else:
-                inflow = balances.carriage.inflow(readings[piece.name], float(piece.ambient))
-                unknown.rates[:] = (
-                    inflow + term * readings.mat.volume
-                ) / balances.nodes.target_pores
+        """Fill in the rates of the fields and of the tracers."""
+        balances, equations = self.balances, self._equations
+        if not self.solves:
+            return
+        readings = self._latest or self._current(time)
+        terms = equations.terms(readings, equations.own_rows)
+        if equations.tracers:
+            carriage = balances.carriage()
+            for tracer, term in zip(equations.tracers, terms[self._tracers], strict=True):
+                inflow = carriage.inflow(readings[tracer.name], float(tracer.ambient))
+                term[:] = (term * readings.mat.volume + inflow) / balances.nodes.target_pores
+        balances.unknowns.rates[self._rows] = terms
 
     def add_slopes(self, slopes: Slopes) -> None:
-        """Find how the sources and the fields' rates follow the balances, and each other."""
+        """Find how the sources follow the balances, and how any fields that they read do."""
         if self._heat is None:
             return
-        equations, fields = self._equations, len(self._equations.fields)
-        readings = self._current(self._latest.mat.time)
-        mat, values = readings.mat, np.array([readings[name] for name in equations.names])
-        terms, table = (
-            equations.terms(readings),
-            np.zeros((equations.count + 2, fields + 3, len(mat.volume))),
-        )
-        table[:, :fields] = equations.slopes_by_own(readings, len(table), fields)
-        wetting = slopes.moisture_by_temperature, slopes.moisture_by_vapor, 0.0
+        equations, readings = self._equations, self._current(self._time)
+        fields = len(equations.fields) * self._fields_act
+        rows = range(0 if fields else equations.count, equations.count + 2)
+        terms = equations.terms(readings, rows)
+        by_balances = np.zeros((len(rows), 3, terms.shape[1]))
         for unknown, step in enumerate(slopes.steps):
-            temperature, pressure, _, air, *_ = slopes.nudged[unknown]
-            moisture = mat.moisture + step * wetting[unknown]
-            nudged = mat._replace(
-                temperature=temperature, moisture=moisture, air_density=air, pressure=pressure
-            )
-            after = equations.terms(equations.readings(nudged, values))
-            table[:, fields + unknown] = (after - terms) / step
-        table[-2:] *= mat.volume
-        self._slopes = np.delete(table, self._tracers, axis=0)
+            after = equations.terms(self._nudged(readings, slopes, unknown), rows)
+            by_balances[:, unknown] = (after - terms) / step
+        table = np.hstack([equations.slopes_by_own(readings, rows, terms, fields), by_balances])
+        self._slopes = np.vstack([table[:fields], table[-2:] * readings.mat.volume])
+        if not fields:
+            self._give_slopes(slopes.local, self._slopes)
+
+    def _nudged(self, readings: Readings, slopes: Slopes, unknown: int) -> Readings:
+        """Return the readings after the small step in one of the unknowns of `Slopes`."""
+        wetting = (slopes.moisture_by_temperature, slopes.moisture_by_vapor, 0.0)[unknown]
+        temperature, pressure, _, air, *_ = slopes.nudged[unknown]
+        moisture = readings.mat.moisture + slopes.steps[unknown] * wetting
+        mat = readings.mat._replace(
+            temperature=temperature, moisture=moisture, air_density=air, pressure=pressure
+        )
+        return self._equations.readings(mat, [readings[name] for name in self._equations.names])
 
     def add_step_slopes(self, gamma: float, local: Array) -> None:
-        """Add the sources' slopes, with the fields following as they would within this step."""
-        if self._heat and self._water:
+        """Add the slopes of sources that read fields, which follow as they would in this step."""
+        if self._fields_act:
             table, fields = self._slopes.copy(), len(self._equations.fields)
             table[:fields] *= -gamma
             for row in range(fields):
                 table[row, row] += 1.0
             eliminate(table, fields)
-            self._heat.add_slopes(local, table[-2, fields:].T)
-            if self._has_water:
-                self._water.add_slopes(local, table[-1, fields:].T)
+            self._give_slopes(local, table[fields:, fields:])
+
+    def _give_slopes(self, local: Array, of_heat_and_water: Array) -> None:
+        assert self._heat and self._water
+        self._heat.add_slopes(local, of_heat_and_water[0].T)
+        if self._has_water:
+            self._water.add_slopes(local, of_heat_and_water[1].T)
 
     def solve_step(self, step: ImplicitStep) -> None:
         """Solve for the fields and the tracers."""
@@ -229,5 +249,8 @@ class UsersPhysics(Submodel):
         inflow = np.zeros((len(frames.times), self.balances.mesh.size))
         for frame in np.flatnonzero(frames.times > 0).tolist():
             readings = self._in_frame(frames, frame)
-            inflow[frame] = self._equations.terms(readings)[-1] * readings.mat.volume
+            inflow[frame] = (
+                self._equations.terms(readings, self._equations.source_rows)[-1]
+                * readings.mat.volume
+            )
         return inflow
