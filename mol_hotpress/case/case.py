@@ -13,7 +13,6 @@ from ..arrays import Array
 from ..errors import InputError, warn
 from .checks import check_across_tables, check_mat
 from .description import Description
-from .doubts import doubts
 from .editing import with_changes
 from .fields import SURROUNDINGS, Surroundings, Travelled
 from .materials import TABLES as MATERIAL_TABLES
@@ -22,6 +21,7 @@ from .messages import explain
 from .press import Line
 from .references import read_references
 from .tables import Ambient
+from .warnings import warnings_for
 
 #: Elements over the half thickness and from the centre to the edge, by the axes in the plane.
 DEFAULT_ELEMENTS = ((192, 1), (64, 36), (32, 16))
@@ -63,8 +63,8 @@ class Case(Description):
             SURROUNDINGS.reset(token)
         self._keep_set(own_keys)
         check_mat(self)
-        for doubt in doubts(self):
-            warn(doubt)
+        for message in warnings_for(self):
+            warn(message)
 
     def _keep_set(self, own_keys: list[str]) -> None:
         """Unmark all keys but these, in the tables that a material can fill."""

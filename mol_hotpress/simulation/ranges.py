@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..case import Case
-from ..case.doubts import doubts
 from ..case.materials import materials
 from ..case.tables import FIXED_METHODS
 from ..case.users_physics import Source
+from ..case.warnings import warnings_for
 from ..errors import SolverError
 from ..fem.snapshot import Snapshot
 from ..fem.unknowns import Unknown
@@ -55,7 +55,7 @@ def before_run(case: Case) -> list[str]:
     low, high = table[0][0], table[-1][0]
     densities = case.board.stated("dry_density")
     outside = [f"{key} = {value:g}" for key, value in densities.items() if not low <= value <= high]
-    found = doubts(case)
+    found = warnings_for(case)
     if outside and not _is_the_users(case, "permeability"):
         found.append(
             f"{', '.join(outside[:3])} is outside the range of the permeability table, {low:g} to "

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..case import Case
-from ..case.doubts import doubts
+from ..case.warnings import warnings_for
 from ..errors import InputError, warn
 from ..fem.mesh import build_mesh
 from ..integrators import stepper_class
@@ -61,14 +61,14 @@ class Plan:
                 raise
             stepper_class(case.solver.method, case.solver.binding)
             inspect(index, case)
-            found |= dict.fromkeys(doubts(case))
+            found |= dict.fromkeys(warnings_for(case))
             self.outputs |= outputs_of(case)
             has_errors |= case.mesh.tolerance is not None
             if with_fields:
                 self._include_mesh(case)
         self._choose_variables(has_errors, with_fields)
-        for doubt in list(found)[:10]:
-            warn(doubt)
+        for message in list(found)[:10]:
+            warn(message)
 
     def _choose_variables(self, has_errors: bool, with_fields: bool) -> None:
         def with_errors(names: Iterable[str]) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import pytest
 from support import CLOSING, FAULTS, RESIN, disc, slab, wait_until
 
 import mol_hotpress as hp
-from mol_hotpress.studies.optimization import goals, runs, search, study
+from mol_hotpress.studies.optimization import runs, search
 from mol_hotpress.studies.optimization.tables import digest
 from mol_hotpress.studies.workers import Pool
 
@@ -42,7 +42,7 @@ def test_nothing_feasible_names_the_limit_and_the_miss():
 
 
 def test_failed_runs_do_not_end_the_search(monkeypatch):
-    measure = study.measure
+    measure = runs.measure
 
     def failing(case, *rest):
         return hp.HotpressError("mine") if case.board.moisture < 8 else measure(case, *rest)
@@ -102,7 +102,7 @@ def test_a_value_that_does_not_apply_is_refused(goal, monkeypatch, tmp_path):
         with pytest.raises(hp.InputError, match="line_output does not apply"):
             hp.optimize(case, {"line.speed": (0.1, 0.3)}, tmp_path / "best.zarr", **goal, workers=1)
         assert not list(tmp_path.glob("best*"))
-        monkeypatch.setattr(goals, "lacking", lambda case, name: None)
+        monkeypatch.setattr("mol_hotpress.studies.limits.lacking", lambda case, name: None)
 
 
 def test_the_best_case_carries_its_runs_warnings(tmp_path):

@@ -31,7 +31,7 @@ _SLOW, _SLOWNESS = ("peak_density", "steam_supplied"), 1.5
 _REACH = 0.11
 
 
-class Doubt(NamedTuple):
+class Estimate(NamedTuple):
     """What one direction's meshes leave open: blends that size its error, and its correction."""
 
     direction: str
@@ -42,22 +42,26 @@ class Doubt(NamedTuple):
 class Bars:
     """The estimated errors of a result's histories and summary."""
 
-    def __init__(self, found: Extrapolation, doubts: list[Doubt]) -> None:
-        self._found, self._doubts, self._runner = found, doubts, found.runner
+    def __init__(self, found: Extrapolation, estimates: list[Estimate]) -> None:
+        self._found, self._estimates, self._runner = found, estimates, found.runner
 
     @property
     def designs(self) -> list[Design]:
         """The meshes that the result or its errors come from."""
-        blends = (each for doubt in self._doubts for each in (*doubt.movements, doubt.correction))
+        blends = (
+            each
+            for estimate in self._estimates
+            for each in (*estimate.movements, estimate.correction)
+        )
         return list(dict.fromkeys(d for each in (self._found.weights, *blends) for d in each))
 
     def _parts(self, blended: Callable[[Blend], Any]) -> tuple[Any, Any]:
         """Return a value's movement and its share of the corrections, over all directions."""
         movement = sum(
-            np.max([np.abs(blended(each)) for each in doubt.movements], axis=0)
-            for doubt in self._doubts
+            np.max([np.abs(blended(each)) for each in estimate.movements], axis=0)
+            for estimate in self._estimates
         )
-        shares = (_SHARES[d.direction] * np.abs(blended(d.correction)) for d in self._doubts)
+        shares = (_SHARES[d.direction] * np.abs(blended(d.correction)) for d in self._estimates)
         return movement, sum(shares)
 
     def _time_error(self, name: str) -> float:

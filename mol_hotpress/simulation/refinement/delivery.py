@@ -25,7 +25,7 @@ class _Correcting:
     def __init__(self, sink: Sink, case: Case, refinement: Refinement, began: float) -> None:
         self._sink, self._found, self._began = sink, refinement.result, began
         self._errors = refinement.bars.histories if refinement.bars else {}
-        self.attrs, self._doubts = _findings(case, refinement)
+        self.attrs, self._warnings = _findings(case, refinement)
 
     def commit(self, batch: Batch) -> None:
         found = self._found
@@ -33,7 +33,7 @@ class _Correcting:
         rows |= {
             f"{n}_error": np.interp(rows["time"], found.times, e) for n, e in self._errors.items()
         }
-        warnings = dict.fromkeys([*batch.attrs["warnings"].splitlines(), *self._doubts])
+        warnings = dict.fromkeys([*batch.attrs["warnings"].splitlines(), *self._warnings])
         attrs = (
             batch.attrs
             | self.attrs

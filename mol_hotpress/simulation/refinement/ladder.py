@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...case import Case
 from ...fem.mesh import Design, build_mesh, design_of
 from ..run import Progress
-from .bars import Bars, Doubt
+from .bars import Bars, Estimate
 from .extrapolation import Extrapolation, stop_time
 from .journal import Journal
 from .rungs import Blend, Runner, blend
@@ -67,22 +67,22 @@ class _Direction:
     #: The latest correction, whether it may be used, and what estimates the error.
     correction: Blend = field(default_factory=dict)
     is_orderly: bool = False
-    doubts: list[Blend] = field(default_factory=list)
+    estimates: list[Blend] = field(default_factory=list)
     may_regrade: bool = True
 
     def as_plain_data(self) -> dict[str, Any]:
         """Return what `from_plain_data` takes, even after a trip through JSON."""
-        blends = [list(each.items()) for each in (self.correction, *self.doubts)]
-        return vars(self) | {"correction": blends[0], "doubts": blends[1:]}
+        blends = [list(each.items()) for each in (self.correction, *self.estimates)]
+        return vars(self) | {"correction": blends[0], "estimates": blends[1:]}
 
     @classmethod
     def from_plain_data(cls, data: dict[str, Any]) -> "_Direction":
         """Return the inverse of `as_plain_data`."""
         first, *others = (
             {_design(design): weight for design, weight in pairs}
-            for pairs in (data["correction"], *data["doubts"])
+            for pairs in (data["correction"], *data["estimates"])
         )
-        return replace(cls(**data), correction=first, doubts=others)
+        return replace(cls(**data), correction=first, estimates=others)
 
 
 def _design(values: Any) -> Design:
@@ -180,18 +180,19 @@ class _Ladder:
         """Refine whichever direction has the larger error, until their sum is small enough."""
         while True:
             self._note()
-            errors = {each.name: self._error(each.doubts) for each in self._directions}
+            errors = {each.name: self._error(each.estimates) for each in self._directions}
             unsettled = [each for each in self._directions if self._can_refine(each)]
             worst = max(unsettled, key=lambda each: (errors[each.name], -each.level), default=None)
             # Refining another direction cannot make up for one that is at its limit.
             is_futile = worst is None or errors[worst.name] < 0.2 * sum(errors.values()) < math.inf
             if sum(errors.values()) <= self._tolerance or worst is None or is_futile:
                 found = Extrapolation(self._runner, self._latest, self._weights())
-                doubts = [
-                    Doubt(each.name, each.doubts, each.correction) for each in self._directions
+                estimates = [
+                    Estimate(each.name, each.estimates, each.correction)
+                    for each in self._directions
                 ]
                 falls_short = sum(errors.values()) > self._tolerance
-                return Refinement(found, Bars(found, doubts), tuple(self._tried), falls_short)
+                return Refinement(found, Bars(found, estimates), tuple(self._tried), falls_short)
             is_far = errors[worst.name] > _REGRADE_EXCESS * self._tolerance
             if not (
                 is_far
@@ -217,14 +218,14 @@ class _Ladder:
             wanted = (wanted & (times < stop)) | (times == times[last])
         return np.asarray(self._runner.values(weights, "core_temperature")[wanted])
 
-    def _error(self, doubts: list[Blend]) -> float:
-        return max((float(np.abs(self._size(each)).max()) for each in doubts), default=math.inf)
+    def _error(self, estimates: list[Blend]) -> float:
+        return max((float(np.abs(self._size(each)).max()) for each in estimates), default=math.inf)
 
     def _can_refine(self, direction: _Direction) -> bool:
         if direction.level + 1 == len(_COUNTS[direction.name]):
             return False
         finer = _at_level(self._latest, direction.name, direction.level + 1)
-        return build_mesh(self._case, finer).size <= MOST_NODES or not direction.doubts
+        return build_mesh(self._case, finer).size <= MOST_NODES or not direction.estimates
 
     def _refine(self, direction: _Direction) -> None:
         counts, coarse, earlier = _COUNTS[direction.name], self._latest, direction.correction
@@ -233,7 +234,10 @@ class _Ladder:
         gain = (counts[direction.level] / counts[direction.level - 1]) ** 2
         change = {self._latest: 1.0, coarse: -1.0}
         direction.correction = blend((1 / (gain - 1), change))
-        direction.is_orderly, direction.doubts = False, [blend((_UNCHECKED, direction.correction))]
+        direction.is_orderly, direction.estimates = (
+            False,
+            [blend((_UNCHECKED, direction.correction))],
+        )
         if earlier:
             sizes = [np.linalg.norm(self._size(each)) for each in (earlier, direction.correction)]
             direction.is_orderly = bool(
@@ -242,9 +246,9 @@ class _Ladder:
             moved = blend((1, change), (1, direction.correction), (-1, earlier))
             if direction.name == "thickness" and self._case.board.layers:
                 moved = blend((_LAYERED, moved))
-            direction.doubts = [moved] + direction.doubts * (not direction.is_orderly)
+            direction.estimates = [moved] + direction.estimates * (not direction.is_orderly)
         elif direction.name == "thickness":  # Two coarse meshes can agree there by chance.
-            direction.doubts = []
+            direction.estimates = []
 
     def _regrade(self, direction: _Direction) -> bool:
         """Measure other gradings against the best estimate, and take a clearly better one."""
@@ -256,5 +260,5 @@ class _Ladder:
         if _REGRADE_GAIN * min(errors) > errors[0]:
             return False
         self._latest = tried[int(np.argmin(errors))]
-        direction.level, direction.correction, direction.doubts = level, {}, []
+        direction.level, direction.correction, direction.estimates = level, {}, []
         return True

@@ -9,11 +9,11 @@ from scipy.special import ndtri, stdtrit
 from ...arrays import Array
 from ...results.variables import describe
 from ..parameters import VARIABLES, describe_parameters
-from .doubts import Outcome
 from .intervals import spread_of
 from .keys import FreeKeys
 from .misfit import Solution
 from .pressings import CLOCK, SCAN, Pressing
+from .warnings import Outcome
 
 CONFIDENCE = 0.95
 #: Half an interval this wide, in scaled units, spans about a factor of 1.6 either way.
@@ -102,23 +102,25 @@ def assess(keys: FreeKeys, solutions: list[Solution]) -> tuple[xr.Dataset, list[
     )
     for name, variable in dataset.variables.items():
         variable.attrs = describe(str(name), _OWN)
-    doubts = _parameter_doubts(keys, point, at_stated_noise, entanglement)
-    return dataset, doubts + _solution_doubts(solutions, estimates[0].scatter)
+    warnings = _parameter_warnings(keys, point, at_stated_noise, entanglement)
+    return dataset, warnings + _solution_warnings(solutions, estimates[0].scatter)
 
 
-def _solution_doubts(solutions: list[Solution], scatter: float) -> list[str]:
-    doubts = []
+def _solution_warnings(solutions: list[Solution], scatter: float) -> list[str]:
+    warnings = []
     if not all(each.has_converged for each in solutions):
-        doubts.append("The fit ran out of iterations. Start again from the fitted case.")
+        warnings.append("The fit ran out of iterations. Start again from the fitted case.")
     if any(np.isnan(each.mesh_shift).any() for each in solutions):
-        doubts.append("A run on a finer mesh failed, so the intervals leave out the mesh's error.")
+        warnings.append(
+            "A run on a finer mesh failed, so the intervals leave out the mesh's error."
+        )
     if scatter > _POOR_FIT:
-        doubts.append(
+        warnings.append(
             f"The residuals are {scatter:.1f} times the stated noise, so the model does not follow "
             "this log and the intervals are too narrow. Check the log's units and the case. If "
             "the log has spikes or a late clock, see robust and offsets."
         )
-    return doubts
+    return warnings
 
 
 def shared_keys(fit: xr.Dataset) -> xr.Dataset:
@@ -129,8 +131,10 @@ def shared_keys(fit: xr.Dataset) -> xr.Dataset:
     return fit.isel(parameter=shared, other_parameter=shared)
 
 
-def _parameter_doubts(keys: FreeKeys, scaled: Array, reach: Array, correlation: Array) -> list[str]:
-    doubts = []
+def _parameter_warnings(
+    keys: FreeKeys, scaled: Array, reach: Array, correlation: Array
+) -> list[str]:
+    warnings = []
     for i, (name, parameter) in enumerate(zip(keys.names, keys.parameters, strict=True)):
         partners = [
             other
@@ -138,23 +142,23 @@ def _parameter_doubts(keys: FreeKeys, scaled: Array, reach: Array, correlation: 
             if other != name and strength > _ENTANGLED
         ]
         if reach[i] > _UNDETERMINED and parameter.key == f"{CLOCK}_offset":
-            doubts.append(
+            warnings.append(
                 f"The data cannot determine {name}. A log that also gives the case its gap or its "
                 "platens shares their clock, and needs no such offset."
             )
         elif reach[i] > _UNDETERMINED or partners:
             apart = f" apart from {', '.join(partners)}" if partners else ""
-            doubts.append(
+            warnings.append(
                 f"The data cannot determine {name}{apart}. Fix it, or add a sensor that "
                 "responds to it."
             )
         for bound in (parameter.low, parameter.high):
             if abs(scaled[i] - parameter.scaled(bound)) < _ON_BOUND:
-                doubts.append(
+                warnings.append(
                     f"{name} ended on its bound of {bound:g}, so its interval does not "
                     "hold. Widen the bounds, or check the case."
                 )
-    return doubts
+    return warnings
 
 
 def measurements(pressings: list[Pressing], outcomes: list[list[Outcome]]) -> xr.Dataset:

@@ -47,14 +47,16 @@ def spread_of(residuals: Sequence[Array], slopes: Sequence[Array]) -> Spread:
     shares = [back @ part @ back.T for part, _ in parts]
     covariance = sum(shares) + back @ (variance * np.diag(singular < 1e-9)) @ back.T
     # A key is known only as well as the noise of the series that determine it (Satterthwaite).
-    doubt = sum(
+    spread_of_variance = sum(
         (np.diag(share) / np.maximum(np.diag(covariance), 1e-300)) ** 2 / worth
         for share, (_, worth) in zip(shares, parts, strict=True)
     )
     widening = np.sqrt(np.diag(covariance) / np.maximum(variance * np.diag(inverse), 1e-300))
     # Even a log with no noise leaves the correlations between the keys defined.
     covariance = covariance if variance > 0 else 1e-300 * inverse
-    return Spread(covariance, 1 / np.maximum(doubt, 1 / freedom), float(widening.max()))
+    return Spread(
+        covariance, 1 / np.maximum(spread_of_variance, 1 / freedom), float(widening.max())
+    )
 
 
 def _noise(residuals: Array, slopes: Array, pooled_variance: float) -> tuple[Array, float]:

@@ -40,7 +40,7 @@ class FreeKeys:
     parameters : list of Parameter and Offset
     owners : list of int
         For each parameter, the number from 1 of the one pressing that it belongs to, or 0.
-    doubts : list of str
+    warnings : list of str
         Warnings about shared keys in which the cases differ.
     """
 
@@ -65,7 +65,7 @@ class FreeKeys:
         for number, case in enumerate(cases, 1):
             changed(case, self.changes(number, np.ones(len(found))))
         self._is_alone = len(cases) == 1
-        self.doubts = [doubt for key in shared if (doubt := _if_unlike(key, cases))]
+        self.warnings = [message for key in shared if (message := _if_unlike(key, cases))]
 
     @property
     def names(self) -> list[str]:

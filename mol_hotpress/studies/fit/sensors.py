@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...case import Case
-from ...case.doubts import ONLY_OPENS, only_opens
+from ...case.warnings import ONLY_OPENS, only_opens
 from ...errors import InputError, suggest, warn
 from ...fem.mesh import build_mesh
 from ...logs import DISTANCE, TIME, Column, Log, layout_of, option_keys, read_log

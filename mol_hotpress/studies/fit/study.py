@@ -21,11 +21,11 @@ from ..case_files import CaseFile, case_tables, material_tables
 from ..cluster import Machines
 from ..parameters import as_mapping, changed
 from .dataset import assess, measurements, shared_keys
-from .doubts import Outcome, sensor_doubts
 from .keys import FreeKeys
 from .misfit import Misfit, Model
 from .requests import Shared, listed, read_pressings
 from .screening import dead_readings
+from .warnings import Outcome, sensor_warnings
 
 Log = PathLike | Mapping[str, Any]
 #: The variable that each kind of noise is of, its unit and its assumed size.
@@ -141,10 +141,10 @@ def fit(
             material_file = CaseFile(store, overwrite, "fit", "fitted", "material")
             dataset, first_case = _minimise(model, misfits, robust)
             save(dataset)
-            doubts, shared = dataset.attrs["warnings"], shared_keys(dataset).parameter.values
-            case_file.write(case_tables(first_case), warnings=doubts)
-            material_file.write(material_tables(first_case, shared), warnings=doubts)
-    for message in doubts.splitlines():
+            warnings, shared = dataset.attrs["warnings"], shared_keys(dataset).parameter.values
+            case_file.write(case_tables(first_case), warnings=warnings)
+            material_file.write(material_tables(first_case, shared), warnings=warnings)
+    for message in warnings.splitlines():
         warn(message)
     return dataset
 
@@ -193,27 +193,27 @@ def _minimise(model: Model, misfits: list[Misfit], robust: bool) -> tuple[xr.Dat
         found += map(Outcome, misfit.series, misfit.noises, before, after, dead, misfit.discounted)
     remaining, pressings = iter(found), list(model.pressings.values())
     outcomes = [[next(remaining) for _ in each.series] for each in pressings]
-    dataset, doubts = assess(model.keys, solutions)
-    doubts = [*model.keys.doubts, *_pressing_doubts(model, outcomes, point), *doubts]
+    dataset, warnings = assess(model.keys, solutions)
+    warnings = [*model.keys.warnings, *_pressing_warnings(model, outcomes, point), *warnings]
     dataset = dataset.merge(measurements(pressings, outcomes))
     first_case = changed(pressings[0].case, model.changes(1, point))
     dataset.attrs = identity("fit", first_case) | {
         "status": "complete",
         "runs": model.runs,
-        "warnings": "\n".join(dict.fromkeys(doubts)),
+        "warnings": "\n".join(dict.fromkeys(warnings)),
         "logs": "\n".join(pressing.description for pressing in pressings),
     }
     return dataset, first_case
 
 
-def _pressing_doubts(model: Model, outcomes: list[list[Outcome]], point: Array) -> list[str]:
+def _pressing_warnings(model: Model, outcomes: list[list[Outcome]], point: Array) -> list[str]:
     """Return the warnings about each pressing's sensors, and those of its last run."""
-    doubts = []
+    warnings = []
     for (number, pressing), own in zip(model.pressings.items(), outcomes, strict=True):
         where = f" of pressing {number}" * (len(outcomes) > 1)
         offsets = model.keys.offsets(number, point)
         for each in own:
-            doubts += sensor_doubts(each, pressing.times, where, each.series.name in offsets)
+            warnings += sensor_warnings(each, pressing.times, where, each.series.name in offsets)
         ((prediction,),) = model.outcomes([number], [point], is_finer=False)
-        doubts += prediction.warnings.splitlines()
-    return doubts
+        warnings += prediction.warnings.splitlines()
+    return warnings

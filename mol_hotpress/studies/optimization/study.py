@@ -174,30 +174,30 @@ class _Optimiser:
         runs, best = self._runs, self._confirmed or self.search.ranked()[0]
         case, trials = runs.case_at(best.shares), list(self.search.trials.values())
         places = np.array([runs.values_at(trial.shares) for trial in trials])
-        dataset, doubts = (
+        dataset, warnings = (
             assemble(self.search.goal, runs.parameters, best, trials, places, users_outputs(case)),
             list[str](),
         )
         if self._assurance:
-            dataset, doubts = with_chances(
+            dataset, warnings = with_chances(
                 dataset, self._goal, self._assurance, self._nominal, self._sample
             )
-        doubts = ([] if dataset.feasible else [dataset.attrs["reason"]]) + doubts
+        warnings = ([] if dataset.feasible else [dataset.attrs["reason"]]) + warnings
         if status == "complete" and self._confirmed is None:
-            doubts.append("The best point failed at a tighter tolerance, so it is not confirmed.")
+            warnings.append("The best point failed at a tighter tolerance, so it is not confirmed.")
         if status == "complete" and not self.search.has_settled:
-            doubts.append(
+            warnings.append(
                 "The search ran out of evaluations before it settled, so a better point may lie "
                 "nearby. Search again from the best case, within narrower bounds."
             )
         obstacles = runs.obstacles(best.shares)
-        doubts += [*obstacles.values(), *best.warnings.splitlines()]
+        warnings += [*obstacles.values(), *best.warnings.splitlines()]
         dataset.attrs |= identity("optimization", case) | {
             "status": status,
             "runs": runs.count,
             "confirmed": int(self._confirmed is not None),
             "settled": int(self.search.has_settled),
             "obstructed_keys": " ".join(obstacles),
-            "warnings": "\n".join(doubts),
+            "warnings": "\n".join(warnings),
         }
         return dataset, case

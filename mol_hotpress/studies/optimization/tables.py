@@ -93,6 +93,6 @@ def _verdict(study: xr.Dataset, holding: list[str]) -> list[str]:
         if holding
         else "No limit or bound holds it back."
     )
-    doubts = [f"Before you rely on it: {line}" for line in attrs["warnings"].splitlines()]
+    warnings = [f"Before you rely on it: {line}" for line in attrs["warnings"].splitlines()]
     answer = f"The {best} {attrs['objective']} found is {value}, {proof}. {held}"
-    return [answer, *_assurance(study), *doubts, work]
+    return [answer, *_assurance(study), *warnings, work]

@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
     discounted: Array
 
 
-def sensor_doubts(outcome: Outcome, times: Array, where: str, has_offset: bool) -> list[str]:
+def sensor_warnings(outcome: Outcome, times: Array, where: str, has_offset: bool) -> list[str]:
     """Return what to say of one series. `where` names its pressing, if there are several."""
     (name, _, readings, _), noise, _, after, dead, discounted = outcome
     found, known = [], np.isfinite(readings)

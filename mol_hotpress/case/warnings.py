@@ -22,7 +22,7 @@ ONLY_OPENS = (
 )
 
 
-def doubts(case: Description) -> list[str]:
+def warnings_for(case: Description) -> list[str]:
     """Return all of them, for one case."""
     return [*_of_units(case), *_of_times(case), *_of_the_gap(case), *_of_idle_keys(case)]
 
