@@ -24,9 +24,18 @@ CASE = hp.Case(
     mesh={"thickness_elements": 2, "plane_elements": 1},
     output={"interval": 20},
 )  # fmt: skip
+WHOLE_PRESS = {
+    "material": "mdf",
+    "resin.heat_of_reaction": 2e5,
+    "platen.heat_transfer_coefficient": 900,
+    "platen.caul": {"thickness": 0.003, "temperature": 150},
+    "steam": [{"start": 25, "end": 30, "pressure": 1.5e5}],
+}
 LOG, FACTOR = ROOT / "configs" / "synthetic_core_log.csv", "model.conductivity_factor"
 WRITERS = {
     "run": lambda store: hp.simulate(CASE, store),
+    # Every submodel that has entries in the state, whose order a checkpoint depends on.
+    "whole-press": lambda store: hp.simulate(CASE.replace(WHOLE_PRESS), store),
     "comparison": lambda store: hp.compare(CASE, store, method="cvode", rtol=[1e-3, 1e-4]),
     "convergence": lambda store: hp.converge(CASE, store),
     "sweep": lambda store: hp.sweep(CASE, {"board.moisture": [6, 9]}, store, workers=1),

@@ -137,15 +137,16 @@ def unpacked(kind, folder, version=1):
     return folder / "old.zarr"
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_run_of_each_format_opens_and_resumes(version, tmp_path):
-    store = unpacked("run", tmp_path, version)
+@pytest.mark.parametrize(("kind", "version"), [("run", 1), ("run", 2), ("whole-press", 2)])
+def test_a_run_of_each_format_opens_and_resumes(kind, version, tmp_path):
+    store = unpacked(kind, tmp_path, version)
     old = hp.open_result(store).load()
     assert old.attrs["format_version"] == version
     assert gap(old.temperature, hp.simulate(old.hotpress.case).temperature) < 0.05
     assert old.hotpress.summary().end_time == 40
     resumed = hp.resume(store, 80)
     assert gap(resumed.temperature, hp.simulate(resumed.hotpress.case).temperature) < 0.05
+    assert gap(resumed.energy_balance_error, 0) < 1e-4
 
 
 @pytest.mark.parametrize(
