@@ -98,8 +98,8 @@ def slope(sizes, errors):
 
 
 def assert_balanced(ds):
-    assert gap(ds.water_balance_error, 0) < 1e-6
-    assert gap(ds.get("air_balance_error", 0), 0) < 1e-6
+    assert gap(ds.water_balance_error, 0) < 2e-12
+    assert gap(ds.get("air_balance_error", 0), 0) < 1e-10
     assert gap(ds.energy_balance_error, 0) < 1e-4
 
 

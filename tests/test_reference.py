@@ -7,17 +7,21 @@ from support import ROOT, assert_balanced, disc, expected, gap
 import mol_hotpress as hp
 from mol_hotpress.physics.steam import saturation_pressure, steam_laws
 
+#: The share of the specified bounds that each case may use. A slab has no edge, whose layer is
+#: what the two solvers resolve differently.
+SHARES = {"humphrey": 1, "humphrey_air": 1, "sealed_slab": 0.03, "thick_cooled": 1}
 
-@pytest.mark.parametrize("name", ["humphrey", "humphrey_air", "sealed_slab", "thick_cooled"])
+
+@pytest.mark.parametrize("name", SHARES)
 def test_reference_cases(name, binding):
     wanted = expected(name)
     ds = hp.simulate(hp.load_case(name, {"solver.binding": binding})).sel(time=wanted["time"])
     assert ds.attrs["binding"] == binding
-    assert gap(ds.core_temperature, wanted["core_temperature"]) < 0.5
-    assert gap(ds.core_moisture_content, wanted["core_moisture_content"]) < 0.15
-    assert gap(ds.mean_moisture_content, wanted["mean_moisture_content"]) < 0.15
-    assert gap(ds.core_gas_pressure / wanted["core_gas_pressure"], 1) < 0.02
-    assert gap(ds.water_balance_error, 0) < 1e-6
+    assert gap(ds.core_temperature, wanted["core_temperature"]) < 0.5 * SHARES[name]
+    for moisture in ("core_moisture_content", "mean_moisture_content"):
+        assert gap(ds[moisture], wanted[moisture]) < 0.15 * SHARES[name]
+    assert gap(ds.core_gas_pressure / wanted["core_gas_pressure"], 1) < 0.02 * SHARES[name]
+    assert gap(ds.water_balance_error, 0) < 1e-13
     if name != "humphrey":
         assert_balanced(ds)
 

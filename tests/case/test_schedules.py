@@ -66,7 +66,7 @@ def test_any_schedule_runs_to_its_end(binding, points, tail):
     ds = hp.simulate(slab(changes | {"solver.binding": binding, "solver.rtol": 1e-7}))
     check = hp.simulate(slab(changes | {"solver.method": "scipy-bdf", "solver.rtol": 1e-7}))
     assert ds.time[-1] == ds.step_time[-1] == changes["cycle.duration"]
-    assert gap(ds.temperature, check.temperature) < 0.01
+    assert gap(ds.temperature, check.temperature) < 1e-3
     assert_balanced(ds)
 
 
@@ -76,7 +76,7 @@ def test_stop_times_need_not_fit_single_precision(binding):
     ds = hp.simulate(case.replace({"solver.binding": binding}))
     check = hp.simulate(case.replace({"solver.method": "scipy-radau", "solver.rtol": 1e-9}))
     assert np.isin([20.3, 50.77, 120.01, 150.1], ds.step_time).all()
-    assert gap(ds.temperature, check.temperature) < 1e-5
+    assert gap(ds.temperature, check.temperature) < 3e-6
 
 
 @pytest.mark.parametrize("method", METHODS)

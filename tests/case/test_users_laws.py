@@ -34,7 +34,7 @@ def test_the_factors_still_multiply_a_law():
         factors = {"model.conductivity_factor": factor, "model.permeability_factor": factor}
         return hp.simulate(disc(laws | factors)).temperature
 
-    assert gap(run(2, 1), run(1, 2)) < 0.01
+    assert gap(run(2, 1), run(1, 2)) < 1e-8
     assert gap(run(2, 1), run(1, 1)) > 5
 
 

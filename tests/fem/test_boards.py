@@ -18,8 +18,8 @@ def test_a_strip_is_the_middle_of_a_very_long_rectangle():
     long = hp.simulate(rectangle(changes)).sel(x=0)
     section = hp.simulate(rectangle(changes | {"board.shape": "strip", "board.length": None}))
     assert section.temperature.dims == ("time", "z", "y")
-    assert gap(section.temperature, long.temperature) < 2e-3
-    assert gap(section.gas_pressure / long.gas_pressure, 1) < 2e-5
+    assert gap(section.temperature, long.temperature) < 1e-4
+    assert gap(section.gas_pressure / long.gas_pressure, 1) < 5e-7
     assert_balanced(section)
 
 
@@ -34,7 +34,7 @@ def test_a_square_is_symmetric_and_close_to_the_disc_of_equal_area():
     mesh = {"mesh.thickness_elements": 5, "mesh.plane_elements": 10, "solver.rtol": 1e-7}
     square = hp.simulate(rectangle(mesh | {"board.width": 0.4}))
     circle = hp.simulate(disc(mesh | {"board.radius": 0.4 / np.sqrt(np.pi)}))
-    assert gap(square.temperature, square.temperature.transpose(..., "x", "y")) < 1e-3
+    assert gap(square.temperature, square.temperature.transpose(..., "x", "y")) < 1e-10
     assert gap(square.core_temperature, circle.core_temperature) < 0.5
     assert gap(square.core_gas_pressure / circle.core_gas_pressure, 1) < 0.02
     assert_balanced(square)
@@ -93,7 +93,7 @@ def test_swapping_the_platens_mirrors_the_result(shape):
     down = hp.simulate(shape(TIGHT | {"platen.top": warm, "platen.bottom": hot}))
     assert gap(up.z, -down.z[::-1]) == 0
     assert gap(up.temperature[-1, -1], 190) == gap(up.temperature[-1, 0], 150) == 0
-    assert gap(up.temperature, down.temperature[:, ::-1]) < 1e-3
+    assert gap(up.temperature, down.temperature[:, ::-1]) < 1e-4
     assert gap(up.core_temperature, up.hotpress.thermocouple()) == 0
     assert_balanced(up)
 
@@ -101,8 +101,8 @@ def test_swapping_the_platens_mirrors_the_result(shape):
 def test_the_whole_thickness_agrees_with_its_half():
     half = hp.simulate(disc(TIGHT))
     whole = hp.simulate(disc(TIGHT | {"platen.top": [[0, 30], [10, 100], [20, 170]]}))
-    assert gap(whole.temperature, half.hotpress.mirrored().temperature) < 1e-3
-    assert gap(whole.heat_supplied, half.heat_supplied) < 1e-5 * half.heat_supplied[-1]
+    assert gap(whole.temperature, half.hotpress.mirrored().temperature) < 5e-5
+    assert gap(whole.heat_supplied, half.heat_supplied) < 1e-7 * half.heat_supplied[-1]
 
 
 def test_a_caul_slows_the_heating_and_vanishes_in_the_limit(disc_run):
@@ -129,7 +129,7 @@ def test_cure_follows_the_isothermal_solution(order, celsius):
 def test_cure_is_under_error_control_and_changes_nothing_else(disc_run):
     tight = hp.simulate(disc(TIGHT | {"resin": RESIN}))
     assert gap(disc_run.cure, tight.cure) < 1e-3
-    assert gap(tight.temperature, hp.simulate(disc(TIGHT)).temperature) < 1e-3
+    assert gap(tight.temperature, hp.simulate(disc(TIGHT)).temperature) < 1e-4
 
 
 @pytest.fixture(scope="module")

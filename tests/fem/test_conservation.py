@@ -80,7 +80,7 @@ def test_balances_close_when_worked_out_from_the_fields(any_run):
     water = (
         board.thickness * board.dry_density * ds.hotpress.volume_average("moisture_content") / 100
     )
-    assert gap(water + ds.water_lost, water[0]) < 1e-6 * water[0]
+    assert gap(water + ds.water_lost, water[0]) < 1e-13 * water[0]
     assert gap(heat - heat[0], ds.heat_supplied - ds.energy_lost) < 1e-4 * ds.heat_supplied[-1]
     assert (ds.water_lost[-1] > 1e-3) == (board.shape != "slab")
 
@@ -110,5 +110,5 @@ def test_a_board_in_equilibrium_stays_as_it_is(material):
     rest = {"platen.temperature": 30, "ambient.relative_humidity": 100 * float(glass(30.0, 10.0))}
     # CVODE leaves a step unsolved if its residual is under a hundredth of the tolerance.
     ds = hp.simulate(disc(rest | {"material": material, "solver.rtol": 1e-7}))
-    assert gap(ds.temperature, 30) < 1e-6
-    assert gap(ds.gas_pressure, 101325) < 1e-2
+    assert gap(ds.temperature, 30) < 1e-7
+    assert gap(ds.gas_pressure, 101325) < 1e-5

@@ -19,7 +19,7 @@ def through_both(case):
     runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
     assert [(ds.attrs["status"], ds.attrs["rescues"]) for ds in runs] == [("complete", 0)] * 2
     assert gap(*(ds.core_temperature for ds in runs)) < 300 * case.solver.rtol
-    assert max(gap(ds.water_balance_error, 0) for ds in runs) < 1e-9
+    assert max(gap(ds.water_balance_error, 0) for ds in runs) < 3e-12
     return runs
 
 

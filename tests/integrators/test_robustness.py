@@ -18,7 +18,7 @@ def test_hard_boards(path, binding):
     ds = hp.simulate(hp.load_case(path, {"solver.binding": binding}))
     assert ds.attrs["steps"] < (3000 if ds.attrs["material"] == "mdf" else 2000)
     assert ds.attrs["rescues"] == 0
-    assert gap(ds.water_balance_error, 0) < 1e-6
+    assert gap(ds.water_balance_error, 0) < 3e-12
 
 
 @pytest.mark.slow
@@ -41,7 +41,7 @@ def test_fixed_steps_close_a_loose_mat_in_few_iterations(method):
 def test_a_slice_of_the_survey(seed):
     ds = hp.simulate(as_run(seed, any_board(seed, material_of(seed))))
     assert ds.attrs["status"] == "complete"
-    assert gap(ds.water_balance_error, 0) < 1e-6
+    assert gap(ds.water_balance_error, 0) < 3e-13
 
 
 @pytest.mark.parametrize("name", ["thick_cooled", ROOT / HARD[0].with_stem("permeable_slab")])

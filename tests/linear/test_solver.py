@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import identity
 from scipy.sparse.linalg import spsolve
-from support import ROOT, STEAM, disc, gap, integrate, rectangle, slab
+from support import CLOSING, RESIN, ROOT, STEAM, disc, gap, integrate, rectangle, slab
 
 import mol_hotpress as hp
 from mol_hotpress.fem.points import AIR
@@ -41,6 +41,25 @@ def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
     linear.factor(2)
     assert linear.solve(right, 1e-9)
     assert gap(right / system.scale, exact / system.scale) < 1e-4 * gap(exact / system.scale, 0)
+
+
+@pytest.mark.parametrize("solver", ["multigrid", "superlu"])
+@pytest.mark.parametrize("changes", [{}, {"material": "mdf", "press.pressure_limit": 1e5}])
+def test_with_closing_it_inverts_the_balances_part_of_that_matrix(changes, solver):
+    case = disc(CLOSING | {"resin": RESIN, "solver.linear_solver": solver} | changes)
+    state, system = integrate(hp.discretize(case), 8), Discretization(case)
+    own = np.sort(system.unknowns.places(list(system.balances.own))[0])
+    right = system.scale * np.random.default_rng(1).standard_normal(len(state))
+    matrix = identity(len(state), format="csc") - 0.5 * system.jacobian(8, state)
+    exact = spsolve(matrix[own][:, own], right[own]) / system.scale[own]
+    linear, rate = BalanceSolver(system), np.empty(len(state))
+    system.rhs(8, state, rate)
+    linear.linearise(rate)
+    linear.factor(0.5)
+    assert linear.solve(right, 1e-9)
+    assert gap(np.delete(right, own), 0) == 0
+    # It leaves out the slopes of the little heat that shrinking pores free.
+    assert gap(right[own] / system.scale[own], exact) < 1e-2 * gap(exact, 0)
 
 
 def test_a_rise_in_pressure_at_both_ends_of_a_link_drives_no_flow():

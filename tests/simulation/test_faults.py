@@ -200,7 +200,7 @@ def test_a_signalled_process_resumes_from_its_store_alone(number, exit_status, s
         (tmp_path / name).unlink()
     resumed, unbroken = hp.resume(store), hp.simulate(hp.load_case("long_cycle", changes))
     assert gap(resumed.temperature, unbroken.temperature) < 0.005
-    assert gap(resumed.water_lost, unbroken.water_lost) < 1e-4
+    assert gap(resumed.water_lost, unbroken.water_lost) < 3e-5
     assert_balanced(resumed)
 
 

@@ -37,7 +37,7 @@ def test_values_are_in_the_store_the_probes_and_the_summary(store):
     ds = hp.open_result(store)
     assert (ds.bond.dims, ds.bond.units, ds.fume.units) == (("time", "z", "r"), "Pa", "kg m-3")
     assert gap(ds.hotpress.probe("bond"), ds.core_bond) == 0
-    assert gap(ds.hotpress.volume_average("bond", by_mass=True), ds.mean_bond) < 1e-6
+    assert gap(ds.hotpress.volume_average("bond", by_mass=True), ds.mean_bond) < 1e-8
     assert gap(ds.fume.min(["z", "r"]), ds.least_fume) == 0
     assert 60 < ds.hotpress.time_to(core_bond="0.1 MPa") < 155
     summary, at_exit = ds.hotpress.summary(), ds.sel(time=155.5)

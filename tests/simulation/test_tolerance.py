@@ -59,7 +59,7 @@ def test_a_disc_streams_stops_and_resumes(tmp_path):
     assert stopped.attrs["status"] == "stopped"
     assert stopped.core_temperature[-1].item() == pytest.approx(100, abs=0.2)
     resumed = hp.resume(tmp_path / "run.zarr", 200).sel(time=whole.time)
-    assert gap(resumed.core_temperature, whole.core_temperature) < 0.3
+    assert gap(resumed.core_temperature, whole.core_temperature) < 0.1
 
 
 def test_the_terminal_and_a_sweep_give_the_errors(cli):

@@ -222,5 +222,4 @@ def test_a_cycle_at_95_percent_keeps_its_limits_in_independent_samples():
         draws = {key: each.rvs(random_state=random) for key, each in vary.items()}
         found = hp.simulate(best.hotpress.case.replace(draws)).hotpress.summary()
         kept.append(found.exit_cure >= 0.9 and found.peak_core_gauge_pressure <= 300e3)
-    print(np.mean(kept), best.attrs["runs"], digest(best))
     assert 0.93 <= np.mean(kept) <= 0.99

@@ -30,7 +30,7 @@ def test_both_factors_are_recovered_from_a_noisy_log_of_a_finer_mesh(tmp_path):
     assert fit.residual_core_temperature.std().item() == pytest.approx(0.5, rel=0.2)
     assert fit.residual_core_gas_pressure.std().item() == pytest.approx(1000, rel=0.2)
     again = hp.simulate(hp.load_case(tmp_path / "fit.toml")).sel(time=[100, 200])
-    assert gap(again.core_temperature, fit.fitted_core_temperature.sel(time=[100, 200])) < 0.05
+    assert gap(again.core_temperature, fit.fitted_core_temperature.sel(time=[100, 200])) < 0.01
 
 
 @pytest.fixture

@@ -240,7 +240,7 @@ def machine_record(platen, closing, folder, random):
 
 @pytest.mark.slow
 def test_three_machine_records_give_the_material_and_predict_a_fourth(tmp_path):
-    random = np.random.default_rng(int(__import__("os").environ.get("SEED", 0)))
+    random = np.random.default_rng(0)
     settings = [(170, 16), (190, 50), (215, 26), (180, 36)]
     records = [machine_record(*each, tmp_path, random) for each in settings]
     cases, logs, scans, lates = zip(*records, strict=True)
@@ -248,9 +248,6 @@ def test_three_machine_records_give_the_material_and_predict_a_fourth(tmp_path):
         cases[:3], logs[:3], list(TRUTH), hold_out=(cases[3], logs[3]), profile=scans,
         offsets=["time", CORE, "core_gas_pressure"], robust=True, workers=1,
     )  # fmt: skip
-    print(
-        *digest(fit).tables[0].rows, *digest(fit).tables[2].rows, lates, fit.attrs["runs"], sep="\n"
-    )
     assert all(holds(fit, key, value) for key, value in TRUTH.items())
     shared = fit.sel(parameter=list(TRUTH))
     assert (shared.confidence_high / shared.confidence_low < [3, 1.15, 1.4, 1.1]).all()

@@ -53,7 +53,7 @@ def test_a_log_along_the_press(tmp_path):
 def test_a_strip_is_the_middle_of_a_very_long_rectangle():
     same = {"mesh.thickness_elements": 6, "mesh.plane_elements": 5, "solver.rtol": 1e-7}
     long = hp.simulate(rectangle(same | {"board.length": 20, "board.width": 0.6}))
-    assert gap(hp.simulate(strip(same)).temperature, long.temperature.sel(x=0)) < 0.01
+    assert gap(hp.simulate(strip(same)).temperature, long.temperature.sel(x=0)) < 1e-3
 
 
 def test_a_belt_on_a_dry_slab_follows_the_series_solution():
@@ -85,7 +85,7 @@ def test_one_sided_steam_mirrors_when_the_faces_are_swapped():
         hp.simulate(strip({"steam": [STEAM | {"faces": face}], "solver.rtol": 1e-7}))
         for face in ("top", "bottom")
     )
-    assert gap(top.temperature, bottom.temperature[:, ::-1]) < 0.01
+    assert gap(top.temperature, bottom.temperature[:, ::-1]) < 3e-8
     assert gap(top.temperature, bottom.temperature) > 10
     assert_balanced(top)
 

@@ -55,7 +55,7 @@ def test_a_field_written_as_the_cure_equals_it(method):
     case = disc(CLOSING | METHODS[method] | {"resin": RESIN, "solver.method": method})
     ds = hp.simulate(case, physics=[MY_CURE])
     assert ds.cure.max() > 0.99
-    assert gap(ds.my_cure, ds.cure) < 1e-6
+    assert gap(ds.my_cure, ds.cure) < 1e-11
 
 
 def test_a_source_written_as_the_heat_of_cure_equals_it(binding):
@@ -70,7 +70,7 @@ def test_a_source_written_as_the_heat_of_cure_equals_it(binding):
             own.heat_added / built_in.heat_of_cure[-1],
             built_in.heat_of_cure / built_in.heat_of_cure[-1],
         )
-        < 1e-5
+        < 2e-6
     )
     assert_balanced(own)
 
@@ -113,7 +113,7 @@ def test_a_sealed_board_keeps_all_the_tracer_that_it_sets_free():
     ds = hp.simulate(case, physics=freed)
     pores = ds.thickness * case.board.porosity(ds.dry_mass / ds.thickness)
     held = ds.mean_freed * pores
-    assert gap(held - held[0], 1e-7 * ds.dry_mass * ds.time) < 2e-8
+    assert gap(held - held[0], 1e-7 * ds.dry_mass * ds.time) < 1e-15
     assert (ds.least_freed > 0).all()
 
 
@@ -121,7 +121,7 @@ def test_uniform_heat_in_a_sealed_slab_matches_its_closed_form():
     radio = hp.Source(heat=lambda s: 5e5)
     case = slab(SEALED | DRY | {"platen.temperature": [[0, 30], [100, 90]], "solver.rtol": 1e-8})
     ds = hp.simulate(case, physics=radio)
-    assert gap(ds.heat_added, 5e5 * 0.015 * ds.time) < 1e-3
+    assert gap(ds.heat_added, 5e5 * 0.015 * ds.time) < 5e-6
     # The fibre's capacity is linear in the temperature, and the pores hold 1.16 kg/m³ of air.
     capacity = 600 * heat_per_dry_mass((ds.core_temperature + 30) / 2, 0)
     capacity += case.board.porosity(600) * 1.164 * 1005
@@ -134,7 +134,7 @@ def test_uniform_water_in_a_sealed_slab_matches_its_closed_form():
     spray = hp.Source(water=lambda s: 0.3)
     ds = hp.simulate(slab(SEALED | {"solver.rtol": 1e-7}), physics=spray)
     assert gap(ds.mean_moisture_content - 100 * 0.3 * ds.time / 600, 10) < 1e-12
-    assert gap(ds.water_added, 0.3 * 0.015 * ds.time) < 1e-9
+    assert gap(ds.water_added, 0.3 * 0.015 * ds.time) < 3e-12
     assert gap(ds.evaporation_rate, 0) < 1e-3
     # The water frees its heat of sorption, which is a small part of that of condensation.
     assert 3 < ds.core_temperature[-1] - 30 < 12
@@ -164,14 +164,14 @@ def test_stiff_rates_and_sources_take_few_steps(method):
     ds, plain = hp.simulate(case, physics=[probe, load]), hp.simulate(case)
     assert gap(ds.probe, ds.temperature) < 1e-4
     stored = 5e5 * 0.015 * (ds.hotpress.volume_average("temperature") - 30)
-    assert gap(ds.heat_added, -stored) < 1e-3 * stored[-1]
+    assert gap(ds.heat_added, -stored) < 1e-6 * stored[-1]
     assert ds.attrs["steps"] < 2 * plain.attrs["steps"]
 
 
 def test_a_stiff_thermostat_holds_the_mat():
     thermostat = hp.Source(heat=lambda s: 1e10 * (80 - s.temperature))
     ds = hp.simulate(disc({"platen.heat_transfer_coefficient": 300}), physics=thermostat)
-    assert gap(ds.core_temperature[1:], 80) < 1e-3
+    assert gap(ds.core_temperature[1:], 80) < 1e-7
     assert ds.attrs["steps"] < 600
     assert_balanced(ds)
 
@@ -206,9 +206,9 @@ def test_a_tracer_may_be_stiffly_bound_to_the_fibres_and_to_other_tracers():
         *(hp.Tracer(f"inert{number}", start=1e-3) for number in range(3)),
     ]
     ds, plain = hp.simulate(disc(), physics=physics), hp.simulate(disc())
-    assert gap(ds.bound, 50 * ds.one) < 1e-5
-    assert gap(ds.two, 2 * ds.one) < 1e-6
-    assert gap(ds.inert0, ds.inert2) < 1e-6
+    assert gap(ds.bound, 50 * ds.one) < 5e-7
+    assert gap(ds.two, 2 * ds.one) < 3e-8
+    assert gap(ds.inert0, ds.inert2) < 1e-12
     assert ds.mean_bound[-1] < 0.0499
     assert ds.attrs["steps"] < 2 * plain.attrs["steps"]
 
@@ -258,7 +258,7 @@ def test_physics_that_treats_the_halves_unlike_gets_both_meshed():
     outer = hp.Source(heat=lambda s: 1e6 * (abs(s.z) > 0.004))
     one_side, both = (hp.simulate(slab(SEALED), physics=each) for each in (upper, outer))
     assert both.z.min() == 0
-    assert gap(2 * one_side.heat_added, both.heat_added) < 1e-6
+    assert gap(2 * one_side.heat_added, both.heat_added) < 3e-8
     assert one_side.temperature[-1, -1] > one_side.temperature[-1, 0] + 10
 
 
@@ -278,7 +278,7 @@ def test_a_law_that_fails_only_at_wild_iterates_is_no_error():
     )
     fading = hp.Field("fading", lambda s: -50 * s.fading * (1 + np.log(s.fading)), start=1)
     case = disc({"resin": RESIN, "platen.temperature": 240, "solver.rtol": 1e-3})
-    assert gap(hp.simulate(case, physics=[root, fading]).fading[-1], 1 / np.e) < 1e-3
+    assert gap(hp.simulate(case, physics=[root, fading]).fading[-1], 1 / np.e) < 1e-9
 
 
 def test_an_outside_integrator_gets_the_physics_too():
