@@ -27,6 +27,7 @@ BENCHMARKS = {
     "large": speed.large,
     "closing": presses.closing,
     "laws": presses.laws,
+    "physics": presses.physics,
     "materials": presses.materials,
     "tolerance": tolerance.examples,
     "profile": profile.where_time_goes,

@@ -1,4 +1,4 @@
-"""What closing, the line, steam and users' laws cost."""
+"""What closing, the line, steam and users' laws and physics cost."""
 
 import math
 from functools import partial
@@ -14,6 +14,7 @@ from .measuring import header, on_mesh, row, side_by_side
 from .speed import begin, race
 
 _REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+_RESIN = {"cure_time": 60, "activation_energy": 70e3}
 _COMPARED = (
     "humphrey_air", "thick_cooled", "closing_cycle", "continuous_line", "long_cycle",
     "three_layer_mat", "preheated_mat", "steam_board",
@@ -78,3 +79,30 @@ def materials() -> None:
         steps = [call().attrs["steps"] for call in calls.values()]
         paper, mdf = side_by_side(calls, 3).values()
         row(f"`{name}`", paper, steps[0], mdf, steps[1], mdf / paper)
+
+
+_BOND = hp.Field(
+    "bond", lambda s: 0.05 * (s.cure * 1e3 * s.dry_density - s.bond), scale=1e5, units="Pa"
+)
+_RADIO = hp.Source(heat=lambda s: 2e4 * s.moisture_content * (s.time < 60))
+_FUME = hp.Tracer("fume", source=lambda s: 1e-4 * s.cure, scale=1e-3)
+
+
+def physics() -> None:
+    """Print what a user's field, source and tracer cost, over the run without them."""
+    pieces = {"Field": [_BOND], "Source": [_RADIO], "Tracer": [_FUME]}
+    pieces["All three"] = [_BOND, _RADIO, _FUME]
+    header("Case, 24 × 12", "Plain (s)", *pieces, "Steps with the tracer over those without")
+    for name in ("humphrey_air", "closing_cycle", "continuous_line", "steam_board"):
+        mesh = {"mesh": {"thickness_elements": 24, "plane_elements": 12}}
+        case = hp.load_case(name, mesh)
+        case = case.replace({} if case.resin else {"resin": _RESIN})
+        calls = {
+            title: partial(hp.simulate, case, physics=own)
+            for title, own in ({"Plain": []} | pieces).items()
+        }
+        steps = {title: call().attrs["steps"] for title, call in calls.items()}
+        plain, *others = side_by_side(calls, 7).values()
+        row(
+            f"`{name}`", plain, *(each / plain for each in others), steps["Tracer"] / steps["Plain"]
+        )
