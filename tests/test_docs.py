@@ -14,10 +14,11 @@ import mol_hotpress as hp
 from mol_hotpress.case.keys import all_keys
 from mol_hotpress.report.gallery import charts
 from mol_hotpress.results.variables import SUMMARY
-from mol_hotpress.studies.optimization import runs, search, study
+from mol_hotpress.studies.optimization import assurance, runs, search, study
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-QUICKLY = ["--set", "mesh.thickness_elements=4", "--set", "mesh.plane_elements=2"]
+#: Elements through the thickness and in the plane. The tutorial's limits need a fair answer.
+MESH, TUTORIALS_MESH = (4, 2), (10, 4)
 TAKE_A_CASE = ("run", "compare", "converge", "sweep", "fit", "optimize", "uncertainty")
 
 
@@ -37,7 +38,13 @@ def load(text):
     return hp.load_case("sealed_slab", changes)
 
 
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
+        for page in filter(blocks, PAGES)
+    ],
+)
 @pytest.mark.filterwarnings("ignore:The search ran out of evaluations")
 def test_examples_run(page, cli, monkeypatch):
     # Other tests draw every figure of a report.
@@ -49,8 +56,10 @@ def test_examples_run(page, cli, monkeypatch):
     monkeypatch.setattr("mol_hotpress.studies.fit.pressings._RTOL", 1e-5)
     monkeypatch.setattr(runs, "_RTOL", 1e-4)
     monkeypatch.setattr(search, "_SURVEYED_PER_KEY", 4)
+    monkeypatch.setattr(assurance, "_EXPECTED_MISSES", 1)
     shutil.copytree(ROOT / "configs", "configs")
-    names = {}
+    names, (thickness, plane) = {}, TUTORIALS_MESH if page.stem == "tutorial" else MESH
+    quickly = [f"--set=mesh.thickness_elements={thickness}", f"--set=mesh.plane_elements={plane}"]
     for language, text in blocks(page):
         text = re.sub(r"--set mesh.tolerance=\S+ ", "", text)  # The small mesh takes its place.
         if language == "toml":
@@ -64,7 +73,7 @@ def test_examples_run(page, cli, monkeypatch):
         else:
             for line in text.replace("\\\n", "").splitlines():
                 program, *words = shlex.split(line, comments=True)
-                done = cli(*words, *(QUICKLY if words[0] in TAKE_A_CASE else ()))
+                done = cli(*words, *(quickly if words[0] in TAKE_A_CASE else ()))
                 assert (program, done.status) == ("mol-hotpress", 0), done.err
 
 
