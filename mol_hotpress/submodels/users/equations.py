@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...case.users_physics import Field, Physics, Source, Tracer
+from ...compilation import kernel
 from ...errors import PhysicsError
 from .functions import Function
 from .state import Fields, Mat, Readings
@@ -39,7 +40,7 @@ class Equations:
         self.tracers: list[Tracer] = physics.of_kind(Tracer)
         self.pieces: list[Field | Tracer] = [*self.fields, *self.tracers]
         self.names, self.count = [each.name for each in self.pieces], len(self.pieces)
-        self.scales = np.array([float(each.scale) for each in self.pieces]).reshape(-1, 1)
+        self.scales = np.array([float(each.scale) for each in self.pieces])
         self.own_rows, self.source_rows = range(self.count), range(self.count, self.count + 2)
         self.functions = list(self._functions(physics))
         self._fields, self._switches, self.was_not_finite = fields, Switches([], 0.0), False
@@ -55,6 +56,10 @@ class Equations:
             name = f"Source {number}" if len(sources) > 1 else "the Source"
             for key, law in source.laws.items():
                 yield self.count + (key == "water"), Function(f"the {key} of {name}", law)
+
+    def are_read(self) -> Array:
+        """Tell, for each of the user's unknowns, whether any function has asked for it so far."""
+        return np.array([any(name in f.read for _, f in self.functions) for name in self.names])
 
     def readings(self, mat: Mat, values: Iterable[Array]) -> Readings:
         """Return what the functions see of a mat with these values of the users' unknowns."""
@@ -72,9 +77,7 @@ class Equations:
         return self._finite(table)
 
     def _finite(self, table: Array) -> Array:
-        if not math.isfinite(table.sum()):
-            self.was_not_finite = True
-            table[~np.isfinite(table)] = 0.0
+        self.was_not_finite |= _zero_unless_finite(table.reshape(-1))
         return table
 
     @np.errstate(all="ignore")
@@ -117,4 +120,15 @@ class Equations:
         values = np.zeros(len(probe["z"]))
         with suppress(PhysicsError):
             values += function(probe | self._fields.at_time(time))
-        return values if math.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)
+        _zero_unless_finite(values)
+        return values
+
+
+@kernel
+def _zero_unless_finite(values: Array) -> bool:
+    """Replace each value that is not finite by zero, and tell whether there was any."""
+    found = False
+    for i in range(len(values)):
+        if not abs(values[i]) < math.inf:
+            values[i], found = 0.0, True
+    return found

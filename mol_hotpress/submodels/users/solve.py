@@ -12,22 +12,18 @@ import numpy as np
 from ...arrays import Array
 from ...compilation import kernel
 from ...fem.balances import Balances
-from ...fem.points import Point
-from ...fem.tracers import fill_carriage
-from ...multigrid.cycles import Krylov, factor_lines, iterate
-from ...multigrid.grids import Grids
+from ...fem.points import Nodes
 from ..base import ImplicitStep
 from .equations import Equations
 from .state import Readings
+from .tracer_solver import LINEAR_TOLERANCE, TracerSolver
 
-_MOST_ITERATIONS, _MOST_CYCLES = 30, 60
+_MOST_ITERATIONS = 30
 #: The error that may be left, as a share of rtol.
 _LEFT = 0.05
-_LINEAR_TOLERANCE = 2e-3
-#: A correction is taken to leave an error of this many times its square.
+#: A correction is taken to leave an error of this many times its square, if any function reads
+#: that unknown. In the others the equations are linear.
 _CURVATURE = 30.0
-#: Coarse levels only steer the iteration, so they serve for so many solves.
-_COARSE_LIFE = 8
 
 
 @kernel
@@ -47,61 +43,54 @@ def eliminate(matrix: Array, count: int) -> None:
 
 
 @kernel
-def _fill_blocks(local: Array, first: int, sources: Array, shares: Array, blocks: Array) -> None:
-    """Give every level's node the 3 x 3 part of `local` that begins at `first`, or the identity."""
-    for node in range(len(sources)):
-        for row in range(3):
-            for column in range(3):
-                entry = 1.0 * (row == column)
-                if first + max(row, column) < len(local):
-                    entry = local[first + row, first + column, sources[node]]
-                blocks[node, row, column] = shares[node] * entry
+def _fill_matrix(gamma: float, terms: Array, slopes: Array, matrix: Array) -> None:
+    """Fill in what the user's functions add to Newton's matrix and, last, to its residual."""
+    for row in range(len(terms)):
+        for i in range(terms.shape[1]):
+            matrix[row, -1, i] = gamma * terms[row, i]
+        for column in range(len(terms)):
+            for i in range(terms.shape[1]):
+                matrix[row, column, i] = -gamma * slopes[row, column, i]
 
 
-class TracerSolver:
-    """Solves ``(local - gamma between) x = b`` for the tracers, three at a time."""
+@kernel
+def _add_fields(fields: int, base: Array, values: Array, matrix: Array) -> None:
+    """Complete the fields' rows: ``value - base = gamma rate``."""
+    for row in range(fields):
+        for i in range(values.shape[1]):
+            matrix[row, row, i] += 1.0
+            matrix[row, -1, i] += base[row, i] - values[row, i]
 
-    def __init__(self, balances: Balances) -> None:
-        self._balances, self._grids = balances, Grids(balances, coarsen=True)
-        self._krylov = Krylov.weighted(np.ones(3 * balances.mesh.size))
-        self._solution, self._age = np.zeros((balances.mesh.size, 3)), _COARSE_LIFE
-        self._rooms = [np.zeros((2, len(Point._fields), len(kept))) for kept in self._grids.kept]
-        #: ``[node, neighbour, tracer]``: the diagonals of the blocks, which are all alike.
-        self._diagonals = self._grids.slopes.reshape(*self._grids.slopes.shape[:2], 9)[:, :, ::4]
 
-    def renew(self) -> None:
-        """Find the `carriage` of the gas that was found last."""
-        self.carriage = self._balances.carriage()
-        between = self.carriage.between
-        grids, self._age = self._grids, (self._age + 1) % (_COARSE_LIFE + 1)
-        self._diagonals[grids.ranges[0]] = between[:, :, None]
-        for level in range(1, len(grids.kept)) if self._age == 0 else ():
-            (points, sampled), kept = self._rooms[level], grids.kept[level]
-            self._balances.work.points.take(kept, axis=-1, out=points, mode="clip")
-            coarse = np.empty((len(kept), len(self._balances.moves)))
-            fill_carriage(grids.links(level), points, sampled, coarse)
-            self._diagonals[grids.ranges[level]] = coarse[:, :, None]
+@kernel
+def _add_tracer(
+    row: int, gamma: float, nodes: Nodes, volume: Array, leaving: Array, inflow: Array,
+    base: Array, values: Array, matrix: Array,
+) -> None:  # fmt: skip
+    """Complete a tracer's row: ``mass - base = gamma (source volume + inflow)``."""
+    for column in range(matrix.shape[1]):
+        for i in range(len(volume)):
+            matrix[row, column, i] *= volume[i]
+    for i in range(len(volume)):
+        gained = nodes.pores[i] * values[row, i] - nodes.target_pores[i] * base[row, i]
+        matrix[row, row, i] += nodes.pores[i] + gamma * leaving[i]
+        matrix[row, -1, i] += gamma * inflow[i] - gained
 
-    def solve(self, gamma: float, local: Array, right: Array) -> Array:
-        """Return ``x[tracer, node]``, for ``local[tracer, tracer, node]`` and a like `right`.
 
-        What couples one group of three to another is left to Newton's iteration.
-        """
-        grids, levels, size = self._grids, self._grids.levels, right.shape[1]
-        found = np.empty(right.shape)
-        for first in range(0, len(right), 3):
-            group, count = slice(first, first + 3), min(len(right) - first, 3)
-            _fill_blocks(local, first, grids.sources, grids.shares, grids.capacity)
-            factor_lines(levels, gamma, len(grids.sources))
-            columns = levels.right[: 3 * size].reshape(size, 3)
-            columns[:, :count], columns[:, count:] = right[group].T, 0.0
-            norm, cycles = iterate(
-                levels, self._krylov, gamma, _LINEAR_TOLERANCE, 0.0, _MOST_CYCLES,
-                self._solution.reshape(-1),
-            )  # fmt: skip
-            found[group] = self._solution[:, :count].T if norm >= 0 else math.nan
-            self._age = _COARSE_LIFE if cycles > 6 else self._age
-        return found
+@kernel
+def _correct(matrix: Array, fields: int, scales: Array, bends: Array, values: Array) -> float:
+    """Add the correction to `values`, and return the relative error that it is taken to leave."""
+    left = 0.0
+    for row in range(len(values)):
+        inexact = LINEAR_TOLERANCE * (row >= fields)
+        for i in range(values.shape[1]):
+            change = matrix[row, -1, i]
+            for tracer in range(fields, len(values) * (row < fields)):
+                change -= matrix[row, tracer, i] * matrix[tracer, -1, i]
+            values[row, i] += change
+            size = abs(change) / (abs(values[row, i]) + scales[row])
+            left = max(left, size * max(bends[row] * size, inexact))
+    return left
 
 
 class StepSolver:
@@ -130,51 +119,35 @@ class StepSolver:
             carried.renew()
         readings, count = self._read(step.time), equations.count if carried else fields
         values = np.array([readings[name] for name in equations.names[:count]])
+        readings.update(zip(equations.names, values, strict=False))
         for _ in range(_MOST_ITERATIONS):
-            change = self._change(step, readings, values, carried)
-            values = values + change
-            readings.update(zip(equations.names, values, strict=False))
-            size = np.max(np.abs(change) / (np.abs(values) + equations.scales[:count]))
-            left = size * max(_CURVATURE * size, _LINEAR_TOLERANCE * bool(carried))
-            if not left > self._allowed:
+            matrix = self._solved_matrix(step, readings, values, carried)
+            bends = _CURVATURE * equations.are_read()
+            if not _correct(matrix, fields, equations.scales, bends, values) > self._allowed:
                 break
         else:
             values.fill(math.nan)
         values[fields:] *= balances.nodes.pores / balances.nodes.target_pores
         step.values[self._rows][:count] = values
 
-    def _change(
+    def _solved_matrix(
         self, step: ImplicitStep, readings: Readings, values: Array, carried: TracerSolver | None
     ) -> Array:
-        """Return Newton's correction. Its matrix has the residual as a last column."""
+        """Return Newton's matrix with the fields eliminated, and the tracers' correction last."""
         equations, count, fields = self._equations, len(values), len(self._equations.fields)
-        matrix = np.empty((count, count + 1, values.shape[1]))
+        matrix, base = np.empty((count, count + 1, values.shape[1])), step.base[self._rows]
         terms = equations.terms(readings, rows := range(count))
-        matrix[:, :count] = -step.gamma * equations.slopes_by_own(readings, rows, terms, count)
-        matrix[:, count] = step.gamma * terms
-        base = step.base[self._rows]
-        for row in range(fields):
-            matrix[row, row] += 1.0
-            matrix[row, count] += base[row] - values[row]
-        if carried is None:
-            eliminate(matrix, fields)
-            return matrix[:, count]
-        nodes, carriage = self._balances.nodes, carried.carriage
-        matrix[fields:] *= readings.mat.volume
-        for row, tracer in enumerate(equations.tracers, fields):
-            inflow = carriage.inflow(values[row], float(tracer.ambient))
-            matrix[row, row] += nodes.pores + step.gamma * carriage.leaving
-            matrix[row, count] += nodes.target_pores * base[row] - nodes.pores * values[row]
-            matrix[row, count] += step.gamma * inflow
+        slopes = equations.slopes_by_own(readings, rows, terms, count)
+        _fill_matrix(step.gamma, terms, slopes, matrix)
+        _add_fields(fields, base, values, matrix)
+        if carried:
+            for row, tracer in enumerate(equations.tracers, fields):
+                inflow = carried.carriage.inflow(values[row], float(tracer.ambient))
+                _add_tracer(
+                    row, step.gamma, self._balances.nodes, readings.mat.volume,
+                    carried.carriage.leaving, inflow, base, values, matrix,
+                )  # fmt: skip
         eliminate(matrix, fields)
-        # In units of each tracer's scale, so that the solver's norm weighs them alike.
-        change, scales = matrix[:, count], equations.scales[fields:]
-        local = np.multiply(
-            matrix[fields:, fields:count], (scales.T / scales)[:, :, None], order="C"
-        )
-        change[fields:] = scales * carried.solve(step.gamma, local, change[fields:] / scales)
-        if fields:
-            change[:fields] -= np.einsum(
-                "ftn,tn->fn", matrix[:fields, fields:count], change[fields:]
-            )
-        return change
+        if carried:
+            carried.solve(step.gamma, matrix, fields, equations.scales)
+        return matrix

@@ -1,0 +1,88 @@
+"""The linear system for the tracers, which the gas couples from node to node."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...compilation import kernel
+from ...fem.balances import Balances
+from ...fem.points import Point
+from ...fem.tracers import fill_carriage
+from ...multigrid.cycles import Krylov, factor_lines, iterate
+from ...multigrid.grids import Grids
+
+LINEAR_TOLERANCE = 2e-3
+_MOST_CYCLES = 60
+#: Coarse levels only steer the iteration, so they serve for so many solves.
+_COARSE_LIFE = 8
+
+
+@kernel
+def _load_group(
+    matrix: Array, first: int, scales: Array, sources: Array, shares: Array, blocks: Array,
+    right: Array,
+) -> None:  # fmt: skip
+    """Give every level the equations of three tracers from row `first` on, or else the identity.
+
+    They are in units of each tracer's scale, so that the solver's norm weighs them alike.
+    """
+    count = min(len(matrix) - first, 3)
+    for node in range(len(sources)):
+        for row in range(3):
+            for column in range(3):
+                blocks[node, row, column] = shares[node] * (row == column)
+    for i in range(3 * matrix.shape[2]):
+        right[i] = 0.0
+    for row in range(count):
+        for node in range(matrix.shape[2]):
+            right[3 * node + row] = matrix[first + row, -1, node] / scales[first + row]
+        for column in range(count):
+            entries = matrix[first + row, first + column]
+            ratio = scales[first + column] / scales[first + row]
+            for node in range(len(sources)):
+                blocks[node, row, column] = shares[node] * ratio * entries[sources[node]]
+
+
+class TracerSolver:
+    """Solves ``(local - gamma between) x = b`` by multigrid, for three tracers at a time."""
+
+    def __init__(self, balances: Balances) -> None:
+        self._balances, self._grids = balances, Grids(balances, coarsen=True)
+        self._krylov = Krylov.weighted(np.ones(3 * balances.mesh.size))
+        self._solution, self._age = np.zeros((balances.mesh.size, 3)), _COARSE_LIFE
+        self._rooms = [np.zeros((2, len(Point._fields), len(kept))) for kept in self._grids.kept]
+        #: ``[node, neighbour, tracer]``: the diagonals of the blocks, which are all alike.
+        self._diagonals = self._grids.slopes.reshape(*self._grids.slopes.shape[:2], 9)[:, :, ::4]
+
+    def renew(self) -> None:
+        """Find the `carriage` of the gas that was found last."""
+        self.carriage = self._balances.carriage()
+        between = self.carriage.between
+        grids, self._age = self._grids, (self._age + 1) % (_COARSE_LIFE + 1)
+        self._diagonals[grids.ranges[0]] = between[:, :, None]
+        for level in range(1, len(grids.kept)) if self._age == 0 else ():
+            (points, sampled), kept = self._rooms[level], grids.kept[level]
+            self._balances.work.points.take(kept, axis=-1, out=points, mode="clip")
+            coarse = np.empty((len(kept), len(self._balances.moves)))
+            fill_carriage(grids.links(level), points, sampled, coarse)
+            self._diagonals[grids.ranges[level]] = coarse[:, :, None]
+
+    def solve(self, gamma: float, matrix: Array, first: int, scales: Array) -> None:
+        """Overwrite b with x. From row `first` on, ``matrix[:, :, node]`` has `local`, and b last.
+
+        What couples one group of three to another is left to Newton's iteration.
+        """
+        grids, levels = self._grids, self._grids.levels
+        for start in range(first, len(matrix), 3):
+            _load_group(
+                matrix, start, scales, grids.sources, grids.shares, grids.capacity, levels.right
+            )
+            factor_lines(levels, gamma, len(grids.sources))
+            norm, cycles = iterate(
+                levels, self._krylov, gamma, LINEAR_TOLERANCE, 0.0, _MOST_CYCLES,
+                self._solution.reshape(-1),
+            )  # fmt: skip
+            for row, found in zip(range(start, len(matrix)), self._solution.T, strict=False):
+                matrix[row, -1] = scales[row] * found if norm >= 0 else math.nan
+            self._age = _COARSE_LIFE if cycles > 6 else self._age
