@@ -159,7 +159,10 @@ class Stepper(ABC):
 
     def _clock(self, elapsed: float) -> float:
         """Return the time, never rounded onto the wrong side of a jump."""
-        return min(max(self._origin + elapsed, self._earliest), self._latest)
+        time = self._origin + elapsed
+        if self._earliest <= time <= self._latest:
+            return time
+        return min(max(time, self._earliest), self._latest)
 
     def _rhs(self, elapsed: float, state: Array, out: Array) -> Array:
         self.tally.rhs_evaluations += 1

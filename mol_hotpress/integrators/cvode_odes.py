@@ -103,6 +103,8 @@ class OdesCvode(Cvode):
         self.leg = _NO_LEG
         #: On CVODE's clock: where the last step began and ended, and how long the next can be.
         self._left = self._reached = self._longest_next = 0.0
+        #: Whether the options, which are slow to set, are those for a step far from the leg's end.
+        self._is_set_for_far = False
 
     def on_clock_rhs(self, clock: float, state: Array, out: Array) -> None:
         """Evaluate the rates by CVODE's clock."""
@@ -124,12 +126,14 @@ class OdesCvode(Cvode):
 
     def _step(self, end: float) -> tuple[int, float, Array]:
         if end != self.leg.end:
-            self.leg = self.leg.until(end)
+            self.leg, self._is_set_for_far = self.leg.until(end), False
         # The binding keeps a copy of every state returned at a stop time, and copies them all at
         # each call. So a step that might get there is taken by asking for a time just ahead.
         leg, before = self.leg, self._reached
         far = before + self._longest_next < leg.last
-        self._cvode.set_options(tstop=leg.last, one_step_compute=far)
+        if not (far and self._is_set_for_far):
+            self._cvode.set_options(tstop=leg.last, one_step_compute=far)
+        self._is_set_for_far = far
         result = self._cvode.step(leg.last if far else math.nextafter(before, math.inf))
         if result.flag < 0 or (far and result.values.t <= before):
             return min(result.flag, 0), self._elapsed, self.state
@@ -141,6 +145,7 @@ class OdesCvode(Cvode):
 
     def _interpolate(self, elapsed: float) -> Array:
         self._cvode.set_options(one_step_compute=False)
+        self._is_set_for_far = False
         inside = min(max(self.leg.clock(elapsed), self._left), self._reached * (1 - 1e-13))
         state: Array = self._cvode.step(inside).values.y
         return state

@@ -44,6 +44,7 @@ class Caul(Submodel):
         self._joined_at = self._joins_at + self._joining_time
         self._late = self._capacities * (balances.face_is_top & (self._joins_at > 0))
         self._capacities -= self._late
+        self._take_stock(0.0, is_joining=False, is_closed=True)
         if 0 < self._joins_at < self._leaves_at:
             self.jumps = np.array([self._joins_at, self._joined_at])
 
@@ -66,14 +67,21 @@ class Caul(Submodel):
         if self._heat.entries[0] >= 0:
             state[self._heat.entries[0]] = self._capacities @ (mixed - self._entering)
 
+    def _take_stock(self, joined: float, is_joining: bool, is_closed: bool) -> None:
+        """Find the capacity that is in contact, and that which arrives in each second."""
+        self._stage = joined, is_joining, is_closed
+        self._in_contact = (self._capacities + joined * self._late) * is_closed
+        self._arriving = self._late * (is_joining / self._joining_time)
+
     def add_capacities(self, time: float) -> None:
         """Add the capacity, and find the heat that goes into it."""
-        balances, span = self.balances, self._joining_time
-        share, is_closed = float(time > self._joined_at), time <= self._leaves_at
+        balances, is_closed = self.balances, time <= self._leaves_at
         is_joining = is_closed and self._joins_at < time <= self._joined_at
-        share = (time - self._joins_at) / span if is_joining else share
-        self._in_contact = (self._capacities + share * self._late) * is_closed
-        self._arriving = self._late * (is_joining / span)
+        joined = (
+            (time - self._joins_at) / self._joining_time if is_joining else time > self._joined_at
+        )
+        if (joined, is_joining, is_closed) != self._stage:
+            self._take_stock(joined, is_joining, is_closed)
         _join(
             balances.face, self._in_contact, self._arriving, self._entering,
             balances.nodes, balances.work, self._heat.rates,
@@ -81,13 +89,13 @@ class Caul(Submodel):
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slope of the heat that the arriving part brings."""
-        slopes.local[self.balances.face, HEAT, HEAT] -= self._arriving
+        slopes.local[:, HEAT, HEAT][self.balances.face] -= self._arriving
 
     def correct_totals(self, correction: Correction) -> None:
         """Keep the caul's heat in step with the face's temperature."""
         if (entry := self._heat.entries[0]) >= 0:
-            face = self.balances.face
-            correction.vector[entry] -= self._in_contact @ correction.outflow[face, HEAT]
+            outflow = correction.outflow[:, HEAT].take(self.balances.face)
+            correction.vector[entry] -= self._in_contact.dot(outflow)
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the heat gained."""

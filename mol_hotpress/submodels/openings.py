@@ -216,7 +216,8 @@ class OpenFaces(_Opening):
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes, and keep those of the steam."""
         super().add_slopes(slopes)
-        self._steam_slopes = slopes.local[self._layer.nodes, WATER] * self._steamed[:, None]
+        if self.case.steam:
+            self._steam_slopes = slopes.local[self._layer.nodes, WATER] * self._steamed[:, None]
 
     def correct_totals(self, correction: Correction) -> None:
         """Correct the steam by the very slopes that its nodes were corrected by."""

@@ -72,6 +72,8 @@ class Platens(Submodel):
             self.case.platen.heat_transfer_coefficient or _PERFECT_CONTACT * is_ever_free
         )
         self._sides = (_Side(self._contact, 0.0, True),) * 2
+        ambient = self.case.ambient
+        self._room = _Side(ambient.heat_transfer_coefficient, ambient.temperature, False)
         self._areas = balances.elements.area[balances.face]
         if not self._contact:
             balances.temperature.free[balances.face] = False
@@ -89,19 +91,19 @@ class Platens(Submodel):
         """Set the temperature of faces in perfect contact."""
         if not self._contact:
             (bottom, top), is_top = self._temperatures(time), self.balances.face_is_top
-            values[self.balances.temperature.row, self.balances.face] = (
+            values[self.balances.temperature.row][self.balances.face] = (
                 top if bottom == top else np.where(is_top, top, bottom)
             )
 
     def add_face_heat(self, time: float) -> None:
         """Add the heat that crosses the faces."""
-        balances, ambient = self.balances, self.case.ambient
+        balances = self.balances
         face, supplied = balances.face, balances.heat_supplied.rates
         if not self._contact:
             _hold(face, balances.form.air_heat, balances.work, supplied)
             return
         balances.platens_heat = time <= self._opens_at
-        bottom = top = _Side(ambient.heat_transfer_coefficient, ambient.temperature, False)
+        bottom = top = self._room
         if balances.platens_heat:
             temperatures = self._temperatures(time)
             bottom = _Side(self._contact, temperatures[0], True)
@@ -115,9 +117,10 @@ class Platens(Submodel):
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slope of the exchange."""
-        balances, (bottom, top) = self.balances, self._sides
-        coefficients = np.where(balances.face_is_top, top.coefficient, bottom.coefficient)
-        slopes.local[balances.face, HEAT, HEAT] -= coefficients * self._areas
+        if self._contact:
+            balances, (bottom, top) = self.balances, self._sides
+            coefficients = np.where(balances.face_is_top, top.coefficient, bottom.coefficient)
+            slopes.local[:, HEAT, HEAT][balances.face] -= coefficients * self._areas
 
     def constants(self) -> dict[str, float]:
         """Return the time of opening, if there is one."""
