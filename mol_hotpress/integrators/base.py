@@ -62,6 +62,8 @@ class Problem:
     is_touchy: bool = False
     #: A cheaper `rhs`, if there is one, which is right only where the linear solver needs it.
     partial_rhs: Callable[[float, Array, Array], None] | None = None
+    #: How many entries `solve_passive` solves for.
+    passive_count: int = 0
 
 
 class Settings(NamedTuple):

@@ -125,7 +125,9 @@ class Corrector:
         self._before[:], self._expected = state, self._linear.expected_pressure()
         state += self._change
         self._solve_for(problem.solve_coupled, time, gamma, self._expected)
-        return max(_distance(self._before, state, problem.scale) / self._rtol, 1e-300)
+        # Passive entries do not move here, so counting them would make any step look smaller.
+        size = _distance(self._before, state, problem.scale, len(state) - problem.passive_count)
+        return max(size / self._rtol, 1e-300)
 
     def _solve_for(
         self, solve: Solve | None, time: float, gamma: float, pressure: Array | None
@@ -157,10 +159,10 @@ def _fill_residual(base: Array, gamma: float, rate: Array, state: Array, residua
 
 
 @kernel
-def _distance(a: Array, b: Array, scale: Array) -> float:
+def _distance(a: Array, b: Array, scale: Array, count: int) -> float:
     squares = worst = 0.0
     for i in range(len(a)):
         square = ((b[i] - a[i]) / (abs(a[i]) + scale[i])) ** 2
         squares, worst = squares + square, max(worst, square)
-    size = np.sqrt(max(squares / len(a), worst / _OUTLIER**2))
+    size = np.sqrt(max(squares / count, worst / _OUTLIER**2))
     return size if squares < math.inf else math.inf

@@ -232,6 +232,7 @@ def _problem(system: Discretization, rhs: Callable[[float, Array, Array], None])
         rhs, system.jacobian, partial(BalanceSolver, system), system.scale,
         system.solve_coupled, system.solve_passive, system.is_touchy,
         system.rhs_of_balances if system.hooks("fill_rates") else None,
+        system.solve_passive.count if system.solve_passive else 0,
     )  # fmt: skip
 
 

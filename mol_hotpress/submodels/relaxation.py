@@ -59,6 +59,8 @@ class Relaxation:
         self._balances, self._unknowns, self._solvers = balances, balances.unknowns, solvers
         self._prescribe, self._find_gas, self._find_rates = prescribe, find_gas, find_rates
         self._places = self._unknowns.places([u for each in solvers for u in each.solves])[::-1]
+        #: How many entries of the state it solves for.
+        self.count = len(np.unique(self._places[1]))
         self._current = self._unknowns.values[: len(self._unknowns.by_name)]
         self._base, self._trial = np.array([self._current, self._current])
 
