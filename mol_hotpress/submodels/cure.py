@@ -89,12 +89,15 @@ class Cure(Submodel):
         return np.asarray(frames.mean(frames.values(self._cure), self._heat) * self._heat.sum())
 
     def connect(self) -> None:
-        """Declare that a node's cure and its temperature act on each other alone."""
+        """Declare that a node's cure and its temperature act on each other alone.
+
+        Even without a heat of reaction, that keeps the cure in Newton's iteration. It magnifies an
+        error in the temperature, so a step should not end before the cure has settled too.
+        """
         temperature, own_node = self.balances.temperature, [self.balances.moves[SELF]]
         for other in (self._cure, temperature):
             self._cure.depends_on(other, own_node)
-        if self._account:
-            temperature.depends_on(self._cure, own_node)
+        temperature.depends_on(self._cure, own_node)
 
     def add_sources(self, time: float) -> None:
         """Fill in the rate, and add its heat."""
