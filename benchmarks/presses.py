@@ -93,8 +93,8 @@ def physics() -> None:
     pieces = {"Field": [_BOND], "Source": [_RADIO], "Tracer": [_FUME]}
     pieces["All three"] = [_BOND, _RADIO, _FUME]
     header("Case, 24 × 12", "Plain (s)", *pieces, "Steps with the tracer over those without")
-    for name in ("humphrey_air", "closing_cycle", "continuous_line", "steam_board"):
-        mesh = {"mesh": {"thickness_elements": 24, "plane_elements": 12}}
+    mesh = {"mesh": {"thickness_elements": 24, "plane_elements": 12}}
+    for name, repeats in {"humphrey_air": 15, "closing_cycle": 5, "continuous_line": 5}.items():
         case = hp.load_case(name, mesh)
         case = case.replace({} if case.resin else {"resin": _RESIN})
         calls = {
@@ -102,7 +102,7 @@ def physics() -> None:
             for title, own in ({"Plain": []} | pieces).items()
         }
         steps = {title: call().attrs["steps"] for title, call in calls.items()}
-        plain, *others = side_by_side(calls, 7).values()
+        plain, *others = side_by_side(calls, repeats).values()
         row(
             f"`{name}`", plain, *(each / plain for each in others), steps["Tracer"] / steps["Plain"]
         )
