@@ -12,6 +12,7 @@ from . import (
     default_mesh,
     error_bars,
     long_cycles,
+    own_physics,
     presses,
     processes,
     profile,
@@ -43,6 +44,7 @@ BENCHMARKS = {
 SURVEYS = {
     "mesh": default_mesh.survey,
     "survey": surveys.every_board,
+    "physics-survey": own_physics.survey,
     "long-survey": surveys.long_cycles,
     "tolerance-survey": error_bars.survey,
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..case import Case
 from ..case.materials import PAPER
-from ..case.users_physics import in_words, records_in
+from ..case.users_physics import records_in
 from ..submodels.users.outputs import STATISTICS
 
 FINISHED = ("complete", "stopped")
@@ -119,13 +119,21 @@ class _Wording:
             name, unit = record["name"], "" if record["units"] == "1" else f" {record['units']}"
             parts = [f"{each} {self._digits(f'exit_{each}_{name}')}" for each in STATISTICS]
             lines.append((f"{name} at the exit", ", ".join(parts) + unit))
-        return lines + [("Own physics", f"{in_words(records)}; the result keeps no code")] * bool(
-            records
-        )
+        pieces = [
+            f"{each['kind']} " + (each.get("name") or f"of {' and '.join(each['gives'])}")
+            for each in records
+        ]
+        words = f"{', '.join(pieces)}; the result keeps no code"
+        return [*lines, ("Own physics", words)] if records else []
 
     def _digits(self, name: str) -> str:
-        value, error = (self.values.get(key, math.nan) for key in (name, f"{name}_error"))
-        return _UNKNOWN if math.isnan(value) else f"{value:.4g}" + f" ± {error:.1g}" * (error > 0)
+        """Return a value of any size, to about four digits."""
+        size = abs(self.values.get(name, math.nan))
+        power = math.floor(math.log10(size)) if 1e-300 < size < math.inf else 0
+        if -3 <= power < 4:
+            return self.number(name, 3 - power)
+        digits = self.number(name, 3, factor=10.0**-power)
+        return f"({digits})e{power}" if "±" in digits else f"{digits}e{power}"
 
     def balances(self) -> Lines:
         errors = {

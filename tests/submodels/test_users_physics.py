@@ -19,8 +19,7 @@ from support import (
 )
 
 import mol_hotpress as hp
-from mol_hotpress.fem.laws import Laws
-from mol_hotpress.physics import gas
+from benchmarks.own_physics import try_on, twin_of_the_air
 from mol_hotpress.physics.constants import GAS_CONSTANT
 from mol_hotpress.physics.energy import heat_per_dry_mass
 
@@ -43,11 +42,6 @@ BOND = hp.Field(
 RADIO = hp.Source(heat=lambda s: 2e4 * s.moisture_content * (s.time < 60))
 FUME = hp.Tracer("fume", source=lambda s: 1e-4 * s.cure, scale=1e-3)
 ALL = [BOND, RADIO, FUME]
-
-
-def twin_of_the_air(case):
-    room = gas.air_density(Laws(case).ambient_air, case.ambient.temperature)
-    return hp.Tracer("twin", start=lambda s: s.air_density, ambient=room, scale=0.3)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -294,3 +288,12 @@ def test_an_outside_integrator_gets_the_physics_too():
     for column in range(0, len(state), 7):
         nudged = state + 1e-6 * system.scale * (np.arange(len(state)) == column)
         assert gap((system.rhs(50, nudged) - rates)[outside[:, column]], 0) == 0
+
+
+@pytest.mark.parametrize("seed", range(10, 16))
+def test_a_slice_of_the_survey(seed):
+    found = try_on(seed)
+    assert (found.get("failure"), found.get("rescues")) == (None, 0)
+    assert found["steps"] < 2
+    assert found["twin"] < 300 * found["rtol"]
+    assert found["water"] < 1e-11

@@ -56,7 +56,7 @@ def fit_overlay(
         ax.plot(x[out], y[out], "x", color=COLOURS[1], markersize=6, label="Discounted")
     ax.plot(x, shown(own[f"initial_{sensor}"]), ":", color="0.4", label="Model at the start")
     ax.plot(x, shown(own[f"fitted_{sensor}"]), color=COLOURS[0], label="Fitted model")
-    legend_below(ax)
+    legend_below(ax, 2 if out.any() else 3)
     unit = display_unit(measured)[1]
     quantity = "Press pressure" if sensor == "press_pressure" else _QUANTITIES.get(unit)
     if quantity is None or sensor.partition("@")[0].strip() in users_outputs(fit.attrs):
