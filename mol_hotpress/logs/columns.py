@@ -20,6 +20,8 @@ _OTHER_CAPTIONS = re.compile(r"(?i)(?:type|kind|input|sensor|tag|name|ch(?:annel
 #: A reading this far under zero, as a share of the largest, is noise about zero.
 _NOISE = 0.02
 _HYDRAULIC = re.compile(r"(?i)hydr|(?<![a-z])(?:oil|öl|cyl|zyl)")
+#: In Pa. No board is made with less.
+_LIGHT_LOAD = 1e5
 _AREA = Quantity("m^2", 1e-6, 1e3)
 
 
@@ -152,6 +154,12 @@ def converted(table: Table, column: Column, place: int, values: Array, unit: Uni
         values = _tidy(rescaled(column, values))
     if column.is_load and (column.scale, column.offset) == (1, 0):
         values = _as_load(table, column, place, values)
+        if unit is None and column.area is not None and (peak := np.nanmax(values)) < _LIGHT_LOAD:
+            warn(
+                f"{table.path}, column {table.name(place)}: the force has no unit that is "
+                f"understood, and in N it gives only {peak / 1e3:.3g} kPa. Set {column.unit_key}, "
+                'as to "kN", "lbf", or "tf" for tonnes.'
+            )
     if kind.low == 0:
         values = np.where((values < 0) & (values >= -_NOISE * np.nanmax(values)), 0.0, values)
     outside = (values < kind.low) | (values > kind.high) | np.isinf(values)

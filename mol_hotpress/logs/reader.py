@@ -79,7 +79,12 @@ class _Reader:
         table, interval = self.table, self._interval(column, place)
         if interval:
             values = interval * np.arange(len(table.rows))
-            self.units[column.key] = Unit(f"one row each {interval:g} s")
+            self.units[column.key] = Unit(f"one row each {interval:g} {column.quantity.unit}")
+            if empty := [n for n, row in zip(table.lines, table.rows, strict=True) if not any(row)]:
+                warn(
+                    f"{table.path}, row {empty[0]} is empty, and counts as a missing reading, so "
+                    "all later ones move on by one interval. If it is only spacing, delete it."
+                )
         else:
             selection.keep(table, [not is_blank(cell) for cell in table.cells(place)])
             times = self._times(column, place) if column.quantity is TIME else None

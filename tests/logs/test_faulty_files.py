@@ -1,5 +1,7 @@
 """Files that were once misread or refused. Their values are invented."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from support import CLOSING, FAULTS, gap, slab
@@ -211,6 +213,16 @@ def test_the_oils_pressure_is_not_taken_for_the_mats_in_silence(read):
     ] == pytest.approx(4e6)
 
 
+@pytest.mark.parametrize("header", ["Force", "Force (t)"])
+def test_a_small_force_with_no_unit_is_not_taken_for_newtons_in_silence(header, read):
+    log, options = f"time,{header}\n0,0\n10,400\n", {"pressure": 2, "area": 0.25}
+    with pytest.warns(hp.HotpressWarning, match="only 1.6 kPa. Set pressure_limit_unit"):
+        read(LIMIT, log, **options)
+    for unit, newtons in {"kN": 1e3, "tf": 9806.65, "lbf": 4.44822}.items():
+        found = read(LIMIT, log, pressure_limit_unit=unit, **options)
+        assert found[-1, 1] == pytest.approx(1600 * newtons, 1e-5)
+
+
 def test_a_scan_loses_its_water(read):
     scan = "position (mm),density\n0,963\n7.5,642\n15,963\n"
     assert gap(read("board.density_profile", scan, moisture="7 %")[:, 1], [900, 600, 900]) < 1e-9
@@ -236,7 +248,8 @@ def test_a_scan_without_positions(read):
 
 @pytest.mark.parametrize("gap_", ["", "NaN", "#N/A"])
 def test_a_missing_reading_keeps_its_place_among_counted_rows(gap_, read):
-    found = read(PLATEN, f"temperature\n20\n{gap_}\n# a note\n90\n\n", interval=5)
+    with nullcontext() if gap_ else pytest.warns(hp.HotpressWarning, match="row 3 is empty"):
+        found = read(PLATEN, f"temperature\n20\n{gap_}\n# a note\n90\n\n", interval=5)
     assert found.tolist() == [[0, 20], [10, 90]]
 
 
