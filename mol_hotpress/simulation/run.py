@@ -23,9 +23,11 @@ from ..results.frames import Frame, Observer
 from ..results.sinks import Batch, MemorySink, Sink
 from ..results.variables import identity
 from ..results.verdicts import FINISHED
+from ..submodels.users.chatter import SMOOTH_IT
 from ..system import Discretization
 from . import ranges
 from .buffer import Buffer
+from .crawling import CrawlWatch
 from .events import StopCondition
 from .interrupts import Interrupts
 
@@ -145,6 +147,9 @@ class Run:
             found = ranges.blame_physics(self.case, last, self.system.unknowns.by_name)
             if not found and self._stepper.adaptive:
                 found = ranges.diagnose(self.case, last.temperature, last.gas.pressure)
+            if not found and self.case.physics.pieces:
+                hint = f"If one of your functions switches with the state, {SMOOTH_IT}"
+                found = error.cause, f"{error.remedy} {hint}"
             if found and not isinstance(error, PhysicsError):
                 raise SolverError(error.time, *found) from None
             raise
@@ -156,8 +161,10 @@ class Run:
         stop = StopCondition(self.case, self.observer, system.initial_state, *start, self.offset)
         upcoming = int(np.searchsorted(times, buffer.time, side="right"))
         span, rescues = (buffer.time, duration), self._rescues.append
+        crawl = CrawlWatch(system, stepper, buffer.time)
         for _ in march(stepper, buffer.state, span, system.corners, system.jumps, rescues):
             system.check(stepper.time, stepper.state)
+            crawl.check()
             if stepper.tally.steps % _STEPS_BETWEEN_CHECKS == 0:
                 ranges.check_bounded(stepper.time, system.balances.temperature.values)
             event = stop.locate(stepper, buffer.time)

@@ -216,6 +216,12 @@ class Submodel:
     def check(self, time: float, state: Array) -> None:
         """Raise SolverError if a state that the integrator has accepted cannot be true."""
 
+    def explain_crawl(self, steps: Snapshot) -> None:
+        """Raise SolverError if the latest steps, which are very short, show that they will stay so.
+
+        This is called now and then while an adaptive run would need a great many more steps.
+        """
+
     # Outputs. These may be called at any time and in any order, so they must change nothing.
 
     def constants(self) -> dict[str, float]:

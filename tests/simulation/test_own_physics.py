@@ -204,6 +204,30 @@ def test_a_source_that_overheats_the_mat_is_named():
         hp.simulate(slab(), physics=hp.Source(heat=lambda s: 1e8))
 
 
+@pytest.mark.parametrize(
+    ("solver", "words"),
+    [
+        ({}, "the heat of the Source keeps switching to and fro with temperature.*np.clip"),
+        ({"solver.method": "bdf2", "solver.step": 1}, "switches with the state.*np.clip"),
+    ],
+)
+def test_a_thermostat_without_a_band_is_named(solver, words):
+    with pytest.raises(hp.SolverError, match=words):
+        hp.simulate(disc(solver), physics=hp.Source(heat=lambda s: 2e6 * (s.temperature < 120)))
+
+
+def test_stiff_rates_and_switches_in_time_are_no_chatter(monkeypatch):
+    monkeypatch.setattr("mol_hotpress.simulation.crawling._MOST_STEPS", 0)
+    monkeypatch.setattr("mol_hotpress.simulation.crawling._WINDOW", 10)
+    monkeypatch.setattr("mol_hotpress.submodels.users.chatter._PATIENCE", 1)
+    physics = [
+        hp.Field("lag", lambda s: 1e6 * (s.temperature - s.lag), scale=100),
+        hp.Field("dose", lambda s: s.temperature > 100, scale=100),
+        hp.Source(heat=lambda s: 1e5 * (s.time % 40 < 20)),
+    ]
+    assert hp.simulate(slab(), physics=physics).attrs["status"] == "complete"
+
+
 def field(name="mine", rate=lambda s: 0, **options):
     return hp.Field(name, rate, **options)
 

@@ -35,12 +35,12 @@ class Function:
             cause = f"raised {type(error).__name__}({str(error)!r:.400})"
             is_branch = "truth value" in str(error)
             remedy = "Its values are arrays: use np.where in place of if." if is_branch else ""
-            raise self._fault(readings, cause, remedy or "Correct that function.") from error
+            raise self.fault(readings, cause, remedy or "Correct that function.") from error
         if values.dtype.kind not in "fiub":
-            raise self._fault(readings, f"returned {given!r:.60}", "Return real numbers.")
+            raise self.fault(readings, f"returned {given!r:.60}", "Return real numbers.")
         if values.shape not in ((), wanted := readings["z"].shape):
             remedy = f"Return one number, or one for each node, of shape {wanted}."
-            raise self._fault(readings, f"returned an array of shape {values.shape}", remedy)
+            raise self.fault(readings, f"returned an array of shape {values.shape}", remedy)
         return values
 
     @np.errstate(all="ignore")
@@ -52,11 +52,12 @@ class Function:
         node = int(np.argmin(np.isfinite(values)))
         names = sorted(self.read - {"time", "distance"})
         where = ", ".join(f"{name} = {readings[name][node]:.6g}" for name in names)
-        raise self._fault(
+        raise self.fault(
             readings,
             f"is not finite: it gives {values.flat[node]}" + (f" for {where}" if where else ""),
             "Keep it finite, even a little beyond the range that you expect, as np.clip would.",
         )
 
-    def _fault(self, readings: Mapping[str, Any], cause: str, remedy: str) -> PhysicsError:
+    def fault(self, readings: Mapping[str, Any], cause: str, remedy: str) -> PhysicsError:
+        """Return the error that names this function and the time."""
         return PhysicsError(readings["time"], f"{self.label} {cause}", remedy)

@@ -14,6 +14,7 @@ from ...fem.snapshot import Snapshot
 from ...fem.stencil import SELF, vertical
 from ...fem.unknowns import Unknown
 from ..base import ImplicitStep, Slopes, Submodel
+from .chatter import Chatter
 from .equations import Equations
 from .functions import Function
 from .solve import StepSolver, eliminate
@@ -47,6 +48,7 @@ class UsersPhysics(Submodel):
             self._heat = balances.open_account("heat_added")
             self._water = balances.open_water_account("water_added")
         self._latest: Readings | None = None
+        self._chatter = Chatter()
         self._solver = StepSolver(balances, equations, self._rows, self._current)
 
     def connect(self) -> None:
@@ -223,6 +225,14 @@ class UsersPhysics(Submodel):
             readings = self._in_frame(Snapshot(self.balances, np.array([time]), state[None]), 0)
             for _, function in self._equations.functions:
                 function.finite(readings)
+
+    def explain_crawl(self, steps: Snapshot) -> None:
+        """Raise if a function keeps switching to and fro."""
+        readings = [self._in_frame(steps, step) for step in range(len(steps.times))]
+        for each in readings:  # A switch with the time is no such fault.
+            each.update(self._fields.at_time(readings[-1]["time"]))
+        for _, function in self._equations.functions:
+            self._chatter.check(function, readings)
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return each field, and each tracer's density in the pores."""

@@ -35,7 +35,7 @@ class Switches:
         beside = np.pad(changes, 1, constant_values=math.inf)
         least = _ABRUPT * np.minimum(beside[:-2], beside[2:]) + _NEGLIGIBLE * np.abs(values).max()
         for i in np.flatnonzero(changes > least).tolist():
-            if sides := _narrowed(signal, times[i], times[i + 1]):
+            if sides := locate_jump(signal, times[i], times[i + 1]):
                 self._sides[float(f"{sides[1]:.{_DIGITS}g}")] = sides
             else:
                 self.corners += times[i : i + 2]
@@ -48,7 +48,7 @@ class Switches:
         return max(time, self._sides[self.jumps[following - 1]][1]) if following else time
 
 
-def _narrowed(
+def locate_jump(
     signal: Callable[[float], Array], early: float, late: float
 ) -> tuple[float, float] | None:
     """Return the two neighbouring floats between which a signal jumps, or None if it does not."""
