@@ -16,6 +16,8 @@ _LATE_START = 0.1
 _LOOSE_MAT = 100.0
 #: A gap that stays this many times the board's thickness does not make that board.
 _FAR_FROM_SHUT = 1.5
+#: In s. A press takes about this long to come off the board.
+_BRIEF = 2.0
 ONLY_OPENS = (
     "opens and never closes. If it is a ram's travel, add gap_scale = -1 beside its file, and the "
     "gap at no travel as gap_offset."
@@ -24,7 +26,13 @@ ONLY_OPENS = (
 
 def warnings_for(case: Description) -> list[str]:
     """Return all of them, for one case."""
-    return [*_of_units(case), *_of_times(case), *_of_the_gap(case), *_of_idle_keys(case)]
+    return [
+        *_of_units(case),
+        *_of_times(case),
+        *_of_the_gap(case),
+        *_of_opening(case),
+        *_of_idle_keys(case),
+    ]
 
 
 def _of_units(case: Description) -> list[str]:
@@ -105,6 +113,21 @@ def _of_the_gap(case: Description) -> list[str]:
             "that."
         ]
     return []
+
+
+def _of_opening(case: Description) -> list[str]:
+    """Warn of a gap that opens again, as a whole log's does, while the platens stay in contact."""
+    if case.press is None:
+        return []
+    gap, wide = Schedule(case.press.gap), _FAR_FROM_SHUT * case.board.thickness
+    end = min(case.cycle.duration, case.cycle.closed_until)
+    shut = gap.times[(gap.values <= wide) & (gap.times < end)]
+    if len(shut) == 0 or gap(max(end - _BRIEF, shut[-1])) <= wide or only_opens(gap.values):
+        return []
+    return [
+        f"press.gap opens again after {shut[-1]:g} s, but the platens go on heating and sealing "
+        f"the faces until {end:g} s. If the press opens then, set cycle.opens_at = {shut[-1]:g}."
+    ]
 
 
 def only_opens(gaps: Array) -> bool:

@@ -110,6 +110,8 @@ def test_a_thermocouple_left_in_the_room_is_dead(fit_to, truth):
     with pytest.warns(hp.HotpressWarning, match=f"{CORE} looks dead"):
         fit = fit_to({CORE: room, "core_gas_pressure": truth[2]}, robust=True)
     assert fit.value.item() == pytest.approx(1.2, abs=0.01)
+    with pytest.raises(hp.InputError, match=f"no more usable readings.*{CORE} looks dead"):
+        fit_to({CORE: room}, robust=True)
 
 
 def test_the_interval_counts_the_meshs_error(tmp_path):

@@ -137,6 +137,7 @@ def test_what_cannot_be_pressed_is_refused(changes, words):
         ({"gap": [[0, 0.06], [10, 0.04]]}, "never closes: it comes down only to 40 mm"),
         ({"gap": 0.02, "mat_height": 0.018}, "never closes"),
         ({"gap": 0.015, "pressure_limit": 4e6}, "press.mat_height"),
+        ({"gap": [[0, 0.06], [20, 0.015], [150, 0.015], [160, 0.1]]}, "cycle.opens_at = 150"),
     ],
 )
 def test_a_doubtful_gap_gets_a_warning(press, words):
@@ -152,8 +153,9 @@ def test_a_log_shows_daylight_in_other_ways(last_gap, first_load, words, tmp_pat
     (log := tmp_path / "log.csv").write_text(f"time,gap (mm),pressure (kPa)\n{rows}")
     press = {"gap": {"file": log}, "pressure_limit": {"file": log}}
     with pytest.warns(hp.HotpressWarning, match=words):
-        slab({"press": press})
-    assert slab({"press": press | {"mat_height": 0.06}}).press.touches_at == 5
+        slab({"press": press, "cycle.opens_at": 190})
+    mended = slab({"press": press | {"mat_height": 0.06}, "cycle.opens_at": 190})
+    assert mended.press.touches_at == 5
 
 
 def test_a_press_that_never_touches_the_mat_heats_it_from_below():

@@ -104,8 +104,12 @@ class Misfit:
 
     def _check_count(self) -> None:
         if self._places and sum(each.sum() for each in self._counted()) <= len(self._places):
+            pairs = zip(self.series, self._counted(), self.discounted, strict=True)
+            dead = [each.name for each, counted, out in pairs if out.any() and not counted.any()]
             raise InputError(
-                "The log has no more usable readings than there are free keys. Give more."
+                "The log has no more usable readings than there are free keys"
+                + f", since {', '.join(dead)} looks dead" * bool(dead)
+                + ". Give more."
             )
 
     def _counted(self) -> list[Array]:

@@ -143,7 +143,8 @@ def _judged(dataset: xr.Dataset, reason: str) -> xr.Dataset:
 def _with_cost(dataset: xr.Dataset, goal: Goal, nominal: Trial) -> xr.Dataset:
     values, attrs = nominal.values or {}, dataset.objective.attrs
     best = values[goal.name] if (goal.margins(values) >= 0).all() else math.nan
-    cost = (dataset.objective.item() - best) * (-1 if goal.is_maximum else 1)
+    found = dataset.objective.item()
+    cost = best - found if goal.is_maximum else found - best
     keys = [values[key] for key in dataset.parameter.values]
     difference = {"units": attrs["units"].replace("degC", "K"), "long_name": "Cost of the margin"}
     return dataset.assign(
