@@ -22,6 +22,7 @@ import mol_hotpress as hp
 from benchmarks.own_physics import try_on, twin_of_the_air
 from mol_hotpress.physics.constants import GAS_CONSTANT
 from mol_hotpress.physics.energy import heat_per_dry_mass
+from mol_hotpress.submodels.users.tracer_solver import TracerSolver
 
 OPENING = {"cycle.opens_at": 150, "vent": [{"start": 130, "end": 150, "faces": "top"}]}
 #: A board that nothing heats, and from which nothing escapes.
@@ -81,7 +82,10 @@ def test_a_source_written_as_the_heat_of_cure_equals_it(binding):
     ],
 )
 @pytest.mark.filterwarnings("ignore:The air density fell below zero")  # Gauss's points undershoot.
-def test_a_tracer_given_the_airs_start_equals_the_air(shape, changes):
+@pytest.mark.parametrize("is_matched", [True, False])
+def test_a_tracer_given_the_airs_start_equals_the_air(shape, changes, is_matched, monkeypatch):
+    if not is_matched:  # Matching the flows to the air would hide a fault in them from this test.
+        monkeypatch.setattr(TracerSolver, "match_the_air", lambda self, step: None)
     case = shape(changes | {"solver.rtol": 1e-6})
     ds, plain = hp.simulate(case, physics=twin_of_the_air(case)), hp.simulate(case)
     assert gap(ds.twin, ds.air_density) < 3e-4
@@ -290,10 +294,10 @@ def test_an_outside_integrator_gets_the_physics_too():
         assert gap((system.rhs(50, nudged) - rates)[outside[:, column]], 0) == 0
 
 
-@pytest.mark.parametrize("seed", range(10, 16))
+@pytest.mark.parametrize("seed", [*range(10, 14), 4078, 4121])  # The last two have noisy flows.
 def test_a_slice_of_the_survey(seed):
     found = try_on(seed)
     assert (found.get("failure"), found.get("rescues")) == (None, 0)
     assert found["steps"] < 2
-    assert found["twin"] < 300 * found["rtol"]
+    assert found["twin"] < 10 * found["rtol"]
     assert found["water"] < 1e-11

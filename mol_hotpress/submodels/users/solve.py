@@ -117,6 +117,8 @@ class StepSolver:
         step.equilibrate()
         if carried:
             carried.renew()
+            if balances.case.model.air:
+                carried.match_the_air(step)
         readings, count = self._read(step.time), equations.count if carried else fields
         values = np.array([readings[name] for name in equations.names[:count]])
         readings.update(zip(equations.names, values, strict=False))
@@ -127,6 +129,8 @@ class StepSolver:
                 break
         else:
             values.fill(math.nan)
+        if carried:
+            carried.give_back(step.gamma, values[fields:])
         values[fields:] *= balances.nodes.pores / balances.nodes.target_pores
         step.values[self._rows][:count] = values
 

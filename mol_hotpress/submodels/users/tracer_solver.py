@@ -11,11 +11,15 @@ from ...fem.points import Point
 from ...fem.tracers import fill_carriage
 from ...multigrid.cycles import Krylov, factor_lines, iterate
 from ...multigrid.grids import Grids
+from ...physics import gas
+from ..base import ImplicitStep
 
 LINEAR_TOLERANCE = 2e-3
 _MOST_CYCLES = 60
 #: Coarse levels only steer the iteration, so they serve for so many solves.
 _COARSE_LIFE = 8
+#: In kg/m³. Under this, the air's own errors are too large a share of it to show the flows.
+_THIN_AIR = 3e-3
 
 
 @kernel
@@ -51,6 +55,10 @@ class TracerSolver:
         self._balances, self._grids = balances, Grids(balances, coarsen=True)
         self._krylov = Krylov.weighted(np.ones(3 * balances.mesh.size))
         self._solution, self._age = np.zeros((balances.mesh.size, 3)), _COARSE_LIFE
+        room = balances.case.ambient.temperature
+        self._room_air = float(gas.air_density(balances.laws.ambient_air, room))
+        #: In m³/s at each node. It stays zero in a model without air.
+        self._false_gas = np.zeros(balances.mesh.size)
         self._rooms = [np.zeros((2, len(Point._fields), len(kept))) for kept in self._grids.kept]
         #: ``[node, neighbour, tracer]``: the diagonals of the blocks, which are all alike.
         self._diagonals = self._grids.slopes.reshape(*self._grids.slopes.shape[:2], 9)[:, :, ::4]
@@ -67,6 +75,27 @@ class TracerSolver:
             coarse = np.empty((len(kept), len(self._balances.moves)))
             fill_carriage(grids.links(level), points, sampled, coarse)
             self._diagonals[grids.ranges[level]] = coarse[:, :, None]
+
+    def match_the_air(self, step: ImplicitStep) -> None:
+        """Take out of the `carriage` the gas that its flows would pile up, but the air's did not.
+
+        Newton's method leaves a tiny error in the pressure, and in a permeable mat that is a large
+        one in the flows. A tracer would feel it as noise, which keeps the steps short. The air has
+        been solved for already, so its balance under these flows shows the false gas.
+        """
+        balances, carriage = self._balances, self.carriage
+        nodes, row = balances.nodes, balances.air.row
+        air = step.values[row] * (nodes.target_pores / nodes.pores)
+        gained = nodes.target_pores * (step.values[row] - step.base[row]) / step.gamma
+        excess = carriage.inflow(air, self._room_air) - gained
+        self._false_gas = excess * air / (air * air + _THIN_AIR**2)
+        carriage.leaving += self._false_gas
+
+    def give_back(self, gamma: float, densities: Array) -> None:
+        """Return to ``densities[tracer, node]`` what went with that gas, if the board is sealed."""
+        if not self._balances.gas_escapes:
+            taken, shares = gamma * (densities @ self._false_gas), np.abs(densities)
+            densities += shares * (taken / (shares @ self._balances.nodes.pores + 1e-300))[:, None]
 
     def solve(self, gamma: float, matrix: Array, first: int, scales: Array) -> None:
         """Overwrite b with x. From row `first` on, ``matrix[:, :, node]`` has `local`, and b last.
