@@ -45,7 +45,7 @@ class Account:
 
     def add_slopes(self, local: Array, slopes: Array) -> None:
         """Add the source's ``slopes[node, unknown]`` to a table like `Slopes.local`."""
-        self.slopes = slopes
+        self.slopes = np.ascontiguousarray(slopes)
         local[:, HEAT] += slopes
 
 

@@ -61,10 +61,11 @@ class Budget(Submodel):
         """Credit a source with its part of a correction, and return what crosses the boundary."""
         if account.slopes is None or account.total is None:
             return correction
-        added = correction.gamma * np.einsum("ij,ij->i", account.slopes, correction.in_pressures)
-        correction.vector[account.total.entries[0]] += (total := added.sum())
+        total = correction.gamma * np.vdot(account.slopes, correction.in_pressures)
+        correction.vector[account.total.entries[0]] += total
         if not isinstance(account, WaterAccount):
             return correction._replace(sensible_heat=correction.sensible_heat + total)
+        added = correction.gamma * np.einsum("ij,ij->i", account.slopes, correction.in_pressures)
         sensible = added @ account.sensible_heat
         carried = added @ Point(*self.balances.work.points).enthalpy
         correction.vector[account.enthalpy.entries[0]] += sensible + carried

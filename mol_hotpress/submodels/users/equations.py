@@ -63,8 +63,8 @@ class Equations:
 
     def readings(self, mat: Mat, values: Iterable[Array]) -> Readings:
         """Return what the functions see of a mat with these values of the users' unknowns."""
-        if self._switches.jumps:
-            mat = mat._replace(time=self._switches.clear_of_jumps(mat.time))
+        if (time := self._switches.clear_of_jumps(mat.time)) != mat.time:
+            mat = mat._replace(time=time)
         return Readings(self._fields, mat, dict(zip(self.names, values, strict=True)))
 
     @np.errstate(all="ignore")

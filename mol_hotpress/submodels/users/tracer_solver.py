@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...compilation import kernel
 from ...fem.balances import Balances
-from ...fem.points import Point
+from ...fem.points import Nodes, Point
 from ...fem.tracers import fill_carriage
 from ...multigrid.cycles import Krylov, factor_lines, iterate
 from ...multigrid.grids import Grids
@@ -48,6 +48,16 @@ def _load_group(
                 blocks[node, row, column] = shares[node] * ratio * entries[sources[node]]
 
 
+@kernel
+def _fill_false_gas(
+    gamma: float, nodes: Nodes, base: Array, air: Array, inflow: Array, false_gas: Array
+) -> None:
+    """Divide the air's inflow beyond what it has gained in the step by its density."""
+    for i in range(len(air)):
+        gained = (nodes.pores[i] * air[i] - nodes.target_pores[i] * base[i]) / gamma
+        false_gas[i] = (inflow[i] - gained) * air[i] / (air[i] * air[i] + _THIN_AIR * _THIN_AIR)
+
+
 class TracerSolver:
     """Solves ``(local - gamma between) x = b`` by multigrid, for three tracers at a time."""
 
@@ -86,9 +96,8 @@ class TracerSolver:
         balances, carriage = self._balances, self.carriage
         nodes, row = balances.nodes, balances.air.row
         air = step.values[row] * (nodes.target_pores / nodes.pores)
-        gained = nodes.target_pores * (step.values[row] - step.base[row]) / step.gamma
-        excess = carriage.inflow(air, self._room_air) - gained
-        self._false_gas = excess * air / (air * air + _THIN_AIR**2)
+        inflow = carriage.inflow(air, self._room_air)
+        _fill_false_gas(step.gamma, nodes, step.base[row], air, inflow, self._false_gas)
         carriage.leaving += self._false_gas
 
     def give_back(self, gamma: float, densities: Array) -> None:
