@@ -56,6 +56,7 @@ def environment(site, **more):
     )
 
 
+@pytest.mark.slow
 def test_a_wheel_compiles_once_whatever_the_case(installs, tmp_path):
     site = installs / "wheel"
     options = {"cwd": tmp_path, "env": environment(site)}

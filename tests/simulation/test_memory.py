@@ -28,6 +28,7 @@ print(peaks[1] / peaks[0])
     assert float(python(PRELUDE + code, tmp_path)) < 1.2
 
 
+@pytest.mark.slow
 def test_memory_is_level_over_1000_jumps_and_200_runs(binding, tmp_path):
     code = """
 mesh = {"mesh.thickness_elements": 12, "mesh.plane_elements": 12}

@@ -128,6 +128,7 @@ def test_a_sweep_has_them_wherever_it_runs(where, request):
     assert study.hotpress.summary().exit_least_bond.units == "Pa"
 
 
+@pytest.mark.slow
 def test_limits_and_samples_can_use_them(tmp_path):
     case, limits = slab(CURING), {"exit_least_bond": ("0.3 MPa", None)}
     common = {"limits": limits, "physics": physics(), "workers": 1}

@@ -126,6 +126,7 @@ def test_an_interrupted_search_repeats_almost_nothing(
     assert gap(resumed.temperature, whole.temperature) < 0.02
 
 
+@pytest.mark.slow
 def test_a_killed_search_keeps_its_last_commit_and_outlives_damage(stepped, tmp_path, monkeypatch):
     monkeypatch.setattr(run, "COMMIT_INTERVAL", 0.0)
     case, store = slab({"mesh.tolerance": 0.05}), tmp_path / "run.zarr"

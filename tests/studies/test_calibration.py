@@ -36,6 +36,7 @@ def pressing(platen, closing, folder, random):
     return case, folder / f"{platen}.csv", np.transpose([positions, scan])
 
 
+@pytest.mark.slow
 def test_three_pressings_give_four_constants_and_predict_a_fourth(tmp_path):
     random = np.random.default_rng(0)
     settings = [(160, 15), (190, 50), (210, 25), (175, 35)]

@@ -182,6 +182,7 @@ def test_an_interrupted_search_claims_no_confidence(tmp_path):
     assert "cut short" in digest(best).verdict[0]
 
 
+@pytest.mark.slow
 def test_a_fit_and_a_search_run_on_dask(client, tmp_path):
     truth = hp.simulate(slab({"model.conductivity_factor": 1.2}))
     noisy = truth.core_temperature + 0.5 * np.random.default_rng(0).standard_normal(11)
@@ -207,7 +208,7 @@ def test_a_cycle_at_95_percent_keeps_its_limits_in_independent_samples():
     case = slab(
         {"resin": RESIN, "platen.temperature": 180, OPENS: 190, "mesh.thickness_elements": 6}
     )
-    limits = CURED | {"peak_core_gauge_pressure": (None, "300 kPa")}
+    limits = CURED | {"peak_core_gauge_pressure": (None, "220 kPa")}
     vary = {
         CURE_TIME: stats.lognorm(0.2, scale=60),
         "board.moisture": stats.norm(10, 0.6),

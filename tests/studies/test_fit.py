@@ -21,6 +21,7 @@ def write_log(path, **columns):
     return path
 
 
+@pytest.mark.slow
 def test_both_factors_are_recovered_from_a_noisy_log_of_a_finer_mesh(tmp_path):
     log, store = ROOT / "configs/synthetic_core_log.csv", tmp_path / "fit.zarr"
     fit = hp.fit("humphrey_air", log, FACTORS, store, pressure="gauge")

@@ -19,6 +19,7 @@ FREE = {"platen.temperature": (150, 230), "board.moisture": (5, 13)}
 GOAL = {"minimize": "earliest_opening", "workers": 1}
 
 
+@pytest.mark.slow
 def test_the_optimum_beats_a_sweep_in_fewer_runs(tmp_path):
     limits = {"peak_core_gauge_pressure": (None, "60 kPa")}
     best = hp.optimize(CASE, FREE, tmp_path / "best.zarr", limits=limits, **GOAL)

@@ -16,6 +16,8 @@ _STARTS = 3
 _SURVEYED_PER_KEY, _RUNS_PER_KEY = 8, 20
 #: Starts are at least this far apart, and a search ends within this, in shares of the ranges.
 _APART, _RESOLUTION = 0.25, 1e-4
+#: A sample places the optimum less finely than this, so a search on it need go no further.
+_SAMPLED_RESOLUTION = 1e-3
 _POLISHING_RADII = (0.02, 0.002)
 #: A search keeps this margin, so that it ends on the allowed side of a limit.
 SAFETY = 1e-4
@@ -110,7 +112,7 @@ class Search:
         options = {
             "maxfev": _RUNS_PER_KEY * self._keys,
             "initial_tr_radius": radius,
-            "final_tr_radius": _RESOLUTION,
+            "final_tr_radius": _SAMPLED_RESOLUTION if goal.scatter else _RESOLUTION,
         }
         limits = [NonlinearConstraint(margins, 0, np.inf)] if count else []
         result = minimize(
