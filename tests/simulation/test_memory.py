@@ -1,5 +1,6 @@
 """Memory stays level. Each check has a process to itself, so that nothing else moves the figure."""
 
+import pytest
 from support import python
 
 PRELUDE = """
