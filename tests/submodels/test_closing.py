@@ -131,6 +131,24 @@ def test_every_integrator(method, cycle):
     assert gap(ds.core_density, cycle.core_density) < 5 * allowed
 
 
+def test_the_column_solve_follows_the_rate_where_steam_collapses_a_face():
+    # The face creeps faster than 100/s here, where the law leaves the power law. SciPy's BDF knows
+    # only the rate, so it is a check on the solve that CVODE uses.
+    case = slab({
+        "press.gap": [[0, 0.034], [120, 0.015]], "board.moisture": 4,
+        "steam": [{"start": 40, "end": 40.1, "pressure": 5e5}],
+        "mat.moisture_softening": 0.2, "mat.creep_exponent": 14,
+        "platen.heat_transfer_coefficient": 10, "mesh.thickness_elements": 20,
+        "cycle.duration": 40.1, "output.times": [40, 40.1], "solver.rtol": 1e-7,
+    })  # fmt: skip
+    ours, scipys = (
+        hp.simulate(case.replace({"solver.method": method})).dry_density
+        for method in ("cvode", "scipy-bdf")
+    )
+    assert gap(scipys[-1], scipys[-2]) > 100
+    assert gap(ours, scipys) < 0.01
+
+
 def test_the_jacobian_is_true_and_sparse():
     system = hp.discretize(disc(EVERYTHING))
     state = integrate(system, 15)
