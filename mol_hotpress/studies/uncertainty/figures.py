@@ -89,4 +89,5 @@ def value_histogram(
         )
     legend_below(ax)
     never = np.isin(study["status"].values, FINISHED).sum() - values.size
-    return finish(ax, label(values), "Runs", f"In {never} more runs: {NEVER}" * bool(never))
+    title = f"In {never} more run{'s' if never > 1 else ''}: {NEVER}" if never else ""
+    return finish(ax, label(values), "Runs", title)
