@@ -71,6 +71,7 @@ def test_a_wheel_compiles_once_whatever_the_case(installs, tmp_path):
     assert list(site.rglob("report/templates/page.html"))
 
 
+@pytest.mark.slow
 def test_an_install_from_git_runs_where_no_cache_can_be_written(installs, tmp_path):
     site = installs / "git"
     # Root may write anywhere, but not even root can make a folder where a file is.

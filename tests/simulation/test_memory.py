@@ -13,6 +13,7 @@ def resident():
 """
 
 
+@pytest.mark.slow
 def test_peak_memory_does_not_grow_with_the_frames(tmp_path):
     code = """
 peaks = []

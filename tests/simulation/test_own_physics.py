@@ -144,6 +144,7 @@ def test_limits_and_samples_can_use_them(tmp_path):
 
 
 @pytest.mark.parametrize("column", ["core_bond", "bond@z=3mm", "exit_mean_bond"])
+@pytest.mark.slow
 def test_a_fit_can_follow_them(column, tmp_path):
     truth = hp.simulate(slab(CURING).replace({"resin.cure_time": 90}), physics=physics())
     readings = {
@@ -161,6 +162,7 @@ def test_a_fit_can_follow_them(column, tmp_path):
     assert "kPa" in hp.figures.fit_overlay(fit, column).get_ylabel()
 
 
+@pytest.mark.slow
 def test_comparisons_and_convergence_studies_measure_them():
     case = slab(CURING)
     compared = hp.compare(case, method="cvode", rtol=[1e-3, 1e-6], physics=physics())

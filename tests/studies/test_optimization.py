@@ -67,6 +67,7 @@ def test_an_interrupted_search_keeps_its_best_point(tmp_path):
     assert hp.load_case(tmp_path / "best.toml").board.moisture == kept.value[1]
 
 
+@pytest.mark.slow
 def test_a_point_of_the_gap_is_found_from_a_target_profile():
     case = slab(CLOSING | {"cycle.duration": 60})
     profile = hp.simulate(case.replace({"press.gap.2.0": 35})).hotpress.density_profile()
@@ -106,6 +107,7 @@ def test_a_value_that_does_not_apply_is_refused(goal, monkeypatch, tmp_path):
         monkeypatch.setattr("mol_hotpress.studies.limits.lacking", lambda case, name: None)
 
 
+@pytest.mark.slow
 def test_the_best_case_carries_its_runs_warnings(tmp_path):
     case = hp.load_case(FAULTS / "press.toml", {"mesh.thickness_elements": 4})
     free = {"press.pressure_limit": ("0.1 MPa", "5 MPa")}
@@ -118,6 +120,7 @@ def test_the_best_case_carries_its_runs_warnings(tmp_path):
 
 
 @pytest.mark.parametrize("latest", [185, 220])
+@pytest.mark.slow
 def test_a_vent_that_forbids_every_earlier_opening_is_named(latest):
     changes = {"vent": [{"start": 170, "end": 185}], "cycle.opens_at": 185, "cycle.duration": 240}
     with pytest.warns(hp.HotpressWarning, match=r"Every lower cycle.opens_at .* vent\.0 lasts"):
@@ -129,6 +132,7 @@ def test_a_vent_that_forbids_every_earlier_opening_is_named(latest):
     assert "the bound" not in " ".join(digest(best).verdict)
 
 
+@pytest.mark.slow
 def test_a_search_that_runs_out_of_evaluations_says_so(monkeypatch):
     monkeypatch.setattr(search, "_RUNS_PER_KEY", 3)
     with pytest.warns(hp.HotpressWarning, match="ran out of evaluations"):

@@ -295,6 +295,7 @@ def test_an_outside_integrator_gets_the_physics_too():
 
 
 @pytest.mark.parametrize("seed", [*range(10, 14), 4078, 4121])  # The last two have noisy flows.
+@pytest.mark.slow
 def test_a_slice_of_the_survey(seed):
     found = try_on(seed)
     assert (found.get("failure"), found.get("rescues")) == (None, 0)
