@@ -222,5 +222,5 @@ def test_a_cycle_at_95_percent_keeps_its_limits_in_independent_samples():
     for _ in range(1000):
         draws = {key: each.rvs(random_state=random) for key, each in vary.items()}
         found = hp.simulate(best.hotpress.case.replace(draws)).hotpress.summary()
-        kept.append(found.exit_cure >= 0.9 and found.peak_core_gauge_pressure <= 300e3)
+        kept.append(found.exit_cure >= 0.9 and found.peak_core_gauge_pressure <= 220e3)
     assert 0.93 <= np.mean(kept) <= 0.99
