@@ -21,13 +21,15 @@ class CrawlWatch:
     def __init__(self, system: Discretization, stepper: Stepper, start: float) -> None:
         self._system, self._stepper, self._marked = system, stepper, start
         self._hooks = system.hooks("explain_crawl") if stepper.adaptive else []
-        self._latest: deque[tuple[float, Array]] = deque(maxlen=_SHOWN if self._hooks else 0)
+        self._latest: deque[tuple[float, Array]] = deque(maxlen=_SHOWN)
 
     def check(self) -> None:
         """Take note of a step. Raise SolverError if the run crawls, and a submodel knows why."""
+        if not self._hooks:
+            return
         stepper = self._stepper
         self._latest.append((stepper.time, stepper.state))
-        if not self._hooks or stepper.tally.steps % _WINDOW:
+        if stepper.tally.steps % _WINDOW:
             return
         gained, self._marked = stepper.time - self._marked, stepper.time
         if gained / _WINDOW * _MOST_STEPS < self._system.case.cycle.duration - stepper.time:
