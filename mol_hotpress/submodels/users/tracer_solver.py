@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compilation import kernel
+from ...fem.assembly import fill
 from ...fem.balances import Balances
 from ...fem.points import Nodes, Point
 from ...fem.tracers import fill_carriage
@@ -36,8 +37,7 @@ def _load_group(
         for row in range(3):
             for column in range(3):
                 blocks[node, row, column] = shares[node] * (row == column)
-    for i in range(3 * matrix.shape[2]):
-        right[i] = 0.0
+    fill(right[: 3 * matrix.shape[2]], 0.0)
     for row in range(count):
         for node in range(matrix.shape[2]):
             right[3 * node + row] = matrix[first + row, -1, node] / scales[first + row]
