@@ -33,7 +33,7 @@ class Chatter:
         """Raise if a function has chattered for long. All `steps` must give it the same time."""
         self._seen[function] += _chatters(function, steps)
         if self._seen[function] >= _PATIENCE:
-            names = ", ".join(sorted(function.read - {"time", "distance"}))
+            names = ", ".join(function.arrays_read)
             cause = f"keeps switching to and fro with {names}, so the steps stay far too short"
             raise function.fault(steps[-1], cause, f"To mend that, {SMOOTH_IT}")
 

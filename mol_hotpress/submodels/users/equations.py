@@ -12,7 +12,7 @@ from ...case.users_physics import Field, Physics, Source, Tracer
 from ...compilation import kernel
 from ...errors import PhysicsError
 from .functions import Function
-from .state import Fields, Mat, Readings
+from .state import OF_TIME, Fields, Mat, Readings
 from .switches import Switches
 
 #: Near the square root of the rounding error.
@@ -99,7 +99,7 @@ class Equations:
         """Scan the functions that read the time, and keep clear of their jumps from now on."""
         for _, function in self.functions:
             function.finite(start)
-        timed = [each for _, each in self.functions if each.read & {"time", "distance"}]
+        timed = [each for _, each in self.functions if each.read & OF_TIME]
         probe = (
             self.probe(start, slice(None, None, 1 + len(start["z"]) // _MOST_PROBED))
             if timed

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...case.users_physics import Law
 from ...errors import PhysicsError
-from .state import State
+from .state import OF_TIME, State
 
 
 class Function:
@@ -23,6 +23,11 @@ class Function:
     def __init__(self, label: str, law: Law) -> None:
         """`label` names it in errors, as in ``the rate of Field 'bond'``."""
         self.label, self._law, self.read = label, law, set[str]()
+
+    @property
+    def arrays_read(self) -> list[str]:
+        """The names in `read` that have a value for each node, in alphabetical order."""
+        return sorted(self.read - OF_TIME)
 
     def __call__(self, readings: Mapping[str, Any]) -> Array:
         """Return a number, or a value for each node. They need not be finite.
@@ -50,8 +55,7 @@ class Function:
         if np.isfinite(values).all():
             return values
         node = int(np.argmin(np.isfinite(values)))
-        names = sorted(self.read - {"time", "distance"})
-        where = ", ".join(f"{name} = {readings[name][node]:.6g}" for name in names)
+        where = ", ".join(f"{name} = {readings[name][node]:.6g}" for name in self.arrays_read)
         raise self.fault(
             readings,
             f"is not finite: it gives {values.flat[node]}" + (f" for {where}" if where else ""),

@@ -11,6 +11,8 @@ from ...fem.balances import Balances
 from ...physics import gas
 from ...physics.steam import saturation_pressure
 
+#: The values that depend on the time alone, and are numbers. All others are arrays.
+OF_TIME = frozenset({"time", "distance"})
 _NEEDS = {
     "cure": "The case has no cure: add a [resin] table.",
     "distance": "The case has no distance: add a [line] table.",
