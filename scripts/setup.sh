@@ -24,8 +24,7 @@ sundials_major() {
         tail -n 1 | grep -x '[0-9][0-9]*'
 }
 
-install_odes() {
-    sundials_major >/dev/null || install_system scikits.odes libsundials-dev gcc python3-dev || return 1
+build_odes() {
     local extra
     case "$(sundials_major)" in
         6) extra=odes ;;
@@ -33,7 +32,28 @@ install_odes() {
         *) echo "scikits.odes needs SUNDIALS 6 or 7." && return 1 ;;
     esac
     echo "Building scikits.odes for SUNDIALS $(sundials_major). This takes a minute or two."
-    .venv/bin/python -m pip install -q -e ".[$extra]" && has_odes
+    # An earlier build, installed or cached, may be linked to another SUNDIALS.
+    .venv/bin/python -m pip uninstall -q -y scikits-odes-sundials 2>/dev/null
+    .venv/bin/python -m pip install -q --no-cache-dir -e ".[$extra]" && has_odes
+}
+
+odes_with_own_sundials() {
+    command -v apt-get >/dev/null || return 1
+    command -v "${CC:-cc}" >/dev/null || install_system scikits.odes gcc python3-dev || return 1
+    echo "Building an optimised SUNDIALS in .venv/sundials. This takes half a minute."
+    bash scripts/sundials.sh "$PWD/.venv/sundials" >.venv/sundials.log 2>&1 || return 1
+    SUNDIALS_INST=$PWD/.venv/sundials \
+        LDFLAGS="${LDFLAGS:-} -Wl,-rpath,\$ORIGIN/../../../../sundials/lib" build_odes
+}
+
+install_odes() {
+    if [ -z "${SUNDIALS_INST:-}" ]; then
+        odes_with_own_sundials && return
+        echo "No optimised SUNDIALS could be built here, so scikits.odes gets the system's."
+    fi
+    has_odes && return
+    sundials_major >/dev/null || install_system scikits.odes libsundials-dev gcc python3-dev || return 1
+    build_odes
 }
 
 has_odes() { .venv/bin/python -c 'import scikits_odes_sundials.cvode' 2>/dev/null; }
@@ -52,7 +72,10 @@ if [ ! "$stamp" -nt pyproject.toml ]; then
     touch "$stamp"
 fi
 
-has_odes || install_odes || echo "Carrying on with scikit-sundae, whose wheel carries CVODE."
+if [ ! -e .venv/.installed-odes ] || ! has_odes; then
+    install_odes && touch .venv/.installed-odes ||
+        echo "Carrying on with scikit-sundae, whose wheel carries CVODE."
+fi
 
 if [ "${1:-}" = dev ] && ! command -v chromium chromium-browser google-chrome >/dev/null; then
     install_system "the browser tests" chromium || true

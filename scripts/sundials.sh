@@ -1,0 +1,40 @@
+#!/usr/bin/env bash
+# Build an optimised SUNDIALS into the folder that is named, from the distribution's own source.
+# Debian compiles its package with no optimisation, which makes CVODE's vector work five times
+# slower. This needs apt, a C compiler and .venv, but not root. It changes nothing outside the folder.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+prefix=$1
+work=$(mktemp -d "$prefix.XXXXXX")
+trap 'rm -rf "$work"' EXIT
+
+fetch_source() {
+    mkdir -p "$work/lists/partial" "$work/cache/archives/partial"
+    # The same mirrors as for packages, so apt checks the source against the same keys.
+    apt-get indextargets --no-release-info --format 'deb-src $(REPO_URI) $(RELEASE) $(COMPONENT)' \
+        'Identifier: Packages' | grep -E ' (main|universe)$' | sort -u >"$work/sources.list"
+    local apt=(apt-get -qq -o "Dir::Etc::SourceList=$work/sources.list" -o Dir::Etc::SourceParts=-
+        -o "Dir::State::Lists=$work/lists" -o "Dir::Cache=$work/cache" -o Acquire::Retries=1)
+    "${apt[@]}" update || true # Some mirrors have no source, and another may.
+    (cd "$work" && "${apt[@]}" source --download-only sundials)
+    mkdir "$work/source"
+    tar -xf "$work"/sundials_*.orig.tar.* -C "$work/source" --strip-components 1
+}
+
+build() {
+    local cmake=cmake
+    if ! command -v cmake >/dev/null; then
+        .venv/bin/python -m pip install -q cmake
+        cmake=.venv/bin/cmake
+    fi
+    "$cmake" -S "$work/source" -B "$work/build" -DCMAKE_BUILD_TYPE=Release \
+        -DCMAKE_POLICY_VERSION_MINIMUM=3.12 -DCMAKE_INSTALL_PREFIX="$prefix" \
+        -DCMAKE_INSTALL_LIBDIR=lib -DCMAKE_INSTALL_RPATH='$ORIGIN' -DBUILD_STATIC_LIBS=OFF \
+        -DBUILD_ARKODE=OFF -DBUILD_KINSOL=OFF -DBUILD_TESTING=OFF -DEXAMPLES_INSTALL=OFF \
+        -DEXAMPLES_ENABLE_C=OFF -DEXAMPLES_ENABLE_CXX=OFF
+    "$cmake" --build "$work/build" --parallel "$(nproc)"
+    "$cmake" --install "$work/build"
+}
+
+fetch_source
+build
