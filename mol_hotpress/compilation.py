@@ -1,15 +1,17 @@
 """Compile kernels with numba, and cache them wherever that is allowed."""
 
 import logging
-import operator
 import os
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.errors import NumbaError
+from numba.core.typeconv import Conversion
 from numba.extending import register_jitable
 
 from .fingerprints import fingerprint
@@ -22,6 +24,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "_nrt": False}
 #: With this in the environment, every call of a kernel has its arguments' types checked.
 _CHECK = "MOL_HOTPRESS_CHECK_KERNELS"
+_HARMLESS = (Conversion.exact, Conversion.promote, Conversion.safe)
+#: The `programs.Program` that this thread is recording, if any.
+RECORDER: ContextVar[Any] = ContextVar("recorder", default=None)
 _KERNELS: list[Callable[..., Any]] = []
 
 
@@ -41,49 +46,75 @@ def summation(function: Function) -> Function:
     return cast(Function, register_jitable(**options)(function))
 
 
+class Compiled:
+    """A kernel's machine code, for the types of the arguments that it first got.
+
+    Attributes
+    ----------
+    result
+        numba's record of the compilation.
+    entry : callable
+        The way in from Python.
+    """
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
+        self._signature = tuple(map(numba.typeof, _numbers(arguments)))
+        with event.install_listener("numba:compile", _ANNOUNCER):
+            self._dispatcher = _compiled(function, self._signature)
+        self.result = self._dispatcher.overloads[self._signature]
+        self.is_checked = bool(os.environ.get(_CHECK))
+        self.entry, self._passed = self.result.entry_point, set[bytes]()
+
+    def check(self, arguments: tuple[Any, ...]) -> None:
+        """Refuse arguments that the machine code would misread."""
+        from numba._dispatcher import compute_fingerprint
+
+        numbers = _numbers(arguments)
+        if (kinds := compute_fingerprint(numbers)) in self._passed:  # It is far quicker.
+            return
+        given, context = tuple(map(numba.typeof, numbers)), self._dispatcher.typingctx
+        if len(given) != len(self._signature) or not all(
+            context.can_convert(found, wanted) in _HARMLESS
+            for found, wanted in zip(given, self._signature, strict=True)
+        ):
+            raise TypeError(
+                f"The kernel {self._dispatcher.__name__} was compiled for {self._signature}, but "
+                f"is called with {given}. Always pass the same types."
+            )
+        self._passed.add(kinds)
+
+
+def _numbers(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return the arguments, with a number in place of each array of no dimensions."""
+    return tuple(a.item() if type(a) is np.ndarray and not a.ndim else a for a in arguments)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, for the argument types of that call.
 
     Later calls go straight to the machine code, since numba's type dispatch costs as much as
     a small kernel does. Callers must therefore always pass the same types and array layouts,
-    which the tests check.
+    which the tests check. While a program is being recorded, a call is only taken down.
     """
-    machine_code = None
+    found: list[Compiled] = []
+
+    def compiled_for(arguments: tuple[Any, ...]) -> Compiled:
+        if not found:
+            found.append(Compiled(function, arguments))
+        return found[0]
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal machine_code
-        if machine_code is None:
-            function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
-            signature = tuple(map(numba.typeof, arguments))
-            with event.install_listener("numba:compile", _ANNOUNCER):
-                dispatcher = _compiled(function, signature)
-            machine_code = dispatcher.overloads[signature].entry_point
-            if os.environ.get(_CHECK):
-                machine_code = _checked(dispatcher, signature)
-        return machine_code(*arguments)
+        compiled = found[0] if found else compiled_for(arguments)
+        if compiled.is_checked:
+            compiled.check(arguments)
+        if (program := RECORDER.get()) is None:
+            return compiled.entry(*arguments)
+        return program.add(compiled, arguments)
 
+    call.compiled_for = compiled_for  # type: ignore[attr-defined]
     return cast(Function, call)
-
-
-def _checked(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., Any]:
-    """Return a call that refuses arguments which the machine code would misread."""
-    dispatcher.disable_compile()
-    # numba itself would convert a float to a whole number.
-    whole = [i for i, each in enumerate(signature) if isinstance(each, numba.types.Integer)]
-
-    def call(*arguments: Any) -> Any:
-        try:
-            for i in whole:
-                operator.index(arguments[i])
-            return dispatcher(*arguments)
-        except TypeError:
-            raise TypeError(
-                f"The kernel {dispatcher.__name__} was compiled for {signature}, but is called "
-                f"with {tuple(map(numba.typeof, arguments))}. Always pass the same types."
-            ) from None
-
-    return call
 
 
 def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:

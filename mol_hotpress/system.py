@@ -11,6 +11,7 @@ from .case import Case
 from .fem.balances import Balances
 from .fem.differences import Differences
 from .fem.mesh import Mesh, build_mesh
+from .programs import Cell, Program, call, cell, recordable
 from .submodels import SUBMODELS, Submodel
 from .submodels.base import PHASES
 from .submodels.relaxation import Relaxation, choose_solvers, split_by_feedback
@@ -47,7 +48,7 @@ class Discretization:
         #: The unknowns that are solved for apart from the three balances.
         self.relaxed = [unknown for each in solvers for unknown in each.solves]
         coupled, passive = split_by_feedback(self.balances, solvers)
-        self.solve_coupled, self.solve_passive = (
+        self.coupled, self.passive = (
             Relaxation(self.balances, each, self._prescribe, self._find_gas, self._find_rates)
             if each
             else None
@@ -59,44 +60,59 @@ class Discretization:
         idle = getattr(Submodel, name)
         return [getattr(s, name) for s in self.submodels if getattr(type(s), name) is not idle]
 
+    @recordable
     def equilibrate(self, time: float, state: Array) -> None:
         """Find the gas at each node, for a contiguous float64 `state`."""
         self.unknowns.load(state)
         for prescribe in self._prescribe:
-            prescribe(time, self.unknowns.values)
+            call(prescribe, time, self.unknowns.values)
         self._find_gas(time)
 
     def _find_gas(self, time: float) -> None:
         for prepare in self._prepare:
-            prepare(time)
+            call(prepare, time)
         self.balances.equilibrate(self.unknowns.values, self.balances.work)
 
     def _find_balances(self, time: float) -> None:
         self.balances.transport()
         for add_terms in self._terms:
-            add_terms(time)
+            call(add_terms, time)
         self.balances.solve_for_rates()
 
     def _find_rates(self, time: float) -> None:
         self._find_balances(time)
         for fill_rates in self._fill_rates:
-            fill_rates(time)
+            call(fill_rates, time)
 
+    @recordable
     def evaluate(self, time: float, state: Array) -> None:
         """Go on to fill in the unknowns' rates."""
         self.equilibrate(time, state)
         self._find_rates(time)
 
+    @recordable
     def rhs(self, time: float, state: Array, out: Array) -> None:
         """Write dU/dt into `out`. Both arrays must be contiguous float64."""
         self.evaluate(time, state)
         self.unknowns.store_rates(out)
 
+    @recordable
     def rhs_of_balances(self, time: float, state: Array, out: Array) -> None:
         """Do the same, but leave any value in the entries that are `relaxed`."""
         self.equilibrate(time, state)
         self._find_balances(time)
         self.unknowns.store_rates(out)
+
+    def evaluate_quickly(self, time: float, state: Array) -> None:
+        """Do as `evaluate` does, for a caller that is no program itself."""
+        program, own_time, own_state = self._evaluation
+        own_time[()], own_state[:] = time, state
+        program()
+
+    @cached_property
+    def _evaluation(self) -> tuple[Program, Cell, Array]:
+        time, state = cell(0.0), self.initial_state.copy()
+        return Program(self.evaluate, time, state), time, state
 
     def check(self, time: float, state: Array) -> None:
         """Raise SolverError if a submodel finds that an accepted state cannot be true."""
@@ -110,4 +126,6 @@ class Discretization:
 
     def jacobian(self, time: float, state: Array) -> "csc_matrix":
         """Return dR/dU."""
-        return self.differences.jacobian(partial(self.evaluate, time), state, self.is_touchy)
+        return self.differences.jacobian(
+            partial(self.evaluate_quickly, time), state, self.is_touchy
+        )

@@ -1,17 +1,36 @@
 """A setting of the press over time, and the simplification of a noisy one."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Real
+from ..compilation import inlined
+from ..physics.elementary import count_below
 
 #: Schedules with no more points than this are taken to be typed, and are left as they are.
 TYPED_POINTS = 200
 _DRIFT_WINDOW = 25
+_FAR = 1e300  # s
+
+
+class Polyline(NamedTuple):
+    """A schedule's points as kernels get them, with one more far beyond each end."""
+
+    times: Array
+    values: Array
+
+
+@inlined
+def value_at(polyline: Polyline, time: Real) -> Real:
+    """Return a schedule's value."""
+    times, values = polyline
+    after = count_below(times[1:-1], time) + 1
+    remaining = (times[after] - time) / (times[after] - times[after - 1])
+    return values[after] + remaining * (values[after - 1] - values[after])
 
 
 class Schedule:
@@ -25,18 +44,13 @@ class Schedule:
         # A jump at time zero is no jump: the run starts after it.
         table = table[max(np.count_nonzero(table[:, 0] == 0) - 1, 0) :]
         self.times, self.values = table.T
-        self._times, self._values = self.times.tolist(), self.values.tolist()
+        self.polyline = Polyline(
+            np.concatenate([[-_FAR], self.times, [_FAR]]), self.values[np.r_[0, : len(table), -1]]
+        )
 
     def __call__(self, time: float) -> float:
         """Return the value at `time`."""
-        times, values = self._times, self._values
-        after = bisect_left(times, time)
-        if after == 0:
-            return float(values[0])
-        if after == len(times):
-            return float(values[-1])
-        remaining = (times[after] - time) / (times[after] - times[after - 1])
-        return float(values[after] + remaining * (values[after - 1] - values[after]))
+        return float(value_at(self.polyline, time))
 
     @property
     def jumps(self) -> Array:
@@ -45,7 +59,7 @@ class Schedule:
 
     def at(self, times: Array) -> Array:
         """Return the values at many times."""
-        return np.array([self(time) for time in times.tolist()])
+        return np.asarray(value_at(self.polyline, times))
 
     def first_down_to(self, level: float) -> float:
         """Return the time at which the value is first at or under `level`, or infinity."""

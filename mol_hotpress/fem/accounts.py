@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..compilation import inlined, kernel
+from ..compilation import inlined, kernel, subroutine
+from ..copying import add_scaled, copy
 from ..physics.energy import Form
 from ..physics.steam import Steam, latent_heat
 from .points import HEAT, WATER, Point, Work, point_at
@@ -38,10 +39,10 @@ class Account:
         return unknowns.declare_total(name, np.arange(len(temperature.free)), temperature)
 
     def add(self, amounts: Array) -> None:
-        """Give each node its share. Call this once in each `add_sources`."""
-        self._work.net[HEAT] += amounts
+        """Give each node its share. Call this once in each `add_sources`; it can be recorded."""
+        _add_heat(amounts, self._work.net)
         if self.total:
-            self.total.rates[:] = amounts
+            copy(self.total.rates, amounts)
 
     def add_slopes(self, local: Array, slopes: Array) -> None:
         """Add the source's ``slopes[node, unknown]`` to a table like `Slopes.local`."""
@@ -64,12 +65,10 @@ class WaterAccount(Account):
         self._form, self._steam, self._inflow = form, steam, np.zeros((2, len(work.sorption_heat)))
 
     def add(self, amounts: Array) -> None:
-        """Give each node its share. Call this once in each `add_sources`."""
+        """Give each node its share, as `Account.add` does."""
         assert self.total is not None
-        self.total.rates[:] = self._inflow[WATER] = amounts
-        self._inflow[HEAT] = amounts * Point(*self._work.points).temperature
-        self.enthalpy.rates[:] = self._form.liquid_heat * self._inflow[HEAT]
-        add_liquid(self._form, self._steam, self._inflow, self._work)
+        copy(self.total.rates, amounts)
+        _add_water(self._form, self._steam, amounts, self._inflow, self._work, self.enthalpy.rates)
 
     @property
     def sensible_heat(self) -> Array:
@@ -84,6 +83,11 @@ class WaterAccount(Account):
         local[:, HEAT] += self.sensible_heat[:, None] * slopes
 
 
+@kernel
+def _add_heat(amounts: Array, net: Array) -> None:
+    add_scaled(net[HEAT], 1.0, amounts, len(amounts))
+
+
 @inlined
 def liquid_offset(form: Form, steam: Steam, work: Work, node: Any) -> Any:
     """Return the J/kg to take off arriving liquid, which the heat balance would take for vapor."""
@@ -92,10 +96,21 @@ def liquid_offset(form: Form, steam: Steam, work: Work, node: Any) -> Any:
     return point.enthalpy + (0.0 if form.conserves else release)
 
 
-@kernel
+@subroutine
 def add_liquid(form: Form, steam: Steam, inflow: Array, work: Work) -> None:
     """Add an inflow of liquid. In the row for heat, `inflow` has that times its temperature."""
     for i in range(inflow.shape[1]):
         offset = liquid_offset(form, steam, work, i)
         work.net[WATER, i] += inflow[WATER, i]
         work.net[HEAT, i] += form.liquid_heat * inflow[HEAT, i] - offset * inflow[WATER, i]
+
+
+@kernel
+def _add_water(
+    form: Form, steam: Steam, amounts: Array, inflow: Array, work: Work, enthalpy: Array
+) -> None:
+    for i in range(len(amounts)):
+        inflow[WATER, i] = amounts[i]
+        inflow[HEAT, i] = amounts[i] * point_at(work.points, i).temperature
+        enthalpy[i] = form.liquid_heat * inflow[HEAT, i]
+    add_liquid(form, steam, inflow, work)

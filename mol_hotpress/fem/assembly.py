@@ -4,6 +4,7 @@ from numba import uintp
 
 from ..arrays import Array
 from ..compilation import inlined, kernel, subroutine
+from ..copying import add_scaled, fill
 from ..physics import energy, gas
 from ..physics.energy import Form, Vapor
 from ..physics.steam import Steam, saturation_growth, saturation_pressure
@@ -169,17 +170,3 @@ def collect(entries: Array, slots: Array, rates: Array, vector: Array) -> None:
     fill(vector, 0.0)
     for i in range(len(slots)):
         vector[entries[i]] += rates[slots[i]]
-
-
-@subroutine
-def fill(target: Array, value: float) -> None:
-    """Set every entry."""
-    for i in range(len(target)):
-        target[i] = value
-
-
-@subroutine
-def add_scaled(target: Array, factor: float, source: Array, count: int) -> None:
-    """Add a multiple of the first `count` entries of `source`."""
-    for i in range(count):
-        target[i] += factor * source[i]

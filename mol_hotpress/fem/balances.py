@@ -11,6 +11,7 @@ from ..case import Case
 from ..physics import gas
 from ..physics.energy import FORMS
 from ..physics.humidity import fill_humidity
+from ..programs import registers
 from .accounts import Account, WaterAccount
 from .assembly import equilibrate, to_rates, transport
 from .coefficients import Elements, fill_coefficients, fill_conductances
@@ -34,8 +35,8 @@ class Balances:
         The nodes that touch a platen, and those on the edge.
     stretch : Unknown or None
         Each element's height over that in the target board, if a submodel changes it.
-    gas_escapes, platens_heat : bool
-        Whether gas can cross the boundary now, and whether the faces meet the platens.
+    boundary : registers
+        Whether ``gas_escapes`` from the board now, and whether the ``platens_heat`` its faces.
     accounts : list of Account
         Every source inside the mat.
     heat_stores : list of Unknown
@@ -66,7 +67,7 @@ class Balances:
         self.work = Work(np.zeros((rows, size)), *np.zeros((9, size)), np.zeros((3, size)))  # type: ignore[call-arg]
         self._sampled, self._flows = np.zeros((rows, size)), np.zeros((3, size))
         self.stretch: Unknown | None = None
-        self.gas_escapes, self.platens_heat = len(self.edge) > 0, True
+        self.boundary = registers(gas_escapes=len(self.edge) > 0, platens_heat=True)
         self.ventilators: list[Callable[[Carriage], None]] = []
         self.accounts: list[Account] = []
         self.heat_stores: list[Unknown] = []
@@ -91,7 +92,7 @@ class Balances:
         for balance in self.own:
             for other in self.own:
                 balance.depends_on(other, self.moves)
-        self._boundary = boundary = np.union1d(self.face, self.edge)
+        self._outermost = boundary = np.union1d(self.face, self.edge)
         self.water_lost, self.heat_supplied, self.energy_lost, self.air_lost = (
             unknowns.declare_total(name, boundary, self.temperature)
             for name in ("water_lost", "heat_supplied", "energy_lost", "air_lost")
@@ -155,7 +156,7 @@ class Balances:
         work = self.work
         transport(
             self.form, self.links, work.points, self._sampled, self._flows, work.net,
-            self._boundary, self._crossing,
+            self._outermost, self._crossing,
         )  # fmt: skip
 
     def solve_for_rates(self) -> None:

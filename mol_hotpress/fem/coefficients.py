@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from ..compilation import kernel
+from ..copying import add_scaled, fill
 from ..physics import mat
-from .assembly import add_scaled, fill, link_count
+from .assembly import link_count
 from .laws import DensityLaws
 from .points import (
     ALONG_ELEMENT,

@@ -5,7 +5,8 @@ from numba import uintp
 
 from ..arrays import Array
 from ..compilation import kernel
-from .assembly import at_links, fill, link_at, link_count
+from ..copying import fill
+from .assembly import at_links, link_at, link_count
 from .flux import carriage
 from .points import point_at
 from .quadrature import Links

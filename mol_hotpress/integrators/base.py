@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from ..arrays import Array
+from ..compilation import inlined
 from ..errors import SolverError
 
 #: A run that is stuck tries again so many times, each time with this factor on its tolerance.
@@ -14,12 +15,15 @@ _MOST_RESCUES, _TIGHTENING = 2, 0.1
 
 
 #: Takes time, u, base, gamma and any expected pressure. It solves ``u = base + gamma R`` in place
-#: for some entries, or makes them NaN, and returns how often it has evaluated R.
-Solve = Callable[[float, Array, Array, float, Array | None], int]
+#: for some entries, or makes them NaN.
+Solve = Callable[[float, Array, Array, float, Array | None], None]
 
 
 class LinearSolver(Protocol):
     """Solves ``(I - gamma J) x = b``, at the state of the latest call of the right-hand side."""
+
+    #: What the latest solution expects of `pressure`.
+    expected_pressure: Array
 
     def linearise(self, rate: Array | None = None, afresh: bool = True) -> None:
         """Evaluate J. Given the `rate` that the step implies, Newton's method is quadratic.
@@ -30,8 +34,8 @@ class LinearSolver(Protocol):
     def factor(self, gamma: float) -> None:
         """Prepare to solve with this `gamma`."""
 
-    def solve(self, vector: Array, tolerance: float, refining: bool = False) -> bool:
-        """Overwrite b with x, and return whether x is finite and meets a relative `tolerance`.
+    def solve(self, vector: Array, tolerance: float, refining: bool = False) -> None:
+        """Overwrite b with x, or with NaN if x misses a relative `tolerance`.
 
         If x is `refining` an earlier solution, the tolerance is relative to that one.
         """
@@ -39,16 +43,13 @@ class LinearSolver(Protocol):
     def pressure(self) -> Array:
         """Return the stiffest part of the latest state, which magnifies any noise in the rest."""
 
-    def expected_pressure(self) -> Array:
-        """Return what the latest solution expects of that part."""
-
     def impose_pressure(self, time: float, state: Array, pressure: Array) -> None:
         """Change an iterate so that it has this `pressure`."""
 
 
 @dataclass(frozen=True)
 class Problem:
-    """dU/dt = R(t, U)."""
+    """dU/dt = R(t, U). CVODE's steps are far quicker if these functions are `recordable`."""
 
     rhs: Callable[[float, Array, Array], None]  # time, state, out
     jacobian: Callable[[float, Array], Any]  # a sparse matrix
@@ -85,6 +86,12 @@ class Tally:
     factorizations: int = 0
     linear_solves: int = 0
     rescues: int = 0
+
+
+@inlined
+def clock(origin: float, elapsed: float, earliest: float, latest: float) -> float:
+    """Return the time, never rounded onto the wrong side of a jump."""
+    return min(max(origin + elapsed, earliest), latest)
 
 
 class Stepper(ABC):
@@ -144,6 +151,9 @@ class Stepper(ABC):
         self.tally.rescues += 1
         return f"rtol {rtol:g}"
 
+    def update_tally(self) -> None:  # noqa: B027
+        """Bring the `tally` up to date. Only its steps always are."""
+
     def close(self) -> None:  # noqa: B027
         """Release whatever the stepper holds."""
 
@@ -160,11 +170,7 @@ class Stepper(ABC):
         """Return the state at an elapsed time within the last step."""
 
     def _clock(self, elapsed: float) -> float:
-        """Return the time, never rounded onto the wrong side of a jump."""
-        time = self._origin + elapsed
-        if self._earliest <= time <= self._latest:
-            return time
-        return min(max(time, self._earliest), self._latest)
+        return clock(self._origin, elapsed, self._earliest, self._latest)
 
     def _rhs(self, elapsed: float, state: Array, out: Array) -> Array:
         self.tally.rhs_evaluations += 1

@@ -7,12 +7,15 @@ entries too, measures its contraction every few steps, and linearises only at co
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..compilation import kernel
-from .base import Problem, Solve, Tally
+from ..compilation import inlined, kernel, subroutine
+from ..copying import add_scaled, assign
+from ..programs import Program, Registers, cell_of, recordable, registers, run
+from .base import Problem
 
 _MOST_ITERATIONS = 6
 #: Steps that a Jacobian, and a measured contraction, serve at most.
@@ -29,136 +32,199 @@ _SLOW = 0.2
 _OUTLIER = 10.0
 #: Steps after a struggle in which every iterate is first given the pressure that is expected.
 _STEADIED_STEPS = 30
+#: The parts of `Tally` that the corrector keeps.
+COUNTS = ("rhs_evaluations", "jacobian_evaluations", "factorizations", "linear_solves")
+
+
+class Vectors(NamedTuple):
+    """All are like the state, but for the last three, which are gas pressures."""
+
+    predicted: Array
+    base: Array
+    state: Array
+    rate: Array
+    change: Array
+    before: Array
+    scale: Array
+    expected: Array  # after the latest correction
+    settled: Array  # at the end of the last step
+    imposed: Array
+
+
+class _Parts(NamedTuple):
+    """The calls of the programs that the iteration is made of."""
+
+    rhs: Array
+    guess_coupled: Array
+    solve_coupled: Array
+    solve_passive: Array
+    impose_pressure: Array
+    linearise: Array
+    factor: Array
+    solve_linear: Array
 
 
 class Corrector:
-    """Solves one step after another, and keeps its Jacobian between them."""
+    """Solves one step after another, and keeps its Jacobian between them.
 
-    def __init__(self, problem: Problem, tally: Tally) -> None:
-        self._problem, self._tally, self._linear = problem, tally, problem.linear_solver()
-        self.base, self._state, self._change, self._before = np.zeros((4, len(problem.scale)))
-        self._rate = np.zeros(len(problem.scale))
-        #: The gas pressure at the end of the last step, and that which the last correction expects.
-        self._settled: Array | None = None
-        self._expected: Array | None = None
-        self.restart(1.0, is_careful=False)
+    Attributes
+    ----------
+    vectors : Vectors
+        `solve` reads ``predicted`` and ``base``, and writes ``state``.
+    memory : registers
+        Among them are whether the last step ``is_solved``, and the `COUNTS`.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        linear, size = problem.linear_solver(), len(problem.scale)
+        expected = linear.expected_pressure
+        self.vectors = own = Vectors._make(
+            [*np.zeros((6, size)), problem.scale, expected, *np.zeros((2, len(expected)))]
+        )
+        # Passive entries do not move in the iteration, so they would make any step look smaller.
+        self.memory = registers(
+            time=0.0, gamma=0.0, rtol=1.0, left=0.0, linear_tolerance=0.0, age=0.0, contraction=1.0,
+            steadied_steps=0, moving_entries=size - problem.passive_count,
+            **dict.fromkeys(COUNTS, 0),
+            is_careful=False, is_afresh=False, is_refining=False, has_settled=False,
+            is_solved=False,
+        )  # fmt: skip
+        time, gamma, tolerance, afresh, refining = (
+            cell_of(self.memory, name)
+            for name in ("time", "gamma", "linear_tolerance", "is_afresh", "is_refining")
+        )
+        equation = time, own.state, own.base, gamma
+        self._programs = (
+            Program(problem.partial_rhs or problem.rhs, time, own.state, own.rate),
+            Program(problem.solve_coupled, *equation, None),
+            Program(problem.solve_coupled, *equation, expected),
+            Program(problem.solve_passive, *equation, expected),
+            Program(linear.impose_pressure, time, own.state, own.imposed),
+            Program(linear.linearise, None, afresh),
+            Program(linear.factor, gamma),
+            Program(linear.solve, own.change, tolerance, refining),
+        )
+        self._parts = _Parts._make(each.calls for each in self._programs)
 
     def restart(self, rtol: float, is_careful: bool) -> None:
         """Forget the past. If it `is_careful`, nothing is ever reused or taken on trust."""
-        self._rtol, self._is_careful = rtol, is_careful
-        self._left = min(_LEFT, _MOST_LEFT / rtol)
-        self._is_loose = self._left < _LEFT
-        self._age, self._contraction, self._steadied_steps = math.inf, 1.0, 0
+        memory = self.memory
+        memory["rtol"], memory["is_careful"] = rtol, is_careful
+        memory["left"] = min(_LEFT, _MOST_LEFT / rtol)
+        memory["linear_tolerance"] = _LINEAR_TOLERANCE * (0.01 if is_careful else 1)
+        memory["age"], memory["contraction"], memory["steadied_steps"] = math.inf, 1.0, 0
 
-    def solve(
-        self, time: float, predicted: Array, rate: Array, residual: Array, gamma: float
-    ) -> Array | None:
-        """Return the solution, or None.
-
-        CVODE formed its `residual` with `rate`, the latest right-hand side, at `predicted`.
-        """
-        self._change[:] = residual
-        _fill_base(predicted, rate, self._change, gamma, self.base)
-        self._steadied_steps -= 1
-        if self._iterate(time, predicted, gamma):
-            return self._state
-        was_steadied, self._steadied_steps = self._steadied_steps > 0, _STEADIED_STEPS
-        return None if was_steadied or not self._iterate(time, predicted, gamma) else self._state
-
-    def _iterate(self, time: float, predicted: Array, gamma: float) -> bool:
-        self._state[:] = predicted
-        is_stale, previous = self._age == math.inf, math.inf
-        for iteration in range(_MOST_ITERATIONS):
-            self._evaluate(time, gamma, is_first=not iteration)
-            if is_stale or self._is_careful:
-                self._linearise(afresh=True)
-            if is_stale or self._is_careful or not iteration:
-                self._tally.factorizations += 1
-                self._linear.factor(gamma)
-            size = self._correct(time, gamma, refining=iteration > 0)
-            if iteration:
-                self._contraction = size / previous
-            if self._is_settled(size, was_measured=iteration > 0):
-                self._settled = self._expected
-                self._age += 1
-                if iteration and self._age >= _JACOBIAN_LIFE:
-                    self._linearise(afresh=False)
-                if iteration >= 3:
-                    self._steadied_steps = _STEADIED_STEPS
-                return self._solve_passive(time, gamma)
-            if not size < (4 if iteration <= 2 else 1) * previous:
-                break
-            is_stale, previous = iteration > 0 and self._contraction > _SLOW, size
-        self._age, self._contraction = math.inf, 1.0
-        return False
-
-    def _evaluate(self, time: float, gamma: float, is_first: bool) -> None:
-        """Find the residual."""
-        problem, state = self._problem, self._state
-        is_steadied = self._steadied_steps > 0 or self._is_careful
-        if is_first and not is_steadied and not problem.solve_coupled:
-            return  # The state is still the predicted one, so CVODE's residual serves.
-        if is_first:
-            self._solve_for(problem.solve_coupled, time, gamma, None)
-        if is_steadied:
-            pressure = self._settled if is_first else self._expected
-            if pressure is not None:
-                self._linear.impose_pressure(time, state, pressure)
-        self._tally.rhs_evaluations += 1
-        (problem.partial_rhs or problem.rhs)(time, state, self._rate)
-        _fill_residual(self.base, gamma, self._rate, state, self._change)
-
-    def _is_settled(self, size: float, was_measured: bool) -> bool:
-        if was_measured:
-            contraction = min(self._contraction, 0.9)
-            return size * contraction <= self._left * (1 - contraction)
-        is_trusted = self._age < _JACOBIAN_LIFE - 1 and not (self._is_careful or self._is_loose)
-        return is_trusted and self._contraction < _SLOW and size * self._contraction <= self._left
-
-    def _correct(self, time: float, gamma: float, refining: bool) -> float:
-        """Take one Newton step, and return its size in tolerances."""
-        state, problem = self._state, self._problem
-        self._tally.linear_solves += 1
-        tolerance = _LINEAR_TOLERANCE * (0.01 if self._is_careful else 1)
-        if not self._linear.solve(self._change, tolerance, refining):
-            return math.inf
-        self._before[:], self._expected = state, self._linear.expected_pressure()
-        state += self._change
-        self._solve_for(problem.solve_coupled, time, gamma, self._expected)
-        # Passive entries do not move here, so counting them would make any step look smaller.
-        size = _distance(self._before, state, problem.scale, len(state) - problem.passive_count)
-        return max(size / self._rtol, 1e-300)
-
-    def _solve_for(
-        self, solve: Solve | None, time: float, gamma: float, pressure: Array | None
-    ) -> None:
-        if solve:
-            self._tally.rhs_evaluations += solve(time, self._state, self.base, gamma, pressure)
-
-    def _solve_passive(self, time: float, gamma: float) -> bool:
-        """Solve for the entries that need no iteration with the rest, and tell if that worked."""
-        self._solve_for(self._problem.solve_passive, time, gamma, self._expected)
-        return not self._problem.solve_passive or math.isfinite(self._state.sum())
-
-    def _linearise(self, afresh: bool) -> None:
-        self._tally.jacobian_evaluations += 1
-        self._linear.linearise(afresh=afresh)
-        self._age = 0
+    @recordable
+    def solve(self, time: float, gamma: float) -> None:
+        """Try to solve a step."""
+        _solve(self._parts, self.vectors, self.memory, time, gamma)
 
 
 @kernel
-def _fill_base(state: Array, rate: Array, residual: Array, gamma: float, base: Array) -> None:
-    for i in range(len(state)):
-        base[i] = state[i] + (residual[i] - gamma * rate[i])
+def _solve(parts: _Parts, vectors: Vectors, memory: Registers, time: float, gamma: float) -> None:
+    memory.time, memory.gamma = time, gamma
+    memory.steadied_steps -= 1
+    while True:
+        memory.is_solved = _iterate(parts, vectors, memory)
+        if memory.is_solved:
+            return
+        was_steadied, memory.steadied_steps = memory.steadied_steps > 0, _STEADIED_STEPS
+        if was_steadied:
+            return
 
 
-@kernel
-def _fill_residual(base: Array, gamma: float, rate: Array, state: Array, residual: Array) -> None:
-    for i in range(len(state)):
-        residual[i] = base[i] - state[i] + gamma * rate[i]
+@inlined
+def _iterate(parts: _Parts, vectors: Vectors, memory: Registers) -> bool:
+    assign(vectors.state, vectors.predicted)
+    run(parts.guess_coupled)
+    is_stale, previous = memory.age == math.inf, math.inf
+    for iteration in range(_MOST_ITERATIONS):
+        memory.is_refining = iteration > 0
+        _find_residual(parts, vectors, memory)
+        if is_stale or memory.is_careful:
+            _linearise(parts.linearise, memory, True)
+        if is_stale or memory.is_careful or not iteration:
+            memory.factorizations += 1
+            run(parts.factor)
+        size = _correct(parts, vectors, memory)
+        if iteration:
+            memory.contraction = size / previous
+        if _is_settled(memory, size):
+            return _conclude(parts, vectors, memory, iteration)
+        if not size < (4 if iteration <= 2 else 1) * previous:
+            break
+        is_stale, previous = iteration > 0 and memory.contraction > _SLOW, size
+    memory.age, memory.contraction = math.inf, 1.0
+    return False
 
 
-@kernel
+@inlined
+def _find_residual(parts: _Parts, vectors: Vectors, memory: Registers) -> None:
+    is_steadied = memory.steadied_steps > 0 or memory.is_careful
+    if is_steadied and (memory.is_refining or memory.has_settled):
+        assign(vectors.imposed, vectors.expected if memory.is_refining else vectors.settled)
+        run(parts.impose_pressure)
+    memory.rhs_evaluations += 1
+    run(parts.rhs)
+    gamma = memory.gamma
+    for i in range(len(vectors.state)):
+        vectors.change[i] = vectors.base[i] - vectors.state[i] + gamma * vectors.rate[i]
+
+
+@subroutine
+def _linearise(linearise: Array, memory: Registers, afresh: bool) -> None:
+    memory.jacobian_evaluations += 1
+    memory.is_afresh, memory.age = afresh, 0
+    run(linearise)
+
+
+@inlined
+def _correct(parts: _Parts, vectors: Vectors, memory: Registers) -> float:
+    """Take one Newton step, and return its size in tolerances."""
+    memory.linear_solves += 1
+    run(parts.solve_linear)
+    if not _is_finite(vectors.change):
+        return math.inf
+    assign(vectors.before, vectors.state)
+    add_scaled(vectors.state, 1.0, vectors.change, len(vectors.state))
+    run(parts.solve_coupled)
+    size = _distance(vectors.before, vectors.state, vectors.scale, memory.moving_entries)
+    return float(max(size / memory.rtol, 1e-300))
+
+
+@inlined
+def _is_settled(memory: Registers, size: float) -> bool:
+    if memory.is_refining:  # The contraction has just been measured.
+        contraction = min(memory.contraction, 0.9)
+        return bool(size * contraction <= memory.left * (1 - contraction))
+    is_trusted = memory.age < _JACOBIAN_LIFE - 1 and not (memory.is_careful or memory.left < _LEFT)
+    is_small = memory.contraction < _SLOW and size * memory.contraction <= memory.left
+    return bool(is_trusted and is_small)
+
+
+@inlined
+def _conclude(parts: _Parts, vectors: Vectors, memory: Registers, iteration: int) -> bool:
+    """Prepare for the next step, and tell if the entries that only follow have a solution."""
+    assign(vectors.settled, vectors.expected)
+    memory.has_settled = True
+    memory.age += 1
+    if iteration and memory.age >= _JACOBIAN_LIFE:
+        _linearise(parts.linearise, memory, False)
+    if iteration >= 3:
+        memory.steadied_steps = _STEADIED_STEPS
+    run(parts.solve_passive)
+    return len(parts.solve_passive) == 0 or _is_finite(vectors.state)
+
+
+@subroutine
+def _is_finite(vector: Array) -> bool:
+    is_finite = True
+    for i in range(len(vector)):
+        is_finite &= abs(vector[i]) < math.inf
+    return is_finite
+
+
+@subroutine
 def _distance(a: Array, b: Array, scale: Array, count: int) -> float:
     squares = worst = 0.0
     for i in range(len(a)):

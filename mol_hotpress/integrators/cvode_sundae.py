@@ -1,47 +1,49 @@
-"""CVODE through scikit-sundae."""
+"""CVODE from the wheel of scikit-sundae.
 
-from typing import Any
+That package does not tell where CVODE's memory is, so we use its libraries and not its classes.
+"""
 
-from sksundae.cvode import CVODE, CVODEJacTimes, CVODEPrecond
+import ctypes
+from importlib.metadata import files
+
+import numpy as np
+from sksundae import _cy_cvode
 
 from ..arrays import Array
 from .cvode import Cvode
+from .sundials import Rhs, Sundials
+
+_BDF = 2
 
 
-def _set_up(t: float, y: Array, yp: Array, reuse: bool, fresh: list[bool], gamma: float) -> None:
-    fresh[0] = True
+def _libraries() -> list[str]:
+    """Return the extension and its DLLs, in which Windows would not look by itself."""
+    dlls = [f for f in files("scikit-sundae") or () if "sundials" in f.name and f.suffix == ".dll"]
+    return [_cy_cvode.__file__, *(str(each.locate()) for each in dlls)]
 
 
 class SundaeCvode(Cvode):
-    """Needs no guard on its callbacks: the binding raises their exceptions again itself."""
+    """It needs no compiler, and so is always there."""
 
-    binding = "scikit-sundae"
-    _solver: Any
+    binding, sundials = "scikit-sundae", Sundials(_libraries())
 
-    def close(self) -> None:
-        """Free SUNDIALS's memory now; the callbacks form a cycle that would keep it."""
-        self._solver = None
+    def _create(self) -> int:
+        self._callback = Rhs(lambda t, y, out, _: self.on_rhs(t, self._view(y), self._view(out)))
+        self.sundials.SUNContext_ClearErrHandlers(self._context)  # We word the errors ourselves.
+        memory: int = self.sundials.CVodeCreate(_BDF, self._context)
+        if not memory or self.sundials.CVodeInit(memory, self._callback, 0.0, self._vector):
+            raise MemoryError("CVODE could not allocate its vectors.")
+        return memory
 
-    def _restart(self) -> None:
-        self._solver = CVODE(
-            self.on_rhs,
-            rtol=self._rtol,
-            atol=self._rtol * self.problem.scale,
-            linsolver="gmres",
-            krylov_dim=1,
-            precond=CVODEPrecond(
-                _set_up,
-                lambda t, y, yp, r, z, gamma, delta, side: self.on_solve(t, r, z, gamma),
-                side="right",
-            ),
-            jactimes=CVODEJacTimes(None, lambda t, y, yp, v, out: self.on_product(out)),
-        )
-        self._solver.init_step(0.0, self.state)
+    def _view(self, vector: int) -> Array:
+        kind = ctypes.c_double * len(self._entries)
+        return np.asarray(kind.from_address(self.sundials.N_VGetArrayPointer(vector)))
 
-    def _step(self, end: float) -> tuple[int, float, Array]:
-        result = self._solver.step(end, "onestep", end)
-        return result.status, result.t, result.y
+    def _restart(self, rtol: float, atol: Array) -> None:
+        self._entries[:] = atol
+        self.sundials.CVodeSVtolerances(self._memory, rtol, self._vector)
+        self._entries[:] = self.state
+        self.sundials.CVodeReInit(self._memory, 0.0, self._vector)
 
-    def _interpolate(self, elapsed: float) -> Array:
-        state: Array = self._solver.step(elapsed, "normal").y
-        return state
+    def _free(self) -> None:
+        self.sundials.CVodeFree(ctypes.byref(ctypes.c_void_p(self._memory)))

@@ -71,8 +71,9 @@ class _Implicit(FixedStepper):
         def correct(right: Array, tolerance: float) -> tuple[Array, float]:
             self.tally.linear_solves += 1
             change = right.copy()
-            finite = self._linear.solve(change, tolerance)
-            return change, float(np.abs(weights * change).max()) if finite else np.inf
+            self._linear.solve(change, tolerance)
+            size = float(np.abs(weights * change).max())
+            return change, size if size < np.inf else np.inf
 
         state = state.copy()
         right, first = residual(state, self._pressure), None
@@ -80,7 +81,8 @@ class _Implicit(FixedStepper):
             self._renew((state - base) / gamma, gamma)
             change, size = correct(right, _LINEAR_TOLERANCE)
             first = first or max(size, 1e-300)
-            damping, before, after = 1.0, self._linear.pressure(), self._linear.expected_pressure()
+            before, after = self._linear.pressure(), self._linear.expected_pressure.copy()
+            damping = 1.0
             while np.isfinite(size) and damping >= _LEAST_DAMPING:
                 trial = state + damping * change
                 right = residual(trial, before + damping * (after - before))
@@ -94,7 +96,7 @@ class _Implicit(FixedStepper):
             stalled = size / 2 < left <= _MAGNIFIED_ROUNDING
             if left <= max(self.settings.newton_tolerance * first, _ROUNDING) or stalled:
                 state += remainder
-                after = self._linear.expected_pressure()
+                after = self._linear.expected_pressure.copy()
                 self._solve_for(self.problem.solve_passive, elapsed, state, base, gamma, after)
                 self.residual_reduction, self._pressure = left / first, after
                 return state if np.isfinite(state).all() else None
@@ -102,7 +104,7 @@ class _Implicit(FixedStepper):
 
     def _solve_for(self, solve: Solve | None, elapsed: float, *equation: Any) -> None:
         if solve:
-            self.tally.rhs_evaluations += solve(self._clock(elapsed), *equation)
+            solve(self._clock(elapsed), *equation)
 
     def _renew(self, rate: Array, gamma: float) -> None:
         self.newton_iterations += 1

@@ -1,13 +1,14 @@
 """The linearised balances on a mesh and, for multigrid, on ever coarser ones."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ..arrays import Array
+from ..compilation import kernel
+from ..copying import clear, copy, fill, take
 from ..fem.balances import Balances
 from ..fem.points import HEAT, Work
 from ..multigrid.grids import Grids
+from ..programs import Cell, call, call_if, recordable
 from ..submodels.base import Slopes
 from ..system import Discretization
 from .linearisation import AIRLESS_STEPS, STEPS, Tables, differentiate, nudge
@@ -37,8 +38,9 @@ class Hierarchy:
         self._add_step_slopes = system.hooks("add_step_slopes")
         self._held = np.flatnonzero(~balances.temperature.free[grids.sources])
         self._held_face = self._held[self._held < size]
+        self._in_step = self._local.copy() if self._add_step_slopes else self._local
 
-    def linearise(self, coarse_too: bool, rates: Array | None) -> None:
+    def linearise(self, coarse_too: Cell, rates: Array | None) -> None:
         """Evaluate the slopes where the latest right-hand side was.
 
         Given the `rates` of T and H that the step implies, the capacities' own slopes go in too.
@@ -49,37 +51,51 @@ class Hierarchy:
             balances.form, balances.laws.steam, balances.moisture.values, work,
             self.change, self._steps, self._tables[0].nudged,
         )  # fmt: skip
-        self._renew(range(len(self._tables) if coarse_too else 1))
-        self._local.fill(0.0)
+        self._renew(range(1))
+        call_if(coarse_too, self._renew, range(1, len(self._tables)))
+        clear(self._local)
         for add_slopes in self._add_slopes:
-            add_slopes(self._own_slopes)
+            call(add_slopes, self._own_slopes)
         if rates is not None:
-            self._local[:, HEAT] -= _storage_slopes(balances, self.change, rates)
-        if len(self._held):
-            self.slopes[self._held, :, HEAT] = 0.0
-            self._local[self._held_face, HEAT] = 0.0
+            call(self._add_storage_slopes, rates)
+        _clear_heat(self._held, self.slopes)
+        _clear_heat(self._held_face, self._local[:, None])
 
-    def _renew(self, levels: Iterable[int]) -> None:
+    def _add_storage_slopes(self, rates: Array) -> None:
+        self._local[:, HEAT] -= _storage_slopes(self._balances, self.change, rates)
+
+    @recordable
+    def _renew(self, levels: range) -> None:
         grids, finest = self.grids, self._tables[0]
         for level in levels:
             tables, kept = self._tables[level], grids.kept[level]
             if level:
-                finest.points.take(kept, axis=-1, out=tables.points, mode="clip")
-                finest.nudged.take(kept, axis=-1, out=tables.nudged, mode="clip")
+                take(tables.points, finest.points, kept)
+                take(tables.nudged, finest.nudged, kept)
             slopes = self.slopes[grids.ranges[level]].reshape(-1)
             differentiate(self._balances.form, grids.links(level), tables, self._steps, slopes)
 
     def renew_capacity(self, gamma: float, count: int) -> None:
         """Take the capacities of the first `count` nodes from the latest right-hand side."""
-        balances, grids, local = self._balances, self.grids, self._local
-        for add_step_slopes in self._add_step_slopes:
-            add_step_slopes(gamma, local := local.copy())
-            local[self._held_face, HEAT] = 0.0
+        balances, grids, local = self._balances, self.grids, self._in_step
+        if self._add_step_slopes:
+            copy(local, self._local)
+            for add_step_slopes in self._add_step_slopes:
+                call(add_step_slopes, gamma, local)
+            _clear_heat(self._held_face, local[:, None])
         change_unknowns(balances.nodes, balances.work, self.change)
         fill_capacity(
             balances.nodes, balances.work, self.change, local.reshape(-1), gamma,
-            grids.sources[:count], grids.shares, grids.levels.capacity,
+            count, grids.sources, grids.shares, grids.levels.capacity,
         )  # fmt: skip
+
+
+@kernel
+def _clear_heat(nodes: Array, slopes: Array) -> None:
+    """Clear the heat balance of some nodes in ``slopes[node, neighbour, balance, unknown]``."""
+    for node in nodes:
+        for neighbour in range(slopes.shape[1]):
+            fill(slopes[node, neighbour, HEAT], 0.0)
 
 
 def _storage_slopes(balances: Balances, change: Change, rates: Array) -> Array:

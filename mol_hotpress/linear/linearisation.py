@@ -15,7 +15,8 @@ from numba import uintp
 
 from ..arrays import Array
 from ..compilation import inlined, kernel, subroutine
-from ..fem.assembly import add_flows, add_scaled, at_links, fill, fill_flows, link_count
+from ..copying import add_scaled, fill
+from ..fem.assembly import add_flows, at_links, fill_flows, link_count
 from ..fem.points import AIR, HEAT, WATER, Point, Work, point_at, point_of, set_point
 from ..fem.quadrature import Links
 from ..fem.stencil import SELF

@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..compilation import kernel
+from ..copying import fill
+from ..fem.assembly import gather
 from ..fem.points import Point
-from ..multigrid.cycles import Krylov, factor_lines, iterate
+from ..multigrid.cycles import Krylov, Levels, factor_lines, iterate
+from ..programs import Registers, call, call_if, cell_of, recordable, registers
 from ..submodels.base import Correction
 from ..system import Discretization
 from .levels import Hierarchy
@@ -26,87 +30,90 @@ class BalanceSolver:
     """Solves ``(I - gamma J) x = b`` for the three balances, by multigrid or by SuperLU.
 
     The unknowns that submodels solve for themselves are held as they are.
+
+    Attributes
+    ----------
+    expected_pressure : array
+        The gas pressure that the latest solution leads to, as far as it is linear.
     """
 
     def __init__(self, system: Discretization) -> None:
-        self._balances, self._nodes = system.balances, system.mesh.size
+        self._balances = balances = system.balances
+        self._nodes = system.mesh.size
         self._direct = system.case.solver.linear_solver == "superlu"
         self._hierarchy = Hierarchy(system, coarsen=not self._direct)
         self._levels, size = self._hierarchy.grids.levels, 3 * self._nodes
         self._entries, slots = system.unknowns.places(list(system.balances.own))
         unknown, node = np.divmod(slots, self._nodes)
         self._places = (3 * node + unknown).astype(np.uint32)
-        self._relaxed = (
-            np.unique(system.unknowns.places(system.relaxed)[0]) if system.relaxed else None
-        )
-        self._held, self._correct_totals = (
-            ~system.balances.temperature.free,
-            system.hooks("correct_totals"),
-        )
+        relaxed = system.unknowns.places(system.relaxed)[0] if system.relaxed else np.empty(0)
+        self._relaxed, self._held = np.unique(relaxed).astype(np.uint32), ~balances.temperature.free
+        self._correct_totals = system.hooks("correct_totals")
         self._given, self._solution, self._in_balances, self._outflow = np.zeros((4, size))
-        self._by_node = self._solution.reshape(-1, 3), self._outflow.reshape(-1, 3)
         self._krylov = Krylov.weighted(np.tile(_SIZES**-2, self._nodes))
-        self._system, self._expected = system, np.zeros(self._nodes)
-        self._gamma = self._coarse_gamma = self._reference = 0.0
-        self._coarse_age = _COARSE_LIFE
-        self._superlu: Any = None
+        self._system, self.expected_pressure = system, np.zeros(self._nodes)
+        self._sums = registers(
+            water=0.0, air=0.0, sensible_heat=0.0, carried_heat=0.0, carried_from_held_nodes=0.0
+        )
+        self._memory = registers(
+            gamma=0.0, coarse_gamma=0.0, coarse_age=_COARSE_LIFE, renews_coarse=True,
+            factored_nodes=0, factorizations=0, reference=0.0, has_stalled=False,
+        )  # fmt: skip
+        self._gamma = cell_of(self._memory, "gamma")
+        #: Which factorization SuperLU has made last, its rows' scales and its factors.
+        self._superlu: tuple[int, Array, Any] | None = None
 
+    @recordable
     def linearise(self, rate: Array | None = None, afresh: bool = True) -> None:
         """Evaluate the Jacobian, with the capacities' own slopes taken at `rate` if it is given."""
         rates = None
         if rate is not None:
-            self._given[self._places] = rate[self._entries]
+            gather(self._entries, self._places, rate, self._given)
             rates = self._given.reshape(-1, 3).T
-        self._coarse_age = (
-            0 if afresh or self._coarse_age >= _COARSE_LIFE - 1 else self._coarse_age + 1
-        )
-        self._hierarchy.linearise(self._coarse_age == 0, rates)
-        self._coarse_gamma = 0.0
+        _age_coarse_levels(self._memory, afresh)
+        self._hierarchy.linearise(cell_of(self._memory, "renews_coarse"), rates)
 
+    @recordable
     def factor(self, gamma: float) -> None:
         """Prepare to solve with this `gamma`. If it is the last one, the coarse levels are kept."""
-        coarse_too = gamma != self._coarse_gamma
-        nodes = len(self._levels.columns) if coarse_too else self._nodes
-        self._gamma = self._coarse_gamma = float(gamma)
-        self._superlu = None
-        self._hierarchy.renew_capacity(self._gamma, nodes)
+        _choose_levels(self._memory, gamma, self._nodes, len(self._levels.columns))
+        nodes = cell_of(self._memory, "factored_nodes")
+        self._hierarchy.renew_capacity(gamma, nodes)
         if not self._direct:
-            factor_lines(self._levels, self._gamma, nodes)
+            factor_lines(self._levels, gamma, nodes)
 
-    def solve(self, vector: Array, tolerance: float, refining: bool = False) -> bool:
-        """Overwrite `vector`, b, with x, and return whether x meets the relative `tolerance`.
+    @recordable
+    def solve(self, vector: Array, tolerance: float, refining: bool = False) -> None:
+        """Overwrite `vector`, b, with x; or with NaN if x misses the relative `tolerance`.
 
         If x is `refining` an earlier solution, the tolerance is relative to that one. The latest
         right-hand side must be the one that b came from.
         """
         balances, places = self._balances, (self._entries, self._places)
-        nodes, work = balances.nodes, balances.work
-        to_balances(nodes, work, *places, vector, self._given, self._levels.right)
-        if self._direct or not self._iterate(tolerance, refining):
-            if not self._direct and self._nodes > _SMALL_MESH:
-                return False
-            to_balances(nodes, work, *places, vector, self._given, self._levels.right)
-            self._solution[:] = self._solve_directly(self._levels.right[: len(self._given)])
-        sums = from_balances(
-            nodes, work, balances.form.air_heat, self._held, self._hierarchy.change,
-            *places, self._given, self._solution, self._in_balances, self._outflow, vector,
-            self._expected,
+        if self._direct:
+            call(self._solve_directly, vector)
+        else:
+            self._weigh(vector)
+            _iterate(
+                self._levels, self._krylov, self._memory, tolerance, refining, _MOST_CYCLES,
+                self._solution,
+            )  # fmt: skip
+            if self._nodes <= _SMALL_MESH:
+                call_if(cell_of(self._memory, "has_stalled"), self._solve_directly, vector)
+        from_balances(
+            balances.nodes, balances.work, balances.form.air_heat, self._held,
+            self._hierarchy.change, *places, self._given, self._solution, self._in_balances,
+            self._outflow, self._relaxed, vector, self.expected_pressure, self._sums,
         )  # fmt: skip
-        if self._relaxed is not None:
-            vector[self._relaxed] = 0.0
-        correction = Correction(self._gamma, vector, *self._by_node, *sums)
+        by_node = self._solution.reshape(-1, 3), self._outflow.reshape(-1, 3)
         for correct_totals in self._correct_totals:
-            correct_totals(correction)
-        return math.isfinite(sum(sums))
+            call(correct_totals, Correction(self._gamma, vector, *by_node, self._sums))
 
     def pressure(self) -> Array:
         """Return the gas pressure that the latest right-hand side found."""
         return np.array(Point(*self._balances.work.points).pressure)
 
-    def expected_pressure(self) -> Array:
-        """Return the gas pressure that the latest solution leads to, as far as it is linear."""
-        return self._expected.copy()
-
+    @recordable
     def impose_pressure(self, time: float, state: Array, pressure: Array) -> None:
         """Give `state` this gas pressure.
 
@@ -118,34 +125,64 @@ class BalanceSolver:
             self._system.equilibrate(time, state)
             add_air(balances.nodes, balances.work.points, pressure, balances.air.entries, state)
 
-    def _iterate(self, tolerance: float, refining: bool) -> bool:
-        size, cycles = iterate(
-            self._levels, self._krylov, self._gamma, tolerance, self._reference * refining,
-            _MOST_CYCLES, self._solution,
-        )  # fmt: skip
-        self._reference = self._reference if refining else size if size > 0 else 0.0
-        if cycles > 3:
-            self._coarse_age = _COARSE_LIFE
-        return bool(size != -1)
+    def _weigh(self, vector: Array) -> None:
+        nodes, work = self._balances.nodes, self._balances.work
+        to_balances(
+            nodes, work, self._entries, self._places, vector, self._given, self._levels.right
+        )
 
-    def _solve_directly(self, right: Array) -> Array:
+    def _solve_directly(self, vector: Array) -> None:
+        self._weigh(vector)
+        if self._superlu is None or self._superlu[0] != self._memory["factorizations"]:
+            self._superlu = self._memory["factorizations"], *self._factor_directly()
+        _, scale, factors = self._superlu
+        right = self._levels.right[: len(scale)]
+        self._solution[:] = factors.solve(scale * right) if factors else math.nan
+
+    def _factor_directly(self) -> tuple[Array, Any]:
         from scipy.sparse import bsr_matrix, diags
         from scipy.sparse.linalg import splu
 
-        if self._superlu is None:
-            count, columns = self._nodes, self._levels.columns[: self._nodes]
-            blocks = -self._gamma * self._hierarchy.slopes[:count]
-            blocks[:, 0] += self._hierarchy.grids.capacity[:count]
-            starts = columns.shape[1] * np.arange(count + 1)
-            matrix = bsr_matrix((blocks.reshape(-1, 3, 3), columns.ravel(), starts)).tocsc()
-            matrix.sum_duplicates()
-            matrix.eliminate_zeros()
-            try:
-                with np.errstate(all="ignore"):
-                    scale = 1 / np.abs(matrix.diagonal())
-                # The pattern is symmetric, and diagonal pivots keep the ordering that suits it.
-                factors = splu((diags(scale) @ matrix).tocsc(), "MMD_AT_PLUS_A", 0.0)
-            except RuntimeError:  # Singular: the integrator tries a shorter step.
-                return np.full_like(right, np.nan)
-            self._superlu = scale, factors
-        return np.asarray(self._superlu[1].solve(self._superlu[0] * right))
+        count, columns = self._nodes, self._levels.columns[: self._nodes]
+        blocks = -self._gamma * self._hierarchy.slopes[:count]
+        blocks[:, 0] += self._hierarchy.grids.capacity[:count]
+        starts = columns.shape[1] * np.arange(count + 1)
+        matrix = bsr_matrix((blocks.reshape(-1, 3, 3), columns.ravel(), starts)).tocsc()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        with np.errstate(all="ignore"):
+            scale = 1 / np.abs(matrix.diagonal())
+        try:  # The pattern is symmetric, and diagonal pivots keep the ordering that suits it.
+            return scale, splu((diags(scale) @ matrix).tocsc(), "MMD_AT_PLUS_A", 0.0)
+        except RuntimeError:  # Singular: the integrator tries a shorter step.
+            return scale, None
+
+
+@kernel
+def _age_coarse_levels(memory: Registers, afresh: bool) -> None:
+    memory.renews_coarse = afresh or memory.coarse_age >= _COARSE_LIFE - 1
+    memory.coarse_age = 0 if memory.renews_coarse else memory.coarse_age + 1
+    memory.coarse_gamma = 0.0
+
+
+@kernel
+def _choose_levels(memory: Registers, gamma: float, finest_nodes: int, all_nodes: int) -> None:
+    memory.factored_nodes = finest_nodes if gamma == memory.coarse_gamma else all_nodes
+    memory.gamma = memory.coarse_gamma = gamma
+    memory.factorizations += 1
+
+
+@kernel
+def _iterate(
+    levels: Levels, krylov: Krylov, memory: Registers, tolerance: float, refining: bool,
+    most_cycles: int, out: Array,
+) -> None:  # fmt: skip
+    reference = memory.reference if refining else 0.0
+    size, cycles = iterate(levels, krylov, memory.gamma, tolerance, reference, most_cycles, out)
+    if not refining:
+        memory.reference = size if size > 0 else 0.0
+    if cycles > 3:
+        memory.coarse_age = _COARSE_LIFE
+    memory.has_stalled = size == -1
+    if memory.has_stalled:
+        fill(out, math.nan)

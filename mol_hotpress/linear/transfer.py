@@ -16,6 +16,7 @@ from ..compilation import kernel
 from ..fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
 from ..multigrid.blocks import add, set_block, set_vector, vector_at
 from ..physics import gas
+from ..programs import Registers
 
 # Where the mat is saturated, the vapor pressure no longer tells the moisture. So the unknown gains
 # this many Pa, and this share of the pressure, for each point of moisture.
@@ -54,9 +55,9 @@ def change_unknowns(nodes: Nodes, work: Work, change: Change) -> None:
 @kernel
 def fill_capacity(
     nodes: Nodes, work: Work, change: Change, local: Array, gamma: float,
-    sources: Array, shares: Array, capacity: Array,
+    count: int, sources: Array, shares: Array, capacity: Array,
 ) -> None:  # fmt: skip
-    """Fill every level's capacities, less gamma times the `local` slopes, from the finest one."""
+    """Fill `count` nodes' capacities, less gamma times the `local` slopes, from the finest's."""
     for i in range(len(nodes.solid)):
         by_t, by_vapor = change.moisture_by_temperature[i], change.moisture_by_vapor[i]
         wetting, water, air = work.wetting_heat[i], 0.01 * nodes.solid[i], nodes.target_pores[i]
@@ -72,7 +73,7 @@ def fill_capacity(
         set_block(capacity, i, columns)
     for k in range(len(local)):
         capacity[k] -= gamma * local[k]
-    for node in range(len(nodes.solid), len(sources)):
+    for node in range(len(nodes.solid), count):
         for row in range(3):
             a, b, c = vector_at(capacity, 3 * sources[node] + row)
             set_vector(
@@ -103,9 +104,9 @@ def to_balances(
 def from_balances(
     nodes: Nodes, work: Work, air_heat: float, held: Array, change: Change,
     entries: Array, places: Array, given: Array, solution: Array, in_balances: Array,
-    outflow: Array, vector: Array, pressure: Array,
-) -> tuple[float, float, float, float, float]:  # fmt: skip
-    """Write the `solution` into `vector`, and return a `Correction`'s sums.
+    outflow: Array, relaxed: Array, vector: Array, pressure: Array, sums: Registers,
+) -> None:  # fmt: skip
+    """Write the `solution` into `vector`, with 0 where it is `relaxed`, and a `Correction`'s sums.
 
     Also fill in the solution `in_balances`' own unknowns, its `outflow`, and the gas `pressure`
     that the linearisation expects after it.
@@ -120,6 +121,8 @@ def from_balances(
         set_vector(in_balances, i, (t, moisture, air))
     for i in range(len(places)):
         vector[entries[i]] = in_balances[places[i]]
+    for entry in relaxed:
+        vector[entry] = 0.0
     all_water = all_air = sensible = carried = carried_from_held = 0.0
     for i in range(len(nodes.solid)):
         lost, point = vector_at(outflow, i), point_at(work.points, i)
@@ -128,7 +131,8 @@ def from_balances(
         all_water, all_air, carried = all_water + water, all_air + air, carried + enthalpy
         sensible += work.heat_capacity[i] * lost[HEAT] + work.wetting_heat[i] * lost[WATER]
         carried_from_held += enthalpy if held[i] else 0.0
-    return all_water, all_air, sensible, carried, carried_from_held
+    sums.water, sums.air, sums.sensible_heat = all_water, all_air, sensible
+    sums.carried_heat, sums.carried_from_held_nodes = carried, carried_from_held
 
 
 @kernel

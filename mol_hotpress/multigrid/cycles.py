@@ -176,7 +176,7 @@ def _multiply(levels: Levels, gamma: float) -> None:
         set_vector(levels.right, node, add(stored, -gamma, inflow))
 
 
-@kernel
+@subroutine
 def iterate(
     levels: Levels, krylov: Krylov, gamma: float, tolerance: float, reference: float,
     most_cycles: int, out: Array,

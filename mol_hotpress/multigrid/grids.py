@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
+from ..copying import take
 from ..fem.balances import Balances
 from ..fem.coefficients import fill_conductances
 from ..fem.mesh import Mesh
@@ -29,14 +30,16 @@ class Grids:
 
     def __init__(self, balances: Balances, coarsen: bool) -> None:
         self._balances, meshes = balances, [balances.mesh]
-        self.kept = [np.arange(balances.mesh.size)]
+        self.kept = [np.arange(balances.mesh.size, dtype=np.uint32)]
         while coarsen and max(meshes[-1].shape[:-1], default=0) > 2:
             mesh, kept = meshes[-1].coarsened()
             meshes.append(mesh)
             self.kept.append(self.kept[-1][kept])
         quadrature = balances.case.mesh.quadrature
         self._links = [balances.links, *(build_links(mesh, quadrature) for mesh in meshes[1:])]
-        self._conducts = [False] * len(meshes)
+        self._coefficients = [balances.coefficients.take(kept, axis=-1) for kept in self.kept]
+        for links, coefficients in zip(self._links[1:], self._coefficients[1:], strict=True):
+            fill_conductances(links, coefficients)
         firsts = np.cumsum([0, *(mesh.size for mesh in meshes)])
         self.ranges = [slice(*ends) for ends in pairwise(firsts)]
         columns = [
@@ -44,7 +47,7 @@ class Grids:
         ]
         self.slopes = np.zeros((firsts[-1], len(balances.moves), 3, 3))
         self.capacity = np.zeros((firsts[-1], 3, 3))
-        self.sources = np.concatenate(self.kept).astype(np.uint32)
+        self.sources = np.concatenate(self.kept)
         areas = np.concatenate([mesh.spread() for mesh in meshes])
         self.shares = areas / areas[self.sources]
         height = balances.mesh.shape[-1]
@@ -63,9 +66,9 @@ class Grids:
     def links(self, level: int) -> Links:
         """Return a level's links, with the conductances of the mat as it is now."""
         balances, links = self._balances, self._links[level]
-        if level and (balances.stretch or not self._conducts[level]):
-            fill_conductances(links, balances.coefficients.take(self.kept[level], axis=-1))
-            self._conducts[level] = True
+        if level and balances.stretch:
+            take(self._coefficients[level], balances.coefficients, self.kept[level])
+            fill_conductances(links, self._coefficients[level])
         return links
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload
 
-from ..arrays import Real
+from ..arrays import Array, Real
 from ..compilation import OPTIONS, inlined
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -40,6 +40,11 @@ def log(x: Real) -> Real:
 def clamp(x: Real, low: Real, high: Real) -> Real:
     """Return `x` limited to an interval."""
     return np.minimum(np.maximum(x, low), high)
+
+
+def count_below(ascending: Array, x: Real) -> Real:
+    """Return how many of some sorted numbers are less than `x`."""
+    return ascending.searchsorted(x)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -70,6 +75,18 @@ def _compiled_clamp(x: Real, low: Real, high: Real) -> Callable[..., float]:
     def implementation(x: float, low: float, high: float) -> float:
         x = low if x < low else x
         return high if x > high else x
+
+    return implementation
+
+
+@overload(count_below, **_INLINE)
+def _compiled_count_below(ascending: Array, x: Real) -> Callable[..., int]:
+    def implementation(ascending: Array, x: float) -> int:
+        low, high = 0, len(ascending)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if ascending[middle] < x else (low, middle)
+        return low
 
     return implementation
 

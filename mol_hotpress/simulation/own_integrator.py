@@ -43,7 +43,8 @@ class System:
     def rhs(self, t: float, u: ArrayLike) -> Array:
         """Return dU/dt at time `t` in s."""
         out = np.empty(len(self.initial_state))
-        self._inner.rhs(float(t), state := self._checked(u), out)
+        self._inner.evaluate_quickly(float(t), state := self._checked(u))
+        self._inner.unknowns.store_rates(out)
         self._inner.check(float(t), state)
         return out
 

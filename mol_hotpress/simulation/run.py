@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import cache, partial
 from importlib import metadata
 from time import perf_counter
@@ -19,6 +19,7 @@ from ..fem.snapshot import Snapshot
 from ..integrators import Problem, Settings, Stepper, Tally, march, stepper_class
 from ..integrators.corrector import Corrector
 from ..linear.solver import BalanceSolver
+from ..programs import call, recordable
 from ..results.frames import Frame, Observer
 from ..results.sinks import Batch, MemorySink, Sink
 from ..results.variables import identity
@@ -37,6 +38,8 @@ Progress = Callable[[float, float], None]
 #: The most computing that a hard kill can lose, in s, beyond the step in hand.
 COMMIT_INTERVAL = 2.0
 _STEPS_BETWEEN_CHECKS = 20
+#: With more nodes than this, a step can take longer than Ctrl-C should.
+_LARGE_MESH = 2000
 
 
 class Run:
@@ -88,6 +91,7 @@ class Run:
         self.offset: Callable[[str, float], float] = lambda name, time: 0.0
         self.kept: list[Array] | None = None
         self._interrupts = Interrupts()
+        self._stepper: Any = None
         self._late_warnings: list[str] = []
         self._findings: dict[str, float] = {}
 
@@ -130,9 +134,11 @@ class Run:
     def _new_stepper(self) -> Stepper:
         system, solver, check = self.system, self.case.solver, self._interrupts.check
 
+        @recordable
         def rhs(time: float, state: Array, out: Array) -> None:
-            check()  # A step on a large mesh can take longer than Ctrl-C should.
-            system.rhs(time, state, out)
+            if system.mesh.size > _LARGE_MESH:
+                call(check)
+            call(system.rhs, time, state, out)
 
         settings = Settings(solver.rtol, solver.step or 0.0, solver.newton_tolerance)
         return self._stepper_class(_problem(system, rhs), settings, self._tally)
@@ -205,12 +211,19 @@ class Run:
             "reason": reason,
             "warnings": "\n".join(self._warnings),
             "rescue_notes": "\n".join(self._rescues),
-            **asdict(self._tally),
+            **asdict(self._work()),
             **self._findings,
             "wall_time": perf_counter() - self._began,
         }
         self._sink.commit(Batch(rows, self._buffer.time, self._buffer.state, attrs))
         self._intact, self._committed = True, perf_counter()
+
+    def _work(self) -> Tally:
+        if self._stepper:
+            self._stepper.update_tally()
+        solves = filter(None, (self.system.coupled, self.system.passive))
+        evaluations = self._tally.rhs_evaluations + sum(each.evaluations for each in solves)
+        return replace(self._tally, rhs_evaluations=evaluations)
 
     def _abandon(self, error: BaseException) -> None:
         """Save what can be saved, without hiding `error` behind a second one."""
@@ -235,11 +248,12 @@ def status_after(error: BaseException) -> str:
 
 
 def _problem(system: Discretization, rhs: Callable[[float, Array, Array], None]) -> Problem:
+    coupled, passive = system.coupled, system.passive
     return Problem(
         rhs, system.jacobian, partial(BalanceSolver, system), system.scale,
-        system.solve_coupled, system.solve_passive, system.is_touchy,
+        coupled.solve if coupled else None, passive.solve if passive else None, system.is_touchy,
         system.rhs_of_balances if system.hooks("fill_rates") else None,
-        system.solve_passive.count if system.solve_passive else 0,
+        passive.count if passive else 0,
     )  # fmt: skip
 
 
@@ -265,14 +279,7 @@ def prepare_process() -> None:
     caul = {"heat_transfer_coefficient": 1, "caul": {"thickness": 1e-3, "temperature": 20}}
     for each in (case, case.replace({f"platen.{key}": value for key, value in caul.items()})):
         system = Discretization(each, totals=True)
-        corrector, rate = (
-            Corrector(_problem(system, system.rhs), Tally()),
-            system.initial_state.copy(),
-        )
-        for is_careful in (False, True):
-            system.rhs(0.0, system.initial_state, rate)
-            corrector.restart(1.0, is_careful)
-            corrector.solve(0.0, system.initial_state, rate, 1e-9 * rate, 1e-9)
+        Corrector(_problem(system, system.rhs))
     _versions()
 
 

@@ -8,6 +8,9 @@ An implicit step solves ``u = base + gamma R(t, u)`` for the state u. Newton's m
 three balances with all other unknowns held, the submodels then solve for theirs with the balances
 held, and the two take turns until neither moves. Since only the converged state counts, a slope
 or a solve that is rough costs steps, but not accuracy.
+
+Any hook may be plain Python. One that only calls kernels can be marked `programs.recordable`, and
+then runs with no Python at all.
 """
 
 from collections.abc import Callable
@@ -20,6 +23,7 @@ from ..case import Case
 from ..fem.balances import Balances
 from ..fem.snapshot import Snapshot
 from ..fem.unknowns import Unknown
+from ..programs import Registers
 from .outputs import Output
 
 #: The hooks that make up the balances, in the order in which they run. Every submodel finishes one
@@ -65,13 +69,10 @@ class Correction(NamedTuple):
     #: [node, balance]: b - x, in K, % and kg/m³. It is what the corrected flows take out of each
     #: node during the step, beyond what the uncorrected ones took.
     outflow: Array
-    #: That outflow, summed over the board: in kg of water and of air, in J of sensible heat, and
-    #: in J that the gas carries, of all nodes and of those whose temperature a platen holds.
-    water: float
-    air: float
-    sensible_heat: float
-    carried_heat: float
-    carried_from_held_nodes: float
+    #: That outflow, summed over the board: in kg of ``water`` and of ``air``, in J of
+    #: ``sensible_heat``, and in J that the gas carries. That is ``carried_heat`` for all nodes, and
+    #: ``carried_from_held_nodes`` for those whose temperature a platen holds.
+    sums: Registers
 
 
 class ImplicitStep(NamedTuple):

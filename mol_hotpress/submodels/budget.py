@@ -7,10 +7,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..case.schedule import Schedule
+from ..compilation import kernel
 from ..fem.accounts import Account, WaterAccount
 from ..fem.points import Point
 from ..fem.snapshot import Snapshot
 from ..physics.energy import heat_per_dry_mass
+from ..programs import Registers, call, recordable
 from .base import Correction, Submodel
 from .outputs import Output
 
@@ -33,47 +35,47 @@ class Budget(Submodel):
         "energy_balance_error": Output("1", "Relative error of the energy balance"),
     }
 
+    @recordable
     def correct_totals(self, correction: Correction) -> None:
         """Take the totals' rows of the Jacobian as minus the sums of the others.
 
         That is so because the fluxes conserve. It keeps Newton's iterates in balance even when
         the solution is approximate.
         """
-        balances, vector = self.balances, correction.vector
-        if (first := balances.water_lost.entries[0]) < 0:
+        balances = self.balances
+        totals = (
+            balances.water_lost,
+            balances.air_lost,
+            balances.heat_supplied,
+            balances.energy_lost,
+        )
+        if balances.water_lost.entries[0] < 0:
             return
         for account in balances.accounts:
-            correction = self._without(account, correction)
-        heat, energy = balances.heat_supplied.entries[0], balances.energy_lost.entries[0]
-        exchanged = correction.sensible_heat - correction.carried_from_held_nodes
-        if balances.gas_escapes:
-            vector[first] += correction.water
-            vector[balances.air_lost.entries[0]] += correction.air
-            vector[energy] += correction.carried_heat
-        else:
-            exchanged += correction.carried_heat
-        if balances.platens_heat:
-            vector[heat] -= exchanged
-        else:
-            vector[energy] += exchanged
+            if account.total is not None:
+                call(self._credit, account, correction)
+        entries = tuple(int(each.entries[0]) for each in totals)
+        _correct_totals(balances.boundary, correction.sums, entries, correction.vector)
 
-    def _without(self, account: Account, correction: Correction) -> Correction:
-        """Credit a source with its part of a correction, and return what crosses the boundary."""
+    def _credit(self, account: Account, correction: Correction) -> None:
+        """Credit a source with its part of a correction, and leave what crosses the boundary."""
         if account.slopes is None or account.total is None:
-            return correction
-        total = correction.gamma * np.vdot(account.slopes, correction.in_pressures)
+            return
+        total, sums = (
+            correction.gamma * np.vdot(account.slopes, correction.in_pressures),
+            correction.sums,
+        )
         correction.vector[account.total.entries[0]] += total
         if not isinstance(account, WaterAccount):
-            return correction._replace(sensible_heat=correction.sensible_heat + total)
+            sums["sensible_heat"] += total
+            return
         added = correction.gamma * np.einsum("ij,ij->i", account.slopes, correction.in_pressures)
         sensible = added @ account.sensible_heat
         carried = added @ Point(*self.balances.work.points).enthalpy
         correction.vector[account.enthalpy.entries[0]] += sensible + carried
-        return correction._replace(
-            water=correction.water + total,
-            sensible_heat=correction.sensible_heat + sensible,
-            carried_heat=correction.carried_heat + carried,
-        )
+        sums["water"] += total
+        sums["sensible_heat"] += sensible
+        sums["carried_heat"] += carried
 
     @cached_property
     def _start(self) -> Snapshot:
@@ -113,3 +115,21 @@ class Budget(Submodel):
             excess = now + lost[name] / weights.sum() - first
             rows[f"{name}_balance_error"] = excess / max(first[0], least)
         return rows
+
+
+@kernel
+def _correct_totals(
+    boundary: Registers, sums: Registers, entries: tuple[int, ...], vector: Array
+) -> None:
+    water, air, heat, energy = entries
+    exchanged = sums.sensible_heat - sums.carried_from_held_nodes
+    if boundary.gas_escapes:
+        vector[water] += sums.water
+        vector[air] += sums.air
+        vector[energy] += sums.carried_heat
+    else:
+        exchanged += sums.carried_heat
+    if boundary.platens_heat:
+        vector[heat] -= exchanged
+    else:
+        vector[energy] += exchanged

@@ -1,6 +1,6 @@
 """A steel belt or plate on each face. In perfect contact, it has the face's temperature."""
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,30 @@ from ..compilation import kernel
 from ..fem.balances import Balances
 from ..fem.points import HEAT, WATER, Nodes, Work, point_at
 from ..fem.snapshot import Snapshot
+from ..physics.elementary import clamp
+from ..programs import recordable
 from .base import Correction, Slopes, Submodel
 from .outputs import Output
+from .platens import add_conductances
 
 #: After daylight the top caul joins its face bit by bit, so that no state has to jump. That takes
 #: this long in s or, with a fixed step, this many steps.
 _JOINING_TIME, _JOINING_STEPS = 0.01, 10
+
+
+class _Steel(NamedTuple):
+    """The cauls' heat capacities at the nodes of the faces, in J/K; and their times, in s."""
+
+    face: Array
+    early: Array  # what is on the mat from the start
+    late: Array  # what comes with the top platen
+    entering: float  # °C
+    joins_at: float
+    joining_time: float
+    leaves_at: float
+    #: What was in contact at the latest time, and what arrived then in each second.
+    in_contact: Array
+    arriving: Array
 
 
 class Caul(Submodel):
@@ -34,68 +52,54 @@ class Caul(Submodel):
         super().__init__(balances)
         caul, face = self.case.platen.caul, balances.face
         assert caul is not None
-        self._entering, self._leaves_at = caul.temperature, self.case.cycle.closed_until
-        self._capacities = caul.heat_capacity * caul.thickness * balances.elements.area[face]
+        capacities = caul.heat_capacity * caul.thickness * balances.elements.area[face]
         self._heat = balances.unknowns.declare_total("caul_heat", face, balances.temperature)
         balances.heat_stores.append(self._heat)
-        self._joins_at, solver = daylight_until(self.case), self.case.solver
-        step = (solver.step or 0.0) * (solver.method in FIXED_METHODS)
-        self._joining_time = max(_JOINING_TIME, _JOINING_STEPS * step)
-        self._joined_at = self._joins_at + self._joining_time
-        self._late = self._capacities * (balances.face_is_top & (self._joins_at > 0))
-        self._capacities -= self._late
-        self._take_stock(0.0, is_joining=False, is_closed=True)
-        if 0 < self._joins_at < self._leaves_at:
-            self.jumps = np.array([self._joins_at, self._joined_at])
+        joins_at, leaves_at = daylight_until(self.case), self.case.cycle.closed_until
+        step = (self.case.solver.step or 0.0) * (self.case.solver.method in FIXED_METHODS)
+        joining_time = max(_JOINING_TIME, _JOINING_STEPS * step)
+        late = capacities * (balances.face_is_top & (joins_at > 0))
+        self._steel = _Steel(
+            face, capacities - late, late, caul.temperature, float(joins_at), joining_time,
+            float(leaves_at), capacities - late, np.zeros(len(face)),
+        )  # fmt: skip
+        if 0 < joins_at < leaves_at:
+            self.jumps = np.array([joins_at, joins_at + joining_time])
 
     def begin(self, state: Array) -> None:
         """Bring the caul and the face to one temperature, keeping their enthalpy."""
-        balances = self.balances
+        balances, capacities, entering = self.balances, self._steel.early, self._steel.entering
         entries = balances.temperature.entries[balances.face]
 
         def enthalpy(temperature: Array) -> Array:
             state[entries] = temperature
             face = Snapshot(balances, np.zeros(1), state[None], balances.face, as_given=False)
-            return np.asarray(face.enthalpy[0] + self._capacities * temperature)
+            return np.asarray(face.enthalpy[0] + capacities * temperature)
 
         mixed = state[entries]
-        wanted = enthalpy(mixed) + self._capacities * (self._entering - mixed)
+        wanted = enthalpy(mixed) + capacities * (entering - mixed)
         for _ in range(8):  # Newton's method, on a nearly straight line.
             slope = (enthalpy(mixed + 1e-3) - (found := enthalpy(mixed))) / 1e-3
             mixed = mixed + (wanted - found) / slope
         state[entries] = mixed
         if self._heat.entries[0] >= 0:
-            state[self._heat.entries[0]] = self._capacities @ (mixed - self._entering)
+            state[self._heat.entries[0]] = capacities @ (mixed - entering)
 
-    def _take_stock(self, joined: float, is_joining: bool, is_closed: bool) -> None:
-        """Find the capacity that is in contact, and that which arrives in each second."""
-        self._stage = joined, is_joining, is_closed
-        self._in_contact = (self._capacities + joined * self._late) * is_closed
-        self._arriving = self._late * (is_joining / self._joining_time)
-
+    @recordable
     def add_capacities(self, time: float) -> None:
         """Add the capacity, and find the heat that goes into it."""
-        balances, is_closed = self.balances, time <= self._leaves_at
-        is_joining = is_closed and self._joins_at < time <= self._joined_at
-        joined = (
-            (time - self._joins_at) / self._joining_time if is_joining else time > self._joined_at
-        )
-        if (joined, is_joining, is_closed) != self._stage:
-            self._take_stock(joined, is_joining, is_closed)
-        _join(
-            balances.face, self._in_contact, self._arriving, self._entering,
-            balances.nodes, balances.work, self._heat.rates,
-        )  # fmt: skip
+        _join(self._steel, time, self.balances.nodes, self.balances.work, self._heat.rates)
 
+    @recordable
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slope of the heat that the arriving part brings."""
-        slopes.local[:, HEAT, HEAT][self.balances.face] -= self._arriving
+        add_conductances(self._steel.face, self._steel.arriving, slopes.local)
 
+    @recordable
     def correct_totals(self, correction: Correction) -> None:
         """Keep the caul's heat in step with the face's temperature."""
         if (entry := self._heat.entries[0]) >= 0:
-            outflow = correction.outflow[:, HEAT].take(self.balances.face)
-            correction.vector[entry] -= self._in_contact.dot(outflow)
+            _correct(self._steel, correction.outflow, entry, correction.vector)
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the heat gained."""
@@ -103,15 +107,22 @@ class Caul(Submodel):
 
 
 @kernel
-def _join(
-    face: Array, capacities: Array, arriving: Array, entering: float,
-    nodes: Nodes, work: Work, gained: Array,
-) -> None:  # fmt: skip
-    """`arriving` is the capacity that joins in each second, at the temperature `entering`."""
-    for i, node in enumerate(face):
-        brought = arriving[i] * (entering - point_at(work.points, node).temperature)
+def _join(steel: _Steel, time: float, nodes: Nodes, work: Work, gained: Array) -> None:
+    is_closed = time <= steel.leaves_at
+    is_joining = is_closed and steel.joins_at < time <= steel.joins_at + steel.joining_time
+    joined = clamp((time - steel.joins_at) / steel.joining_time, 0.0, 1.0)
+    for i, node in enumerate(steel.face):
+        steel.in_contact[i] = capacity = (steel.early[i] + joined * steel.late[i]) * is_closed
+        steel.arriving[i] = steel.late[i] * (is_joining / steel.joining_time)
+        brought = steel.arriving[i] * (steel.entering - point_at(work.points, node).temperature)
         work.net[HEAT, node] += brought
-        work.heat_capacity[node] += capacities[i]
+        work.heat_capacity[node] += capacity
         wetting = work.net[WATER, node] / (0.01 * nodes.solid[node])
         warming = work.net[HEAT, node] - work.wetting_heat[node] * wetting
-        gained[node] = capacities[i] * warming / work.heat_capacity[node] - brought
+        gained[node] = capacity * warming / work.heat_capacity[node] - brought
+
+
+@kernel
+def _correct(steel: _Steel, outflow: Array, entry: int, vector: Array) -> None:
+    for i, node in enumerate(steel.face):
+        vector[entry] -= steel.in_contact[i] * outflow[node, HEAT]

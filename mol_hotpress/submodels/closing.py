@@ -1,22 +1,25 @@
 """The press closes: each layer keeps its mass, and creeps under its column's stress."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Real
 from ..case import Case
 from ..case.press import Press
-from ..case.schedule import Schedule
-from ..compilation import kernel
+from ..case.schedule import Polyline, Schedule, value_at
+from ..compilation import inlined, kernel
+from ..copying import fill
 from ..fem.balances import Balances
 from ..fem.coefficients import Elements
 from ..fem.points import HEAT, Work, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
+from ..physics.elementary import clamp
 from ..physics.mat import LEAST_POROSITY, porosity
 from ..physics.steam import Steam, latent_heat
+from ..programs import recordable
 from .base import ImplicitStep, Submodel
 from .creep import Law, Scratch, fill_creep, relax_columns, soften, stress_at
 from .outputs import Output
@@ -28,6 +31,7 @@ SCANNER_WINDOW = 2e-4
 _BOUNDS = {"gap": (1e-6, 2e-4), "pressure_limit": (1e3, 2e5)}
 #: A press that ends this much wider than it was set to has not reached its stops, in m.
 _SHORT = 5e-6
+_NO_LIMIT = 1e30  # Pa
 
 
 def press_schedules(press: Press) -> tuple[Schedule, Schedule | None, dict[str, float]]:
@@ -40,6 +44,22 @@ def press_schedules(press: Press) -> tuple[Schedule, Schedule | None, dict[str, 
             found[name], record[f"{name}_simplification"] = given.simplified(bound)
             record[f"{name}_points_used"] = len(found[name].times)
     return found["gap"], found.get("pressure_limit"), record
+
+
+class _Drive(NamedTuple):
+    """What the press is set to."""
+
+    gap: Polyline  # m
+    #: The pressure limit, as the height in m by which it compresses the mat's spring.
+    most_squeeze: Polyline
+    opens_at: float  # s
+
+
+@inlined
+def _loading_gap(drive: _Drive, time: Real, mean_height: Real) -> Real:
+    """Return the gap that loads the mat while the press is closed."""
+    least = mean_height - value_at(drive.most_squeeze, time)
+    return clamp(value_at(drive.gap, time), least, math.inf)
 
 
 class Closing(Submodel):
@@ -77,6 +97,9 @@ class Closing(Submodel):
         self._touches_at, self._opens_at = press.touches_at, self.case.cycle.closed_until
         corners = np.union1d(self._set_gap.times, self._limit.times if self._limit else [])
         self.corners = corners[corners < self._opens_at]
+        times, limits = (self._limit or Schedule(_NO_LIMIT)).polyline
+        squeeze = Polyline(times, limits / self._law.stiffness)
+        self._drive = _Drive(self._set_gap.polyline, squeeze, float(self._opens_at))
         self._scratch = Scratch(*np.zeros((len(Scratch._fields), mesh.size)))
         # Simplifying a log moves its first gap a little, and a mat of that height goes with it.
         starts_on_mat = press.loose_height == Schedule(press.gap)(0)
@@ -112,30 +135,24 @@ class Closing(Submodel):
         for other in loads:
             balances.temperature.depends_on(other, own)
 
-    def _gap(self, time: float, mean_height: float) -> float:
-        """Return the gap that loads the mat. After opening nothing does."""
-        if time > self._opens_at:
-            return math.inf
-        if self._limit is None:
-            return self._set_gap(time)
-        return max(self._set_gap(time), mean_height - self._limit(time) / self._law.stiffness)
-
     def _soften(self, values: Array) -> None:
         balances = self.balances
         cure = values[self._cure.row] if self._cure else self._no_cure
         temperature, moisture = values[balances.temperature.row], values[balances.moisture.row]
         soften(self._law, temperature, moisture, cure, self._scratch.log_strength)
 
+    @recordable
     def prepare(self, time: float) -> None:
         """Give the balances the elements' heights."""
         self.balances.deform(self._stretch.values)
 
+    @recordable
     def add_storage(self, time: float) -> None:
         """Fill in the creep, and the heat of the vapor that shrinking pores condense."""
         balances, stretch = self.balances, self._stretch
         self._soften(balances.unknowns.values)
-        fill_creep(
-            self._law, balances.elements, self._gap(time, float(self._mean.values[0])),
+        _creep(
+            self._law, self._drive, balances.elements, time, self._mean.values,
             self._height.values, stretch.values, self._scratch.log_strength, stretch.rates,
         )  # fmt: skip
         _shrink(
@@ -143,34 +160,22 @@ class Closing(Submodel):
             stretch.values, stretch.rates, self._height.rates, self._mean.rates,
         )  # fmt: skip
 
+    @recordable
     def solve_step(self, step: ImplicitStep) -> None:
         """Solve for the columns and, while the press holds its limit, for the gap."""
         self._soften(step.values)
-        base, values, mean = step.base, step.values, step.values[self._mean.row]
-        rows, base_mean = (self._height.row, self._stretch.row), float(base[self._mean.row, 0])
-        gap = self._gap(step.time, float(mean[0]))
-        for _ in range(50):
-            lost, following = relax_columns(
-                self._law, self.balances.elements, gap, step.gamma, self._scratch,
-                base[rows[0]], base[rows[1]], values[rows[0]], values[rows[1]],
-            )  # fmt: skip
-            if self._limit is None or gap == math.inf:
-                break
-            excess = base_mean - lost - gap - self._limit(step.time) / self._law.stiffness
-            wanted = max(self._set_gap(step.time), gap + excess / max(1 - following, 1e-6))
-            wanted = min(wanted, self._gap(step.time, base_mean))
-            if not abs(wanted - gap) > 1e-11 * gap:
-                break
-            values[rows[0]] += following * (wanted - gap)
-            gap = wanted
-        mean.fill(base_mean - lost)
+        rows = slice(self._stretch.row, self._mean.row + 1)
+        _solve(
+            self._law, self._drive, self.balances.elements, step.time, step.gamma, self._scratch,
+            step.base[rows], step.values[rows],
+        )  # fmt: skip
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
         """Return the gap and the pressures."""
-        balances, times = self.balances, steps.times.tolist()
+        balances = self.balances
         faces, mean = steps.at(balances.face), steps.value(self._mean)
         areas, closed = balances.elements.area[balances.face], steps.times <= self._opens_at
-        gaps = np.array([self._gap(*each) for each in zip(times, mean.tolist(), strict=True)])
+        gaps = np.where(closed, _loading_gap(self._drive, steps.times, mean), np.inf)
         stress = faces.mean(stress_at(self._law, faces.values(self._height), gaps[:, None]), areas)
         gauge = faces.mean(faces.gas.pressure, areas) - self.case.ambient.pressure
         set_gaps = self._set_gap.at(steps.times)
@@ -210,12 +215,12 @@ class Closing(Submodel):
         """Say so if the limit kept the press from its stops."""
         # The mat keeps the height that it had as the press opened.
         time = min(float(end.times[0]), self._opens_at)
-        gap, wanted = self._gap(time, float(end.value(self._mean)[0])), self._set_gap(time)
+        gap, wanted = _loading_gap(self._drive, time, end.value(self._mean)[0]), self._set_gap(time)
         message = (
             f"press.pressure_limit kept the press from reaching its stops: it ended at a gap of "
             f"{1e3 * gap:.2f} mm, not {1e3 * wanted:.2f} mm. Raise the limit, or press longer."
         )
-        return [message] * (gap > wanted + _SHORT)
+        return [message] * bool(gap > wanted + _SHORT)
 
 
 def scanned_peak(heights: Array, masses: Array) -> float:
@@ -224,6 +229,40 @@ def scanned_peak(heights: Array, masses: Array) -> float:
     starts = np.clip(np.append(heights, heights - window), heights[0], heights[-1] - window)
     inside = np.interp(starts + window, heights, below) - np.interp(starts, heights, below)
     return float(inside.max() / window)
+
+
+@kernel
+def _creep(
+    law: Law, drive: _Drive, elements: Elements, time: float, mean_height: Array, height: Array,
+    stretch: Array, log_strength: Array, rates: Array,
+) -> None:  # fmt: skip
+    gap = _loading_gap(drive, time, mean_height[0]) if time <= drive.opens_at else math.inf
+    fill_creep(law, elements, gap, height, stretch, log_strength, rates)
+
+
+@kernel
+def _solve(
+    law: Law, drive: _Drive, elements: Elements, time: float, gamma: float, scratch: Scratch,
+    base: Array, values: Array,
+) -> None:  # fmt: skip
+    """The rows of `base` and `values` are the stretches, the heights and their mean."""
+    stretch, height, mean, base_mean = values[0], values[1], values[2], base[2, 0]
+    gap = _loading_gap(drive, time, mean[0]) if time <= drive.opens_at else math.inf
+    for _ in range(50):
+        lost, following = relax_columns(
+            law, elements, gap, gamma, scratch, base[1], base[0], height, stretch
+        )
+        if gap == math.inf:
+            break
+        excess = base_mean - lost - gap - value_at(drive.most_squeeze, time)
+        wanted = max(value_at(drive.gap, time), gap + excess / max(1 - following, 1e-6))
+        wanted = min(wanted, _loading_gap(drive, time, base_mean))
+        if not abs(wanted - gap) > 1e-11 * gap:
+            break
+        for i in range(len(height)):
+            height[i] += following * (wanted - gap)
+        gap = wanted
+    fill(mean, base_mean - lost)
 
 
 @kernel

@@ -88,7 +88,7 @@ def soften(law: Law, temperature: Array, moisture: Array, cure: Array, log_stren
         log_strength[i] = log(law.strength * clamp(1 + hardening, 0.1, 1e3)) - warmth - wetness
 
 
-@kernel
+@subroutine
 def fill_creep(
     law: Law, elements: Elements, gap: float, height: Array, stretch: Array,
     log_strength: Array, rates: Array,
@@ -102,7 +102,7 @@ def fill_creep(
         rates[i] = -loosening * rate if stress > 0 else 0.0
 
 
-@kernel
+@subroutine
 def relax_columns(
     law: Law, elements: Elements, gap: float, gamma: float, scratch: Scratch,
     base_height: Array, base_stretch: Array, height: Array, stretch: Array,

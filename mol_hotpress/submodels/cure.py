@@ -16,6 +16,7 @@ from ..fem.stencil import SELF
 from ..physics.constants import GAS_CONSTANT
 from ..physics.elementary import exp, log
 from ..physics.gas import absolute
+from ..programs import recordable
 from .base import ImplicitStep, Slopes, Submodel
 from .outputs import Headline, Output
 
@@ -77,7 +78,7 @@ class Cure(Submodel):
         assert self.case.resin is not None
         self._resin, self._kinetics = self.case.resin, kinetics_of(self.case.resin)
         self._cure = balances.unknowns.declare("cure", scale=0.3)
-        self.solves, self._speed = [self._cure], np.zeros(balances.mesh.size)
+        self.solves, (self._speed, self._power) = [self._cure], np.zeros((2, balances.mesh.size))
         resin = self.case.board.resin_content / 100
         #: What each node frees as it cures fully, in J for 1 m² of board.
         self._heat = self._resin.heat_of_reaction * resin / (1 + resin) * balances.nodes.solid
@@ -99,20 +100,22 @@ class Cure(Submodel):
             self._cure.depends_on(other, own_node)
         temperature.depends_on(self._cure, own_node)
 
+    @recordable
     def add_sources(self, time: float) -> None:
         """Fill in the rate, and add its heat."""
-        cure = self._cure
-        _fill_rates(self._kinetics, self.balances.temperature.values, cure.values, cure.rates)
+        cure, temperature = self._cure, self.balances.temperature.values
+        _fill_rates(self._kinetics, temperature, cure.values, self._heat, cure.rates, self._power)
         if self._account:
-            self._account.add(self._heat * cure.rates)
+            self._account.add(self._power)
 
+    @recordable
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the heat's slope by the temperature, less what the step's own cure takes back."""
         if self._account:
-            kelvin = absolute(self.balances.temperature.values)
-            growth = self._kinetics.activation / (GAS_CONSTANT * kelvin**2) / (1 + self._speed)
-            slopes.local[:, HEAT, HEAT] += self._heat * self._cure.rates * growth
+            temperature = self.balances.temperature.values
+            _add_slopes(self._kinetics, temperature, self._power, self._speed, slopes.local)
 
+    @recordable
     def solve_step(self, step: ImplicitStep) -> None:
         """Solve each node's equation."""
         temperature, row = step.values[self.balances.temperature.row], self._cure.row
@@ -134,10 +137,23 @@ class Cure(Submodel):
 
 
 @kernel
-def _fill_rates(kinetics: Kinetics, temperature: Array, cure: Array, rates: Array) -> None:
+def _fill_rates(
+    kinetics: Kinetics, temperature: Array, cure: Array, heat: Array, rates: Array, power: Array
+) -> None:
     for i in range(len(cure)):
         left = 1 - cure[i]
         rates[i] = rate_constant(kinetics, temperature[i]) * left * _reactivity(kinetics, left)
+    for i in range(len(cure)):
+        power[i] = heat[i] * rates[i]
+
+
+@kernel
+def _add_slopes(
+    kinetics: Kinetics, temperature: Array, power: Array, speed: Array, local: Array
+) -> None:
+    for i in range(len(power)):
+        growth = kinetics.activation / (GAS_CONSTANT * absolute(temperature[i]) ** 2)
+        local[i, HEAT, HEAT] += power[i] * growth / (1 + speed[i])
 
 
 @kernel

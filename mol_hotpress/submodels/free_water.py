@@ -1,12 +1,12 @@
 """Water above fibre saturation spreads: ``jl = -ρs Dl ∇φ``, and crosses no boundary."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..compilation import inlined, kernel
+from ..compilation import inlined, kernel, subroutine
+from ..copying import fill
 from ..fem.accounts import add_liquid, liquid_offset
 from ..fem.balances import Balances
 from ..fem.coefficients import fill_coefficients
@@ -17,6 +17,7 @@ from ..fem.stencil import SELF
 from ..physics.constants import FIBER_SATURATION, WATER_DENSITY
 from ..physics.energy import Form
 from ..physics.steam import Steam
+from ..programs import recordable
 from .base import Slopes, Submodel
 
 _ONSET = 2.0  # points of moisture over which the flow sets in
@@ -44,35 +45,31 @@ class FreeWater(Submodel):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        self._diffusivity, self._flows = self.case.model.liquid_diffusivity, False
         self._inflow = np.zeros((2, balances.mesh.size))
-
-    @cached_property
-    def _paths(self) -> _Paths:
-        links, moves = build_links(self.balances.mesh, "lobatto"), self.balances.moves
+        is_lobatto, moves = self.case.mesh.quadrature == "lobatto", balances.moves
+        links = balances.links if is_lobatto else build_links(balances.mesh, "lobatto")
         ahead = np.eye(len(links.strides), dtype=int)
         neighbours = [[moves.index(tuple(sign * move)) for sign in (1, -1)] for move in ahead]
-        geometry = self._diffusivity * links.geometry
-        return _Paths(links.strides, links.tables, np.array(neighbours), geometry)
+        geometry = self.case.model.liquid_diffusivity * links.geometry
+        self._paths = _Paths(links.strides, links.tables, np.array(neighbours), geometry)
 
+    @recordable
     def add_flows(self, time: float) -> None:
         """Add the flow, if there is any free water."""
-        balances, moisture = self.balances, self.balances.moisture.values
-        self._flows = self._diffusivity > 0 and _any_is_wet(moisture)
-        if self._flows:
-            self._inflow.fill(0.0)
-            temperature = balances.temperature.values
-            _spread(self._paths, balances.coefficients, temperature, moisture, self._inflow)
-            add_liquid(balances.form, balances.laws.steam, self._inflow, balances.work)
+        balances = self.balances
+        _add_flows(
+            self._paths, balances.coefficients, balances.moisture.values,
+            balances.form, balances.laws.steam, balances.work, self._inflow,
+        )  # fmt: skip
 
+    @recordable
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of the flow."""
         balances = self.balances
-        if self._flows:
-            _add_slopes(
-                self._paths, balances.coefficients, balances.moisture.values,
-                balances.form, balances.laws.steam, balances.work, slopes,
-            )  # fmt: skip
+        _add_slopes(
+            self._paths, balances.coefficients, balances.moisture.values,
+            balances.form, balances.laws.steam, balances.work, slopes,
+        )  # fmt: skip
 
     def liquid_inflow(self, frames: Snapshot) -> Array | float:
         """Return the flow in each frame, on that frame's own geometry."""
@@ -87,7 +84,7 @@ class FreeWater(Submodel):
                 laws, pores = balances.laws.of_density, np.empty(size)
                 fill_coefficients(laws, balances.elements, stretches[frame], tables, pores)
             temperature, moisture = frames.temperature[frame], frames.moisture[frame]
-            _spread(self._paths, tables, temperature, moisture, inflow[frame])
+            _find_inflow(self._paths, tables, temperature, moisture, inflow[frame])
         return inflow[:, WATER]
 
     def review(self, frames: Snapshot) -> list[str]:
@@ -101,7 +98,7 @@ class FreeWater(Submodel):
         return [message] * bool((liquid / WATER_DENSITY > frames.pores).any())
 
 
-@kernel
+@subroutine
 def _any_is_wet(moisture: Array) -> bool:
     found = False
     for i in range(len(moisture)):
@@ -116,7 +113,7 @@ def _conductance(paths: _Paths, coefficients: Array, family: int, a: int) -> flo
     return float(paths.geometry[family, a] * mean)
 
 
-@kernel
+@subroutine
 def _spread(
     paths: _Paths, coefficients: Array, temperature: Array, moisture: Array, inflow: Array
 ) -> None:
@@ -138,11 +135,28 @@ def _spread(
                 )
 
 
+_find_inflow = kernel(_spread)
+
+
+@kernel
+def _add_flows(
+    paths: _Paths, coefficients: Array, moisture: Array,
+    form: Form, steam: Steam, work: Work, inflow: Array,
+) -> None:  # fmt: skip
+    if _any_is_wet(moisture):
+        for row in range(len(inflow)):
+            fill(inflow[row], 0.0)
+        _spread(paths, coefficients, work.points[0], moisture, inflow)
+        add_liquid(form, steam, inflow, work)
+
+
 @kernel
 def _add_slopes(
     paths: _Paths, coefficients: Array, moisture: Array,
     form: Form, steam: Steam, work: Work, slopes: Slopes,
 ) -> None:  # fmt: skip
+    if not _any_is_wet(moisture):
+        return
     for family, stride in enumerate(paths.strides):
         for a in range(len(moisture) - stride):
             for end, (wet, other) in enumerate(((a, a + stride), (a + stride, a))):

@@ -32,9 +32,10 @@ from ..fem.snapshot import Snapshot
 from ..fem.tracers import Carriage
 from ..physics import gas
 from ..physics.constants import FIBER_SATURATION, WATER_DENSITY
-from ..physics.elementary import exp
+from ..physics.elementary import count_below, exp
 from ..physics.film import film_flux
 from ..physics.steam import saturation_pressure
+from ..programs import Registers, call_if, cell_of, recordable, registers
 from .base import Correction, Slopes, Submodel
 from .outputs import Output
 from .platens import platen_schedules
@@ -48,6 +49,7 @@ _THINNING = 5e12  # 1/m²
 #: each cm/s. A more open one would turn the noise in the pressure into gusts through the film.
 _MOST_PERMEANCE = 1e-7
 _CHOKING = 3.0  # points of moisture
+_FIRST_INSTANT = 1e-300  # s
 
 
 class _Layer(NamedTuple):
@@ -89,6 +91,7 @@ class _Opening(Submodel):
             balances.air_lost.rates,
         )
 
+    @recordable
     def add_boundary_gas(self, time: float) -> None:
         """Add the gas that crosses."""
         balances, work = self.balances, self.balances.work
@@ -105,6 +108,7 @@ class _Opening(Submodel):
         points, moisture = self.balances.work.points, self.balances.moisture.values
         _ventilate(self._layer, points, moisture, carried.leaving, carried.entering)
 
+    @recordable
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of the gas that crosses."""
         _add_slopes(self._layer, self.balances.work.points, self.balances.moisture.values, slopes)
@@ -159,9 +163,13 @@ class OpenFaces(_Opening):
         self._opens_at = self.case.cycle.closed_until
         jumps = np.array([t for period in self._periods for t in (period.start, period.end)])
         self.jumps = jumps[np.isfinite(jumps)]
-        self._active: list[bool] = []
+        #: The times at which a face opens or is sealed, and how many of them have passed.
+        self._changes, self._stage = (
+            np.unique([*jumps, self._opens_at]),
+            registers(passed=-1, is_new=True),
+        )
         self._steamed = np.zeros(len(nodes), bool)
-        self._steam_slopes = np.zeros((len(nodes), 3))
+        self._steam = _Steaming(nodes, self._steamed, np.zeros((len(nodes), 3)))
         self._supplied = balances.unknowns.declare_total("steam", nodes, balances.moisture)
         if self.case.steam:
             bottom, top, _ = platen_schedules(self.case.platen)
@@ -182,16 +190,19 @@ class OpenFaces(_Opening):
             )
             self.warnings.append(message)
 
+    @recordable
     def prepare(self, time: float) -> None:
-        """Open and seal the faces. At the end of a period, that period still holds."""
-        active = [p.start < max(time, 1e-300) <= p.end for p in self._periods]
-        active.append(time > self._opens_at)
-        if active == self._active:
-            return
-        self._active, layer, laws = active, self._layer, self.balances.laws
-        is_open = np.full(len(layer.nodes), active[-1])
+        """Open and seal the faces, whenever the time has passed such a change."""
+        _find_stage(self._changes, time, self._stage)
+        call_if(cell_of(self._stage, "is_new"), self._set_faces, time)
+
+    def _set_faces(self, time: float) -> None:
+        """At the end of a period, that period still holds."""
+        active = [p.start < max(time, _FIRST_INSTANT) <= p.end for p in self._periods]
+        layer, laws = self._layer, self.balances.laws
+        is_open = np.full(len(layer.nodes), time > self._opens_at)
         layer.vapor[:], layer.air[:], self._steamed[:] = laws.ambient_vapor, laws.ambient_air, False
-        for period, is_active in zip(self._periods, active, strict=False):
+        for period, is_active in zip(self._periods, active, strict=True):
             side = {"both": True, "top": self._is_top, "bottom": ~self._is_top}[period.faces]
             where = np.full(len(is_open), is_active) & side
             is_open |= where
@@ -204,30 +215,69 @@ class OpenFaces(_Opening):
         is_open &= ~self._is_rim | (layer.film > 0)
         self._steamed &= is_open
         layer.geometry[:] = self._geometry * is_open
-        self.balances.gas_escapes = len(self.balances.edge) > 0 or bool(is_open.any())
+        self.balances.boundary.gas_escapes = len(self.balances.edge) > 0 or is_open.any()
 
+    @recordable
     def add_boundary_gas(self, time: float) -> None:
         """Add the gas that crosses, and count the steam."""
         super().add_boundary_gas(time)
         if self.case.steam:
-            nodes = self._layer.nodes
-            self._supplied.rates[nodes] = -self.balances.water_lost.rates[nodes] * self._steamed
+            _count_steam(self._steam, self.balances.water_lost.rates, self._supplied.rates)
 
+    @recordable
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes, and keep those of the steam."""
         super().add_slopes(slopes)
         if self.case.steam:
-            self._steam_slopes = slopes.local[self._layer.nodes, WATER] * self._steamed[:, None]
+            _keep_slopes(self._steam, slopes.local)
 
+    @recordable
     def correct_totals(self, correction: Correction) -> None:
         """Correct the steam by the very slopes that its nodes were corrected by."""
         if self.case.steam and (entry := self._supplied.entries[0]) >= 0:
-            changes = correction.in_pressures[self._layer.nodes]
-            correction.vector[entry] += correction.gamma * np.vdot(self._steam_slopes, changes)
+            _correct_steam(
+                self._steam, correction.gamma, correction.in_pressures, entry, correction.vector
+            )
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the steam supplied."""
         return {"steam_supplied": frames.value(self._supplied)} if self.case.steam else {}
+
+
+class _Steaming(NamedTuple):
+    """The nodes of the faces, whether each meets steam, and the slopes of what it takes in."""
+
+    nodes: Array
+    is_steamed: Array
+    slopes: Array
+
+
+@kernel
+def _find_stage(changes: Array, time: float, stage: Registers) -> None:
+    passed = count_below(changes, max(time, _FIRST_INSTANT))
+    stage.is_new, stage.passed = passed != stage.passed, passed
+
+
+@kernel
+def _count_steam(steam: _Steaming, water_lost: Array, supplied: Array) -> None:
+    for i, node in enumerate(steam.nodes):
+        supplied[node] = -water_lost[node] * steam.is_steamed[i]
+
+
+@kernel
+def _keep_slopes(steam: _Steaming, local: Array) -> None:
+    for i, node in enumerate(steam.nodes):
+        for unknown in range(3):
+            steam.slopes[i, unknown] = local[node, WATER, unknown] * steam.is_steamed[i]
+
+
+@kernel
+def _correct_steam(
+    steam: _Steaming, gamma: float, changes: Array, entry: int, vector: Array
+) -> None:
+    for i, node in enumerate(steam.nodes):
+        for unknown in range(3):
+            vector[entry] += gamma * steam.slopes[i, unknown] * changes[node, unknown]
 
 
 class _Passage(NamedTuple):

@@ -7,11 +7,12 @@ import numpy as np
 from ..arrays import Array
 from ..case.description import daylight_until
 from ..case.press import Platen
-from ..case.schedule import Schedule
+from ..case.schedule import Polyline, Schedule, value_at
 from ..compilation import kernel
 from ..fem.balances import Balances
 from ..fem.points import AIR, HEAT, WATER, Work, point_at
 from ..fem.snapshot import Snapshot
+from ..programs import Registers, recordable
 from .base import Slopes, Submodel
 from .outputs import Output
 
@@ -22,12 +23,21 @@ _AUTOMATIC_BOUND = (0.02, 1.5)
 _PERFECT_CONTACT = 1e8
 
 
-class _Side(NamedTuple):
-    """What one face exchanges heat with."""
+class _Faces(NamedTuple):
+    """The nodes of both faces, and what they meet."""
 
-    coefficient: float  # W/(m² K)
-    temperature: float  # °C
-    is_platen: bool
+    nodes: Array
+    is_top: Array
+    areas: Array
+    bottom: Polyline  # °C
+    top: Polyline
+    contact: float  # W/(m² K), or 0 where the platens hold the faces' temperatures
+    touches_at: float  # s, for the top platen
+    opens_at: float
+    room: float  # °C
+    room_coefficient: float  # W/(m² K)
+    #: In W/K, between each node and what it met last.
+    conductances: Array
 
 
 def platen_schedules(platen: Platen) -> tuple[Schedule, Schedule, dict[str, float]]:
@@ -68,59 +78,45 @@ class Platens(Submodel):
         if self.case.cycle.opens_at:
             self.jumps = np.append(self.jumps, self._opens_at)
         is_ever_free = bool(self._touches_at or self.case.cycle.opens_at)
-        self._contact = (
-            self.case.platen.heat_transfer_coefficient or _PERFECT_CONTACT * is_ever_free
-        )
-        self._sides = (_Side(self._contact, 0.0, True),) * 2
-        ambient = self.case.ambient
-        self._room = _Side(ambient.heat_transfer_coefficient, ambient.temperature, False)
-        self._areas = balances.elements.area[balances.face]
-        if not self._contact:
-            balances.temperature.free[balances.face] = False
+        contact = self.case.platen.heat_transfer_coefficient or _PERFECT_CONTACT * is_ever_free
+        face, ambient = balances.face, self.case.ambient
+        self._faces = _Faces(
+            face, balances.face_is_top, balances.elements.area[face],
+            self.bottom.polyline, self.top.polyline, float(contact),
+            float(self._touches_at or -np.inf), float(self._opens_at),
+            ambient.temperature, ambient.heat_transfer_coefficient, np.zeros(len(face)),
+        )  # fmt: skip
+        if not contact:
+            balances.temperature.free[face] = False
             balances.temperature.prescribed = self._held
 
     def _held(self, times: Array, nodes: Array) -> Array:
         is_top = nodes % self.balances.mesh.shape[-1] > 0
         return np.where(is_top, self.top.at(times)[:, None], self.bottom.at(times)[:, None])
 
-    def _temperatures(self, time: float) -> tuple[float, float]:
-        top = self.top(time)
-        return top if self.bottom is self.top else self.bottom(time), top
-
+    @recordable
     def prescribe(self, time: float, values: Array) -> None:
         """Set the temperature of faces in perfect contact."""
-        if not self._contact:
-            (bottom, top), is_top = self._temperatures(time), self.balances.face_is_top
-            values[self.balances.temperature.row][self.balances.face] = (
-                top if bottom == top else np.where(is_top, top, bottom)
-            )
+        if not self._faces.contact:
+            _prescribe(self._faces, time, values[self.balances.temperature.row])
 
+    @recordable
     def add_face_heat(self, time: float) -> None:
         """Add the heat that crosses the faces."""
-        balances = self.balances
-        face, supplied = balances.face, balances.heat_supplied.rates
-        if not self._contact:
-            _hold(face, balances.form.air_heat, balances.work, supplied)
+        balances, supplied = self.balances, self.balances.heat_supplied.rates
+        if not self._faces.contact:
+            _hold(balances.face, balances.form.air_heat, balances.work, supplied)
             return
-        balances.platens_heat = time <= self._opens_at
-        bottom = top = self._room
-        if balances.platens_heat:
-            temperatures = self._temperatures(time)
-            bottom = _Side(self._contact, temperatures[0], True)
-            if time > self._touches_at or not self._touches_at:
-                top = _Side(self._contact, temperatures[1], True)
-        self._sides = bottom, top
         _exchange(
-            face, balances.face_is_top, self._areas, bottom, top, balances.temperature.values,
-            balances.work.net, supplied, balances.energy_lost.rates,
+            self._faces, time, balances.temperature.values, balances.work.net, balances.boundary,
+            supplied, balances.energy_lost.rates,
         )  # fmt: skip
 
+    @recordable
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slope of the exchange."""
-        if self._contact:
-            balances, (bottom, top) = self.balances, self._sides
-            coefficients = np.where(balances.face_is_top, top.coefficient, bottom.coefficient)
-            slopes.local[:, HEAT, HEAT][balances.face] -= coefficients * self._areas
+        if self._faces.contact:
+            add_conductances(self._faces.nodes, self._faces.conductances, slopes.local)
 
     def constants(self) -> dict[str, float]:
         """Return the time of opening, if there is one."""
@@ -136,16 +132,36 @@ class Platens(Submodel):
 
 
 @kernel
+def _prescribe(faces: _Faces, time: float, temperature: Array) -> None:
+    bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
+    for i, node in enumerate(faces.nodes):
+        temperature[node] = top if faces.is_top[i] else bottom
+
+
+@kernel
 def _exchange(
-    face: Array, is_top: Array, areas: Array, bottom: _Side, top: _Side,
-    temperature: Array, net: Array, supplied: Array, lost: Array,
+    faces: _Faces, time: float, temperature: Array, net: Array, boundary: Registers,
+    supplied: Array, lost: Array,
 ) -> None:  # fmt: skip
-    for i, node in enumerate(face):
-        side = top if is_top[i] else bottom
-        inflow = side.coefficient * areas[i] * (side.temperature - temperature[node])
+    boundary.platens_heat = time <= faces.opens_at
+    bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
+    for i, node in enumerate(faces.nodes):
+        meets_platen = boundary.platens_heat and (time > faces.touches_at or not faces.is_top[i])
+        coefficient, outside = faces.room_coefficient, faces.room
+        if meets_platen:
+            coefficient, outside = faces.contact, top if faces.is_top[i] else bottom
+        faces.conductances[i] = coefficient * faces.areas[i]
+        inflow = faces.conductances[i] * (outside - temperature[node])
         net[HEAT, node] += inflow
-        supplied[node] = inflow if side.is_platen else 0.0
-        lost[node] -= 0.0 if side.is_platen else inflow
+        supplied[node] = inflow if meets_platen else 0.0
+        lost[node] -= 0.0 if meets_platen else inflow
+
+
+@kernel
+def add_conductances(nodes: Array, conductances: Array, local: Array) -> None:
+    """Add to `Slopes.local` that these nodes lose so many W for each K that they are warmer."""
+    for i, node in enumerate(nodes):
+        local[node, HEAT, HEAT] -= conductances[i]
 
 
 @kernel

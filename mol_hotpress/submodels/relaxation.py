@@ -1,14 +1,17 @@
 """Solve an implicit step for all the unknowns but those of the three balances."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
+from ..copying import copy
 from ..fem.assembly import gather, set_pressure
 from ..fem.balances import Balances
 from ..fem.unknowns import Unknown
+from ..programs import Program, call, cell, is_recordable, recordable, set_cell
 from .base import ImplicitStep, Submodel
 from .general_solve import GeneralSolve
 
@@ -48,7 +51,15 @@ def split_by_feedback(
 
 
 class Relaxation:
-    """Calls some solvers in turn, each with all other unknowns held."""
+    """Calls some solvers in turn, each with all other unknowns held.
+
+    Attributes
+    ----------
+    count : int
+        How many entries of the state it solves for.
+    evaluations : int
+        How often its solvers have had R evaluated.
+    """
 
     def __init__(
         self, balances: Balances, solvers: list[Solver],
@@ -59,15 +70,17 @@ class Relaxation:
         self._balances, self._unknowns, self._solvers = balances, balances.unknowns, solvers
         self._prescribe, self._find_gas, self._find_rates = prescribe, find_gas, find_rates
         self._places = self._unknowns.places([u for each in solvers for u in each.solves])[::-1]
-        #: How many entries of the state it solves for.
-        self.count = len(np.unique(self._places[1]))
+        self.count, self.evaluations = len(np.unique(self._places[1])), 0
         self._current = self._unknowns.values[: len(self._unknowns.by_name)]
         self._base, self._trial = np.array([self._current, self._current])
+        self._time, self._pressure = cell(0.0), np.zeros(balances.mesh.size)
+        self._programs: dict[tuple[bool, bool], Program] = {}
 
-    def __call__(
+    @recordable
+    def solve(
         self, time: float, state: Array, base: Array, gamma: float, pressure: Array | None
-    ) -> int:
-        """Solve ``state = base + gamma R`` in place, and return how often R was evaluated.
+    ) -> None:
+        """Solve ``state = base + gamma R`` in place.
 
         A solve that needs the gas flows gets those of the `pressure` that Newton's method expects.
         The state's own is noisy, and in a loose mat a pascal of noise outblows the real flow.
@@ -75,24 +88,30 @@ class Relaxation:
         self._unknowns.load(state, self._trial)
         self._unknowns.load(base, self._base)
         for prescribe in self._prescribe:
-            prescribe(time, self._trial)
-        self._time, self._pressure, self._evaluations = time, pressure, 0
-        step = ImplicitStep(
-            time, float(gamma), self._base, self._trial,
-            self._equilibrate, self._evaluate, pressure is not None,
-        )  # fmt: skip
+            call(prescribe, time, self._trial)
+        is_known = pressure is not None
+        equilibrate, evaluate = (partial(self._find, is_known, rates) for rates in (False, True))
+        step = ImplicitStep(time, gamma, self._base, self._trial, equilibrate, evaluate, is_known)
+        if not all(is_recordable(solver.solve_step) for solver in self._solvers):
+            set_cell(self._time, time)
+            if pressure is not None:
+                copy(self._pressure, pressure)
         for solver in self._solvers:
-            solver.solve_step(step)
+            call(solver.solve_step, step)
         gather(*self._places, self._trial.reshape(-1), state)
-        return self._evaluations
 
-    def _equilibrate(self) -> None:
-        self._current[:] = self._trial
+    def _find(self, has_pressure: bool, with_rates: bool) -> None:
+        """Evaluate the latest guess, for a solver that is written in Python."""
+        if (key := (has_pressure, with_rates)) not in self._programs:
+            self._programs[key] = Program(self._evaluate, *key)
+        self._programs[key]()
+        self.evaluations += with_rates
+
+    @recordable
+    def _evaluate(self, has_pressure: bool, with_rates: bool) -> None:
+        copy(self._current, self._trial)
         self._find_gas(self._time)
-        if self._pressure is not None:
+        if has_pressure:
             set_pressure(self._balances.work.points, self._pressure)
-
-    def _evaluate(self) -> None:
-        self._equilibrate()
-        self._find_rates(self._time)
-        self._evaluations += 1
+        if with_rates:
+            self._find_rates(self._time)

@@ -161,7 +161,7 @@ def test_a_long_step_onto_a_hot_platen_stays_long():
 
 
 def test_newtons_failure_is_reported(monkeypatch):
-    monkeypatch.setattr(BalanceSolver, "solve", lambda *_: False)
+    monkeypatch.setattr(BalanceSolver, "solve", lambda _, vector, *rest: vector.fill(np.nan))
     with pytest.raises(hp.SolverError, match=r"t = 0 s.*even with damping.*smaller solver.step"):
         fixed(slab(), "backward-euler", 1)
 

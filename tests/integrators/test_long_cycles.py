@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy.sparse import identity
+from scipy.sparse.linalg import spsolve
 from support import BINDINGS, FAULTS, gap, has_odes, need, slab
 
 import mol_hotpress as hp
 from benchmarks import regressions
 from benchmarks.boards import long_cycle
+from mol_hotpress.integrators import nonlinear
 from mol_hotpress.integrators.corrector import Corrector
-from mol_hotpress.integrators.cvode import Cvode
 from mol_hotpress.system import Discretization
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
@@ -68,51 +70,47 @@ def test_a_ramp_after_a_rest_is_the_same_whenever_it_comes(start, binding):
     assert gap(temperatures(start), temperatures(0.0)) < 0.003
 
 
-def test_every_rate_that_cvode_gets_is_the_true_one(binding, monkeypatch):
+def test_every_step_that_cvode_gets_solves_the_equation_of_its_bdf(binding, monkeypatch):
     case = hp.load_case(FAULTS / "staircase.toml", {"solver.binding": binding})
-    system, on_rhs, misses = Discretization(case, totals=True), Cvode.on_rhs, []
+    system, solve, misses = Discretization(case, totals=True), Corrector.solve, []
+    rate, eye = np.empty(len(system.scale)), identity(len(system.scale), format="csc")
 
-    def checked(self, elapsed, state, out):
-        on_rhs(self, elapsed, state, out)
-        system.rhs(self._clock(elapsed), state.copy(), true := np.empty(len(state)))
-        misses.append(not np.array_equal(out, true, equal_nan=True))
+    def checked(self, time, gamma):
+        solve(self, time, gamma)
+        if self.memory.is_solved:
+            state = self.vectors.state
+            system.rhs(time, state, rate)
+            matrix = eye - gamma * system.jacobian(time, state)
+            left = spsolve(matrix, self.vectors.base + gamma * rate - state)
+            misses.append(np.sqrt(np.mean((left / (abs(state) + system.scale)) ** 2)))
 
-    monkeypatch.setattr(Cvode, "on_rhs", checked)
-    assert hp.simulate(case).attrs["steps"] < len(misses)
-    assert not any(misses)
+    monkeypatch.setattr(Corrector, "solve", checked)
+    assert hp.simulate(case).attrs["steps"] <= len(misses)
+    assert np.quantile(misses, 0.99) < 0.2 * case.solver.rtol
 
 
 def test_a_step_without_a_solution_is_always_rejected(binding, slab_run, monkeypatch):
-    solve, refused = Corrector.solve, []
+    solve, attempts, refused = Corrector.solve, [], []
 
-    def sometimes(self, time, *rest):
+    def sometimes(self, time, gamma):
+        solve(self, time, gamma)
+        attempts.append(time)
         if time > 10 * (len(refused) + 1):
             refused.append(time)
-            return None
-        return solve(self, time, *rest)
+            self.memory.is_solved = False
 
     monkeypatch.setattr(Corrector, "solve", sometimes)
     ds = hp.simulate(slab({"solver.binding": binding}))
     assert len(refused) == 19 <= ds.attrs["rejected_steps"]
+    assert all(attempts[attempts.index(time) + 1] < time for time in refused)
     assert ds.attrs["rescues"] == 0
     assert gap(ds.temperature, slab_run.temperature) < 0.02
 
 
-@pytest.mark.parametrize("change", ["no product", "two products", "scaled residual"])
-def test_a_sundials_that_calls_otherwise_fails_loudly(change, binding, monkeypatch):
-    on_product, on_solve = Cvode.on_product, Cvode.on_solve
-
-    def halving(self, elapsed, right, out, gamma):
-        on_solve(self, elapsed, right / 2 if self._last_call == "product" else right, out, gamma)
-
-    name, stand_in = {
-        "no product": ("on_product", lambda self, out: out.fill(0.0)),
-        "two products": ("on_product", lambda self, out: [on_product(self, out) for _ in "12"]),
-        "scaled residual": ("on_solve", halving),
-    }[change]
-    monkeypatch.setattr(Cvode, name, stand_in)
+def test_a_sundials_that_lays_out_its_solvers_otherwise_fails_loudly(binding, monkeypatch):
+    monkeypatch.setattr(nonlinear, "_SOLVE", nonlinear._SOLVE + 1)
     with pytest.raises(hp.HotpressError, match=f"SUNDIALS behind {binding} does not work"):
-        hp.simulate(slab({"solver.binding": binding, "platen.temperature": 170}))
+        hp.simulate(slab({"solver.binding": binding}))
 
 
 def test_the_comparison_with_a_release_lists_what_is_lost_or_has_moved():

@@ -55,8 +55,9 @@ def test_a_looser_tolerance_never_costs_twice_a_tighter_one(name):
 def test_a_failing_run_tries_a_safer_setting_and_records_it(binding, slab_run, monkeypatch):
     solve = Corrector.solve
 
-    def failing_unless_careful(self, time, *rest):
-        return None if time > 50 and not self._is_careful else solve(self, time, *rest)
+    def failing_unless_careful(self, time, gamma):
+        solve(self, time, gamma)
+        self.memory.is_solved &= time <= 50 or self.memory.is_careful
 
     monkeypatch.setattr(Corrector, "solve", failing_unless_careful)
     ds = hp.simulate(slab({"solver.binding": binding}))

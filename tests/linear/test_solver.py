@@ -39,7 +39,7 @@ def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
     system.rhs(80, state, rate)
     linear.linearise(rate)
     linear.factor(2)
-    assert linear.solve(right, 1e-9)
+    linear.solve(right, 1e-9)
     assert gap(right / system.scale, exact / system.scale) < 1e-4 * gap(exact / system.scale, 0)
 
 
@@ -56,7 +56,7 @@ def test_with_closing_it_inverts_the_balances_part_of_that_matrix(changes, solve
     system.rhs(8, state, rate)
     linear.linearise(rate)
     linear.factor(0.5)
-    assert linear.solve(right, 1e-9)
+    linear.solve(right, 1e-9)
     assert gap(np.delete(right, own), 0) == 0
     # It leaves out the slopes of the little heat that shrinking pores free.
     assert gap(right[own] / system.scale[own], exact) < 1e-2 * gap(exact, 0)

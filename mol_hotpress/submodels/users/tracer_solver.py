@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compilation import kernel
-from ...fem.assembly import fill
+from ...copying import fill
 from ...fem.balances import Balances
 from ...fem.points import Nodes, Point
 from ...fem.tracers import fill_carriage
@@ -21,6 +21,8 @@ _MOST_CYCLES = 60
 _COARSE_LIFE = 8
 #: In kg/m³. Under this, the air's own errors are too large a share of it to show the flows.
 _THIN_AIR = 3e-3
+
+_iterate = kernel(iterate)
 
 
 @kernel
@@ -102,7 +104,7 @@ class TracerSolver:
 
     def give_back(self, gamma: float, densities: Array) -> None:
         """Return to ``densities[tracer, node]`` what went with that gas, if the board is sealed."""
-        if not self._balances.gas_escapes:
+        if not self._balances.boundary["gas_escapes"]:
             taken, shares = gamma * (densities @ self._false_gas), np.abs(densities)
             densities += shares * (taken / (shares @ self._balances.nodes.pores + 1e-300))[:, None]
 
@@ -117,7 +119,7 @@ class TracerSolver:
                 matrix, start, scales, grids.sources, grids.shares, grids.capacity, levels.right
             )
             factor_lines(levels, gamma, len(grids.sources))
-            norm, cycles = iterate(
+            norm, cycles = _iterate(
                 levels, self._krylov, gamma, LINEAR_TOLERANCE, 0.0, _MOST_CYCLES,
                 self._solution.reshape(-1),
             )  # fmt: skip
