@@ -10,6 +10,7 @@ A number that changes between runs, such as the time, is passed as a `cell`.
 
 import ctypes
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -33,8 +34,13 @@ def cell(start: float) -> Cell:
 
 def registers(**starts: float) -> Registers:
     """Return new registers, each of the type of its start."""
-    kinds = np.dtype([(name, type(start)) for name, start in starts.items()], align=True)
-    return np.array([tuple(starts.values())], (np.record, kinds))[0]
+    kinds = tuple(zip(starts, map(type, starts.values()), strict=True))
+    return np.array([tuple(starts.values())], _layout(kinds))[0]
+
+
+@cache
+def _layout(kinds: tuple[tuple[str, type], ...]) -> Any:
+    return np.dtype((np.record, np.dtype(list(kinds), align=True)))
 
 
 def cell_of(owner: Registers, name: str) -> Cell:

@@ -4,6 +4,7 @@ numba's machine code takes its arguments flattened into numbers and addresses. `
 down in that order, and a thunk is the few instructions that load them and make the call.
 """
 
+import ctypes
 import struct
 from collections.abc import Container
 from functools import cache
@@ -24,28 +25,32 @@ _NUMBERS = count()
 def encode(compiled: Compiled, arguments: tuple[Any, ...]) -> bytes:
     """Return a call as 8-byte words: the thunk's address, a count, and so many arguments."""
     words: list[Any] = []
-    cells = {}
-    for argument in arguments:
-        if type(argument) is np.ndarray and not argument.ndim:
-            cells[len(words)] = argument.itemsize, argument.dtype.kind == "f"
-            words.append(argument.ctypes.data)
-        else:
-            _flatten(argument, words)
-    address, layout = _thunk(compiled, tuple(cells.items()))
+    cells: list[tuple[int, Any]] = []
+    _flatten(arguments, words, cells)
+    address, layout = _thunk(compiled, tuple(cells))
     return layout.pack(address, len(words), *words)  # It refuses a wrong count, or kind.
 
 
-def _flatten(argument: Any, words: list[Any]) -> None:
-    if type(argument) is np.ndarray:  # The two zeros stand for its owners, which kernels ignore.
-        sizes = argument.size, argument.itemsize
-        words += (0, 0, *sizes, argument.ctypes.data, *argument.shape, *argument.strides)
-    elif isinstance(argument, tuple):
-        for part in argument:
-            _flatten(part, words)
-    elif type(argument) is np.record:
-        words.append(argument.base.ctypes.data)  # type: ignore[attr-defined]
-    else:
-        words.append(argument.item() if isinstance(argument, np.generic) else argument)
+def _flatten(arguments: tuple[Any, ...], words: list[Any], cells: list[tuple[int, Any]]) -> None:
+    for each in arguments:
+        kind = type(each)
+        if kind is np.ndarray and each.ndim:
+            # The two zeros stand for the array's owners, which kernels ignore.
+            words += (0, 0, each.size, each.itemsize, _address(each), *each.shape, *each.strides)
+        elif kind is float or kind is int:
+            words.append(each)
+        elif kind is np.ndarray:
+            cells.append((len(words), (each.itemsize, each.dtype.kind == "f")))
+            words.append(_address(each))
+        elif isinstance(each, tuple):
+            _flatten(each, words, cells)
+        else:
+            words.append(_address(each.base) if kind is np.record else np.asarray(each).item())
+
+
+def _address(array: Any) -> int:
+    """Return ``array.ctypes.data`` in a fifth of the time: it is the first field of NumPy's."""
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
 
 
 @cache

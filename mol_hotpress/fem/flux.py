@@ -7,6 +7,7 @@ import numpy as np
 
 from ..compilation import inlined
 from ..physics.constants import AIR_CONSTANT, VAPOR_CONSTANT
+from ..physics.elementary import inverse_root
 from ..physics.energy import VAPOR_HEAT
 from ..physics.gas import diffusivity
 from .points import Point
@@ -82,7 +83,7 @@ def _conductances(a: Point, b: Point, link: Link) -> tuple[float, float, float, 
     # The flow advects the gas's composition, so only that is stabilised: smearing each density
     # would smear the pressure too, at first order. Judging diffusion by the thinner end keeps
     # both densities positive across a steep drop.
-    thinner = gas_a * gas_b / np.sqrt(gas_a * gas_a + gas_b * gas_b + 1e-30)
+    thinner = gas_a * gas_b * inverse_root(gas_a * gas_a + gas_b * gas_b + 1e-30)
     smearing = streamline_diffusion(darcy, diffusion * thinner)
     return darcy, smearing, diffusion, conduction * link.conductivity
 

@@ -34,9 +34,8 @@ def node_weights(name: str, nodes: Array, by_element: Real = 1.0) -> Array:
 
     Along the axis named ``r`` the measure is r dr.
     """
-    size = np.diff(nodes) * by_element
-    radius = nodes if name == "r" else np.ones_like(nodes)
-    weights = np.zeros(len(nodes))
-    weights[:-1] += size * (2 * radius[:-1] + radius[1:]) / 6
-    weights[1:] += size * (radius[:-1] + 2 * radius[1:]) / 6
+    inner, outer, weights = nodes[:-1], nodes[1:], np.zeros(len(nodes))
+    size = (outer - inner) * by_element
+    weights[:-1] = size * (2 * inner + outer) / 6 if name == "r" else size / 2
+    weights[1:] += size * (inner + 2 * outer) / 6 if name == "r" else size / 2
     return weights

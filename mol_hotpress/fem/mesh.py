@@ -14,6 +14,9 @@ from .grading import Grading, node_weights
 from .strata import Strata, is_symmetric, stratify
 
 _WIDER = 1.7
+#: An axis of at most so many lines keeps every third, which makes multigrid a quarter cheaper. On
+#: a longer one that would leave noise, which costs steps, so it keeps every other line.
+_FEW_LINES = 25
 
 
 @dataclass(frozen=True)
@@ -83,16 +86,16 @@ class Mesh:
         return self.spread(z=node_weights("z", self.strata.z, by_element))
 
     def coarsened(self) -> tuple[Self, Array]:
-        """Return the mesh with every other line in the plane, and the nodes that it keeps.
+        """Return the mesh with fewer lines in the plane, and the nodes that it keeps.
 
         An axis whose spacing is far wider than another's is left for later. Lines couple weakly
         along it, so smoothing leaves errors there that a coarser mesh could not represent.
         """
         spacings = [x[-1] / (len(x) - 1) if len(x) > 2 else np.inf for x in self.plane.values()]
-        kept = [
-            np.union1d(np.arange(0, n, 2 if spacing < _WIDER * min(spacings) else 1), [n - 1])
-            for n, spacing in zip(self.shape, spacings, strict=False)
-        ]
+        kept = []
+        for n, spacing in zip(self.shape, spacings, strict=False):
+            stride = 1 if spacing >= _WIDER * min(spacings) else 3 if n <= _FEW_LINES else 2
+            kept.append(np.array([*range(0, n - 1, stride), n - 1]))
         plane = {name: x[keep] for (name, x), keep in zip(self.plane.items(), kept, strict=True)}
         numbers = np.arange(self.size).reshape(self.shape)
         return replace(self, plane=plane), numbers[np.ix_(*kept)].ravel()

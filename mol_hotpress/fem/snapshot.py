@@ -35,7 +35,7 @@ class Snapshot:
         nodes = self.nodes + shift
         entries = unknown.entries[nodes]
         table = self.states.take(entries, axis=1)
-        if len(fixed := np.flatnonzero(entries < 0)):
+        if len(fixed := (entries < 0).nonzero()[0]):
             given = unknown.prescribed or (lambda times, nodes: unknown.start[nodes])
             table[:, fixed] = given(self.times, nodes[fixed])
         if self._as_given:

@@ -4,9 +4,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..compilation import kernel
-from ..copying import clear, copy, fill, take
+from ..copying import clear, copy, take
 from ..fem.balances import Balances
 from ..fem.points import HEAT, Work
+from ..multigrid.blocks import blocks_in, padded
 from ..multigrid.grids import Grids
 from ..programs import Cell, call, call_if, recordable
 from ..submodels.base import Slopes
@@ -16,7 +17,7 @@ from .transfer import Change, change_unknowns, fill_capacity
 
 
 class Hierarchy:
-    """Each coarser level is the same model on every other line in the plane.
+    """Each coarser level is the same model on fewer lines in the plane.
 
     Discretising again keeps the upwinding right on each level, which a Galerkin product of the
     fine matrix would not.
@@ -28,7 +29,8 @@ class Hierarchy:
         self.slopes, size = grids.slopes, system.mesh.size
         self._tables = [Tables.of_size(len(kept)) for kept in grids.kept]
         self._tables[0] = self._tables[0]._replace(points=balances.work.points)
-        self._local = np.zeros((size, 3, 3))
+        self._stored_local, self._stored_in_step = padded(9 * size), padded(9 * size)
+        self._local = blocks_in(self._stored_local, size)
         self.change = Change(*np.zeros((len(Change._fields), size)))
         self._steps = STEPS if system.case.model.air else AIRLESS_STEPS
         self._own_slopes = Slopes(
@@ -38,7 +40,6 @@ class Hierarchy:
         self._add_step_slopes = system.hooks("add_step_slopes")
         self._held = np.flatnonzero(~balances.temperature.free[grids.sources])
         self._held_face = self._held[self._held < size]
-        self._in_step = self._local.copy() if self._add_step_slopes else self._local
 
     def linearise(self, coarse_too: Cell, rates: Array | None) -> None:
         """Evaluate the slopes where the latest right-hand side was.
@@ -53,7 +54,7 @@ class Hierarchy:
         )  # fmt: skip
         self._renew(range(1))
         call_if(coarse_too, self._renew, range(1, len(self._tables)))
-        clear(self._local)
+        clear(self._stored_local)
         for add_slopes in self._add_slopes:
             call(add_slopes, self._own_slopes)
         if rates is not None:
@@ -72,20 +73,20 @@ class Hierarchy:
             if level:
                 take(tables.points, finest.points, kept)
                 take(tables.nudged, finest.nudged, kept)
-            slopes = self.slopes[grids.ranges[level]].reshape(-1)
+            slopes = grids.levels.slopes.reshape(len(self.slopes), -1)[grids.ranges[level]].ravel()
             differentiate(self._balances.form, grids.links(level), tables, self._steps, slopes)
 
     def renew_capacity(self, gamma: float, count: int) -> None:
         """Take the capacities of the first `count` nodes from the latest right-hand side."""
-        balances, grids, local = self._balances, self.grids, self._in_step
+        balances, grids, local = self._balances, self.grids, self._stored_local
         if self._add_step_slopes:
-            copy(local, self._local)
+            copy(local := self._stored_in_step, self._stored_local)
             for add_step_slopes in self._add_step_slopes:
-                call(add_step_slopes, gamma, local)
-            _clear_heat(self._held_face, local[:, None])
+                call(add_step_slopes, gamma, blocks_in(local, -1))
+            _clear_heat(self._held_face, blocks_in(local, -1, 1))
         change_unknowns(balances.nodes, balances.work, self.change)
         fill_capacity(
-            balances.nodes, balances.work, self.change, local.reshape(-1), gamma,
+            balances.nodes, balances.work, self.change, local, gamma,
             count, grids.sources, grids.shares, grids.levels.capacity,
         )  # fmt: skip
 
@@ -95,7 +96,8 @@ def _clear_heat(nodes: Array, slopes: Array) -> None:
     """Clear the heat balance of some nodes in ``slopes[node, neighbour, balance, unknown]``."""
     for node in nodes:
         for neighbour in range(slopes.shape[1]):
-            fill(slopes[node, neighbour, HEAT], 0.0)
+            for unknown in range(3):
+                slopes[node, neighbour, HEAT, unknown] = 0.0
 
 
 def _storage_slopes(balances: Balances, change: Change, rates: Array) -> Array:

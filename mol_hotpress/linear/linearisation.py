@@ -20,7 +20,8 @@ from ..fem.assembly import add_flows, at_links, fill_flows, link_count
 from ..fem.points import AIR, HEAT, WATER, Point, Work, point_at, point_of, set_point
 from ..fem.quadrature import Links
 from ..fem.stencil import SELF
-from ..multigrid.blocks import Vector, add, set_vector, vector_at
+from ..lanes import Vector
+from ..multigrid.blocks import add_block, block_at, set_block, triple
 from ..physics import energy, gas
 from ..physics.energy import Form
 from ..physics.steam import Steam
@@ -82,7 +83,7 @@ def nudge(
 
 @kernel
 def differentiate(form: Form, links: Links, tables: Tables, steps: Array, slopes: Array) -> None:
-    """Fill the flat ``slopes[node, neighbour, balance, unknown]`` of the net inflows."""
+    """Fill the `slopes` of the net inflows: a stored block for each node and neighbour."""
     neighbours = len(slopes) // (9 * tables.points.shape[1])
     fill(slopes, 0.0)
     for balance in range(3):
@@ -108,7 +109,7 @@ def differentiate(form: Form, links: Links, tables: Tables, steps: Array, slopes
             before, after = point_at(tables.points, i), point_at(tables.nudged[unknown], i)
             of_water = (after.enthalpy - before.enthalpy) * tables.net[WATER, i]
             of_air = form.air_heat * (after.temperature - before.temperature) * tables.net[AIR, i]
-            slopes[9 * (i * neighbours + SELF) + unknown] -= (of_water + of_air) / step
+            slopes[9 * (i * neighbours + SELF) + 3 * unknown + HEAT] -= (of_water + of_air) / step
 
 
 @subroutine
@@ -135,13 +136,11 @@ def _to_quotients(tables: Tables, unknown: int, step: float, count: int) -> None
 
 
 @inlined
-def _row(quotients: Array, balance: int, link: int) -> Vector:
-    return quotients[0, balance, link], quotients[1, balance, link], quotients[2, balance, link]
-
-
-@inlined
-def _add_row(slopes: Array, index: int, factor: float, row: Vector) -> None:
-    set_vector(slopes, index, add(vector_at(slopes, index), factor, row))
+def _column(quotients: Array, unknown: int, link: int, form: Form, point: Point) -> Vector:
+    """Return the slopes of a link's flows by one unknown, with the heat that is sensible here."""
+    water, air = quotients[unknown, WATER, link], quotients[unknown, AIR, link]
+    brought = point.enthalpy * water + form.air_heat * point.temperature * air
+    return triple(quotients[unknown, HEAT, link] - brought, water, air)
 
 
 @subroutine
@@ -157,24 +156,20 @@ def _scatter(
     """Add the slopes by one corner of each end to the balances of all the corners."""
     stride, count = links.strides[family], link_count(links, family)
     for own_corner, offset in enumerate(links.offsets[family]):
-        for i in range(count):
+        for own_end in range(2):
+            gain = (2 * own_end - 1) * links.shapes[family, own_corner]
             for end in range(2):
                 quotients = tables.trial_flows[end]
-                water, air = _row(quotients, WATER, i), _row(quotients, AIR, i)
-                carried = _row(quotients, HEAT, i)
-                for own_end in range(2):
+                neighbour = links.neighbours[family, own_end, own_corner, end, corner]
+                for i in range(count):
                     node = i + offset + own_end * stride
-                    point = point_at(tables.points, uintp(node))
-                    heat = add(
-                        add(carried, -point.enthalpy, water),
-                        -form.air_heat * point.temperature,
-                        air,
+                    point, block = (
+                        point_at(tables.points, uintp(node)),
+                        node * neighbours + neighbour,
                     )
-                    gain = (2 * own_end - 1) * links.shapes[family, own_corner]
-                    block = (
-                        node * neighbours
-                        + links.neighbours[family, own_end, own_corner, end, corner]
+                    columns = (
+                        _column(quotients, 0, i, form, point),
+                        _column(quotients, 1, i, form, point),
+                        _column(quotients, 2, i, form, point),
                     )
-                    _add_row(slopes, 3 * block + HEAT, gain, heat)
-                    _add_row(slopes, 3 * block + WATER, gain, water)
-                    _add_row(slopes, 3 * block + AIR, gain, air)
+                    set_block(slopes, block, add_block(block_at(slopes, block), gain, columns))

@@ -14,7 +14,15 @@ from typing import NamedTuple
 from ..arrays import Array
 from ..compilation import kernel
 from ..fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
-from ..multigrid.blocks import add, set_block, set_vector, vector_at
+from ..multigrid.blocks import (
+    add_block,
+    block_at,
+    numbers_at,
+    scaled,
+    set_block,
+    set_numbers,
+    triple,
+)
 from ..physics import gas
 from ..programs import Registers
 
@@ -62,23 +70,18 @@ def fill_capacity(
         by_t, by_vapor = change.moisture_by_temperature[i], change.moisture_by_vapor[i]
         wetting, water, air = work.wetting_heat[i], 0.01 * nodes.solid[i], nodes.target_pores[i]
         columns = (
-            (
+            triple(
                 work.heat_capacity[i] + wetting * by_t,
                 water * by_t,
                 air * change.air_by_temperature[i],
             ),
-            (wetting * by_vapor, water * by_vapor, air * change.air_by_vapor[i]),
-            (0.0, 0.0, air * change.air_by_pressure[i]),
+            triple(wetting * by_vapor, water * by_vapor, air * change.air_by_vapor[i]),
+            triple(0.0, 0.0, air * change.air_by_pressure[i]),
         )
-        set_block(capacity, i, columns)
-    for k in range(len(local)):
-        capacity[k] -= gamma * local[k]
+        set_block(capacity, i, add_block(columns, -gamma, block_at(local, i)))
     for node in range(len(nodes.solid), count):
-        for row in range(3):
-            a, b, c = vector_at(capacity, 3 * sources[node] + row)
-            set_vector(
-                capacity, 3 * node + row, (shares[node] * a, shares[node] * b, shares[node] * c)
-            )
+        finest = block_at(capacity, sources[node])
+        set_block(capacity, node, scaled(shares[node], finest))
 
 
 @kernel
@@ -95,9 +98,9 @@ def to_balances(
     for i in range(len(places)):
         given[places[i]] = vector[entries[i]]
     for i in range(len(nodes.solid)):
-        t, moisture, air = vector_at(given, i)
+        t, moisture, air = numbers_at(given, i)
         heat = work.heat_capacity[i] * t + work.wetting_heat[i] * moisture
-        set_vector(right, i, (heat, 0.01 * nodes.solid[i] * moisture, nodes.target_pores[i] * air))
+        set_numbers(right, i, (heat, 0.01 * nodes.solid[i] * moisture, nodes.target_pores[i] * air))
 
 
 @kernel
@@ -112,20 +115,21 @@ def from_balances(
     that the linearisation expects after it.
     """
     for i in range(len(nodes.solid)):
-        t, vapor, rise = vector_at(solution, i)
+        t, vapor, rise = numbers_at(solution, i)
         moisture = change.moisture_by_temperature[i] * t + change.moisture_by_vapor[i] * vapor
         pressure[i] = point_at(work.points, i).pressure + rise
         air = change.air_by_temperature[i] * t + change.air_by_vapor[i] * vapor
         air += change.air_by_pressure[i] * rise
-        set_vector(outflow, i, add(vector_at(given, i), -1.0, (t, moisture, air)))
-        set_vector(in_balances, i, (t, moisture, air))
+        asked = numbers_at(given, i)
+        set_numbers(outflow, i, (asked[HEAT] - t, asked[WATER] - moisture, asked[AIR] - air))
+        set_numbers(in_balances, i, (t, moisture, air))
     for i in range(len(places)):
         vector[entries[i]] = in_balances[places[i]]
     for entry in relaxed:
         vector[entry] = 0.0
     all_water = all_air = sensible = carried = carried_from_held = 0.0
     for i in range(len(nodes.solid)):
-        lost, point = vector_at(outflow, i), point_at(work.points, i)
+        lost, point = numbers_at(outflow, i), point_at(work.points, i)
         water, air = 0.01 * nodes.solid[i] * lost[WATER], nodes.target_pores[i] * lost[AIR]
         enthalpy = point.enthalpy * water + air_heat * point.temperature * air
         all_water, all_air, carried = all_water + water, all_air + air, carried + enthalpy

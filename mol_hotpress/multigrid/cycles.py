@@ -11,65 +11,94 @@ from numba import uintp
 from ..arrays import Array
 from ..compilation import inlined, kernel, subroutine, summation
 from ..fem.stencil import ABOVE, BELOW, OTHER_LINES, SELF
+from ..lanes import Vector, add, entries, zero
 from .blocks import (
-    ZERO,
-    Vector,
-    add,
     add_block,
     add_product,
     block_at,
     inverse_of,
+    numbers_at,
     product,
+    scaled,
     set_block,
     set_vector,
+    triple,
     vector_at,
 )
 
 #: The directions that the iteration keeps, before it begins anew.
 _RESTART = 12
+#: A node's three factors.
+_PIVOT, _BEHIND, _AHEAD = range(3)
+#: So many lines are factored together, since each must wait for its own last pivot.
+_TOGETHER = 4
 
 
 class Levels(NamedTuple):
-    """The hierarchy. Blocks are stored flat, nine numbers each, by rows."""
+    """The hierarchy. Blocks are stored flat, nine numbers each, by columns."""
 
     height: int  # nodes in a line
     starts: Array  # the first line of each level, and the end
     columns: Array  # [node, neighbour], in the order of `fem.stencil`
     slopes: Array  # a block for each node and neighbour
     capacity: Array  # a block for each node
-    factors: Array  # for each node: the inverse pivot, and it times the blocks below and above
+    factors: Array  # for each node: the inverse pivot, and it times the blocks behind and ahead
     parents: Array  # [line, corner]: the next level's lines that a line is interpolated from
     weights: Array  # [line, corner]
     right: Array  # three numbers for each node
     solution: Array
 
 
+@inlined
+def _way(line: int, height: int) -> tuple[int, int]:
+    """Return the node at which a line's elimination begins, and the step to the next.
+
+    Lines take turns to go up and down. One then begins where the substitution of the last began,
+    and the processor need not wait for that to end.
+    """
+    return ((line + 1) * height - 1, -1) if line % 2 else (line * height, 1)
+
+
 @kernel
 def factor_lines(levels: Levels, gamma: float, nodes: int) -> None:
     """Factor the block-tridiagonal matrix of every line among the first so many `nodes`."""
-    slopes, factors, neighbours = levels.slopes, levels.factors, levels.columns.shape[1]
-    # The first node of a line has no block below it, so one pass runs through all lines.
-    above = (ZERO, ZERO, ZERO)
-    for node in range(nodes):
-        below = block_at(slopes, node * neighbours + BELOW)
-        coupling = add_block(
-            block_at(slopes, node * neighbours + SELF), 1.0, product(1.0, below, above)
-        )
-        inverse = inverse_of(add_block(block_at(levels.capacity, node), -gamma, coupling))
-        above = product(gamma, inverse, block_at(slopes, node * neighbours + ABOVE))
-        set_block(factors, 3 * node + SELF, inverse)
-        set_block(factors, 3 * node + BELOW, product(gamma, inverse, below))
-        set_block(factors, 3 * node + ABOVE, above)
+    lines = nodes // levels.height
+    for first_line in range(0, lines, _TOGETHER):
+        for k in range(levels.height):
+            for line in range(first_line, min(first_line + _TOGETHER, lines)):
+                first, step = _way(line, levels.height)
+                _factor_node(levels, gamma, first + k * step, step, k > 0)
+
+
+@inlined
+def _factor_node(levels: Levels, gamma: float, node: int, step: int, has_earlier: bool) -> None:
+    slopes, factors, first = levels.slopes, levels.factors, node * levels.columns.shape[1]
+    behind, ahead = (first + BELOW, first + ABOVE) if step > 0 else (first + ABOVE, first + BELOW)
+    coupling = block_at(slopes, first + SELF)
+    if has_earlier:
+        passed_on = product(block_at(slopes, behind), factors, 3 * (node - step) + _AHEAD)
+        coupling = add_block(coupling, 1.0, passed_on)
+    inverse = inverse_of(add_block(block_at(levels.capacity, node), -gamma, coupling))
+    set_block(factors, 3 * node + _PIVOT, inverse)
+    set_block(factors, 3 * node + _BEHIND, product(scaled(gamma, inverse), slopes, behind))
+    set_block(factors, 3 * node + _AHEAD, product(scaled(gamma, inverse), slopes, ahead))
+
+
+@inlined
+def _stored(flat: Array, node: int) -> Vector:
+    """Return a vector that may have just been written. `vector_at` would wait for the memory."""
+    a, b, c = numbers_at(flat, node)
+    return triple(a, b, c)
 
 
 @inlined
 def _from_neighbours(levels: Levels, node: int, first: int, last: int) -> Vector:
-    total, neighbours = ZERO, levels.columns.shape[1]
+    total, neighbours = zero(), levels.columns.shape[1]
     for neighbour in range(first, last):
         total = add_product(
             total,
             block_at(levels.slopes, node * neighbours + neighbour),
-            vector_at(levels.solution, levels.columns[uintp(node), uintp(neighbour)]),
+            numbers_at(levels.solution, levels.columns[uintp(node), uintp(neighbour)]),
         )
     return total
 
@@ -79,15 +108,19 @@ def _sweep(levels: Levels, level: int, gamma: float, neighbours: int) -> None:
     """Solve each line in turn, from the centre to the edge, as the gas flows."""
     factors, solution, height = levels.factors, levels.solution, levels.height
     for line in range(levels.starts[level], levels.starts[level + 1]):
-        x = ZERO
-        for node in range(line * height, (line + 1) * height):
+        (node, step), x = _way(line, height), zero()
+        for _ in range(height):
             coupled = _from_neighbours(levels, node, OTHER_LINES, neighbours)
             right = add(vector_at(levels.right, node), gamma, coupled)
-            own = add_product(ZERO, block_at(factors, 3 * node + SELF), right)
-            x = add_product(own, block_at(factors, 3 * node + BELOW), x)
+            own = add_product(zero(), block_at(factors, 3 * node + _PIVOT), entries(right))
+            x = add_product(own, block_at(factors, 3 * node + _BEHIND), entries(x))
             set_vector(solution, node, x)
-        for node in range((line + 1) * height - 2, line * height - 1, -1):
-            x = add_product(vector_at(solution, node), block_at(factors, 3 * node + ABOVE), x)
+            node += step
+        node -= step
+        for _ in range(height - 1):
+            node -= step
+            ahead = block_at(factors, 3 * node + _AHEAD)
+            x = add_product(_stored(solution, node), ahead, entries(x))
             set_vector(solution, node, x)
 
 
@@ -101,7 +134,7 @@ def _restrict(levels: Levels, level: int, gamma: float, earlier: int) -> None:
             for corner in range(levels.parents.shape[1]):
                 parent = levels.parents[line, corner] * height + k
                 share = gamma * levels.weights[line, corner]
-                set_vector(right, parent, add(vector_at(right, parent), share, residual))
+                set_vector(right, parent, add(_stored(right, parent), share, residual))
 
 
 @subroutine
@@ -171,7 +204,7 @@ def _multiply(levels: Levels, gamma: float) -> None:
     for node in range(levels.height * levels.starts[1]):
         inflow = _from_neighbours(levels, node, SELF, levels.columns.shape[1])
         stored = add_product(
-            ZERO, block_at(levels.capacity, node), vector_at(levels.solution, node)
+            zero(), block_at(levels.capacity, node), numbers_at(levels.solution, node)
         )
         set_vector(levels.right, node, add(stored, -gamma, inflow))
 
@@ -191,7 +224,8 @@ def iterate(
     _v_cycle(levels, gamma)
     _combine(out, 0.0, 1.0, levels.solution)
     size = np.sqrt(_dot(weights, out, out))
-    if len(levels.starts) == 2 and levels.starts[1] == 1:  # One line is solved exactly.
+    is_exact = len(levels.starts) == 2 and levels.starts[1] == 1  # It is a single line.
+    if is_exact or size <= tolerance * max(size, reference):
         return size, 1
     _combine(remainder, 0.0, 1.0, out)
     _combine(out, 0.0, 0.0, remainder)

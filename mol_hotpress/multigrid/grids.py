@@ -12,11 +12,12 @@ from ..fem.coefficients import fill_conductances
 from ..fem.mesh import Mesh
 from ..fem.quadrature import Links, build_links
 from ..fem.stencil import neighbours
+from .blocks import blocks_in, padded
 from .cycles import Levels
 
 
 class Grids:
-    """Each coarser level has every other line in the plane.
+    """Each coarser level has half or a third of the lines in the plane.
 
     Attributes
     ----------
@@ -45,8 +46,8 @@ class Grids:
         columns = [
             neighbours(m.shape, balances.moves)[0] + n for m, n in zip(meshes, firsts, strict=False)
         ]
-        self.slopes = np.zeros((firsts[-1], len(balances.moves), 3, 3))
-        self.capacity = np.zeros((firsts[-1], 3, 3))
+        slopes, capacity = padded(9 * firsts[-1] * len(balances.moves)), padded(9 * firsts[-1])
+        self.slopes, self.capacity = blocks_in(slopes, firsts[-1], -1), blocks_in(capacity, -1)
         self.sources = np.concatenate(self.kept)
         areas = np.concatenate([mesh.spread() for mesh in meshes])
         self.shares = areas / areas[self.sources]
@@ -55,12 +56,12 @@ class Grids:
             height,
             firsts // height,
             np.concatenate(columns).astype(np.uint32),
-            self.slopes.reshape(-1),
-            self.capacity.reshape(-1),
-            np.zeros(27 * firsts[-1]),
+            slopes,
+            capacity,
+            padded(27 * firsts[-1]),
             *_interpolation(meshes, firsts // height),
-            np.zeros(3 * firsts[-1]),
-            np.zeros(3 * firsts[-1]),
+            padded(3 * firsts[-1]),
+            padded(3 * firsts[-1]),
         )
 
     def links(self, level: int) -> Links:

@@ -22,6 +22,8 @@ _ATANH_SERIES = tuple(2 / power for power in range(1, 24, 2))
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 # Adding this to a small whole number leaves that number in the low bits of the float.
 _SHIFTER = float(2**_MANTISSA_BITS)
+#: Less half of a float's bits, this gives the bits of its inverse root to 3.5 % (Lomont, 2003).
+_INVERSE_ROOT_BITS = 0x5FE6EB50C7B537A9
 _SHIFTER_BITS, _ONE_BITS, _SQRT_HALF_BITS = (
     np.array([_SHIFTER, 1, math.sqrt(0.5)]).view(np.int64).tolist()
 )
@@ -35,6 +37,11 @@ def exp(x: Real) -> Real:
 def log(x: Real) -> Real:
     """Return the natural logarithm of a positive `x`."""
     return np.log(x)
+
+
+def inverse_root(x: Real) -> Real:
+    """Return one over the square root of a positive `x`."""
+    return 1 / np.sqrt(x)
 
 
 def clamp(x: Real, low: Real, high: Real) -> Real:
@@ -87,6 +94,20 @@ def _compiled_count_below(ascending: Array, x: Real) -> Callable[..., int]:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if ascending[middle] < x else (low, middle)
         return low
+
+    return implementation
+
+
+@overload(inverse_root, **_INLINE)
+def _compiled_inverse_root(x: Real) -> Callable[..., float]:
+    """Multiply only, so that the processor's one divider is free for other terms."""
+
+    def implementation(x: float) -> float:
+        root = _from_bits(_INVERSE_ROOT_BITS - (_to_bits(x) >> 1))
+        miss = 1 - x * root * root
+        root += root * miss * (0.5 + miss * (0.375 + 0.3125 * miss))
+        miss = 1 - x * root * root
+        return float(root + root * miss * (0.5 + 0.375 * miss))
 
     return implementation
 

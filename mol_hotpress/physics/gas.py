@@ -1,11 +1,9 @@
 """Vapor and air as ideal gases, after Nigro and Storti (2001). Temperatures are in °C."""
 
-import numpy as np
-
 from ..arrays import Real
 from ..compilation import inlined
 from .constants import AIR_CONSTANT, LAW_TEMPERATURES, VAPOR_CONSTANT, ZERO_CELSIUS
-from .elementary import clamp
+from .elementary import clamp, inverse_root
 
 
 @inlined
@@ -35,5 +33,5 @@ def air_density(pressure: Real, temperature: Real) -> Real:
 @inlined
 def diffusivity(pressure: Real, temperature: Real) -> Real:
     """Return the diffusivity of vapor and of air in m²/s, at a total pressure in Pa."""
-    positive = np.sqrt(pressure * pressure + 1.0)  # The pressure itself to 1e-6, above 1 kPa.
-    return 2.2e-5 * 101325 / ZERO_CELSIUS * absolute(temperature) / positive
+    per_pascal = inverse_root(pressure * pressure + 1.0)  # 1/pressure to 1e-6, above 1 kPa.
+    return 2.2e-5 * 101325 / ZERO_CELSIUS * absolute(temperature) * per_pascal

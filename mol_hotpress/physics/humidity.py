@@ -7,23 +7,23 @@ linearly beyond its table, and is odd through zero moisture, which Newton's iter
 from typing import NamedTuple
 
 import numpy as np
-from numba import uintp
 
 from ..arrays import Array, Real
 from ..compilation import inlined, kernel
+from ..lanes import Vector, add, dot, entries, load_four, vector, zero
 from .elementary import clamp, exp, log
 
 _DRY = 1e-5  # %; the power law is rounded off below this
 _DRIEST, _WETTEST = 1e-100, 1 - 1e-12
 #: The least exponent of the power law by which humidity falls to zero.
 _LEAST_EXPONENT = 0.5
-Weights = tuple[float, float, float, float]
 
 
 class Spline(NamedTuple):
     """B-spline coefficients by temperature and moisture, on an even grid."""
 
-    coefficients: Array
+    coefficients: Array  # flat
+    columns: int
     coldest: float
     knots_per_kelvin: float
     log_driest: float
@@ -39,7 +39,8 @@ def tabulate(temperatures: Array, moistures: Array, humidity: Array) -> Spline:
     least_fall = 2 * spacing * _LEAST_EXPONENT
     coefficients[:, 0] = np.minimum(coefficients[:, 0], coefficients[:, 2] - least_fall)
     return Spline(
-        np.ascontiguousarray(coefficients),
+        coefficients.ravel(),
+        coefficients.shape[1],
         float(temperatures[0]),
         float(1 / (temperatures[1] - temperatures[0])),
         float(np.log(moistures[0])),
@@ -56,20 +57,25 @@ def _interpolating(values: Array) -> Array:
 
 
 @inlined
-def _basis(place: float, knots: int) -> tuple[int, Weights, Weights]:
+def _basis(place: float, knots: int) -> tuple[int, Vector, Vector]:
     """Return the first coefficient that counts at a place, and four weights with their slopes."""
     inside = clamp(place, 0.0, knots - 1.000001) if place == place else 0.0
     first = int(inside)
     u, beyond = inside - first, place - inside
-    v = 1 - u
-    a, b, c, d = -0.5 * v * v, u * (1.5 * u - 2), v * (2 - 1.5 * v), 0.5 * u * u
-    weights = (
-        v * v * v * (1 / 6) + a * beyond,
-        2 / 3 + u * u * (0.5 * u - 1) + b * beyond,
-        2 / 3 + v * v * (0.5 * v - 1) + c * beyond,
-        u * u * u * (1 / 6) + d * beyond,
-    )
-    return first, weights, (a, b, c, d)
+    constant, linear = vector(1 / 6, 2 / 3, 1 / 6, 0.0), vector(-0.5, 0.0, 0.5, 0.0)
+    square, cubic = vector(0.5, -1.0, 0.5, 0.0), vector(-1 / 6, 0.5, -0.5, 1 / 6)
+    slopes = add(linear, 2 * u, add(square, 1.5 * u, cubic))
+    weights = add(constant, u, add(linear, u, add(square, u, cubic)))
+    return first, add(weights, beyond, slopes), slopes
+
+
+@inlined
+def _blend(table: Array, first: int, stride: int, weights: Vector) -> Vector:
+    """Return a weighted sum of four rows, in each of four columns."""
+    a, b, c, d = entries(weights)
+    upper = add(add(zero(), a, load_four(table, first)), b, load_four(table, first + stride))
+    third, fourth = load_four(table, first + 2 * stride), load_four(table, first + 3 * stride)
+    return add(add(upper, c, third), d, fourth)
 
 
 @kernel
@@ -78,27 +84,19 @@ def fill_humidity(
     humidity: Array, by_temperature: Array, by_moisture: Array,
 ) -> None:  # fmt: skip
     """Fill in the humidity, and its slopes per K and per point of moisture."""
-    table = spline.coefficients
+    table, stride = spline.coefficients, spline.columns
     for i in range(len(moisture)):
         humidity[i] = 0.5 * log(moisture[i] * moisture[i] + _DRY * _DRY)
     for i in range(len(moisture)):
         warmth = (temperature[i] - spline.coldest) * spline.knots_per_kelvin
         wetness = (humidity[i] - spline.log_driest) * spline.knots_per_log
-        row, down, down_slopes = _basis(warmth, table.shape[0] - 2)
-        column, across, across_slopes = _basis(wetness, table.shape[1] - 2)
-        value = by_row = by_column = 0.0
-        for j in range(4):
-            line = line_slope = 0.0
-            for k in range(4):
-                coefficient = table[uintp(row + j), uintp(column + k)]
-                line += across[k] * coefficient
-                line_slope += across_slopes[k] * coefficient
-            value += down[j] * line
-            by_row += down_slopes[j] * line
-            by_column += down[j] * line_slope
-        humidity[i] = value - humidity[i]
-        by_temperature[i] = by_row * spline.knots_per_kelvin
-        by_moisture[i] = by_column * spline.knots_per_log
+        row, down, down_slopes = _basis(warmth, len(table) // stride - 2)
+        column, across, across_slopes = _basis(wetness, stride - 2)
+        line = _blend(table, row * stride + column, stride, down)
+        line_slope = _blend(table, row * stride + column, stride, down_slopes)
+        humidity[i] = dot(line, across) - humidity[i]
+        by_temperature[i] = dot(line_slope, across) * spline.knots_per_kelvin
+        by_moisture[i] = dot(line, across_slopes) * spline.knots_per_log
     for i in range(len(moisture)):
         square = moisture[i] * moisture[i]
         ratio = exp(humidity[i])  # of -ln(1 - h) to the moisture

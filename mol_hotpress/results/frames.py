@@ -13,6 +13,9 @@ from .histories import flash_time
 from .sinks import Constants
 from .variables import outputs_of
 
+#: The combinations of submodels that have given only what they declare.
+_REHEARSED: set[tuple[type, ...]] = set()
+
 
 class Frame(NamedTuple):
     """A state to output, and one a moment away in the same step, which gives its rates."""
@@ -30,6 +33,12 @@ class Observer:
         self._system, self._balances, self._mesh = system, system.balances, system.mesh
         self._centre_line = np.arange(self._mesh.shape[-1])
         self._known = {*outputs_of(system.case), *(n for s in system.submodels for n in s.outputs)}
+
+    def rehearse(self) -> None:
+        """Let an output that is not declared fail now, and not after a run."""
+        if (kinds := tuple(map(type, self._system.submodels))) not in _REHEARSED:
+            self.frames([])
+            _REHEARSED.add(kinds)
 
     def constants(self) -> Constants:
         """Return the coordinates, and what the accessor needs to know of the case.

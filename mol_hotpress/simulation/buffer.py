@@ -28,9 +28,8 @@ class Buffer:
         self._observer, self._extras, self._most_frames = observer, extras, frames_per_chunk(nodes)
         self.frames: list[Frame] = []
         self._steps: list[tuple[float, ...]] = []
-        self._states = np.empty((min(max(_MOST_VALUES // len(state), 16), _MOST_STEPS), len(state)))
+        self._states, self._most_states = list[Array](), max(_MOST_VALUES // len(state), 4)
         self._reduced: list[dict[str, Array]] = []
-        self._waiting = 0
         self.time, self.state = time, state
 
     @property
@@ -43,23 +42,22 @@ class Buffer:
         self.frames.append(frame)
         self.time, self.state = frame.time, frame.state
 
-    def add_step(self, stepper: Stepper, time: float, state: Array) -> None:
-        """Record the last step, as ending at `time` in `state`."""
-        if self._waiting == len(self._states):
+    def add_step(self, stepper: Stepper, time: float) -> None:
+        """Record the last step, as ending at `time`."""
+        self.time, self.state = time, stepper.interpolate(time)
+        step = stepper.tally.steps, time, stepper.size - (stepper.time - time), stepper.order
+        if self._extras:
+            step += tuple(getattr(stepper, name) for name in self._extras)  # type: ignore[assignment]
+        self._steps.append(step)
+        self._states.append(self.state)
+        if len(self._states) == self._most_states:
             self._reduce()
-        self._states[self._waiting] = state
-        self._waiting += 1
-        size = stepper.size - (stepper.time - time)
-        extras = [getattr(stepper, name) for name in self._extras]
-        self._steps.append((stepper.tally.steps, time, size, stepper.order, *extras))
-        self.time, self.state = time, state
 
     def _reduce(self) -> None:
-        times = np.array(
-            [step[1] for step in self._steps[len(self._steps) - self._waiting :]], float
-        )
-        self._reduced.append(self._observer.steps(times, self._states[: self._waiting]))
-        self._waiting = 0
+        times = [step[1] for step in self._steps[len(self._steps) - len(self._states) :]]
+        states = np.array(self._states).reshape(len(times), len(self.state))
+        self._reduced.append(self._observer.steps(np.array(times, float), states))
+        self._states = []
 
     def drain(self) -> tuple[dict[str, Array], list[str]]:
         """Return the dataset's new rows and any warnings of them, and empty the buffer."""

@@ -1,5 +1,6 @@
 """One run, from a starting point to a sink."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
@@ -76,7 +77,7 @@ class Run:
         self._began = perf_counter() - earlier.get("wall_time", 0.0)
         self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
         self.observer = Observer(self.system)
-        self.observer.frames([])  # An output that is not declared fails now, and not after the run.
+        self.observer.rehearse()
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))
         self._warnings = dict.fromkeys(earlier.get("warnings", "").splitlines())
         self._rescues: list[str] = earlier.get("rescue_notes", "").splitlines()
@@ -165,7 +166,7 @@ class Run:
         buffer, stepper, system, times = self._buffer, self._stepper, self.system, self.times
         duration, start = float(times[-1]), (buffer.time, buffer.state)
         stop = StopCondition(self.case, self.observer, system.initial_state, *start, self.offset)
-        upcoming = int(np.searchsorted(times, buffer.time, side="right"))
+        ahead = [math.inf, *times[times > buffer.time][::-1].tolist()]  # The next frame is last.
         span, rescues = (buffer.time, duration), self._rescues.append
         crawl = CrawlWatch(system, stepper, buffer.time)
         for _ in march(stepper, buffer.state, span, system.corners, system.jumps, rescues):
@@ -175,15 +176,13 @@ class Run:
                 ranges.check_bounded(stepper.time, system.balances.temperature.values)
             event = stop.locate(stepper, buffer.time)
             end = stepper.time if event is None else event
-            while times[upcoming] < end:
-                buffer.add_frame(_frame(stepper, float(times[upcoming])))
-                upcoming += 1
+            while ahead[-1] < end:
+                buffer.add_frame(_frame(stepper, ahead.pop()))
                 self._commit_if_due()
-            state = stepper.interpolate(end)
-            buffer.add_step(stepper, end, state)
-            if event is not None or times[upcoming] == end:
+            buffer.add_step(stepper, end)
+            if event is not None or ahead[-1] == end:
                 buffer.add_frame(_frame(stepper, end))
-                upcoming += 1
+                ahead.pop()
             if event is not None:
                 return "stopped", stop.outcome
             if end < duration:
