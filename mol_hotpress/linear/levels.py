@@ -12,7 +12,7 @@ from ..multigrid.grids import Grids
 from ..programs import Cell, call, call_if, recordable
 from ..submodels.base import Slopes
 from ..system import Discretization
-from .linearisation import AIRLESS_STEPS, STEPS, Tables, differentiate, nudge
+from .linearisation import AIRLESS_STEPS, STEPS, Place, Tables, differentiate, nudge
 from .transfer import Change, change_unknowns, fill_capacity
 
 
@@ -73,8 +73,8 @@ class Hierarchy:
             if level:
                 take(tables.points, finest.points, kept)
                 take(tables.nudged, finest.nudged, kept)
-            slopes = grids.levels.slopes.reshape(len(self.slopes), -1)[grids.ranges[level]].ravel()
-            differentiate(self._balances.form, grids.links(level), tables, self._steps, slopes)
+            place = Place(grids.levels.slopes, int(grids.ranges[level].start), len(self.slopes))
+            differentiate(self._balances.form, grids.links(level), tables, self._steps, place)
 
     def renew_capacity(self, gamma: float, count: int) -> None:
         """Take the capacities of the first `count` nodes from the latest right-hand side."""

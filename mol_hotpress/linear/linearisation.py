@@ -52,6 +52,19 @@ class Tables(NamedTuple):
         return cls(*(np.zeros((*shape, size)) for shape in leading))
 
 
+class Place(NamedTuple):
+    """Where one level's slopes go among those of all levels."""
+
+    slopes: Array
+    first_node: int
+    all_nodes: int
+
+
+@inlined
+def _first_block(place: Place, neighbour: int) -> int:
+    return neighbour * place.all_nodes + place.first_node
+
+
 @kernel
 def nudge(
     form: Form,
@@ -82,10 +95,12 @@ def nudge(
 
 
 @kernel
-def differentiate(form: Form, links: Links, tables: Tables, steps: Array, slopes: Array) -> None:
-    """Fill the `slopes` of the net inflows: a stored block for each node and neighbour."""
-    neighbours = len(slopes) // (9 * tables.points.shape[1])
-    fill(slopes, 0.0)
+def differentiate(form: Form, links: Links, tables: Tables, steps: Array, place: Place) -> None:
+    """Fill in the slopes of the net inflows."""
+    slopes = place.slopes
+    for neighbour in range(len(slopes) // (9 * place.all_nodes)):
+        first = _first_block(place, neighbour)
+        fill(slopes[9 * first : 9 * (first + tables.points.shape[1])], 0.0)
     for balance in range(3):
         fill(tables.net[balance], 0.0)
     for family in range(len(links.strides)):
@@ -102,14 +117,16 @@ def differentiate(form: Form, links: Links, tables: Tables, steps: Array, slopes
                 _move(links, family, corner, tables, ends, unknown, -1.0)
                 fill_flows(form, links, family, ends, tables.trial, tables.trial_flows[1, unknown])
                 _to_quotients(tables, unknown, step, link_count(links, family))
-            _scatter(form, links, family, corner, tables, neighbours, slopes)
+            _scatter(form, links, family, corner, tables, place)
     # The enthalpy that the heat balance takes off changes too.
     for unknown, step in enumerate(steps):
         for i in range(tables.points.shape[1]):
             before, after = point_at(tables.points, i), point_at(tables.nudged[unknown], i)
             of_water = (after.enthalpy - before.enthalpy) * tables.net[WATER, i]
             of_air = form.air_heat * (after.temperature - before.temperature) * tables.net[AIR, i]
-            slopes[9 * (i * neighbours + SELF) + 3 * unknown + HEAT] -= (of_water + of_air) / step
+            slopes[9 * (_first_block(place, SELF) + i) + 3 * unknown + HEAT] -= (
+                of_water + of_air
+            ) / step
 
 
 @subroutine
@@ -145,13 +162,7 @@ def _column(quotients: Array, unknown: int, link: int, form: Form, point: Point)
 
 @subroutine
 def _scatter(
-    form: Form,
-    links: Links,
-    family: int,
-    corner: int,
-    tables: Tables,
-    neighbours: int,
-    slopes: Array,
+    form: Form, links: Links, family: int, corner: int, tables: Tables, place: Place
 ) -> None:
     """Add the slopes by one corner of each end to the balances of all the corners."""
     stride, count = links.strides[family], link_count(links, family)
@@ -160,16 +171,16 @@ def _scatter(
             gain = (2 * own_end - 1) * links.shapes[family, own_corner]
             for end in range(2):
                 quotients = tables.trial_flows[end]
-                neighbour = links.neighbours[family, own_end, own_corner, end, corner]
+                first = _first_block(
+                    place, links.neighbours[family, own_end, own_corner, end, corner]
+                )
                 for i in range(count):
                     node = i + offset + own_end * stride
-                    point, block = (
-                        point_at(tables.points, uintp(node)),
-                        node * neighbours + neighbour,
-                    )
+                    point = point_at(tables.points, uintp(node))
                     columns = (
                         _column(quotients, 0, i, form, point),
                         _column(quotients, 1, i, form, point),
                         _column(quotients, 2, i, form, point),
                     )
-                    set_block(slopes, block, add_block(block_at(slopes, block), gain, columns))
+                    so_far = block_at(place.slopes, first + node)
+                    set_block(place.slopes, first + node, add_block(so_far, gain, columns))

@@ -40,7 +40,7 @@ class Levels(NamedTuple):
     height: int  # nodes in a line
     starts: Array  # the first line of each level, and the end
     columns: Array  # [node, neighbour], in the order of `fem.stencil`
-    slopes: Array  # a block for each node and neighbour
+    slopes: Array  # a block for each neighbour and node, so that a sweep reads only what it needs
     capacity: Array  # a block for each node
     factors: Array  # for each node: the inverse pivot, and it times the blocks behind and ahead
     parents: Array  # [line, corner]: the next level's lines that a line is interpolated from
@@ -72,9 +72,10 @@ def factor_lines(levels: Levels, gamma: float, nodes: int) -> None:
 
 @inlined
 def _factor_node(levels: Levels, gamma: float, node: int, step: int, has_earlier: bool) -> None:
-    slopes, factors, first = levels.slopes, levels.factors, node * levels.columns.shape[1]
-    behind, ahead = (first + BELOW, first + ABOVE) if step > 0 else (first + ABOVE, first + BELOW)
-    coupling = block_at(slopes, first + SELF)
+    slopes, factors, nodes = levels.slopes, levels.factors, len(levels.columns)
+    below, above = BELOW * nodes + node, ABOVE * nodes + node
+    behind, ahead = (below, above) if step > 0 else (above, below)
+    coupling = block_at(slopes, SELF * nodes + node)
     if has_earlier:
         passed_on = product(block_at(slopes, behind), factors, 3 * (node - step) + _AHEAD)
         coupling = add_block(coupling, 1.0, passed_on)
@@ -93,11 +94,11 @@ def _stored(flat: Array, node: int) -> Vector:
 
 @inlined
 def _from_neighbours(levels: Levels, node: int, first: int, last: int) -> Vector:
-    total, neighbours = zero(), levels.columns.shape[1]
+    total, nodes = zero(), len(levels.columns)
     for neighbour in range(first, last):
         total = add_product(
             total,
-            block_at(levels.slopes, node * neighbours + neighbour),
+            block_at(levels.slopes, neighbour * nodes + node),
             numbers_at(levels.solution, levels.columns[uintp(node), uintp(neighbour)]),
         )
     return total

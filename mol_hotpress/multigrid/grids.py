@@ -47,7 +47,8 @@ class Grids:
             neighbours(m.shape, balances.moves)[0] + n for m, n in zip(meshes, firsts, strict=False)
         ]
         slopes, capacity = padded(9 * firsts[-1] * len(balances.moves)), padded(9 * firsts[-1])
-        self.slopes, self.capacity = blocks_in(slopes, firsts[-1], -1), blocks_in(capacity, -1)
+        self.slopes = blocks_in(slopes, -1, firsts[-1]).swapaxes(0, 1)
+        self.capacity = blocks_in(capacity, -1)
         self.sources = np.concatenate(self.kept)
         areas = np.concatenate([mesh.spread() for mesh in meshes])
         self.shares = areas / areas[self.sources]

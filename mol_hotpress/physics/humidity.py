@@ -85,12 +85,13 @@ def fill_humidity(
 ) -> None:  # fmt: skip
     """Fill in the humidity, and its slopes per K and per point of moisture."""
     table, stride = spline.coefficients, spline.columns
+    rows = len(table) // stride
     for i in range(len(moisture)):
         humidity[i] = 0.5 * log(moisture[i] * moisture[i] + _DRY * _DRY)
     for i in range(len(moisture)):
         warmth = (temperature[i] - spline.coldest) * spline.knots_per_kelvin
         wetness = (humidity[i] - spline.log_driest) * spline.knots_per_log
-        row, down, down_slopes = _basis(warmth, len(table) // stride - 2)
+        row, down, down_slopes = _basis(warmth, rows - 2)
         column, across, across_slopes = _basis(wetness, stride - 2)
         line = _blend(table, row * stride + column, stride, down)
         line_slope = _blend(table, row * stride + column, stride, down_slopes)

@@ -73,9 +73,7 @@ class TracerSolver:
         self._false_gas = np.zeros(balances.mesh.size)
         self._rooms = [np.zeros((2, len(Point._fields), len(kept))) for kept in self._grids.kept]
         #: ``[node, neighbour, tracer]``: the diagonals of the blocks, which are all alike.
-        self._diagonals = self._grids.levels.slopes.reshape(*self._grids.slopes.shape[:2], 9)[
-            :, :, ::4
-        ]
+        self._diagonals = np.einsum("nkii->nki", self._grids.slopes)
 
     def renew(self) -> None:
         """Find the `carriage` of the gas that was found last."""
