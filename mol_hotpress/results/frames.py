@@ -32,6 +32,12 @@ class Observer:
     def __init__(self, system: Discretization) -> None:
         self._system, self._balances, self._mesh = system, system.balances, system.mesh
         self._centre_line = np.arange(self._mesh.shape[-1])
+        #: A run that may stop asks for these after every step, and they are simply in the state.
+        self._core_entries = {
+            f"core_{name}": unknown.entries[self._mesh.core]
+            for name in ("temperature", "moisture_content", "cure")
+            if (unknown := system.unknowns.by_name.get(name))
+        }
         self._known = {*outputs_of(system.case), *(n for s in system.submodels for n in s.outputs)}
 
     def rehearse(self) -> None:
@@ -122,6 +128,8 @@ class Observer:
 
     def value(self, name: str, time: float, state: Array) -> float:
         """Return the mean moisture, or any value that is kept of every step, in one state."""
+        if name in self._core_entries:
+            return float(state[self._core_entries[name]])
         whole = Snapshot(self._balances, np.array([time]), state[None], as_given=False)
         if name == "mean_moisture_content":
             return float(self._mean_moisture(whole)[0])
