@@ -1,6 +1,7 @@
 """``mesh.tolerance``: find the meshes that a case needs, and extrapolate from them."""
 
-from .ladder import Recipe, choose_recipe
+from .ladder import Recipe
+from .recipes import choose_recipe, coarse_recipe
 from .targets import refine_in_memory, refine_in_store
 
-__all__ = ["Recipe", "choose_recipe", "refine_in_memory", "refine_in_store"]
+__all__ = ["Recipe", "choose_recipe", "coarse_recipe", "refine_in_memory", "refine_in_store"]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...case import Case
-from ...fem.mesh import Design, build_mesh, design_of
+from ...fem.mesh import Design, build_mesh
 from ..run import Progress
 from .bars import Bars, Estimate
 from .extrapolation import Extrapolation, stop_time
@@ -110,15 +110,6 @@ def refine(
         if found.result.stops_at is not None or runner.times[-1] >= case.cycle.duration:
             return found
         runner.reach(2 * runner.times[-1])
-
-
-def choose_recipe(case: Case) -> Recipe:
-    """Return meshes on which to run many cases like this one, so that they differ smoothly."""
-    if case.mesh.tolerance is None:
-        return Recipe((design_of(case),), (1.0,))
-    found = refine(case).result
-    designs = sorted(found.weights, key=lambda design: design == found.design)
-    return Recipe(tuple(designs), tuple(found.weights[design] for design in designs))
 
 
 def _first_design(case: Case) -> Design:
