@@ -9,6 +9,8 @@ from support import CLOSING, FAULTS, RESIN, disc, slab, wait_until
 
 import mol_hotpress as hp
 from mol_hotpress.studies.optimization import runs, search
+from mol_hotpress.studies.optimization.descent import Descent
+from mol_hotpress.studies.optimization.endings import earliest_ending
 from mol_hotpress.studies.optimization.tables import digest
 from mol_hotpress.studies.workers import Pool
 
@@ -134,9 +136,10 @@ def test_a_vent_that_forbids_every_earlier_opening_is_named(latest):
 
 @pytest.mark.slow
 def test_a_search_that_runs_out_of_evaluations_says_so(monkeypatch):
-    monkeypatch.setattr(search, "_RUNS_PER_KEY", 3)
+    monkeypatch.setattr(search, "_RUNS_PER_KEY", 2)
+    case = CASE.replace({"cycle.blow_limit": 4e4})
     with pytest.warns(hp.HotpressWarning, match="ran out of evaluations"):
-        assert not hp.optimize(CASE, FREE, **GOAL).attrs["settled"]
+        assert not hp.optimize(case, FREE, **GOAL).attrs["settled"]
 
 
 def test_a_worker_that_dies_between_two_batches_is_replaced():
@@ -146,3 +149,95 @@ def test_a_worker_that_dies_between_two_batches_is_replaced():
         wait_until(lambda: pool._executor._flags.broken)
         assert list(pool.results(abs, [(-1,), (-2,), (-3,)])) == [1, 2, 3]
         assert list(pool.results(abs, [(-4,), (-5,)])) == [4, 5]
+
+
+def test_an_optimum_just_before_the_jump_in_the_earliest_opening_stays_before_it(tmp_path):
+    case = CASE.replace({"cycle.blow_limit": 4e4, "mesh.tolerance": 1})
+    best = hp.optimize(case, FREE, tmp_path / "best.zarr", **GOAL)
+    again = hp.simulate(tmp_path / "best.toml").hotpress.summary()
+    for found in (best, again):
+        assert found.earliest_opening.item() == pytest.approx(found.time_to_cure.item())
+        assert 3e4 < found.peak_core_gauge_pressure < 4e4
+    assert best.trial_is_coarse.any()
+
+
+def test_a_coarse_mesh_shows_the_way_to_the_fine_ones_optimum(monkeypatch):
+    case = CASE.replace({"mesh.thickness_elements": 18, "mesh.plane_elements": 8})
+    limits = {"peak_core_gauge_pressure": (None, "60 kPa")}
+    best = hp.optimize(case, FREE, limits=limits, **GOAL)
+    monkeypatch.setattr(runs, "coarse_recipe", lambda case, recipe: None)
+    plain = hp.optimize(case, FREE, limits=limits, **GOAL)
+    assert best.objective.item() == pytest.approx(plain.objective.item(), abs=0.01)
+    assert (~best.trial_is_coarse).sum() <= 15 < (~plain.trial_is_coarse).sum() / 2
+    on_coarse = best.trial_objective[best.trial_is_coarse & best.trial_feasible].min()
+    assert abs(on_coarse - best.objective) > 0.1
+
+
+def test_a_search_whose_coarse_runs_all_fail_uses_the_fine_mesh(monkeypatch):
+    measure = runs.measure
+
+    def failing(case, recipe, target):
+        is_coarse = recipe and recipe.designs[0].thickness_elements < 200
+        return hp.HotpressError("mine") if is_coarse else measure(case, recipe, target)
+
+    monkeypatch.setattr(runs, "measure", failing)
+    case = slab({"mesh.thickness_elements": 200, "platen.temperature": 180})
+    best = hp.optimize(case, {"platen.temperature": (150, 200)}, minimize="time_to_100", workers=1)
+    assert best.value.item() == 200
+    assert set(best.trial_reason[best.trial_is_coarse].values) == {"mine"}
+
+
+@pytest.mark.parametrize(
+    ("names", "end"),
+    [
+        (["exit_cure", "exit_gauge_pressure", "earliest_opening", "press_factor"], (200, 200)),
+        (["time_to_100"], (90, 130)),
+        (["time_to_cure"], (120, 150)),
+        (["time_to_100", "final_moisture_content"], (300, 300)),
+    ],
+)
+def test_a_run_ends_once_all_that_is_needed_is_known(names, end):
+    case = CASE.replace({"cycle.opens_at": 200, "cycle.blow_limit": 2e5, "solver.rtol": 1e-7})
+    changes, known = earliest_ending(case, names)
+    whole, short = (hp.simulate(each).hotpress.summary() for each in (case, case.replace(changes)))
+    assert end[0] <= short.end_time <= end[1]
+    for name in known or names:
+        np.testing.assert_allclose(short[name], whole[name], rtol=1e-5, err_msg=name)
+
+
+def test_an_interrupted_search_shows_no_value_that_its_short_runs_do_not_know(tmp_path):
+    def interrupt(done, _):
+        if done == 5:
+            raise KeyboardInterrupt
+
+    goal = {"minimize": "time_to_100", "workers": 1, "progress": interrupt}
+    with pytest.raises(KeyboardInterrupt):
+        hp.optimize(CASE, FREE, tmp_path / "best.zarr", **goal)
+    kept = hp.open_result(tmp_path / "best.zarr")
+    assert kept.time_to_100 > 0
+    assert kept.final_moisture_content.isnull()
+
+
+@pytest.mark.parametrize(
+    ("cost", "margins", "best", "most_runs"),
+    [
+        (lambda x, y: x + y, lambda x, y: [x * y - 0.09, 2 * y - x - 0.3], (0.3, 0.3), 25),
+        (lambda x, y: x - 0.01 * y, lambda x, y: [], (0, 1), 25),
+        (lambda x, y: (x - 0.4) ** 2 + 3 * (y - x) ** 2, lambda x, y: [], (0.4, 0.4), 80),
+        (lambda x, y: 3 * abs(x - y) + (x + y - 0.4) ** 2, lambda x, y: [], (0.2, 0.2), 160),
+        (lambda x, y: x + y if x < 0.902 else None, lambda x, y: [y - 0.1], (0, 0.1), 25),
+    ],
+    ids=["two limits", "a weak slope", "a bowl", "a kink", "failing runs"],
+)
+def test_descents(cost, margins, best, most_runs):
+    batches = []
+
+    def landscape(points):
+        batches.append(len(points))
+        return [None if cost(*p) is None else np.array([cost(*p), *margins(*p)]) for p in points]
+
+    descent = Descent(landscape, np.array([0.9, 0.7]), 80)
+    assert descent.go(0.2, 1e-4)
+    assert cost(*descent.best) == pytest.approx(cost(*best), abs=0.02 if most_runs > 99 else 3e-4)
+    assert sum(batches) <= most_runs
+    assert max(batches) == 2  # The runs of one gradient are asked for together.

@@ -104,7 +104,7 @@ class Securer:
         best, count = search.ranked()[0], assurance.samples // 4
         search.reserve = 0.0
         for _ in range(_MOST_ROUNDS):  # The first sample is small, since the first move is long.
-            sample = self._sample(best, assurance.draws.values[: max(count, 2)])
+            sample = self._sample(best, assurance.draws.values[: max(count, 2)], is_coarse=True)
             scatter = self._scatter(best, sample, headroom)
             before, best = best, self._move(scatter)
             is_near = scatter.distance(before.values or {}, best.values or {}) < _NEAR
@@ -112,7 +112,7 @@ class Securer:
                 break
             count = assurance.samples
         for attempt in range(1, _MOST_CONFIRMATIONS + 1):
-            sample = self._sample(best, assurance.fresh(attempt).values)
+            sample = self._sample(best, assurance.fresh(attempt).values, is_coarse=False)
             is_hopeless = search.violation(best) > 0
             if (
                 sample.chance >= assurance.confidence
@@ -125,12 +125,12 @@ class Securer:
             best = self._move(scatter)
         return sample
 
-    def _sample(self, point: Trial, values: Array) -> Sample:
+    def _sample(self, point: Trial, values: Array, is_coarse: bool) -> Sample:
         draws = [changes_for(self._assurance.draws.parameters, row) for row in values]
-        (usual,) = self._runs.of_a_sample(point.shares, [{}])
+        (usual,) = self._runs.of_a_sample(point.shares, [{}], is_coarse)
         tight, trials = (
             self._runs.tighter(point.shares),
-            self._runs.of_a_sample(point.shares, draws),
+            self._runs.of_a_sample(point.shares, draws, is_coarse),
         )
         # The mesh errs alike for every draw, so the tighter run corrects them all.
         error = even_margins(self._limits, usual.values) - even_margins(self._limits, tight.values)

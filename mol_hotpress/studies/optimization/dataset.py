@@ -33,6 +33,7 @@ _OWN = {
     "trial": ("1", "Run of the search"),
     "trial_value": ("1", "Value tried, in parameter_units"),
     "trial_feasible": ("1", "Whether the run kept every limit"),
+    "trial_is_coarse": ("1", "Whether the run had the coarse mesh"),
     "trial_reason": ("1", "Why the run failed"),
 }
 
@@ -69,8 +70,9 @@ def assemble(
     add("objective", (), values[goal.name], of_objective)
     add("feasible", (), keeps_limits(best))
     for name in (name + end for end in ("", "_error") for name in summary_of(users)):
+        is_known = best.known is None or name.removesuffix("_error") in best.known
         if name in values:
-            add(name, (), values[name])
+            add(name, (), values[name] if is_known else np.nan)
     add("trial", "trial", np.arange(1, len(trials) + 1))
     add("trial_value", ("trial", "parameter"), places)
     add(
@@ -80,6 +82,7 @@ def assemble(
         of_objective,
     )
     add("trial_feasible", "trial", list(map(keeps_limits, trials)))
+    add("trial_is_coarse", "trial", [trial.is_coarse for trial in trials])
     add("trial_reason", "trial", [trial.reason for trial in trials])
     if limits := list(goal.limits) if goal.scatter else _all_limits(goal, values):
         margins = np.array([limit.margin(values) for limit in limits])

@@ -34,8 +34,14 @@ def search_history(search: xr.Dataset, ax: Axes | None = None) -> Axes:
     )
     ax.plot(search.trial[feasible], values[feasible], ".", color=COLOURS[0], label="Feasible")
     better = np.fmax if search.attrs["sense"] == "maximize" else np.fmin
-    best = better.accumulate(np.where(feasible, values, np.nan))
-    ax.step(search.trial, best, where="post", color=COLOURS[1], label="Best so far")
+    is_coarse = search.get("trial_is_coarse", xr.zeros_like(search.trial_feasible)).values
+    for runs, style, name in (
+        (is_coarse, ":", "Best on the coarse mesh"),
+        (~is_coarse, "-", "Best so far"),
+    ):
+        if runs.any():
+            best = better.accumulate(np.where(feasible, values, np.nan)[runs])
+            ax.step(search.trial[runs], best, style, where="post", color=COLOURS[1], label=name)
     legend_below(ax)
     return finish(ax, "Run", label(search.objective), "Progress of the search")
 

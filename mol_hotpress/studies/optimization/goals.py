@@ -59,6 +59,13 @@ class Goal:
     limits: tuple[Limit, ...]
     #: How uncertain keys spread the limits' margins, if the limits must hold with a given chance.
     scatter: Scatter | None = None
+    #: Whether one more margin keeps the pressure after the core's cure under the blow limit.
+    keeps_to_edge: bool = False
+
+    @property
+    def has_edge(self) -> bool:
+        """Whether the cost jumps up where the pressure after the cure passes the blow limit."""
+        return self.name == "earliest_opening" and not self.is_maximum
 
     def check_applies(self, values: Values) -> None:
         """Raise if a run has no such value, and not because it ended too soon."""
@@ -78,7 +85,17 @@ class Goal:
             )
         names = dict.fromkeys([self.name, *(limit.name for limit in self.limits)])
         exists = [-each for name in names for each in shortfalls(name, values)]
-        return np.array([*(limit.margin(values) for limit in self.limits), *exists])
+        edge = [-values[BLOW_AFTER_CURE]] if self.keeps_to_edge else []
+        return np.array([*(limit.margin(values) for limit in self.limits), *exists, *edge])
+
+    def errors(self, values: Values) -> Array:
+        """Return the error bar of each margin."""
+        errors = np.zeros(len(self.margins(values)))
+        for i, limit in enumerate(self.limits):
+            errors[i] = values.get(f"{limit.name}_error", 0.0) / limit.size
+        if self.keeps_to_edge:
+            errors[-1] = values.get("peak_core_gauge_pressure_error", 0.0) / values["blow_limit"]
+        return np.nan_to_num(errors)
 
 
 def make_goal(

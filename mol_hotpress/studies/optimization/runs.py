@@ -10,9 +10,10 @@ from ...arrays import Array
 from ...case import Case
 from ...errors import InputError
 from ...simulation import Progress
-from ...simulation.refinement import Recipe, choose_recipe
+from ...simulation.refinement import Recipe, choose_recipe, coarse_recipe
 from ..parameters import Parameter, changed, changes_for
 from ..workers import Pool
+from .endings import Ending, earliest_ending
 from .goals import Goal, measure
 from .search import Trial
 
@@ -44,10 +45,16 @@ class Runs:
         self.start = own if ((own >= 0) & (own <= 1)).all() else None
         self._typical = self._first_valid()
         self._recipe: Recipe | None = None
+        self._coarse: Recipe | None = None
+        self._names = {goal.name, *(each.name for each in goal.limits)} - {
+            p.key for p in parameters
+        }
 
-    def fix_meshes(self) -> None:
-        """Choose the meshes once, so that the runs differ smoothly."""
+    def fix_meshes(self) -> bool:
+        """Choose the meshes once, so that the runs differ smoothly. Tell if one is coarse."""
         self._recipe = choose_recipe(self._typical)
+        self._coarse = coarse_recipe(self._typical, self._recipe)
+        return self._coarse is not None
 
     def values_at(self, shares: Array) -> list[float]:
         """Return the free keys' values at a point."""
@@ -70,17 +77,23 @@ class Runs:
                 return self.case_at(shares)
         raise InputError(f"No case within the bounds is valid: {self._fault_at(tries[0])}")
 
-    def of_the_search(self, points: list[Array]) -> Iterator[Trial]:
+    def of_the_search(self, points: list[Array], is_coarse: bool) -> Iterator[Trial]:
         """Yield the trial at each point."""
         smooth = {"solver.rtol": min(self._case.solver.rtol, _RTOL)}
-        return self._trials([(shares, smooth) for shares in points], self._recipe)
+        trials = self._trials([(shares, smooth) for shares in points], self._meshes(is_coarse))
+        return (each._replace(is_coarse=is_coarse) for each in trials)
 
-    def of_a_sample(self, shares: Array, draws: Sequence[dict[str, Any]]) -> list[Trial]:
+    def of_a_sample(
+        self, shares: Array, draws: Sequence[dict[str, Any]], is_coarse: bool
+    ) -> list[Trial]:
         """Return the trials at one point, with each draw of the uncertain keys."""
-        return list(self._trials([(shares, each) for each in draws], self._recipe))
+        return list(self._trials([(shares, each) for each in draws], self._meshes(is_coarse)))
+
+    def _meshes(self, is_coarse: bool) -> Recipe | None:
+        return (self._coarse if is_coarse else None) or self._recipe
 
     def tighter(self, shares: Array) -> Trial:
-        """Return the trial at a point, with tighter tolerances and meshes of its own."""
+        """Return the whole run at a point, with tighter tolerances and meshes of its own."""
         changes = {"solver.rtol": max(min(self._case.solver.rtol, _RTOL) / 30, 1e-12)}
         if tolerance := self._case.mesh.tolerance:
             changes = {"mesh.tolerance": max(tolerance / 2, 1e-3)}
@@ -98,22 +111,24 @@ class Runs:
             except InputError as error:
                 yield Trial(shares, None, str(error))
                 continue
+            ending = earliest_ending(case, self._names) if recipe else Ending({})
             few_frames = {"output.interval": case.cycle.duration / 50}
-            valid.append(shares)
-            calls.append((changed(case, few_frames) if recipe else case, recipe, self._target))
-        for shares, found in zip(valid, self._pool.results(measure, calls), strict=True):
+            valid.append((shares, ending))
+            shorter = changed(case, few_frames | ending.changes) if recipe else case
+            calls.append((shorter, recipe, self._target))
+        for own, found in zip(valid, self._pool.results(measure, calls), strict=True):
             self.count += 1
-            yield self._trial(shares, found)
+            yield self._trial(found, *own)
             if self._progress:
                 self._progress(self.count, 0)
 
-    def _trial(self, shares: Array, found: Any) -> Trial:
+    def _trial(self, found: Any, shares: Array, ending: Ending) -> Trial:
         if isinstance(found, BaseException):
             return Trial(shares, None, str(found))
         keys = zip(self.parameters, self.values_at(shares), strict=True)
         values = found[0] | {parameter.key: value for parameter, value in keys}
         self._goal.check_applies(values)
-        return Trial(shares, values, warnings=found[1])
+        return Trial(shares, values, warnings=found[1], known=ending.known)
 
     def _fault_at(self, shares: Array) -> str:
         """Return why a point is no valid case, or nothing if it is one."""

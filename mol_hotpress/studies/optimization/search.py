@@ -1,24 +1,34 @@
-"""The search: a quasi-random survey, then SciPy's COBYQA from the best few starts."""
+"""The search: a quasi-random survey, and descents from its best few points.
+
+Both use a coarse mesh, if there is one. Only the last descents, from where those ended, use the
+case's own meshes.
+"""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, minimize
 from scipy.stats import qmc
 
 from ...arrays import Array
 from ..limits import Values
+from .descent import Descent
 from .goals import BLOW_AFTER_CURE, READY, Goal
 
 _STARTS = 3
 _SURVEYED_PER_KEY, _RUNS_PER_KEY = 8, 20
-#: Starts are at least this far apart, and a search ends within this, in shares of the ranges.
-_APART, _RESOLUTION = 0.25, 1e-4
-#: A sample places the optimum less finely than this, so a search on it need go no further.
-_SAMPLED_RESOLUTION = 1e-3
-_POLISHING_RADII = (0.02, 0.002)
+#: In shares of the ranges: starts are at least this far apart, and so are distinct optima.
+_APART, _DISTINCT = 0.25, 0.05
+#: A descent without slopes ends within this. A sample places the optimum less finely, and so does
+#: a coarse mesh.
+_RESOLUTION, _ROUGH_RESOLUTION = 1e-4, 1e-3
+_FIRST_RADIUS, _POLISHING_RADII = 0.2, (0.02, 0.002)
+#: An optimum of the coarse mesh is followed up unless, on the fine one, it is worse than another
+#: by this much: in its margins, or in the spread of the costs.
+_HOPELESS = 0.1
+#: In shares of the blow limit: how far another mesh may move the pressure's peak.
+_NEAR_EDGE = 0.03
 #: A search keeps this margin, so that it ends on the allowed side of a limit.
 SAFETY = 1e-4
 
@@ -30,24 +40,30 @@ class Trial(NamedTuple):
     values: Values | None
     reason: str = ""
     warnings: str = ""
+    is_coarse: bool = False
+    #: If the run ended early, the values of the summary that are true all the same.
+    known: Collection[str] | None = None
 
 
 class Search:
     """Every run is remembered, so the best point is known at any moment."""
 
     def __init__(
-        self, goal: Goal, keys: int, run: Callable[[list[Array]], Iterable[Trial]]
+        self, goal: Goal, keys: int, run: Callable[[list[Array], bool], Iterable[Trial]]
     ) -> None:
+        """`run` takes points, and whether to use the coarse mesh."""
         self.goal, self._keys, self._trials_at = goal, keys, run
-        self.trials: dict[bytes, Trial] = {}
+        self.trials: dict[tuple[bytes, bool], Trial] = {}
         #: What a tighter run has shown must be kept of each margin, beside `SAFETY`.
         self.reserve: Array | float = 0.0
         #: Whether the last descent from the best point settled before its runs were spent.
         self.has_settled = False
 
-    def _run(self, points: list[Array]) -> None:
-        for trial in self._trials_at(points):
-            self.trials[trial.shares.tobytes()] = trial
+    def _at(self, points: list[Array], is_coarse: bool) -> list[Trial]:
+        new = [point for point in points if (point.tobytes(), is_coarse) not in self.trials]
+        for trial in self._trials_at(new, is_coarse):
+            self.trials[trial.shares.tobytes(), is_coarse] = trial
+        return [self.trials[point.tobytes(), is_coarse] for point in points]
 
     def violation(self, trial: Trial) -> float:
         """Return the sum of a run's negative margins."""
@@ -55,78 +71,99 @@ class Search:
             return math.inf
         return float(np.maximum(self.reserve - self.goal.margins(trial.values), 0).sum())
 
-    def ranked(self) -> list[Trial]:
-        """Return the runs that finished: the feasible ones by cost, then the rest by violation."""
-        finished = [trial for trial in self.trials.values() if trial.values is not None]
-        return sorted(finished, key=lambda t: (self.violation(t), self.goal.cost(t.values or {})))
+    def _rank(self, trial: Trial) -> tuple[bool, float, float]:
+        return trial.is_coarse, self.violation(trial), self.goal.cost(trial.values or {})
 
-    def explore(self, start: Array | None) -> None:
+    def ranked(self) -> list[Trial]:
+        """Return the runs that finished: the feasible ones by cost, then the rest by violation.
+
+        Those on the coarse mesh come after all others.
+        """
+        return sorted((t for t in self.trials.values() if t.values is not None), key=self._rank)
+
+    def explore(self, start: Array | None, is_coarse: bool) -> None:
         """Survey the ranges, with the case's own `start`, and descend from the best points."""
         exponent = math.ceil(math.log2(_SURVEYED_PER_KEY * self._keys))
         points = list(qmc.Sobol(self._keys, seed=0).random_base2(exponent))
-        self._run(points if start is None else [start, *points])
-        starts: list[Array] = []
-        for trial in self.ranked():
-            if len(starts) < _STARTS and all(
-                np.abs(trial.shares - s).max() > _APART for s in starts
-            ):
-                starts.append(trial.shares)
-        for number, shares in enumerate(starts):
-            self.descend(shares, 0.2, before_peak=number % 2 == 0)
-        if starts:
+        surveyed = self._at(points if start is None else [start, *points], is_coarse)
+        ends = [
+            self._descend(each, _FIRST_RADIUS, number % 2 == 0)
+            for number, each in enumerate(self._best_apart(surveyed, _APART)[:_STARTS])
+        ]
+        if is_coarse:
+            distinct = self._best_apart([*ends, *self.ranked()[:1]], _DISTINCT)
+            starts = self._promising(self._at([each.shares for each in distinct], False))
+            ends = [self._descend(t, _POLISHING_RADII[0], _is_before_peak(t)) for t in starts]
+            if not ends:
+                self.explore(start, is_coarse=False)
+        if ends and not (self.has_settled and self._is_best(ends[-1])):
             self.polish()
+
+    def _is_best(self, trial: Trial) -> bool:
+        return bool(np.abs(self.ranked()[0].shares - trial.shares).max() < _ROUGH_RESOLUTION)
+
+    def _best_apart(self, trials: list[Trial], distance: float) -> list[Trial]:
+        chosen: list[Trial] = []
+        for trial in sorted((each for each in trials if each.values), key=self._rank):
+            if all(np.abs(trial.shares - other.shares).max() > distance for other in chosen):
+                chosen.append(trial)
+        return chosen
+
+    def _promising(self, trials: list[Trial]) -> list[Trial]:
+        """Return those that no other is clearly better than, with the best last."""
+        ranks = {i: self._rank(each)[1:] for i, each in enumerate(trials) if each.values}
+        gap = _HOPELESS * self._scale(self.goal)[1] if ranks else 0.0
+
+        def is_beaten(violation: float, cost: float) -> bool:
+            return any(
+                other < violation - _HOPELESS or (other == 0 and other_cost < cost - gap)
+                for other, other_cost in ranks.values()
+            )
+
+        kept = [trials[i] for i, rank in ranks.items() if not is_beaten(*rank)]
+        return sorted(kept, key=self._rank, reverse=True)
 
     def polish(self, radii: tuple[float, ...] = _POLISHING_RADII) -> None:
         """Descend again from the best point, in ever shorter steps, until that settles."""
         for radius in radii:
-            best = self.ranked()[0]
-            before_peak = (best.values or {}).get(BLOW_AFTER_CURE, 1) <= 0
-            self.has_settled = self.descend(best.shares, radius, before_peak)
+            self._descend(best := self.ranked()[0], radius, _is_before_peak(best))
             if self.has_settled:
                 return
 
-    def descend(self, start: Array, radius: float, before_peak: bool) -> bool:
-        """Search from one point, and return whether that settled before its runs were spent.
+    def _scale(self, aim: Goal) -> tuple[float, float]:
+        """Return the worst cost so far, and how widely the costs of the survey spread."""
+        costs = [aim.cost(each.values) for each in self.trials.values() if each.values]
+        surveyed = costs[: _SURVEYED_PER_KEY * self._keys]
+        return max(costs), float(np.ptp(np.quantile(surveyed, [0.1, 0.9]))) or 1.0
+
+    def _descend(self, start: Trial, radius: float, before_peak: bool) -> Trial:
+        """Search from one point on its own mesh, and return where that ends.
 
         The earliest opening jumps where the pressure's peak passes the blow limit. So the side on
         which the press can open as soon as the core is cured is searched as a smooth problem of
         its own: that is `before_peak`.
         """
-        goal, finished = self.goal, [trial.values or {} for trial in self.ranked()]
-        smooth = before_peak and goal.name == "earliest_opening" and not goal.is_maximum
+        goal, is_coarse = self.goal, start.is_coarse
+        smooth = before_peak and goal.has_edge
         aim = Goal(READY, False, ()) if smooth else goal
-        costs = [aim.cost(values) for values in finished]
-        worst, spread = max(costs), float(np.ptp(np.quantile(costs, [0.1, 0.9]))) or 1.0
-        count = len(goal.margins(finished[0])) + smooth
+        worst, spread = self._scale(aim)
 
-        def cost(shares: Array) -> float:
-            values = self._at(shares)
-            return 1.0 if values is None else (aim.cost(values) - worst) / spread
+        def rated(values: Values) -> Array:
+            kept = [
+                *(goal.margins(values) - self.reserve),
+                *[-values.get(BLOW_AFTER_CURE, 0)] * smooth,
+            ]
+            return np.array([(aim.cost(values) - worst) / spread, *np.subtract(kept, SAFETY)])
 
-        def margins(shares: Array) -> Array:
-            if (values := self._at(shares)) is None:
-                return np.full(count, -1.0)
-            kept = goal.margins(values) - self.reserve
-            return np.append(kept, [-values[BLOW_AFTER_CURE]] if smooth else []) - SAFETY
+        def landscape(points: list[Array]) -> list[Array | None]:
+            return [rated(t.values) if t.values else None for t in self._at(points, is_coarse)]
 
-        options = {
-            "maxfev": _RUNS_PER_KEY * self._keys,
-            "initial_tr_radius": radius,
-            "final_tr_radius": _SAMPLED_RESOLUTION if goal.scatter else _RESOLUTION,
-        }
-        limits = [NonlinearConstraint(margins, 0, np.inf)] if count else []
-        result = minimize(
-            cost,
-            start,
-            method="COBYQA",
-            bounds=[(0, 1)] * self._keys,
-            constraints=limits,
-            options=options,
-        )
-        return bool(result.nfev < options["maxfev"])
+        descent = Descent(landscape, start.shares, _RUNS_PER_KEY * self._keys)
+        resolution = _ROUGH_RESOLUTION if goal.scatter or is_coarse else _RESOLUTION
+        self.has_settled = descent.go(radius, resolution)
+        return self._at([descent.best], is_coarse)[0]
 
-    def _at(self, shares: Array) -> Values | None:
-        shares = np.clip(shares, 0.0, 1.0) + 0.0
-        if shares.tobytes() not in self.trials:
-            self._run([shares])
-        return self.trials[shares.tobytes()].values
+
+def _is_before_peak(trial: Trial) -> bool:
+    """Allow for a mesh's error, since an optimum usually lies right on that edge."""
+    return bool((trial.values or {}).get(BLOW_AFTER_CURE, 1) <= _NEAR_EDGE)

@@ -1,12 +1,12 @@
 """Search for the best values of some keys."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ...arrays import Array
 from ...case import Case, CaseLike
 from ...errors import HotpressError, InputError, warn
 from ...results.reading import saving
@@ -21,7 +21,7 @@ from ..sampling import as_fitted, read_fit
 from ..scans import read_scan
 from .assurance import Assurance, Sample, Securer
 from .dataset import assemble, with_chances
-from .goals import Goal, make_goal
+from .goals import BLOW_AFTER_CURE, Goal, make_goal
 from .runs import Runs
 from .search import SAFETY, Search, Trial
 
@@ -136,10 +136,9 @@ class _Optimiser:
 
     def run(self) -> None:
         """Search, and confirm the answer."""
-        self._runs.fix_meshes()
-        self.search.explore(self._runs.start)
-        if not self.search.ranked():
-            first = next(iter(self.search.trials.values()))
+        self.search.explore(self._runs.start, is_coarse=self._runs.fix_meshes())
+        if all(each.is_coarse for each in self.search.ranked()):
+            first = next(each for each in self.search.trials.values() if not each.is_coarse)
             raise HotpressError(f"Every run of the search failed. The first: {first.reason}")
         self._confirm()
         if self._assurance:
@@ -148,26 +147,29 @@ class _Optimiser:
             self._confirmed = self._sample.tight if self._sample.tight.values else None
 
     def _confirm(self) -> None:
-        """Run the best point at a tighter tolerance, and search on while that breaks a limit."""
-        for attempts_left in reversed(range(_MOST_CONFIRMATIONS)):
-            best = self.search.ranked()[0]
-            tight = self._runs.tighter(best.shares)
-            if tight.values is None:
-                return
-            margins = self._goal.margins(tight.values) - self._errors(tight.values)
-            if (margins >= 0).all() or self.search.violation(best) > 0 or not attempts_left:
-                self._confirmed = tight
-                return
-            lost = self._goal.margins(best.values or {}) - margins
-            self.search.reserve = np.maximum(self.search.reserve, lost + SAFETY)
-            self.search.polish()
+        """Run the best point at a tighter tolerance, and search on while that breaks a limit.
 
-    def _errors(self, values: dict[str, float]) -> Array:
-        """Return the error bar of each margin."""
-        errors = np.zeros(len(self._goal.margins(values)))
-        for i, limit in enumerate(self._goal.limits):
-            errors[i] = np.nan_to_num(values.get(f"{limit.name}_error", 0.0)) / limit.size
-        return errors
+        A point just before the jump in the earliest opening must stay before it in that run too.
+        """
+        search, values = self.search, self.search.ranked()[0].values or {}
+        is_before_edge = self._goal.has_edge and values[BLOW_AFTER_CURE] <= 0
+        search.goal = goal = replace(self._goal, keeps_to_edge=bool(is_before_edge))
+        try:
+            for attempts_left in reversed(range(_MOST_CONFIRMATIONS)):
+                best = search.ranked()[0]
+                tight = self._runs.tighter(best.shares)
+                if tight.values is None:
+                    return
+                margins = goal.margins(tight.values) - goal.errors(tight.values)
+                if (margins >= 0).all() or search.violation(best) > 0 or not attempts_left:
+                    self._confirmed = tight
+                    return
+                lost = goal.margins(best.values or {}) - margins
+                search.reserve = np.maximum(search.reserve, lost + SAFETY)
+                search.polish()
+        finally:
+            count = len(self._goal.margins(values))
+            search.goal, search.reserve = self._goal, np.resize(search.reserve, count)
 
     def result(self, status: str) -> tuple[xr.Dataset, Case]:
         """Return the dataset, and the best case."""
@@ -185,6 +187,8 @@ class _Optimiser:
         warnings = ([] if dataset.feasible else [dataset.attrs["reason"]]) + warnings
         if status == "complete" and self._confirmed is None:
             warnings.append("The best point failed at a tighter tolerance, so it is not confirmed.")
+        if best.is_coarse:
+            warnings.append("The search ended while it was still on a coarse mesh.")
         if status == "complete" and not self.search.has_settled:
             warnings.append(
                 "The search ran out of evaluations before it settled, so a better point may lie "
