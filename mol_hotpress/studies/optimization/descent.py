@@ -118,7 +118,7 @@ class Descent:
         return bool((miss <= _BENT * _DIFFERENCE * steepness + _SLACK)[matters].all())
 
     def _feel_the_way(self, radius: float, resolution: float) -> bool:
-        """Begin again with SciPy's COBYQA, which needs no slopes, and copes with kinks and failures."""
+        """Begin again with SciPy's COBYQA, which needs no slopes."""
         margins = NonlinearConstraint(lambda point: self._value(point)[1:], 0, np.inf)
         result = minimize(
             lambda point: self._value(point)[0], self._start, method="COBYQA",
