@@ -14,7 +14,7 @@ _ENOUGH = 120.0
 _CHILD = """
 import json, re, sys, time, warnings
 import mol_hotpress as hp, xarray, zarr
-from mol_hotpress.simulation.run import prepare_process
+from mol_hotpress.simulation.preparation import prepare_process
 
 warnings.simplefilter("ignore")
 given = json.loads(sys.argv[1])

@@ -1,8 +1,10 @@
 """Compile kernels with numba, and cache them wherever that is allowed."""
 
+import gc
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -12,7 +14,7 @@ import numpy as np
 from numba.core import event
 from numba.core.errors import NumbaError
 from numba.core.typeconv import Conversion
-from numba.extending import register_jitable
+from numba.core.typing.templates import infer_global
 
 from .fingerprints import fingerprint
 
@@ -32,18 +34,25 @@ _KERNELS: list[Callable[..., Any]] = []
 
 def inlined(function: Function) -> Function:
     """Leave a function as plain Python, and let kernels inline it."""
-    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    return _for_kernels(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """Leave a function as plain Python, and let kernels call it."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    return _for_kernels(function)
 
 
 def summation(function: Function) -> Function:
     """Make a subroutine that may add in any order, so that its sums vectorise."""
-    options = OPTIONS | {"fastmath": OPTIONS["fastmath"] | {"reassoc"}}
-    return cast(Function, register_jitable(**options)(function))
+    return _for_kernels(function, fastmath=OPTIONS["fastmath"] | {"reassoc"})
+
+
+def _for_kernels(function: Function, **options: Any) -> Function:
+    """Compile it once. numba's `register_jitable` would do so for each kind of caller."""
+    options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
+    _KERNELS.append(numba.njit(**options)(function))
+    infer_global(function, numba.types.Dispatcher(_KERNELS[-1]))
+    return function
 
 
 class Compiled:
@@ -60,8 +69,7 @@ class Compiled:
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
         self._signature = tuple(map(numba.typeof, _numbers(arguments)))
-        with event.install_listener("numba:compile", _ANNOUNCER):
-            self._dispatcher = _compiled(function, self._signature)
+        self._dispatcher = _compiled(function, self._signature)
         self.result = self._dispatcher.overloads[self._signature]
         self.is_checked = bool(os.environ.get(_CHECK))
         self.entry, self._passed = self.result.entry_point, set[bytes]()
@@ -119,9 +127,12 @@ def kernel(function: Function) -> Function:
 
 def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     """Return numba's dispatcher, with machine code for this signature."""
+    # Only a kernel of plain numbers can be of use to C, and a way in for C takes time to compile.
+    is_plain = all(isinstance(each, numba.types.Number) for each in signature)
+    ways_in = {"no_cfunc_wrapper": not is_plain}
 
     def dispatcher(cache: bool) -> Any:
-        _KERNELS.append(numba.njit(cache=cache, nogil=True, **OPTIONS)(function))
+        _KERNELS.append(numba.njit(cache=cache, nogil=True, **OPTIONS, **ways_in)(function))
         return _KERNELS[-1]  # The machine code lives only as long as its dispatcher.
 
     for is_damaged in (False, True):
@@ -157,4 +168,17 @@ class _Announcer(event.Listener):
         pass
 
 
-_ANNOUNCER = _Announcer()
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Tell users, once, if anything has to be compiled in this context.
+
+    The garbage collector rests meanwhile. Going over numba's many objects would take it seconds.
+    """
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with event.install_listener("numba:compile", _Announcer()):
+            yield
+    finally:
+        if was_collecting:
+            gc.enable()

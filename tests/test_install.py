@@ -64,10 +64,16 @@ def test_a_wheel_compiles_once_whatever_the_case(installs, tmp_path):
         str(site)
     )
     first = run(site / "bin/mol-hotpress", "run", "humphrey", **options)
-    assert "Compiling" in first.stderr
+    assert first.stderr.count("Compiling") == 1
     assert "complete at 400 s" in first.stdout
-    other = ["laboratory_panel", "--set=mesh.plane_elements=2", "--set=model.isotherm=tryding"]
-    assert run(site / "bin/mol-hotpress", "run", *other, **options).stderr == ""
+    compiled = sorted(site.rglob("*.nbc"))
+    for other in ("laboratory_panel", "steam_board", "continuous_line", "thick_cooled"):
+        changes = ["--set=mesh.plane_elements=2", "--set=model.isotherm=tryding"]
+        assert (
+            "Compiling"
+            not in run(site / "bin/mol-hotpress", "run", other, *changes, **options).stderr
+        )
+    assert sorted(site.rglob("*.nbc")) == compiled
     assert list(site.rglob("report/templates/page.html"))
 
 

@@ -18,7 +18,7 @@ _FAR = 1e300  # s
 
 
 class Polyline(NamedTuple):
-    """A schedule's points as kernels get them, with one more far beyond each end."""
+    """Points as kernels get them. A schedule's have one more far beyond each end."""
 
     times: Array
     values: Array

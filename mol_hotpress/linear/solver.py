@@ -7,10 +7,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..compilation import kernel
-from ..copying import fill
 from ..fem.assembly import gather
 from ..fem.points import Point
-from ..multigrid.cycles import Krylov, Levels, factor_lines, iterate
+from ..multigrid.cycles import Krylov, factor_lines, iterate, new_outcome
 from ..programs import Registers, call, call_if, cell_of, recordable, registers
 from ..submodels.base import Correction
 from ..system import Discretization
@@ -57,9 +56,9 @@ class BalanceSolver:
         )
         self._memory = registers(
             gamma=0.0, coarse_gamma=0.0, coarse_age=_COARSE_LIFE, renews_coarse=True,
-            factored_nodes=0, factorizations=0, reference=0.0, has_stalled=False,
+            factored_nodes=0, factorizations=0, first_size=0.0, reference=0.0,
         )  # fmt: skip
-        self._gamma = cell_of(self._memory, "gamma")
+        self._gamma, self._outcome = cell_of(self._memory, "gamma"), new_outcome()
         #: Which factorization SuperLU has made last, its rows' scales and its factors.
         self._superlu: tuple[int, Array, Any] | None = None
 
@@ -93,13 +92,7 @@ class BalanceSolver:
         if self._direct:
             call(self._solve_directly, vector)
         else:
-            self._weigh(vector)
-            _iterate(
-                self._levels, self._krylov, self._memory, tolerance, refining, _MOST_CYCLES,
-                self._solution,
-            )  # fmt: skip
-            if self._nodes <= _SMALL_MESH:
-                call_if(cell_of(self._memory, "has_stalled"), self._solve_directly, vector)
+            self._iterate(vector, tolerance, refining)
         from_balances(
             balances.nodes, balances.work, balances.form.air_heat, self._held,
             self._hierarchy.change, *places, self._given, self._solution, self._in_balances,
@@ -130,6 +123,17 @@ class BalanceSolver:
         to_balances(
             nodes, work, self._entries, self._places, vector, self._given, self._levels.right
         )
+
+    def _iterate(self, vector: Array, tolerance: float, refining: bool) -> None:
+        self._weigh(vector)
+        _choose_reference(self._memory, refining)
+        iterate(
+            self._levels, self._krylov, self._gamma, tolerance, cell_of(self._memory, "reference"),
+            _MOST_CYCLES, self._solution, self._outcome,
+        )  # fmt: skip
+        _note_outcome(self._memory, self._outcome, refining)
+        if self._nodes <= _SMALL_MESH:
+            call_if(cell_of(self._outcome, "has_stalled"), self._solve_directly, vector)
 
     def _solve_directly(self, vector: Array) -> None:
         self._weigh(vector)
@@ -173,16 +177,13 @@ def _choose_levels(memory: Registers, gamma: float, finest_nodes: int, all_nodes
 
 
 @kernel
-def _iterate(
-    levels: Levels, krylov: Krylov, memory: Registers, tolerance: float, refining: bool,
-    most_cycles: int, out: Array,
-) -> None:  # fmt: skip
-    reference = memory.reference if refining else 0.0
-    size, cycles = iterate(levels, krylov, memory.gamma, tolerance, reference, most_cycles, out)
+def _choose_reference(memory: Registers, refining: bool) -> None:
+    memory.reference = memory.first_size if refining else 0.0
+
+
+@kernel
+def _note_outcome(memory: Registers, outcome: Registers, refining: bool) -> None:
     if not refining:
-        memory.reference = size if size > 0 else 0.0
-    if cycles > 3:
+        memory.first_size = outcome.size if outcome.size > 0 else 0.0
+    if outcome.cycles > 3:
         memory.coarse_age = _COARSE_LIFE
-    memory.has_stalled = size == -1
-    if memory.has_stalled:
-        fill(out, math.nan)

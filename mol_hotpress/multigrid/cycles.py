@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..compilation import inlined, kernel, subroutine, summation
 from ..fem.stencil import ABOVE, BELOW, OTHER_LINES, SELF
 from ..lanes import Vector, add, entries, zero
+from ..programs import Registers, registers
 from .blocks import (
     add_block,
     add_product,
@@ -210,31 +211,39 @@ def _multiply(levels: Levels, gamma: float) -> None:
         set_vector(levels.right, node, add(stored, -gamma, inflow))
 
 
-@subroutine
+def new_outcome() -> Registers:
+    """Return registers for what `iterate` tells."""
+    return registers(size=0.0, cycles=0, has_stalled=False)
+
+
+@kernel
 def iterate(
     levels: Levels, krylov: Krylov, gamma: float, tolerance: float, reference: float,
-    most_cycles: int, out: Array,
-) -> tuple[float, int]:  # fmt: skip
+    most_cycles: int, out: Array, outcome: Registers,
+) -> None:  # fmt: skip
     """Solve by V-cycles, accelerated by generalised conjugate residuals, and check the result.
 
     The residual is measured by the correction that a cycle makes of it. That must fall below
-    `tolerance` times the solution or, if that is larger, times `reference`. Return the norm of
-    the solution, or -1 if it was not reached, and the number of cycles.
+    `tolerance` times the solution or, if that is larger, times `reference`. The `outcome` gets the
+    solution's ``size``, the ``cycles``, and whether it ``has_stalled``, which leaves NaN in `out`.
     """
     weights, remainder = krylov.weights, krylov.remainder
     _v_cycle(levels, gamma)
     _combine(out, 0.0, 1.0, levels.solution)
     size = np.sqrt(_dot(weights, out, out))
+    outcome.size, outcome.cycles, outcome.has_stalled = size, 1, False
     is_exact = len(levels.starts) == 2 and levels.starts[1] == 1  # It is a single line.
-    if is_exact or size <= tolerance * max(size, reference):
-        return size, 1
+    if is_exact or size <= tolerance * reference:
+        return
     _combine(remainder, 0.0, 1.0, out)
     _combine(out, 0.0, 0.0, remainder)
-    left, cycles = size, 1
+    left = size
     while left > tolerance * max(size, reference):  # NaN ends this, and shows in the solution.
-        if cycles == most_cycles:
-            return -1.0, cycles
-        slot = (cycles - 1) % len(krylov.images)
+        if outcome.cycles == most_cycles:
+            outcome.size, outcome.has_stalled = np.nan, True
+            _combine(out, 0.0, np.nan, remainder)
+            return
+        slot = (outcome.cycles - 1) % len(krylov.images)
         direction, image = krylov.directions[slot], krylov.images[slot]
         _combine(direction, 0.0, 1.0, remainder)
         _combine(levels.solution[: len(out)], 0.0, 1.0, remainder)
@@ -250,6 +259,5 @@ def iterate(
         _combine(out, 1.0, step, direction)
         _combine(remainder, 1.0, -step, image)
         left, size = np.sqrt(_dot(weights, remainder, remainder)), np.sqrt(_dot(weights, out, out))
-        cycles += 1
+        outcome.size, outcome.cycles = size, outcome.cycles + 1
     _combine(out, 1.0, 1.0, remainder)
-    return size, cycles

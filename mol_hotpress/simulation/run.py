@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
-from functools import cache, partial
+from functools import cache
 from importlib import metadata
 from time import perf_counter
 from typing import Any
@@ -17,10 +17,7 @@ from ..case.case import output_times
 from ..errors import PhysicsError, SolverError, warn
 from ..fem.mesh import Mesh
 from ..fem.snapshot import Snapshot
-from ..integrators import Problem, Settings, Stepper, Tally, march, stepper_class
-from ..integrators.corrector import Corrector
-from ..linear.solver import BalanceSolver
-from ..programs import call, recordable
+from ..integrators import Settings, Stepper, Tally, march, stepper_class
 from ..results.frames import Frame, Observer
 from ..results.sinks import Batch, MemorySink, Sink
 from ..results.variables import identity
@@ -32,6 +29,8 @@ from .buffer import Buffer
 from .crawling import CrawlWatch
 from .events import StopCondition
 from .interrupts import Interrupts
+from .preparation import prepare_process
+from .problem import problem_of
 
 #: Called with how much is done, and how much there is in all.
 Progress = Callable[[float, float], None]
@@ -39,8 +38,6 @@ Progress = Callable[[float, float], None]
 #: The most computing that a hard kill can lose, in s, beyond the step in hand.
 COMMIT_INTERVAL = 2.0
 _STEPS_BETWEEN_CHECKS = 20
-#: With more nodes than this, a step can take longer than Ctrl-C should.
-_LARGE_MESH = 2000
 
 
 class Run:
@@ -55,6 +52,8 @@ class Run:
         Whether to record warnings without issuing them.
     mesh : Mesh, optional
         In place of the case's own.
+    marks : mapping, optional
+        The case's `identity`, if that is known. With a long log it is slow to find.
 
     Attributes
     ----------
@@ -68,11 +67,12 @@ class Run:
 
     def __init__(
         self, case: Case, earlier: Mapping[str, Any] | None = None, quiet: bool = False,
-        mesh: Mesh | None = None,
+        mesh: Mesh | None = None, marks: Mapping[str, Any] | None = None,
     ) -> None:  # fmt: skip
         self._warn = (lambda message: None) if quiet else warn
         self._stepper_class = stepper_class(case.solver.method, case.solver.binding)
         prepare_process()
+        versions = _versions()
         earlier = earlier or {}
         self._began = perf_counter() - earlier.get("wall_time", 0.0)
         self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
@@ -82,8 +82,8 @@ class Run:
         self._warnings = dict.fromkeys(earlier.get("warnings", "").splitlines())
         self._rescues: list[str] = earlier.get("rescue_notes", "").splitlines()
         self._attrs = {
-            **identity("run", case),
-            **_versions(),
+            **(marks or identity("run", case)),
+            **versions,
             "method": case.solver.method,
             "binding": self._stepper_class.binding,
             **{key: value for each in self.system.submodels for key, value in each.record.items()},
@@ -133,16 +133,9 @@ class Run:
         self._intact, self._committed = True, perf_counter()
 
     def _new_stepper(self) -> Stepper:
-        system, solver, check = self.system, self.case.solver, self._interrupts.check
-
-        @recordable
-        def rhs(time: float, state: Array, out: Array) -> None:
-            if system.mesh.size > _LARGE_MESH:
-                call(check)
-            call(system.rhs, time, state, out)
-
+        solver, problem = self.case.solver, problem_of(self.system, self._interrupts.check)
         settings = Settings(solver.rtol, solver.step or 0.0, solver.newton_tolerance)
-        return self._stepper_class(_problem(system, rhs), settings, self._tally)
+        return self._stepper_class(problem, settings, self._tally)
 
     def _explained(self, progress: Progress | None) -> tuple[str, str]:
         """Integrate, and trace a failure to the model if its last state is at fault."""
@@ -246,40 +239,11 @@ def status_after(error: BaseException) -> str:
     return "failed" if isinstance(error, Exception) else "interrupted"
 
 
-def _problem(system: Discretization, rhs: Callable[[float, Array, Array], None]) -> Problem:
-    coupled, passive = system.coupled, system.passive
-    return Problem(
-        rhs, system.jacobian, partial(BalanceSolver, system), system.scale,
-        coupled.solve if coupled else None, passive.solve if passive else None, system.is_touchy,
-        system.rhs_of_balances if system.hooks("fill_rates") else None,
-        passive.count if passive else 0,
-    )  # fmt: skip
-
-
 def _frame(stepper: Stepper, time: float) -> Frame:
     # Rates come from the interpolant: the right-hand side would magnify the state's small error.
     moment = 1e-3 * stepper.size
     nearby = time - moment if stepper.time - time < stepper.size / 2 else time + moment
     return Frame(time, stepper.interpolate(time), nearby, stepper.interpolate(nearby))
-
-
-@cache
-def prepare_process() -> None:
-    """Compile or load every kernel, so that no run's wall time includes that."""
-    board = {"shape": "disc", "radius": 0.1, "thickness": 0.01, "dry_density": 600}
-    case = Case(
-        board=board | {"moisture": 35, "temperature": 20},
-        platen={"temperature": 20},
-        press={"gap": 0.012},
-        cycle={"duration": 1},
-        resin={"cure_time": 1, "activation_energy": 0, "heat_of_reaction": 1e5},
-        mesh={"thickness_elements": 1, "plane_elements": 1},
-    )
-    caul = {"heat_transfer_coefficient": 1, "caul": {"thickness": 1e-3, "temperature": 20}}
-    for each in (case, case.replace({f"platen.{key}": value for key, value in caul.items()})):
-        system = Discretization(each, totals=True)
-        Corrector(_problem(system, system.rhs))
-    _versions()
 
 
 @cache

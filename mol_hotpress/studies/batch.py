@@ -12,7 +12,8 @@ from ..errors import InputError, warn
 from ..results.reading import open_result, save_as, stored_case
 from ..simulation import Progress
 from ..simulation.interrupts import terminate_as_interrupt
-from ..simulation.run import prepare_process, status_after
+from ..simulation.preparation import prepare_process
+from ..simulation.run import status_after
 from ..storage.chunks import CheckedStore
 from ..storage.files import PathLike
 from ..storage.stores import check_replaceable, create, locked, ours

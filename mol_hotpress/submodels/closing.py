@@ -1,6 +1,7 @@
 """The press closes: each layer keeps its mass, and creeps under its column's stress."""
 
 import math
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ _SHORT = 5e-6
 _NO_LIMIT = 1e30  # Pa
 
 
+@lru_cache(maxsize=4)
 def press_schedules(press: Press) -> tuple[Schedule, Schedule | None, dict[str, float]]:
     """Return the gap and any limit as a run applies them, and what was simplified."""
     found, record = {}, {}
@@ -199,7 +201,8 @@ class Closing(Submodel):
         rows["thickness"] = self._law.copies * (centre[:, -1] - centre[:, 0])
         rows["core_density"] = rows["dry_density"][:, balances.mesh.core]
         masses = (balances.elements.height * balances.elements.dry_density)[: line - 1]
-        rows["peak_density"] = np.array([scanned_peak(each, masses) for each in centre])
+        rows["peak_density"] = np.zeros(len(centre))
+        _scan(np.ascontiguousarray(centre), np.append(0.0, masses.cumsum()), rows["peak_density"])
         return rows
 
     def review(self, frames: Snapshot) -> list[str]:
@@ -223,12 +226,20 @@ class Closing(Submodel):
         return [message] * bool(gap > wanted + _SHORT)
 
 
-def scanned_peak(heights: Array, masses: Array) -> float:
-    """Return the highest mean density over `SCANNER_WINDOW`, from heights and kg/m² between."""
-    below, window = np.append(0, np.cumsum(masses)), min(SCANNER_WINDOW, np.ptp(heights))
-    starts = np.clip(np.append(heights, heights - window), heights[0], heights[-1] - window)
-    inside = np.interp(starts + window, heights, below) - np.interp(starts, heights, below)
-    return float(inside.max() / window)
+@kernel
+def _scan(heights: Array, mass_below: Array, peaks: Array) -> None:
+    """Fill in the highest mean density over `SCANNER_WINDOW`, for each row of ``heights[:, node]``.
+
+    At its highest, one end of the window lies on a node.
+    """
+    for row in range(len(heights)):
+        line = heights[row]
+        mass_to, window = Polyline(line, mass_below), min(SCANNER_WINDOW, line[-1] - line[0])
+        for height in line:
+            for start in (height, height - window):
+                start = clamp(start, line[0], line[-1] - window)
+                inside = value_at(mass_to, start + window) - value_at(mass_to, start)
+                peaks[row] = np.maximum(peaks[row], inside / window)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Heat at the faces: from a platen while it touches the face, and otherwise to the ambient."""
 
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ class _Faces(NamedTuple):
     conductances: Array
 
 
+@lru_cache(maxsize=4)  # Every mesh of a tolerance and every run of a study asks again.
 def platen_schedules(platen: Platen) -> tuple[Schedule, Schedule, dict[str, float]]:
     """Return the bottom and top schedules as a run applies them, and what was simplified."""
     originals = [Schedule(points) for points in dict.fromkeys(platen.schedules)]

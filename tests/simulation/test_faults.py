@@ -205,7 +205,7 @@ def test_a_signalled_process_resumes_from_its_store_alone(number, exit_status, s
 
 
 def test_on_a_large_mesh_ctrl_c_is_heard_before_the_next_right_hand_side(binding, monkeypatch):
-    monkeypatch.setattr(run, "_LARGE_MESH", 0)
+    monkeypatch.setattr("mol_hotpress.simulation.problem._LARGE_MESH", 0)
     original, calls = Discretization.rhs, []
 
     def interrupted(self, *arguments):

@@ -11,7 +11,7 @@ from ...case import Case
 from ...errors import warn
 from ...fem.mesh import build_mesh
 from ...results.sinks import Batch, Constants, Sink, dimensions
-from ...results.variables import STEP, identity
+from ...results.variables import STEP
 from ...results.verdicts import FINISHED
 from ..run import Progress, Run
 from .extrapolation import Extrapolation
@@ -69,7 +69,8 @@ def deliver(
         target.commit(batch := _kept_batch(found))
         earlier, start = batch.attrs, (batch.time, batch.state)
     if earlier is None or earlier["status"] not in FINISHED:
-        run = Run(found.runner.case, earlier, quiet=True, mesh=build_mesh(case, found.design))
+        mesh, runner = build_mesh(case, found.design), found.runner
+        run = Run(runner.case, earlier, quiet=True, mesh=mesh, marks=runner.marks)
         run.offset = found.offset
         run.execute(target, progress, start)
     for message in () if quiet else sink.attrs["warnings"].splitlines():
@@ -104,7 +105,7 @@ def _findings(case: Case, refinement: Refinement) -> tuple[dict[str, Any], list[
         ((mesh.shape[-1] - 1) // (1 + mesh.is_whole), *[n - 1 for n in mesh.shape[:-1]][:1])
         for mesh in meshes
     ]
-    attrs = identity("run", case) | {"rtol": refinement.result.runner.case.solver.rtol}
+    attrs = refinement.result.runner.marks | {"rtol": refinement.result.runner.case.solver.rtol}
     if refinement.bars is None:
         return attrs, []
     reached = refinement.bars.reached_tolerance

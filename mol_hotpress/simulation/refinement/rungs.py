@@ -11,6 +11,7 @@ from ...case.case import output_times
 from ...errors import already_warned
 from ...fem.mesh import Design, build_mesh
 from ...results.sinks import Batch, MemorySink
+from ...results.variables import identity
 from ...system import Discretization
 from ..run import Progress, Run
 from .journal import Journal
@@ -101,6 +102,8 @@ class Runner:
         With the time tolerance that suits its ``mesh.tolerance``.
     times, outputs : array
         Those of the histories, and those of the case's frames.
+    marks : dict
+        The `identity` of the case as it was given, which all its runs share.
     """
 
     def __init__(
@@ -116,6 +119,7 @@ class Runner:
             update={"cycle": case.cycle.model_copy(update={"stop_when": None})}
         )
         self._progress, self.journal, self.outputs = progress, journal, output_times(case)
+        self.marks = identity("run", case)
         self._rungs: dict[Design, Rung] = {}
         self._in_hand: Design | None = None
         system = Discretization(case, mesh=build_mesh(case, first))
@@ -124,7 +128,7 @@ class Runner:
         if not case.cycle.stop_when:
             self.reach(case.cycle.duration)
         elif len(self.times) == 1:
-            pilot = Run(self.case, quiet=True, mesh=system.mesh)
+            pilot = Run(self.case, quiet=True, mesh=system.mesh, marks=self.marks)
             pilot.times = self.outputs[[0, -1]]
             pilot.execute(sink := MemorySink({}), progress)
             self.reach(_OVERRUN * sink.columns()["time"][-1])
@@ -170,7 +174,8 @@ class Runner:
 
     def _new_run(self, design: Design, earlier: dict[str, Any] | None) -> Run:
         with already_warned():
-            run = Run(self._endless, earlier, quiet=True, mesh=build_mesh(self.case, design))
+            mesh = build_mesh(self.case, design)
+            run = Run(self._endless, earlier, quiet=True, mesh=mesh, marks=self.marks)
         run.times = self.times
         return run
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from ...case import Case
 from ...results.sinks import MemorySink
-from ..run import Progress, prepare_process, status_after
+from ..preparation import prepare_process
+from ..run import Progress, status_after
 from .delivery import deliver, error_constants
 from .journal import Journal
 from .ladder import Recipe, refine

@@ -1,7 +1,5 @@
 """The linear system for the tracers, which the gas couples from node to node."""
 
-import math
-
 import numpy as np
 
 from ...arrays import Array
@@ -10,7 +8,7 @@ from ...copying import fill
 from ...fem.balances import Balances
 from ...fem.points import Nodes, Point
 from ...fem.tracers import fill_carriage
-from ...multigrid.cycles import Krylov, factor_lines, iterate
+from ...multigrid.cycles import Krylov, factor_lines, iterate, new_outcome
 from ...multigrid.grids import Grids
 from ...physics import gas
 from ..base import ImplicitStep
@@ -21,8 +19,6 @@ _MOST_CYCLES = 60
 _COARSE_LIFE = 8
 #: In kg/m³. Under this, the air's own errors are too large a share of it to show the flows.
 _THIN_AIR = 3e-3
-
-_iterate = kernel(iterate)
 
 
 @kernel
@@ -67,6 +63,7 @@ class TracerSolver:
         self._balances, self._grids = balances, Grids(balances, coarsen=True)
         self._krylov = Krylov.weighted(np.ones(3 * balances.mesh.size))
         self._solution, self._age = np.zeros((balances.mesh.size, 3)), _COARSE_LIFE
+        self._outcome = new_outcome()
         room = balances.case.ambient.temperature
         self._room_air = float(gas.air_density(balances.laws.ambient_air, room))
         #: In m³/s at each node. It stays zero in a model without air.
@@ -119,10 +116,10 @@ class TracerSolver:
                 matrix, start, scales, grids.sources, grids.shares, grids.capacity, levels.right
             )
             factor_lines(levels, gamma, len(grids.sources))
-            norm, cycles = _iterate(
+            iterate(
                 levels, self._krylov, gamma, LINEAR_TOLERANCE, 0.0, _MOST_CYCLES,
-                self._solution.reshape(-1),
+                self._solution.reshape(-1), self._outcome,
             )  # fmt: skip
             for row, found in zip(range(start, len(matrix)), self._solution.T, strict=False):
-                matrix[row, -1] = scales[row] * found if norm >= 0 else math.nan
-            self._age = _COARSE_LIFE if cycles > 6 else self._age
+                matrix[row, -1] = scales[row] * found
+            self._age = _COARSE_LIFE if self._outcome["cycles"] > 6 else self._age

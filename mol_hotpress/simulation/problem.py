@@ -1,0 +1,35 @@
+"""A discretised case as the integrators see it."""
+
+from collections.abc import Callable
+from functools import partial
+
+from ..arrays import Array
+from ..integrators import Problem
+from ..linear.solver import BalanceSolver
+from ..programs import call, recordable
+from ..system import Discretization
+
+#: With more nodes than this, a step can take longer than Ctrl-C should.
+_LARGE_MESH = 2000
+_Rhs = Callable[[float, Array, Array], None]
+
+
+def problem_of(system: Discretization, check: Callable[[], None] | None = None) -> Problem:
+    """Return the problem. On a large mesh, `check` is called before each right-hand side."""
+
+    def checked(rhs: _Rhs) -> _Rhs:
+        @recordable
+        def after_check(time: float, state: Array, out: Array) -> None:
+            if check and system.mesh.size > _LARGE_MESH:
+                call(check)
+            call(rhs, time, state, out)
+
+        return after_check
+
+    coupled, passive = system.coupled, system.passive
+    return Problem(
+        checked(system.rhs), system.jacobian, partial(BalanceSolver, system), system.scale,
+        coupled.solve if coupled else None, passive.solve if passive else None, system.is_touchy,
+        checked(system.rhs_of_balances) if system.hooks("fill_rates") else None,
+        passive.count if passive else 0,
+    )  # fmt: skip
