@@ -38,7 +38,11 @@ def inlined(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Leave a function as plain Python, and let kernels call it."""
+    """Leave a function as plain Python, and let kernels call it.
+
+    The process that compiles it runs another copy than later ones do. So a function that adds
+    products to each other, which two copies may fuse differently, must be `inlined`.
+    """
     return _for_kernels(function)
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from .compilation import inlined
@@ -71,8 +72,10 @@ def _dot(builder: Any, v: Any, w: Any) -> Any:
 
 
 def _add(builder: Any, v: Any, factor: Any, w: Any) -> Any:
-    flags = ["contract", "nsz"]
-    return builder.fadd(v, builder.fmul(_pack(builder, *[factor] * 4), w, flags=flags), flags=flags)
+    """Say which product is fused, so that the rounding does not depend on the optimiser's whim."""
+    kind = ir.FunctionType(_LANES, [_LANES] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64")
+    return builder.call(fused, [_pack(builder, *[factor] * 4), w, v])
 
 
 @intrinsic

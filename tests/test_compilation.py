@@ -64,3 +64,15 @@ def test_the_cache_follows_all_that_a_kernel_inlines(tmp_path):
                 (tmp_path / f"{module}.py").write_text(text)
         found.append(int(python("import mine; print(mine.twice(21))", cwd=tmp_path)))
     assert found == [42, 52, 2110]
+
+
+@pytest.mark.slow
+def test_the_process_that_compiles_gets_the_same_bits_as_later_ones(tmp_path):
+    code = (
+        "import mol_hotpress as hp\n"
+        "mesh = {'mesh.thickness_elements': 5, 'mesh.plane_elements': 4}\n"
+        "for name in 'steam_board', 'continuous_line', 'thick_cooled', 'laboratory_panel':\n"
+        "    print(hp.simulate(hp.load_case(name, mesh)).temperature.values.sum().hex())"
+    )
+    first, later = (python(code, env={"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in "12")
+    assert first == later

@@ -128,7 +128,7 @@ def at_links(links: Links, family: int, points: Array, sampled: Array) -> Array:
     return sampled
 
 
-@subroutine
+@inlined
 def fill_flows(
     form: Form, links: Links, family: int, first: Array, second: Array, flows: Array
 ) -> None:
