@@ -93,11 +93,15 @@ def call_if(condition: Cell, function: Callable[..., Any], *arguments: Any) -> N
         call(function, *arguments)
 
 
+def _is_cell(argument: Any) -> bool:
+    return type(argument) is np.ndarray and not argument.ndim
+
+
 def _read(argument: Any) -> Any:
     """Return an argument with each cell, also in a named tuple, replaced by its number."""
-    if type(argument) is np.ndarray:
-        return argument if argument.ndim else argument.item()
-    return argument._make(map(_read, argument)) if hasattr(argument, "_make") else argument
+    if isinstance(argument, tuple) and hasattr(argument, "_make"):
+        return argument._make([each.item() if _is_cell(each) else each for each in argument])
+    return argument.item() if _is_cell(argument) else argument
 
 
 def _later(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[[], Any]:

@@ -51,11 +51,14 @@ class Budget(Submodel):
         )
         if balances.water_lost.entries[0] < 0:
             return
-        for account in balances.accounts:
-            if account.total is not None:
-                call(self._credit, account, correction)
+        if any(account.total is not None for account in balances.accounts):
+            call(self._credit_sources, correction)
         entries = tuple(int(each.entries[0]) for each in totals)
         _correct_totals(balances.boundary, correction.sums, entries, correction.vector)
+
+    def _credit_sources(self, correction: Correction) -> None:
+        for account in self.balances.accounts:
+            self._credit(account, correction)
 
     def _credit(self, account: Account, correction: Correction) -> None:
         """Credit a source with its part of a correction, and leave what crosses the boundary."""
