@@ -1,58 +1,85 @@
 """CVODE through scikits.odes."""
 
 import ctypes
+from collections import defaultdict
 from importlib.metadata import version
-from typing import Any
 
+import numpy as np
 from scikits_odes_sundials import cvode
 
 from ..arrays import Array
 from .cvode import Cvode
 from .sundials import Sundials
 
-#: The binding has no method that tells the address of CVODE's memory. Its ``cvode.pxd`` publishes
-#: the fields of a solver, and in these releases two words come before that one.
-_RELEASES, _MEMORY_OFFSET = (
-    ("3.0.", "3.1."),
-    object.__basicsize__ + 2 * ctypes.sizeof(ctypes.c_void_p),
-)
 _MOST_GROWTH = 10.1  # of CVODE's step from one to the next, after its first
 
-if not (_release := version("scikits-odes-sundials")).startswith(_RELEASES):
-    raise ImportError(f"its release {_release} is neither 3.0 nor 3.1")
+
+def _memory_offset() -> int:
+    """Return where a solver holds the address of CVODE's memory, which no method of it tells.
+
+    The binding publishes a solver's fields in its ``cvode.pxd``, and each release has its own.
+    """
+    release, inherited = version("scikits-odes-sundials"), cvode.CVODE.__base__.__basicsize__
+    if release.startswith("3.0."):  # The table of its methods and the tolerances come first.
+        return int(inherited + 2 * ctypes.sizeof(ctypes.c_void_p))
+    if release.startswith("3.1.") and cvode.CVODE.__base__ is not object:
+        return int(inherited)
+    raise ImportError(f"its release {release} is neither 3.0 nor 3.1.1")
+
+
+_MEMORY_OFFSET = _memory_offset()
+
+
+class _Solver:
+    """A binding's solver that can serve one stepper after another.
+
+    scikits.odes never frees one of its vectors, so making a solver for each run would leak.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.owner: Cvode | None = None
+        # It must have a linear solver, though none is ever called. The diagonal one is smallest.
+        self.cvode = cvode.CVODE(
+            lambda time, state, out: self.owner and self.owner.on_rhs(time, state, out),
+            linsolver="diag",
+            one_step_compute=True,
+            err_handler=lambda code, module, function, message: None,
+            old_api=False,
+        )
+        self.state, self.atol = np.zeros((2, size))  # The binding keeps pointers into both.
+        self.cvode.init_step(0.0, self.state)
+        self.memory = ctypes.c_void_p.from_address(id(self.cvode) + _MEMORY_OFFSET).value or 0
+
+
+_IDLE: dict[int, list[_Solver]] = defaultdict(list)
 
 
 class OdesCvode(Cvode):
     """The binding that `auto` prefers."""
 
     binding, sundials = "scikits.odes", Sundials([cvode.__file__])
-    _solver: Any
 
     def _create(self) -> int:
-        # Of the linear solvers, none of which is ever called, it frees only the diagonal one.
-        self._solver = cvode.CVODE(
-            lambda time, state, out: self._memory and self.on_rhs(time, state, out),
-            linsolver="diag",
-            one_step_compute=True,
-            err_handler=lambda code, module, function, message: None,
-            old_api=False,
-        )
-        self._memory = 0  # So that the binding's trial call of the right-hand side does nothing.
-        self._solver.init_step(0.0, self._entries)
-        return ctypes.c_void_p.from_address(id(self._solver) + _MEMORY_OFFSET).value or 0
+        try:
+            self._solver = _IDLE[len(self._entries)].pop()
+        except IndexError:
+            self._solver = _Solver(len(self._entries))
+        self._solver.owner, self._cvode = self, self._solver.cvode
+        return self._solver.memory
 
     def _restart(self, rtol: float, atol: Array) -> None:
-        self._atol, self._entries[:] = atol, self.state  # The binding keeps pointers into both.
-        self._solver.set_options(rtol=rtol, atol=atol)
-        self._solver.reinit_IC(0.0, self._entries)
+        self._solver.state[:], self._solver.atol[:] = self.state, atol
+        self._cvode.set_options(rtol=rtol, atol=self._solver.atol)
+        self._cvode.reinit_IC(0.0, self._solver.state)
 
     def _free(self) -> None:
-        self._solver = None
+        self._solver.owner = None
+        _IDLE[len(self._entries)].append(self._solver)
 
     def _step(self, end: float) -> tuple[int, float, Array]:
         # The binding keeps a copy of every state returned at a stop time, and copies them all at
         # each call. So it must not see a step that might get there.
         if self._elapsed <= self.size or self._elapsed + _MOST_GROWTH * self.size >= end:
             return super()._step(end)
-        flag, (elapsed, state), *_ = self._solver.step(end)
+        flag, (elapsed, state), *_ = self._cvode.step(end)
         return flag, elapsed, state

@@ -1,8 +1,11 @@
 """Orders in time, agreement between methods, and honest counts."""
 
+from collections import defaultdict
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from support import METHODS, assert_balanced, disc, gap, slab, slope
+from support import METHODS, assert_balanced, disc, gap, has_odes, need, slab, slope
 
 import mol_hotpress as hp
 from mol_hotpress import integrators
@@ -194,3 +197,20 @@ def test_auto_prefers_scikits_odes_and_falls_back(binding, monkeypatch):
         with pytest.raises(hp.InputError, match="make setup"):
             hp.simulate(slab({"solver.binding": "scikits.odes"}))
     assert hp.simulate(slab()).attrs["binding"] == binding
+
+
+def test_scikits_odes_takes_the_steps_itself_but_never_sees_a_stop(monkeypatch):
+    need(has_odes(), "scikits.odes")
+    from mol_hotpress.integrators import cvode_odes
+
+    class Watched(cvode_odes.cvode.CVODE):
+        def step(self, end):
+            answers.append(super().step(end))
+            return answers[-1]
+
+    answers = []
+    monkeypatch.setattr(cvode_odes, "_IDLE", defaultdict(list))
+    monkeypatch.setattr(cvode_odes, "cvode", SimpleNamespace(CVODE=Watched))
+    ds = hp.simulate(disc({"platen.temperature": [[0, 30], [50, 150], [90, 170]]}))
+    assert 0.6 * ds.attrs["steps"] < len(answers) < ds.attrs["steps"]
+    assert all(each.tstop.t is None for each in answers)
