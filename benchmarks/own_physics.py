@@ -13,7 +13,7 @@ from .boards import any_board, as_run, long_cycle, material_of
 from .measuring import header, row
 from .surveys import in_parallel
 
-SEEDS = range(5000, 5200)
+SEEDS = range(5200, 5400)
 #: One seed in this many gives a long cycle. It is odd, to reach both materials.
 _LONG = 7
 

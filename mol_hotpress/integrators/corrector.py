@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compilation import inlined, kernel, subroutine
-from ..copying import add_scaled, assign
+from ..copying import assign
 from ..programs import Program, Registers, cell_of, recordable, registers, run
 from .base import Problem
 
@@ -25,7 +25,9 @@ _LEFT = 0.04
 #: At a loose rtol, no more than this share of a value is left, as the pressure magnifies it too.
 #: Those steps are also too long for one's contraction to tell the next one's.
 _MOST_LEFT, _LOOSE_RTOL = 1e-5, 2.5e-4
-_LINEAR_TOLERANCE = 0.1
+#: What a linear solve may leave of a step's first correction: in that one, in those that refine
+#: it, and in all of them when careful. A rougher first one leaves noise in a loose mat's pressure.
+_FIRST_TOLERANCE, _REFINING_TOLERANCE, _CAREFUL_TOLERANCE = 0.01, 0.1, 1e-3
 #: An iteration that contracts less than this gets a new Jacobian.
 _SLOW = 0.2
 #: The worst entry may be this many times the RMS before it counts in its place.
@@ -111,7 +113,6 @@ class Corrector:
         memory = self.memory
         memory["rtol"], memory["is_careful"] = rtol, is_careful
         memory["left"], memory["is_loose"] = min(_LEFT, _MOST_LEFT / rtol), rtol > _LOOSE_RTOL
-        memory["linear_tolerance"] = _LINEAR_TOLERANCE * (0.01 if is_careful else 1)
         memory["age"], memory["contraction"], memory["steadied_steps"] = math.inf, 1.0, 0
 
     @recordable
@@ -182,11 +183,14 @@ def _linearise(linearise: Array, memory: Registers, afresh: bool) -> None:
 def _correct(parts: _Parts, vectors: Vectors, memory: Registers) -> float:
     """Take one Newton step, and return its size in tolerances."""
     memory.linear_solves += 1
+    usual = _REFINING_TOLERANCE if memory.is_refining else _FIRST_TOLERANCE
+    memory.linear_tolerance = _CAREFUL_TOLERANCE if memory.is_careful else usual
     run(parts.solve_linear)
     if not _is_finite(vectors.change):
         return math.inf
-    assign(vectors.before, vectors.state)
-    add_scaled(vectors.state, 1.0, vectors.change, len(vectors.state))
+    for i in range(len(vectors.state)):
+        vectors.before[i] = vectors.state[i]
+        vectors.state[i] += vectors.change[i]
     run(parts.solve_coupled)
     size = _distance(vectors.before, vectors.state, vectors.scale, memory.moving_entries)
     return float(max(size / memory.rtol, 1e-300))

@@ -28,7 +28,7 @@ class Buffer:
         self._observer, self._extras, self._most_frames = observer, extras, frames_per_chunk(nodes)
         self.frames: list[Frame] = []
         self._steps: list[tuple[float, ...]] = []
-        self._states, self._most_states = list[Array](), max(_MOST_VALUES // len(state), 4)
+        self._states, self._most_states = list[Array](), max(_MOST_VALUES // len(state), 16)
         self._reduced: list[dict[str, Array]] = []
         self.time, self.state = time, state
 

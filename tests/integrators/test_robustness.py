@@ -95,3 +95,11 @@ def test_an_honest_long_run_is_not_cut_off():
     ds = hp.simulate(slab({"platen.temperature": cycling, "cycle.duration": 1800}))
     assert ds.attrs["steps"] > 3000
     assert ds.attrs["rescues"] == 0
+
+
+@pytest.mark.parametrize("rtol", [7e-8, 1e-7, 1.3e-7])
+def test_the_linear_solves_leave_no_noise_that_holds_the_steps_back(rtol):
+    """With a first tolerance of 0.1, this very loose mat takes 8,000 steps in the median."""
+    changes = {"mesh.plane_elements": 20, "cycle.duration": 60, "solver.rtol": rtol}
+    changes |= {"model.air": True, "model.energy": "conservative"}
+    assert hp.simulate(as_run(5059, any_board(5059, "mdf")).replace(changes)).attrs["steps"] < 800
