@@ -22,7 +22,8 @@ lowest: setup-dev
 newest: setup-dev
 	bash scripts/newest.sh
 
-bench: setup-dev
+bench:
+	@bash scripts/setup.sh bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 regressions: setup-dev

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from time import perf_counter
 
 # Before NumPy loads, so that every contender has one thread.
 os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -9,7 +10,9 @@ os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 from mol_hotpress.errors import already_warned, suggest
 
 from . import (
+    casadi_race,
     default_mesh,
+    earlier,
     error_bars,
     long_cycles,
     own_physics,
@@ -26,6 +29,8 @@ BENCHMARKS = {
     "small": speed.small,
     "euler": speed.euler,
     "large": speed.large,
+    "casadi": casadi_race.race,
+    "earlier": earlier.compare,
     "closing": presses.closing,
     "laws": presses.laws,
     "physics": presses.physics,
@@ -33,7 +38,6 @@ BENCHMARKS = {
     "tolerance": tolerance.examples,
     "profile": profile.where_time_goes,
     "growth": scaling.growth,
-    "largest": scaling.largest,
     "command": processes.command,
     "sweep": processes.sweep,
     "streaming": long_cycles.streaming,
@@ -55,5 +59,7 @@ if __name__ == "__main__":
         sys.exit(f"There is no benchmark {unknown!r}. {suggest(unknown, known)}")
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n## {name}\n", flush=True)
+        began = perf_counter()
         with already_warned():
             known[name]()
+        print(f"\nThis took {perf_counter() - began:.0f} s.", flush=True)

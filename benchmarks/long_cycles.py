@@ -22,7 +22,7 @@ def streaming() -> None:
         with tempfile.TemporaryDirectory() as folder:
             statement = 'hp.simulate(hp.load_case("humphrey_air", given[0]), given[1])'
             given = [{"output.interval": 400 / frames}, f"{folder}/run.zarr"]
-            seconds, peak = in_new_process(statement, given)
+            seconds, peak, _ = in_new_process(statement, given)
         row(frames, peak, 1e3 * seconds / frames)
 
 
@@ -37,7 +37,7 @@ def flushing() -> None:
     for frames in (8, 4000):
         case = hp.load_case("humphrey_air", {"output": {"interval": 400 / frames}})
         calls = [partial(run, case, os.fsync), partial(run, case, lambda file: None)]
-        flushed, unflushed = side_by_side(dict(enumerate(calls)), 7).values()
+        flushed, unflushed = side_by_side(dict(enumerate(calls)), 5).values()
         row(frames, flushed, flushed / unflushed)
 
 
@@ -58,8 +58,9 @@ def logs() -> None:
         "72,001 points": _logged(smooth, 72_001),
         "7,201 points, not simplified": _logged(raw, 7201),
     }
-    cores = {name: hp.simulate(case).core_temperature for name, case in cases.items()}
-    times = side_by_side({name: partial(hp.simulate, case) for name, case in cases.items()}, 1)
+    runs = {name: hp.simulate(case) for name, case in cases.items()}
+    cores = {name: ds.core_temperature for name, ds in runs.items()}
+    times = {name: ds.attrs["wall_time"] for name, ds in runs.items()}
     header("Log", "Time (s)", "Ratio")
     for name, seconds in times.items():
         row(name, seconds, seconds / times["smooth"])

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import mol_hotpress as hp
 
@@ -17,12 +17,15 @@ import mol_hotpress as hp, xarray, zarr
 from mol_hotpress.simulation.preparation import prepare_process
 
 warnings.simplefilter("ignore")
-given = json.loads(sys.argv[1])
+given = json.load(sys.stdin)
 prepare_process()
-began = time.perf_counter()
+
+def megabytes(name):
+    return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e3
+
+before, began = megabytes("VmRSS"), time.perf_counter()
 {statement}
-kilobytes = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-print(json.dumps([time.perf_counter() - began, kilobytes / 1e3]))
+print(json.dumps([time.perf_counter() - began, megabytes("VmHWM"), megabytes("VmHWM") - before]))
 """
 
 
@@ -41,11 +44,18 @@ def side_by_side(calls: Mapping[Any, Callable[[], object]], rounds: int = 5) -> 
     return {name: statistics.median(values) for name, values in times.items()}
 
 
-def in_new_process(statement: str, given: Any) -> tuple[float, float]:
-    """Return a statement's time in s, and its process's peak memory in MB."""
-    command = [sys.executable, "-c", _CHILD.format(statement=statement), json.dumps(given)]
-    seconds, peak = json.loads(subprocess.check_output(command))
-    return seconds, peak
+class Cost(NamedTuple):
+    """A statement's time, its process's peak memory in MB, and how much of that it added."""
+
+    seconds: float
+    peak: float
+    added: float
+
+
+def in_new_process(statement: str, given: Any) -> Cost:
+    """Return the cost of a statement, which can read `given`."""
+    command = [sys.executable, "-c", _CHILD.format(statement=statement)]
+    return Cost(*json.loads(subprocess.check_output(command, input=json.dumps(given).encode())))
 
 
 def on_mesh(name: str, elements: int) -> hp.Case:

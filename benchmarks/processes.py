@@ -1,6 +1,5 @@
 """Whole commands and sweeps, timed from outside."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -19,11 +18,10 @@ def command() -> None:
             call, [sys.executable, "-m", "mol_hotpress", "run", "humphrey", "--overwrite"]
         )
         bare = partial(call, [sys.executable, "-c", "import numpy, scipy, numba, xarray, zarr"])
-        cold = partial(run, env=os.environ | {"NUMBA_CACHE_DIR": folder})
         run()
-        times = side_by_side({"bare": bare, "run": run}, 9) | side_by_side({"cold": cold}, 1)
-    header("Bare import (s)", "Command (s)", "Ratio", "First run, compiling (s)")
-    row(times["bare"], times["run"], times["run"] / times["bare"], times["cold"])
+        times = side_by_side({"bare": bare, "run": run}, 5)
+    header("Bare import (s)", "Command (s)", "Ratio")
+    row(times["bare"], times["run"], times["run"] / times["bare"])
 
 
 def sweep() -> None:
@@ -37,7 +35,7 @@ def sweep() -> None:
         }
         with tempfile.TemporaryDirectory() as folder:
             given = {"vary": vary, "store": f"{folder}/sweep.zarr", "workers": workers}
-            seconds, peak = in_new_process('hp.sweep("humphrey_air", **given)', given)
+            seconds, peak, _ = in_new_process('hp.sweep("humphrey_air", **given)', given)
         row(10 * moistures, workers, seconds, peak)
         times.append(seconds)
     print(f"\nOver 200 runs, two workers are {times[1] / times[3]:.2f} times as fast as one.")

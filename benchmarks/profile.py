@@ -1,60 +1,63 @@
 """Where the default path spends its time."""
 
-import cProfile
-import pstats
+from collections import Counter
+from collections.abc import Callable
 from functools import partial
+from time import perf_counter
+from typing import Any
+from unittest import mock
 
 import mol_hotpress as hp
-from mol_hotpress.system import Discretization
+from mol_hotpress.integrators import Stepper, corrector
+from mol_hotpress.programs import Program, call, recordable
 
-from .measuring import header, on_mesh, row, side_by_side
+from .measuring import header, on_mesh, row
 
 _PARTS = {
-    "Right-hand sides": ("system.py", "rhs"),
-    "Jacobians": ("solver.py", "linearise"),
-    "Line factors": ("solver.py", "factor"),
-    "Multigrid cycles": ("solver.py", "solve"),
+    "after_check": "Right-hand sides",
+    "linearise": "Jacobians",
+    "factor": "Line factors",
+    "solve": "Multigrid cycles",
 }
 
 
-def where_time_goes() -> None:
-    """Print each part's share of `hp.simulate`, in %."""
-    header(
-        "Mesh",
-        "Binding",
-        *_PARTS,
-        "CVODE and its binding",
-        "Set-up and output",
-        "Run over its right-hand sides",
-    )
-    for elements in (20, 80):
-        for binding in ("scikits.odes", "scikit-sundae"):
-            case = on_mesh("humphrey_air", elements).replace({"solver.binding": binding})
+def _shares(case: hp.Case, runs: int) -> list[int]:
+    """Time each of the corrector's programs, by a call to Python before it and one after."""
+    spent: Counter[str] = Counter()
+
+    def clock(name: str, sign: int) -> None:
+        spent[name] += sign * perf_counter()  # type: ignore[assignment]
+
+    def timed(function: Callable[..., None] | None, *arguments: Any) -> Program:
+        @recordable
+        def between_clocks() -> None:
+            call(partial(clock, function.__name__, -1))
+            call(function, *arguments)
+            call(partial(clock, function.__name__, 1))
+
+        return Program(function and between_clocks)
+
+    def advance(stepper: Stepper, limit: float, original: Any = Stepper.advance) -> None:
+        clock("steps", -1)
+        original(stepper, limit)
+        clock("steps", 1)
+
+    with (
+        mock.patch.object(corrector, "Program", timed),
+        mock.patch.object(Stepper, "advance", advance),
+    ):
+        clock("all", -1)
+        for _ in range(runs):
             hp.simulate(case)
-            with cProfile.Profile() as profile:
-                for _ in range(100 // elements):
-                    hp.simulate(case)
-            stats = pstats.Stats(profile)
-            parts = [_share(stats, *part) for part in _PARTS.values()]
-            stepping = _share(stats, "base.py", "advance")
-            shares = (*parts, stepping - sum(parts), 100 - stepping)
-            row(f"{elements} × {elements}", binding, *map(round, shares), _over_rhs(case))
+        clock("all", 1)
+    parts = [spent[name] for name in _PARTS]
+    rest = spent["steps"] - sum(parts), spent["all"] - spent["steps"]
+    return [round(100 * each / spent["all"]) for each in (*parts, *rest)]
 
 
-def _over_rhs(case: hp.Case) -> float:
-    """Return a run's time over that of as many right-hand sides alone, with no profiler."""
-    system, count = Discretization(case), hp.simulate(case).attrs["rhs_evaluations"]
-    rate = system.initial_state.copy()
-
-    def alone() -> None:
-        for _ in range(count):
-            system.rhs(100.0, system.initial_state, rate)
-
-    whole, part = side_by_side({"run": partial(hp.simulate, case), "rhs": alone}, 3).values()
-    return whole / part
-
-
-def _share(stats: pstats.Stats, file: str, function: str) -> float:
-    entries = stats.stats.items()
-    spent = sum(e[3] for (path, _, name), e in entries if name == function and path.endswith(file))
-    return 100 * spent / stats.total_tt
+def where_time_goes() -> None:
+    """Print each part's share of `hp.simulate` on `humphrey_air`, in %."""
+    header("Mesh", *_PARTS.values(), "CVODE and Newton's logic", "Set-up, records and output")
+    for elements, runs in ((6, 50), (20, 20), (80, 2)):
+        hp.simulate(on_mesh("humphrey_air", 2))
+        row(f"{elements} × {elements}", *_shares(on_mesh("humphrey_air", elements), runs))

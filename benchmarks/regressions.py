@@ -17,10 +17,10 @@ import numpy as np
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
-from .boards import any_board, long_cycle, material_of
+from .boards import any_board, as_run, long_cycle, material_of
 from .surveys import BINDINGS, BOARDS, LONG_CYCLES
 
-_ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[1]
 #: Two right answers can differ by this many times rtol, relative to a history's largest value.
 _ALLOWED, _TIGHTEST = 50.0, 1e-6
 #: Other steps can make an error this many times as large by chance: on a sensitive board, a tenth
@@ -36,28 +36,28 @@ def survey_cases(every: int) -> dict[str, hp.Case]:
     cases = {}
     for number, seed in enumerate(range(0, BOARDS, every)):
         material = material_of(number)
-        cases[f"any_board({seed}, {material!r})"] = any_board(seed, material)
+        cases[f"any_board({seed}, {material!r}), as run"] = as_run(seed, any_board(seed, material))
     with already_warned():
         for number, seed in enumerate(range(0, LONG_CYCLES, every)):
             binding, material = BINDINGS[number % 2], material_of(number // 2)
-            case = long_cycle(seed, material).replace({"solver.binding": binding})
-            cases[f"long_cycle({seed}, {material!r}), {binding}"] = case
+            case = as_run(seed, long_cycle(seed, material)).replace({"solver.binding": binding})
+            cases[f"long_cycle({seed}, {material!r}), as run, {binding}"] = case
     return cases
 
 
-def _checked_out(commit: str) -> Path:
+def checked_out(commit: str) -> Path:
     """Return a folder with a commit's files. It is kept, and its compiled kernels with it."""
     found = subprocess.run(
         ["git", "rev-parse", "--verify", "--quiet", f"{commit}^{{commit}}"],
-        cwd=_ROOT, capture_output=True, text=True,
+        cwd=ROOT, capture_output=True, text=True,
     )  # fmt: skip
     if found.returncode:
         sys.exit(f"This clone has no commit {commit}. Fetch it, or give RELEASE=COMMIT.")
-    folder = _ROOT / ".venv" / "releases" / found.stdout.strip()
+    folder = ROOT / ".venv" / "releases" / found.stdout.strip()
     if not folder.exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         archive = folder.with_suffix(".zip")
-        subprocess.run(["git", "archive", "-o", archive, commit], cwd=_ROOT, check=True)
+        subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT, check=True)
         shutil.unpack_archive(archive, folder)
         archive.unlink()
     return folder
@@ -69,7 +69,7 @@ def replay(tree: Path, cases: list[hp.Case]) -> list[Outcome]:
     lines = "".join(f"{dump}\n" for dump in dumps)
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-P", str(_ROOT / "benchmarks" / "replay.py")]
+        command = [sys.executable, "-P", str(ROOT / "benchmarks" / "replay.py")]
         done = subprocess.run(
             command, input=lines, cwd=folder, env=environment, capture_output=True, text=True
         )
@@ -131,7 +131,7 @@ def findings(
 
 def _on_both(release: Path, cases: list[hp.Case]) -> list[list[Outcome]]:
     with ThreadPoolExecutor() as threads:
-        return list(threads.map(replay, (release, _ROOT), (cases, cases)))
+        return list(threads.map(replay, (release, ROOT), (cases, cases)))
 
 
 def main() -> None:
@@ -140,7 +140,7 @@ def main() -> None:
     parser.add_argument("release", help="the released commit")
     parser.add_argument("--every", type=int, default=1, help="run only one case in so many")
     arguments = parser.parse_args()
-    release, cases = _checked_out(arguments.release), survey_cases(arguments.every)
+    release, cases = checked_out(arguments.release), survey_cases(arguments.every)
     before, after = _on_both(release, list(cases.values()))
     if all("failure" in each for each in before):
         sys.exit(f"{arguments.release} finishes no case, so nothing is compared: {before[0]}")

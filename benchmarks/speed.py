@@ -2,6 +2,8 @@
 
 import math
 from functools import cache, partial
+from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,42 +17,56 @@ CASES = ("humphrey_air", "thick_cooled")
 #: Neighbouring settings differ by this factor: four to a decade.
 RUNG = 10**0.25
 _MOST_RUNGS = 24
+#: The error in K at which contenders are compared, and the rtol at which the search for it begins.
+TARGET, FIRST_RTOL = 0.01, 10**-4.5
+#: A contender that takes longer than this, in s, is not run again only to be timed.
+_SLOW = 10.0
 
 
-def loosest(run: Contender, exact: Array, target: float, first: float) -> tuple[float, float]:
-    """Return a setting that meets `target` (K) while the next looser does not, and its error."""
+class Found(NamedTuple):
+    """A setting, its error in K and the seconds that its run took."""
+
+    setting: float
+    error: float
+    seconds: float
+
+
+def loosest(run: Contender, exact: Array, target: float, first: float) -> Found:
+    """Return a setting that meets `target` (K) while the next looser does not."""
 
     @cache
-    def error(rung: int) -> float:
+    def at(rung: int) -> Found:
+        began, setting = perf_counter(), first / RUNG**rung
         try:
-            return float(np.abs(run(first / RUNG**rung) - exact).max())
+            return Found(setting, float(np.abs(run(setting) - exact).max()), perf_counter() - began)
         except RuntimeError:
-            return math.inf
+            return Found(setting, math.inf, math.inf)
 
     # The error is roughly proportional to the setting, which saves most of the search.
-    rung = round(math.log(min(error(0) / target, 100), RUNG))
-    while not error(rung) <= target:
+    rung = round(math.log(min(at(0).error / target, 100), RUNG))
+    while not at(rung).error <= target:
         rung += 1
         if rung > _MOST_RUNGS:
             raise RuntimeError(f"No setting reached {target} K.")
-    while error(rung - 1) <= target:
+    while at(rung - 1).error <= target:
         rung -= 1
-    return first / RUNG**rung, error(rung)
+    return at(rung)
 
 
 def race(
-    case: hp.Case, contenders: dict[str, Contender], rounds: int, target: float = 0.01
+    case: hp.Case, contenders: dict[str, Contender], rounds: int, target: float = TARGET
 ) -> None:
     """Print each contender's time at the `target` error in K, and its ratio to the first's."""
-    exact = ours(case)(1e-9)
-    step, rtol = case.cycle.duration / 200, target / 10**2.5  # Where the searches begin.
+    exact = ours(case)(1e-8)
+    step, rtol = case.cycle.duration / 200, FIRST_RTOL * target / TARGET
     found = {
         name: loosest(run, exact, target, step if "Euler" in name else rtol)
         for name, run in contenders.items()
     }
-    times = side_by_side({n: partial(run, found[n][0]) for n, run in contenders.items()}, rounds)
+    quick = {n: partial(contenders[n], f.setting) for n, f in found.items() if f.seconds < _SLOW}
+    times = {name: each.seconds for name, each in found.items()} | side_by_side(quick, rounds)
     for name, seconds in times.items():
-        row(name, *found[name], seconds, seconds / next(iter(times.values())))
+        row(name, *found[name][:2], seconds, seconds / next(iter(times.values())))
 
 
 def begin(title: str) -> None:
@@ -87,17 +103,17 @@ def euler() -> None:
         begin(f"{name}, 20 × 20, at 0.1 K")
         fixed = partial(ours, case, "step", method="backward-euler")
         both = {"backward Euler": fixed(), "backward Euler, lax": fixed(newton_tolerance=1e-2)}
-        race(case, {"ours": ours(case)} | both, rounds=1, target=0.1)
+        race(case, {"ours": ours(case)} | both, rounds=3, target=0.1)
 
 
 def large() -> None:
     """Race SciPy on 80 × 80 elements."""
     for name in CASES:
         begin(f"{name}, 80 × 80")
-        race(on_mesh(name, 80), _usual(on_mesh(name, 80)), rounds=1)
+        race(on_mesh(name, 80), _usual(on_mesh(name, 80)), rounds=3)
 
 
-def quarter_board() -> hp.Case:
+def quarter_board(elements: int) -> hp.Case:
     """Return the paper's board, with air, as a rectangle of about the same area."""
     sizes = {"board.radius": None, "board.length": 0.6, "board.width": 0.42}
-    return on_mesh("humphrey_air", 16).replace({"board.shape": "rectangle"} | sizes)
+    return on_mesh("humphrey_air", elements).replace({"board.shape": "rectangle"} | sizes)
