@@ -27,7 +27,7 @@ class Discretization:
     """
 
     def __init__(self, case: Case, totals: bool = False, mesh: Mesh | None = None) -> None:
-        self.case, self.mesh = case, mesh or build_mesh(case)
+        self.case, self.mesh, self._has_totals = case, mesh or build_mesh(case), totals
         #: With slow diffusion or a film, the flows are far from linear within a pascal.
         self.is_touchy = bool(case.model.vapor_resistance or case.ambient.mass_transfer_coefficient)
         self.balances = Balances(case, self.mesh)
@@ -54,6 +54,10 @@ class Discretization:
             else None
             for each in (coupled, passive)
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Build a copy anew, since its tables share memory, and its programs hold addresses."""
+        return type(self), (self.case, self._has_totals, self.mesh)
 
     def hooks(self, name: str) -> list[Callable[..., Any]]:
         """Return this method of each submodel that overrides it."""

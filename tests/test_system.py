@@ -1,5 +1,9 @@
 """The system that `hp.discretize` exposes, and the linear solver that works on it."""
 
+import copy
+import gc
+import pickle
+
 import numpy as np
 import pytest
 from support import BELT, RESIN, STEAM, disc, gap, integrate, rectangle, slab, strip
@@ -74,3 +78,15 @@ def test_rhs_is_finite_for_wild_iterates_and_leaves_them_alone():
 def test_a_state_of_the_wrong_size_is_refused():
     with pytest.raises(hp.InputError, match="like initial_state"):
         hp.discretize(disc()).rhs(0, np.zeros(3))
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))]
+)
+def test_a_copy_of_a_system_works_on_arrays_of_its_own(duplicate):
+    system = hp.discretize("closing_cycle")
+    wanted = system.rhs(5, state := 0.99 * system.initial_state)
+    twin = duplicate(system)
+    del system
+    gc.collect()
+    np.testing.assert_array_equal(twin.rhs(5, state), wanted)
