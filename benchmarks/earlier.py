@@ -77,13 +77,27 @@ def _both() -> Iterator[Both]:
 
 
 def _steps(both: Both) -> None:
-    header("µs for each step", "Elements", COMMIT, "Now", "Ratio")
+    """A step's own cost is what a tighter tolerance adds, so it leaves out the run's set-up."""
+    header("Case", "Elements", f"{COMMIT}: µs a step", "Now", "Ratio", "Ratio of whole runs")
     for name in ("humphrey_air", "closing_cycle"):
         for through, plane in ((2, 2), (9, 4), (18, 6), (36, 12)):
             mesh = {"mesh.thickness_elements": through, "mesh.plane_elements": plane}
-            found = both("run", _example(name), mesh, {}, rounds=15 if plane < 6 else 3)
-            old, new = (1e6 * each["time"] / each["steps"] for each in found)
-            row(f"`{name}`", f"{through} × {plane}", old, new, old / new)
+            usual, tight = (
+                both(
+                    "run",
+                    _example(name),
+                    mesh | {"solver.rtol": rtol},
+                    {},
+                    rounds=60 // through + 2,
+                )
+                for rtol in (1e-5, 1e-8)
+            )
+            old, new = (
+                1e6 * (more["time"] - less["time"]) / (more["steps"] - less["steps"])
+                for less, more in zip(usual, tight, strict=True)
+            )
+            whole = usual[0]["time"] / usual[1]["time"]
+            row(f"`{name}`", f"{through} × {plane}", old, new, old / new, whole)
 
 
 def _tolerances(both: Both) -> None:
