@@ -1,4 +1,4 @@
-"""Run the named benchmarks, or all of them, and print Markdown tables."""
+"""Run the named benchmarks, or all but the surveys, and print Markdown tables."""
 
 import os
 import sys

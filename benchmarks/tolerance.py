@@ -46,8 +46,8 @@ def examples() -> None:
     gap = [[0, 4.5 * thickness], [12, 1.6 * thickness], [30, thickness]]
     cases = (board.replace({"press.gap": gap}), on_mesh("humphrey_air", 40))
     large, small = side_by_side(
-        {n: partial(hp.simulate, c) for n, c in enumerate(cases)}, 3
+        {n: partial(hp.simulate, c) for n, c in enumerate(cases)}, 1
     ).values()
     print(
-        f"industrial_board, closing, at 0.2 K: {large / small:.2g} times humphrey_air on 40 × 40."
+        f"industrial_board, closing, at 0.2 K: {large / small:.0f} times humphrey_air on 40 × 40."
     )
