@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...simulation import Progress
 from ..workers import Pool
 from .keys import FreeKeys
-from .pressings import FINER, Meshes, Pressing, predict_or_fail
+from .pressings import FINER, Pressing, predict_or_fail
 from .screening import spikes
 
 _MOST_ITERATIONS, _MOST_SCREENINGS = 40, 4
@@ -44,9 +44,9 @@ class Model:
         retimed = self.pressings[number].retimed(self.keys.offsets(number, point))
         return retimed | self.keys.changes(number, point)
 
-    def outcomes(self, numbers: Sequence[int], points: Sequence[Array], meshes: Meshes) -> Any:
+    def outcomes(self, numbers: Sequence[int], points: Sequence[Array], is_finer: bool) -> Any:
         """Return ``[point][pressing]``: a prediction, or the error that stands in its place."""
-        calls = [[(n, self.changes(n, point), meshes) for n in numbers] for point in points]
+        calls = [[(n, self.changes(n, point), is_finer) for n in numbers] for point in points]
         new = {repr(c): c for row in calls for c in row if repr(c) not in self._outcomes}
         jobs = [(self.pressings[number], *rest) for number, *rest in new.values()]
         for name, outcome in zip(new, self._pool.results(predict_or_fail, jobs), strict=True):
@@ -55,12 +55,12 @@ class Model:
                 self._progress(self.runs, 0)
         return [[self._outcomes[repr(call)] for call in row] for row in calls]
 
-    def readings(
-        self, numbers: Sequence[int], point: Array, meshes: Meshes = "usual"
-    ) -> list[Array]:
+    def readings(self, numbers: Sequence[int], point: Array, is_finer: bool = False) -> list[Array]:
         """Return each series of some pressings in turn, or raise the error of a run."""
         found = []
-        for number, outcome in zip(numbers, *self.outcomes(numbers, [point], meshes), strict=True):
+        for number, outcome in zip(
+            numbers, *self.outcomes(numbers, [point], is_finer), strict=True
+        ):
             if isinstance(outcome, BaseException):
                 raise outcome
             found += self.pressings[number].readings(outcome, self.keys.offsets(number, point))
@@ -116,16 +116,16 @@ class Misfit:
         pairs = zip(self.series, self.discounted, strict=True)
         return [np.isfinite(each.readings) & ~discounted for each, discounted in pairs]
 
-    def misses(self, point: Array, meshes: Meshes = "usual") -> list[Array]:
+    def misses(self, point: Array, is_finer: bool = False) -> list[Array]:
         """Return the misses of each series, or NaN for all if a run fails."""
-        if any(map(_is_error, *self._model.outcomes(self.numbers, [point], meshes))):
+        if any(map(_is_error, *self._model.outcomes(self.numbers, [point], is_finer))):
             return [np.full(len(each.readings), np.nan) for each in self.series]
-        modelled = self._model.readings(self.numbers, point, meshes)
+        modelled = self._model.readings(self.numbers, point, is_finer)
         triples = zip(modelled, self.series, self.noises, strict=True)
         return [(values - each.readings) / noise for values, each, noise in triples]
 
-    def _vector(self, point: Array, meshes: Meshes = "usual") -> Array:
-        return np.concatenate(self.misses(point, meshes))[np.concatenate(self._counted())]
+    def _vector(self, point: Array, is_finer: bool = False) -> Array:
+        return np.concatenate(self.misses(point, is_finer))[np.concatenate(self._counted())]
 
     def minimise(self, point: Array, dead: list[Array] | None) -> Solution:
         """Return the least squares from a `point`.
@@ -137,12 +137,10 @@ class Misfit:
         for turn in range(1 if dead is None else _MOST_SCREENINGS):
             if dead is not None and not self._screen(point, dead, is_fitted=turn > 0) and turn > 1:
                 break
-            point, has_converged = self._descend(
-                point if turn else self._head_start(point), "usual"
-            )
-        misses, slopes = self._vector(point), self._slopes(point, "usual")
+            point, has_converged = self._descend(point)
+        misses, slopes = self._vector(point), self._slopes(point)
         shift = np.full(len(self._places), np.nan)
-        if self._places and np.isfinite(change := self._vector(point, "finer") - misses).all():
+        if self._places and np.isfinite(change := self._vector(point, True) - misses).all():
             shift = -_ERROR_PER_DIFFERENCE * np.linalg.lstsq(slopes, change, rcond=1e-9)[0]
         counts = [count for each in self._counted() if (count := each.sum())]
         parts = [np.split(each, np.cumsum(counts)[:-1]) for each in (misses, slopes)]
@@ -158,16 +156,7 @@ class Misfit:
         self._check_count()
         return not all(map(np.array_equal, before, self.discounted))
 
-    def _head_start(self, point: Array) -> Array:
-        """Return the least squares on coarse meshes, if those fit better on the usual ones too."""
-        has_coarse = all(self._model.pressings[number].coarse for number in self.numbers)
-        if not has_coarse or not np.isfinite(self._vector(point, "coarse")).all():
-            return point
-        found = self._descend(point, "coarse")[0]
-        after, before = (np.linalg.norm(self._vector(each)) for each in (found, point))
-        return found if after < before else point
-
-    def _descend(self, point: Array, meshes: Meshes) -> tuple[Array, bool]:
+    def _descend(self, point: Array) -> tuple[Array, bool]:
         if not self._places:
             return point, True
 
@@ -177,26 +166,26 @@ class Misfit:
             return moved
 
         # A gain of a fraction of one reading's share in the squares is within the noise.
-        enough = np.clip(0.5 / len(self._vector(point, meshes)), 1e-5, 1e-3)
+        enough = np.clip(0.5 / len(self._vector(point)), 1e-5, 1e-3)
         # A run that fails gives NaN, which makes the optimiser step back.
         result = least_squares(
-            lambda own: self._vector(whole(own), meshes), point[self._places],
-            lambda own: self._slopes(whole(own), meshes), self._bounds,
+            lambda own: self._vector(whole(own)), point[self._places],
+            lambda own: self._slopes(whole(own)), self._bounds,
             ftol=enough, xtol=1e-4, max_nfev=_MOST_ITERATIONS,
         )  # fmt: skip
         return whole(result.x), result.status != 0
 
-    def _slopes(self, point: Array, meshes: Meshes) -> Array:
-        base, (low, high), own = self._vector(point, meshes), self._bounds, point[self._places]
+    def _slopes(self, point: Array) -> Array:
+        base, (low, high), own = self._vector(point), self._bounds, point[self._places]
         slopes = np.full((len(base), len(own)), np.nan)
         forward = np.where(high - own >= np.minimum(_DIFFERENCE, own - low), 1, -1)
         for signs in (forward, -forward):  # The other way serves where a run fails.
             steps = np.clip(own + signs * _DIFFERENCE, low, high) - own
             wanted = np.flatnonzero(np.isnan(slopes).any(axis=0) & (steps != 0))
             moved = point + (np.eye(len(point))[self._places] * steps[:, None])[wanted]
-            self._model.outcomes(self.numbers, list(moved), meshes)  # All at once.
+            self._model.outcomes(self.numbers, list(moved), is_finer=False)  # All at once.
             for i, trial in zip(wanted, moved, strict=True):
-                slopes[:, i] = (self._vector(trial, meshes) - base) / steps[i]
+                slopes[:, i] = (self._vector(trial) - base) / steps[i]
         return np.nan_to_num(slopes)
 
 

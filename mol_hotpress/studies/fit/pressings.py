@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -19,7 +19,7 @@ from ...results.sinks import MemorySink
 from ...results.space import interpolate
 from ...results.summary import summarize
 from ...results.variables import describe, users_outputs
-from ...simulation.refinement import Recipe, choose_recipe, coarse_recipe
+from ...simulation.refinement import Recipe, choose_recipe
 from ...simulation.run import Run
 from ...submodels.closing import press_schedules
 from ...submodels.platens import platen_schedules
@@ -33,8 +33,6 @@ _RTOL = 1e-7
 #: The meshes that show the error of the usual ones have this many times the elements on each axis.
 FINER = 1.5
 SCAN, CLOCK = "density", "time"
-#: A coarse mesh shows the way, the usual ones give the answer, and finer ones give its error.
-Meshes = Literal["coarse", "usual", "finer"]
 
 
 class Series(NamedTuple):
@@ -70,7 +68,6 @@ class Pressing:
     scan: Array | None
     is_held_out: bool
     recipe: Recipe | None = None
-    coarse: Recipe | None = None
 
     @cached_property
     def series(self) -> list[Series]:
@@ -97,8 +94,7 @@ class Pressing:
             if (cycle.opens_at or 0) > end:
                 self._fixed["cycle.opens_at"] = None
         self._on_its_clock = self._schedules_from_this_log() if slack else {}
-        self.recipe = choose_recipe(case := changed(self.case, self._fixed))
-        self.coarse = coarse_recipe(case, self.recipe)
+        self.recipe = choose_recipe(changed(self.case, self._fixed))
 
     def _schedules_from_this_log(self) -> dict[str, Schedule]:
         """Return the case's schedules that share this log's times, as a run applies them.
@@ -119,18 +115,15 @@ class Pressing:
         """Return the changes that take the clock's offset out of the schedules from this log."""
         return {key: own.earlier_by(offsets[CLOCK]) for key, own in self._on_its_clock.items()}
 
-    def predict(self, changes: dict[str, Any], meshes: Meshes) -> Prediction:
-        """Run the changed case."""
+    def predict(self, changes: dict[str, Any], is_finer: bool) -> Prediction:
+        """Run the changed case, on its meshes or on finer ones."""
         assert self.recipe is not None
         rtol = _RTOL * (10 if self.case.mesh.tolerance or self.case.press else 1)
         tighter = {"solver.rtol": min(self.case.solver.rtol, rtol)}
         case, runs = changed(self.case, self._fixed | changes | tighter), []
-        recipe = (self.coarse if meshes == "coarse" else None) or self.recipe
-        for design, weight in zip(recipe.designs, recipe.weights, strict=True):
+        for design, weight in zip(self.recipe.designs, self.recipe.weights, strict=True):
             run = Run(
-                case,
-                quiet=True,
-                mesh=build_mesh(case, _finer(design) if meshes == "finer" else design),
+                case, quiet=True, mesh=build_mesh(case, _finer(design) if is_finer else design)
             )
             run.execute(sink := MemorySink(run.observer.constants()), None)
             scans = [] if self.scan is None else [scan_of(sink.columns(), self.scan[:, 0])]
@@ -172,9 +165,9 @@ def _finer(design: Design) -> Design:
     )
 
 
-def predict_or_fail(pressing: Pressing, changes: dict[str, Any], meshes: Meshes) -> Any:
+def predict_or_fail(pressing: Pressing, changes: dict[str, Any], is_finer: bool) -> Any:
     """Return a prediction, or the error of a case that is invalid or does not run."""
     try:
-        return pressing.predict(changes, meshes)
+        return pressing.predict(changes, is_finer)
     except HotpressError as error:
         return error

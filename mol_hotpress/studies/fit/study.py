@@ -214,6 +214,6 @@ def _pressing_warnings(model: Model, outcomes: list[list[Outcome]], point: Array
         offsets = model.keys.offsets(number, point)
         for each in own:
             warnings += sensor_warnings(each, pressing.times, where, each.series.name in offsets)
-        ((prediction,),) = model.outcomes([number], [point], "usual")
+        ((prediction,),) = model.outcomes([number], [point], is_finer=False)
         warnings += prediction.warnings.splitlines()
     return warnings
