@@ -13,8 +13,10 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.errors import NumbaError
+from numba.core.imputils import lower_constant
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import infer_global
+from numba.extending import models, register_model
 
 from .fingerprints import fingerprint
 
@@ -30,6 +32,14 @@ _HARMLESS = (Conversion.exact, Conversion.promote, Conversion.safe)
 #: The `programs.Program` that this thread is recording, if any.
 RECORDER: ContextVar[Any] = ContextVar("recorder", default=None)
 _KERNELS: list[Callable[..., Any]] = []
+
+
+class _Helper(numba.types.Dispatcher):
+    """A function that kernels call. As a value it is nothing, since no address can be cached."""
+
+
+register_model(_Helper)(models.OpaqueModel)
+lower_constant(_Helper)(lambda context, *_: context.get_dummy_value())
 
 
 def inlined(function: Function) -> Function:
@@ -55,7 +65,7 @@ def _for_kernels(function: Function, **options: Any) -> Function:
     """Compile it once. numba's `register_jitable` would do so for each kind of caller."""
     options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
     _KERNELS.append(numba.njit(**options)(function))
-    infer_global(function, numba.types.Dispatcher(_KERNELS[-1]))
+    infer_global(function, _Helper(_KERNELS[-1]))
     return function
 
 
