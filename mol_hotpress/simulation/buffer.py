@@ -28,8 +28,9 @@ class Buffer:
         self._observer, self._extras, self._most_frames = observer, extras, frames_per_chunk(nodes)
         self.frames: list[Frame] = []
         self._steps: list[tuple[float, ...]] = []
-        self._states, self._most_states = list[Array](), max(_MOST_VALUES // len(state), 16)
+        self._states = np.empty((min(max(_MOST_VALUES // len(state), 16), _MOST_STEPS), len(state)))
         self._reduced: list[dict[str, Array]] = []
+        self._waiting = 0
         self.time, self.state = time, state
 
     @property
@@ -49,15 +50,15 @@ class Buffer:
         if self._extras:
             step += tuple(getattr(stepper, name) for name in self._extras)  # type: ignore[assignment]
         self._steps.append(step)
-        self._states.append(self.state)
-        if len(self._states) == self._most_states:
+        self._states[self._waiting] = self.state
+        self._waiting += 1
+        if self._waiting == len(self._states):
             self._reduce()
 
     def _reduce(self) -> None:
-        times = [step[1] for step in self._steps[len(self._steps) - len(self._states) :]]
-        states = np.array(self._states).reshape(len(times), len(self.state))
+        times = [step[1] for step in self._steps[len(self._steps) - self._waiting :]]
+        states, self._waiting = self._states[: self._waiting], 0
         self._reduced.append(self._observer.steps(np.array(times, float), states))
-        self._states = []
 
     def drain(self) -> tuple[dict[str, Array], list[str]]:
         """Return the dataset's new rows and any warnings of them, and empty the buffer."""
