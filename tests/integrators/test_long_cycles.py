@@ -16,12 +16,20 @@ from mol_hotpress.system import Discretization
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 
 
-def through_both(case):
+def through_both(case, may_be_unlucky=False):
+    """The two CVODEs round differently, and so take other steps.
+
+    As a node dries out, one step's error there can exceed the bound, since CVODE controls only the
+    RMS. A real fault would stay at a tenth of the tolerance, where the bound is a tenth too.
+    """
     need(has_odes(), "scikits.odes")
     runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
     assert [(ds.attrs["status"], ds.attrs["rescues"]) for ds in runs] == [("complete", 0)] * 2
-    assert gap(*(ds.core_temperature for ds in runs)) < 300 * case.solver.rtol
     assert max(gap(ds.water_balance_error, 0) for ds in runs) < 3e-12
+    apart = gap(*(ds.core_temperature for ds in runs))
+    if may_be_unlucky and apart >= 300 * case.solver.rtol:
+        return through_both(case.replace({"solver.rtol": case.solver.rtol / 10}))
+    assert apart < 300 * case.solver.rtol
     return runs
 
 
@@ -48,7 +56,7 @@ def test_six_steps_at_random_times(seed):
     "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 40))]
 )
 def test_a_slice_of_the_survey_of_long_cycles(seed):
-    through_both(long_cycle(seed))
+    through_both(long_cycle(seed), may_be_unlucky=True)
 
 
 @pytest.mark.parametrize("start", [60.1, 3600.1, 20 * 86400 + 0.1])
