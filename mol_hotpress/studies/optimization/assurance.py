@@ -104,7 +104,9 @@ class Securer:
         best, count = search.ranked()[0], assurance.samples // 4
         search.reserve = 0.0
         for _ in range(_MOST_ROUNDS):  # The first sample is small, since the first move is long.
-            sample = self._sample(best, assurance.draws.values[: max(count, 2)], is_coarse=True)
+            sample = self._sample(
+                best, assurance.draws.values[: max(count, 2)], count < assurance.samples
+            )
             scatter = self._scatter(best, sample, headroom)
             before, best = best, self._move(scatter)
             is_near = scatter.distance(before.values or {}, best.values or {}) < _NEAR
