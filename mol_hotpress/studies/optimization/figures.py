@@ -39,7 +39,7 @@ def search_history(search: xr.Dataset, ax: Axes | None = None) -> Axes:
         (is_coarse, ":", "Best on the coarse mesh"),
         (~is_coarse, "-", "Best so far"),
     ):
-        if runs.any():
+        if (runs & feasible).any():
             best = better.accumulate(np.where(feasible, values, np.nan)[runs])
             ax.step(search.trial[runs], best, style, where="post", color=COLOURS[1], label=name)
     legend_below(ax)
