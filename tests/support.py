@@ -119,3 +119,9 @@ def wait_until(condition, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+EVERYTHING = CLOSING | BELT | {
+    "resin": RESIN | {"heat_of_reaction": 2e5}, "steam": [STEAM], "cycle.opens_at": 80,
+    "cycle.duration": 100, "material": "mdf", "board.moisture": 33, "press.pressure_limit": 3e6,
+}  # fmt: skip

@@ -6,17 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import xarray as xr
-from support import BELT, CLOSING, RESIN, STEAM, disc, rectangle, slab
+from support import CLOSING, EVERYTHING, disc, rectangle, slab
 
 import mol_hotpress as hp
 from mol_hotpress import programs
 from mol_hotpress.compilation import kernel
 from mol_hotpress.programs import Program, call, call_if, cell, cell_of, recordable, registers
-
-EVERYTHING = CLOSING | BELT | {
-    "resin": RESIN | {"heat_of_reaction": 2e5}, "steam": [STEAM], "cycle.opens_at": 80,
-    "cycle.duration": 100, "material": "mdf", "board.moisture": 33, "press.pressure_limit": 3e6,
-}  # fmt: skip
 
 
 @kernel

@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from support import BELT, CLOSING, METHODS, RESIN, STEAM, assert_balanced, disc, gap, slab
+from support import (
+    CLOSING,
+    EVERYTHING,
+    METHODS,
+    RESIN,
+    assert_balanced,
+    disc,
+    gap,
+    slab,
+)
 
 import mol_hotpress as hp
 from mol_hotpress import submodels, system
@@ -14,11 +23,6 @@ from mol_hotpress.submodels.cure import Cure
 from mol_hotpress.submodels.outputs import Output
 from mol_hotpress.submodels.users import UsersPhysics
 from mol_hotpress.system import Discretization
-
-EVERYTHING = CLOSING | BELT | {
-    "resin": RESIN | {"heat_of_reaction": 2e5}, "steam": [STEAM], "cycle.opens_at": 80,
-    "cycle.duration": 100, "material": "mdf", "board.moisture": 33, "press.pressure_limit": 3e6,
-}  # fmt: skip
 
 
 @pytest.fixture
