@@ -11,16 +11,15 @@ A number that changes between runs, such as the time, is passed as a `cell`.
 import ctypes
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .arrays import Array
-from .compilation import RECORDER, Compiled, kernel, subroutine
+from .compilation import RECORDER, Compiled, Function, kernel, subroutine
 from .foreign import call_for_address, call_for_status, pass_on_exception
 from .thunks import encode
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 #: An array of no dimensions. Whoever is given one gets the number that it holds at that moment.
 Cell: TypeAlias = Any
 #: Named numbers that both Python and kernels can read and write as attributes.

@@ -24,7 +24,7 @@ _JACOBIAN_LIFE = 5
 _LEFT = 0.04
 #: At a loose rtol, no more than this share of a value is left, as the pressure magnifies it too.
 #: Those steps are also too long for one's contraction to tell the next one's.
-_MOST_LEFT, _LOOSE_RTOL = 1e-5, 2.5e-4
+_MOST_LEFT = 1e-5
 #: What a linear solve may leave of a step's first correction: in that one, in those that refine
 #: it, and in all of them when careful. A rougher first one leaves noise in a loose mat's pressure.
 _FIRST_TOLERANCE, _REFINING_TOLERANCE, _CAREFUL_TOLERANCE = 0.01, 0.1, 1e-3
@@ -88,7 +88,7 @@ class Corrector:
             time=0.0, gamma=0.0, rtol=1.0, left=0.0, linear_tolerance=0.0, age=0.0, contraction=1.0,
             steadied_steps=0, moving_entries=size - problem.passive_count,
             **dict.fromkeys(COUNTS, 0),
-            is_careful=False, is_loose=False, is_afresh=False, is_refining=False, has_settled=False,
+            is_careful=False, is_afresh=False, is_refining=False, has_settled=False,
             is_solved=False,
         )  # fmt: skip
         time, gamma, tolerance, afresh, refining = (
@@ -112,7 +112,7 @@ class Corrector:
         """Forget the past. If it `is_careful`, nothing is ever reused or taken on trust."""
         memory = self.memory
         memory["rtol"], memory["is_careful"] = rtol, is_careful
-        memory["left"], memory["is_loose"] = min(_LEFT, _MOST_LEFT / rtol), rtol > _LOOSE_RTOL
+        memory["left"] = min(_LEFT, _MOST_LEFT / rtol)
         memory["age"], memory["contraction"], memory["steadied_steps"] = math.inf, 1.0, 0
 
     @recordable
@@ -201,7 +201,8 @@ def _is_settled(memory: Registers, size: float) -> bool:
     if memory.is_refining:  # The contraction has just been measured.
         contraction = min(memory.contraction, 0.9)
         return bool(size * contraction <= memory.left * (1 - contraction))
-    is_trusted = memory.age < _JACOBIAN_LIFE - 1 and not (memory.is_careful or memory.is_loose)
+    is_loose = memory.left < _LEFT
+    is_trusted = memory.age < _JACOBIAN_LIFE - 1 and not (memory.is_careful or is_loose)
     is_small = memory.contraction < _SLOW and size * memory.contraction <= memory.left
     return bool(is_trusted and is_small)
 
