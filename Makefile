@@ -1,6 +1,6 @@
 BIN := .venv/bin
 export PYTHON ?= python3
-RELEASE ?= 1ae1838
+RELEASE ?= fc212a9
 
 .PHONY: run test lowest newest bench regressions figures setup setup-dev
 
