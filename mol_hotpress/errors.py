@@ -4,6 +4,11 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from inspect import currentframe
+from traceback import walk_stack
+
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class HotpressError(Exception):
@@ -45,15 +50,24 @@ class HotpressWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `HotpressWarning`, always from this line so that Python shows each text once."""
-    warnings.warn(message, HotpressWarning, stacklevel=1)
+    """Issue a `HotpressWarning`, from the user's line that called the package."""
+    if not _IS_QUIET.get():
+        # Libraries such as pydantic stand between the package's own frames.
+        modules = (
+            frame.f_globals.get("__package__") or "" for frame, _ in walk_stack(currentframe())
+        )
+        own = [n for n, name in enumerate(modules, 1) if name.partition(".")[0] == __package__]
+        warnings.warn(message, HotpressWarning, stacklevel=own[-1] + 1)
 
 
 @contextmanager
 def already_warned() -> Iterator[None]:
-    """Hold back the warnings of a case that the user has met before."""
-    with warnings.catch_warnings(action="ignore", category=HotpressWarning):
+    """Hold back, in this thread alone, the warnings of a case that the user has met before."""
+    token = _IS_QUIET.set(True)
+    try:
         yield
+    finally:
+        _IS_QUIET.reset(token)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
