@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal, NamedTuple
@@ -207,6 +208,34 @@ def _parse_text(text: str, target: str, datum: Datum | None, ambient: float | No
         number += ambient if datum == "absolute" else -ambient
     # Rounding makes "15 mm" and 0.015 the same case.
     return float(f"{number:.14g}")
+
+
+def respelled(value: float, example: str, read: Callable[[str], float]) -> str:
+    """Return the shortest text in the unit of `example` that `read` takes for `value`.
+
+    Raise ValueError if there is none.
+    """
+    if read(example) == value:
+        return example
+    unit = split_quantity(example)[1]
+    zero, far = read(f"0 {unit}"), read(f"1e9 {unit}")  # °F and gauge pressures have an offset.
+    for significant in range(1, 18):
+        number = float(f"{1e9 * (value - zero) / (far - zero):.{significant}g}")
+        if read(text := f"{repr(number).removesuffix('.0')} {unit}".strip()) == value:
+            return text
+    raise ValueError(example)
+
+
+def as_written(units: str) -> str:
+    """Return UDUNITS as a case file would have them."""
+    powers = re.sub(r"(?<=[A-Za-z])(-?\d)", r"^\1", units).replace(" ", "*")
+    return {"1": "", "percent": "%"}.get(units, powers)
+
+
+def as_udunits(unit: str) -> str:
+    """Return the inverse of `as_written`."""
+    powers = re.sub(r"/(\w+)(?:\^(\d))?", lambda part: f" {part[1]}-{part[2] or 1}", unit)
+    return {"": "1", "%": "percent"}.get(unit, powers.replace("^", "").removeprefix("1 "))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A whole case."""
 
 import math
+import os
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
@@ -12,12 +13,13 @@ from pydantic import ValidationError, model_serializer, model_validator
 from ..arrays import Array
 from ..errors import InputError, warn
 from .checks import check_across_tables, check_mat
-from .description import Description
+from .description import Description, origin_of, set_origin
 from .editing import with_changes
 from .fields import SURROUNDINGS, Surroundings, Travelled
 from .materials import TABLES as MATERIAL_TABLES
 from .materials import merged, with_material, without_inherited
 from .messages import explain
+from .overview import as_html, as_text
 from .press import Line
 from .references import read_references
 from .tables import Ambient
@@ -90,7 +92,37 @@ class Case(Description):
             if it has none, the material's.
         """
         case = Case(**edited(self.model_dump(exclude_unset=True), changes, Path()))
+        set_origin(case, origin_of(self))
         return case.carrying(self.physics) if self.physics.pieces else case
+
+    def to_toml(self, folder: str | os.PathLike[str] | None = None) -> str:
+        """Return the case as the text of a case file.
+
+        A case that came from a file keeps that file's comments, units and layout.
+
+        Parameters
+        ----------
+        folder : str or path, optional
+            Where the text will be saved, so that it can name its data files from there. Without
+            it, they get their whole paths.
+
+        Examples
+        --------
+        >>> thicker = hp.load_case("preheated_mat").replace({"board.thickness": 0.018})
+        >>> 'thickness = "18 mm"' in thicker.to_toml()
+        True
+        """
+        from .writing import as_toml
+
+        return as_toml(self, None if folder is None else Path(folder).expanduser())
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

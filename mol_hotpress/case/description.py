@@ -1,5 +1,7 @@
 """The tables that make up a case. The checks read these, and `Case` applies the checks."""
 
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
 from pydantic import PrivateAttr
@@ -10,6 +12,14 @@ from .materials import PAPER, Values
 from .press import Line, Mat, Period, Platen, Press, Steam
 from .tables import Ambient, Cycle, Mesh, Model, Output, Resin, Solver
 from .users_physics import Physics
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The text of the file that a case came from, and its folder. It makes no two cases differ."""
+
+    text: str = field(default="", compare=False)
+    folder: Path = field(default=Path(), compare=False)
 
 
 class Description(Table):
@@ -37,6 +47,7 @@ class Description(Table):
     material_values: Values = "{}"
     #: Code is no key: it is never validated with them, dumped or stored.
     _physics: Physics = PrivateAttr(Physics())
+    _origin: Origin = PrivateAttr(Origin())
 
     @property
     def physics(self) -> Physics:
@@ -48,6 +59,16 @@ class Description(Table):
         copy = self.model_copy()
         copy._physics = physics
         return copy
+
+
+def origin_of(case: Description) -> Origin:
+    """Return the file that a case was loaded or changed from. Its text is empty if none."""
+    return case._origin
+
+
+def set_origin(case: Description, origin: Origin) -> None:
+    """Tell a new case which file it comes from."""
+    case._origin = origin
 
 
 def daylight_until(case: Description) -> float:

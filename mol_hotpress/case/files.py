@@ -17,11 +17,21 @@ def bundled(folder: str = "") -> dict[str, Path]:
     return {path.stem: path for path in sorted((root / folder).glob("*.toml"))}
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Return a file's tables, whatever editor saved it."""
+def read_text(path: Path) -> str:
+    """Return a file's text, whatever editor saved it."""
     data = read_bytes(path)
-    text = decode(data, path).replace("\N{NO-BREAK SPACE}", " ")
+    text = decode(data, path).replace("\N{NO-BREAK SPACE}", " ").replace("\r\n", "\n")
     _warn_if_garbled(data, text, path)
+    return text
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Return a file's tables."""
+    return parse_toml(read_text(path), path)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    """Return the tables in the text of a file."""
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

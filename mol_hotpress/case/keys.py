@@ -19,22 +19,23 @@ def all_keys(table: type[BaseModel], prefix: str = "") -> dict[str, FieldInfo]:
     keys = {}
     for name, field in table.model_fields.items():
         keys[prefix + name] = field
-        for inner in _parts(field.annotation):
+        for inner in parts_of(field.annotation):
             if isinstance(inner, type) and issubclass(inner, Table):
                 keys |= all_keys(inner, f"{prefix}{name}.")
     return keys
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
+def parts_of(annotation: Any) -> Iterator[Any]:
+    """Yield a type, and every type and mark within it."""
     yield annotation
     for argument in get_args(annotation):
-        yield from _parts(argument)
+        yield from parts_of(argument)
 
 
 def quantity_of(case: BaseModel, key: str) -> Quantity | None:
     """Return the unit and range of a key that holds a quantity, or of a point of a curve."""
     field = all_keys(type(case)).get(re.sub(r"\.\d+", "", key))
-    for part in (*field.metadata, *_parts(field.annotation)) if field else ():
+    for part in (*field.metadata, *parts_of(field.annotation)) if field else ():
         if isinstance(part, Holds) and isinstance(part.kind, Curve):
             return part.kind.along if re.search(r"\.\d+\.0$", key) else part.kind.height
         if isinstance(part, Holds) and isinstance(part.kind, Quantity):

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 
 from ..errors import InputError, suggest
 from .case import Case, edited
-from .files import bundled, read_toml
+from .description import Origin, set_origin
+from .files import bundled, parse_toml, read_text
 from .materials import PAPER, materials
 from .references import as_reference, read_references
 
@@ -41,8 +42,11 @@ def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
     """
     path = _locate(source)
     changes = {key: _located(key, value, path.parent) for key, value in (changes or {}).items()}
-    description = edited(read_toml(path), changes, path.parent)
-    return Case(**read_references(description, path.parent))
+    text = read_text(path)
+    description = edited(parse_toml(text, path), changes, path.parent)
+    case = Case(**read_references(description, path.parent))
+    set_origin(case, Origin(text, path.parent.resolve()))
+    return case
 
 
 def _located(key: str, value: Any, folder: Path) -> Any:

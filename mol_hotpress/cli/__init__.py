@@ -29,6 +29,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     runs.run,
     runs.resume,
     runs.example,
+    runs.schema,
     outputs.report,
     outputs.export,
     *(part_of(kind, "command").command for kind in KINDS),

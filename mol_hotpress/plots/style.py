@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
+from ..display import scale_for
 from ..errors import InputError, suggest
 
 Axes: TypeAlias = Any
@@ -18,18 +19,6 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 #: Puts a legend under the axes, clear of the data.
 BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "frameon": False}
 _COLOUR_MAPS = {"temperature": "inferno", "moisture_content": "viridis"}
-_DISPLAY = {
-    "m": (1e3, "mm"),
-    "Pa": (1e-3, "kPa"),
-    "degC": (1, "°C"),
-    "percent": (1, "%"),
-    "kg m-3": (1, "kg/m³"),
-    "1": (1, ""),
-    "m s-1": (1, "m/s"),
-    "s mm-1": (1, "s/mm"),
-    "m3 h-1": (1, "m³/h"),
-    "J m-3": (1e-6, "MJ/m³"),
-}
 _MOST_CURVES = 8
 
 
@@ -39,6 +28,8 @@ class Chart(NamedTuple):
     description: str
     draw: Callable[..., Any]
     projection: str | None = None
+    #: The part of a run's report that it belongs in.
+    group: str = ""
 
 
 def axes(ax: Axes | None, **subplot: str) -> Axes:
@@ -57,8 +48,9 @@ def plain(text: object) -> str:
 
 def display_unit(variable: xr.DataArray) -> tuple[float, str]:
     """Return the factor to, and the name of, the unit that a variable is drawn in."""
-    units = variable.attrs.get("units", "")
-    return (1, units) if variable.name == "distance" else _DISPLAY.get(units, (1, units))
+    # A search's or a sweep's key has its dotted name as its long one.
+    name = variable.name if variable.name == "distance" else variable.attrs.get("long_name", "")
+    return scale_for(variable.attrs.get("units", ""), name=str(name))
 
 
 def shown(variable: xr.DataArray) -> Array:

@@ -1,7 +1,6 @@
 """Names, units (UDUNITS) and descriptions. Submodels and studies declare their own beside these."""
 
 import json
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -146,18 +145,6 @@ def describe(name: str, own: Described | None = None) -> dict[str, str]:
         raise KeyError(f"The variable {name!r} is declared nowhere.")
     found = describe(name.removeprefix("step_"), own)
     return found | {"long_name": f"{found['long_name']} after the step"}
-
-
-def as_written(units: str) -> str:
-    """Return UDUNITS as a case file would have them."""
-    powers = re.sub(r"(?<=[a-z])(-?\d)", r"^\1", units).replace(" ", "*")
-    return {"1": "", "percent": "%"}.get(units, powers)
-
-
-def as_udunits(unit: str) -> str:
-    """Return the inverse of `as_written`."""
-    powers = re.sub(r"/(\w+)(?:\^(\d))?", lambda part: f" {part[1]}-{part[2] or 1}", unit)
-    return {"": "1", "%": "percent"}.get(unit, powers.replace("^", "").removeprefix("1 "))
 
 
 def describe_difference(name: str, prefix: str, own: Described | None = None) -> dict[str, str]:

@@ -1,18 +1,20 @@
 """The case, or the material, that a study leaves beside its store."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from ..case import Case
-from ..case.materials import PAPER, TABLES, is_as_bundled
+from ..case.materials import PAPER, TABLES
+from ..case.writing import own_tables, plain_toml
 from ..errors import InputError
 from ..storage.files import PathLike, bears_mark, beside, check_new_file, replacing
 from ..terminal.printing import printable
 
 SUFFIXES = {"case": ".toml", "material": ".material.toml"}
+#: What an earlier study put above a case, and no longer holds once another has changed it.
+_HEADING = re.compile(r"\A# \w+ by mol-hotpress\..*\n(# Warning: .*\n)*")
 
 
 class CaseFile:
@@ -32,22 +34,16 @@ class CaseFile:
                 )
             check_new_file(self._path, overwrite)
 
-    def write(self, tables: dict[str, Any], note: str = "", warnings: str = "") -> None:
-        """Write some tables, under any warnings."""
+    def write(self, content: Case | dict[str, Any], note: str = "", warnings: str = "") -> None:
+        """Write a case or some tables, under any warnings."""
         if self._path is not None:
+            folder = self._path.parent
+            text = content.to_toml(folder) if isinstance(content, Case) else plain_toml(content)
             comments = [f"# Warning: {line}" for line in warnings.splitlines()]
             heading = f"{self._mark} {note}".strip()
-            lines = [heading, *map(printable, comments), tomli_w.dumps(tables)]
+            lines = [heading, *map(printable, comments), _HEADING.sub("", text)]
             with replacing(self._path) as temporary:
                 temporary.write_text("\n".join(lines), encoding="utf-8")
-
-
-def case_tables(case: Case) -> dict[str, Any]:
-    """Return the keys that a case sets, with its logs' points in place."""
-    tables = case.model_dump(exclude_unset=True, exclude_none=True)
-    if is_as_bundled(case.material, tables.get("material_values")):
-        del tables["material_values"]
-    return tables
 
 
 def material_tables(case: Case, keys: Iterable[str]) -> dict[str, Any]:
@@ -56,7 +52,7 @@ def material_tables(case: Case, keys: Iterable[str]) -> dict[str, Any]:
     A factor holds only for the law that it multiplies, and a cure time only with its activation
     energy. So the case's other keys of those tables come along. Its room does not.
     """
-    own = case_tables(case)
+    own = own_tables(case)
     inherited = own.get("material_values")
     found: dict[str, Any] = {"material": PAPER if inherited else case.material}
     # The file of a user's material may be anywhere by now, so its values are copied.

@@ -7,20 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..display import scale_for
 from ..results.reading import stored_case
+from ..results.summary import AWAITED
 from ..results.verdicts import material_in_words
 from ..terminal.printing import progress_bar, say, say_paragraph, say_rows
 from . import part_of
 
 NEVER = "not within the cycle"
-_UNITS = {
-    "degC": "°C",
-    "percent": "%",
-    "1": "",
-    "kg m-3": "kg/m³",
-    "m s-1": "m/s",
-    "s mm-1": "s/mm",
-}
 
 
 class Table(NamedTuple):
@@ -46,21 +40,20 @@ def number(value: object, style: str = ".3g") -> str:
     return "-" if value != value else format(value, style)
 
 
-def moment(value: object, style: str = ".3g") -> str:
-    """Return the cell for a time, which is infinite if it never comes."""
-    return NEVER if value == np.inf else number(value, style)
+def amounts(name: str, units: object, *values: object, significant: int = 3) -> list[str]:
+    """Return cells for some values of a variable or a key, all in the one unit that suits them.
+
+    A time that never comes is infinite.
+    """
+    numbers = [float(np.asarray(each).item()) for each in values]
+    scale = scale_for(str(np.asarray(units).item()), *numbers, name=name.partition("[")[0])
+    is_awaited = name in AWAITED
+    return [NEVER if is_awaited and x == np.inf else scale.text(x, significant) for x in numbers]
 
 
-def unit_of(variable: xr.DataArray | str) -> str:
-    """Return a variable's unit, or some UDUNITS, as people write it."""
-    units = variable if isinstance(variable, str) else variable.attrs["units"]
-    return str(_UNITS.get(units, units))
-
-
-def named(name: object, units: object) -> str:
-    """Return a name with its unit in brackets, if it has one."""
-    name, unit = np.asarray(name).item(), unit_of(str(np.asarray(units).item()))
-    return f"{name} ({unit})" if unit else str(name)
+def amount(variable: xr.DataArray, name: str = "", significant: int = 3) -> str:
+    """Return a single value with its unit."""
+    return amounts(name, variable.attrs["units"], variable, significant=significant)[0]
 
 
 def chance_in_words(study: xr.Dataset, name: str) -> str:

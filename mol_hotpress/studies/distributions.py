@@ -31,7 +31,8 @@ def marginal_of(case: Case, key: str, given: Any) -> Marginal:
     is_normal = isinstance(given, str) and _PLUS_MINUS.search(given)
     if not (is_normal or hasattr(given, "cdf")):
         ranged = Parameter(case, key, given, "varied")
-        words = f"{'log-' * ranged.is_wide}uniform, {ranged.low:g} to {ranged.high:g}"
+        span = " to ".join(ranged.in_words(end, 6) for end in (ranged.low, ranged.high))
+        words = f"{'log-' * ranged.is_wide}uniform, {span}"
         return Marginal(ranged, np.vectorize(ranged.at_share, [float]), words)
     parameter = Parameter(case, key, WHOLE_RANGE, "varied")
     distribution = _normal(parameter, given) if is_normal else given
@@ -54,9 +55,10 @@ def marginal_of(case: Case, key: str, given: Any) -> Marginal:
 
     name = getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
     name = "normal" if name.lower() in ("norm", "normal") else name
-    return Marginal(
-        parameter, at_shares, f"{name}, {median:.4g} (95 % from {low:.4g} to {high:.4g})"
+    words = "{}, {} (95 % from {} to {})".format(
+        name, *map(parameter.in_words, (median, low, high))
     )
+    return Marginal(parameter, at_shares, words)
 
 
 def _check_inside(parameter: Parameter, outside: float) -> None:

@@ -12,10 +12,11 @@ from scipy.special import betaincinv
 
 from ..arrays import Array
 from ..case import Case
+from ..display import with_unit
 from ..errors import InputError, suggest
 from ..results.summary import AWAITED, lacking
-from ..results.variables import as_written, describe, summary_of, users_outputs
-from ..units import parse
+from ..results.variables import describe, summary_of, users_outputs
+from ..units import as_written, parse
 
 #: That of the interval of a chance.
 _LEVEL = 0.95
@@ -69,7 +70,15 @@ class Limit:
     units: str
 
     def __str__(self) -> str:
-        return f"{self.name} {'<=' if self.is_upper else '>='} {self.bound:.6g}"
+        return self._against(f"{self.bound:.6g}")
+
+    @property
+    def in_words(self) -> str:
+        """The limit with its unit, as a user would type it."""
+        return self._against(with_unit(self.bound, self.units, 6))
+
+    def _against(self, bound: str) -> str:
+        return f"{self.name} {'<=' if self.is_upper else '>='} {bound}"
 
     @property
     def size(self) -> float:

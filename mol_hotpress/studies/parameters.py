@@ -10,14 +10,17 @@ import xarray as xr
 from ..case import Case
 from ..case.fields import Travelled
 from ..case.keys import quantity_of, value_at
+from ..display import with_unit
 from ..errors import InputError, already_warned
-from ..results.variables import as_udunits, describe
-from ..units import Quantity, converts, read_unit, split_quantity
+from ..results.variables import describe
+from ..units import Quantity, as_udunits, converts, read_unit, split_quantity
 
 #: A positive key is sought within this factor of its start, unless bounds are given.
 _DEFAULT_REACH = 100.0
 #: A range that spans this factor is covered evenly in its logarithm.
 _WIDE = 10.0
+#: An answer keeps so many digits, unless that moves it by more than this share of its range.
+_SIGNIFICANT, _NEGLIGIBLE = 6, 1e-4
 #: In place of bounds: all that the key can be.
 WHOLE_RANGE = object()
 _NOT_PHYSICAL = ("mesh.", "solver.", "output.")
@@ -68,6 +71,14 @@ class Adjustable:
                 f"The bounds of {self.key}, {self.low:g} and {self.high:g}, leave no range. Give "
                 "the lower one first."
             )
+
+    def rounded(self, value: float) -> float:
+        """Return an answer without the digits that mean nothing, so that a case file reads well."""
+        short = float(f"{value:.{_SIGNIFICANT}g}")
+        is_harmless = self.low <= short <= self.high and abs(short - value) < _NEGLIGIBLE * (
+            self.high - self.low
+        )
+        return short if is_harmless else float(value)
 
     # The start is at 1, not 0, because the optimiser's first step is as long as that vector.
     def scaled(self, value: float) -> float:
@@ -126,6 +137,11 @@ class Parameter(Adjustable):
                 f"{key} starts at {self.start:g}, which is not between its bounds {self.low:g} and "
                 f"{self.high:g}. Change the start or the bounds."
             )
+
+    def in_words(self, value: float, significant: int = 4) -> str:
+        """Return a value of the key with its unit."""
+        name = "distance" if self.in_metres else self.key
+        return with_unit(value, self.attrs["units"], significant, name)
 
     @property
     def is_wide(self) -> bool:

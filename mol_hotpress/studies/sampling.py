@@ -78,7 +78,7 @@ def draw(
             "Nothing is uncertain. Give a range, as in --vary board.moisture=8,12, or a fit."
         )
     sources = [each.words for each in marginals]
-    sources += [f"the fit, about {each.start:.4g}" for each in fitted]
+    sources += [f"the fit, about {each.in_words(each.start)}" for each in fitted]
     # A draw beyond a fitted key's bounds is passed over for a later one of the same sequence.
     for exponent in range(math.ceil(math.log2(samples)), _MOST_DOUBLINGS + 1):
         shares = qmc.Sobol(len(sources), seed=seed).random_base2(exponent)

@@ -35,7 +35,7 @@ def test_the_optimum_beats_a_sweep_in_fewer_runs(tmp_path):
 
 
 def test_nothing_feasible_names_the_limit_and_the_miss():
-    with pytest.warns(hp.HotpressWarning, match=r"final_moisture_content <= 1 fails by \d"):
+    with pytest.warns(hp.HotpressWarning, match=r"final_moisture_content <= 1 % fails by \d"):
         best = hp.optimize(
             CASE, {"platen.temperature": (150, 170)},
             limits={"final_moisture_content": (None, 1)}, **GOAL,

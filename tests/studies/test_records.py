@@ -1,5 +1,6 @@
 """Fits to logs as machines write them: late clocks, biased sensors, spikes. All are synthetic."""
 
+import re
 import tomllib
 
 import numpy as np
@@ -168,7 +169,7 @@ def test_the_command_takes_references_offsets_and_robust(cli, truth, tmp_path):
     mesh = ["--set", "mesh.thickness_elements=4", "--set", "platen.temperature=[[0,30],[20,170]]"]
     done = cli("fit", "sealed_slab", log, "--offset", f"time,{CORE}", "--robust", *mesh)
     assert done.status == 0, done.err
-    assert "time_offset (s)" in done.out
+    assert re.search(r"time_offset +0 s +-?[\d.]+ s", done.out)
     assert "sealed_slab-fit.material.toml" in done.out
     assert cli("fit", "sealed_slab", "{file = log.csv}", "--offset", "time").status == 2
 

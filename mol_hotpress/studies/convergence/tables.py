@@ -2,7 +2,8 @@
 
 import xarray as xr
 
-from ..digest import Digest, Table, number, unit_of
+from ...display import scale_for
+from ..digest import Digest, Table, number
 from .study import core_values
 
 TITLE = "Mesh convergence"
@@ -18,15 +19,7 @@ def digest(study: xr.Dataset) -> Digest:
     own = study.attrs["case_level"]
     counts = [study[n].values for n in ("thickness_elements", "plane_elements") if n in study]
     meshes = [" × ".join(map(str, level)) for level in zip(*counts, strict=True)]
-    rows = [
-        [
-            f"{study[name].attrs['long_name']} ({unit_of(study[f'{name}_error'])})",
-            number(study[f"{name}_order"], ".2f"),
-            *(number(error, ".2g") for error in study[f"{name}_error"].values),
-            number(study[f"{name}_time_error"], ".2g"),
-        ]
-        for name in core_values(study.attrs)
-    ]
+    rows = [_row(study, name) for name in core_values(study.attrs)]
     header = ["Largest error in", "Order", *(f"Mesh {mesh}" for mesh in meshes), "Time stepping"]
     space, time = study.core_temperature_error.values[own], study.core_temperature_time_error.item()
     advice = (
@@ -41,3 +34,13 @@ def digest(study: xr.Dataset) -> Digest:
     if study.core_temperature_order.item() < 1:
         verdict.append("The observed order is under 1: these meshes are too coarse to trust that.")
     return Digest([Table("Convergence", header, rows)], verdict)
+
+
+def _row(study: xr.Dataset, name: str) -> list[str]:
+    errors = [*study[f"{name}_error"].values, study[f"{name}_time_error"].item()]
+    scale = scale_for(study[f"{name}_error"].attrs["units"], *errors)
+    return [
+        scale.heading(study[name].attrs["long_name"]),
+        number(study[f"{name}_order"], ".2f"),
+        *(scale.number(error, 2) for error in errors),
+    ]

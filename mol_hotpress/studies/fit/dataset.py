@@ -89,7 +89,8 @@ def assess(keys: FreeKeys, solutions: list[Solution]) -> tuple[xr.Dataset, list[
         return np.array([p.value(x) for p, x in zip(parameters, scaled, strict=True)])
 
     given = {name: [getattr(p, name) for p in parameters] for name in ("start", "low", "high")}
-    dataset = describe_parameters(parameters, value=unscaled(point), **given)
+    values = [p.rounded(value) for p, value in zip(parameters, unscaled(point), strict=True)]
+    dataset = describe_parameters(parameters, value=values, **given)
     dataset = dataset.assign_coords(parameter=np.array(keys.names, object)).assign(
         parameter_pressing=("parameter", keys.owners),
         other_parameter=lambda own: ("other_parameter", own.parameter.values),

@@ -8,8 +8,7 @@ import numpy as np
 from ...case import Case
 from ...case.keys import value_at
 from ...errors import InputError, suggest
-from ...results.variables import as_written
-from ...units import Quantity
+from ...units import Quantity, as_written
 from ..parameters import Adjustable, Parameter, changed, changes_for
 from .pressings import CLOCK, Pressing
 
@@ -80,10 +79,12 @@ class FreeKeys:
             if owner in (0, pressing):
                 yield parameter, parameter.value(x)
 
-    def changes(self, pressing: int, scaled: Iterable[float]) -> dict[str, Any]:
+    def changes(
+        self, pressing: int, scaled: Iterable[float], is_final: bool = False
+    ) -> dict[str, Any]:
         """Return what a point of the fit changes in the case of the pressing with this number."""
         own = {p: value for p, value in self._of(pressing, scaled) if isinstance(p, Parameter)}
-        return changes_for(list(own), own.values())
+        return changes_for(list(own), (p.rounded(x) if is_final else x for p, x in own.items()))
 
     def offsets(self, pressing: int, scaled: Iterable[float]) -> dict[str, float]:
         """Return that pressing's offsets at a point, by the name of the clock or the sensor."""

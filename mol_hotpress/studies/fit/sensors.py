@@ -14,10 +14,10 @@ from ...fem.mesh import build_mesh
 from ...logs import DISTANCE, TIME, Column, Log, layout_of, option_keys, read_log
 from ...logs.request import COLUMN_OPTIONS
 from ...results.space import read_position
-from ...results.variables import as_written, users_outputs
+from ...results.variables import users_outputs
 from ...storage.files import PathLike, local_path
 from ...submodels.outputs import headlines_of, with_role
-from ...units import GAP, PLATEN_TEMPERATURE, Quantity
+from ...units import GAP, PLATEN_TEMPERATURE, Quantity, as_written
 
 
 class _Kind(NamedTuple):

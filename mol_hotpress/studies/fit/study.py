@@ -10,14 +10,14 @@ from ...arrays import Array
 from ...case import Case, CaseLike
 from ...errors import InputError, suggest, warn
 from ...results.reading import saving
-from ...results.variables import as_written, identity
+from ...results.variables import identity
 from ...simulation import PhysicsLike, Progress
 from ...simulation.interrupts import terminate_as_interrupt
 from ...storage.files import PathLike
 from ...submodels.outputs import headlines_of
 from ...submodels.users import outputs_for
-from ...units import Quantity
-from ..case_files import CaseFile, case_tables, material_tables
+from ...units import Quantity, as_written
+from ..case_files import CaseFile, material_tables
 from ..cluster import Machines
 from ..parameters import as_mapping, changed
 from .dataset import assess, measurements, shared_keys
@@ -142,8 +142,9 @@ def fit(
             dataset, first_case = _minimise(model, misfits, robust)
             save(dataset)
             warnings, shared = dataset.attrs["warnings"], shared_keys(dataset).parameter.values
-            case_file.write(case_tables(first_case), warnings=warnings)
+            # The material goes first, since the case may name the file that it replaces.
             material_file.write(material_tables(first_case, shared), warnings=warnings)
+            case_file.write(first_case, warnings=warnings)
     for message in warnings.splitlines():
         warn(message)
     return dataset
@@ -196,7 +197,8 @@ def _minimise(model: Model, misfits: list[Misfit], robust: bool) -> tuple[xr.Dat
     dataset, warnings = assess(model.keys, solutions)
     warnings = [*model.keys.warnings, *_pressing_warnings(model, outcomes, point), *warnings]
     dataset = dataset.merge(measurements(pressings, outcomes))
-    first_case = changed(pressings[0].case, model.changes(1, point))
+    found_keys = model.changes(1, point) | model.keys.changes(1, point, is_final=True)
+    first_case = changed(pressings[0].case, found_keys)
     dataset.attrs = identity("fit", first_case) | {
         "status": "complete",
         "runs": model.runs,

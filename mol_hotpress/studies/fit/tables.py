@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ..digest import Digest, Table, named, number, unit_of
+from ...display import digits_to_tell_apart
+from ..digest import Digest, Table, amounts
 from .dataset import discounted_in, name_of, series_of
 
 TITLE = "Fit to measurements"
@@ -17,16 +18,7 @@ def rows(study: xr.Dataset) -> list[str]:
 def digest(study: xr.Dataset) -> Digest:
     """Return the findings."""
     keys = list(study.parameter.values)
-    values = [
-        [
-            named(key, entry.parameter_units),
-            number(entry.start, ".5g"),
-            number(entry.value, ".5g"),
-            f"{number(entry.confidence_low, '.5g')} to {number(entry.confidence_high, '.5g')}",
-        ]
-        for key in keys
-        for entry in [study.sel(parameter=key)]
-    ]
+    values = [_key_row(key, study.sel(parameter=key)) for key in keys]
     # Offsets are many, and of no interest in themselves.
     keys = [key for key in keys if "_offset" not in key]
     correlations = [
@@ -58,17 +50,22 @@ def digest(study: xr.Dataset) -> Digest:
         )
     held = [(n, name) for n, name in series_of(study) if n and study.held_out.sel(pressing=n)]
     for pressing in dict.fromkeys(n for n, _ in held):
-        misses = [
-            f"{name} by {_row(study, n, name)[1]} {unit_of(study[f'residual_{name}'])}"
-            for n, name in held
-            if n == pressing
-        ]
+        misses = [f"{name} by {_row(study, n, name)[1]}" for n, name in held if n == pressing]
         verdict.append(
             f"Pressing {pressing} was held out. Its prediction misses {', '.join(misses)} (RMS)."
         )
     return Digest(
         tables, verdict + [f"Read {log}." for log in study.attrs.get("logs", "").splitlines()]
     )
+
+
+def _key_row(key: str, entry: xr.Dataset) -> list[str]:
+    ends = entry.confidence_low.item(), entry.confidence_high.item()
+    start, value, low, high = (
+        amounts(key, entry.parameter_units, each, significant=digits_to_tell_apart(*ends))[0]
+        for each in (entry.start, entry.value, *ends)
+    )
+    return [key, start, value, f"{low} to {high}"]
 
 
 def _is_mostly_the_mesh(entry: xr.Dataset) -> bool:
@@ -79,6 +76,6 @@ def _row(study: xr.Dataset, pressing: int | None, sensor: str) -> list[str]:
     own = study if pressing is None else study.sel(pressing=pressing)
     discounted = discounted_in(own, sensor)
     residual = own[f"residual_{sensor}"].where(~discounted)
-    name = f"{name_of(study, pressing, sensor)} ({unit_of(own[f'residual_{sensor}'])})"
     figures = np.sqrt((residual**2).mean()), residual.mean(), abs(residual).max()
-    return [name, *map(number, figures), str(int(discounted.sum()) or "-")]
+    cells = amounts("", own[f"residual_{sensor}"].attrs["units"], *figures, significant=2)
+    return [name_of(study, pressing, sensor), *cells, str(int(discounted.sum()) or "-")]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..digest import unit_of
+from ...display import with_unit
 from .pressings import SCAN, Series
 from .screening import first_bias
 
@@ -46,10 +46,10 @@ def sensor_warnings(outcome: Outcome, times: Array, where: str, has_offset: bool
         )
     misses = np.where(discounted | dead, np.nan, after - readings) / noise
     if name != SCAN and not has_offset and (bias := noise * first_bias(misses, after / noise)):
-        unit = unit_of(outcome.series.difference_units)
+        size = with_unit(abs(bias), outcome.series.difference_units)
         found.append(
             f"The sensor {name}{where} disagrees with the case from its first row: it reads "
-            f"{abs(bias):.3g} {unit} {'high' if bias > 0 else 'low'}. Correct the case's start, "
+            f"{size} {'high' if bias > 0 else 'low'}. Correct the case's start, "
             f'or fit the offset with offsets=["{name}"] (--offset {name}).'
         )
     return found

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
+from ...display import with_unit
 from ...results.variables import describe, summary_of
 from ...submodels.outputs import Outputs
-from ..digest import unit_of
-from ..limits import Limit, Values, chances_within, describe_limits, shortfalls
+from ..limits import Limit, Values, chances_within, describe_limits, limits_in, shortfalls
 from ..parameters import Parameter, describe_parameters
 from .assurance import Assurance, Sample
 from .goals import PROFILE_MISFIT, Goal
@@ -121,12 +121,12 @@ def with_chances(
     dataset["limit_binds"] = dataset.limit_binds.copy(data=dataset.limit_binds | is_risky)
     reason = ""
     if sample.chance < wanted:
-        worst = dataset.isel(limit=int(np.argmin(dataset.limit_chance.values)))
+        worst = limits_in(dataset)[int(np.argmin(dataset.limit_chance.values))]
         reason = (
             f"No point was found whose limits hold with a chance of {wanted:.1%}. At the nearest "
-            f"they hold in {sample.chance:.1%} of the runs, and {worst['limit'].item()} in "
-            f"{worst.limit_chance.item():.1%}. Widen the bounds, ease the limits, or narrow what "
-            "is uncertain."
+            f"they hold in {sample.chance:.1%} of the runs, and {worst.in_words} in "
+            f"{dataset.limit_chance.min().item():.1%}. Widen the bounds, ease the limits, or "
+            "narrow what is uncertain."
         )
     elif sample.tight.values and max(shortfalls(goal.name, sample.tight.values), default=0) > 0:
         reason = f"{goal.name} never comes at the nearest point. Widen the bounds."
@@ -179,13 +179,13 @@ def _breaches(limits: list[Limit], values: Values) -> str:
     found = []
     for limit in limits:
         if limit.margin(values) < 0:
-            miss, unit = (
-                abs(values[limit.name] - limit.bound),
-                unit_of(limit.units),
+            miss = abs(values[limit.name] - limit.bound)
+            by = (
+                ""
+                if math.isnan(miss)
+                else f" by {with_unit(miss, limit.units.replace('degC', 'K'))}"
             )
-            found.append(
-                f"{limit} fails" + ("" if math.isnan(miss) else f" by {miss:.3g} {unit}".rstrip())
-            )
+            found.append(f"{limit.in_words} fails{by}")
     return (
         f"No feasible point was found. At the nearest, {' and '.join(found)}. Widen the bounds, or "
         "ease the limits."

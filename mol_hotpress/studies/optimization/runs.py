@@ -93,7 +93,12 @@ class Runs:
         return (self._coarse if is_coarse else None) or self._recipe
 
     def tighter(self, shares: Array) -> Trial:
-        """Return the whole run at a point, with tighter tolerances and meshes of its own."""
+        """Return the whole run at a point, with tighter tolerances and meshes of its own.
+
+        This run confirms an answer, so it has the rounded values that will be written.
+        """
+        values = zip(self.parameters, self.values_at(shares), strict=True)
+        shares = np.array([each.share(each.rounded(value)) for each, value in values])
         changes = {"solver.rtol": max(min(self._case.solver.rtol, _RTOL) / 30, 1e-12)}
         if tolerance := self._case.mesh.tolerance:
             changes = {"mesh.tolerance": max(tolerance / 2, 1e-3)}

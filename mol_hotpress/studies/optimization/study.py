@@ -14,7 +14,7 @@ from ...results.variables import identity, users_outputs
 from ...simulation import PhysicsLike, Progress, with_physics
 from ...simulation.interrupts import terminate_as_interrupt
 from ...storage.files import PathLike
-from ..case_files import CaseFile, case_tables
+from ..case_files import CaseFile
 from ..cluster import Machines
 from ..parameters import Parameter, as_mapping
 from ..sampling import as_fitted, read_fit
@@ -119,7 +119,7 @@ def optimize(
                     dataset, best = optimiser.result(status)
                     save(dataset)
                     note = "" if dataset.feasible else "It breaks a limit."
-                    case_file.write(case_tables(best), note, dataset.attrs["warnings"])
+                    case_file.write(best, note, dataset.attrs["warnings"])
     for message in dataset.attrs["warnings"].splitlines():
         warn(message)
     return dataset

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ..digest import Digest, Table, chance_in_words, named, number, unit_of
+from ..digest import Digest, Table, amount, amounts, chance_in_words, number
+from ..limits import Limit, limits_in
 
 TITLE = "Optimisation"
 #: A key within this share of its range from a bound is on it.
@@ -23,18 +24,18 @@ def digest(study: xr.Dataset) -> Digest:
         n: v for n, v in (columns | {"low": "Lowest", "high": "Highest"}).items() if n in study
     }
     values = [
-        [named(key.parameter, key.parameter_units), *(number(key[n], ".5g") for n in columns)]
-        for key in keys
+        [name, *amounts(name, key.parameter_units, *(key[n] for n in columns), significant=4)]
+        for name, key in zip(study.parameter.values, keys, strict=True)
     ]
     tables = [Table("Free keys", ["Key", *columns.values()], values)]
     if "uncertain_key" in study:
         sources = np.transpose([study.uncertain_key.values, study.distribution.values]).tolist()
         tables.append(Table("Uncertain keys", ["Key", "Drawn from"], sources))
-    limits = [study.isel(limit=i) for i in range(study.sizes.get("limit", 0))]
+    limits = [(limit, study.isel(limit=i)) for i, limit in enumerate(limits_in(study))]
     if limits:
         header = ["Limit", "Value", *["Chance"] * ("limit_chance" in study), "State"]
-        tables.append(Table("Limits", header, list(map(_limit_row, limits))))
-    holding = [each.limit.item() for each in limits if each.limit_binds]
+        tables.append(Table("Limits", header, [_limit_row(*each) for each in limits]))
+    holding = [limit.in_words for limit, own in limits if own.limit_binds]
     for key in keys:
         name = key.parameter.item()
         if name in study.attrs.get("obstructed_keys", "").split():
@@ -44,12 +45,12 @@ def digest(study: xr.Dataset) -> Digest:
     return Digest(tables, _verdict(study, holding))
 
 
-def _limit_row(own: xr.Dataset) -> list[str]:
+def _limit_row(limit: Limit, own: xr.Dataset) -> list[str]:
     has_chance = "limit_chance" in own
     is_broken = own.limit_chance < own.confidence if has_chance else own.limit_margin < 0
     return [
-        named(own.limit, own.limit_units),
-        number(own.limit_value, ".5g"),
+        limit.in_words,
+        *amounts(limit.name, limit.units, own.limit_value, significant=4),
         *([number(own.limit_chance, ".1%")] if has_chance else []),
         "BROKEN" if is_broken else "binds" if own.limit_binds else "has room",
     ]
@@ -65,8 +66,8 @@ def _assurance(study: xr.Dataset) -> list[str]:
     ]
     if study.margin_cost.notnull():
         nominal, cost = (
-            f"{number(study[name], style)} {unit_of(study[name])}".strip()
-            for name, style in (("nominal_objective", ".5g"), ("margin_cost", ".3g"))
+            amount(study[name], study.attrs["objective"], significant)
+            for name, significant in (("nominal_objective", 4), ("margin_cost", 3))
         )
         found.append(
             f"With nothing uncertain the best would be {nominal}: the margin costs {cost}."
@@ -82,7 +83,7 @@ def _verdict(study: xr.Dataset, holding: list[str]) -> list[str]:
     if not study.feasible:
         return [attrs["reason"], work]
     best = "highest" if attrs["sense"] == "maximize" else "lowest"
-    value = f"{number(study.objective, '.5g')} {unit_of(study.objective)}".strip()
+    value = amount(study.objective, attrs["objective"], 4)
     proof = (
         "as a run at a tighter tolerance confirms"
         if attrs["confirmed"]

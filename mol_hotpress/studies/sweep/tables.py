@@ -5,9 +5,10 @@ from typing import Any
 
 import xarray as xr
 
+from ...display import digits, scale_for
 from ...results.summary import AWAITED
 from ...results.verdicts import FINISHED
-from ..digest import NEVER, Digest, Table, number
+from ..digest import NEVER, Digest, Table
 
 TITLE = "Parameter sweep"
 
@@ -24,7 +25,7 @@ _COLUMNS = {
     "final_moisture_content": ("Final moisture (%)", 1.0),
     "earliest_opening": ("Earliest opening (s)", 1.0),
     "peak_press_pressure": ("Peak press (MPa)", 1e-6),
-    "peak_density": ("Peak density", 1.0),
+    "peak_density": ("Peak density (kg/m³)", 1.0),
 }
 
 
@@ -35,12 +36,12 @@ def digest(study: xr.Dataset) -> Digest:
     names = [name for name in _COLUMNS if needs.get(name, name) in study]
     table = study[[*names, "reason", "status"]].to_dataframe(status.dims).reset_index()
 
-    def keys(row: dict[str, object]) -> list[str]:
-        return [number(row[str(key)], "g")[:40] for key in status.dims]
+    def keys(row: dict[str, Any]) -> list[str]:
+        return [_setting(study[key], row[str(key)]) for key in status.dims]
 
     def cell(row: dict[str, Any], name: str) -> str:
         never_comes = name in AWAITED and row["status"] in FINISHED and math.isnan(row[name])
-        return NEVER if never_comes else number(row[name] * _COLUMNS[name][1], ".4g")
+        return NEVER if never_comes else digits(row[name] * _COLUMNS[name][1], 4)
 
     rows = [
         [*keys(row), *(cell(row, name) for name in names), row["status"]]  # type: ignore[arg-type]
@@ -58,3 +59,10 @@ def digest(study: xr.Dataset) -> Digest:
     return Digest(
         [Table("Runs", header, rows)], [f"{len(table)} runs: {counts}.{shown}", *failures]
     )
+
+
+def _setting(key: xr.DataArray, value: Any) -> str:
+    if key.dtype.kind not in "if":
+        return str(value)[:40]
+    scale = scale_for(key.attrs.get("units", "1"), *key.values, name=key.attrs["long_name"])
+    return scale.text(value, 6)

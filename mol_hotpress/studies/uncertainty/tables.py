@@ -3,8 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from ...display import digits_to_tell_apart
 from ...results.verdicts import FINISHED
-from ..digest import Digest, Table, chance_in_words, moment, named, unit_of
+from ..digest import Digest, Table, amounts, chance_in_words
+from ..limits import limits_in
 from .dataset import analyse, headline_values
 
 TITLE = "Uncertainty"
@@ -24,11 +26,14 @@ def digest(study: xr.Dataset) -> Digest:
     finished = np.isin(study["status"].values, FINISHED)
     spreads = [
         [
-            f"{name} ({unit_of(study[name])})".removesuffix(" ()"),
-            *(moment(value, ".5g") for value in study[f"{name}_quantiles"].values[::2]),
+            name,
+            *amounts(
+                name, study[name].attrs["units"], *ends, significant=digits_to_tell_apart(*ends)
+            ),
             str(int(study[name].isnull().values[finished].sum()) or "-"),
         ]
         for name in names
+        for ends in [study[f"{name}_quantiles"].values[::2]]
     ]
     ranked = [name for name in names if study.variance_share.sel(quantity=name).notnull().all()]
     shares = [
@@ -58,10 +63,8 @@ def digest(study: xr.Dataset) -> Digest:
     if "limit" in study and finished.any():
         ends = np.transpose([study[f"limit_chance{end}"] for end in ("", "_low", "_high")])
         chances = [
-            [named(*limit), f"{chance:.1%}", f"{low:.1%} to {high:.1%}"]
-            for *limit, (chance, low, high) in zip(
-                study["limit"].values, study.limit_units.values, ends, strict=True
-            )
+            [limit.in_words, f"{chance:.1%}", f"{low:.1%} to {high:.1%}"]
+            for limit, (chance, low, high) in zip(limits_in(study), ends, strict=True)
         ]
         tables.append(Table("Limits", ["Limit", "Chance", "95 % interval"], chances))
         verdict.append(
