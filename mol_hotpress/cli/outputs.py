@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from ..terminal.options import StoreArgument
 from ..terminal.printing import say
@@ -12,7 +12,10 @@ _Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing fil
 
 
 def report(
-    store: StoreArgument,
+    stores: Annotated[
+        list[Path],
+        Argument(metavar="OUT.zarr...", help="A stored result, or several runs to compare."),
+    ],
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="REPORT.html", help="Beside the store by default."),
@@ -23,7 +26,8 @@ def report(
     from ..report import write_report
     from ..storage.files import beside
 
-    say(f"Report: {write_report(store, output or beside(store, '.html'), overwrite=overwrite)}")
+    path = output or beside(stores[0], "-compared.html" if stores[1:] else ".html")
+    say(f"Report: {write_report(stores, path, overwrite=overwrite)}")
 
 
 def export(

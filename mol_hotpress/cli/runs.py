@@ -16,7 +16,7 @@ from ..terminal.options import (
     read_case,
     store_for,
 )
-from ..terminal.printing import progress_bar, say, say_rows
+from ..terminal.printing import progress_bar, say, say_paragraph, say_rows
 
 if TYPE_CHECKING:
     from ..results.sinks import Sink
@@ -73,16 +73,27 @@ def example(
         raise InputError(f"There is no example {name!r}. {suggest(name, files)}")
 
 
+def schema() -> None:
+    """Print the JSON schema of a case file, from which an editor completes and checks it."""
+    import json
+
+    from ..case.schema import case_schema
+
+    print(json.dumps(case_schema(), indent=2))
+
+
 def _how_to_resume(store: Path) -> str:
     return f"If the run had begun, continue it with: mol-hotpress resume {shlex.quote(str(store))}"
 
 
 def _say_summary(sink: "Sink", store: Path) -> None:
+    from ..results.answer import answer
     from ..results.reading import stored_case
     from ..results.summary import summarize
     from ..results.verdicts import summary_lines
 
-    case = stored_case(sink.attrs)
+    case, values = stored_case(sink.attrs), summarize(sink.columns())
     if case.title:
         say(case.title)
-    say_rows([*summary_lines(summarize(sink.columns()), sink.attrs, case), ("Result", str(store))])
+    say_paragraph(answer(values, sink.attrs, case).text)
+    say_rows([*summary_lines(values, sink.attrs, case), ("Result", str(store))])

@@ -5,13 +5,9 @@ import textwrap
 import numpy as np
 import xarray as xr
 
-from ..case.schedule import Schedule
-from ..errors import InputError
-from ..results.peaks import finest_history
-from ..results.reading import stored_case
-from ..results.summary import press_pressures
-from ..submodels.platens import platen_schedules
 from ..submodels.users.outputs import STATISTICS
+from . import diagrams
+from .diagrams import Diagram
 from .style import (
     BELOW,
     COLOURS,
@@ -25,73 +21,49 @@ from .style import (
     shown,
 )
 
-_BLUE, _ORANGE, _GREEN, _PINK = COLOURS[:4]
+_BLUE, _ORANGE, _, _PINK = COLOURS[:4]
 
 
 def press_cycle(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw the platen and core temperatures, and the core's gauge pressure, over the cycle."""
-    ax, case = axes(ax), stored_case(dataset.attrs)
-    bottom, top, _ = platen_schedules(case.platen)
-    start, end = dataset.time.values[[0, -1]]
-    platens = {"Platen": top} if top is bottom else {"Top platen": top, "Bottom platen": bottom}
-    for (name, schedule), style in zip(platens.items(), ("-", ":"), strict=False):
-        times, values = _outline(schedule, start, min(end, case.cycle.opens_at or end))
-        ax.plot(progress_axis(dataset)[0] * times, values, style, color=_ORANGE, label=name)
-    ax.plot(*_history(dataset, "core_temperature"), color=_BLUE, linewidth=2, label="Core")
-    right = ax.twinx()
-    right.plot(*_gauge_history(dataset), "--", color=_GREEN, label="Core pressure")
-    right.set_ylabel("Core gauge pressure (kPa)", color=_GREEN)
-    return _finish_cycle(dataset, ax, [right], "Temperature (°C)")
+    return _draw(diagrams.cycle(dataset), axes(ax), _title(dataset))[0]
 
 
 def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw the gap, the press pressure, and the core's temperature and gas pressure."""
-    if "gap" not in dataset:
-        raise InputError("A closed press has no press diagram. Give press.gap, or use press_cycle.")
-    ax = axes(ax)
-    along, gap = _history(dataset, "gap")
-    ax.plot(along, 1e3 * gap, color="black", label="Gap")
-    ax.plot(*_history(dataset, "core_temperature"), color=_BLUE, linewidth=2, label="Core")
-    ax.plot(*_gauge_history(dataset), "--", color=_GREEN, label="Core pressure")
-    right, (times, pressure) = ax.twinx(), press_pressures(dataset)
-    right.plot(
-        progress_axis(dataset)[0] * times, pressure / 1e6, color=_ORANGE, label="Press pressure"
-    )
-    right.set_ylabel("Press pressure (MPa)", color=_ORANGE)
-    low, high = ax.get_ylim()
-    top = max(1.05 * pressure.max() / 1e6, 0.01)
+    left, right = _draw(diagrams.press(dataset), axes(ax), _title(dataset))
+    (low, high), top = left.get_ylim(), max(1.05 * right.lines[0].get_ydata().max(), 0.01)
     right.set_ylim(top * low / high, top)  # Both zeros on one line.
-    return _finish_cycle(dataset, ax, [right], "Gap (mm), core (°C), gauge (kPa)")
+    return left
 
 
-def _finish_cycle(dataset: xr.Dataset, ax: Axes, twins: list[Axes], quantity: str) -> Axes:
-    ax.legend(
-        handles=[line for each in (ax, *twins) for line in each.lines],
-        **BELOW,
-        ncols=4,
-        fontsize="small",
-    )
-    title = textwrap.fill(dataset.attrs.get("title", ""), 60, max_lines=2, placeholder=" …")
-    return finish(ax, progress_axis(dataset)[1], quantity, title)
+def blow_and_cure(run: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the highest gas pressure against the blow limit, and the core's cure."""
+    title = "Gas pressure and cure" if "core_cure" in run else "Gas pressure"
+    return _draw(diagrams.opening(run), axes(ax), title)[0]
 
 
-def _outline(schedule: Schedule, start: float, end: float) -> tuple[np.ndarray, list[float]]:
-    inside = (schedule.times >= start) & (schedule.times < end)
-    return (
-        np.array([start, *schedule.times[inside], end]),
-        [schedule(start), *schedule.values[inside], schedule(end)],
-    )
+def _title(run: xr.Dataset) -> str:
+    return textwrap.fill(run.attrs.get("title", ""), 60, max_lines=2, placeholder=" …")
 
 
-def _history(dataset: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
-    names = ("time", name, "step_time", f"step_{name}")
-    times, values, _ = finest_history(*(field_of(dataset, each).values for each in names))
-    return progress_axis(dataset)[0] * times, values
-
-
-def _gauge_history(dataset: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    along, pressure = _history(dataset, "core_gas_pressure")
-    return along, (pressure - float(dataset.ambient_pressure)) / 1e3
+def _draw(diagram: Diagram, left: Axes, title: str) -> tuple[Axes, Axes]:
+    """Return the left and the right axes, which are one if no curve needs a second."""
+    right, handles = left.twinx() if diagram.right else left, {}
+    for name, unit, x, y, colour, line, is_right in diagram.curves:
+        ax = right if is_right else left
+        (handles[name],) = ax.plot(x, y, line, color=colour, label=name, gid=unit)
+        if is_right:
+            right.set_ylabel(diagram.right, color=colour)
+    whole_height = {"transform": left.get_xaxis_transform(), "zorder": 1}
+    for name, start, end, colour in diagram.marks:
+        handles[name] = (
+            left.axvspan(start, end, color=colour, alpha=0.2, linewidth=0)
+            if end > start
+            else left.vlines(start, 0, 1, colour, ":", **whole_height)
+        )
+    left.legend(handles.values(), handles, **BELOW, ncols=4, fontsize="small")
+    return finish(left, diagram.along, diagram.left, title), right
 
 
 def balances(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:

@@ -5,17 +5,27 @@ import io
 import warnings
 from itertools import count
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
 from ..storage.files import bears_mark, beside
 from .style import Chart
+from .traces import trace
 
 _MARK = "mol-hotpress"
 
 
-def save(row: list[Chart], target: Path | io.BytesIO) -> None:
-    """Draw charts side by side as one PNG."""
+class Picture(NamedTuple):
+    """A chart for a page: the image as a data URL, and the `trace` of any curves in it."""
+
+    description: str
+    url: str
+    trace: dict[str, Any] | None
+
+
+def save(row: list[Chart], target: Path | io.BytesIO) -> Figure:
+    """Draw charts side by side as one PNG, and return the figure."""
     figure = Figure(figsize=(6.2 * len(row), 4.1), dpi=120, layout="constrained")
     with warnings.catch_warnings():
         # The page itself shows a title in any script; a run with one frame has nothing to scale.
@@ -23,6 +33,7 @@ def save(row: list[Chart], target: Path | io.BytesIO) -> None:
         for place, chart in enumerate(row, 1):
             chart.draw(ax=figure.add_subplot(1, len(row), place, projection=chart.projection))
         figure.savefig(target, format="png", metadata={"Software": _MARK})
+    return figure
 
 
 def save_beside(row: list[Chart], store: Path) -> Path:
@@ -33,7 +44,8 @@ def save_beside(row: list[Chart], store: Path) -> Path:
     return path
 
 
-def as_data_url(chart: Chart) -> str:
-    """Return a chart as an image that a page can hold inline."""
-    save([chart], image := io.BytesIO())
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+def as_picture(chart: Chart) -> Picture:
+    """Return a chart as a page holds it."""
+    figure = save([chart], image := io.BytesIO())
+    url = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return Picture(chart.description, url, trace(figure))

@@ -1,4 +1,4 @@
-"""One self-contained HTML page for a run or a study."""
+"""One self-contained HTML page for a run, several runs or a study."""
 
 from .page import write_report
 

@@ -1,35 +1,36 @@
-"""Fill the page's template."""
+"""Check what a report is asked to show, and write its page."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import jinja2
 import xarray as xr
 
 from ..errors import InputError
-from ..plots.images import as_data_url
-from ..results.reading import as_dataset, stored_case
+from ..results.reading import as_dataset
 from ..results.space import axes_of
-from ..results.summary import summarize
-from ..results.variables import users_outputs
-from ..results.verdicts import FINISHED, material_in_words, summary_lines
-from ..storage.files import PathLike, bears_mark, check_new_file, local_path, replacing
-from ..studies import KINDS, part_of
+from ..storage.files import PathLike, bears_mark, beside, check_new_file, local_path, replacing
+from ..studies import KINDS
+from .content import of_a_study, of_runs, overlaid
 from .gallery import charts
-from .section import section_data
+
+Result: TypeAlias = xr.Dataset | PathLike
 
 _MARK = "<!doctype html><!-- mol-hotpress report -->"
-_MOST_POINTS = 12
-_BOOKKEEPING = {"logs", "material_values", "own_keys"}
+_MOST_RUNS = 12
 
 
-def write_report(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bool = False) -> Path:
-    """Write one HTML file that shows a run or a study, and works offline.
+def write_report(
+    result: Result | Sequence[Result], path: PathLike, *, overwrite: bool = False
+) -> Path:
+    """Write one HTML file that shows a run, several runs or a study, and works offline.
 
     Parameters
     ----------
-    result : xarray.Dataset, str or path
+    result : xarray.Dataset, str or path, or a list of them
+        The runs of a list are laid over each other, with the keys in which they differ.
     path : str or path
         An earlier report there is replaced. Any other file is kept, unless `overwrite` is set.
     overwrite : bool
@@ -37,62 +38,65 @@ def write_report(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bo
     Returns
     -------
     Path
+
+    Examples
+    --------
+    >>> case = hp.load_case("sealed_slab")
+    >>> runs = [hp.simulate(case.replace({"board.moisture": each})) for each in (6, 10)]
+    >>> hp.write_report(runs, "both.html").name
+    'both.html'
     """
-    dataset, target = as_dataset(result), local_path(path)
-    kind = dataset.attrs.get("kind")
-    if kind not in ("run", *KINDS) or (
-        kind == "run" and dataset.temperature.dims != ("time", *axes_of(dataset))
-    ):
-        raise InputError("A report needs one run or one study, with its attributes. Select one.")
+    given = list(result) if isinstance(result, list | tuple) else [result]
+    results, target = _checked(given), local_path(path)
     check_new_file(target, overwrite or bears_mark(target, _MARK))
+    if (first := results[0]).attrs["kind"] != "run":
+        template, content = "study.html", of_a_study(first, charts(first))
+    else:
+        runs = dict(zip(_names(given), results, strict=True))
+        template, content = (
+            "runs.html",
+            of_runs(runs, overlaid(runs) if results[1:] else charts(first)),
+        )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    page = environment.get_template("page.html").render(_content(dataset))
+    page = environment.get_template(template).render(content)
     with replacing(target) as temporary:
         temporary.write_text(_MARK + page, encoding="utf-8")
     return target
 
 
-def _content(dataset: xr.Dataset) -> dict[str, Any]:
-    attrs, case = dataset.attrs, stored_case(dataset.attrs)
-    is_run = attrs["kind"] == "run"
-    tables: Any = None if is_run else part_of(attrs["kind"], "tables")
-    name = "Press cycle" if is_run else tables.TITLE
-    finished = attrs["status"] in FINISHED
-    return {
-        "title": case.title or name,
-        "kind": name,
-        "version": attrs["mol_hotpress_version"],
-        "material": material_in_words(case),
-        "closes": case.press is not None,
-        "extrapolated": "meshes" in attrs,
-        "unfinished": None if finished else attrs["status"],
-        "reason": attrs.get("reason", ""),
-        "warnings": [
-            line for key in ("warnings", "rescue_notes") for line in attrs.get(key, "").splitlines()
-        ],
-        "summary": summary_lines(_summary(dataset), attrs, case) if is_run else [],
-        "digest": None if is_run else tables.digest(dataset),
-        "section": section_data(dataset) if is_run else None,
-        "figures": [(chart.description, as_data_url(chart)) for chart in charts(dataset)],
-        "inputs": list(
-            _flattened(case.model_dump(mode="json", exclude_none=True, exclude=_BOOKKEEPING))
-        ),
-    }
+def _checked(given: list[Any]) -> list[xr.Dataset]:
+    if not 0 < len(given) <= _MOST_RUNS:
+        raise InputError(
+            f"A report cannot show {len(given)} results. Give from 1 to {_MOST_RUNS} runs; for "
+            "more, use a sweep."
+        )
+    results = list(map(as_dataset, given))
+    for number, each in enumerate(results, 1):
+        kind = each.attrs.get("kind") if isinstance(each, xr.Dataset) else None
+        if kind not in ("run", *KINDS) or (
+            kind == "run" and each.temperature.dims != ("time", *axes_of(each))
+        ):
+            raise InputError(
+                "A report needs one run or one study, with its attributes. Select one, or give "
+                "several runs as a list."
+            )
+        if kind != "run" and len(results) > 1:
+            raise InputError(
+                f"Only runs can share a report, but result {number} is of the kind {kind!r}. Give "
+                "it a report of its own."
+            )
+    return results
 
 
-def _summary(run: Any) -> dict[str, float]:
-    return summarize(run, users_outputs(run.attrs))
-
-
-def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        elif isinstance(value, list) and len(value) > _MOST_POINTS:
-            yield prefix + key, f"{len(value)} entries, from {value[0]!s:.60} to {value[-1]!s:.60}"
-        elif value != []:
-            yield prefix + key, str(value).lower() if isinstance(value, bool) else str(value)
+def _names(given: list[Any]) -> list[str]:
+    """Return the stores' names if they tell the runs apart, and numbers otherwise."""
+    stores = [each for each in given if isinstance(each, str | os.PathLike)]
+    # Matplotlib leaves out of a legend any name that begins with an underscore.
+    names = [beside(each, "").name.lstrip("_") for each in stores]
+    if len(set(names) - {""}) == len(given):
+        return names
+    return [f"Run {number}" for number, _ in enumerate(given, 1)]

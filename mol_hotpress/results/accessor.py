@@ -12,12 +12,13 @@ from ..case.description import daylight_until
 from ..errors import InputError, suggest
 from ..physics import gas
 from ..physics.steam import Steam, fluidity, steam_laws
-from ..units import parse
+from ..units import as_written, parse
 from . import peaks, space
+from .answer import answer
 from .lazy import derived
 from .reading import stored_case
 from .summary import names_in, sources, summarize
-from .variables import SPACE, STEP, Described, as_written, describe, users_outputs
+from .variables import SPACE, STEP, Described, describe, users_outputs
 
 Field = str | xr.DataArray
 
@@ -186,6 +187,12 @@ class HotpressAccessor:
             vectorize=True,
         )
         return xr.Dataset({n: _labelled(n, v, users) for n, v in zip(names, values, strict=True)})
+
+    def verdict(self) -> str:
+        """Return, in a sentence or two, whether one run's board is cured and whether it blows."""
+        if self._dataset.attrs.get("kind") != "run" or self._field("core_temperature").ndim != 1:
+            raise InputError("A verdict needs one run, with its attributes. Select one.")
+        return answer(summarize(self._dataset), self._dataset.attrs, self.case).text
 
     def _field(self, field: Field) -> xr.DataArray:
         if isinstance(field, xr.DataArray):

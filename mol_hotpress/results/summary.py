@@ -1,6 +1,5 @@
 """A run's headline values. They come from the accepted steps, not from the output times."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -78,7 +77,7 @@ def history(
     )
 
 
-def summarize(columns: Mapping[str, Any], users: Outputs | None = None) -> dict[str, float]:
+def summarize(columns: Any, users: Outputs | None = None) -> dict[str, float]:
     """Return one run's summary, with NaN for what never comes or does not apply.
 
     It has the values of a user's own physics if their outputs are given, as `users`.

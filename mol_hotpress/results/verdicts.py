@@ -1,6 +1,7 @@
 """A run's summary in words, for the terminal and the report."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -49,10 +50,7 @@ class _Wording:
         return f"complete at {end:.6g} s" + (f"; {reason}" if reason else "")
 
     def blow(self) -> tuple[str, str]:
-        opens_at, values = self.case.cycle.opens_at, self.values
-        has_opened = opens_at is not None and opens_at <= values["end_time"]
-        at_exit = self.case.line and self.attrs["status"] == "complete"
-        moment = "on opening" if has_opened else "at the exit" if at_exit else "at the end"
+        values, (moment, _) = self.values, exit_of(self.values, self.attrs, self.case)
         pressure, limit = values["exit_gauge_pressure"], values["blow_limit"]
         if math.isnan(pressure - limit):
             return f"Pressure {moment}", _UNKNOWN
@@ -78,22 +76,31 @@ class _Wording:
             return f"none: {cured}, after the press has opened"
         return f"none: {cured}, but the pressure ends over the blow limit"
 
+    def about(self) -> Lines:
+        lines = [("Status", self.status()), ("Material", material_in_words(self.case))]
+        if self.case.model.energy != "conservative" and not self.case.model.air:
+            note = (
+                "as in the paper, air is left out (so a near vacuum) and latent heat counts twice; "
+                "for a real cycle, run closing_cycle"
+            )
+            lines.append(("Note", note))
+        return lines
+
     def core(self) -> Lines:
-        pressure = self.number("peak_core_gauge_pressure", 1, "kPa gauge", 1e-3)
-        return [
-            ("Status", self.status()),
-            ("Material", material_in_words(self.case)),
+        case, pressure = self.case, self.number("peak_core_gauge_pressure", 1, "kPa gauge", 1e-3)
+        lines = [
             ("Core reaches 100 °C", self.when("time_to_100")),
             ("Peak core pressure", f"{pressure}, {self.when('time_of_peak_pressure')}"),
-            ("Final moisture", self.number("final_moisture_content", 2, "% (mean)")),
             self.blow(),
             ("Earliest opening", self.opening()),
         ]
-
-    def press(self) -> Lines:
-        case, lines = self.case, []
         if case.resin and (case.line or case.cycle.opens_at):
             lines.append(("Core cure at the exit", self.number("exit_cure", 3)))
+        return lines
+
+    def board(self) -> Lines:
+        case = self.case
+        lines = [("Final moisture", self.number("final_moisture_content", 2, "% (mean)"))]
         if case.press:
             core, peak = (self.number(f"{each}_density", 0) for each in ("core", "peak"))
             lines += [
@@ -143,14 +150,7 @@ class _Wording:
         text = ", ".join(f"{name} {error:.1e}" for name, error in errors.items() if error == error)
         if self.case.model.energy != "conservative":
             text += " (this energy form does not conserve)"
-        lines = [("Balance errors", text or _UNKNOWN)]
-        if self.case.model.energy != "conservative" and not self.case.model.air:
-            note = (
-                "as in the paper, air is left out (so a near vacuum) and latent heat counts twice; "
-                "for a real cycle, run closing_cycle"
-            )
-            lines.append(("Note", note))
-        return lines
+        return [("Balance errors", text or _UNKNOWN)]
 
     def solver(self) -> Lines:
         attrs = self.attrs
@@ -197,20 +197,34 @@ class _Wording:
 def material_in_words(case: Case) -> str:
     """Return the material's name with the laws that the case overrules, or why not to trust it."""
     own = [key for key in _LAWS if key in case.model.model_fields_set]
-    text = case.material + (f", with the case's own {', '.join(own)}" if own else "")
+    name = re.split(r"[/\\]", case.material)[-1]  # Its folder means nothing to another reader.
+    text = name + (f", with the case's own {', '.join(own)}" if own else "")
     if case.material == PAPER and case.model.vapor_resistance is None:
         text += '; these laws are not those of real MDF. For those, write material = "mdf"'
     return text
 
 
-def summary_lines(values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> Lines:
+def exit_of(values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> tuple[str, float]:
+    """Return the moment at which a board is judged: in words, and its time in s."""
+    if case.cycle.closed_until <= values["end_time"]:
+        return "on opening", case.cycle.closed_until
+    at_exit = case.line and attrs["status"] == "complete"
+    return "at the exit" if at_exit else "at the end", values["end_time"]
+
+
+def summary_groups(
+    values: Mapping[str, float], attrs: Mapping[str, Any], case: Case
+) -> dict[str, Lines]:
     """Return labels and sentences for the values of `summarize`. NaN is never a verdict."""
     words = _Wording(values, attrs, case)
-    return [
-        *words.core(),
-        *words.press(),
-        *words.own_physics(),
-        *words.balances(),
-        *words.solver(),
-        *words.inputs(),
-    ]
+    return {
+        "about": words.about(),
+        "opening": words.core(),
+        "board": words.board() + words.own_physics(),
+        "trust": words.balances() + words.solver() + words.inputs(),
+    }
+
+
+def summary_lines(values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> Lines:
+    """Return all the lines of `summary_groups`."""
+    return [line for group in summary_groups(values, attrs, case).values() for line in group]

@@ -13,7 +13,6 @@ function draw() {
     image.data.set([...field.colours[levels[chosen].charCodeAt(frame * pixels + i)], 255], 4 * i);
   }
   byId("picture").getContext("2d").putImageData(image, 0, 0);
-  byId("picture").style.height = `${(100 * data.heights[frame]) / Math.max(...data.heights)}%`;
   byId("thickness").textContent = rounded(data.heights[frame], 4);
   const place = data.distances ? `${rounded(data.distances[frame], 6)} m, ` : "";
   byId("reading").textContent =

@@ -1,0 +1,149 @@
+"""The main diagrams of a run as plain data, which the figures and the explorer both draw."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..arrays import Array
+from ..case.schedule import Schedule
+from ..errors import InputError
+from ..results.accessor import HotpressAccessor
+from ..results.histories import first_reached
+from ..results.peaks import finest_history
+from ..results.reading import stored_case
+from ..results.summary import blow_pressures, press_pressures
+from ..submodels.platens import platen_schedules
+from .style import COLOURS, field_of, label, progress_axis, shown
+
+_BLUE, _ORANGE, _GREEN, _PINK, _YELLOW, _SKY, _BLACK = COLOURS
+_GREY = "#666666"
+
+
+class Curve(NamedTuple):
+    """Values in a display unit, against the left or the right axis. `line` is matplotlib's."""
+
+    name: str
+    unit: str
+    x: Array
+    y: Array
+    colour: str
+    line: str = "-"
+    is_right: bool = False
+
+
+class Mark(NamedTuple):
+    """A stretch of the cycle, or a moment if it ends where it starts."""
+
+    name: str
+    start: float
+    end: float
+    colour: str
+
+
+class Diagram(NamedTuple):
+    """The labels of the bottom, left and right axes, and what is drawn between them."""
+
+    along: str
+    left: str
+    right: str
+    curves: list[Curve]
+    marks: list[Mark]
+
+
+def cycle(run: xr.Dataset) -> Diagram:
+    """Return the platen and core temperatures, and the core's gauge pressure."""
+    case, (factor, along) = stored_case(run.attrs), progress_axis(run)
+    bottom, top, _ = platen_schedules(case.platen)
+    start, end = run.time.values[[0, -1]]
+    platens = {"Platen": top} if top is bottom else {"Top platen": top, "Bottom platen": bottom}
+    curves = []
+    for (name, schedule), line in zip(platens.items(), ("-", ":"), strict=False):
+        times, values = _outline(schedule, start, min(end, case.cycle.closed_until))
+        curves.append(Curve(name, "°C", factor * times, values, _ORANGE, line))
+    curves += [_core(run), _core_pressure(run)._replace(is_right=True)]
+    return Diagram(along, "Temperature (°C)", "Core gauge pressure (kPa)", curves, _marks(run))
+
+
+def press(run: xr.Dataset) -> Diagram:
+    """Return the gap, the press pressure, and the core's temperature and gas pressure."""
+    if "gap" not in run:
+        raise InputError("A closed press has no press diagram. Give press.gap, or use press_cycle.")
+    (factor, along), (places, gap) = progress_axis(run), _history(run, "gap")
+    times, pressure = press_pressures(run)
+    curves = [
+        Curve("Gap", "mm", places, 1e3 * gap, _BLACK),
+        _core(run),
+        _core_pressure(run),
+        Curve("Press pressure", "MPa", factor * times, pressure / 1e6, _ORANGE, is_right=True),
+    ]
+    left = "Gap (mm), core (°C), gauge (kPa)"
+    return Diagram(along, left, "Press pressure (MPa)", curves, _marks(run))
+
+
+def opening(run: xr.Dataset) -> Diagram:
+    """Return what decides when the press can open: the highest gas pressure, and the cure."""
+    (factor, along), (times, pressure) = progress_axis(run), blow_pressures(run)
+    places, limit = factor * times, np.full(2, stored_case(run.attrs).cycle.blow_limit / 1e3)
+    curves = [
+        Curve("Highest pressure", "kPa", places, pressure / 1e3, _GREEN),
+        Curve("Blow limit", "kPa", places[[0, -1]], limit, _ORANGE, "--"),
+    ]
+    if has_cure := "core_cure" in run:
+        curves.append(Curve("Core cure", "", *_history(run, "core_cure"), _PINK, is_right=True))
+    return Diagram(
+        along, "Gauge pressure (kPa)", "Cure of the core" * has_cure, curves, _marks(run)
+    )
+
+
+def density(run: xr.Dataset) -> Diagram:
+    """Return the final density profile."""
+    profile = HotpressAccessor(run).density_profile()
+    curve = Curve("Dry density", "kg/m³", shown(profile.height), shown(profile), _BLUE)
+    return Diagram(label(profile.height), label(profile), "", [curve], [])
+
+
+def _marks(run: xr.Dataset) -> list[Mark]:
+    """Return the periods and the moments of the cycle, as far as the run has come."""
+    case, factor, end = stored_case(run.attrs), progress_axis(run)[0], float(run.time[-1])
+    marks = [Mark("Venting", each.start, each.end, _SKY) for each in case.vent]
+    marks += [Mark("Steam", each.start, each.end, _YELLOW) for each in case.steam]
+    cured = math.nan
+    if case.resin and "core_cure" in run:
+        cured = first_reached(*_in_time(run, "core_cure"), case.resin.cured_at, smooth=True)
+    opens = case.cycle.closed_until
+    marks += [Mark("Core cured", cured, cured, _PINK), Mark("Press opens", opens, opens, _GREY)]
+    return [
+        each._replace(start=factor * each.start, end=factor * min(each.end, end))
+        for each in marks
+        if each.start <= end
+    ]
+
+
+def _core(run: xr.Dataset) -> Curve:
+    return Curve("Core", "°C", *_history(run, "core_temperature"), _BLUE)
+
+
+def _core_pressure(run: xr.Dataset) -> Curve:
+    places, pressure = _history(run, "core_gas_pressure")
+    gauge = (pressure - float(run.ambient_pressure)) / 1e3
+    return Curve("Core pressure", "kPa", places, gauge, _GREEN, "--")
+
+
+def _history(run: xr.Dataset, name: str) -> tuple[Array, Array]:
+    times, values = _in_time(run, name)
+    return progress_axis(run)[0] * times, values
+
+
+def _in_time(run: xr.Dataset, name: str) -> tuple[Array, Array]:
+    names = ("time", name, "step_time", f"step_{name}")
+    return finest_history(*(field_of(run, each).values for each in names))[:2]
+
+
+def _outline(schedule: Schedule, start: float, end: float) -> tuple[Array, Array]:
+    inside = (schedule.times >= start) & (schedule.times < end)
+    return (
+        np.array([start, *schedule.times[inside], end]),
+        np.array([schedule(start), *schedule.values[inside], schedule(end)]),
+    )
