@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from . import figures
     from .case import Case, load_case
     from .case.users_physics import Field, Source, Tracer
+    from .explorer import explore
     from .exports import export
     from .report import write_report
     from .results.reading import open_result
@@ -43,6 +44,7 @@ __all__ = [
     "compare",
     "converge",
     "discretize",
+    "explore",
     "export",
     "figures",
     "fit",
@@ -63,6 +65,7 @@ _HOMES = {
     "compare": "studies.comparison.study",
     "converge": "studies.convergence.study",
     "discretize": "simulation.own_integrator",
+    "explore": "explorer",
     "export": "exports",
     "fit": "studies.fit.study",
     "load_case": "case",

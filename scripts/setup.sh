@@ -68,7 +68,7 @@ fi
 stamp=.venv/.installed${1:+-$1}
 if [ ! "$stamp" -nt pyproject.toml ]; then
     echo "Installing mol-hotpress into .venv."
-    .venv/bin/python -m pip install -q -e ".${1:+[$1]}"
+    .venv/bin/python -m pip install -q -e ".[explore${1:+,$1}]"
     touch "$stamp"
 fi
 

@@ -9,6 +9,7 @@ from hypothesis import settings
 from support import BINDINGS, RESIN, disc, has_odes, need, rectangle, slab
 
 import mol_hotpress as hp
+from benchmarks.explorer import chromium
 from mol_hotpress.cli import main
 
 # A background job starts with Ctrl-C ignored, and would pass that on to what the tests interrupt.
@@ -80,3 +81,12 @@ def client():
     options = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
     with Client(dashboard_address=None, set_as_default=False, **options) as client:
         yield client
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    need(path := chromium(), "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)

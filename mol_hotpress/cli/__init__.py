@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from ..errors import HotpressError, InputError
+from ..explorer.command import explore
 from ..studies import KINDS, part_of
 from ..terminal.options import Command
 from ..terminal.printing import complain, show_warning
@@ -27,6 +28,7 @@ app = typer.Typer(
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
     runs.run,
+    explore,
     runs.resume,
     runs.example,
     runs.schema,

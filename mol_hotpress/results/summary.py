@@ -93,9 +93,8 @@ def summarize(columns: Any, users: Outputs | None = None) -> dict[str, float]:
 class _Run:
     def __init__(self, columns: Any, users: Outputs | None = None) -> None:
         self.outputs = OUTPUTS | (users or {})
-        data = {
-            name: np.asarray(columns[name][...], float) for name in sources(columns, users or {})
-        }
+        plain = getattr(columns, "variables", columns)  # A dataset is slow to label each array.
+        data = {name: np.asarray(plain[name][...], float) for name in sources(plain, users or {})}
         self.data, self.known = data, np.isfinite(data["core_temperature"])
         times = data["time"][self.known]
         self.start: float = times[0] if len(times) else np.nan

@@ -15,9 +15,9 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
-def say(text: str = "") -> None:
+def say(text: str = "", flush: bool = False) -> None:
     """Print a result."""
-    print(printable(text))
+    print(printable(text), flush=flush)
 
 
 def complain(text: str) -> None:
