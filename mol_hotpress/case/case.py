@@ -50,6 +50,13 @@ class Case(Description):
     ------
     InputError
         With the key, the value and the fix.
+
+    Examples
+    --------
+    >>> board = dict(shape="slab", thickness="16 mm", dry_density=680, moisture=9, temperature=30)
+    >>> case = hp.Case(board=board, platen={"temperature": 190}, cycle={"duration": "3 min"})
+    >>> case.cycle.duration
+    180.0
     """
 
     def __init__(self, /, **tables: Any) -> None:
@@ -90,6 +97,12 @@ class Case(Description):
             Values by dotted key, such as ``{"board.moisture": 9}``. A list entry is named by its
             index, as in ``board.layers.0.moisture``. None removes a key: the case's own or,
             if it has none, the material's.
+
+        Examples
+        --------
+        >>> case = hp.load_case("closing_cycle")
+        >>> case.replace({"platen.temperature": "392 degF"}).platen.temperature
+        200.0
         """
         case = Case(**edited(self.model_dump(exclude_unset=True), changes, Path()))
         set_origin(case, origin_of(self))

@@ -39,6 +39,11 @@ def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
     ------
     InputError
         With the key, the value and the fix.
+
+    Examples
+    --------
+    >>> hp.load_case("closing_cycle", {"board.moisture": 8}).board.moisture
+    8.0
     """
     path = _locate(source)
     changes = {key: _located(key, value, path.parent) for key, value in (changes or {}).items()}

@@ -30,6 +30,12 @@ def export(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bool = F
     Returns
     -------
     Path
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> hp.export(ds, "histories.csv").name
+    'histories.csv'
     """
     dataset, target = as_dataset(result), local_path(path)
     writers = {".csv": _write_csv, ".nc": _write_netcdf, ".xdmf": write_xdmf}

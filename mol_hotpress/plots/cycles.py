@@ -25,12 +25,24 @@ _BLUE, _ORANGE, _, _PINK = COLOURS[:4]
 
 
 def press_cycle(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the platen and core temperatures, and the core's gauge pressure, over the cycle."""
+    """Draw the platen and core temperatures, and the core's gauge pressure, over the cycle.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.press_cycle(ds)
+    """
     return _draw(diagrams.cycle(dataset), axes(ax), _title(dataset))[0]
 
 
 def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the gap, the press pressure, and the core's temperature and gas pressure."""
+    """Draw the gap, the press pressure, and the core's temperature and gas pressure.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("closing_cycle")
+    >>> ax = hp.figures.press_diagram(ds)
+    """
     left, right = _draw(diagrams.press(dataset), axes(ax), _title(dataset))
     (low, high), top = left.get_ylim(), max(1.05 * right.lines[0].get_ydata().max(), 0.01)
     right.set_ylim(top * low / high, top)  # Both zeros on one line.
@@ -67,7 +79,13 @@ def _draw(diagram: Diagram, left: Axes, title: str) -> tuple[Axes, Axes]:
 
 
 def balances(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the relative errors of the water, energy and air balances."""
+    """Draw the relative errors of the water, energy and air balances.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.balances(ds)
+    """
     ax, (factor, along) = axes(ax), progress_axis(dataset)
     for name, colour, style in (
         ("water", _BLUE, "-"),
@@ -84,7 +102,13 @@ def balances(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def step_history(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the size and order of the steps, of a run or of one ``run`` of a comparison."""
+    """Draw the size and order of the steps, of a run or of one ``run`` of a comparison.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.step_history(ds)
+    """
     ax = axes(ax)
     times = dataset.step_time.values
     ax.semilogy(times, dataset.step_size.values, color=_BLUE, linewidth=1)

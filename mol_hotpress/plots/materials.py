@@ -21,7 +21,13 @@ LAWS: tuple[Law, ...] = get_args(Law)
 
 
 def material_law(dataset: xr.Dataset, law: Law = "permeability", ax: Axes | None = None) -> Axes:
-    """Draw a law as it ran, with its factor applied, and the points that it came from."""
+    """Draw a law as it ran, with its factor applied, and the points that it came from.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.material_law(ds, "isotherm")
+    """
     if law not in LAWS:
         raise InputError(f"law = {law!r} is not allowed. Choose one of {', '.join(LAWS)}.")
     ax, case = axes(ax), stored_case(dataset.attrs)

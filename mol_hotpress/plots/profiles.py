@@ -35,7 +35,13 @@ def thickness_profiles(
     times: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a field through the thickness, at the centre or the edge, at the frames near `times`."""
+    """Draw a field through the thickness, at the centre or the edge, at the frames near `times`.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.thickness_profiles(ds, "moisture_content", times=[50, 200])
+    """
     line = section(field_of(dataset, field))
     _check_choice(at, "centre", "edge")
     if at == "edge" or len(axes_of(line)) > 1:
@@ -57,7 +63,13 @@ def plane_profiles(
     times: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a field from the centre to the edge, in the mid-plane or at the top platen."""
+    """Draw a field from the centre to the edge, in the mid-plane or at the top platen.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.plane_profiles(ds, "temperature", at="mid-plane")
+    """
     plane = section(field_of(dataset, field))
     _check_choice(at, "mid-plane", "platen")
     line = plane.isel(z=-1) if at == "platen" else plane.sel(z=0)
@@ -68,7 +80,13 @@ def plane_profiles(
 def edge_layer(
     dataset: xr.Dataset, depth: float = 0.02, times: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw the vapor pressure in the mid-plane within `depth` m of the edge, node by node."""
+    """Draw the vapor pressure in the mid-plane within `depth` m of the edge, node by node.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.edge_layer(ds, depth=0.03)
+    """
     line = section(dataset.vapor_pressure).sel(z=0)
     along = line[plane_axis(line)]
     inward = (along[-1].item() - along).assign_attrs(units="m", long_name="Distance from the edge")
@@ -79,7 +97,13 @@ def edge_layer(
 
 
 def density_profile(dataset: xr.Dataset, times: Any = None, ax: Axes | None = None) -> Axes:
-    """Draw the final density against the true height or, at some `times`, how it forms."""
+    """Draw the final density against the true height or, at some `times`, how it forms.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("closing_cycle")
+    >>> ax = hp.figures.density_profile(ds, times=[10, 20, 70])
+    """
     ax, accessor = axes(ax), HotpressAccessor(dataset)
     chosen = [None] if times is None else list(np.atleast_1d(times))
     colours = COLOURS[:1] if times is None else sequence_colours(len(chosen))

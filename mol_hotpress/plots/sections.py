@@ -25,7 +25,13 @@ from .style import (
 
 
 def mesh(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the elements of the vertical section that was computed."""
+    """Draw the elements of the vertical section that was computed.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.mesh(ds)
+    """
     ax, z = axes(ax), shown(dataset.z)
     along = dataset[plane_axis(dataset)] if dataset.temperature.ndim > 2 else None
     x = np.array([0, 1]) if along is None else shown(along)
@@ -44,7 +50,13 @@ def cross_section(
     time: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw contours of a field in the vertical section, near `time` (by default, mid-run)."""
+    """Draw contours of a field in the vertical section, near `time` (by default, mid-run).
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.cross_section(ds, "gas_pressure", time=200)
+    """
     frame = one_frame(section(field_of(dataset, field)), time)
     if "height" in dataset:
         frame = frame.assign_coords(height=one_frame(section(dataset.height), time))
@@ -55,7 +67,13 @@ def cross_section(
 
 
 def isotherms(dataset: xr.Dataset, time: float | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the isotherms in the vertical section."""
+    """Draw the isotherms in the vertical section.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.isotherms(ds, time=200)
+    """
     return cross_section(dataset, "temperature", time, ax)
 
 
@@ -65,7 +83,13 @@ def plan_view(
     time: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a field over the whole mid-plane of a rectangular board."""
+    """Draw a field over the whole mid-plane of a rectangular board.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("laboratory_panel")
+    >>> ax = hp.figures.plan_view(ds, "gas_pressure", time=200)
+    """
     if "x" not in dataset.dims:
         raise InputError("Only a rectangle has a plan view. Use plane_profiles for this shape.")
     frame = one_frame(field_of(dataset, field), time).sel(z=0)
@@ -79,7 +103,13 @@ def plan_view(
 def line_map(
     dataset: xr.Dataset, field: str | xr.DataArray = "temperature", ax: Axes | None = None
 ) -> Axes:
-    """Draw a field in the mid-plane of a strip, over the length and the width of the press."""
+    """Draw a field in the mid-plane of a strip, over the length and the width of the press.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("continuous_line")
+    >>> ax = hp.figures.line_map(ds, "gas_pressure")
+    """
     if "distance" not in dataset.coords or "y" not in dataset.dims or dataset.sizes["time"] < 2:
         raise InputError("Only a strip on a [line] has a map of the press. Use plane_profiles.")
     core = field_of(dataset, field).sel(z=0).isel(time=evenly(dataset.sizes["time"], 400))
@@ -92,7 +122,13 @@ def line_map(
 def moisture_surface(
     dataset: xr.Dataset, time: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw the moisture content as a surface over the section. `ax` must be 3D."""
+    """Draw the moisture content as a surface over the section. `ax` must be 3D.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.moisture_surface(ds, time=200)
+    """
     frame = one_frame(section(dataset.moisture_content), time)
     along, ax = frame[plane_axis(frame)], axes(ax, projection="3d")
     x, z = np.meshgrid(shown(along), shown(frame.z))

@@ -36,11 +36,24 @@ class HotpressAccessor:
 
     @property
     def case(self) -> Case:
-        """The case that produced the dataset; of joined runs, the first."""
+        """The case that produced the dataset; of joined runs, the first.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> ds.hotpress.case.board.moisture
+        11.0
+        """
         return stored_case(self._dataset.attrs)
 
     def probe(self, field: Field, **position: float | str) -> xr.DataArray:
-        """Return a field at a point, interpolated as the elements do."""
+        """Return a field at a point, interpolated as the elements do.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> moisture = ds.hotpress.probe("moisture_content", z="4 mm", r=0.1)
+        """
         field = self._field(field)
         if "height" in position:
             heights = self._dataset.get(
@@ -51,11 +64,23 @@ class HotpressAccessor:
         return _like(field, space.interpolate(field, position))
 
     def thermocouple(self, **position: float | str) -> xr.DataArray:
-        """Return the temperature at a point, in °C."""
+        """Return the temperature at a point, in °C.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> temperature = ds.hotpress.thermocouple(z="4 mm")
+        """
         return self.probe("temperature", **position)
 
     def pressure_probe(self, gauge: bool = False, **position: float | str) -> xr.DataArray:
-        """Return the gas pressure at a point in Pa: absolute, or above the ambient if `gauge`."""
+        """Return the gas pressure at a point in Pa: absolute, or above the ambient if `gauge`.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> pressure = ds.hotpress.pressure_probe(gauge=True, r="200 mm")
+        """
         pressure = self.probe("gas_pressure", **position)
         if gauge:
             return _labelled("gauge_pressure", pressure - self._field("ambient_pressure"))
@@ -69,8 +94,9 @@ class HotpressAccessor:
 
         Examples
         --------
-        >>> ds.hotpress.time_to(core_temperature=100)
-        >>> ds.hotpress.time_to(temperature="212 degF", z="3 mm")
+        >>> ds = hp.simulate("humphrey_air")
+        >>> at_the_core = ds.hotpress.time_to(core_temperature=100)
+        >>> nearer_the_face = ds.hotpress.time_to(temperature="212 degF", z="3 mm")
         """
         position = {axis: target.pop(axis) for axis in SPACE if axis in target}
         if len(target) != 1:
@@ -92,39 +118,88 @@ class HotpressAccessor:
         return found
 
     def volume_average(self, field: Field, by_mass: bool = False) -> xr.DataArray:
-        """Return the mean over the board, weighted by volume or, if `by_mass`, by dry mass."""
+        """Return the mean over the board, weighted by volume or, if `by_mass`, by dry mass.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> water = ds.hotpress.volume_average("moisture_content", by_mass=True)
+        """
         field = self._field(field)
         return self._average(field, space.axes_of(field), by_mass)
 
     def thickness_average(self, field: Field, by_mass: bool = False) -> xr.DataArray:
-        """Return the mean through the thickness, at each place in the plane."""
+        """Return the mean through the thickness, at each place in the plane.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> ds.hotpress.thickness_average("temperature").dims
+        ('time', 'r')
+        """
         return self._average(self._field(field), ["z"], by_mass)
 
     def peak_gauge_pressure(self) -> xr.Dataset:
-        """Return the highest ``gauge_pressure`` in Pa, with its ``time`` and position."""
+        """Return the highest ``gauge_pressure`` in Pa, with its ``time`` and position.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> when = ds.hotpress.peak_gauge_pressure().time
+        """
         self._field("gas_pressure")
         return peaks.peak_pressure(self._dataset)
 
     def gauge_pressure(self) -> xr.DataArray:
-        """Return the gas pressure above the ambient, in Pa."""
+        """Return the gas pressure above the ambient, in Pa.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> core = ds.hotpress.gauge_pressure().sel(z=0, r=0)
+        """
         return self._derive(
             "gauge_pressure", lambda p, ambient: p - ambient, "gas_pressure", "ambient_pressure"
         )
 
     def vapor_density(self) -> xr.DataArray:
-        """Return the density of the vapor in the pores, in kg/m³."""
+        """Return the density of the vapor in the pores, in kg/m³.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> last = ds.hotpress.vapor_density().isel(time=-1)
+        """
         return self._derive("vapor_density", gas.vapor_density, "vapor_pressure", "temperature")
 
     def vapor_mole_fraction(self) -> xr.DataArray:
-        """Return the vapor's share of the gas."""
+        """Return the vapor's share of the gas.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> core = ds.hotpress.vapor_mole_fraction().sel(z=0, r=0)
+        """
         return self._derive("vapor_mole_fraction", np.divide, "vapor_pressure", "gas_pressure")
 
     def evaporation_rate(self) -> xr.DataArray:
-        """Return the net evaporation in kg/(m³ s); it is negative where vapor condenses."""
+        """Return the net evaporation in kg/(m³ s); it is negative where vapor condenses.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> condenses = ds.hotpress.evaporation_rate() < 0
+        """
         return self._field("evaporation_rate")
 
     def gas_velocity(self) -> xr.DataArray:
-        """Return the Darcy velocity in m/s, along the dimension ``component``."""
+        """Return the Darcy velocity in m/s, along the dimension ``component``.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> outward = ds.hotpress.gas_velocity().sel(component="r")
+        """
         names = [
             "gas_pressure",
             "vapor_pressure",
@@ -147,6 +222,12 @@ class HotpressAccessor:
 
         It is that of the last frame or the one nearest to `time`, at the centre or at a `position`
         in the plane.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("closing_cycle")
+        >>> ds.hotpress.density_profile().dims
+        ('height',)
         """
         frame = self._dataset[
             [self._field("dry_density").name, *["height"] * ("height" in self._dataset)]
@@ -161,11 +242,24 @@ class HotpressAccessor:
         return profile.swap_dims(z="height") if profile.ndim == 1 else profile
 
     def mirrored(self) -> xr.Dataset:
-        """Return the whole board, reflected from the part that was computed."""
+        """Return the whole board, reflected from the part that was computed.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> ds.hotpress.mirrored().z.min().item()
+        -0.0075
+        """
         return space.mirror(self._dataset)
 
     def summary(self) -> xr.Dataset:
-        """Return the headline times, peaks and balance errors."""
+        """Return the headline times, peaks and balance errors.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> seconds = ds.hotpress.summary().time_to_100.item()
+        """
         dataset, users = self._dataset, users_outputs(self._dataset.attrs)
         if "end_time" in dataset:  # A study of many runs has them already.
             return dataset[[name for name in names_in(dataset, users) if name in dataset]]
@@ -189,7 +283,14 @@ class HotpressAccessor:
         return xr.Dataset({n: _labelled(n, v, users) for n, v in zip(names, values, strict=True)})
 
     def verdict(self) -> str:
-        """Return, in a sentence or two, whether one run's board is cured and whether it blows."""
+        """Return, in a sentence or two, whether one run's board is cured and whether it blows.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("closing_cycle")
+        >>> print(ds.hotpress.verdict())
+        On opening, after 185 s, the board is cured ...
+        """
         if self._dataset.attrs.get("kind") != "run" or self._field("core_temperature").ndim != 1:
             raise InputError("A verdict needs one run, with its attributes. Select one.")
         return answer(summarize(self._dataset), self._dataset.attrs, self.case).text

@@ -35,6 +35,12 @@ def open_result(path: PathLike) -> "xr.Dataset":
     ------
     InputError
         Naming the variable: now if a chunk is lost, and as it is read if it is damaged.
+
+    Examples
+    --------
+    >>> _ = hp.simulate("sealed_slab", "slab.zarr")
+    >>> hp.open_result("slab.zarr").attrs["status"]
+    'complete'
     """
     return _open(path, verify=False)
 

@@ -55,6 +55,12 @@ def simulate(
         If the case or the store cannot be used. Nothing has been written.
     SolverError
         With the time, the cause and a remedy. A store keeps the frames until then.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("closing_cycle")
+    >>> ds.temperature.dims
+    ('time', 'z', 'r')
     """
     case = with_physics(case, physics)
     if store is None:
@@ -87,6 +93,12 @@ def resume(
     -------
     xarray.Dataset
         The whole run, lazily. A finished run with no new duration is returned as it is.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("sealed_slab", "slab.zarr")
+    >>> hp.resume("slab.zarr", duration="1 h").time[-1].item()
+    3600.0
     """
     resume_store(store, duration, progress, physics)
     return open_result(store)

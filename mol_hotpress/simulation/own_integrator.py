@@ -97,5 +97,12 @@ def discretize(case: CaseLike, *, physics: PhysicsLike = None) -> System:
     -------
     System
         With ``initial_state``, ``rhs(t, u)``, ``jacobian(t, u)`` and ``sparsity``.
+
+    Examples
+    --------
+    >>> from scipy.integrate import solve_ivp
+    >>> system = hp.discretize("sealed_slab")
+    >>> found = solve_ivp(system.rhs, (0, 60), system.initial_state, "BDF", jac=system.jacobian)
+    >>> temperature = system.fields(60, found.y[:, -1])["temperature"]
     """
     return System(Discretization(with_physics(case, physics)))

@@ -51,7 +51,13 @@ def work_precision(
     field: str = "temperature",
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw each method's cost against its largest error in a field."""
+    """Draw each method's cost against its largest error in a field.
+
+    Examples
+    --------
+    >>> comparison = hp.compare("humphrey", method="cvode", rtol=[1e-3, 1e-4, 1e-5])
+    >>> ax = hp.figures.work_precision(comparison)
+    """
     ax, error = axes(ax), field_of(comparison, f"{field}_error")
     for ladder, style in _ladders(comparison):
         ax.loglog(shown(ladder[error.name]), field_of(ladder, cost), **style)
@@ -64,7 +70,13 @@ def work_precision(
 def error_history(
     comparison: xr.Dataset, field: str = "temperature", ax: Axes | None = None
 ) -> Axes:
-    """Draw the error over time, for the middle run of each method's ladder."""
+    """Draw the error over time, for the middle run of each method's ladder.
+
+    Examples
+    --------
+    >>> comparison = hp.compare("humphrey", method="cvode", rtol=[1e-3, 1e-4, 1e-5])
+    >>> ax = hp.figures.error_history(comparison)
+    """
     ax, error = axes(ax), field_of(comparison, f"{field}_error_history")
     for ladder, style in _ladders(comparison):
         run = ladder.isel(run=ladder.sizes["run"] // 2, time=slice(1, None))

@@ -74,6 +74,11 @@ def compare(
     -------
     xarray.Dataset
         Errors and work along ``run``. See ``docs/comparison.md``.
+
+    Examples
+    --------
+    >>> comparison = hp.compare("humphrey", method="cvode", rtol=[1e-3, 1e-4, 1e-5])
+    >>> errors, steps = comparison.temperature_error, comparison.steps
     """
     case = with_physics(case, physics)
     with already_warned():

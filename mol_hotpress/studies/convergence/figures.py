@@ -30,7 +30,13 @@ def charts(study: xr.Dataset) -> Iterator[Chart]:
 def mesh_convergence(
     study: xr.Dataset, name: str = "core_temperature", ax: Axes | None = None
 ) -> Axes:
-    """Draw the estimated mesh error of a core value, beside second order and the time error."""
+    """Draw the estimated mesh error of a core value, beside second order and the time error.
+
+    Examples
+    --------
+    >>> study = hp.converge("humphrey_air")
+    >>> ax = hp.figures.mesh_convergence(study)
+    """
     ax, error = axes(ax), field_of(study, f"{name}_error")
     elements, values = study.thickness_elements.values, np.maximum(shown(error), 1e-16)
     ax.loglog(elements, values, "o-", color=COLOURS[0], label="Mesh")

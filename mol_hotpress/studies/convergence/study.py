@@ -59,6 +59,12 @@ def converge(
     xarray.Dataset
         Core values along ``level``, their observed orders, Richardson's extrapolation, and the
         errors from space and from time. See ``docs/verification.md``.
+
+    Examples
+    --------
+    >>> study = hp.converge("humphrey_air")
+    >>> round(study.core_temperature_order.item())
+    2
     """
     case = with_physics(case, physics)
     factors = _factors(case)

@@ -45,6 +45,13 @@ def fit_overlay(
     """Draw one sensor's readings under the model, as it started and as it was fitted.
 
     Of several pressings it draws the first, or the one with this number.
+
+    Examples
+    --------
+    >>> log = {"file": "configs/synthetic_core_log.csv", "pressure": "gauge"}
+    >>> free = ["model.permeability_factor", "model.conductivity_factor"]
+    >>> fitted = hp.fit("humphrey_air", log, free)
+    >>> ax = hp.figures.fit_overlay(fitted, "core_temperature")
     """
     pressing = pressing or (1 if "pressing" in fit.dims else None)
     ax, own = axes(ax), fit.sel(pressing=pressing) if pressing else fit

@@ -124,6 +124,14 @@ def fit(
     xarray.Dataset
         Values, intervals, correlations and residuals. ``ds.hotpress.case`` is the first case,
         fitted.
+
+    Examples
+    --------
+    >>> log = {"file": "configs/synthetic_core_log.csv", "pressure": "gauge"}
+    >>> free = ["model.permeability_factor", "model.conductivity_factor"]
+    >>> fitted = hp.fit("humphrey_air", log, free)
+    >>> fitted.value.values.round(1).tolist()
+    [3.0, 1.2]
     """
     usual = {"temperature": temperature_noise, "pressure": pressure_noise}
     pressings = read_pressings(

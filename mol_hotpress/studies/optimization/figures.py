@@ -22,7 +22,14 @@ def charts(study: xr.Dataset) -> Iterator[Chart]:
 
 
 def search_history(search: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the objective of each run, and the best feasible one so far."""
+    """Draw the objective of each run, and the best feasible one so far.
+
+    Examples
+    --------
+    >>> free = {"board.moisture": (6, 12)}
+    >>> best = hp.optimize("sealed_slab", free, minimize="time_to_100")
+    >>> ax = hp.figures.search_history(best)
+    """
     ax, values, feasible = axes(ax), shown(search.trial_objective), search.trial_feasible.values
     ax.plot(
         search.trial[~feasible],
@@ -49,7 +56,14 @@ def search_history(search: xr.Dataset, ax: Axes | None = None) -> Axes:
 def search_map(
     search: xr.Dataset, key: str | None = None, other: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw the runs over two free keys or, if there is only one, the objective against it."""
+    """Draw the runs over two free keys or, if there is only one, the objective against it.
+
+    Examples
+    --------
+    >>> free = {"board.moisture": (6, 12)}
+    >>> best = hp.optimize("sealed_slab", free, minimize="time_to_100")
+    >>> ax = hp.figures.search_map(best)
+    """
     ax, keys = axes(ax), list(search.parameter.values)
     key = key or keys[0]
     other = other or next((each for each in keys if each != key), None)

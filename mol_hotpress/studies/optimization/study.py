@@ -89,6 +89,12 @@ def optimize(
         it is not ``feasible``, it is the point nearest to that. ``ds.hotpress.case`` is its case.
         With a confidence it also holds ``chance_within_limits`` with its interval, from a fresh
         sample, and the ``margin_cost`` against the ``nominal_objective``.
+
+    Examples
+    --------
+    >>> free = {"board.moisture": (6, 12)}
+    >>> best = hp.optimize("sealed_slab", free, minimize="time_to_100")
+    >>> moisture, seconds = best.value.item(), best.objective.item()
     """
     vary, fitted = as_mapping("vary", vary), read_fit(fit)
     case = as_fitted(with_physics(case, physics), fitted)

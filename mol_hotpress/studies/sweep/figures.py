@@ -46,6 +46,11 @@ def sweep_chart(sweep: xr.Dataset, name: str = "time_to_100", ax: Axes | None = 
     """Draw a summary value over a sweep: as curves, or as a map for two long numeric keys.
 
     Keys beyond the two with most values are held at their middle value. Use ``sel`` to choose.
+
+    Examples
+    --------
+    >>> runs = hp.sweep("humphrey_air", {"board.moisture": [8, 10, 12]}, workers=1)
+    >>> ax = hp.figures.sweep_chart(runs, "time_to_100")
     """
     ax, values = axes(ax), field_of(sweep, name)
     keys = sorted(values.dims, key=lambda key: -values.sizes[key])

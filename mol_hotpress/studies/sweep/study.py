@@ -54,6 +54,12 @@ def sweep(
     -------
     xarray.Dataset
         With a dimension for each key. A run that failed has NaN values and a ``reason``.
+
+    Examples
+    --------
+    >>> runs = hp.sweep("humphrey_air", {"board.moisture": [8, 10, 12]}, workers=1)
+    >>> runs.time_to_100.dims
+    ('board_moisture',)
     """
     plan, labels = plan_grid(with_physics(case, physics), vary, fields)
     return run_batch(plan, labels, store, Machines(workers, scheduler, client), overwrite, progress)

@@ -40,7 +40,13 @@ def charts(study: xr.Dataset) -> Iterator[Chart]:
 
 
 def history_band(study: xr.Dataset, name: str = "core_temperature", ax: Axes | None = None) -> Axes:
-    """Draw a core history's median, with the bands that hold 50 % and 95 % of the runs."""
+    """Draw a core history's median, with the bands that hold 50 % and 95 % of the runs.
+
+    Examples
+    --------
+    >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
+    >>> ax = hp.figures.history_band(study, "core_temperature")
+    """
     ax, band = axes(ax), field_of(analyse(study), f"{name}_band")
     lowest, low, median, high, highest = shown(band)
     ax.fill_between(
@@ -55,7 +61,13 @@ def history_band(study: xr.Dataset, name: str = "core_temperature", ax: Axes | N
 def key_ranking(
     study: xr.Dataset, name: str = "peak_core_gauge_pressure", ax: Axes | None = None
 ) -> Axes:
-    """Draw each key's share of the variance of a value of the summary."""
+    """Draw each key's share of the variance of a value of the summary.
+
+    Examples
+    --------
+    >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
+    >>> ax = hp.figures.key_ranking(study, "time_to_100")
+    """
     ax, study = axes(ax), analyse(study)
     if name not in study.quantity.values:
         raise InputError(
@@ -77,7 +89,13 @@ def key_ranking(
 def value_histogram(
     study: xr.Dataset, name: str = "exit_gauge_pressure", ax: Axes | None = None
 ) -> Axes:
-    """Draw how a value of the summary is spread over the runs."""
+    """Draw how a value of the summary is spread over the runs.
+
+    Examples
+    --------
+    >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
+    >>> ax = hp.figures.value_histogram(study, "time_to_100")
+    """
     ax, values = axes(ax), field_of(study, name).dropna("sample")
     ax.hist(shown(values), "sqrt", color=COLOURS[0], edgecolor="white")
     if name.endswith("gauge_pressure"):

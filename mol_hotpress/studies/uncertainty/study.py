@@ -66,6 +66,11 @@ def uncertainty(
         ``blow_probability`` with its interval; and each key's ``variance_share``. A quantile that
         falls among runs in which a time never comes is infinite. With `limits` it also holds
         ``chance_within_limits``, with its interval.
+
+    Examples
+    --------
+    >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
+    >>> median = study.time_to_100_quantiles.sel(quantile=0.5)
     """
     case, fitted = with_physics(case, physics), read_fit(fit)
     check_sample(samples, seed)
