@@ -12,7 +12,7 @@ from ..errors import HotpressError
 
 if TYPE_CHECKING:
     from ..case import CaseLike
-    from .page import Explorer
+    from .viewer import Explorer
 
 
 def explore(
@@ -49,7 +49,7 @@ def explore(
         raise HotpressError(
             'The explorer needs Panel. In the folder of mol-hotpress, run: pip install ".[explore]"'
         )
-    from .page import Explorer
     from .subject import subject_of
+    from .viewer import Explorer
 
     return Explorer(subject_of(case, vary, log, physics))

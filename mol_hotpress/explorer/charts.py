@@ -12,6 +12,7 @@ from bokeh.plotting import figure
 from ..arrays import Array
 from ..plots.diagrams import Curve, Diagram
 from ..plots.style import evenly
+from .texts import area
 
 _DASHES = {"-": "solid", "--": "dashed", ":": "dotted"}
 _MOST_POINTS, _READINGS = 1000, 240
@@ -38,10 +39,9 @@ class Chart:
         unseen = plot.line("x", "middle", source=self._readings, line_alpha=0)
         self._hover = HoverTool(renderers=[unseen], mode="vline", line_policy="nearest")
         plot.add_tools(self._hover)
-        self.pane = pn.pane.Bokeh(plot, sizing_mode="stretch_width", margin=0)
-        self._legend = pn.pane.HTML(sizing_mode="stretch_width", margin=(0, 10, 10, 45))
+        self._legend = area("legend", margin=(0, 10, 10, 45))
         self.view = pn.Column(
-            pn.pane.HTML(f"<b>{title}</b>", margin=(5, 10, 0, 45)), self.pane, self._legend,
+            area("heading", f"<b>{title}</b>", margin=(5, 10, 0, 45)), plot, self._legend,
             styles={"flex": f"1 1 {width}px", "min-width": "0"}, sizing_mode="stretch_width",
         )  # fmt: skip
 
@@ -64,7 +64,7 @@ class Chart:
         }
         self._frame(now, list(drawn.values()), [*layers["pinned"], *now.curves])
         self._tell(now, layers["pinned"])
-        self._legend.object = _legend(now, bool(pinned), bool(layers["measured"]))
+        self._legend.text = _legend(now, bool(pinned), bool(layers["measured"]))
 
     def _add(self, layer: str, curve: Curve) -> ColumnDataSource:
         source = ColumnDataSource({"x": [], "y": []})
@@ -97,7 +97,7 @@ class Chart:
         named = [(c.name, c) for c in now.curves] + [(f"{c.name}, pinned", c) for c in pinned]
         for number, (name, curve) in enumerate(named):
             data[f"c{number}"] = np.interp(x, curve.x, curve.y, np.nan, np.nan).astype(np.float32)
-            rows.append((name, f"@c{number}{{0.[000]}} {curve.unit}"))
+            rows.append((name, f"@c{number}{{0.[00]}} {curve.unit}"))
         self._readings.data = data
         self._hover.tooltips = [(now.along, "@x{0.[00]}"), *rows]
 

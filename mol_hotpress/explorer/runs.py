@@ -4,13 +4,13 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, NamedTuple
-
-import xarray as xr
+from functools import partial
+from typing import Any
 
 from .. import simulate
 from ..case import Case
 from ..errors import HotpressError, already_warned
+from .findings import Findings, findings_of
 
 _ROUGH_MESH = {
     "thickness_elements": 10, "plane_elements": 3,
@@ -19,27 +19,18 @@ _ROUGH_MESH = {
 _ROUGH_RTOL = 1e-3
 
 
-class Outcome(NamedTuple):
-    """A run, or why there is none. It has a case unless the values made no valid one."""
-
-    case: Case | None
-    run: xr.Dataset | None = None
-    is_rough: bool = False
-    error: str = ""
-
-
 class _Replaced(Exception):
     pass
 
 
 class Runner:
-    """Gives `deliver` each outcome with the number of its request, from another thread."""
+    """From another thread, gives `deliver` a request's number with its findings or its error."""
 
-    def __init__(self, deliver: Callable[[int, Outcome], None], physics: Any) -> None:
+    def __init__(self, deliver: Callable[[int, Findings | str], None], physics: Any) -> None:
         self._deliver, self._physics, self.latest = deliver, physics, 0
         self._thread = ThreadPoolExecutor(1, "explorer")
 
-    def request(self, make_case: Callable[[], Case]) -> "Future[None]":
+    def request(self, make_case: Callable[[], Case]) -> Future[None]:
         """Run a new case, and give up any earlier one at its next step."""
         self.cancel()
         return self._thread.submit(self._work, self.latest, make_case)
@@ -53,25 +44,22 @@ class Runner:
             if number != self.latest:
                 raise _Replaced
 
-        def run(case: Case) -> xr.Dataset:
-            return simulate(case, physics=self._physics, progress=check)
-
-        case = None
         try:
             with already_warned():  # The page shows the warnings that a run records.
                 check()
                 case = make_case()
+                run = partial(simulate, physics=self._physics, progress=check)
                 with suppress(HotpressError):  # The case's own mesh may yet succeed.
                     if quick := rough(case):
-                        self._deliver(number, Outcome(case, run(quick), is_rough=True))
-                self._deliver(number, Outcome(case, run(case)))
+                        self._deliver(number, findings_of(case, run(quick), is_rough=True))
+                self._deliver(number, findings_of(case, run(case), is_rough=False))
         except _Replaced:
             pass
         except HotpressError as error:
-            self._deliver(number, Outcome(case, error=str(error)))
+            self._deliver(number, str(error))
         except Exception as error:  # In a thread, it would otherwise pass unseen.
             logging.getLogger(__package__).exception("A run of the explorer failed.")
-            self._deliver(number, Outcome(case, error=f"The run failed with {error!r}."))
+            self._deliver(number, f"The run failed with {error!r}.")
 
 
 def rough(case: Case) -> Case | None:

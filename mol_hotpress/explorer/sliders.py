@@ -24,6 +24,7 @@ class Slider:
 
     def __init__(self, control: Control, on_change: Callable[[], object]) -> None:
         self._control, self._on_change, self._is_following = control, on_change, False
+        self.label = control.label
         self.value: float | None = None
         self._start = None if control.is_unset else _short(control.scale.factor * control.start, 6)
         low, high = (self._place(control.scale.factor * end) for end in (control.low, control.high))
@@ -42,7 +43,7 @@ class Slider:
         self._slider.param.watch(self._slid, "value")
         self._box.param.watch(self._typed, "value")
         name = html.escape(control.scale.heading(control.label))
-        label = pn.pane.HTML(name, sizing_mode="stretch_width", align="center", margin=(0, 6))
+        label = pn.pane.HTML(name, sizing_mode="stretch_width", align="center", margin=(0, 10))
         self.view = pn.Column(
             pn.Row(label, self._box, sizing_mode="stretch_width"), self._slider,
             sizing_mode="stretch_width", css_classes=["control", control.key.replace(".", "-")],

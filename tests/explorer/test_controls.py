@@ -89,7 +89,7 @@ def test_a_newer_case_replaces_the_run_in_hand():
     rough, accurate = (each.run.core_temperature[-1] for _, each in found[1:])
     assert 0 < gap(rough, accurate) < 3
     runner.request(lambda: slab({"solver.method": "forward-euler", "solver.step": 1})).result(60)
-    assert "solver failed" in found[-1][1].error
+    assert "solver failed" in found[-1][1]
 
 
 def test_a_log_is_shown_in_the_units_of_the_curves_and_beyond_the_cycle():
