@@ -2,7 +2,8 @@
 
 The error is taken to be ``a hz² + b hp²``, for spacings through the thickness and in the plane.
 Two runs that differ in one direction give its term, and so Richardson's correction. A third gives
-the observed order, and by how much the extrapolation moves: that is its estimated error.
+the observed order, and by how much the extrapolation moves: that is its estimated error. Since the
+terms are apart, the plane's can be measured on a mesh that is coarser through the thickness.
 """
 
 import math
@@ -41,6 +42,9 @@ TIME_ERROR = 300.0
 #: one is taken if it cuts the error by this factor.
 _REGRADE_LEVEL, _REGRADE_EXCESS, _REGRADE_GAIN = 3, 3.0, 1.4
 _FEW_OUTPUTS = 10
+#: The plane is refined on a thinner mesh once the next would have this many nodes. That mesh is so
+#: many levels coarser through the thickness, but no coarser than the last of these levels.
+_LARGE, _THINNER_BY, _THINNEST = 3000, 3, 3
 
 
 class Recipe(NamedTuple):
@@ -69,6 +73,13 @@ class _Direction:
     is_orderly: bool = False
     estimates: list[Blend] = field(default_factory=list)
     may_regrade: bool = True
+    #: Once it is refined on meshes of its own: the first of them, and the latest.
+    aside: list[Design] = field(default_factory=list)
+
+    @property
+    def gain_aside(self) -> Blend:
+        """What its own meshes add to the run on the search's latest mesh."""
+        return blend(*((sign, {d: 1.0}) for sign, d in zip((-1, 1), self.aside, strict=False)))
 
     def as_plain_data(self) -> dict[str, Any]:
         """Return what `from_plain_data` takes, even after a trip through JSON."""
@@ -82,7 +93,8 @@ class _Direction:
             {_design(design): weight for design, weight in pairs}
             for pairs in (data["correction"], *data["estimates"])
         )
-        return replace(cls(**data), correction=first, estimates=others)
+        aside = list(map(_design, data.get("aside", ())))
+        return replace(cls(**data), correction=first, estimates=others, aside=aside)
 
 
 def _design(values: Any) -> Design:
@@ -162,10 +174,28 @@ class _Ladder:
         state = {"latest": self._latest, "tried": list(self._tried), "directions": directions}
         self._runner.journal.notes["ladder"] = state
 
-    def _add(self, design: Design) -> Design:
-        self._runner.take_in_hand(design)
+    def _add(self, direction: _Direction, design: Design) -> Design:
+        """Run a mesh. One that lies aside never gives the result its fields."""
+        (self._runner.rung if direction.aside else self._runner.take_in_hand)(design)
         self._tried.append(design)
         return design
+
+    def _mesh_of(self, direction: _Direction) -> Design:
+        return direction.aside[-1] if direction.aside else self._latest
+
+    def _move(self, direction: _Direction, design: Design) -> None:
+        if direction.aside:
+            direction.aside[-1] = design
+        else:
+            self._latest = design
+
+    def _step_aside(self, plane: _Direction) -> None:
+        """Give the plane meshes of its own, if they are far cheaper than the search's next."""
+        own = self._directions[0].level
+        level = max(own - _THINNER_BY, _THINNEST)
+        if not plane.aside and level < own - 1 and self._nodes_after(plane) > _LARGE:
+            plane.aside = 2 * [_at_level(self._latest, "thickness", level)]
+            self._add(plane, plane.aside[0])
 
     def climb(self) -> Refinement:
         """Refine whichever direction has the larger error, until their sum is small enough."""
@@ -184,6 +214,8 @@ class _Ladder:
                 ]
                 falls_short = sum(errors.values()) > self._tolerance
                 return Refinement(found, Bars(found, estimates), tuple(self._tried), falls_short)
+            if worst.name == "plane":
+                self._step_aside(worst)
             is_far = errors[worst.name] > _REGRADE_EXCESS * self._tolerance
             if not (
                 is_far
@@ -196,6 +228,7 @@ class _Ladder:
     def _weights(self) -> Blend:
         return blend(
             (1, {self._latest: 1.0}),
+            *((1, each.gain_aside) for each in self._directions),
             *((each.is_orderly, each.correction) for each in self._directions),
         )
 
@@ -215,15 +248,20 @@ class _Ladder:
     def _can_refine(self, direction: _Direction) -> bool:
         if direction.level + 1 == len(_COUNTS[direction.name]):
             return False
-        finer = _at_level(self._latest, direction.name, direction.level + 1)
-        return build_mesh(self._case, finer).size <= MOST_NODES or not direction.estimates
+        return self._nodes_after(direction) <= MOST_NODES or not direction.estimates
+
+    def _nodes_after(self, direction: _Direction) -> int:
+        finer = _at_level(self._mesh_of(direction), direction.name, direction.level + 1)
+        return build_mesh(self._case, finer).size
 
     def _refine(self, direction: _Direction) -> None:
-        counts, coarse, earlier = _COUNTS[direction.name], self._latest, direction.correction
+        counts, earlier = _COUNTS[direction.name], direction.correction
+        coarse = self._mesh_of(direction)
         direction.level += 1
-        self._latest = self._add(_at_level(coarse, direction.name, direction.level))
+        fine = self._add(direction, _at_level(coarse, direction.name, direction.level))
+        self._move(direction, fine)
         gain = (counts[direction.level] / counts[direction.level - 1]) ** 2
-        change = {self._latest: 1.0, coarse: -1.0}
+        change = {fine: 1.0, coarse: -1.0}
         direction.correction = blend((1 / (gain - 1), change))
         direction.is_orderly, direction.estimates = (
             False,
@@ -244,12 +282,13 @@ class _Ladder:
     def _regrade(self, direction: _Direction) -> bool:
         """Measure other gradings against the best estimate, and take a clearly better one."""
         direction.may_regrade, level = False, direction.level - 2
-        best = blend((1, {self._latest: 1.0}), (direction.is_orderly, direction.correction))
-        own = _at_level(self._latest, direction.name, level)
-        tried = [self._add(design) for design in (own, *_regraded(own, direction.name))]
+        finest = self._mesh_of(direction)
+        best = blend((1, {finest: 1.0}), (direction.is_orderly, direction.correction))
+        own = _at_level(finest, direction.name, level)
+        tried = [self._add(direction, each) for each in (own, *_regraded(own, direction.name))]
         errors = [self._error([blend((1, {design: 1.0}), (-1, best))]) for design in tried]
         if _REGRADE_GAIN * min(errors) > errors[0]:
             return False
-        self._latest = tried[int(np.argmin(errors))]
+        self._move(direction, tried[int(np.argmin(errors))])
         direction.level, direction.correction, direction.estimates = level, {}, []
         return True
