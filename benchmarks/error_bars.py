@@ -16,7 +16,7 @@ from .measuring import header, row
 from .surveys import in_parallel
 
 #: The bars were shaped on seeds below this one, so the survey's figures are from unseen boards.
-FIRST_SEED = 10_000
+FIRST_SEED = 20_000
 
 
 class Group(NamedTuple):

@@ -32,7 +32,10 @@ def answer(values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) ->
         text = f"{opening} {of_gas}. Its cure is not known, since the case has no [resin]."
         return Answer(text, "bad" if blow > 0 else "unsure")
     cure, needed = values["exit_cure"], case.resin.cured_at
-    lack = _side(needed - cure, values.get("exit_cure_error", 0))
+    # A run that stops at a cure has that very cure. Only the time of it is in doubt.
+    stops_at = case.cycle.stop_when and case.cycle.stop_when.core_cure
+    is_exact = attrs["status"] == "stopped" and math.isclose(stops_at or 0, cure, abs_tol=1e-6)
+    lack = _side(needed - round(cure, 6), 0 if is_exact else values.get("exit_cure_error", 0))
     of_resin = (
         f"{_choose(lack, 'is cured', 'is on the verge of its cure', 'is not yet cured')} "
         f"({digits(round(cure, 3))} in the core, where {needed:g} is needed)"

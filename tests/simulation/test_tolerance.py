@@ -169,3 +169,33 @@ def test_an_extension_that_needs_a_finer_mesh_gets_one(tmp_path):
     assert ds.sizes["z"] > first.sizes["z"]
     exact = hp.simulate(case.replace(FINE | {"cycle.duration": 200}))
     assert gap(ds.core_temperature, exact.core_temperature) < 0.02
+
+
+def test_a_plane_refined_on_thinner_meshes_gives_the_same_answer_and_resumes(
+    stepped, tmp_path, monkeypatch
+):
+    case = disc({"mesh.tolerance": 0.02, "board.radius": 0.05, "cycle.duration": 100})
+    whole, work = hp.simulate(case), sum(size for size, _ in stepped)
+    monkeypatch.setattr(ladder, "_LARGE", 0)
+    monkeypatch.setattr(ladder, "_THINNEST", 1)
+    stepped.clear()
+    aside, needed = hp.simulate(case), len(stepped)
+    assert sum(size for size, _ in stepped) < 0.9 * work
+    assert gap(aside.core_temperature, whole.core_temperature) < 0.02
+    with pytest.raises(KeyboardInterrupt):
+        hp.simulate(case, tmp_path / "run.zarr", progress=stop_after(needed - 50, interrupt))
+    resumed = hp.resume(tmp_path / "run.zarr")
+    assert resumed.attrs["meshes"] == aside.attrs["meshes"]
+    assert gap(resumed.core_temperature, aside.core_temperature) < 0.005
+
+
+@pytest.mark.parametrize(
+    ("stop_when", "name"),
+    [({"core_cure": 0.9}, "time_to_cure"), ({"core_temperature": 100}, "time_to_100")],
+)
+def test_the_time_at_which_a_run_stops_has_its_bar(stop_when, name):
+    case = slab({"mesh.tolerance": 0.5, "resin": RESIN, "cycle.stop_when": stop_when})
+    ds = hp.simulate(case)
+    found, wanted = ds.hotpress.summary(), hp.simulate(case.replace(FINE)).hotpress.summary()
+    assert abs(found[name] - wanted[name]) < found[f"{name}_error"] < 0.03 * wanted[name]
+    assert ("is cured" in ds.hotpress.verdict()) == (name == "time_to_cure")

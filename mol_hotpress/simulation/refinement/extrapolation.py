@@ -16,7 +16,12 @@ from .rungs import Blend, Runner, blend
 
 def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None:
     """Return when a run that went on regardless first met its ``stop_when``, if it did."""
-    found = []
+    return min(_met(columns, stop_when).values(), default=None)
+
+
+def _met(columns: Mapping[str, Array], stop_when: StopWhen) -> dict[str, float]:
+    """Return when each value that is ever reached first is."""
+    found = {}
     for name, target in stop_when.targets.items():
         times, values = columns["time"], columns[name]
         if f"step_{name}" in columns:
@@ -24,8 +29,8 @@ def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None
         later = times > stop_when.after
         first = np.interp(stop_when.after, times, values)
         times, values = np.append(stop_when.after, times[later]), np.append(first, values[later])
-        found.append(first_reached(times, values, target, smooth=True))
-    return None if np.isnan(found).all() else float(np.nanmin(found))
+        found[name] = first_reached(times, values, target, smooth=True)
+    return {name: time for name, time in found.items() if not np.isnan(time)}
 
 
 class Extrapolation:
@@ -89,8 +94,17 @@ class Extrapolation:
         )
 
     def _until_end(self, columns: dict[str, Array]) -> dict[str, Array]:
-        end = self._stop_of(columns) or self.runner.case.cycle.duration
-        return _until(columns, end) if end < self.times[-1] else columns
+        cycle = self.runner.case.cycle
+        met = _met(columns, cycle.stop_when) if cycle.stop_when else {}
+        end = min(met.values(), default=None) or cycle.duration
+        if end >= self.times[-1]:
+            return columns
+        cut = _until(columns, end)
+        # A chord would end just short of the value that stopped the run, and so never reach it.
+        for name, target in cycle.stop_when.targets.items() if cycle.stop_when else ():
+            if met.get(name) == end:
+                cut[name][-1] = target
+        return cut
 
 
 def _until(columns: dict[str, Array], stop: float) -> dict[str, Array]:
