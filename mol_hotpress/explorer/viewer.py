@@ -1,7 +1,7 @@
 """What `explore` returns: it shows a page in a notebook, or serves one to a browser."""
 
 import asyncio
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 from weakref import WeakSet
 
@@ -36,10 +36,9 @@ class Explorer(pn.viewable.Viewer):
         pages = WeakSet[Page]()
 
         def fill(document: Any) -> None:
-            def schedule(change: Callable[[], None]) -> None:
-                # All that a change does reaches the browser in one message.
-                document.add_next_tick_callback(pn.io.hold(document)(change))
-
+            # A callback that another thread adds while the document holds its events is lost.
+            loop = asyncio.get_running_loop()
+            schedule = partial(loop.call_soon_threadsafe, document.add_next_tick_callback)
             pages.add(page := Page(self._subject, schedule))
             document.on_session_destroyed(lambda _: page.close())
             page.view.server_doc(document, self._subject.case.title or "mol-hotpress", False)

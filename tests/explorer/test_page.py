@@ -110,6 +110,14 @@ def test_bad_values_and_logs_are_messages_on_a_page_that_still_works(page, case_
     assert page.evaluate(CURVE, "measured: Core") == [30, 41]
 
 
+def test_the_last_of_many_quick_changes_is_the_one_that_shows(page, case_file):
+    for last in (5, 8, 11):
+        for step in range(8):
+            type_in(page, "board-moisture", last - 0.1 * (7 - step))
+            page.wait_for_timeout(20 * step)
+        await_run(page, hp.load_case(case_file, {"board.moisture": last}))
+
+
 def answer_to(address, path, **headers):
     connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
     connection.request("GET", path, headers={k.replace("_", "-"): v for k, v in headers.items()})
