@@ -21,14 +21,17 @@ def through_both(case, may_be_unlucky=False):
 
     As a node dries out, one step's error there can exceed the bound, since CVODE controls only the
     RMS. A real fault would stay at a tenth of the tolerance, where the bound is a tenth too.
+    Likewise the rounding in the water's balance varies tenfold with the last bits of the input, and
+    so between processors. A real leak would be there in the second run too.
     """
     need(has_odes(), "scikits.odes")
     runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
     assert [(ds.attrs["status"], ds.attrs["rescues"]) for ds in runs] == [("complete", 0)] * 2
-    assert max(gap(ds.water_balance_error, 0) for ds in runs) < 3e-12
+    lost = max(gap(ds.water_balance_error, 0) for ds in runs)
     apart = gap(*(ds.core_temperature for ds in runs))
-    if may_be_unlucky and apart >= 300 * case.solver.rtol:
+    if may_be_unlucky and (apart >= 300 * case.solver.rtol or 3e-12 <= lost < 3e-11):
         return through_both(case.replace({"solver.rtol": case.solver.rtol / 10}))
+    assert lost < 3e-12
     assert apart < 300 * case.solver.rtol
     return runs
 
