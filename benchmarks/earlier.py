@@ -19,9 +19,11 @@ from typing import Any
 import numpy as np
 
 import mol_hotpress as hp
+from mol_hotpress.errors import already_warned
 
 from .measuring import header, row
 from .regressions import ROOT, checked_out
+from .surveys import in_parallel
 
 COMMIT = "f5de373"
 _EXAMPLES = (
@@ -80,7 +82,7 @@ def _steps(both: Both) -> None:
     """A step's own cost is what a tighter tolerance adds, so it leaves out the run's set-up."""
     header("Case", "Elements", f"{COMMIT}: µs a step", "Now", "Ratio", "Ratio of whole runs")
     for name in ("humphrey_air", "closing_cycle"):
-        for through, plane in ((2, 2), (9, 4), (18, 6), (36, 12)):
+        for through, plane in ((2, 2), (9, 4), (36, 12)):
             mesh = {"mesh.thickness_elements": through, "mesh.plane_elements": plane}
             usual, tight = (
                 both(
@@ -100,17 +102,23 @@ def _steps(both: Both) -> None:
             row(f"`{name}`", f"{through} × {plane}", old, new, old / new, whole)
 
 
+def _exact_core(name: str) -> np.ndarray:
+    case = hp.load_case(_example(name))
+    with already_warned():
+        run = hp.simulate(case.replace({"mesh.tolerance": case.mesh.tolerance / 5}))
+    return run.core_temperature.values
+
+
 def _tolerances(both: Both) -> None:
     """Errors are the core's, against a run at a fifth of the tolerance."""
     header("Example", "Tolerance (K)", f"{COMMIT}: K", "s", "Now: K", "s", "Ratio")
     ratios = []
-    for name in _EXAMPLES:
+    for name, exact in zip(_EXAMPLES, in_parallel(_exact_core, _EXAMPLES), strict=True):
         case, found = hp.load_case(_example(name)), both("run", _example(name), {}, {}, rounds=3)
-        exact = hp.simulate(case.replace({"mesh.tolerance": case.mesh.tolerance / 5}))
         cells = []
         for each in found:
-            shared = min(len(each["core"]), exact.sizes["time"]) - bool(case.cycle.stop_when)
-            errors = each["core"][:shared] - exact.core_temperature.values[:shared]
+            shared = min(len(each["core"]), len(exact)) - bool(case.cycle.stop_when)
+            errors = each["core"][:shared] - exact[:shared]
             cells += [float(np.abs(errors).max()), each["time"]]
         ratios.append(cells[1] / cells[3])
         row(f"`{name}`", case.mesh.tolerance, *cells, ratios[-1])

@@ -13,7 +13,7 @@ import mol_hotpress as hp
 
 from .measuring import header, row
 
-EXAMPLES = ("closing_cycle", "continuous_line", "preheated_mat", "laboratory_panel")
+EXAMPLES = ("closing_cycle", "continuous_line", "laboratory_panel", "preheated_mat")
 ROUGH, ACCURATE = "This is a rough answer", "This is the accurate answer"
 #: The moisture moves by these, in points. The first change only warms up.
 _CHANGES = (0.3, -1.0, 0.5, -0.5, 1.0, -1.5)

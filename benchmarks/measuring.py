@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import mol_hotpress as hp
 
-_ENOUGH = 120.0
+_ENOUGH = 6.0
 _CHILD = """
 import json, re, sys, time, warnings
 import mol_hotpress as hp, xarray, zarr

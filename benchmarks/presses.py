@@ -49,7 +49,8 @@ def closing() -> None:
         print(f"\nThe {name} run's time grows as the nodes to the power {exponent:.2f}.")
     case = _reference("closing_panel", 20)
     begin("closing_panel, 20 × 20")
-    race(case, {"ours": ours(case), "SciPy BDF, our Jacobian": scipy_bdf(case, True)}, rounds=3)
+    both = {"ours": ours(case), "SciPy BDF, our Jacobian": scipy_bdf(case, True)}
+    race(case, both, rounds=3, scipy_near=10**-5)
 
 
 def laws() -> None:
@@ -94,7 +95,7 @@ def physics() -> None:
     pieces["All three"] = [_BOND, _RADIO, _FUME]
     header("Case, 24 × 12", "Plain (s)", *pieces, "Steps with the tracer over those without")
     mesh = {"mesh": {"thickness_elements": 24, "plane_elements": 12}}
-    for name, repeats in {"humphrey_air": 15, "closing_cycle": 5, "continuous_line": 5}.items():
+    for name, repeats in {"humphrey_air": 9, "closing_cycle": 3, "continuous_line": 3}.items():
         case = hp.load_case(name, mesh)
         case = case.replace({} if case.resin else {"resin": _RESIN})
         calls = {

@@ -38,6 +38,6 @@ def _cycling(days: float) -> hp.Case:
 
 def growth() -> None:
     """Print the growth up to ten times the nodes of 80 × 80, and up to 30 days."""
-    _table("Nodes of a disc", {(n + 1) ** 2: on_mesh("humphrey_air", n) for n in (25, 80, 256)})
-    _table("Nodes of a rectangle", {(n + 1) ** 3: quarter_board(n) for n in (8, 18, 40)})
+    _table("Nodes of a disc", {(n + 1) ** 2: on_mesh("humphrey_air", n) for n in (80, 256)})
+    _table("Nodes of a rectangle", {(n + 1) ** 3: quarter_board(n) for n in (18, 40)})
     _table("Days", {days: _cycling(days) for days in (3, 30)}, is_stored=True)

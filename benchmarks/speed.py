@@ -31,8 +31,13 @@ class Found(NamedTuple):
     seconds: float
 
 
-def loosest(run: Contender, exact: Array, target: float, first: float) -> Found:
-    """Return a setting that meets `target` (K) while the next looser does not."""
+def loosest(
+    run: Contender, exact: Array, target: float, first: float, is_near: bool = False
+) -> Found:
+    """Return a setting that meets `target` (K) while the next looser does not.
+
+    If the `first` setting `is_near` the answer, the search goes from there rung by rung.
+    """
 
     @cache
     def at(rung: int) -> Found:
@@ -43,7 +48,7 @@ def loosest(run: Contender, exact: Array, target: float, first: float) -> Found:
             return Found(setting, math.inf, math.inf)
 
     # The error is roughly proportional to the setting, which saves most of the search.
-    rung = round(math.log(min(at(0).error / target, 100), RUNG))
+    rung = 0 if is_near else round(math.log(min(at(0).error / target, 100), RUNG))
     while not at(rung).error <= target:
         rung += 1
         if rung > _MOST_RUNGS:
@@ -54,13 +59,19 @@ def loosest(run: Contender, exact: Array, target: float, first: float) -> Found:
 
 
 def race(
-    case: hp.Case, contenders: dict[str, Contender], rounds: int, target: float = TARGET
-) -> None:
-    """Print each contender's time at the `target` error in K, and its ratio to the first's."""
+    case: hp.Case, contenders: dict[str, Contender], rounds: int, target: float = TARGET,
+    scipy_near: float | None = None,
+) -> None:  # fmt: skip
+    """Print each contender's time at the `target` error in K, and its ratio to the first's.
+
+    Where SciPy's runs take long, `scipy_near` is the rtol at which the search for its own begins.
+    """
     exact = ours(case)(1e-8)
     step, rtol = case.cycle.duration / 200, FIRST_RTOL * target / TARGET
     found = {
-        name: loosest(run, exact, target, step if "Euler" in name else rtol)
+        name: loosest(run, exact, target, scipy_near, is_near=True)
+        if scipy_near and "SciPy" in name
+        else loosest(run, exact, target, step if "Euler" in name else rtol)
         for name, run in contenders.items()
     }
     quick = {n: partial(contenders[n], f.setting) for n, f in found.items() if f.seconds < _SLOW}
@@ -108,9 +119,9 @@ def euler() -> None:
 
 def large() -> None:
     """Race SciPy on 80 × 80 elements."""
-    for name in CASES:
+    for name, near in zip(CASES, (10**-4.5, 10**-5), strict=True):
         begin(f"{name}, 80 × 80")
-        race(on_mesh(name, 80), _usual(on_mesh(name, 80)), rounds=3)
+        race(on_mesh(name, 80), _usual(on_mesh(name, 80)), rounds=3, scipy_near=near)
 
 
 def quarter_board(elements: int) -> hp.Case:

@@ -22,8 +22,8 @@ _SAMPLE = 13
 _BALANCES = ("water", "air", "energy")
 
 
-def in_parallel(function: Any, seeds: Iterable[int]) -> list[Any]:
-    """Return a function's result for each seed, from one process for each core."""
+def in_parallel(function: Any, seeds: Iterable[Any]) -> list[Any]:
+    """Return a function's result for each seed or name, from one process for each core."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         return list(pool.map(function, seeds))
 

@@ -2,11 +2,16 @@
 
 import statistics
 from functools import partial
+from time import perf_counter
+
+import xarray as xr
 
 import mol_hotpress as hp
 from mol_hotpress.case.case import on_one_mesh
+from mol_hotpress.errors import already_warned
 
 from .measuring import header, on_mesh, row, side_by_side
+from .surveys import in_parallel
 
 EXAMPLES = (
     "three_layer_mat", "laboratory_panel", "industrial_board", "long_cycle", "closing_cycle",
@@ -16,23 +21,31 @@ _TOLERANCES = (2.0, 1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005)
 _FINER = 1.5
 
 
-def _race(name: str) -> float:
-    """Print and return the gain at the loosest tolerance that is as accurate as the default."""
-    case = hp.load_case(name)
-    default = on_one_mesh(case)
+def _on_a_finer_mesh(name: str) -> xr.DataArray:
+    default = on_one_mesh(hp.load_case(name))
     counts = {
         f"mesh.{key}": round(_FINER * getattr(default.mesh, key))
         for key in ("thickness_elements", "plane_elements")
     }
-    coarse, fine = (hp.simulate(c).core_temperature for c in (default, default.replace(counts)))
+    with already_warned():
+        return hp.simulate(default.replace(counts)).core_temperature
+
+
+def _timed(case: hp.Case) -> tuple[xr.DataArray, float]:
+    began = perf_counter()
+    return hp.simulate(case).core_temperature, perf_counter() - began
+
+
+def _race(name: str, fine: xr.DataArray) -> float:
+    """Print and return the gain at the loosest tolerance that is as accurate as the default."""
+    case = hp.load_case(name)
+    coarse, slow = _timed(on_one_mesh(case))
     exact = fine + (fine - coarse) / (_FINER**2 - 1)
     allowed = abs(coarse - exact).max().item()
     for tolerance in _TOLERANCES:
-        chosen = case.replace({"mesh.tolerance": tolerance})
-        if (error := abs(hp.simulate(chosen).core_temperature - exact).max().item()) <= allowed:
+        core, quick = _timed(case.replace({"mesh.tolerance": tolerance}))
+        if (error := abs(core - exact).max().item()) <= allowed:
             break
-    calls = {"default": partial(hp.simulate, default), "tolerance": partial(hp.simulate, chosen)}
-    slow, quick = side_by_side(calls, 1).values()
     row(name, allowed, slow, tolerance, error, quick, slow / quick)
     return slow / quick
 
@@ -40,7 +53,8 @@ def _race(name: str) -> float:
 def examples() -> None:
     """Print the gain on the examples, and the cost of a full-size board that closes."""
     header("Example", "Default: K", "s", "Tolerance", "K", "s", "Gain")
-    print(f"\nThe median gain is {statistics.median(map(_race, EXAMPLES)):.2g}.")
+    gains = map(_race, EXAMPLES, in_parallel(_on_a_finer_mesh, EXAMPLES))
+    print(f"\nThe median gain is {statistics.median(gains):.2g}.")
     board = hp.load_case("industrial_board", {"mesh.tolerance": 0.2})
     thickness = board.board.thickness
     gap = [[0, 4.5 * thickness], [12, 1.6 * thickness], [30, thickness]]

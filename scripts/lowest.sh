@@ -5,7 +5,7 @@ cd "$(dirname "$0")/.."
 root=$PWD environment=$PWD/.venv/lowest
 
 .venv/bin/python -m uv venv -q --clear --python .venv/bin/python "$environment"
-.venv/bin/python -m uv pip install -q --python "$environment" --resolution lowest-direct -e .
+.venv/bin/python -m uv pip install -q --python "$environment" --resolution lowest-direct -e ".[explore]"
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -14,6 +14,7 @@ export NUMBA_CACHE_DIR=$work PATH=$environment/bin:$PATH
 small=(--set mesh.thickness_elements=6 --set mesh.plane_elements=3)
 mol-hotpress run closing_cycle "${small[@]}" --set "board.radius=11 in" -o run.zarr
 mol-hotpress report run.zarr
+python -c 'import mol_hotpress as hp; hp.explore("sealed_slab").__panel__().get_root()'
 mol-hotpress sweep sealed_slab "${small[@]}" --vary board.moisture=6,9 --workers 1 -o sweep.zarr
 mol-hotpress fit humphrey_air "$root/configs/synthetic_core_log.csv" "${small[@]}" --workers 1 \
     --pressure gauge --free model.conductivity_factor

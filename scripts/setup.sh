@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Set up .venv, with scikits.odes where the system allows it.
-# With the argument "dev", also install what the tests need.
+# With the argument "dev" or "bench", also install what the tests or the benchmarks need.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 PYTHON=${PYTHON:-python3}
@@ -77,8 +77,8 @@ if [ ! -e .venv/.installed-odes ] || ! has_odes; then
         echo "Carrying on with scikit-sundae, whose wheel carries CVODE."
 fi
 
-if [ "${1:-}" = dev ] && ! command -v chromium chromium-browser google-chrome >/dev/null; then
-    install_system "the browser tests" chromium || true
+if [ -n "${1:-}" ] && ! command -v chromium chromium-browser google-chrome >/dev/null; then
+    install_system "tests and benchmarks in a browser" chromium || true
 fi
 
 if [ "${1:-}" = dev ]; then
