@@ -21,6 +21,7 @@ class Draft:
 
     def __init__(self, case: Case) -> None:
         self._tables, self.changes = case.model_dump(exclude_none=True), dict[str, Any]()
+        self.has_typed_gap = _has_typed_gap(case)
 
     def edit(self, key: str, change: Callable[[Any], Any]) -> None:
         """Change a key, if the case has it."""
@@ -165,15 +166,23 @@ def _timing(case: Case) -> Iterator[Control]:
         speed = case.line.speed
         yield _control("Line speed", "line.speed", "m s-1", speed, (speed / 2, 2 * speed), _hurry)
         return
-    if case.press and not isinstance(case.press.gap, float) and "press.gap" not in dict(case.logs):
-        shut = min(case.press.gap, key=lambda point: point[1])[0]
-        if shut > 0:
-            yield _control("Closing time", "press.gap", "s", shut, (shut / 4, 2 * shut), _close)
+    if case.press and _has_typed_gap(case) and (shut := _narrowest_at(case.press.gap)) > 0:
+        yield _control("Closing time", "press.gap", "s", shut, (shut / 4, 2 * shut), _close)
     label, key = (
         ("Press opens at", "opens_at") if case.cycle.opens_at else ("Press time", "duration")
     )
     time = getattr(case.cycle, key)
     yield _control(label, f"cycle.{key}", "s", time, (time / 2, 2 * time), _hold)
+
+
+def _has_typed_gap(case: Case) -> bool:
+    """Tell whether the gap follows a programme. The times of a log are not ours to move."""
+    is_schedule = case.press is not None and not isinstance(case.press.gap, float)
+    return is_schedule and "press.gap" not in dict(case.logs)
+
+
+def _narrowest_at(points: Any) -> float:
+    return float(min(points, key=lambda point: point[1])[0])
 
 
 def _hurry(_: float, draft: Draft, value: float) -> None:
@@ -186,16 +195,22 @@ def _close(start: float, draft: Draft, value: float) -> None:
 
 
 def _hold(start: float, draft: Draft, value: float) -> None:
-    """Move the opening, and with it the cooling after it and any venting in the second half."""
-    shift = value - start
+    """Move the opening, and with it the cooling after it and what leads up to it."""
 
     def later(time: float) -> float:
-        return float(f"{time + shift:.10g}")
+        return float(f"{time + value - start:.10g}")
 
-    def moved(vent: dict[str, Any]) -> dict[str, Any]:
+    def moved_vent(vent: dict[str, Any]) -> dict[str, Any]:
         is_late = vent["start"] > start / 2
-        return vent | {end: later(vent[end]) for end in ("start", "end")} if is_late else vent
+        ends = ("start", "end") if is_late else ("end",) * (vent["end"] >= start)
+        return vent | {end: later(vent[end]) for end in ends}
+
+    def moved_gap(points: Any) -> Any:
+        settled = max(_narrowest_at(points), start / 2)
+        return [[later(time) if time > settled else time, gap] for time, gap in points]
 
     draft.edit("cycle.opens_at", later)
     draft.edit("cycle.duration", later)
-    draft.edit("vent", lambda vents: list(map(moved, vents)))
+    draft.edit("vent", lambda vents: list(map(moved_vent, vents)))
+    if draft.has_typed_gap:
+        draft.edit("press.gap", moved_gap)

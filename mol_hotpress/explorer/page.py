@@ -3,6 +3,7 @@
 import asyncio
 import io
 import tempfile
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
@@ -13,7 +14,7 @@ from typing import Any
 import panel as pn
 
 from .. import write_report
-from ..errors import HotpressError, already_warned
+from ..errors import HotpressError, HotpressWarning
 from . import texts
 from .charts import Chart
 from .controls import changed
@@ -169,10 +170,12 @@ class Page:
         if content is None:
             return
         try:
-            with already_warned():
+            with warnings.catch_warnings(
+                record=True, action="always", category=HotpressWarning
+            ) as said:
                 self._measured = uploaded(self._subject.case, name, content, keys)
             found = ", ".join(dict.fromkeys(each.name.lower() for each in self._measured))
-            text = texts.note(f"{name} gives: {found}.")
+            text = texts.note(f"{name} gives: {found}.", *(f"Warning: {w.message}" for w in said))
         except HotpressError as error:
             self._measured, text = [], texts.box(str(error), "bad")
         self._change(self._log_note.update, text=text)

@@ -50,6 +50,11 @@ def measurements(case: Case, log: Any) -> list[Curve]:
     (pressing,) = read_pressings(longer, [log], (), None, Shared(None, None, None, None))
     places, curves = pressing.times * (case.line.speed if case.line else 1), []
     for sensor in pressing.sensors:
+        if sensor.position:
+            raise InputError(
+                f"The explorer has no curve for {sensor.name}, only for the core and the press. "
+                "Leave that column out, or compare it with the model in a fit."
+            )
         (name, unit, factor), readings = _MEASURED[sensor.field], sensor.readings
         readings = readings - case.ambient.pressure * (sensor.field == "gas_pressure")
         known = np.flatnonzero(np.isfinite(readings))

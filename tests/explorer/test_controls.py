@@ -69,6 +69,19 @@ def test_what_belongs_to_a_value_moves_with_it():
     assert (line.cycle.duration, line.vent[0].end) == (160, 8)
 
 
+def test_what_leads_up_to_the_opening_moves_with_it():
+    eased = [[0, 0.06], [20, 0.015], [160, 0.015], [180, 0.0153]]
+    case = slab({"press.gap": eased, "vent": [{"start": 0, "end": 180}], "cycle.opens_at": 180})
+    sooner = changed(case, controls_for(case, {})[-1:], [120.0])
+    assert [time for time, _ in sooner.press.gap] == [0, 20, 100, 120]
+    assert (sooner.vent[0].start, sooner.vent[0].end) == (0, 120)
+
+
+def test_a_sensor_away_from_the_core_is_not_drawn_as_the_core():
+    with pytest.raises(hp.InputError, match="no curve for temperature@z=3mm"):
+        uploaded(slab(), "a.csv", b"time,TC\n0,30\n9,40\n", '"temperature@z=3mm" = "TC"')
+
+
 def test_a_newer_case_replaces_the_run_in_hand():
     found, has_begun = [], threading.Event()
 
