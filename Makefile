@@ -29,8 +29,8 @@ bench:
 regressions: setup-dev
 	$(BIN)/python -m benchmarks.regressions $(RELEASE) $(if $(EVERY),--every $(EVERY))
 
-figures: setup
-	$(BIN)/python scripts/doc_figures.py
+figures: setup-dev
+	PYTHONPATH=. $(BIN)/python scripts/doc_figures.py
 
 setup:
 	@bash scripts/setup.sh

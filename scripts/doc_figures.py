@@ -6,8 +6,10 @@ from pathlib import Path
 
 from edge_experiment import case_of
 from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
 
 import mol_hotpress as hp
+from benchmarks.explorer import ACCURATE, ROUGH, chromium, served
 from mol_hotpress.plots.images import save
 from mol_hotpress.plots.style import COLOURS, Chart
 from mol_hotpress.report.gallery import charts
@@ -71,7 +73,25 @@ def edge(path: Path) -> None:
     figure.savefig(path)
 
 
-FIGURES = {draw.__name__: draw for draw in (cycle, line, convergence, comparison, sweep, fit, edge)}
+def explorer(path: Path) -> None:
+    """Photograph the explorer, with a wetter mat beside the pinned example."""
+    with served("closing_cycle") as address, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium())
+        page = browser.new_page(viewport={"width": 1240, "height": 800})
+        page.goto(address)
+        page.get_by_role("button", name="Pin this run").click()
+        page.locator(".board-moisture input").fill("12")
+        page.locator(".board-moisture input").press("Tab")
+        for status in (ROUGH, ACCURATE):
+            page.get_by_text(status).wait_for()
+        page.wait_for_timeout(500)
+        page.screenshot(path=path)
+
+
+FIGURES = {
+    draw.__name__: draw
+    for draw in (cycle, line, convergence, comparison, sweep, fit, edge, explorer)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or FIGURES:
