@@ -8,6 +8,8 @@ from ..digest import Digest, Table, amounts
 from .dataset import discounted_in, name_of, series_of
 
 TITLE = "Fit to measurements"
+#: The first sentence names the fitted values, unless there are more than this.
+_MOST_NAMED = 6
 
 
 def rows(study: xr.Dataset) -> list[str]:
@@ -34,7 +36,9 @@ def digest(study: xr.Dataset) -> Digest:
             [_row(study, *s) for s in series_of(study)],
         ),
     ]
-    verdict = [
+    found = [f"{key} = {value}" for key, _, value, _ in values if key in keys]
+    verdict = [f"The fit gives {', '.join(found)}."] * (0 < len(found) <= _MOST_NAMED)
+    verdict += [
         f"After {study.attrs['runs']} runs, the residuals are "
         f"{study.weighted_rms_residual.item():.2f} times the stated noise."
     ]

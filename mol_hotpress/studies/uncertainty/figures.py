@@ -97,7 +97,7 @@ def value_histogram(
     >>> ax = hp.figures.value_histogram(study, "time_to_100")
     """
     ax, values = axes(ax), field_of(study, name).dropna("sample")
-    ax.hist(shown(values), "sqrt", color=COLOURS[0], edgecolor="white")
+    ax.hist(shown(values), "sqrt", color=COLOURS[0], edgecolor=COLOURS[0], rwidth=0.9)
     if name.endswith("gauge_pressure"):
         ax.axvline(
             np.nanmedian(shown(study.blow_limit)),

@@ -51,14 +51,12 @@ def digest(study: xr.Dataset) -> Digest:
         ),
         Table("Share of the variance that each key causes alone", ["Value", *keys], shares),
     ]
-    verdict = [
-        f"{finished.sum()} of {len(finished)} runs finished, with seed {study.attrs['seed']}."
-    ]
+    verdict = []
     if finished.any():
         count = round(study.blow_probability.item() * finished.sum())
         verdict.append(
             f"The chance of a blow is {chance_in_words(study, 'blow_probability')}: {count} of "
-            "those open over the blow limit."
+            "the runs open over the blow limit."
         )
     if "limit" in study and finished.any():
         ends = np.transpose([study[f"limit_chance{end}"] for end in ("", "_low", "_high")])
@@ -70,13 +68,16 @@ def digest(study: xr.Dataset) -> Digest:
         verdict.append(
             f"The chance that all limits hold is {chance_in_words(study, 'chance_within_limits')}."
         )
+    verdict += [_advice(study, name) for name in ranked[:1]]
+    verdict.append(
+        f"{finished.sum()} of {len(finished)} runs finished, with seed {study.attrs['seed']}."
+    )
     if not finished.all():
         verdict.append("The spread is that of the finished runs alone, and may be too narrow.")
     if study.core_temperature_band.isnull().any() and finished.any():
         verdict.append(
             "The bands end with the shortest run, since the rest would be a biased sample."
         )
-    verdict += [_advice(study, name) for name in ranked[:1]]
     reasons = dict.fromkeys(study.reason.values[study["status"].values == "failed"])
     return Digest(tables, verdict + [f"A run failed: {reason}" for reason in list(reasons)[:3]])
 
