@@ -24,6 +24,7 @@ from .sliders import Slider
 from .subject import Subject, uploaded
 
 _WIDE = {"sizing_mode": "stretch_width"}
+_WAITING = "The first run is on its way. Just after installing, it takes half a minute to compile."
 _CAUTION = (
     "The model is verified against independent solutions of its equations. It is not validated "
     "against experiment, and its default constants of compression are illustrative."
@@ -51,7 +52,7 @@ class Page:
             Chart("Final density profile", 240, 320),
             Chart("Gas pressure and cure", 240, 320),
         ]
-        self._verdict = texts.area("verdict", texts.box("The first run is on its way.", "unsure"))
+        self._verdict = texts.area("verdict", texts.box(_WAITING, "unsure"))
         self._status = texts.area("status", margin=(5, 10, 5, 45))
         self._values, self._log_note = texts.area("values"), texts.area("log")
         self.view = self._laid_out()
