@@ -17,6 +17,11 @@ def bundled(folder: str = "") -> dict[str, Path]:
     return {path.stem: path for path in sorted((root / folder).glob("*.toml"))}
 
 
+def named_path(name: str) -> Path:
+    """Return the path that a case names, with either kind of slash and any ``~``."""
+    return Path(name.replace("\\", "/")).expanduser()
+
+
 def read_text(path: Path) -> str:
     """Return a file's text, whatever editor saved it."""
     data = read_bytes(path)

@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, PlainSerializer, ValidationError
 
 from ..errors import InputError, suggest
 from .fields import Table
-from .files import bundled, read_toml
+from .files import bundled, named_path, read_toml
 from .messages import explain
 from .press import Mat
 from .references import read_references
@@ -95,7 +95,7 @@ def _locate(name: Any, folder: Path) -> Path:
         raise InputError(f'material = {name!r:.60} is not allowed. Give "mdf", or a file.')
     if name in materials():
         return materials()[name]
-    path = folder / Path(name.replace("\\", "/")).expanduser()
+    path = folder / named_path(name)
     if not path.is_file():
         raise InputError(
             f"material = {name!r} is neither a bundled material nor a file in "

@@ -24,6 +24,7 @@ from ..units import (
     Quantity,
 )
 from .editing import with_changes
+from .files import named_path
 from .isotherm_files import read_isotherm
 from .laws import MEASURED
 
@@ -196,5 +197,5 @@ def _request(
         columns.append(column.with_options(reference, *names[name]))
     if on_line:
         columns[0] = columns[0].or_distance()
-    path = folder / Path(str(reference["file"]).replace("\\", "/")).expanduser()
+    path = folder / named_path(str(reference["file"]))
     return path, columns, layout_of(reference)

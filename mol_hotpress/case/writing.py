@@ -13,6 +13,7 @@ import tomlkit
 from ..errors import InputError, already_warned
 from ..units import parse, respelled
 from .description import Description, origin_of
+from .files import named_path
 from .keys import quantity_of
 from .materials import PAPER, is_as_bundled, materials, with_material
 from .references import as_reference, read_references
@@ -89,11 +90,11 @@ class _Editor:
 
     def _folder_of(self, name: str) -> Path:
         """Return where a file was sought: beside the source, or else in the working folder."""
-        return self._home if (self._home / _as_path(name)).exists() else Path.cwd()
+        return self._home if (self._home / named_path(name)).exists() else Path.cwd()
 
     def _path_to(self, name: str) -> str:
         """Return how the new file names one that the source named."""
-        given, place = _as_path(name), self._folder_of(name)
+        given, place = named_path(name), self._folder_of(name)
         folder = self._folder and self._folder.resolve()
         if given.is_absolute() or folder == place:
             return name
@@ -141,10 +142,6 @@ class _Editor:
             with suppress(ValueError):
                 return respelled(read(wanted), str(given), read)
         return wanted
-
-
-def _as_path(name: str) -> Path:
-    return Path(name.replace("\\", "/")).expanduser()
 
 
 def _item(value: Any, is_inline: bool) -> Any:
