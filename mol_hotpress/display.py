@@ -84,6 +84,11 @@ def digits(value: float, significant: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if places else text
 
 
+def to_digits(value: float, significant: int) -> float:
+    """Return a value, rounded to so many significant digits."""
+    return float(f"{value:.{significant}g}")
+
+
 def digits_to_tell_apart(*values: float) -> int:
     """Return how many significant digits show two of the span of some values: from 3 to 7."""
     finite = [each for each in values if math.isfinite(each)]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..case import Case
-from ..display import Scale, scale_for
+from ..display import Scale, scale_for, to_digits
 from ..studies.parameters import Parameter
 
 _PLATENS = ("platen.temperature", "platen.top", "platen.bottom")
@@ -48,7 +48,7 @@ class Draft:
 
 
 def _tidy(value: float) -> float:
-    return float(f"{value:.5g}")
+    return to_digits(value, 5)
 
 
 class Control(NamedTuple):
@@ -198,7 +198,7 @@ def _hold(start: float, draft: Draft, value: float) -> None:
     """Move the opening, and with it the cooling after it and what leads up to it."""
 
     def later(time: float) -> float:
-        return float(f"{time + value - start:.10g}")
+        return to_digits(time + value - start, 10)
 
     def moved_vent(vent: dict[str, Any]) -> dict[str, Any]:
         is_late = vent["start"] > start / 2

@@ -7,10 +7,13 @@ from typing import Any
 
 import panel as pn
 
+from ..display import to_digits
 from .controls import Control
 
 #: A slider has about this many steps, each of a round size.
 _STEPS = 100
+#: Rounding to so many digits removes only the noise of floating point.
+_EXACT = 10
 
 
 class Slider:
@@ -26,11 +29,15 @@ class Slider:
         self._control, self._on_change, self._is_following = control, on_change, False
         self.label = control.label
         self.value: float | None = None
-        self._start = None if control.is_unset else _short(control.scale.factor * control.start, 6)
+        self._start = (
+            None if control.is_unset else to_digits(control.scale.factor * control.start, 6)
+        )
         low, high = (self._place(control.scale.factor * end) for end in (control.low, control.high))
         self._step = _round_step((high - low) / _STEPS)
         if not control.is_logarithmic:
-            low, high = (_short(self._step * round(end / self._step)) for end in (low, high))
+            low, high = (
+                to_digits(self._step * round(end / self._step), _EXACT) for end in (low, high)
+            )
         self._ends = (low, high)
         self._slider = pn.widgets.FloatSlider(
             start=low, end=high, step=self._step, value=self._resting_place(), show_value=False,
@@ -73,7 +80,10 @@ class Slider:
 
     def _slid(self, event: Any) -> None:
         is_logarithmic = self._control.is_logarithmic
-        self._take(_short(10**event.new, 3) if is_logarithmic else _short(event.new), event.new)
+        self._take(
+            to_digits(10**event.new, 3) if is_logarithmic else to_digits(event.new, _EXACT),
+            event.new,
+        )
 
     def _typed(self, event: Any) -> None:
         shown = self._start if event.new is None else event.new
@@ -84,7 +94,7 @@ class Slider:
             self._follow(shown, place)
             is_at_rest = shown is None or shown == self._start
             self.value = (
-                None if is_at_rest else _short((shown or 0) / self._control.scale.factor, 14)
+                None if is_at_rest else to_digits((shown or 0) / self._control.scale.factor, 14)
             )
             self._on_change()
 
@@ -96,10 +106,8 @@ class Slider:
             self._is_following = False
 
 
-def _short(value: float, significant: int = 10) -> float:
-    return float(f"{value:.{significant}g}")
-
-
 def _round_step(rough: float) -> float:
     power = 10.0 ** math.floor(math.log10(rough))
-    return _short(max(each * power for each in (1, 2, 5) if each * power <= rough * (1 + 1e-9)))
+    return to_digits(
+        max(each * power for each in (1, 2, 5) if each * power <= rough * (1 + 1e-9)), _EXACT
+    )

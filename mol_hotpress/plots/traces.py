@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
+from ..display import to_digits
 from .style import Axes, evenly
 
 _MOST_POINTS = 600
@@ -44,7 +45,7 @@ def _is_curve(line: Any) -> bool:
 
 def _curve(ax: Axes, line: Any) -> dict[str, Any]:
     points = line.get_xydata()
-    x, y = ([float(f"{v:.6g}") for v in own] for own in points[evenly(len(points), _MOST_POINTS)].T)
+    x, y = ([to_digits(v, 6) for v in own] for own in points[evenly(len(points), _MOST_POINTS)].T)
     name = "" if line.get_label().startswith("_") else line.get_label().replace(r"\$", "$")
     unit = _unit(ax.get_ylabel()) if line.get_gid() is None else line.get_gid()
     return {"name": name, "unit": unit, "colour": to_hex(line.get_color()), "x": x, "y": y}

@@ -10,7 +10,7 @@ import xarray as xr
 from ..case import Case
 from ..case.fields import Travelled
 from ..case.keys import quantity_of, value_at
-from ..display import with_unit
+from ..display import to_digits, with_unit
 from ..errors import InputError, already_warned
 from ..results.variables import describe
 from ..units import Quantity, as_udunits, converts, read_unit, split_quantity
@@ -74,7 +74,7 @@ class Adjustable:
 
     def rounded(self, value: float) -> float:
         """Return an answer without the digits that mean nothing, so that a case file reads well."""
-        short = float(f"{value:.{_SIGNIFICANT}g}")
+        short = to_digits(value, _SIGNIFICANT)
         is_harmless = self.low <= short <= self.high and abs(short - value) < _NEGLIGIBLE * (
             self.high - self.low
         )
