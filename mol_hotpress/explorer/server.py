@@ -4,7 +4,8 @@ import asyncio
 import re
 import webbrowser
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 from bokeh.application.handlers import FunctionHandler
 from bokeh.server.server import BaseServer
@@ -17,6 +18,10 @@ from tornado.web import ErrorHandler, OutputTransform
 
 from ..errors import InputError
 from ..terminal.printing import say
+
+#: From any thread, has a call made once a document may be changed.
+Schedule: TypeAlias = Callable[[Callable[[], None]], Any]
+Fill: TypeAlias = Callable[[Any, Schedule], None]
 
 _LOOPBACK = "127.0.0.1"
 #: The page, its connection, and the libraries' scripts and styles.
@@ -54,8 +59,8 @@ class _Confined(OutputTransform):
         return status_code, headers, chunk
 
 
-def serve(fill: Callable[[Any], None], port: int, opens_browser: bool) -> None:
-    """Call `fill` with the document of each new visit, until Ctrl-C."""
+def serve(fill: Fill, port: int, opens_browser: bool) -> None:
+    """Call `fill` with the document of each new visit and its schedule, until Ctrl-C."""
     try:
         sockets = bind_sockets(port, _LOOPBACK)
     except OSError as error:
@@ -65,10 +70,16 @@ def serve(fill: Callable[[Any], None], port: int, opens_browser: bool) -> None:
     asyncio.run(_listen(fill, sockets, opens_browser))
 
 
-async def _listen(fill: Callable[[Any], None], sockets: list[Any], opens_browser: bool) -> None:
-    port = sockets[0].getsockname()[1]
+async def _listen(fill: Fill, sockets: list[Any], opens_browser: bool) -> None:
+    # The loop is taken here, since Bokeh may build a document in a thread that has none.
+    port, loop = sockets[0].getsockname()[1], asyncio.get_running_loop()
+
+    def build(document: Any) -> None:
+        # A callback that another thread adds while the document holds its events is lost.
+        fill(document, partial(loop.call_soon_threadsafe, document.add_next_tick_callback))
+
     application = _Guarded(
-        {"/": Application(FunctionHandler(fill))},
+        {"/": Application(FunctionHandler(build))},
         extra_websocket_origins=[f"{host}:{port}" for host in (_LOOPBACK, "localhost")],
         websocket_max_message_size_bytes=_LARGEST_UPLOAD,
         transforms=[_Confined],

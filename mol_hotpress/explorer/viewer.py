@@ -1,14 +1,13 @@
 """What `explore` returns: it shows a page in a notebook, or serves one to a browser."""
 
 import asyncio
-from functools import partial
 from typing import Any
 from weakref import WeakSet
 
 import panel as pn
 
 from .page import Page, at_once
-from .server import serve
+from .server import Schedule, serve
 from .subject import Subject
 
 
@@ -35,10 +34,7 @@ class Explorer(pn.viewable.Viewer):
         """Serve the page to this machine alone, until Ctrl-C. Port 0 takes a free one."""
         pages = WeakSet[Page]()
 
-        def fill(document: Any) -> None:
-            # A callback that another thread adds while the document holds its events is lost.
-            loop = asyncio.get_running_loop()
-            schedule = partial(loop.call_soon_threadsafe, document.add_next_tick_callback)
+        def fill(document: Any, schedule: Schedule) -> None:
             pages.add(page := Page(self._subject, schedule))
             document.on_session_destroyed(lambda _: page.close())
             page.view.server_doc(document, self._subject.case.title or "mol-hotpress", False)
