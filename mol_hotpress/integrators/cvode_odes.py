@@ -1,7 +1,9 @@
 """CVODE through scikits.odes."""
 
 import ctypes
-from collections import defaultdict
+import threading
+import weakref
+from collections import deque
 from importlib.metadata import version
 
 import numpy as np
@@ -38,9 +40,10 @@ class _Solver:
 
     def __init__(self, size: int) -> None:
         self.owner: Cvode | None = None
+        me = weakref.proxy(self)  # With no cycle, a solver that is dropped is freed at once.
         # It must have a linear solver, though none is ever called. The diagonal one is smallest.
         self.cvode = cvode.CVODE(
-            lambda time, state, out: self.owner and self.owner.on_rhs(time, state, out),
+            lambda time, state, out: me.owner and me.owner.on_rhs(time, state, out),
             linsolver="diag",
             one_step_compute=True,
             err_handler=lambda code, module, function, message: None,
@@ -51,7 +54,29 @@ class _Solver:
         self.memory = ctypes.c_void_p.from_address(id(self.cvode) + _MEMORY_OFFSET).value or 0
 
 
-_IDLE: dict[int, list[_Solver]] = defaultdict(list)
+class _IdleSolvers:
+    """The solvers that were used last. There is room for all the meshes of a few tolerances."""
+
+    def __init__(self, most: int = 24) -> None:
+        self._solvers, self._lock = deque[_Solver](maxlen=most), threading.Lock()
+
+    def take(self, size: int) -> _Solver:
+        """Return one for so many unknowns, or else a new one."""
+        with self._lock:
+            for solver in self._solvers:
+                if len(solver.state) == size:
+                    self._solvers.remove(solver)
+                    return solver
+        return _Solver(size)
+
+    def keep(self, solver: _Solver) -> None:
+        """Take one back. If there is no room, the one that has waited longest is dropped."""
+        solver.owner = None
+        with self._lock:
+            self._solvers.append(solver)
+
+
+_IDLE = _IdleSolvers()
 
 
 class OdesCvode(Cvode):
@@ -60,10 +85,7 @@ class OdesCvode(Cvode):
     binding, sundials = "scikits.odes", Sundials([cvode.__file__])
 
     def _create(self) -> int:
-        try:
-            self._solver = _IDLE[len(self._entries)].pop()
-        except IndexError:
-            self._solver = _Solver(len(self._entries))
+        self._solver = _IDLE.take(len(self._entries))
         self._solver.owner, self._cvode = self, self._solver.cvode
         return self._solver.memory
 
@@ -73,8 +95,7 @@ class OdesCvode(Cvode):
         self._cvode.reinit_IC(0.0, self._solver.state)
 
     def _free(self) -> None:
-        self._solver.owner = None
-        _IDLE[len(self._entries)].append(self._solver)
+        _IDLE.keep(self._solver)
 
     def _step(self, end: float) -> tuple[int, float, Array]:
         # The binding keeps a copy of every state returned at a stop time, and copies them all at

@@ -1,6 +1,7 @@
 """Orders in time, agreement between methods, and honest counts."""
 
-from collections import defaultdict
+import gc
+import weakref
 from types import SimpleNamespace
 
 import numpy as np
@@ -209,8 +210,26 @@ def test_scikits_odes_takes_the_steps_itself_but_never_sees_a_stop(monkeypatch):
             return answers[-1]
 
     answers = []
-    monkeypatch.setattr(cvode_odes, "_IDLE", defaultdict(list))
+    monkeypatch.setattr(cvode_odes, "_IDLE", cvode_odes._IdleSolvers())
     monkeypatch.setattr(cvode_odes, "cvode", SimpleNamespace(CVODE=Watched))
     ds = hp.simulate(disc({"platen.temperature": [[0, 30], [50, 150], [90, 170]]}))
     assert 0.6 * ds.attrs["steps"] < len(answers) < ds.attrs["steps"]
     assert all(each.tstop.t is None for each in answers)
+
+
+def test_scikits_odes_keeps_only_the_solvers_that_were_used_last(slab_run, monkeypatch):
+    need(has_odes(), "scikits.odes")
+    from mol_hotpress.integrators import cvode_odes
+
+    class Counted(cvode_odes._Solver):
+        def __init__(self, size):
+            super().__init__(size)
+            made.append(weakref.ref(self))
+
+    made = []
+    monkeypatch.setattr(cvode_odes, "_IDLE", cvode_odes._IdleSolvers())
+    monkeypatch.setattr(cvode_odes, "_Solver", Counted)
+    for count in (*range(2, 42), 41, 30):
+        hp.simulate(slab({"mesh.thickness_elements": count, "cycle.duration": 0.01}))
+    gc.collect()
+    assert [solver() is not None for solver in made] == [False] * 16 + [True] * 24
