@@ -1,4 +1,4 @@
-"""Compile kernels with numba, and cache them wherever that is allowed."""
+"""Compile kernels with numba."""
 
 import gc
 import logging
@@ -12,13 +12,13 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.errors import NumbaError
 from numba.core.imputils import lower_constant
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import infer_global
 from numba.extending import models, register_model
 
-from .fingerprints import fingerprint
+from .kernel_cache import load_or_compile
+from .numba_support import check_numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -81,7 +81,6 @@ class Compiled:
     """
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"
         self._signature = tuple(map(numba.typeof, _numbers(arguments)))
         self._dispatcher = _compiled(function, self._signature)
         self.result = self._dispatcher.overloads[self._signature]
@@ -141,31 +140,12 @@ def kernel(function: Function) -> Function:
 
 def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     """Return numba's dispatcher, with machine code for this signature."""
+    check_numba()
     # Only a kernel of plain numbers can be of use to C, and a way in for C takes time to compile.
     is_plain = all(isinstance(each, numba.types.Number) for each in signature)
-    ways_in = {"no_cfunc_wrapper": not is_plain}
-
-    def dispatcher(cache: bool) -> Any:
-        _KERNELS.append(numba.njit(cache=cache, nogil=True, **OPTIONS, **ways_in)(function))
-        return _KERNELS[-1]  # The machine code lives only as long as its dispatcher.
-
-    for is_damaged in (False, True):
-        try:
-            cached = dispatcher(cache=True)
-        except RuntimeError:  # No folder is writable.
-            break
-        try:
-            if is_damaged:
-                cached.recompile()  # This empties the function's cache.
-            cached.compile(signature)
-        except NumbaError:
-            raise
-        except Exception:  # An empty or garbled file fails in many ways, and so does a full disk.
-            pass
-        if signature in cached.overloads:
-            return cached
-    (uncached := dispatcher(cache=False)).compile(signature)
-    return uncached
+    options = OPTIONS | {"nogil": True, "no_cfunc_wrapper": not is_plain}
+    _KERNELS.append(dispatcher := load_or_compile(function, signature, options))
+    return dispatcher  # The machine code lives only as long as its dispatcher.
 
 
 class _Announcer(event.Listener):

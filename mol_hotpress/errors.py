@@ -49,9 +49,12 @@ class HotpressWarning(UserWarning):
     """The run goes on, but its input or its result deserves a second look."""
 
 
-def warn(message: str) -> None:
-    """Issue a `HotpressWarning`, from the user's line that called the package."""
-    if not _IS_QUIET.get():
+def warn(message: str, always: bool = False) -> None:
+    """Issue a `HotpressWarning`, from the user's line that called the package.
+
+    One that is not about a case may be given `always`, even where the user is `already_warned`.
+    """
+    if always or not _IS_QUIET.get():
         # Libraries such as pydantic stand between the package's own frames.
         modules = (
             frame.f_globals.get("__package__") or "" for frame, _ in walk_stack(currentframe())

@@ -1,28 +1,52 @@
 """A digest of all that goes into a kernel, so that a cached one is never stale.
 
 numba watches only the file that holds a kernel. Its machine code also has the functions that it
-calls, the constants that those read, and the layouts of the named tuples that it takes.
+calls, the constants that those read, and the layouts of the named tuples that it takes. And it
+depends on the processor, the libraries' versions and numba's settings.
 """
 
 import hashlib
 import inspect
+import re
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import llvmlite
+import numba
 import numpy as np
+from llvmlite import binding
 
-#: These have versions of their own, which numba's cache or a new installation takes care of.
+#: Their versions stand for all that is in them.
 _LIBRARIES = ("builtins", "math", "numba", "numpy", "typing")
+#: Those of numba's settings that leave a kernel's code as it is. Any other, or a new one, counts.
+_IRRELEVANT = re.compile("^_|CACHE|COLOR|CUDA|DEVELOPER|DUMP|GDB|HELP|HTML|THREAD|TRACE|WARN")
 
 
-def fingerprint(function: Callable[..., Any]) -> str:
-    """Return a digest of a function, and of all that it can reach by name."""
+def fingerprint(function: Callable[..., Any], signature: tuple[Any, ...]) -> str:
+    """Return a digest of a function, of all that it can reach by name, and of its compiler."""
     options = _file_digest(str(Path(__file__).with_name("compilation.py")))
-    parts = {options, *_parts(function, set())}
+    parts = {options, str(signature), _machine(), _settings(), *_parts(function, set())}
     return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()[:10]
+
+
+@cache
+def _machine() -> str:
+    """Describe the processor and the libraries."""
+    found = [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM does not know the features of every processor.
+        found.append(binding.get_host_cpu_features().flatten())
+    return " ".join([*found, sys.version, *(each.__version__ for each in (llvmlite, numba, np))])
+
+
+def _settings() -> str:
+    numba.config.reload_config()  # As it will before it compiles, if the environment has changed.
+    names = sorted(n for n in vars(numba.config) if n.isupper() and not _IRRELEVANT.search(n))
+    return repr({name: getattr(numba.config, name) for name in names})
 
 
 @cache

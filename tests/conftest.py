@@ -11,11 +11,13 @@ from support import BINDINGS, RESIN, disc, has_odes, need, rectangle, slab
 import mol_hotpress as hp
 from benchmarks.explorer import chromium
 from mol_hotpress.cli import main
+from mol_hotpress.numba_support import check_numba
 
 # A background job starts with Ctrl-C ignored, and would pass that on to what the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ["MOL_HOTPRESS_CHECK_KERNELS"] = "1"
 matplotlib.use("Agg")
+check_numba()  # These tests are how a newer numba is tried, so its warning must fail none.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
