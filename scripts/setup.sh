@@ -73,8 +73,15 @@ if [ ! "$stamp" -nt pyproject.toml ]; then
 fi
 
 if [ ! -e .venv/.installed-odes ] || ! has_odes; then
-    install_odes && touch .venv/.installed-odes ||
+    if install_odes; then
+        touch .venv/.installed-odes
+    elif .venv/bin/python -c 'import sksundae' 2>/dev/null; then
         echo "Carrying on with scikit-sundae, whose wheel carries CVODE."
+    else
+        echo "There is no CVODE, since scikit-sundae has no wheel for this platform either."
+        echo "Install a C compiler and SUNDIALS 6 or 7, and run this again."
+        exit 1
+    fi
 fi
 
 if [ -n "${1:-}" ] && ! command -v chromium chromium-browser google-chrome >/dev/null; then

@@ -1,12 +1,13 @@
 """Write a result as CSV, netCDF or XDMF."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
+from ..errors import HotpressError, InputError
 from ..results.reading import as_dataset
 from ..storage.files import PathLike, check_new_file, local_path, replacing
 from ..studies import KINDS, part_of
@@ -31,6 +32,11 @@ def export(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bool = F
     -------
     Path
 
+    Raises
+    ------
+    HotpressError
+        If the format needs h5py, and that is not installed.
+
     Examples
     --------
     >>> ds = hp.simulate("humphrey_air")
@@ -42,12 +48,25 @@ def export(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bool = F
     suffix = target.suffix.lower()
     if suffix not in writers:
         raise InputError(f"Cannot export to {target.name}. End its name in .csv, .nc or .xdmf.")
+    if suffix != ".csv":
+        _check_has_h5py(suffix)
     if suffix == ".xdmf":
         check_has_fields(dataset)
         check_new_file(data_file(target), overwrite)
     check_new_file(target, overwrite)
     writers[suffix](dataset, target)
     return target
+
+
+def _check_has_h5py(suffix: str) -> None:
+    """It is installed with this package only where it is known to have a wheel."""
+    try:
+        import_module("h5py")
+    except ImportError as error:
+        raise HotpressError(
+            f"A {suffix} file needs h5py, which cannot be imported ({error}). Run `pip install "
+            "h5py`, or export as .csv. xarray also opens the store itself."
+        ) from None
 
 
 def _write_csv(dataset: xr.Dataset, path: Path) -> None:

@@ -20,8 +20,9 @@ _BINDINGS = {
     "scikit-sundae": ("cvode_sundae", "SundaeCvode"),
 }
 _INSTALL = {
-    "scikits.odes": 'Run `make setup`, or install SUNDIALS 6 and then `pip install ".[odes]"`',
-    "scikit-sundae": "Run `pip install scikit-sundae`",
+    "scikits.odes": "On Linux, `make setup` in a clone builds it. Or install SUNDIALS 6 and a C "
+    'compiler, and then run `pip install ".[odes]"` there.',
+    "scikit-sundae": "On macOS, or x86-64 Windows or Linux, run `pip install scikit-sundae`.",
 }
 
 
@@ -29,12 +30,20 @@ def stepper_class(method: str, binding: str = "auto") -> type[Stepper]:
     """Return the stepper for a method; for CVODE, that of the first binding that imports."""
     if method != "cvode":
         return _load(*_METHODS[method])
+    failures = []
     for name in _BINDINGS if binding == "auto" else [binding]:
         try:
             return _load(*_BINDINGS[name])
         except ImportError as error:
-            failure = f"{name} cannot be imported ({error}). {_INSTALL[name]}"
-    raise InputError(f"solver.binding = {binding!r}: {failure}, or choose another binding.")
+            failures.append(f"- {name} cannot be imported ({error}). {_INSTALL[name]}")
+    way_out = (
+        "Until you have one, --set solver.method=scipy-bdf solves the same equations more slowly."
+        if binding == "auto"
+        else 'With solver.binding = "auto", any binding that is installed will do.'
+    )
+    raise InputError(
+        "\n".join([f"solver.binding = {binding!r} finds no CVODE.", *failures, way_out])
+    )
 
 
 def _load(module: str, name: str) -> type[Stepper]:

@@ -23,7 +23,7 @@ def _libraries() -> list[str]:
 
 
 class SundaeCvode(Cvode):
-    """It needs no compiler, and so is always there."""
+    """It needs no compiler, on the platforms for which it has a wheel."""
 
     binding, sundials = "scikit-sundae", Sundials(_libraries())
 

@@ -1,12 +1,13 @@
 """Have every built-in kernel ready before a process's first run."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
 from ..case import Case
 from ..compilation import compiling
-from ..errors import already_warned
+from ..errors import InputError, already_warned
 from ..integrators import Settings, Tally, stepper_class
 from ..results.frames import Frame, Observer
 from ..system import Discretization
@@ -38,7 +39,7 @@ def prepare_process() -> None:
         plain = Case(**_PLAIN)
         for case in (plain, plain.replace(_CHANGES)):
             system = Discretization(case, totals=True)
-            stepper = stepper_class("cvode")(problem_of(system), Settings(1e-3, 0, 0), Tally())
-            stepper.close()
+            with suppress(InputError):  # The other methods run where there is no CVODE.
+                stepper_class("cvode")(problem_of(system), Settings(1e-3, 0, 0), Tally()).close()
             system.evaluate_quickly(0.0, state := np.array(system.initial_state))
             Observer(system).frames([Frame(0.0, state, 0.0, state)])

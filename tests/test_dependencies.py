@@ -1,0 +1,102 @@
+"""The package installs where a library has no wheel, and says what is missing or untested."""
+
+import sys
+import tomllib
+
+import numba
+import pytest
+from packaging.requirements import Requirement
+from support import ROOT, gap, python
+
+import mol_hotpress as hp
+from mol_hotpress import numba_support
+from mol_hotpress.errors import already_warned
+
+NO_CVODE = "import sys; sys.modules.update(sksundae=None, scikits_odes_sundials=None, h5py=None)"
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "release", "wheels"),
+    [
+        ("linux", "x86_64", "3.11", {"h5py", "scikit-sundae"}),
+        ("win32", "AMD64", "3.14", {"h5py", "scikit-sundae"}),
+        ("darwin", "arm64", "3.13", {"h5py", "scikit-sundae"}),
+        ("darwin", "x86_64", "3.12", {"h5py", "scikit-sundae"}),
+        ("linux", "aarch64", "3.12", {"h5py"}),
+        ("win32", "ARM64", "3.13", {"h5py"}),
+        ("linux", "x86_64", "3.15", {"scikit-sundae"}),
+        ("linux", "ppc64le", "3.12", set()),
+    ],
+)
+def test_what_is_optional_is_required_just_where_it_has_a_wheel(system, machine, release, wheels):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    platform = {"sys_platform": system, "platform_machine": machine, "python_version": release}
+    required = {
+        each.name
+        for each in map(Requirement, project["dependencies"])
+        if not each.marker or each.marker.evaluate(platform)
+    }
+    assert required & {"h5py", "scikit-sundae"} == wheels
+
+
+def test_without_cvode_a_run_says_how_to_get_one_and_scipy_still_serves(slab_run, tmp_path):
+    code = """
+import mol_hotpress as hp
+from support import slab
+try:
+    hp.simulate(slab(), "refused.zarr")
+except hp.InputError as error:
+    print(error)
+ds = hp.simulate(slab({"solver.method": "scipy-bdf"}), "run.zarr")
+hp.export(ds, "run.csv")
+print(ds.core_temperature[-1].item())
+"""
+    *advice, core = python(NO_CVODE + code, cwd=tmp_path).splitlines()
+    for words in ("make setup", "pip install scikit-sundae", "solver.method=scipy-bdf"):
+        assert words in "".join(advice)
+    assert gap(float(core), slab_run.core_temperature[-1]) < 0.05
+    assert not list(tmp_path.glob("refused*"))
+
+
+@pytest.mark.parametrize("name", ["run.nc", "run.xdmf"])
+def test_without_h5py_an_export_says_what_to_install(name, slab_run, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(hp.HotpressError, match="pip install h5py"):
+        hp.export(slab_run, tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_newer_numba_is_warned_of_once_and_not_by_workers():
+    code = """
+import os, warnings
+os.dup2(1, 2)
+warnings.simplefilter("always")
+import mol_hotpress as hp
+from mol_hotpress.studies.workers import run_on_cores
+
+def run_twice():
+    from mol_hotpress import numba_support
+    numba_support.NEWEST_TESTED = (0, 1)
+    return [hp.simulate("sealed_slab").attrs["status"] for _ in "12"]
+
+print(run_twice(), list(run_on_cores(run_twice, iter([("worker", ())]), 1)))
+"""
+    said = python(code)
+    assert (said.count("is newer than 0.1"), said.count("'complete'")) == (1, 4)
+
+
+def test_the_warning_names_the_numba_to_install(monkeypatch):
+    check, (major, minor) = numba_support.check_numba.__wrapped__, numba_support.NEWEST_TESTED
+    monkeypatch.setattr(numba, "__version__", f"{major}.{minor}.9")
+    check()
+    monkeypatch.setattr(numba, "__version__", f"{major}.{minor + 1}.0rc1")
+    advice = f'pip install "numba<{major}.{minor + 1}"'
+    with already_warned(), pytest.warns(hp.HotpressWarning, match=advice):
+        check()
+    assert f"numba {major}.{minor}" in (ROOT / "README.md").read_text("utf-8")
+
+
+def test_numba_without_its_compiler_is_refused(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    with pytest.raises(hp.HotpressError, match="Remove NUMBA_DISABLE_JIT"):
+        numba_support.check_numba.__wrapped__()
