@@ -6,6 +6,10 @@ from pathlib import Path
 from .errors import InputError
 
 LARGEST_FILE = 50_000_000  # bytes
+BACKSLASHES = (
+    "In double quotes, TOML takes backslashes for escape codes. Put a Windows path in single "
+    r"quotes, as in 'C:\logs\run7.csv', or write it with forward slashes."
+)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,13 +26,24 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE + 1)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(data) > LARGEST_FILE:
+        advice = BACKSLASHES if has_escape_codes(path) else "Check the path."
+        raise InputError(f"Cannot read {path}: {error.strerror}. {advice}") from None
+    check_size(path, len(data))
+    return data
+
+
+def has_escape_codes(path: Path | str) -> bool:
+    """Tell whether a path has a tab or the like, as TOML makes of a backslash and a letter."""
+    return min(str(path), default=" ") < " "
+
+
+def check_size(name: Path | str, size: int) -> None:
+    """Refuse a file of so many bytes, if that is too many."""
+    if size > LARGEST_FILE:
         raise InputError(
-            f"{path} is larger than the limit of {LARGEST_FILE // 10**6} MB. "
+            f"{name} is larger than the limit of {LARGEST_FILE // 10**6} MB. "
             "Keep only the rows and columns that are needed."
         )
-    return data
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:

@@ -17,6 +17,7 @@ from .. import write_report
 from ..errors import HotpressError, HotpressWarning
 from . import texts
 from .charts import Chart
+from .chooser import Chooser, Upload
 from .controls import changed
 from .findings import Findings
 from .runs import Runner
@@ -44,6 +45,7 @@ class Page:
         self._runner = Runner(self._receive, subject.physics)
         self._shown: Findings | None = None
         self._pinned: Findings | None = None
+        self._upload: Upload | None = None
         #: Whether what is shown is the accurate run of the sliders' present values.
         self._is_settled = False
         self._sliders = [Slider(control, self.run) for control in subject.controls]
@@ -103,15 +105,18 @@ class Page:
         return pn.FlexBox(self._pin, reset, *self._saves, margin=6, **_WIDE)
 
     def _log_inputs(self) -> list[Any]:
-        self._file = pn.widgets.FileInput(**_WIDE)
         self._keys = pn.widgets.TextInput(
             name="Its columns and options, if needed", placeholder='core_temperature = "TC1"',
             **_WIDE,
         )  # fmt: skip
-        for widget in (self._file, self._keys):
-            widget.param.watch(self._read_log, "value")
+        self._keys.param.watch(lambda _: self._read_log(self._upload), "value")
         heading = texts.area("heading", "<b>Lay a measured log over the curves</b>")
-        return [heading, self._file, self._keys, self._log_note]
+        return [
+            heading,
+            Chooser(self._read_log, margin=(5, 10), **_WIDE),
+            self._keys,
+            self._log_note,
+        ]
 
     def _change(self, change: Callable[..., None], *arguments: Any, **options: Any) -> None:
         """Make a change when its turn comes, and let the buttons follow it."""
@@ -166,15 +171,15 @@ class Page:
             slider.reset()
         self.run()
 
-    def _read_log(self, _: Any) -> None:
-        name, content, keys = str(self._file.filename), self._file.value, self._keys.value
-        if content is None:
+    def _read_log(self, upload: Upload | None) -> None:
+        if upload is None:
             return
+        self._upload, name, keys = upload, upload.name, self._keys.value
         try:
             with warnings.catch_warnings(
                 record=True, action="always", category=HotpressWarning
             ) as said:
-                self._measured = uploaded(self._subject.case, name, content, keys)
+                self._measured = uploaded(self._subject.case, name, upload.content(), keys)
             found = ", ".join(dict.fromkeys(each.name.lower() for each in self._measured))
             text = texts.note(f"{name} gives: {found}.", *(f"Warning: {w.message}" for w in said))
         except HotpressError as error:

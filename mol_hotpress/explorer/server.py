@@ -4,7 +4,6 @@ import asyncio
 import re
 import webbrowser
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeAlias
 
 from bokeh.application.handlers import FunctionHandler
@@ -20,13 +19,12 @@ from ..errors import InputError
 from ..terminal.printing import say
 
 #: From any thread, has a call made once a document may be changed.
-Schedule: TypeAlias = Callable[[Callable[[], None]], Any]
+Schedule: TypeAlias = Callable[[Callable[[], None]], None]
 Fill: TypeAlias = Callable[[Any, Schedule], None]
 
 _LOOPBACK = "127.0.0.1"
 #: The page, its connection, and the libraries' scripts and styles.
 _SERVED = re.compile(r"/|/ws|/favicon\.ico|/static/.+")
-_LARGEST_UPLOAD = 100 * 2**20
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
     "frame-ancestors 'none'",
@@ -59,6 +57,19 @@ class _Confined(OutputTransform):
         return status_code, headers, chunk
 
 
+def _schedule(document: Any, loop: asyncio.AbstractEventLoop) -> Schedule:
+    session = document.session_context
+
+    def schedule(call: Callable[[], None]) -> None:
+        async def add(_: Any) -> None:
+            document.add_next_tick_callback(call)
+
+        # It takes the lock, as a callback is lost if another thread holds the document's events.
+        asyncio.run_coroutine_threadsafe(session.with_locked_document(add), loop)
+
+    return schedule
+
+
 def serve(fill: Fill, port: int, opens_browser: bool) -> None:
     """Call `fill` with the document of each new visit and its schedule, until Ctrl-C."""
     try:
@@ -74,14 +85,9 @@ async def _listen(fill: Fill, sockets: list[Any], opens_browser: bool) -> None:
     # The loop is taken here, since Bokeh may build a document in a thread that has none.
     port, loop = sockets[0].getsockname()[1], asyncio.get_running_loop()
 
-    def build(document: Any) -> None:
-        # A callback that another thread adds while the document holds its events is lost.
-        fill(document, partial(loop.call_soon_threadsafe, document.add_next_tick_callback))
-
     application = _Guarded(
-        {"/": Application(FunctionHandler(build))},
+        {"/": Application(FunctionHandler(lambda doc: fill(doc, _schedule(doc, loop))))},
         extra_websocket_origins=[f"{host}:{port}" for host in (_LOOPBACK, "localhost")],
-        websocket_max_message_size_bytes=_LARGEST_UPLOAD,
         transforms=[_Confined],
     )
     http = HTTPServer(application)
