@@ -5,8 +5,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..decoding import decode, detect_encoding, read_bytes
+from ..decoding import BACKSLASHES, decode, detect_encoding, read_bytes
 from ..errors import InputError, warn
+
+_SYNTAX = (
+    "Write key = value, with a decimal point, and put text and units in straight quotes: "
+    'thickness = "15 mm".'
+)
 
 
 def bundled(folder: str = "") -> dict[str, Path]:
@@ -40,10 +45,13 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Write key = value, with a decimal point, and "
-            'put text and units in straight quotes: thickness = "15 mm".'
-        ) from None
+        advice = BACKSLASHES if "\\" in _line_of(error, text) else _SYNTAX
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
+
+
+def _line_of(error: Exception, text: str) -> str:
+    number = re.search(r"at line (\d+)", str(error))
+    return text.split("\n")[int(number[1]) - 1 if number else -1]
 
 
 def _warn_if_garbled(data: bytes, text: str, path: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from ..errors import InputError, suggest
 from .case import Case, edited
 from .description import Origin, set_origin
-from .files import bundled, parse_toml, read_text
+from .files import bundled, named_path, parse_toml, read_text
 from .materials import PAPER, materials
 from .references import as_reference, read_references
 
@@ -64,8 +64,9 @@ def _located(key: str, value: Any, folder: Path) -> Any:
     return value
 
 
-def _only_here(file: str, folder: Path) -> str | None:
+def _only_here(name: str, folder: Path) -> str | None:
     """Return a file's whole path, if the working folder has it and `folder` does not."""
+    file = named_path(name)
     is_only_here = os.path.isfile(file) and not os.path.exists(folder / file)
     return os.path.abspath(file) if is_only_here else None
 

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, ValidationError
 
+from ..decoding import BACKSLASHES, has_escape_codes
 from ..errors import InputError, suggest
 from .fields import Table
 from .files import bundled, named_path, read_toml
@@ -97,9 +98,10 @@ def _locate(name: Any, folder: Path) -> Path:
         return materials()[name]
     path = folder / named_path(name)
     if not path.is_file():
+        nearest = suggest(Path(name).stem, [PAPER, *materials()])
         raise InputError(
             f"material = {name!r} is neither a bundled material nor a file in "
-            f"{folder.resolve()}. {suggest(Path(name).stem, [PAPER, *materials()])}"
+            f"{folder.resolve()}. {BACKSLASHES if has_escape_codes(name) else nearest}"
         )
     return path
 

@@ -1,6 +1,6 @@
 """Commands that run one case."""
 
-import shlex
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +16,7 @@ from ..terminal.options import (
     read_case,
     store_for,
 )
-from ..terminal.printing import progress_bar, say, say_paragraph, say_rows
+from ..terminal.printing import progress_bar, quoted, say, say_as_file, say_paragraph, say_rows
 
 if TYPE_CHECKING:
     from ..results.sinks import Sink
@@ -66,9 +66,7 @@ def example(
         titles = {n: tomllib.loads(path.read_text("utf-8"))["title"] for n, path in files.items()}
         say_rows([(n, "A material: " * (n in materials()) + each) for n, each in titles.items()])
     elif name in files:
-        # A copy must still find the example's data files, wherever it is saved.
-        folder = files[name].parent.as_posix()
-        print(files[name].read_text("utf-8").replace('file = "', f'file = "{folder}/'), end="")
+        say_as_file(_with_whole_paths(files[name]))
     else:
         raise InputError(f"There is no example {name!r}. {suggest(name, files)}")
 
@@ -82,8 +80,17 @@ def schema() -> None:
     print(json.dumps(case_schema(), indent=2))
 
 
+def _with_whole_paths(example: Path) -> str:
+    """Return an example's text, such that a copy finds its data files wherever it is saved."""
+    text, folder = example.read_text("utf-8"), example.parent.as_posix()
+    # Windows PowerShell saves output by way of its own code page, which only ASCII survives.
+    escaped = re.sub(r'[^ -~]|["\\]', lambda letter: f"\\U{ord(letter[0]):08X}", folder)
+    whole = text.replace('file = "', f'file = "{escaped}/')
+    return whole if escaped == folder or whole == text else f"{whole}\n# The data are in {folder}\n"
+
+
 def _how_to_resume(store: Path) -> str:
-    return f"If the run had begun, continue it with: mol-hotpress resume {shlex.quote(str(store))}"
+    return f"If the run had begun, continue it with: mol-hotpress resume {quoted(str(store))}"
 
 
 def _say_summary(sink: "Sink", store: Path) -> None:

@@ -65,7 +65,10 @@ def measurements(case: Case, log: Any) -> list[Curve]:
 
 def uploaded(case: Case, name: str, content: bytes, options: str) -> list[Curve]:
     """Return the measurements in a file that the browser has sent, with its keys as typed."""
-    keys = parse_value("{" + options.strip().removeprefix("{").removesuffix("}") + "}")
+    try:
+        keys = parse_value("{" + options.strip().removeprefix("{").removesuffix("}") + "}")
+    except InputError:  # Its advice is for a shell.
+        keys = None
     if not isinstance(keys, Mapping) or "file" in keys:
         raise InputError(
             "The log's keys cannot be read. Name its columns and options, but no file, as in "

@@ -102,8 +102,7 @@ def read_reference(text: str) -> Any:
         return text
     if not isinstance(keys := parse_value(text), dict):
         raise InputError(
-            f"{text} is not a file with its keys. Put its texts in double quotes, and the whole in "
-            """single ones: '{file = "a.csv", start = 5}'."""
+            f"""{text} is not a file with its keys. Write "{{file='a.csv', start=5}}"."""
         )
     return keys
 

@@ -1,6 +1,7 @@
 """Print to the terminal. Users' text is never read as markup or as control codes."""
 
 import re
+import shlex
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,20 @@ _WIDTH = 100
 def printable(text: str) -> str:
     """Return text with spaces for its control codes."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def quoted(word: str) -> str:
+    """Return a word as it is typed in this system's shells: on Windows, cmd.exe and PowerShell."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.:/\\-]+", word) else f'"{word}"'
+
+
+def say_as_file(text: str) -> None:
+    """Print text that is meant to be saved, in UTF-8 whatever the console's code page is."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    print(text, end="")
 
 
 def say(text: str = "", flush: bool = False) -> None:
