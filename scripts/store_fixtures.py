@@ -1,9 +1,11 @@
 """Write a tiny store of each kind, in the present format, for ``tests/stores/``.
 
-A fixture that exists is left as it is, since it stands for a released format.
+A fixture that exists is left as it is, since it stands for a released format. With
+``--release``, it writes one store that stands for this version of the package.
 """
 
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -45,9 +47,15 @@ WRITERS = {
     ),
     "uncertainty": lambda store: hp.uncertainty(CASE, {FACTOR: (1, 2)}, store, samples=8),
 }
+SLAB = {"board.shape": "slab", "board.radius": None}
+OF_RELEASE = {
+    f"release-{hp.__version__}": lambda store: hp.simulate(
+        CASE.replace(SLAB | {"material": "mdf", "mesh.tolerance": 2}), store
+    )
+}
 
 if __name__ == "__main__":
-    for kind, write in WRITERS.items():
+    for kind, write in (OF_RELEASE if "--release" in sys.argv else WRITERS).items():
         archive = ROOT / "tests" / "stores" / f"format-{FORMAT_VERSION}-{kind}.zip"
         if not archive.exists():
             with tempfile.TemporaryDirectory() as folder, already_warned():

@@ -149,6 +149,20 @@ def test_a_run_of_each_format_opens_and_resumes(kind, version, tmp_path):
     assert gap(resumed.energy_balance_error, 0) < 1e-4
 
 
+@pytest.mark.parametrize("release", ["0.6.0"])
+def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path):
+    store = unpacked(f"release-{release}", tmp_path, 2)
+    old = hp.open_result(store).load()
+    again = hp.simulate(old.hotpress.case)
+    assert old.attrs["mol_hotpress_version"] == release
+    assert old.variables.keys() <= again.variables.keys()
+    assert gap(old.core_temperature, again.core_temperature) < 0.05
+    assert old.hotpress.summary().final_core_temperature_error > 0
+    resumed = hp.resume(store, 80)
+    assert gap(resumed.core_temperature, hp.simulate(resumed.hotpress.case).core_temperature) < 1
+    assert hp.write_report(old, tmp_path / "old.html").exists()
+
+
 @pytest.mark.parametrize(
     ("kind", "name", "version"),
     [
