@@ -6,7 +6,7 @@ from typing import NamedTuple
 import matplotlib
 import pytest
 from hypothesis import settings
-from support import BINDINGS, RESIN, disc, has_odes, need, rectangle, slab
+from support import RESIN, disc, library, need, rectangle, slab
 
 import mol_hotpress as hp
 from benchmarks.explorer import chromium
@@ -22,9 +22,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=BINDINGS)
+def pytest_runtest_setup(item):
+    for mark, package in (("odes", "scikits_odes_sundials"), ("sundae", "sksundae")):
+        if item.get_closest_marker(mark):
+            library(package)
+
+
+@pytest.fixture(
+    params=[
+        pytest.param("scikits.odes", marks=pytest.mark.odes),
+        pytest.param("scikit-sundae", marks=pytest.mark.sundae),
+    ]
+)
 def binding(request):
-    need(request.param != "scikits.odes" or has_odes(), request.param)
     return request.param
 
 
@@ -76,19 +86,14 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def client():
     """A Dask cluster inside this process."""
-    try:
-        from distributed import Client
-    except ImportError:
-        need(False, "Dask")
+    dask = library("distributed")
     options = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
-    with Client(dashboard_address=None, set_as_default=False, **options) as client:
+    with dask.Client(dashboard_address=None, set_as_default=False, **options) as client:
         yield client
 
 
 @pytest.fixture(scope="module")
 def browser():
-    from playwright.sync_api import sync_playwright
-
     need(path := chromium(), "Chromium")
-    with sync_playwright() as playwright:
+    with library("playwright.sync_api").sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)

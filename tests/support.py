@@ -40,8 +40,14 @@ def need(present, what):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
 
 
-def has_odes():
-    return importlib.util.find_spec("scikits_odes_sundials") is not None
+def library(name):
+    """Import what only some tests need, as `need` has it."""
+    need(importlib.util.find_spec(name.partition(".")[0]), name)
+    return importlib.import_module(name)
+
+
+def needs_posix(what):
+    return pytest.mark.skipif(os.name != "posix", reason=f"Only POSIX has {what}")
 
 
 def _case(board, mesh, changes):

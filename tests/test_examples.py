@@ -5,11 +5,9 @@ import doctest
 import inspect
 import shutil
 
-import nbformat
 import pytest
 from matplotlib import pyplot
-from nbclient import NotebookClient
-from support import ROOT
+from support import ROOT, library
 
 import mol_hotpress as hp
 from mol_hotpress.results.accessor import HotpressAccessor
@@ -66,10 +64,13 @@ def test_the_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_the_notebook_runs_and_shows_the_explorer(tmp_path):
+    nbformat, nbclient = library("nbformat"), library("nbclient")
     notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)
     checks = 'assert 30 * errors["CVODE"] < errors["Backward Euler"]\nhp.explore(closing)'
     notebook.cells.append(nbformat.v4.new_code_cell(checks))
-    NotebookClient(notebook, timeout=240, resources={"metadata": {"path": tmp_path}}).execute()
+    nbclient.NotebookClient(
+        notebook, timeout=240, resources={"metadata": {"path": tmp_path}}
+    ).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert not [each.text for each in outputs if each.get("name") == "stderr"]
     assert sum("image/png" in each.get("data", {}) for each in outputs) == 4

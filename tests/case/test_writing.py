@@ -5,6 +5,7 @@ import json
 import shutil
 import tomllib
 import warnings
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -158,7 +159,7 @@ def test_a_warning_points_at_the_users_line():
     with warnings.catch_warnings(record=True, action="always") as caught:
         hp.simulate(slab({"board.moisture": 0.1, "board.dry_density": 1100}))
     assert len(caught) > 1
-    assert {each.filename.rpartition("/")[2] for each in caught} == {
+    assert {Path(each.filename).name for each in caught} == {
         "support.py",
         "test_writing.py",
     }

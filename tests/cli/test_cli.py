@@ -1,14 +1,13 @@
 """The commands, as a user types them."""
 
 import os
-import pty
 import re
 import subprocess
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from support import COMMAND, ROOT, python
+from support import COMMAND, ROOT, needs_posix, python
 
 import mol_hotpress as hp
 
@@ -81,7 +80,7 @@ def test_resume_export_and_report(cli):
     assert "complete at 360 s" in cli("resume", "out/a.zarr", "--duration", "6min").out
     assert cli("export", "out/a.zarr", "-o", "out/a.csv").status == 0
     assert Path("out/a.csv").read_text().splitlines()[-1].startswith("360.0,")
-    assert cli("report", "out/a.zarr").out == "Report: out/a.html\n"
+    assert cli("report", "out/a.zarr").out == f"Report: {Path('out/a.html')}\n"
 
 
 @pytest.mark.parametrize(
@@ -130,8 +129,9 @@ except SystemExit:
     assert python(code).endswith("[]\n")
 
 
+@needs_posix("pseudo-terminals")
 def test_a_terminal_gets_a_progress_bar(tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     options = {
         "cwd": tmp_path,
         "env": os.environ | {"TERM": "xterm"},

@@ -5,8 +5,7 @@ from urllib.parse import urlsplit
 
 import psutil
 import pytest
-from playwright.sync_api import expect
-from support import ROOT, gap
+from support import ROOT, gap, library
 
 import mol_hotpress as hp
 from benchmarks.explorer import ACCURATE, served
@@ -14,7 +13,12 @@ from benchmarks.explorer import ACCURATE, served
 TITLE = "<img src=x onerror=alert(1)> $$x$$"
 LOG = ROOT / "configs/synthetic_press_log.csv"
 CURVE = "name => Array.from(Bokeh.documents[0].get_model_by_name(name).data_source.data.y)"
-expect.set_options(timeout=90_000)
+
+
+def expect(locator):
+    check = library("playwright.sync_api").expect
+    check.set_options(timeout=90_000)
+    return check(locator)
 
 
 @pytest.fixture(scope="module")
@@ -108,6 +112,23 @@ def test_bad_values_and_logs_are_messages_on_a_page_that_still_works(page, case_
     type_in(page, "board-dry_density", 700)
     await_run(page, hp.load_case(case_file, {"board.dry_density": 700}))
     assert page.evaluate(CURVE, "measured: Core") == [30, 41]
+
+
+def test_a_log_of_any_size_is_read_or_the_limit_is_named(page, tmp_path):
+    chooser, path = page.locator("input[type=file]"), tmp_path / "archive.csv"
+    with path.open("wb") as file:
+        file.truncate(80_000_000)
+    chooser.set_input_files(path)
+    expect(page.get_by_text("archive.csv is larger than the limit of 50 MB")).to_be_visible()
+    chooser.set_input_files({"name": "empty.csv", "mimeType": "text/csv", "buffer": b""})
+    expect(page.get_by_role("status").last).to_contain_text("empty.csv")
+    # This is more than Bokeh or Jupyter would take in one message.
+    rows = (f"{time},{30 + time / 10},{'x' * 25_000}\n" for time in range(1000))
+    path.write_text("time,core_temperature,remark\n" + "".join(rows))
+    chooser.set_input_files(path)
+    expect(page.get_by_text("archive.csv gives: core.")).to_be_visible()
+    page.wait_for_function(f"({CURVE})('measured: Core').length == 1000")
+    assert page.evaluate(CURVE, "measured: Core") == [30 + time / 10 for time in range(1000)]
 
 
 def test_the_last_of_many_quick_changes_is_the_one_that_shows(page, case_file):

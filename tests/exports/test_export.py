@@ -2,13 +2,9 @@
 
 import csv
 
-import netCDF4
 import numpy as np
 import pytest
-from support import CLOSING, gap, slab
-from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
-from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+from support import CLOSING, gap, library, slab
 
 import mol_hotpress as hp
 
@@ -27,12 +23,12 @@ def test_users_text_is_no_formula_in_a_spreadsheet(tmp_path):
     sweep = hp.sweep(slab(), {"title": ["=1+1", "plain"]}, workers=1)
     with hp.export(sweep, tmp_path / "sweep.csv").open() as file:
         assert [row["title"] for row in csv.DictReader(file)] == ["'=1+1", "plain"]
-    with netCDF4.Dataset(hp.export(sweep, tmp_path / "sweep.nc")) as file:
+    with library("netCDF4").Dataset(hp.export(sweep, tmp_path / "sweep.nc")) as file:
         assert list(file["title"][:]) == ["=1+1", "plain"]
 
 
 def test_netcdf_holds_the_whole_dataset(any_run, tmp_path):
-    with netCDF4.Dataset(hp.export(any_run, tmp_path / "run.nc")) as file:
+    with library("netCDF4").Dataset(hp.export(any_run, tmp_path / "run.nc")) as file:
         for name, variable in any_run.variables.items():
             assert (file[name].dimensions, file[name].units) == (
                 variable.dims,
@@ -43,9 +39,10 @@ def test_netcdf_holds_the_whole_dataset(any_run, tmp_path):
 
 
 def test_paraviews_reader_finds_each_field_at_its_place(any_run, tmp_path):
-    reader = vtkXdmfReader()
+    reader = library("vtkmodules.vtkIOXdmf2").vtkXdmfReader()
     reader.SetFileName(str(hp.export(any_run, tmp_path / "some folder" / "run.xdmf")))
     reader.UpdateTimeStep(100.0)
+    vtk_to_numpy = library("vtkmodules.util.numpy_support").vtk_to_numpy
     grid = reader.GetOutputDataObject(0)
     assert grid.IsA("vtkUnstructuredGrid")
     frame = any_run.temperature.sel(time=100)
@@ -53,7 +50,7 @@ def test_paraviews_reader_finds_each_field_at_its_place(any_run, tmp_path):
     for (x, y, z), value in zip(vtk_to_numpy(grid.GetPoints().GetData()), values, strict=True):
         place = {"x": x, "r": x, "y": y, "z": z}
         assert value == frame.sel({axis: place[axis] for axis in frame.dims}, method="nearest")
-    sizes = vtkCellSizeFilter()
+    sizes = library("vtkmodules.vtkFiltersVerdict").vtkCellSizeFilter()
     sizes.SetInputData(grid)
     sizes.Update()
     measure = sizes.GetOutput().GetCellData().GetArray("Volume" if "y" in frame.dims else "Area")
@@ -62,7 +59,7 @@ def test_paraviews_reader_finds_each_field_at_its_place(any_run, tmp_path):
 
 
 def test_a_closing_press_is_one_mesh_that_moves(tmp_path):
-    ds, reader = hp.simulate(slab(CLOSING)), vtkXdmfReader()
+    ds, reader = hp.simulate(slab(CLOSING)), library("vtkmodules.vtkIOXdmf2").vtkXdmfReader()
     reader.SetFileName(str(hp.export(ds, tmp_path / "run.xdmf")))
     for time in (0.0, 100.0):
         reader.UpdateTimeStep(time)

@@ -4,10 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-import sympy as sp
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from support import disc, gap, slab, slope
+from support import disc, gap, library, slab, slope
 
 import mol_hotpress as hp
 
@@ -53,6 +52,7 @@ def test_conduction_in_a_slab(contact):
 
 def symbolic_rates(t, r, z, temperature, moisture, air, permeability_factor, resistance):
     """Return the rates that the model's equations give these fields. No product code is used."""
+    sp = library("sympy")
     T, H, A = sp.symbols("T H A", positive=True)
     K, w = T + 273.15, H / 100
     humidity = 1 - sp.exp(
@@ -97,6 +97,7 @@ def symbolic_rates(t, r, z, temperature, moisture, air, permeability_factor, res
 @cache
 def manufactured(resistance):
     """Return a solution and its source. It rests at the ambient state on the edge and platen."""
+    sp = library("sympy")
     t, r, z = sp.symbols("t r z")
     hump = sp.sin(t / 20) * sp.cos(sp.pi * r / (2 * RADIUS)) ** 2
     wave = sp.cos(sp.pi * z / HALF)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import METHODS, assert_balanced, disc, gap, has_odes, need, slab, slope
+from support import METHODS, assert_balanced, disc, gap, slab, slope
 
 import mol_hotpress as hp
 from mol_hotpress import integrators
@@ -200,8 +200,8 @@ def test_auto_prefers_scikits_odes_and_falls_back(binding, monkeypatch):
     assert hp.simulate(slab()).attrs["binding"] == binding
 
 
+@pytest.mark.odes
 def test_scikits_odes_takes_the_steps_itself_but_never_sees_a_stop(monkeypatch):
-    need(has_odes(), "scikits.odes")
     from mol_hotpress.integrators import cvode_odes
 
     class Watched(cvode_odes.cvode.CVODE):
@@ -217,8 +217,8 @@ def test_scikits_odes_takes_the_steps_itself_but_never_sees_a_stop(monkeypatch):
     assert all(each.tstop.t is None for each in answers)
 
 
+@pytest.mark.odes
 def test_scikits_odes_keeps_only_the_solvers_that_were_used_last(slab_run, monkeypatch):
-    need(has_odes(), "scikits.odes")
     from mol_hotpress.integrators import cvode_odes
 
     class Counted(cvode_odes._Solver):

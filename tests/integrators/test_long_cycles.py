@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import identity
 from scipy.sparse.linalg import spsolve
-from support import BINDINGS, FAULTS, gap, has_odes, need, slab
+from support import BINDINGS, FAULTS, gap, slab
 
 import mol_hotpress as hp
 from benchmarks import regressions
@@ -24,7 +24,6 @@ def through_both(case, may_be_unlucky=False):
     Likewise the rounding in the water's balance varies tenfold with the last bits of the input, and
     so between processors. A real leak would be there in the second run too.
     """
-    need(has_odes(), "scikits.odes")
     runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
     assert [(ds.attrs["status"], ds.attrs["rescues"]) for ds in runs] == [("complete", 0)] * 2
     lost = max(gap(ds.water_balance_error, 0) for ds in runs)
@@ -36,6 +35,8 @@ def through_both(case, may_be_unlucky=False):
     return runs
 
 
+@pytest.mark.odes
+@pytest.mark.sundae
 def test_the_staircase_agrees_with_scipy():
     case = hp.load_case(FAULTS / "staircase.toml")
     exact = hp.simulate(case.replace({"solver.method": "scipy-bdf", "solver.rtol": 1e-7}))
@@ -43,6 +44,8 @@ def test_the_staircase_agrees_with_scipy():
         assert gap(ds.temperature, exact.temperature) < 0.01
 
 
+@pytest.mark.odes
+@pytest.mark.sundae
 @pytest.mark.parametrize("seed", range(20))
 def test_six_steps_at_random_times(seed):
     random, points = np.random.default_rng(seed), [[0, 25]]
@@ -55,6 +58,8 @@ def test_six_steps_at_random_times(seed):
     through_both(hp.load_case(FAULTS / "staircase.toml", {"platen.temperature": points}))
 
 
+@pytest.mark.odes
+@pytest.mark.sundae
 @pytest.mark.parametrize(
     "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 40))]
 )

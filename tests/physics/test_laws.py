@@ -3,9 +3,8 @@
 import numba
 import numpy as np
 import pytest
-from CoolProp.CoolProp import HAPropsSI, PropsSI
 from pytest import approx
-from support import RESIN, gap, slab
+from support import RESIN, gap, library, slab
 
 from mol_hotpress.fem.laws import Laws
 from mol_hotpress.physics import elementary, energy, gas, mat, sorption, steam
@@ -145,23 +144,23 @@ def test_isotherm_slopes_hold_on_both_sides_of_dryness_and_beyond_the_table(isot
 
 
 def test_real_steam_follows_coolprop():
-    celsius = np.linspace(0.5, 280, 57)
+    celsius, coolprop = np.linspace(0.5, 280, 57), library("CoolProp.CoolProp")
 
     def saturated(name, quality):
-        return PropsSI(name, "T", celsius + 273.15, "Q", quality, "Water")
+        return coolprop.PropsSI(name, "T", celsius + 273.15, "Q", quality, "Water")
 
     assert gap(steam.saturation_pressure(IAPWS, celsius) / saturated("P", 0), 1) < 2e-4
     assert (
         gap(steam.latent_heat(IAPWS, celsius) / (saturated("H", 1) - saturated("H", 0)), 1) < 5e-4
     )
     for fluid, vapor_pressure in (("Water", 500.0), ("Air", 0.0)):
-        wanted = PropsSI("V", "T", celsius + 273.15, "P", 500.0, fluid)
+        wanted = coolprop.PropsSI("V", "T", celsius + 273.15, "P", 500.0, fluid)
         assert gap(1 / steam.fluidity(IAPWS, celsius, vapor_pressure, 500.0) / wanted, 1) < 0.02
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
 def test_the_mixtures_viscosity_follows_coolprops_humid_air(share):
-    wanted = HAPropsSI("mu", "T", 373.15, "P", 101325, "psi_w", share)
+    wanted = library("CoolProp.CoolProp").HAPropsSI("mu", "T", 373.15, "P", 101325, "psi_w", share)
     assert 1 / steam.fluidity(IAPWS, 100.0, share * 101325, 101325) == approx(wanted, rel=0.02)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from support import COMMAND, METHODS, ROOT, assert_balanced, gap, slab, wait_until
+from support import COMMAND, METHODS, ROOT, assert_balanced, gap, needs_posix, slab, wait_until
 
 import mol_hotpress as hp
 from mol_hotpress.linear.solver import BalanceSolver
@@ -171,9 +171,11 @@ def test_a_solver_failure_has_its_time_cause_and_remedy(binding, monkeypatch, tm
 @pytest.mark.parametrize(
     ("number", "exit_status", "status"),
     [
-        (signal.SIGKILL, -9, "running"),
-        (signal.SIGINT, 130, "interrupted"),
-        (signal.SIGTERM, 130, "interrupted"),
+        pytest.param(None, -9 if os.name == "posix" else 1, "running", id="killed"),
+        *(
+            pytest.param(each, 130, "interrupted", marks=needs_posix("such signals"), id=each.name)
+            for each in (signal.SIGINT, signal.SIGTERM)
+        ),
     ],
 )
 def test_a_signalled_process_resumes_from_its_store_alone(number, exit_status, status, tmp_path):
@@ -192,7 +194,10 @@ def test_a_signalled_process_resumes_from_its_store_alone(number, exit_status, s
         wait_until(store.exists)
         first = root_of(store)
         wait_until(lambda: root_of(store) != first)
-        child.send_signal(number)
+        if number:
+            child.send_signal(number)
+        else:
+            child.kill()
         assert "Traceback" not in child.communicate(timeout=30)[1]
     assert child.returncode == exit_status
     assert 0 < assert_whole(store, [status]).time[-1] < 7200

@@ -39,7 +39,7 @@ def test_a_run_is_whole_and_resumes(slab_run, tmp_path, monkeypatch):
     xr.testing.assert_equal(hp.simulate(slab(), store, overwrite=True), slab_run)
     xr.testing.assert_equal(xr.open_zarr(store), slab_run)
     assert hp.resume(store, 300).load().time[-1] == 300
-    assert sorted(path.name for path in tmp_path.iterdir()) == [".run.zarr.lock", "run.zarr"]
+    assert {path.name for path in tmp_path.iterdir()} - {".run.zarr.lock"} == {"run.zarr"}
     assert not (store / "absent").exists()
 
 

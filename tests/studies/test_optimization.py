@@ -1,9 +1,9 @@
 """The search for the best cycle."""
 
 import os
-import signal
 
 import numpy as np
+import psutil
 import pytest
 from support import CLOSING, FAULTS, RESIN, disc, slab, wait_until
 
@@ -145,7 +145,7 @@ def test_a_search_that_runs_out_of_evaluations_says_so(monkeypatch):
 def test_a_worker_that_dies_between_two_batches_is_replaced():
     with Pool(2) as pool:
         workers = list(pool.results(os.getpid, [()] * 4))
-        os.kill(workers[0], signal.SIGKILL)
+        psutil.Process(workers[0]).kill()
         wait_until(lambda: pool._executor._flags.broken)
         assert list(pool.results(abs, [(-1,), (-2,), (-3,)])) == [1, 2, 3]
         assert list(pool.results(abs, [(-4,), (-5,)])) == [4, 5]

@@ -9,8 +9,7 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
-from support import COMMAND, disc, gap, python, slab, wait_until
+from support import COMMAND, disc, gap, library, needs_posix, python, slab, wait_until
 
 import mol_hotpress as hp
 from mol_hotpress.studies import batch
@@ -104,6 +103,7 @@ def test_an_interrupted_sweep_repeats_no_run(tmp_path, monkeypatch):
     assert len(started) == 6
 
 
+@needs_posix("process groups")
 def test_ctrl_c_leaves_no_worker_behind(tmp_path):
     values = ",".join(str(5 + i / 100) for i in range(300))
     command = [*COMMAND, "sweep", "humphrey_air", f"--vary=board.moisture={values}", "--workers=2"]
@@ -128,12 +128,13 @@ def test_a_local_worker_that_dies_loses_only_its_own_job():
 @pytest.fixture
 def threads(tmp_path):
     """A Dask client whose scheduler and worker live in this process."""
+    dask = library("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
     with (
-        LocalCluster(
+        dask.LocalCluster(
             n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **options
         ) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        dask.Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
@@ -171,16 +172,17 @@ def test_a_lost_scheduler_says_how_to_continue(threads, tmp_path):
 
 
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
+    dask = library("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        dask.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        dask.Client(cluster, set_as_default=False) as client,
     ):
         victim = next(iter(client.run(os.getpid).values()))
 
         def kill(done, _):
             if done == 1:
-                os.kill(victim, signal.SIGKILL)
+                psutil.Process(victim).kill()
 
         assert_equals_single_runs(hp.sweep(disc(), GRID, client=client, progress=kill))
         assert not psutil.pid_exists(victim)

@@ -11,12 +11,12 @@ from support import (
     disc,
     gap,
     integrate,
+    library,
     rectangle,
     slab,
     slope,
     strip,
 )  # fmt: skip
-from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 import mol_hotpress as hp
 
@@ -182,7 +182,7 @@ def test_the_profile_and_probes_use_true_heights(cycle):
 
 def test_paraview_sees_the_mat_being_squeezed(cycle, tmp_path):
     hp.export(cycle, tmp_path / "run.xdmf")
-    reader = vtkXdmfReader()
+    reader = library("vtkmodules.vtkIOXdmf2").vtkXdmfReader()
     reader.SetFileName(str(tmp_path / "run.xdmf"))
     for time in (0, 200):
         reader.UpdateInformation()
