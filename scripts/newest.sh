@@ -1,19 +1,56 @@
 #!/usr/bin/env bash
-# Test the stores with zarr's newest release, which may need a newer Python than .venv has.
+# Run the quick tests on what users get: the wheel, outside the checkout, with the newest Python
+# that is found here and the newest release of each library.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-environment=$PWD/.venv/newest
+root=$PWD work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+python=$work/environment/bin/python
+
+uv() { "$root/.venv/bin/python" -m uv -q "$@"; }
 
 newest_python() {
     local candidate
-    for candidate in "$PWD/.venv/bin/python" $(compgen -c python3. | grep -x 'python3\.[0-9]*') \
+    for candidate in "$root/.venv/bin/python" $(compgen -c python3. | grep -x 'python3\.[0-9]*') \
         "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python; do
         "$candidate" -c 'import sys; print(sys.version_info[1], sys.executable)' 2>/dev/null || true
     done | sort -n | tail -n 1 | cut -d ' ' -f 2-
 }
 
-.venv/bin/python -m uv venv -q --clear --python "${NEWEST_PYTHON:-$(newest_python)}" "$environment"
-.venv/bin/python -m uv pip install -q --python "$environment" -e . pytest hypothesis
-"$environment/bin/python" -c 'import sys, zarr; print("zarr", zarr.__version__, "on Python", sys.version)'
-OPENBLAS_NUM_THREADS=1 "$environment/bin/python" -m pytest -q -p no:cacheprovider -m "not slow" \
-    tests/storage tests/results/test_store.py
+quick_tests() {
+    OPENBLAS_NUM_THREADS=1 "$python" -m pytest -q -n 2 --dist worksteal -m "not slow and $1"
+}
+
+# Build the release of scikits.odes that .venv has, against the same SUNDIALS.
+install_odes() {
+    local release
+    release=$("$root/.venv/bin/python" -m pip list --format freeze | grep -i '^scikits.odes.sundials==') ||
+        return 0 # Its tests then skip, or fail in CI.
+    if [ -z "${SUNDIALS_INST:-}" ] && [ -d "$root/.venv/sundials" ]; then
+        export SUNDIALS_INST=$root/.venv/sundials LDFLAGS=-Wl,-rpath,$root/.venv/sundials/lib
+    fi
+    uv pip install --python "$python" --no-cache "$release"
+}
+
+uv build --wheel --python .venv/bin/python -o "$work"
+uv venv --python "${NEWEST_PYTHON:-$(newest_python)}" "$work/environment"
+uv pip install --python "$python" --upgrade "$(echo "$work"/*.whl)[explore,dask,dev]"
+
+# The tests get all that they read, but not the package's source.
+cp -R README.md pyproject.toml benchmarks configs docs scripts tests "$work"
+cd "$work"
+"$python" - <<'END'
+import sys
+from importlib.metadata import version
+
+import mol_hotpress as hp
+
+assert hp.__file__.startswith(sys.prefix), hp.__file__
+print("Python", sys.version.split()[0], *(f"{n} {version(n)}" for n in ("numba", "bokeh", "zarr")))
+hp.simulate("closing_cycle")  # Otherwise each test process would compile the kernels for itself.
+END
+
+# A plain install has only scikit-sundae, so scikits.odes comes once the rest has passed without it.
+quick_tests "not odes"
+install_odes
+quick_tests odes
