@@ -111,7 +111,8 @@ def assert_balanced(ds):
 
 def python(code, *arguments, **options):
     """Run code in a new interpreter that can import this module, and return what it prints."""
-    environment = os.environ | {"PYTHONPATH": str(ROOT / "tests")} | options.pop("env", {})
+    path = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PYTHONPATH": path} | options.pop("env", {})
     done = subprocess.run(
         [sys.executable, "-c", code, *map(str, arguments)],
         capture_output=True, text=True, timeout=240, env=environment, **options,

@@ -1,7 +1,6 @@
 """What is typed and printed means the same in bash, cmd.exe and PowerShell."""
 
 import io
-import os
 import shlex
 import shutil
 import subprocess
@@ -64,8 +63,7 @@ def test_the_advice_to_resume_can_be_pasted_into_this_systems_shell(cli, monkeyp
     monkeypatch.setattr("mol_hotpress.simulation.resume_store", interrupt)
     arguments = cli("resume", store).err.strip().partition("with: mol-hotpress ")[2]
     line = f"{' '.join(map(quoted, COMMAND))} {arguments} --duration 360"
-    environment = os.environ | {"PYTHONPATH": str(Path(hp.__file__).parents[1])}
-    subprocess.run(line, shell=True, check=True, capture_output=True, env=environment)
+    subprocess.run(line, shell=True, check=True, capture_output=True)
     assert hp.open_result(store).time[-1] == 360
 
 

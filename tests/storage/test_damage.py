@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from support import ROOT, gap, slab
+from support import ROOT, gap, needs_posix, slab
 
 import mol_hotpress as hp
 from mol_hotpress.simulation import run
@@ -148,6 +148,7 @@ def test_a_url_is_refused(url, cli, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@needs_posix("colons in names")
 @pytest.mark.parametrize("name", ["12:30", "a::b"])
 def test_names_with_colons(name, cli, slab_run, tmp_path):
     xr.testing.assert_equal(hp.simulate(slab(), f"{name}.zarr").temperature, slab_run.temperature)
