@@ -147,10 +147,17 @@ def answer_to(address, path, **headers):
     return response
 
 
-def test_it_serves_only_its_own_page_and_only_to_this_machine(address, case_file):
+def test_it_listens_only_to_this_machine(address):
+    children = psutil.Process().children(recursive=True)
+    sockets = [socket.laddr for child in children for socket in child.net_connections()]
+    found = {each.ip for each in sockets if each.port == urlsplit(address).port}
+    if psutil.WINDOWS and not found:
+        pytest.skip("This system does not tell which process has a socket")
+    assert found == {"127.0.0.1"}
+
+
+def test_it_serves_only_its_own_page(address, case_file):
     port = urlsplit(address).port
-    sockets = [s for child in psutil.Process().children() for s in child.net_connections()]
-    assert {s.laddr.ip for s in sockets if s.laddr.port == port} == {"127.0.0.1"}
     own = answer_to(address, "/", Host=f"localhost:{port}")
     assert (own.status, own.getheader("X-Frame-Options")) == (200, "DENY")
     socket = {"Upgrade": "websocket", "Connection": "Upgrade"}
