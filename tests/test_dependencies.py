@@ -93,7 +93,7 @@ def test_the_warning_names_the_numba_to_install(monkeypatch):
     advice = f'pip install "numba<{major}.{minor + 1}"'
     with already_warned(), pytest.warns(hp.HotpressWarning, match=advice):
         check()
-    assert f"numba {major}.{minor}" in (ROOT / "README.md").read_text("utf-8")
+    assert f"numba {major}.{minor}" in (ROOT / "docs/installing.md").read_text("utf-8")
 
 
 def test_numba_without_its_compiler_is_refused(monkeypatch):

@@ -1,4 +1,4 @@
-"""A store is whole however zarr is set up. `make newest` runs this with zarr's newest release."""
+"""A store is whole however zarr is set up."""
 
 import shutil
 
