@@ -27,6 +27,13 @@ export function render({ model }) {
   const input = document.createElement("input");
   input.type = "file";
   input.style.width = "100%";
+  // Each piece waits for the last one's receipt, or a notebook would join them into one message.
+  let onReceipt;
+  model.on("msg:custom", () => onReceipt?.());
+  const send = (piece) => new Promise((resolve) => {
+    onReceipt = resolve;
+    model.send_msg(piece);
+  });
   input.onchange = async () => {
     const [file] = input.files;
     if (!file) return;
@@ -35,10 +42,10 @@ export function render({ model }) {
     try {
       for (let start = 0; start == 0 || start < end; start += PIECE) {
         const data = await encoded(file.slice(start, Math.min(start + PIECE, end)));
-        model.send_msg({ name, size, data, is_first: start == 0, is_last: start + PIECE >= end });
+        await send({ name, size, data, is_first: start == 0, is_last: start + PIECE >= end });
       }
     } catch {
-      model.send_msg({ name, size, data: "", is_first: true, is_last: true });
+      await send({ name, size, data: "", is_first: true, is_last: true });
     }
     input.disabled = false;
   };
@@ -75,6 +82,7 @@ class Chooser(JSComponent):
         self._on_upload, self._pieces = on_upload, list[bytes]()
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
+        self._send_msg("received")
         if message["is_first"]:
             self._pieces.clear()
         self._pieces.append(base64.b64decode(message["data"]))
