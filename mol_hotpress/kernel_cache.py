@@ -6,6 +6,7 @@ numbers a function's variants without a lock, so each variant gets a name, and f
 
 import hashlib
 import logging
+import os
 import threading
 import uuid
 from collections.abc import Callable, Mapping
@@ -55,7 +56,7 @@ class _Files:
     """A kernel's index and code, which numba writes, and our checksum of them."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._pattern = folder, f"*.{name}-*.nb[ic]"
+        self._folder, self._name = folder, name
         self._seal = folder / f"{name}.sha256"
 
     def are_whole(self) -> bool:
@@ -71,12 +72,16 @@ class _Files:
 
     def remove(self) -> None:
         """Leave numba nothing to load."""
-        for path in self._folder.glob(self._pattern):
+        for path in self._paths():
             path.unlink(missing_ok=True)
 
     def _checksum(self) -> bytes:
-        paths = sorted(self._folder.glob(self._pattern))
-        return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest().encode()
+        content = b"".join(path.read_bytes() for path in self._paths())
+        return hashlib.sha256(content).hexdigest().encode()
+
+    def _paths(self) -> list[Path]:
+        names = sorted(name for name in os.listdir(self._folder) if f".{self._name}-" in name)
+        return [self._folder / name for name in names if name.endswith((".nbi", ".nbc"))]
 
 
 def _caching_dispatcher(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
