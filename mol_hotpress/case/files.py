@@ -1,5 +1,6 @@
 """Read a TOML file, and find those that come with the package."""
 
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -24,7 +25,7 @@ def bundled(folder: str = "") -> dict[str, Path]:
 
 def named_path(name: str) -> Path:
     """Return the path that a case names, with either kind of slash and any ``~``."""
-    return Path(name.replace("\\", "/")).expanduser()
+    return Path(os.path.expanduser(name.replace("\\", "/")))  # Path's own raises for ~run7.csv.
 
 
 def read_text(path: Path) -> str:

@@ -130,3 +130,9 @@ def test_a_case_file_names_backslashes_as_the_cause(line, tmp_path):
     (tmp_path / "case.toml").write_text(line + "\n")
     with pytest.raises(hp.InputError, match=r"backslashes.*single quotes"):
         hp.load_case(tmp_path / "case.toml")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows takes any ~NAME for a user's folder")
+def test_a_name_may_begin_with_a_tilde(cli):
+    Path("~run7.csv").write_text(LOG)
+    assert cli("run", "sealed_slab", "--set", "platen.temperature=~run7.csv").status == 0
