@@ -51,7 +51,8 @@ def _best_polynomial(uniform: Array, output: Array) -> tuple[Array, Array, float
     count, keys = uniform.shape
     norms = np.sqrt(2 * np.arange(_HIGHEST_DEGREE + 1) + 1)
     factors = legvander(uniform, _HIGHEST_DEGREE) * norms
-    most, best = min(_MOST_TERMS, _TERMS_PER_SAMPLE * count), (np.empty(0), np.empty(0), -np.inf)
+    most = min(_MOST_TERMS, _TERMS_PER_SAMPLE * count)
+    best: tuple[Array, Array, float] = np.empty(0), np.empty(0), -np.inf
     terms = [np.zeros(keys, int)]
     for degree in range(1, _HIGHEST_DEGREE + 1):
         new = [
