@@ -21,19 +21,8 @@ quick_tests() {
     OPENBLAS_NUM_THREADS=1 "$python" -m pytest -q -n 2 --dist worksteal -m "not slow and $1"
 }
 
-# Build the release of scikits.odes that .venv has, against the same SUNDIALS.
-install_odes() {
-    local release
-    release=$("$root/.venv/bin/python" -m pip list --format freeze | grep -i '^scikits.odes.sundials==') ||
-        return 0 # Its tests then skip, or fail in CI.
-    if [ -z "${SUNDIALS_INST:-}" ] && [ -d "$root/.venv/sundials" ]; then
-        export SUNDIALS_INST=$root/.venv/sundials LDFLAGS=-Wl,-rpath,$root/.venv/sundials/lib
-    fi
-    uv pip install --python "$python" --no-cache "$release"
-}
-
 uv build --wheel --python .venv/bin/python -o "$work"
-uv venv --python "${NEWEST_PYTHON:-$(newest_python)}" "$work/environment"
+uv venv --seed --python "${NEWEST_PYTHON:-$(newest_python)}" "$work/environment"
 uv pip install --python "$python" --upgrade "$(echo "$work"/*.whl)[explore,dask,dev]"
 
 # The tests get all that they read, but not the package's source.
@@ -52,5 +41,5 @@ END
 
 # A plain install has only scikit-sundae, so scikits.odes comes once the rest has passed without it.
 quick_tests "not odes"
-install_odes
+bash "$root/scripts/odes.sh" "$work/environment" || true # If that fails, its tests skip, or fail in CI.
 quick_tests odes

@@ -20,8 +20,8 @@ _BINDINGS = {
     "scikit-sundae": ("cvode_sundae", "SundaeCvode"),
 }
 _INSTALL = {
-    "scikits.odes": "On Linux, `make setup` in a clone builds it. Or install SUNDIALS 6 and a C "
-    'compiler, and then run `pip install ".[odes]"` there.',
+    "scikits.odes": "On Linux, `make setup` in a clone builds it. Or install SUNDIALS 7 and a C "
+    'compiler, and then run `pip install ".[odes7]"` there.',
     "scikit-sundae": "On macOS, or x86-64 Windows or Linux, run `pip install scikit-sundae`.",
 }
 

@@ -1,0 +1,14 @@
+# Shared by the scripts that set up an environment.
+
+# install_system PURPOSE PACKAGE...: as root on Debian, install; elsewhere, say how to.
+install_system() {
+    local purpose=$1
+    shift
+    if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+        echo "Installing $* with apt-get, for $purpose."
+        apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "$@" >/dev/null &&
+            return
+    fi
+    echo "Cannot install $* here. For $purpose, run: sudo apt-get install $*"
+    return 1
+}
