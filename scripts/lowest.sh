@@ -5,8 +5,7 @@ cd "$(dirname "$0")/.."
 root=$PWD environment=$PWD/.venv/lowest
 
 .venv/bin/python -m uv venv -q --clear --python .venv/bin/python "$environment"
-.venv/bin/python -m uv pip install -q --python "$environment" --resolution lowest-direct \
-    --only-binary :all: -e ".[explore]"
+.venv/bin/python -m uv pip install -q --python "$environment" --resolution lowest-direct -e ".[explore]"
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
