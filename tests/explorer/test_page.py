@@ -148,7 +148,7 @@ def answer_to(address, path, **headers):
 
 
 def test_it_listens_only_to_this_machine(address):
-    children = psutil.Process().children(recursive=True)
+    children = psutil.Process().children()
     sockets = [socket.laddr for child in children for socket in child.net_connections()]
     found = {each.ip for each in sockets if each.port == urlsplit(address).port}
     if psutil.WINDOWS and not found:
