@@ -37,7 +37,7 @@ build_odes() {
     case "$(sundials_major):$oldest_sundials" in
         6:6) choice=(odes 'numpy<2.5') ;; # Later headers refuse Cython 0.29.
         7:*) choice=(odes7 '') ;;
-        *) echo "With this Python, scikits.odes needs SUNDIALS $oldest_sundials to 7." && return 1 ;;
+        *) echo "scikits.odes needs SUNDIALS 7, or 6 with Python 3.11 or 3.12." && return 1 ;;
     esac
     echo "Building scikits.odes for SUNDIALS $(sundials_major). This takes a minute or two."
     build_extra "${choice[@]}" >"$environment/odes.log" 2>&1 ||

@@ -46,7 +46,9 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        advice = BACKSLASHES if "\\" in _line_of(error, text) else _SYNTAX
+        # One that follows a letter beyond ASCII may be half of a Japanese character.
+        has_backslash = re.search(r"[ -~]\\", _line_of(error, text))
+        advice = BACKSLASHES if has_backslash else _SYNTAX
         raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
 
 
