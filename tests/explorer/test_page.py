@@ -127,7 +127,8 @@ def test_a_log_of_any_size_is_read_or_the_limit_is_named(page, tmp_path):
     path.write_text("time,core_temperature,remark\n" + "".join(rows))
     chooser.set_input_files(path)
     expect(page.get_by_text("archive.csv gives: core.")).to_be_visible()
-    page.wait_for_function(f"({CURVE})('measured: Core').length == 1000")
+    curve = "Bokeh.documents[0].get_model_by_name('measured: Core')"  # It follows the note.
+    page.wait_for_function(f"{curve}?.data_source.data.y.length == 1000")
     assert page.evaluate(CURVE, "measured: Core") == [30 + time / 10 for time in range(1000)]
 
 
