@@ -12,6 +12,7 @@ from pydantic import ValidationError, model_serializer, model_validator
 
 from ..arrays import Array
 from ..errors import InputError, warn
+from ..storage.files import expanded
 from .checks import check_across_tables, check_mat
 from .description import Description, origin_of, set_origin
 from .editing import with_changes
@@ -127,7 +128,7 @@ class Case(Description):
         """
         from .writing import as_toml
 
-        return as_toml(self, None if folder is None else Path(folder).expanduser())
+        return as_toml(self, None if folder is None else expanded(folder))
 
     def __repr__(self) -> str:
         return as_text(self)

@@ -1,6 +1,5 @@
 """Read a TOML file, and find those that come with the package."""
 
-import os
 import re
 import tomllib
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 from ..decoding import BACKSLASHES, decode, detect_encoding, read_bytes
 from ..errors import InputError, warn
+from ..storage.files import expanded
 
 _SYNTAX = (
     "Write key = value, with a decimal point, and put text and units in straight quotes: "
@@ -25,7 +25,7 @@ def bundled(folder: str = "") -> dict[str, Path]:
 
 def named_path(name: str) -> Path:
     """Return the path that a case names, with either kind of slash and any ``~``."""
-    return Path(os.path.expanduser(name.replace("\\", "/")))  # Path's own raises for ~run7.csv.
+    return expanded(name.replace("\\", "/"))
 
 
 def read_text(path: Path) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..errors import InputError, suggest
+from ..storage.files import expanded
 from .case import Case, edited
 from .description import Origin, set_origin
 from .files import bundled, named_path, parse_toml, read_text
@@ -83,7 +84,7 @@ def as_case(case: CaseLike) -> Case:
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
-    path = Path(source).expanduser()
+    path = expanded(source)
     if os.path.exists(path) and not os.path.isdir(path):
         return path
     files = examples()

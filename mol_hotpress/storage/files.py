@@ -19,6 +19,11 @@ PAUSES = (0.002, 0.01, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
 _WRITERS = 16
 
 
+def expanded(path: PathLike) -> Path:
+    """Return a path with any ``~`` replaced. `Path.expanduser` would raise for ``~run7.csv``."""
+    return Path(os.path.expanduser(path))
+
+
 def local_path(path: PathLike) -> Path:
     """Return a path on this machine, or raise for a URL."""
     # A Path has made one slash of the two already. One letter before the colon is a drive.
@@ -27,7 +32,7 @@ def local_path(path: PathLike) -> Path:
             f"{path} is a URL. Results are read and written on this machine only: give a path, "
             "and copy the result to or from there."
         )
-    return Path(path).expanduser()
+    return expanded(path)
 
 
 def is_refusal(error: BaseException) -> bool:

@@ -136,3 +136,6 @@ def test_a_case_file_names_backslashes_as_the_cause(line, tmp_path):
 def test_a_name_may_begin_with_a_tilde(cli):
     Path("~run7.csv").write_text(LOG)
     assert cli("run", "sealed_slab", "--set", "platen.temperature=~run7.csv").status == 0
+    Path("~case.toml").write_text(hp.load_case("sealed_slab").to_toml("~folder"), "utf-8")
+    assert cli("run", "~case.toml").status == 0
+    assert hp.open_result("~case.zarr").attrs["status"] == "complete"
