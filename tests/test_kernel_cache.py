@@ -86,6 +86,8 @@ DAMAGE = {
 @given(st.sampled_from(["nbc", "nbi", "sha256"]), st.sampled_from(list(DAMAGE)), st.floats(0, 0.9))
 @example("nbc", "zeros", 0.1)
 @example("nbc", "one bit", 0.9)
+@example("nbc", "cut short", 0.0)
+@example("nbi", "cut short", 0.0)
 def test_damage_anywhere_is_compiled_again(load, suffix, kind, place):
     (path,) = Path(load().stats.cache_path).glob(f"*.{suffix}")
     path.write_bytes(DAMAGE[kind](data := path.read_bytes(), int(place * len(data))))

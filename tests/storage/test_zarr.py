@@ -1,5 +1,6 @@
 """A store is whole however zarr is set up."""
 
+import os
 import shutil
 
 import pytest
@@ -39,7 +40,8 @@ def test_a_run_is_whole_and_resumes(slab_run, tmp_path, monkeypatch):
     xr.testing.assert_equal(hp.simulate(slab(), store, overwrite=True), slab_run)
     xr.testing.assert_equal(xr.open_zarr(store), slab_run)
     assert hp.resume(store, 300).load().time[-1] == 300
-    assert {path.name for path in tmp_path.iterdir()} - {".run.zarr.lock"} == {"run.zarr"}
+    locks = [".run.zarr.lock"] if os.name == "posix" else []  # On Windows, filelock removes it.
+    assert sorted(path.name for path in tmp_path.iterdir()) == [*locks, "run.zarr"]
     assert not (store / "absent").exists()
 
 
