@@ -34,7 +34,7 @@ def read_bytes(path: Path) -> bytes:
 
 def has_escape_codes(path: Path | str) -> bool:
     """Tell whether a path has a tab or the like, as TOML makes of a backslash and a letter."""
-    return min(str(path), default=" ") < " "
+    return any(letter < " " for letter in str(path))
 
 
 def check_size(name: Path | str, size: int) -> None:
