@@ -38,7 +38,9 @@ class Explorer(pn.viewable.Viewer):
             pages.add(page := Page(self._subject, schedule))
             document.on_session_destroyed(lambda _: page.close())
             page.view.server_doc(document, self._subject.case.title or "mol-hotpress", False)
-            pn.state.onload(page.run)  # What changes before the browser listens would be lost.
+            # The browser cannot change what it has not drawn yet. Panel's `onload` would not wait,
+            # where Bokeh builds the document in a thread.
+            document.on_event("document_ready", lambda _: page.run())
 
         try:
             serve(fill, port, open)

@@ -39,7 +39,7 @@ def address(case_file):
 @pytest.fixture
 def page(browser, address):
     page, trouble = browser.new_page(), []
-    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("pageerror", lambda error: trouble.append(error.stack))
     page.on("request", lambda r: r.url.startswith((address, "blob:")) or trouble.append(r.url))
     page.goto(address)
     expect(page.get_by_text(ACCURATE)).to_be_visible()
@@ -138,6 +138,21 @@ def test_the_last_of_many_quick_changes_is_the_one_that_shows(page, case_file):
             type_in(page, "board-moisture", last - 0.1 * (7 - step))
             page.wait_for_timeout(20 * step)
         await_run(page, hp.load_case(case_file, {"board.moisture": last}))
+
+
+def test_nothing_changes_before_the_browser_has_drawn_the_page(browser, address):
+    page, held = browser.new_page(), []
+    page.route("**/bokeh-widgets*", lambda route: held.append(route))
+    sent = []
+    page.on("websocket", lambda socket: socket.on("framereceived", lambda f: sent.append(str(f))))
+    page.goto(address, wait_until="commit")
+    page.wait_for_timeout(2000)
+    held[0].continue_()
+    expect(page.get_by_text(ACCURATE)).to_be_visible()
+    page.close()
+    first = next(frame for frame in sent if '"roots"' in frame)
+    assert "The first run is on its way" in first
+    assert "The case is running" not in first
 
 
 def answer_to(address, path, **headers):
