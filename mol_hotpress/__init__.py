@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .explorer import explore
     from .exports import export
     from .report import write_report
+    from .results.combination import combine
     from .results.reading import open_result
     from .simulation import resume, simulate
     from .simulation.own_integrator import discretize
@@ -41,6 +42,7 @@ __all__ = [
     "Source",
     "Tracer",
     "__version__",
+    "combine",
     "compare",
     "converge",
     "discretize",
@@ -62,6 +64,7 @@ __all__ = [
 _HOMES = {
     "Case": "case",
     **dict.fromkeys(("Field", "Source", "Tracer"), "case.users_physics"),
+    "combine": "results.combination",
     "compare": "studies.comparison.study",
     "converge": "studies.convergence.study",
     "discretize": "simulation.own_integrator",

@@ -26,8 +26,8 @@ _SYMBOLS = (
 )
 #: How engineers spell a unit, in any letter case, by pint's name for it.
 _SPELLINGS = {
-    "degC": "c °c oc degc degreec degreesc celsius °celsius centigrade gradc grdc",
-    "degF": "f °f of degf degreef degreesf fahrenheit °fahrenheit",
+    "degC": "c °c oc degc degreec degreesc degreecelsius celsius °celsius centigrade gradc grdc",
+    "degF": "f °f of degf degreef degreesf degreefahrenheit fahrenheit °fahrenheit",
     "kelvin": "k °k degk kelvin",
     "degR": "°r degr rankine",
     "us": "us μs usec μsec microsecond microseconds",

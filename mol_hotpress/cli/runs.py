@@ -102,5 +102,5 @@ def _say_summary(sink: "Sink", store: Path) -> None:
     case, values = stored_case(sink.attrs), summarize(sink.columns())
     if case.title:
         say(case.title)
-    say_paragraph(answer(values, sink.attrs, case).text)
+    say_paragraph(answer(values, sink.columns(), sink.attrs["status"], case).text)
     say_rows([*summary_lines(values, sink.attrs, case), ("Result", str(store))])

@@ -58,4 +58,5 @@ def findings_of(case: Case, run: xr.Dataset, is_rough: bool) -> Findings:
         values[_HEADLINES[name]] = NEVER if never_comes else text
     first = diagrams.press if case.press else diagrams.cycle
     drawn = [each(run) for each in (first, diagrams.density, diagrams.opening)]
-    return Findings(case, run, is_rough, answer(summary, run.attrs, case), values, drawn)
+    verdict = answer(summary, run, run.attrs["status"], case)
+    return Findings(case, run, is_rough, verdict, values, drawn)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..errors import HotpressError, InputError
 from ..results.reading import as_dataset
+from ..results.standard import standard
 from ..storage.files import PathLike, check_new_file, local_path, replacing
 from ..studies import KINDS, part_of
 from .xdmf import check_has_fields, data_file, write_xdmf
@@ -43,7 +44,7 @@ def export(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bool = F
     >>> hp.export(ds, "histories.csv").name
     'histories.csv'
     """
-    dataset, target = as_dataset(result), local_path(path)
+    dataset, target = standard(as_dataset(result)), local_path(path)
     writers = {".csv": _write_csv, ".nc": _write_netcdf, ".xdmf": write_xdmf}
     suffix = target.suffix.lower()
     if suffix not in writers:

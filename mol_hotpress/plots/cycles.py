@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 import xarray as xr
 
+from ..results.standard import field_of
 from ..submodels.users.outputs import STATISTICS
 from . import diagrams
 from .diagrams import Diagram
@@ -13,11 +14,11 @@ from .style import (
     COLOURS,
     Axes,
     axes,
-    field_of,
     finish,
     label,
     legend_below,
     progress_axis,
+    run_to_draw,
     shown,
 )
 
@@ -32,7 +33,8 @@ def press_cycle(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.press_cycle(ds)
     """
-    return _draw(diagrams.cycle(dataset), axes(ax), _title(dataset))[0]
+    run = run_to_draw(dataset)
+    return _draw(diagrams.cycle(run), axes(ax), _title(run))[0]
 
 
 def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -43,7 +45,8 @@ def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ds = hp.simulate("closing_cycle")
     >>> ax = hp.figures.press_diagram(ds)
     """
-    left, right = _draw(diagrams.press(dataset), axes(ax), _title(dataset))
+    run = run_to_draw(dataset)
+    left, right = _draw(diagrams.press(run), axes(ax), _title(run))
     (low, high), top = left.get_ylim(), max(1.05 * right.lines[0].get_ydata().max(), 0.01)
     right.set_ylim(top * low / high, top)  # Both zeros on one line.
     return left
@@ -86,6 +89,7 @@ def balances(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.balances(ds)
     """
+    dataset = run_to_draw(dataset)
     ax, (factor, along) = axes(ax), progress_axis(dataset)
     for name, colour, style in (
         ("water", _BLUE, "-"),
@@ -93,7 +97,7 @@ def balances(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
         ("air", _PINK, ":"),
     ):
         if f"{name}_balance_error" in dataset:
-            error = np.maximum(np.abs(dataset[f"{name}_balance_error"].values[1:]), 1e-16)
+            error = np.maximum(np.abs(field_of(dataset, f"{name}_balance_error").values[1:]), 1e-16)
             ax.semilogy(
                 factor * dataset.time[1:], error, style, color=colour, label=name.capitalize()
             )
@@ -109,15 +113,18 @@ def step_history(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.step_history(ds)
     """
+    dataset = run_to_draw(dataset, None)
+    times, sizes, orders = (
+        field_of(dataset, f"step_{n}").values for n in ("time", "size", "order")
+    )
     ax = axes(ax)
-    times = dataset.step_time.values
-    ax.semilogy(times, dataset.step_size.values, color=_BLUE, linewidth=1)
+    ax.semilogy(times, sizes, color=_BLUE, linewidth=1)
     right = ax.twinx()
-    right.step(times, dataset.step_order.values, ":", where="pre", color=_ORANGE, linewidth=1)
+    right.step(times, orders, ":", where="pre", color=_ORANGE, linewidth=1)
     right.set(ylim=(0.5, 5.5), yticks=range(1, 6))
     right.set_ylabel("Order (dotted)", color=_ORANGE)
-    title = dataset.attrs.get("method", "")
-    if "rtol" in dataset:
+    title = dataset.attrs.get("method", "the run")
+    if "rtol" in dataset and "method" in dataset:
         title = f"{dataset['method'].item()} at rtol {float(dataset.rtol):g}"
     return finish(ax, "Time (s)", "Step size (s)", f"Steps of {title}")
 

@@ -12,10 +12,10 @@ from ..errors import InputError
 from ..results.accessor import HotpressAccessor
 from ..results.histories import first_reached
 from ..results.peaks import finest_history
-from ..results.reading import stored_case
+from ..results.standard import field_of, own_case
 from ..results.summary import blow_pressures, press_pressures
 from ..submodels.platens import platen_schedules
-from .style import COLOURS, field_of, label, progress_axis, shown
+from .style import COLOURS, label, progress_axis, shown
 
 _BLUE, _ORANGE, _GREEN, _PINK, _YELLOW, _SKY, _BLACK = COLOURS
 _GREY = "#666666"
@@ -54,16 +54,35 @@ class Diagram(NamedTuple):
 
 def cycle(run: xr.Dataset) -> Diagram:
     """Return the platen and core temperatures, and the core's gauge pressure."""
-    case, (factor, along) = stored_case(run.attrs), progress_axis(run)
-    bottom, top, _ = platen_schedules(case.platen)
-    start, end = run.time.values[[0, -1]]
-    platens = {"Platen": top} if top is bottom else {"Top platen": top, "Bottom platen": bottom}
-    curves = []
-    for (name, schedule), line in zip(platens.items(), ("-", ":"), strict=False):
-        times, values = _outline(schedule, start, min(end, case.cycle.closed_until))
+    (factor, along), curves = progress_axis(run), []
+    for (name, (times, values)), line in zip(_platens(run).items(), ("-", ":"), strict=False):
         curves.append(Curve(name, "°C", factor * times, values, _ORANGE, line))
     curves += [_core(run), _core_pressure(run)._replace(is_right=True)]
     return Diagram(along, "Temperature (°C)", "Core gauge pressure (kPa)", curves, _marks(run))
+
+
+def _platens(run: xr.Dataset) -> dict[str, tuple[Array, Array]]:
+    """Return the platens' temperatures until they open: from the case, or else from the frames."""
+    times, opens = run.time.values, _opens_at(run)
+    if case := own_case(run):
+        bottom, top, _ = platen_schedules(case.platen)
+        platens = {"Platen": top} if top is bottom else {"Top platen": top, "Bottom platen": bottom}
+        end = min(times[-1], opens)
+        return {name: _outline(each, min(times[0], end), end) for name, each in platens.items()}
+    names = ("top_platen", "bottom_platen") if "top_platen_temperature" in run else ("platen",)
+    closed = run.isel(time=times <= opens)
+    return {
+        name.replace("_", " ").capitalize(): (
+            closed.time.values, field_of(closed, f"{name}_temperature").values,
+        )
+        for name in names
+    }  # fmt: skip
+
+
+def _opens_at(run: xr.Dataset) -> float:
+    if "opens_at" in run:
+        return float(field_of(run, "opens_at"))
+    return case.cycle.closed_until if (case := own_case(run)) else math.inf
 
 
 def press(run: xr.Dataset) -> Diagram:
@@ -71,6 +90,8 @@ def press(run: xr.Dataset) -> Diagram:
     if "gap" not in run:
         raise InputError("A closed press has no press diagram. Give press.gap, or use press_cycle.")
     (factor, along), (places, gap) = progress_axis(run), _history(run, "gap")
+    for name in ("press_pressure", "mat_stress", "core_temperature"):
+        field_of(run, name)
     times, pressure = press_pressures(run)
     curves = [
         Curve("Gap", "mm", places, 1e3 * gap, _BLACK),
@@ -85,7 +106,7 @@ def press(run: xr.Dataset) -> Diagram:
 def opening(run: xr.Dataset) -> Diagram:
     """Return what decides when the press can open: the highest gas pressure, and the cure."""
     (factor, along), (times, pressure) = progress_axis(run), blow_pressures(run)
-    places, limit = factor * times, np.full(2, stored_case(run.attrs).cycle.blow_limit / 1e3)
+    places, limit = factor * times, np.full(2, float(field_of(run, "blow_limit")) / 1e3)
     curves = [
         Curve("Highest pressure", "kPa", places, pressure / 1e3, _GREEN),
         Curve("Blow limit", "kPa", places[[0, -1]], limit, _ORANGE, "--"),
@@ -106,18 +127,18 @@ def density(run: xr.Dataset) -> Diagram:
 
 def _marks(run: xr.Dataset) -> list[Mark]:
     """Return the periods and the moments of the cycle, as far as the run has come."""
-    case, factor, end = stored_case(run.attrs), progress_axis(run)[0], float(run.time[-1])
-    marks = [Mark("Venting", each.start, each.end, _SKY) for each in case.vent]
-    marks += [Mark("Steam", each.start, each.end, _YELLOW) for each in case.steam]
-    cured = math.nan
-    if case.resin and "core_cure" in run:
-        cured = first_reached(*_in_time(run, "core_cure"), case.resin.cured_at, smooth=True)
-    opens = case.cycle.closed_until
+    case, factor, end = own_case(run), progress_axis(run)[0], float(run.time[-1])
+    marks = [Mark("Venting", each.start, each.end, _SKY) for each in (case.vent if case else ())]
+    marks += [Mark("Steam", each.start, each.end, _YELLOW) for each in (case.steam if case else ())]
+    cured, opens, start = math.nan, _opens_at(run), float(run.time[0])
+    if "cured_at" in run and "core_cure" in run:
+        needed = float(field_of(run, "cured_at"))
+        cured = first_reached(*_in_time(run, "core_cure"), needed, smooth=True)
     marks += [Mark("Core cured", cured, cured, _PINK), Mark("Press opens", opens, opens, _GREY)]
     return [
-        each._replace(start=factor * each.start, end=factor * min(each.end, end))
+        each._replace(start=factor * max(each.start, start), end=factor * min(each.end, end))
         for each in marks
-        if each.start <= end
+        if each.start <= end and each.end >= start
     ]
 
 
@@ -127,7 +148,7 @@ def _core(run: xr.Dataset) -> Curve:
 
 def _core_pressure(run: xr.Dataset) -> Curve:
     places, pressure = _history(run, "core_gas_pressure")
-    gauge = (pressure - float(run.ambient_pressure)) / 1e3
+    gauge = (pressure - float(field_of(run, "ambient_pressure"))) / 1e3
     return Curve("Core pressure", "kPa", places, gauge, _GREEN, "--")
 
 

@@ -9,7 +9,7 @@ from ..case.tables import Model
 from ..errors import InputError
 from ..fem.laws import Laws
 from ..physics import mat
-from ..results.reading import stored_case
+from ..results.accessor import HotpressAccessor
 from .style import COLOURS, Axes, axes, finish, legend_below, sequence_colours
 
 #: A law with more points than this was sampled from a function, not measured.
@@ -30,7 +30,7 @@ def material_law(dataset: xr.Dataset, law: Law = "permeability", ax: Axes | None
     """
     if law not in LAWS:
         raise InputError(f"law = {law!r} is not allowed. Choose one of {', '.join(LAWS)}.")
-    ax, case = axes(ax), stored_case(dataset.attrs)
+    case, ax = HotpressAccessor(dataset).case, axes(ax)
     laws, model = Laws(case), case.model
     if law == "isotherm":
         return _isotherm(ax, laws, getattr(model.isotherm, "measured", None))

@@ -9,7 +9,7 @@ import xarray as xr
 from ..results.space import axes_of, mirror
 from . import diagrams
 from .diagrams import Diagram
-from .style import COLOURS, Axes, Chart, display_unit, finish, legend_below, plain, shown
+from .style import COLOURS, Axes, Chart, at_centre, display_unit, finish, legend_below, plain, shown
 
 Runs = Mapping[str, xr.Dataset]
 #: Each chart's title, the diagram that has its curve, and that curve's name.
@@ -51,7 +51,7 @@ def _profile(field: str, run: xr.Dataset) -> Diagram:
     if field not in run:
         return Diagram("", "", "", [], [])
     last = run[[field, *["height"] * ("height" in run)]].isel(time=-1)
-    line = mirror(last.sel(dict.fromkeys(axes_of(run)[1:], 0)))
+    line = mirror(at_centre(last, *axes_of(run)[1:]))
     height, unit = line.get("height", line.z), display_unit(line[field])[1]
     curve = diagrams.Curve(field, unit, shown(height), shown(line[field]), "")
     return Diagram("Height above the mid-plane (mm)", "", "", [curve], [])

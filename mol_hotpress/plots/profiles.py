@@ -8,17 +8,21 @@ import xarray as xr
 from ..arrays import Array
 from ..errors import InputError
 from ..results.accessor import HotpressAccessor
+from ..results.selections import has_last_frame
 from ..results.space import axes_of
+from ..results.standard import field_of
 from .style import (
     COLOURS,
     Axes,
+    at_centre,
+    at_surface,
     axes,
     evenly,
-    field_of,
     finish,
     label,
     moment,
     plane_axis,
+    run_to_draw,
     section,
     sequence_colours,
     shown,
@@ -42,12 +46,13 @@ def thickness_profiles(
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.thickness_profiles(ds, "moisture_content", times=[50, 200])
     """
-    line = section(field_of(dataset, field))
     _check_choice(at, "centre", "edge")
-    if at == "edge" or len(axes_of(line)) > 1:
-        line = (
-            line.isel({plane_axis(line): -1}) if at == "edge" else line.sel({plane_axis(line): 0})
-        )
+    dataset = run_to_draw(dataset, "z")
+    line = section(field_of(dataset, field))
+    if at == "edge":
+        line = at_surface(dataset, line, plane_axis(line))
+    elif len(axes_of(line)) > 1:
+        line = at_centre(line, plane_axis(line))
     z = (
         line.z.assign_attrs(long_name="Layer, by its height in the target board")
         if "height" in dataset
@@ -70,9 +75,10 @@ def plane_profiles(
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.plane_profiles(ds, "temperature", at="mid-plane")
     """
+    dataset = run_to_draw(dataset, None)
     plane = section(field_of(dataset, field))
     _check_choice(at, "mid-plane", "platen")
-    line = plane.isel(z=-1) if at == "platen" else plane.sel(z=0)
+    line = at_surface(dataset, plane, "z") if at == "platen" else at_centre(plane, "z")
     title = f"From centre to edge, at the {at}"
     return _curves(some_frames(line, times), line[plane_axis(line)], title, ax)
 
@@ -87,9 +93,11 @@ def edge_layer(
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.edge_layer(ds, depth=0.03)
     """
-    line = section(dataset.vapor_pressure).sel(z=0)
+    dataset = run_to_draw(dataset, None)
+    line = at_centre(section(field_of(dataset, "vapor_pressure")), "z")
     along = line[plane_axis(line)]
-    inward = (along[-1].item() - along).assign_attrs(units="m", long_name="Distance from the edge")
+    edge = at_surface(dataset, along, plane_axis(line)).item()
+    inward = (edge - along).assign_attrs(units="m", long_name="Distance from the edge")
     count = max(int((inward <= depth).sum()) + 1, 3)
     near = {along.name: slice(-count, None)}
     frames = some_frames(line.isel(near), times)
@@ -104,6 +112,7 @@ def density_profile(dataset: xr.Dataset, times: Any = None, ax: Axes | None = No
     >>> ds = hp.simulate("closing_cycle")
     >>> ax = hp.figures.density_profile(ds, times=[10, 20, 70])
     """
+    dataset = run_to_draw(dataset, "z")
     ax, accessor = axes(ax), HotpressAccessor(dataset)
     chosen = [None] if times is None else list(np.atleast_1d(times))
     colours = COLOURS[:1] if times is None else sequence_colours(len(chosen))
@@ -114,6 +123,8 @@ def density_profile(dataset: xr.Dataset, times: Any = None, ax: Axes | None = No
     if times is not None:
         ax.legend(**_BESIDE)
     title = "Final density profile" if times is None else "The density profile as it forms"
+    if times is None and "time" in profile.coords and not has_last_frame(dataset):
+        title = f"Density profile at {name}"
     return finish(ax, label(profile.height), label(profile), title)
 
 

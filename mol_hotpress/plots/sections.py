@@ -6,19 +6,21 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..results.space import mirror
+from ..results.space import axes_of, mirror
+from ..results.standard import field_of
 from .style import (
     COLOURS,
     Axes,
+    at_centre,
     axes,
     colour_map,
     evenly,
-    field_of,
     finish,
     label,
     moment,
     one_frame,
     plane_axis,
+    run_to_draw,
     section,
     shown,
 )
@@ -32,8 +34,9 @@ def mesh(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.mesh(ds)
     """
+    dataset = run_to_draw(dataset, "z")
     ax, z = axes(ax), shown(dataset.z)
-    along = dataset[plane_axis(dataset)] if dataset.temperature.ndim > 2 else None
+    along = dataset[plane_axis(dataset)] if len(axes_of(dataset)) > 1 else None
     x = np.array([0, 1]) if along is None else shown(along)
     ax.hlines(z, x[0], x[-1], color=COLOURS[0], linewidth=0.5)
     ax.vlines(x, z[0], z[-1], color=COLOURS[0], linewidth=0.5)
@@ -57,9 +60,12 @@ def cross_section(
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.cross_section(ds, "gas_pressure", time=200)
     """
+    dataset = run_to_draw(dataset, "z")
     frame = one_frame(section(field_of(dataset, field)), time)
     if "height" in dataset:
-        frame = frame.assign_coords(height=one_frame(section(dataset.height), time))
+        frame = frame.assign_coords(
+            height=one_frame(section(field_of(dataset, "height")), frame.time.item())
+        )
     upward = "height" if "height" in dataset else "z"
     return _contours(
         frame, plane_axis(frame), upward, f"Section (not to scale) at {moment(frame)}", ax
@@ -90,9 +96,10 @@ def plan_view(
     >>> ds = hp.simulate("laboratory_panel")
     >>> ax = hp.figures.plan_view(ds, "gas_pressure", time=200)
     """
+    dataset = run_to_draw(dataset, None)
     if "x" not in dataset.dims:
         raise InputError("Only a rectangle has a plan view. Use plane_profiles for this shape.")
-    frame = one_frame(field_of(dataset, field), time).sel(z=0)
+    frame = at_centre(one_frame(field_of(dataset, field), time), "z")
     ax = _contours(
         mirror(frame.to_dataset())[frame.name], "x", "y", f"Mid-plane at {moment(frame)}", ax
     )
@@ -110,9 +117,10 @@ def line_map(
     >>> ds = hp.simulate("continuous_line")
     >>> ax = hp.figures.line_map(ds, "gas_pressure")
     """
+    dataset = run_to_draw(dataset)
     if "distance" not in dataset.coords or "y" not in dataset.dims or dataset.sizes["time"] < 2:
         raise InputError("Only a strip on a [line] has a map of the press. Use plane_profiles.")
-    core = field_of(dataset, field).sel(z=0).isel(time=evenly(dataset.sizes["time"], 400))
+    core = at_centre(field_of(dataset, field), "z").isel(time=evenly(dataset.sizes["time"], 400))
     whole = mirror(core.to_dataset(name=core.name or "field"))[core.name or "field"]
     ax = _contours(whole, "distance", "y", "The core, along and across the press", ax)
     ax.set_ylabel("Across the width (mm)")
@@ -129,7 +137,7 @@ def moisture_surface(
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.moisture_surface(ds, time=200)
     """
-    frame = one_frame(section(dataset.moisture_content), time)
+    frame = one_frame(section(field_of(run_to_draw(dataset, "z"), "moisture_content")), time)
     along, ax = frame[plane_axis(frame)], axes(ax, projection="3d")
     x, z = np.meshgrid(shown(along), shown(frame.z))
     ax.plot_surface(x, z, shown(frame), cmap=colour_map(frame), linewidth=0.2, edgecolor="0.3")
@@ -142,6 +150,10 @@ def moisture_surface(
 
 
 def _contours(frame: xr.DataArray, x: str, y: str, title: str, ax: Axes | None) -> Axes:
+    if frame.ndim != 2 or min(frame.shape) < 2:
+        raise InputError(
+            f"Contours need a plane of nodes, but {frame.name} has {dict(frame.sizes)}. Keep more."
+        )
     ax, values = axes(ax), shown(frame)
     grid = (
         *(shown(frame[name].broadcast_like(frame).transpose(*frame.dims)) for name in (x, y)),

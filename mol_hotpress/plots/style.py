@@ -1,7 +1,7 @@
 """Colours, display units and selections that the figures share."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import matplotlib
 import numpy as np
@@ -9,9 +9,11 @@ import xarray as xr
 
 from ..arrays import Array
 from ..display import scale_for
-from ..errors import InputError, suggest
+from ..errors import InputError
+from ..results.standard import one_run, own_case
 
 Axes: TypeAlias = Any
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 #: Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -39,6 +41,16 @@ def axes(ax: Axes | None, **subplot: str) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained", subplot_kw=subplot)[1]
+
+
+def run_to_draw(dataset: xr.Dataset, needs: str | None = "time") -> xr.Dataset:
+    """Return one run in the standard form, or raise if it lacks the dimension that it `needs`."""
+    run = one_run(dataset, "This figure")
+    if needs and needs not in run.dims:
+        raise InputError(
+            f"This figure needs the dimension {needs!r}. Keep it, as with .isel({needs}=[-1])."
+        )
+    return run
 
 
 def plain(text: object) -> str:
@@ -82,14 +94,6 @@ def sequence_colours(count: int) -> Any:
     return matplotlib.colormaps["viridis"](np.linspace(0, 0.88, count))
 
 
-def field_of(dataset: xr.Dataset, field: str | xr.DataArray) -> xr.DataArray:
-    """Return a field by name, or as it is."""
-    if isinstance(field, str) and field not in dataset:
-        known = map(str, dataset.data_vars)
-        raise InputError(f"The dataset has no variable {field!r}. {suggest(field, known)}")
-    return dataset[field] if isinstance(field, str) else field
-
-
 def evenly(count: int, most: int) -> Array:
     """Return at most `most` evenly spread indices, with the first and the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
@@ -97,6 +101,7 @@ def evenly(count: int, most: int) -> Array:
 
 def some_frames(field: xr.DataArray, times: Any) -> xr.DataArray:
     """Return the frames nearest to `times`, or a few spread over the run."""
+    field = _along_time(field)
     if times is None:
         return field.isel(time=evenly(field.sizes["time"], _MOST_CURVES))
     return field.sel(time=np.atleast_1d(times), method="nearest")
@@ -104,7 +109,15 @@ def some_frames(field: xr.DataArray, times: Any) -> xr.DataArray:
 
 def one_frame(field: xr.DataArray, time: float | None) -> xr.DataArray:
     """Return the frame nearest to `time`, or to the middle of the run."""
-    return field.sel(time=float(field.time[-1]) / 2 if time is None else time, method="nearest")
+    field = _along_time(field)
+    middle = float(field.time[0] + field.time[-1]) / 2
+    return field.sel(time=middle if time is None else time, method="nearest")
+
+
+def _along_time(field: xr.DataArray) -> xr.DataArray:
+    if "time" not in field.coords:
+        raise InputError(f"{field.name} has no times to draw. Give a field over time and space.")
+    return field if "time" in field.dims else field.expand_dims("time")
 
 
 def plane_axis(data: xr.Dataset | xr.DataArray) -> str:
@@ -117,7 +130,27 @@ def plane_axis(data: xr.Dataset | xr.DataArray) -> str:
 
 def section(field: xr.DataArray) -> xr.DataArray:
     """Return a field in the vertical plane through the core, along `plane_axis`."""
-    return field.sel(y=0) if "x" in field.dims and "y" in field.dims else field
+    return at_centre(field, "y") if "x" in field.dims and "y" in field.dims else field
+
+
+def at_centre(data: Data, *axes: str) -> Data:
+    """Return what lies at 0 along some axes, or raise if a selection has removed that."""
+    for axis in axes:
+        if axis not in data.dims or 0 not in data[axis]:
+            raise InputError(
+                f"This figure needs the nodes along {axis}, with the one at 0. Keep them."
+            )
+    return data.sel(dict.fromkeys(axes, 0))
+
+
+def at_surface(run: xr.Dataset, field: xr.DataArray, axis: str) -> xr.DataArray:
+    """Return a field at the top face or at the edge, or raise if a selection has removed that."""
+    board = case.board if (case := own_case(run)) else None
+    size = board and {"r": 2 * (board.radius or 0), "x": board.length, "y": board.width}.get(axis)
+    half = float(run.get("target_thickness", 0) if axis == "z" else size or 0) / 2
+    if axis not in field.dims or field[axis][-1] < half * (1 - 1e-6):
+        raise InputError(f"This figure needs the nodes along {axis}, up to {half:g} m. Keep them.")
+    return field.isel({axis: -1})
 
 
 def progress_axis(run: xr.Dataset) -> tuple[float, str]:

@@ -9,10 +9,8 @@ from ..case.overview import leaves, settings
 from ..plots import overlays
 from ..plots.images import Picture, as_picture
 from ..plots.style import Chart
-from ..results.answer import answer
 from ..results.reading import stored_case
-from ..results.summary import summarize
-from ..results.variables import users_outputs
+from ..results.selections import has_last_frame, summary_of_run, verdict_of_run
 from ..results.verdicts import FINISHED, Lines, material_in_words, summary_groups
 from ..studies import part_of
 from ..studies.digest import Table
@@ -42,7 +40,7 @@ def of_runs(runs: Mapping[str, xr.Dataset], charts: Iterable[Chart]) -> Content:
     """Return the content for some runs, by their names."""
     cases = [stored_case(run.attrs) for run in runs.values()]
     summaries = [
-        (summarize(run, users_outputs(run.attrs)), run.attrs, case)
+        (summary_of_run(run), run.attrs, case)
         for run, case in zip(runs.values(), cases, strict=True)
     ]
     worded, charts = [summary_groups(*each) for each in summaries], list(charts)
@@ -56,11 +54,14 @@ def of_runs(runs: Mapping[str, xr.Dataset], charts: Iterable[Chart]) -> Content:
     is_alone, titles = len(runs) == 1, {case.title for case in cases}
     kind = "Press cycle" if is_alone else f"{len(runs)} press cycles"
     inputs = _side_by_side(list(settings(case).items()) for case in cases)
-    values = list(map(leaves, cases))
+    keys = list(map(leaves, cases))
     return _common(runs, kind, titles.pop() if len(titles) == 1 else "") | {
-        "answers": [(name, answer(*each)) for name, each in zip(runs, summaries, strict=True)],
+        "answers": [
+            (name, verdict_of_run(runs[name], values))
+            for name, (values, *_) in zip(runs, summaries, strict=True)
+        ],
         "facts": _side_by_side(each["about"] for each in worded),
-        "differences": [r for r in inputs if len({repr(each.get(r[0])) for each in values}) > 1],
+        "differences": [r for r in inputs if len({repr(each.get(r[0])) for each in keys}) > 1],
         "groups": groups,
         "section": section_data(*runs.values()) if is_alone else None,
         "inputs": inputs,
@@ -111,6 +112,12 @@ def _common(results: Mapping[str, xr.Dataset], kind: str, title: str) -> Content
             for name, each in attrs.items()
             for key in ("warnings", "rescue_notes")
             for line in each.get(key, "").splitlines()
+        ]
+        + [
+            f"{name}A selection has removed the last frames, so the figures end at "
+            f"{run.time.item(-1):g} s, even those that say final."
+            for name, run in zip(attrs, results.values(), strict=True)
+            if run.attrs["kind"] == "run" and not has_last_frame(run)
         ],
     }
 

@@ -11,6 +11,7 @@ import xarray as xr
 from ..errors import InputError
 from ..results.reading import as_dataset
 from ..results.space import axes_of
+from ..results.standard import field_of, standard
 from ..storage.files import PathLike, bears_mark, beside, check_new_file, local_path, replacing
 from ..studies import KINDS
 from .content import of_a_study, of_runs, overlaid
@@ -74,11 +75,14 @@ def _checked(given: list[Any]) -> list[xr.Dataset]:
             f"A report cannot show {len(given)} results. Give from 1 to {_MOST_RUNS} runs; for "
             "more, use a sweep."
         )
-    results = list(map(as_dataset, given))
+    results = [
+        standard(each) if isinstance(each, xr.Dataset) else each for each in map(as_dataset, given)
+    ]
     for number, each in enumerate(results, 1):
         kind = each.attrs.get("kind") if isinstance(each, xr.Dataset) else None
         if kind not in ("run", *KINDS) or (
-            kind == "run" and each.temperature.dims != ("time", *axes_of(each))
+            kind == "run"
+            and field_of(each, "temperature").dims != ("time", "z", *axes_of(each)[1:])
         ):
             raise InputError(
                 "A report needs one run or one study, with its attributes. Select one, or give "

@@ -2,23 +2,25 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
 from ..case import Case
-from ..case.description import daylight_until
-from ..errors import InputError, suggest
+from ..errors import InputError
 from ..physics import gas
-from ..physics.steam import Steam, fluidity, steam_laws
-from ..units import as_written, parse
 from . import peaks, space
-from .answer import answer
+from .conversion import in_own_units
+from .each_run import for_each_run
+from .joined import RUN_NUMBER, joined_dims
 from .lazy import derived
 from .reading import stored_case
-from .summary import names_in, sources, summarize
-from .variables import SPACE, STEP, Described, describe, users_outputs
+from .selections import status_of, summary_of_run, verdict_of_run
+from .standard import field_of, is_study, one_run, own_case, standard
+from .summary import names_in
+from .variables import AXES, LABELS, SPACE, describe, users_outputs
+from .velocity import gas_velocity
 
 Field = str | xr.DataArray
 
@@ -29,6 +31,10 @@ class HotpressAccessor:
     A position is given as ``z``, and ``r`` or ``x`` and ``y``: in m from the core, or with a
     unit. One that is left out is 0. In a press that closes, ``z`` follows its layer; a probe can
     be given a fixed true ``height`` instead.
+
+    Answers are in the package's units, whatever the dataset has been converted to. After a
+    selection, `summary` and `verdict` are still those of the whole run, and the others are those
+    of the part that is left.
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:
@@ -36,7 +42,7 @@ class HotpressAccessor:
 
     @property
     def case(self) -> Case:
-        """The case that produced the dataset; of joined runs, the first.
+        """The case that produced the dataset; of runs that xarray has joined, the first.
 
         Examples
         --------
@@ -44,7 +50,7 @@ class HotpressAccessor:
         >>> ds.hotpress.case.board.moisture
         11.0
         """
-        return stored_case(self._dataset.attrs)
+        return stored_case(standard(self._dataset).attrs)
 
     def probe(self, field: Field, **position: float | str) -> xr.DataArray:
         """Return a field at a point, interpolated as the elements do.
@@ -54,14 +60,7 @@ class HotpressAccessor:
         >>> ds = hp.simulate("humphrey_air")
         >>> moisture = ds.hotpress.probe("moisture_content", z="4 mm", r=0.1)
         """
-        field = self._field(field)
-        if "height" in position:
-            heights = self._dataset.get(
-                "height",
-                field.z.broadcast_like(field.isel(time=0, drop=True, missing_dims="ignore")),
-            )
-            return _like(field, space.at_height(field, heights, position))
-        return _like(field, space.interpolate(field, position))
+        return self._ask(partial(_probe, position=position), field)
 
     def thermocouple(self, **position: float | str) -> xr.DataArray:
         """Return the temperature at a point, in °C.
@@ -83,7 +82,8 @@ class HotpressAccessor:
         """
         pressure = self.probe("gas_pressure", **position)
         if gauge:
-            return _labelled("gauge_pressure", pressure - self._field("ambient_pressure"))
+            ambient = self._ask(lambda run, ambient: ambient, "ambient_pressure")
+            return _labelled("gauge_pressure", pressure - ambient)
         return pressure
 
     def time_to(self, **target: float | str) -> xr.DataArray:
@@ -104,18 +104,13 @@ class HotpressAccessor:
                 "Name one variable and its value, as in time_to(core_temperature=100)."
             )
         ((name, value),) = target.items()
-        series = self.probe(name, **position) if position else self._field(name)
-        if "time" not in series.dims:
-            raise InputError(f"{name} does not run along time here. Select more than one frame.")
-        unit = series.attrs.get("units", "")
-        datum: Any = "absolute" if name.endswith(("gas_pressure", "vapor_pressure")) else None
-        try:
-            number = parse(value, as_written(unit), datum)
-        except ValueError as error:
-            raise InputError(f"{name} = {value!r} {error}.") from None
-        found = peaks.time_to(self._dataset, series, number).rename("time_to")
-        found.attrs = {"units": "s", "long_name": f"Time for {name} to reach {number:g}"}
-        return found
+        stated = self._dataset[name].attrs.get("units") if name in self._dataset else None
+
+        def ask(run: xr.Dataset, field: xr.DataArray) -> xr.DataArray:
+            series = _probe(run, field, position) if position else field
+            return peaks.time_to(run, series, value, stated)
+
+        return self._ask(ask, name)
 
     def volume_average(self, field: Field, by_mass: bool = False) -> xr.DataArray:
         """Return the mean over the board, weighted by volume or, if `by_mass`, by dry mass.
@@ -125,8 +120,7 @@ class HotpressAccessor:
         >>> ds = hp.simulate("humphrey_air")
         >>> water = ds.hotpress.volume_average("moisture_content", by_mass=True)
         """
-        field = self._field(field)
-        return self._average(field, space.axes_of(field), by_mass)
+        return self._ask(lambda run, own: _average(run, own, space.axes_of(own), by_mass), field)
 
     def thickness_average(self, field: Field, by_mass: bool = False) -> xr.DataArray:
         """Return the mean through the thickness, at each place in the plane.
@@ -137,7 +131,29 @@ class HotpressAccessor:
         >>> ds.hotpress.thickness_average("temperature").dims
         ('time', 'r')
         """
-        return self._average(self._field(field), ["z"], by_mass)
+        return self._ask(lambda run, own: _average(run, own, ["z"], by_mass), field)
+
+    def weights(self, by_mass: bool = False) -> xr.DataArray:
+        """Return each node's share of the board's volume or, if `by_mass`, of its dry mass.
+
+        They have the dataset's own coordinates, as xarray's ``weighted`` needs, and add up to 1.
+        In a press that closes they change with the time.
+
+        Examples
+        --------
+        >>> ds = hp.simulate("humphrey_air")
+        >>> mean = ds.temperature.weighted(ds.hotpress.weights()).mean(["z", "r"])
+        """
+        found, given = self._ask(partial(_weights, by_mass=by_mass)), self._dataset
+        own = in_own_units(given.coords.to_dataset())
+        for axis in (each for each in AXES if each in found.dims):
+            found = found.reindex({axis: own[axis].values})
+            (dim,) = given[axis].dims
+            found = found.drop_vars(axis).rename({axis: dim} if axis != dim else {})
+        labels = {n: c.variable for n, c in given.coords.items() if set(c.dims) <= set(found.dims)}
+        found = found.fillna(0.0).reset_coords(drop=True).assign_coords(labels).rename("weights")
+        name = f"Share of the {'dry mass' if by_mass else 'volume'}"
+        return found.drop_attrs(deep=False).assign_attrs(units="1", long_name=name)
 
     def peak_gauge_pressure(self) -> xr.Dataset:
         """Return the highest ``gauge_pressure`` in Pa, with its ``time`` and position.
@@ -147,8 +163,7 @@ class HotpressAccessor:
         >>> ds = hp.simulate("humphrey_air")
         >>> when = ds.hotpress.peak_gauge_pressure().time
         """
-        self._field("gas_pressure")
-        return peaks.peak_pressure(self._dataset)
+        return cast(xr.Dataset, for_each_run(self._dataset, peaks.peak_pressure))
 
     def gauge_pressure(self) -> xr.DataArray:
         """Return the gas pressure above the ambient, in Pa.
@@ -190,7 +205,7 @@ class HotpressAccessor:
         >>> ds = hp.simulate("humphrey_air")
         >>> condenses = ds.hotpress.evaporation_rate() < 0
         """
-        return self._field("evaporation_rate")
+        return field_of(standard(self._dataset), "evaporation_rate")
 
     def gas_velocity(self) -> xr.DataArray:
         """Return the Darcy velocity in m/s, along the dimension ``component``.
@@ -200,22 +215,7 @@ class HotpressAccessor:
         >>> ds = hp.simulate("humphrey_air")
         >>> outward = ds.hotpress.gas_velocity().sel(component="r")
         """
-        names = [
-            "gas_pressure",
-            "vapor_pressure",
-            "temperature",
-            "permeability",
-            "plane_permeability",
-        ]
-        case = self.case if "case" in self._dataset.attrs else None
-        is_sealed = not (case and (case.vent or case.steam or case.cycle.opens_at))
-        is_sealed &= not (case and daylight_until(case))
-        velocity = partial(
-            _darcy_velocity, steam_laws(case.model.steam if case else "paper"), is_sealed
-        )
-        return self._derive(
-            "gas_velocity", velocity, *names, *["height"] * ("height" in self._dataset)
-        )
+        return _labelled("gas_velocity", self._ask(lambda run: gas_velocity(run, _heights(run))))
 
     def density_profile(self, time: float | None = None, **position: float | str) -> xr.DataArray:
         """Return the dry density in kg/m³ through the whole thickness, against the true ``height``.
@@ -229,16 +229,7 @@ class HotpressAccessor:
         >>> ds.hotpress.density_profile().dims
         ('height',)
         """
-        frame = self._dataset[
-            [self._field("dry_density").name, *["height"] * ("height" in self._dataset)]
-        ]
-        if "time" in frame.dims:
-            frame = frame.isel(time=-1) if time is None else frame.sel(time=time, method="nearest")
-        if "height" not in frame:
-            frame, position = frame.assign(height=frame.z.variable.to_base_variable()), {}
-        line = space.mirror(frame.map(space.interpolate, position=position, along_z=True)).compute()
-        profile = _labelled("dry_density", line.dry_density)
-        profile = profile.assign_coords(height=_labelled("height", line.height))
+        profile = self._ask(partial(_density_profile, time=time, position=position))
         return profile.swap_dims(z="height") if profile.ndim == 1 else profile
 
     def mirrored(self) -> xr.Dataset:
@@ -250,7 +241,15 @@ class HotpressAccessor:
         >>> ds.hotpress.mirrored().z.min().item()
         -0.0075
         """
-        return space.mirror(self._dataset)
+        dataset = standard(self._dataset)
+        if "z" not in dataset.dims or dataset.z[0] >= 0 or not joined_dims(dataset):
+            return space.mirror(dataset)
+        # Some of these runs have both halves, and others may have one.
+        whole = for_each_run(dataset, space.mirror).drop_attrs(deep=False)
+        return cast(
+            xr.Dataset,
+            whole.merge(dataset[dataset.keys() & {RUN_NUMBER}]).assign_attrs(dataset.attrs),
+        )
 
     def summary(self) -> xr.Dataset:
         """Return the headline times, peaks and balance errors.
@@ -260,27 +259,7 @@ class HotpressAccessor:
         >>> ds = hp.simulate("humphrey_air")
         >>> seconds = ds.hotpress.summary().time_to_100.item()
         """
-        dataset, users = self._dataset, users_outputs(self._dataset.attrs)
-        if "end_time" in dataset:  # A study of many runs has them already.
-            return dataset[[name for name in names_in(dataset, users) if name in dataset]]
-        for needed in ("step_time", "core_temperature"):
-            self._field(needed)
-        arrays, names = (
-            {name: dataset[name].compute() for name in sources(dataset, users)},
-            names_in(dataset, users),
-        )
-        values = xr.apply_ufunc(
-            lambda *columns: tuple(
-                summarize(dict(zip(arrays, columns, strict=True)), users).values()
-            ),
-            *arrays.values(),
-            input_core_dims=[
-                [d for d in a.dims if d in ("time", STEP, "z")] for a in arrays.values()
-            ],
-            output_core_dims=[[]] * len(names),
-            vectorize=True,
-        )
-        return xr.Dataset({n: _labelled(n, v, users) for n, v in zip(names, values, strict=True)})
+        return cast(xr.Dataset, for_each_run(self._dataset, _summary))
 
     def verdict(self) -> str:
         """Return, in a sentence or two, whether one run's board is cured and whether it blows.
@@ -291,55 +270,83 @@ class HotpressAccessor:
         >>> print(ds.hotpress.verdict())
         On opening, after 185 s, the board is cured ...
         """
-        if self._dataset.attrs.get("kind") != "run" or self._field("core_temperature").ndim != 1:
+        run = one_run(self._dataset, "A verdict")
+        if is_study(run) or not status_of(run):
             raise InputError("A verdict needs one run, with its attributes. Select one.")
-        return answer(summarize(self._dataset), self._dataset.attrs, self.case).text
+        return verdict_of_run(run, summary_of_run(run)).text
 
-    def _field(self, field: Field) -> xr.DataArray:
-        if isinstance(field, xr.DataArray):
-            return field
-        if field not in self._dataset:
-            known = map(str, self._dataset.data_vars)
-            raise InputError(f"The dataset has no variable {field!r}. {suggest(field, known)}")
-        return self._dataset[field]
-
-    def _average(self, field: xr.DataArray, axes: list[str], by_mass: bool) -> xr.DataArray:
-        if not axes or not set(axes) <= set(field.dims):
-            raise InputError(f"{field.name} has no thickness to average over. Give a whole field.")
-        density = self._field("dry_density") if by_mass else None
-        return _like(field, space.average(field, axes, density, self._dataset.get("height")))
+    def _ask(self, ask: Callable[..., xr.DataArray], field: Field | None = None) -> xr.DataArray:
+        return cast(xr.DataArray, for_each_run(self._dataset, ask, field))
 
     def _derive(self, name: str, formula: Callable[..., Any], *sources: str) -> xr.DataArray:
-        source = xr.Dataset({key: self._field(key) for key in sources})
+        dataset = standard(self._dataset)
+        source = xr.Dataset({key: field_of(dataset, key) for key in sources})
         return _labelled(name, derived(source, lambda part: formula(*(part[s] for s in sources))))
 
 
-def _darcy_velocity(
-    steam: Steam, is_sealed: bool, pressure: xr.DataArray, vapor_pressure: xr.DataArray,
-    temperature: xr.DataArray, through: xr.DataArray, in_plane: xr.DataArray,
-    heights: xr.DataArray | None = None,
-) -> xr.DataArray:  # fmt: skip
-    """Return the velocity relative to the fibres. In the plane it follows the layers."""
-    axes, components = space.axes_of(pressure), []
-    mobility = fluidity(steam, temperature, vapor_pressure, pressure)
-    for axis in axes:
-        nodes = pressure[axis]
-        order: Any = 2 if nodes.size > 2 else 1
-        slope = pressure.differentiate(axis, edge_order=order)
-        if axis == "z" and heights is not None:
-            slope = slope / heights.differentiate(axis, edge_order=1)
-        # Nothing crosses a plane of symmetry or a sealed face.
-        at_face = (axis == "z" and is_sealed) & (abs(nodes) == nodes.max())
-        closed = (nodes == 0) & (nodes[0].item() == 0) | at_face
-        permeability = through if axis == "z" else in_plane
-        components.append((-slope * permeability * mobility).where(~closed, 0.0))
-    labels = xr.DataArray(axes, dims="component", attrs=describe("component"))
-    return xr.concat(components, labels)
+def _heights(run: xr.Dataset) -> xr.DataArray | None:
+    """Return the true heights of the nodes, or None in a press that does not close."""
+    case = None if is_study(run) else own_case(run)
+    closes = "height" in run.data_vars or "gap" in run.data_vars or (case and case.press)
+    return field_of(run, "height") if closes else None
 
 
-def _labelled(name: str, array: xr.DataArray, own: Described | None = None) -> xr.DataArray:
+def _probe(run: xr.Dataset, field: xr.DataArray, position: space.Position) -> xr.DataArray:
+    if "height" not in position:
+        return _like(field, space.interpolate(field, position))
+    if "z" not in field.dims:
+        raise InputError(f"{field.name} has no thickness to seek a height in. Give a whole field.")
+    if (heights := _heights(run)) is None:
+        heights = field.z.broadcast_like(field.isel(time=0, drop=True, missing_dims="ignore"))
+    return _like(field, space.at_height(field, heights, position))
+
+
+def _geometry(run: xr.Dataset, by_mass: bool) -> tuple[xr.DataArray | None, xr.DataArray | None]:
+    return field_of(run, "dry_density") if by_mass else None, _heights(run)
+
+
+def _average(run: xr.Dataset, field: xr.DataArray, axes: list[str], by_mass: bool) -> xr.DataArray:
+    if not axes or not set(axes) <= set(field.dims):
+        raise InputError(f"{field.name} has no thickness to average over. Give a whole field.")
+    return _like(field, space.average(field, axes, *_geometry(run, by_mass)))
+
+
+def _weights(run: xr.Dataset, by_mass: bool) -> xr.DataArray:
+    if not (axes := space.axes_of(run)):
+        raise InputError("The dataset has no nodes to weigh. Give one with its fields.")
+    nodes = xr.Dataset(coords={axis: run[axis] for axis in AXES if axis in run.coords})
+    found = space.weights(nodes, axes, *_geometry(run, by_mass))
+    found = found.assign_coords({dim: run[dim] for dim in found.dims if dim in run.coords})
+    return found.broadcast_like(nodes.drop_vars("time", errors="ignore")).transpose(..., *axes)
+
+
+def _density_profile(run: xr.Dataset, time: float | None, position: space.Position) -> xr.DataArray:
+    frame = field_of(run, "dry_density").to_dataset()
+    if "z" not in frame.dims:
+        raise InputError("A density profile needs the nodes along z. Keep them all.")
+    if (heights := _heights(run)) is None:
+        frame, position = frame.assign(height=frame.z.variable.to_base_variable()), {}
+    else:
+        frame = frame.assign(height=heights)
+    if "time" in frame.dims:
+        frame = frame.isel(time=-1) if time is None else frame.sel(time=time, method="nearest")
+    line = space.mirror(frame.map(space.interpolate, position=position, along_z=True)).compute()
+    profile = _labelled("dry_density", line.dry_density)
+    return profile.assign_coords(height=_labelled("height", line.height))
+
+
+def _summary(run: xr.Dataset) -> xr.Dataset:
+    users = users_outputs(run.attrs)
+    if "end_time" in run:  # A study of many runs has them already.
+        return run[[name for name in names_in(run, users) if name in run]]
+    labels = {n: c for n, c in run.coords.items() if not c.ndim and n not in (*AXES, *LABELS)}
+    values = {n: ((), value, describe(n, users)) for n, value in summary_of_run(run).items()}
+    return xr.Dataset(values, labels)
+
+
+def _labelled(name: str, array: xr.DataArray) -> xr.DataArray:
     array = array.rename(name)
-    array.attrs = describe(name, own)
+    array.attrs = describe(name)
     return array
 
 

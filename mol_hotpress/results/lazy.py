@@ -35,7 +35,7 @@ def by_blocks(field: xr.DataArray, reduce: Callable[[xr.DataArray], xr.DataArray
 
 def derived(source: xr.Dataset, formula: Callable[[xr.Dataset], xr.DataArray]) -> xr.DataArray:
     """Return `formula(source)`, computed only for the frames that are read."""
-    if "time" not in source.dims or source.chunks or source.sizes["time"] == 0:
+    if not source.sizes.get("time") or any(each.chunks for each in source.values()):
         return formula(source)
     sample = formula(source.isel(time=[0]))
     values = _Derived(source, formula, sample)

@@ -1,16 +1,21 @@
 """When a run reaches a value, and where and when its pressure peaks."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Array
+from ..errors import InputError
+from ..units import as_written, parse, split_quantity
+from .conversion import to_own
 from .histories import first_reached, peak
 from .lazy import blocks
 from .space import axes_of
+from .standard import field_of
 from .summary import history
-from .variables import STEP, describe
+from .variables import SPACE, STEP, describe
 
 
 def finest_history(
@@ -37,14 +42,46 @@ def _with_steps(
 ) -> tuple[list[xr.DataArray], list[list[Hashable]]]:
     name = f"step_{series.name}"
     none = xr.DataArray(np.empty(0), dims=STEP)
-    steps = [dataset.step_time, dataset[name]] if name in dataset else [none, none]
+    has_steps = all(
+        each in dataset and STEP in dataset[each].dims and "time" not in dataset[each].dims
+        for each in ("step_time", name)
+    )
+    steps = [field_of(dataset, "step_time"), field_of(dataset, name)] if has_steps else [none] * 2
     arrays = [array.compute() for array in (series.time, series, *steps)]
     return arrays, [["time"], ["time"], [STEP], [STEP]]
 
 
-def time_to(dataset: xr.Dataset, series: xr.DataArray, target: float) -> xr.DataArray:
-    """Return when `series` first reaches `target`, for each entry of its other dimensions."""
+def time_to(
+    dataset: xr.Dataset, series: xr.DataArray, value: float | str, stated: str | None
+) -> xr.DataArray:
+    """Return when `series` first reaches a value, for each entry of its other dimensions.
 
+    A bare number may be in the package's unit or, if the user had converted the series, in the
+    `stated` one. It is refused if the series reaches both.
+    """
+    name, unit = str(series.name), series.attrs.get("units", "")
+    if "time" not in series.dims:
+        raise InputError(f"{name} does not run along time here. Select more than one frame.")
+    datum: Any = "absolute" if name.endswith(("gas_pressure", "vapor_pressure")) else None
+    try:
+        number = parse(value, as_written(unit), datum)
+    except ValueError as error:
+        raise InputError(f"{name} = {value!r} {error}.") from None
+    found = _reached(dataset, series, number)
+    if stated not in (None, unit) and not (isinstance(value, str) and split_quantity(value)[1]):
+        as_stated = to_own(number, str(stated), unit)
+        other = _reached(dataset, series, as_stated)
+        if found.count() and other.count() and not found.equals(other):
+            raise InputError(
+                f"{name} = {value!r} could be in {stated} or in {unit}. Give its unit too, as in "
+                f'"{number:g} {as_written(unit)}".'
+            )
+        found, number = (other, as_stated) if other.count() else (found, number)
+    found.attrs = {"units": "s", "long_name": f"Time for {name} to reach {number:g}"}
+    return found.rename("time_to")
+
+
+def _reached(dataset: xr.Dataset, series: xr.DataArray, target: float) -> xr.DataArray:
     def locate(*arrays: Array) -> float:
         times, values, smooth = finest_history(*arrays)
         return first_reached(times, values, target, smooth)
@@ -56,14 +93,16 @@ def time_to(dataset: xr.Dataset, series: xr.DataArray, target: float) -> xr.Data
 
 def peak_pressure(dataset: xr.Dataset) -> xr.Dataset:
     """Return the highest gauge pressure in any frame or, between frames, at the core."""
-    field = dataset.gas_pressure
+    field = field_of(dataset, "gas_pressure")
+    field = field if "time" in field.dims else field.expand_dims("time")
     dims = ["time", *axes_of(field)]
     candidates = []
     for block in blocks(field):
         top = block.isel(block.fillna(-np.inf).argmax(dims))  # type: ignore[arg-type]
         candidates.append(top.reset_coords(dims).fillna(-np.inf))
-    if "step_core_gas_pressure" in dataset and "core_gas_pressure" in dataset:
-        arrays, core_dims = _with_steps(dataset, dataset.core_gas_pressure)
+    has_core = all((field[axis] == 0).any() for axis in SPACE if axis in field.coords)
+    if has_core and "core_gas_pressure" in dataset and "time" in dataset.dims:
+        arrays, core_dims = _with_steps(dataset, field_of(dataset, "core_gas_pressure"))
         time, height = xr.apply_ufunc(
             lambda *arrays: peak(*finest_history(*arrays)[:2]),
             *arrays,
@@ -78,7 +117,8 @@ def peak_pressure(dataset: xr.Dataset) -> xr.Dataset:
     best = candidates[0]
     for candidate in candidates[1:]:
         best = xr.where(candidate.gas_pressure > best.gas_pressure, candidate, best)
-    result = xr.Dataset({"gauge_pressure": best.gas_pressure - dataset.ambient_pressure})
+    ambient = field_of(dataset, "ambient_pressure")
+    result = xr.Dataset({"gauge_pressure": best.gas_pressure - ambient})
     for name in ("gauge_pressure", *dims):
         result[name] = (result[name] if name in result else best[name]).variable
         result[name].attrs = describe(name)

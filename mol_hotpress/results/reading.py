@@ -17,6 +17,9 @@ from ..storage.stores import check_replaceable, create, locked, new_store_id, ro
 if TYPE_CHECKING:
     import xarray as xr
 
+#: Holds a case in place of ``case``, once that has proved to belong to another of some joined runs.
+OF_ANOTHER_RUN = "case_of_another_run"
+
 
 def open_result(path: PathLike) -> "xr.Dataset":
     """Open a stored run or study, lazily. A run that is still going opens as far as it has got.
@@ -73,6 +76,13 @@ def _open(path: PathLike, verify: bool) -> "xr.Dataset":
 
 def stored_case(attrs: Any) -> Case:
     """Return the case in a result's attributes, without repeating its warnings."""
+    if OF_ANOTHER_RUN in attrs:
+        raise InputError(
+            "This run's case is not known: xarray keeps only the first run's attributes when it "
+            "joins several. Join them with hp.combine, which keeps each one's."
+        )
+    if "case" not in attrs and "runs" in attrs:
+        raise InputError("These runs have different cases. Select one run first.")
     if "case" not in attrs:
         raise InputError(
             "This dataset has lost its 'case' attribute. Keep attributes when you combine or "

@@ -1,5 +1,6 @@
 """Where a run's output goes, and the sink that keeps it in memory."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
 
 #: Variables that do not grow, each with its dimensions.
 Constants = dict[str, tuple[tuple[str, ...], Array]]
+#: The attribute that ties the attributes to the variables, and those whose last values it holds.
+LAST_STEP = "last_step"
+SIGNED = (STEP, "step_time", "step_core_temperature", "step_core_gas_pressure")
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,14 @@ class Batch:
     time: float
     state: Array
     attrs: dict[str, Any]
+
+    def signed_attrs(self, earlier: Mapping[str, Any], frames: int) -> dict[str, Any]:
+        """Return the attributes, with what shows whether a dataset is all of this very run.
+
+        `earlier` are those after the last batch, and `frames` counts those of this one too.
+        """
+        last = " ".join(repr(value) for n in SIGNED for value in self.rows[n][-1:].tolist())
+        return self.attrs | {LAST_STEP: last or earlier.get(LAST_STEP, ""), "frames": frames}
 
 
 class Sink(Protocol):
@@ -66,7 +78,7 @@ class MemorySink:
         """Keep a batch."""
         for name, values in batch.rows.items():
             self._pieces.setdefault(name, []).append(values)
-        self.attrs = batch.attrs
+        self.attrs = batch.signed_attrs(self.attrs, sum(map(len, self._pieces["time"])))
 
     def mark(self, attrs: dict[str, Any]) -> None:
         """Change attributes."""

@@ -1,6 +1,7 @@
 """Interpolate, average and mirror fields as the elements do."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,8 @@ from .lazy import by_blocks, derived
 from .variables import SPACE
 
 Position = Mapping[str, float | str]
+#: Marks a ``z`` from which a selection has removed a lower half that is unlike the upper one.
+HAS_OTHER_HALF = "has_other_half"
 
 
 def axes_of(data: xr.DataArray | xr.Dataset) -> list[str]:
@@ -19,7 +22,16 @@ def axes_of(data: xr.DataArray | xr.Dataset) -> list[str]:
     return [axis for axis in SPACE if axis in data.dims]
 
 
-def read_position(position: Position, nodes: Mapping[str, np.ndarray]) -> dict[str, float]:
+def is_one_side(nodes: Any) -> bool:
+    """Tell whether an axis has one side of a plane of symmetry, which stands for the other too."""
+    return bool(nodes[0] >= 0) and HAS_OTHER_HALF not in getattr(nodes, "attrs", ())
+
+
+def _place(position: float, nodes: Any) -> float:
+    return abs(position) if is_one_side(nodes) else position
+
+
+def read_position(position: Position, nodes: Mapping[str, Any]) -> dict[str, float]:
     """Return a coordinate in m for each axis in `nodes`; 0, the core's, if none is given."""
     for axis in position.keys() - nodes.keys():
         raise InputError(f"There is no axis {axis!r} here. Give {', '.join(nodes) or 'none'}.")
@@ -30,26 +42,25 @@ def read_position(position: Position, nodes: Mapping[str, np.ndarray]) -> dict[s
             point[axis] = parse(given, "m")
         except ValueError as error:
             raise InputError(f"{axis} = {given!r} {error}.") from None
-        # Only one side of a plane of symmetry is computed.
-        place = abs(point[axis]) if along[0] >= 0 else point[axis]
-        if not along[0] - 1e-12 <= place <= along[-1] + 1e-12:
+        place, slack = _place(point[axis], along), 1e-7 * np.abs(along).max()
+        if not along[0] - slack <= place <= along[-1] + slack:
             raise InputError(
-                f"{axis} = {given!r} is outside the board, which reaches {along[-1]:g} m from the "
-                'core. Give metres from the core, or a unit as in "3 mm".'
+                f"{axis} = {given!r} is outside the board, of which the dataset has from "
+                f"{float(along[0]):g} to {float(along[-1]):g} m. Give metres from the core, or a "
+                'unit as in "3 mm".'
             )
     return point
 
 
 def interpolate(field: xr.DataArray, position: Position, along_z: bool = False) -> xr.DataArray:
     """Return a field at a point, or `along_z` through it, reading only the nodes that it needs."""
-    nodes = {axis: field[axis].values for axis in axes_of(field) if axis != "z" or not along_z}
+    nodes = {axis: field[axis].variable for axis in axes_of(field) if axis != "z" or not along_z}
     point, shapes, window = read_position(position, nodes), xr.DataArray(1.0), {}
     for axis, along in nodes.items():
-        place = abs(point[axis]) if along[0] >= 0 else point[axis]
-        left = int(np.clip(np.searchsorted(along, place, side="right") - 1, 0, len(along) - 2))
-        share = np.clip((place - along[left]) / (along[left + 1] - along[left]), 0, 1)
-        window[axis] = slice(left, left + 2)
-        shapes = shapes * xr.DataArray([1 - share, share], dims=axis)
+        index = np.interp(_place(point[axis], along), along, np.arange(along.size))
+        left = max(min(int(index), along.size - 2), 0)
+        window[axis], share = slice(left, left + 2), index - left
+        shapes = shapes * xr.DataArray([1 - share, share][: along.size], dims=axis)
     value = (field.isel(window) * shapes).sum(list(nodes), skipna=False)
     return value.assign_coords({a: ((), x, field[a].attrs) for a, x in point.items()})
 
@@ -66,7 +77,7 @@ def at_height(field: xr.DataArray, heights: xr.DataArray, position: Position) ->
     line, heights = (
         interpolate(each, plane, along_z=True) for each in (field, _like(heights, field))
     )
-    place = abs(wanted) if line.z[0] >= 0 else wanted
+    place = _place(wanted, line.z)
     found: xr.DataArray = xr.apply_ufunc(
         lambda x, y: np.interp(place, x, y, np.nan, np.nan),
         heights.compute(), line.compute(), input_core_dims=[["z"], ["z"]], vectorize=True,
@@ -74,7 +85,7 @@ def at_height(field: xr.DataArray, heights: xr.DataArray, position: Position) ->
     return found
 
 
-def _like(geometry: xr.DataArray, field: xr.DataArray) -> xr.DataArray:
+def _like(geometry: xr.DataArray, field: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """Return the geometry at a field's own times and places; at the end, if it has no time."""
     if "time" in geometry.dims and "time" not in field.coords:
         geometry = geometry.isel(time=-1, drop=True)
@@ -82,35 +93,38 @@ def _like(geometry: xr.DataArray, field: xr.DataArray) -> xr.DataArray:
     return geometry.sel({dim: field[dim].values for dim in shared})
 
 
-def average(
-    field: xr.DataArray, axes: Iterable[str],
+def weights(
+    field: xr.DataArray | xr.Dataset, axes: list[str],
     density: xr.DataArray | None = None, heights: xr.DataArray | None = None,
 ) -> xr.DataArray:  # fmt: skip
-    """Return the mean of a field's interpolant over some axes, by volume or by `density`.
+    """Return the share of each of a field's nodes in a mean over some axes.
 
-    `heights` are the nodes' true ones, where those are not their ``z``.
+    That is by volume, or by `density`. `heights` are the nodes' true ones, where those are not
+    their ``z``.
     """
-    axes, fixed = list(axes), xr.DataArray(1.0)
-    for axis in axes:
-        if axis != "z" or heights is None:
-            fixed = fixed * xr.DataArray(node_weights(axis, field[axis].values), dims=axis)
-
-    def mean(block: xr.DataArray) -> xr.DataArray:
-        weights = fixed if density is None else fixed * _like(density, block).compute()
-        if heights is not None and "z" in axes:
-            halves = _like(heights, block).compute().diff("z").variable / 2
+    found = xr.DataArray(1.0) if density is None else _like(density, field).compute()
+    for axis in (each for each in axes if field.sizes[each] > 1):
+        if axis == "z" and heights is not None:
+            halves = _like(heights, field).compute().diff("z").variable / 2
             below, above = (halves.pad(z=ends, constant_values=0) for ends in ((1, 0), (0, 1)))
-            weights = weights * xr.DataArray(below + above)
-        return (block * (weights / weights.sum(axes))).sum(axes, skipna=False)
+            found = found * xr.DataArray(below + above)
+        else:
+            found = found * xr.DataArray(node_weights(axis, field[axis].values), dims=axis)
+    return found / found.sum([axis for axis in axes if axis in found.dims])
 
-    return by_blocks(field, mean)
+
+def average(field: xr.DataArray, axes: list[str], *geometry: xr.DataArray | None) -> xr.DataArray:
+    """Return the mean of a field's interpolant over some axes, with the `weights` of a geometry."""
+    return by_blocks(
+        field, lambda block: (block * weights(block, axes, *geometry)).sum(axes, skipna=False)
+    )
 
 
-def mirror(dataset: xr.Dataset) -> xr.Dataset:
+def mirror(dataset: xr.Dataset, axes: Iterable[str] = SPACE) -> xr.Dataset:
     """Return a dataset reflected in each plane of symmetry. A radius is whole as it is."""
-    for axis in axes_of(dataset):
+    for axis in (each for each in axes if each in dataset.dims):
         nodes = dataset[axis]
-        if axis != "r" and nodes.values[0] == 0:
+        if axis != "r" and nodes.values[0] == 0 and is_one_side(nodes):
             signed = np.arange(1 - nodes.size, nodes.size)
             whole = np.sign(signed) * nodes.values[np.abs(signed)]
             dataset = dataset.isel({axis: np.abs(signed)})

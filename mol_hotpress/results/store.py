@@ -94,9 +94,8 @@ class StoreSink:
         slot = 1 - self.attrs.get("checkpoint_slot", 1)
         checkpoint = _array(store, CHECKPOINT, members[CHECKPOINT])
         checkpoint[slot] = batch.state[: checkpoint.shape[1]]
-        attrs = (
-            batch.attrs | self._lasting | {"checkpoint_slot": slot, "checkpoint_time": batch.time}
-        )
+        attrs = batch.signed_attrs(self.attrs, members["time"]["shape"][0]) | self._lasting
+        attrs |= {"checkpoint_slot": slot, "checkpoint_time": batch.time}
         if is_new:
             contents = store.unflushed | _own_documents(members) | _root(members, attrs)
             create(self._path, self._files | contents, is_finished=attrs["status"] != "running")

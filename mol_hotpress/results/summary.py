@@ -9,16 +9,12 @@ from ..case import Case
 from ..case.keys import value_at
 from ..submodels.outputs import Outputs
 from .histories import first_reached, flash_time, last_above, peak, without_flashes
-from .variables import OUTPUTS, SUMMARY, summary_of
+from .variables import CONSTANTS, OUTPUTS, SUMMARY, summary_of
 
 #: The times that a run can end without reaching. They are NaN then.
 AWAITED = ("time_to_100", "time_to_cure", "earliest_opening")
 _SERIES = (
     "core_temperature", "core_gas_pressure", "core_cure", "press_pressure", "mat_stress", "gap",
-)  # fmt: skip
-_SCALARS = (
-    "ambient_pressure", "blow_limit", "cured_at", "opens_at", "target_thickness", "dry_mass",
-    "line_output", "flash_time",
 )  # fmt: skip
 _FRAMES = (
     "time", "thickness", "core_density", "peak_density", "heat_supplied",
@@ -40,7 +36,7 @@ def sources(columns: Any, users: Outputs) -> list[str]:
     """Return the variables of a run that `summarize` reads."""
     names = [
         *_SERIES,
-        *_SCALARS,
+        *CONSTANTS,
         *_FRAMES,
         *_STEPS,
         *(f"{name}_error" for name in summary_of(users)),
@@ -156,7 +152,7 @@ def press_pressures(columns: Any) -> tuple[Array, Array]:
 
 def _press_pressures(run: _Run) -> tuple[Array, Array]:
     (times, total), (_, stress) = run.series("press_pressure"), run.series("mat_stress")
-    gas, closed = total - stress, times <= run.exit
+    gas, closed = total - stress, slice(_steps_until(times, run.exit))
     gas[closed] = without_flashes(times[closed], gas[closed], run.flash_time)
     return times, stress + gas
 
@@ -179,8 +175,14 @@ def _highest_pressures(run: _Run) -> tuple[Array, Array]:
 
 
 def _until_exit(run: _Run, times: Array, pressures: Array) -> tuple[Array, Array]:
-    closed = times <= max(run.exit, run.start)
+    closed = slice(_steps_until(times, run.exit))
     return times[closed], without_flashes(times[closed], pressures[closed], run.flash_time)
+
+
+def _steps_until(times: Array, moment: float) -> int:
+    """Count the samples up to the first at a moment. Rounding can put later ones at it too."""
+    first = int(np.searchsorted(times, moment * (1 - 1e-14)))
+    return max(first + int(first < len(times) and times[first] <= moment * (1 + 1e-14)), 1)
 
 
 def _of_opening(run: _Run) -> dict[str, float]:
@@ -188,7 +190,7 @@ def _of_opening(run: _Run) -> dict[str, float]:
     values = {
         "blow_limit": limit,
         "final_gauge_pressure": highest[-1],
-        "exit_gauge_pressure": highest[times <= max(run.exit, run.start)][-1],
+        "exit_gauge_pressure": highest[_steps_until(times, run.exit) - 1],
     }
     if run.has("core_cure"):
         cured = _risen_to(*run.series("core_cure"), run.last("cured_at"))
@@ -223,7 +225,11 @@ def _of_the_board(run: _Run) -> dict[str, float]:
     }
     if run.has("press_pressure"):  # It peaks at a corner of the gap, where a step ends.
         values["peak_press_pressure"] = _press_pressures(run)[1].max()
-    if run.has("dry_density") and "z" in data and data["z"].ndim:
+    if (
+        run.has("dry_density")
+        and "z" in data
+        and data["z"].shape == data["dry_density"].shape != ()
+    ):
         values["core_density"] = np.interp(0, data["z"], data["dry_density"])
         values["peak_density"] = np.nanmax(data["dry_density"])
     return values

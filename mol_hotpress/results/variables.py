@@ -1,6 +1,7 @@
 """Names, units (UDUNITS) and descriptions. Submodels and studies declare their own beside these."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,13 +10,21 @@ from ..case.keys import value_at
 from ..case.users_physics import records_in
 from ..storage.stores import FORMAT_VERSION, GENERATOR
 from ..submodels import SUBMODELS
-from ..submodels.outputs import Headline, Output, Outputs, headlines_of
+from ..submodels.outputs import Headline, Output, Outputs, headlines_of, with_role
 from ..submodels.users import outputs_for
 from ..version import __version__
 
 #: The dimension of the history of accepted steps.
 STEP = "solver_step"
 SPACE = ("z", "r", "y", "x")
+AXES = ("time", *SPACE)
+#: What ``step_status`` counts. Only a run's last step has more than 0.
+STATUSES = ("running", "complete", "stopped", "interrupted", "failed")
+#: The variables of a run that have no dimension.
+CONSTANTS = (
+    "ambient_pressure", "blow_limit", "cured_at", "opens_at", "target_thickness", "dry_mass",
+    "line_output", "flash_time",
+)  # fmt: skip
 #: Coordinates along ``time``, beside the time itself.
 LABELS = ("distance",)
 #: What the three balances give. Each submodel declares its own outputs in the same way.
@@ -82,6 +91,7 @@ _TABLE: dict[str, Sequence[Any]] = {
     "step_time": ("s", "Time at the end of the step"),
     "step_size": ("s", "Step size"),
     "step_order": ("1", "Order of the step"),
+    "step_status": ("1", "Status after the step: " + ", ".join(STATUSES) + ", from 0"),
     "step_newton_iterations": ("1", "Newton iterations"),
     "step_residual_reduction": ("1", "Last Newton residual over the first"),
     "step_highest_gas_pressure": ("Pa", "Highest absolute gas pressure on the centre line"),
@@ -132,6 +142,29 @@ def summary_of(users: Outputs) -> Outputs:
 def is_declared(name: str) -> bool:
     """Tell whether a result can have a variable of this name, without any physics of a user's."""
     return name in _TABLE
+
+
+def declared_units(name: str, users: Described) -> str | None:
+    """Return the units that a new result gives a variable, or None if it has no such variable."""
+    try:
+        return describe(
+            re.sub("_(quantiles|band)$", "", name) if name not in users else name, users
+        )["units"]
+    except KeyError:
+        return None
+
+
+def own_dims(users: Outputs, is_closing: bool) -> dict[str, tuple[str, ...]]:
+    """Return the dimensions of a run's constants and histories."""
+    roles = with_role(OUTPUTS | users, "history", "total", "setting")
+    histories = [name for name in roles if is_closing or name not in SUMMARY]
+    unlisted = (name for name in OUTPUTS if name.endswith(("platen_temperature", "balance_error")))
+    of_layers = () if is_closing else ("dry_density", "permeability", "plane_permeability")
+    return {
+        **dict.fromkeys((*CONSTANTS, *(f"{name}_error" for name in summary_of(users))), ()),
+        **dict.fromkeys((*histories, *unlisted, *(f"{n}_error" for n in histories)), ("time",)),
+        **dict.fromkeys(of_layers, ("z",)),
+    }
 
 
 def describe(name: str, own: Described | None = None) -> dict[str, str]:

@@ -50,7 +50,8 @@ class _Wording:
         return f"complete at {end:.6g} s" + (f"; {reason}" if reason else "")
 
     def blow(self) -> tuple[str, str]:
-        values, (moment, _) = self.values, exit_of(self.values, self.attrs, self.case)
+        values, case, status = self.values, self.case, self.attrs["status"]
+        moment, _ = exit_of(values["end_time"], case.cycle.closed_until, bool(case.line), status)
         pressure, limit = values["exit_gauge_pressure"], values["blow_limit"]
         if math.isnan(pressure - limit):
             return f"Pressure {moment}", _UNKNOWN
@@ -204,12 +205,11 @@ def material_in_words(case: Case) -> str:
     return text
 
 
-def exit_of(values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> tuple[str, float]:
+def exit_of(end: float, opens_at: float, is_on_line: bool, status: str) -> tuple[str, float]:
     """Return the moment at which a board is judged: in words, and its time in s."""
-    if case.cycle.closed_until <= values["end_time"]:
-        return "on opening", case.cycle.closed_until
-    at_exit = case.line and attrs["status"] == "complete"
-    return "at the exit" if at_exit else "at the end", values["end_time"]
+    if opens_at <= end * (1 + 1e-14):
+        return "on opening", opens_at
+    return "at the exit" if is_on_line and status == "complete" else "at the end", end
 
 
 def summary_groups(

@@ -20,7 +20,7 @@ from ..fem.snapshot import Snapshot
 from ..integrators import Settings, Stepper, Tally, march, stepper_class
 from ..results.frames import Frame, Observer
 from ..results.sinks import Batch, MemorySink, Sink
-from ..results.variables import identity
+from ..results.variables import STATUSES, STEP, identity
 from ..results.verdicts import FINISHED
 from ..submodels.users.chatter import SMOOTH_IT
 from ..system import Discretization
@@ -84,6 +84,7 @@ class Run:
         self._attrs = {
             **(marks or identity("run", case)),
             **versions,
+            "whole_thickness": int(self.system.mesh.is_whole),
             "method": case.solver.method,
             "binding": self._stepper_class.binding,
             **{key: value for each in self.system.submodels for key, value in each.record.items()},
@@ -194,6 +195,8 @@ class Run:
         if self.kept is not None:
             self.kept += [frame.state for frame in self._buffer.frames]
         rows, messages = self._buffer.drain()
+        rows["step_status"] = np.zeros(len(rows[STEP]), np.int32)
+        rows["step_status"][-1:] = STATUSES.index(status)
         if status in FINISHED:
             messages += self.observer.conclusions(self._buffer.time, self._buffer.state)
         self._late_warnings += self._new_warnings(ranges.in_frames(self.case, rows) + messages)

@@ -15,12 +15,12 @@ from ...plots.style import (
     Axes,
     Chart,
     axes,
-    field_of,
     finish,
     label,
     legend_below,
     shown,
 )
+from ...results.standard import field_of, standard
 
 
 def charts(study: xr.Dataset) -> Iterator[Chart]:
@@ -58,6 +58,7 @@ def work_precision(
     >>> comparison = hp.compare("humphrey", method="cvode", rtol=[1e-3, 1e-4, 1e-5])
     >>> ax = hp.figures.work_precision(comparison)
     """
+    comparison = standard(comparison)
     ax, error = axes(ax), field_of(comparison, f"{field}_error")
     for ladder, style in _ladders(comparison):
         ax.loglog(shown(ladder[error.name]), field_of(ladder, cost), **style)
@@ -77,6 +78,7 @@ def error_history(
     >>> comparison = hp.compare("humphrey", method="cvode", rtol=[1e-3, 1e-4, 1e-5])
     >>> ax = hp.figures.error_history(comparison)
     """
+    comparison = standard(comparison)
     ax, error = axes(ax), field_of(comparison, f"{field}_error_history")
     for ladder, style in _ladders(comparison):
         run = ladder.isel(run=ladder.sizes["run"] // 2, time=slice(1, None))

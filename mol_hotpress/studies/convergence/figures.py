@@ -12,12 +12,12 @@ from ...plots.style import (
     Chart,
     axes,
     display_unit,
-    field_of,
     finish,
     label,
     legend_below,
     shown,
 )
+from ...results.standard import field_of, standard
 from .study import core_values
 
 
@@ -37,6 +37,7 @@ def mesh_convergence(
     >>> study = hp.converge("humphrey_air")
     >>> ax = hp.figures.mesh_convergence(study)
     """
+    study = standard(study)
     ax, error = axes(ax), field_of(study, f"{name}_error")
     elements, values = study.thickness_elements.values, np.maximum(shown(error), 1e-16)
     ax.loglog(elements, values, "o-", color=COLOURS[0], label="Mesh")

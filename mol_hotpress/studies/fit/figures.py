@@ -11,13 +11,13 @@ from ...plots.style import (
     Chart,
     axes,
     display_unit,
-    field_of,
     finish,
     label,
     legend_below,
     plain,
     shown,
 )
+from ...results.standard import field_of, standard
 from ...results.variables import users_outputs
 from .dataset import discounted_in, name_of, series_of
 
@@ -53,7 +53,7 @@ def fit_overlay(
     >>> fitted = hp.fit("humphrey_air", log, free)
     >>> ax = hp.figures.fit_overlay(fitted, "core_temperature")
     """
-    pressing = pressing or (1 if "pressing" in fit.dims else None)
+    fit, pressing = standard(fit), pressing or (1 if "pressing" in fit.dims else None)
     ax, own = axes(ax), fit.sel(pressing=pressing) if pressing else fit
     measured = field_of(own, f"measured_{sensor}")
     along = own.position if "scan_point" in measured.dims else own.time

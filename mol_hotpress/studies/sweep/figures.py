@@ -13,13 +13,13 @@ from ...plots.style import (
     Chart,
     axes,
     display_unit,
-    field_of,
     finish,
     label,
     plain,
     sequence_colours,
     shown,
 )
+from ...results.standard import field_of, standard
 from ...results.variables import users_outputs
 from ...submodels.outputs import headlines_of
 
@@ -52,7 +52,7 @@ def sweep_chart(sweep: xr.Dataset, name: str = "time_to_100", ax: Axes | None = 
     >>> runs = hp.sweep("humphrey_air", {"board.moisture": [8, 10, 12]}, workers=1)
     >>> ax = hp.figures.sweep_chart(runs, "time_to_100")
     """
-    ax, values = axes(ax), field_of(sweep, name)
+    ax, values = axes(ax), field_of(standard(sweep), name)
     keys = sorted(values.dims, key=lambda key: -values.sizes[key])
     values = values.isel({key: values.sizes[key] // 2 for key in keys[2:]}).transpose(*keys[1::-1])
     held = ", ".join(

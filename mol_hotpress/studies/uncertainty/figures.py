@@ -12,13 +12,13 @@ from ...plots.style import (
     Axes,
     Chart,
     axes,
-    field_of,
     finish,
     label,
     legend_below,
     plain,
     shown,
 )
+from ...results.standard import field_of, standard
 from ...results.verdicts import FINISHED
 from ..digest import NEVER
 from .dataset import analyse, banded, headline_values
@@ -47,7 +47,7 @@ def history_band(study: xr.Dataset, name: str = "core_temperature", ax: Axes | N
     >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
     >>> ax = hp.figures.history_band(study, "core_temperature")
     """
-    ax, band = axes(ax), field_of(analyse(study), f"{name}_band")
+    ax, band = axes(ax), field_of(analyse(standard(study)), f"{name}_band")
     lowest, low, median, high, highest = shown(band)
     ax.fill_between(
         band.time, lowest, highest, color=COLOURS[0], alpha=0.18, linewidth=0, label="95 %"
@@ -68,7 +68,7 @@ def key_ranking(
     >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
     >>> ax = hp.figures.key_ranking(study, "time_to_100")
     """
-    ax, study = axes(ax), analyse(study)
+    ax, study = axes(ax), analyse(standard(study))
     if name not in study.quantity.values:
         raise InputError(
             f"{name!r} is not ranked. Choose from: {', '.join(study.quantity.values)}."
@@ -96,6 +96,7 @@ def value_histogram(
     >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
     >>> ax = hp.figures.value_histogram(study, "time_to_100")
     """
+    study = standard(study)
     ax, values = axes(ax), field_of(study, name).dropna("sample")
     ax.hist(shown(values), "sqrt", color=COLOURS[0], edgecolor=COLOURS[0], rwidth=0.9)
     if name.endswith("gauge_pressure"):

@@ -1,0 +1,124 @@
+"""The summary and the verdict of a whole run, from what a selection has left of it.
+
+Most values come from the solver's steps, which a selection of frames or nodes leaves alone. One
+that needs a lost frame or node is NaN.
+"""
+
+import numpy as np
+import xarray as xr
+
+from ..arrays import Array
+from ..errors import InputError
+from ..fem.grading import node_weights
+from .answer import Answer, answer
+from .joined import PRECISION, ending_of, has_steps
+from .reading import OF_ANOTHER_RUN
+from .standard import field_of, like_case, own_case
+from .summary import sources, summarize
+from .variables import STEP, outputs_of, own_dims, users_outputs
+from .verdicts import FINISHED
+
+_ALWAYS = (
+    "time", "core_temperature", "core_gas_pressure", "step_time", "step_highest_gas_pressure",
+    "ambient_pressure", "blow_limit",
+)  # fmt: skip
+#: Without one of these, a run that had it would pass for one of another kind.
+_TELLING = ("core_cure", "cured_at", "gap", "mat_stress", "thickness", "core_density")
+
+
+def summary_of_run(run: xr.Dataset) -> dict[str, float]:
+    """Return what `summarize` gave for a `standard` run before any selection, or else NaN."""
+    users = users_outputs(run.attrs)
+    for name in _needed(run):
+        field_of(run, name)
+    _check_steps(run)
+    dims, columns = own_dims(users, "core_density" in run), {}
+    for name in sources({*run.data_vars, *({"time", "z"} & set(run.coords))}, users):
+        own = (STEP,) if name.startswith("step_") else dims.get(name, (name,))
+        variable = field_of(run, name)
+        if not set(variable.dims) <= set(own):
+            raise InputError(f"{name} differs along {variable.dims}. Select one run.")
+        columns[name] = np.array(variable, float, ndmin=own == ("time",))
+    has_start, has_end = columns["time"][0] == 0, has_last_frame(run)
+    if len(columns["time"]) < run.attrs.get("frames", 0) or not (has_start and has_end):
+        columns = {n: v for n, v in columns.items() if not n.endswith("_balance_error")}
+    if not _has_all_layers(columns):
+        del columns["dry_density"]
+    histories = [name for name in columns if dims.get(name, (name,)) == ("time",)]
+    for end in [0] * (not has_start) + [-1] * (not has_end):
+        _add_frame(columns, histories, end)
+    values = summarize(columns, users)
+    return values if has_start else _after_the_first_step(values, columns)
+
+
+def verdict_of_run(run: xr.Dataset, values: dict[str, float]) -> Answer:
+    """Return the answer of a `standard` run, from its `summary_of_run`."""
+    return answer(values, run, status_of(run), own_case(run))
+
+
+def status_of(run: xr.Dataset) -> str:
+    """Return how a `standard` run ended, or nothing if that is not known."""
+    return str(run.attrs.get("status", ending_of(run)))
+
+
+def has_last_frame(run: xr.Dataset) -> bool:
+    """Tell whether a finished run still has the frame at its end."""
+    if status_of(run) not in FINISHED or not has_steps(run):
+        return True
+    return bool(run.time.max() >= run.step_time[-1] * (1 - PRECISION))
+
+
+def _needed(run: xr.Dataset) -> list[str]:
+    needed = list(_ALWAYS)
+    if case := like_case(run):
+        # Runs that are joined have each other's variables, so what one lacks may be only padding.
+        is_own = OF_ANOTHER_RUN not in run.attrs
+        needed += [name for name in _TELLING if is_own and name in outputs_of(case)]
+        needed += ["opens_at"] * (is_own and case.cycle.opens_at is not None)
+        needed += ["exit_gauge_pressure_error"] * ("meshes" in run.attrs)
+    return needed + [f"step_{n}" for n in ("core_temperature", "core_cure", "gap") if n in run]
+
+
+def _check_steps(run: xr.Dataset) -> None:
+    """Raise unless the dataset has all the steps of one run."""
+    if run.step_time.dims != (STEP,) or STEP not in run.coords:
+        raise InputError(
+            f"A summary needs the steps of one run along {STEP}, but step_time runs along "
+            f"{run.step_time.dims or 'nothing'}. Use the run itself, or join runs with hp.combine."
+        )
+    count, is_finished = run.sizes[STEP], status_of(run) in FINISHED
+    has_gaps = count > 0 and run[STEP][-1] != count
+    has_no_end = "step_status" in run and not ending_of(run)
+    reached = run.step_time[-1] * (1 + PRECISION) if count else 0.0
+    is_short = has_no_end or run.time.max() > reached
+    if has_gaps or (is_short and (is_finished or OF_ANOTHER_RUN in run.attrs)):
+        raise InputError(
+            f"A summary needs all the steps of one run, but some along {STEP} are missing or do "
+            "not match the frames. Keep them all, and join runs with hp.combine."
+        )
+
+
+def _has_all_layers(columns: dict[str, Array]) -> bool:
+    """Tell whether the layers of a closed press still add up to its mat."""
+    if not {"dry_density", "dry_mass", "z"} <= columns.keys() or not columns["z"].ndim:
+        return True
+    z = columns["z"]
+    mass = node_weights("z", z) @ columns["dry_density"] * (1 if z[0] < 0 else 2)
+    return bool(np.isclose(mass, columns["dry_mass"], rtol=1e-5))
+
+
+def _add_frame(columns: dict[str, Array], histories: list[str], end: int) -> None:
+    """Let the first or the last step stand in for a lost frame, as far as it has values."""
+    for name in histories:
+        value = columns[f"step_{name}"][end] if f"step_{name}" in columns else np.nan
+        columns[name] = np.insert(columns[name], len(columns[name]) if end else 0, value)
+
+
+def _after_the_first_step(values: dict[str, float], columns: dict[str, Array]) -> dict[str, float]:
+    """Return the values with NaN for whatever may have come before the end of the first step."""
+    first = columns["time"][0]
+    times = ("time_to_100", "time_to_cure", "earliest_opening", "time_of_peak_pressure")
+    lost = [name for name in times if values[name] <= first]
+    lost += ["peak_core_gauge_pressure"] * ("time_of_peak_pressure" in lost)
+    lost += ["peak_core_temperature"] * (int(columns["step_core_temperature"].argmax()) == 0)
+    return values | dict.fromkeys(lost, np.nan)
