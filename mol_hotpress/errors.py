@@ -45,6 +45,21 @@ class PhysicsError(SolverError):
         return f"At t = {self.time:.6g} s, {self.cause}. {self.remedy}"
 
 
+class HalvesDifferError(PhysicsError):
+    """A user's function has turned out to need both halves of the thickness, where one is meshed.
+
+    The package's own runs start again with both, so only a user's own integrator meets this,
+    or a sweep that has laid out its fields.
+    """
+
+    def __init__(self, time: float, *_: str) -> None:
+        super().__init__(
+            time,
+            "a function treats the lower half unlike the upper one, which alone is meshed",
+            "To mesh both, add hp.Field('side', lambda s: 0, start=lambda s: s.z) to physics.",
+        )
+
+
 class HotpressWarning(UserWarning):
     """The run goes on, but its input or its result deserves a second look."""
 

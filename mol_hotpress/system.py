@@ -39,8 +39,8 @@ class Discretization:
         self.initial_state, self.scale = self.unknowns.start.copy(), self.unknowns.scale
         for begin in self.hooks("begin"):
             begin(self.initial_state)
-        self.jumps = np.unique(np.concatenate([each.jumps for each in self.submodels]))
-        self.corners = np.unique(np.concatenate([self.jumps, *(s.corners for s in self.submodels)]))
+        self._reviews = self.hooks("review_step")
+        self._gather_stops()
         self._prescribe, self._prepare = self.hooks("prescribe"), self.hooks("prepare")
         self._terms = [hook for phase in PHASES for hook in self.hooks(phase)]
         self._fill_rates = self.hooks("fill_rates")
@@ -54,6 +54,10 @@ class Discretization:
             else None
             for each in (coupled, passive)
         )
+
+    def _gather_stops(self) -> None:
+        self.jumps = np.unique(np.concatenate([each.jumps for each in self.submodels]))
+        self.corners = np.unique(np.concatenate([self.jumps, *(s.corners for s in self.submodels)]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Build a copy anew, since its tables share memory, and its programs hold addresses."""
@@ -122,6 +126,14 @@ class Discretization:
         """Raise SolverError if a submodel finds that an accepted state cannot be true."""
         for check in self._checks:
             check(time, state)
+
+    def accepts(self, since: float, time: float, state: Array) -> bool:
+        """Check a step. Return False if it has to be taken again, with new corners or jumps."""
+        self.check(time, state)
+        if all(review(since, time) for review in self._reviews):
+            return True
+        self._gather_stops()
+        return False
 
     @cached_property
     def differences(self) -> Differences:

@@ -24,6 +24,7 @@ from .overview import as_html, as_text
 from .press import Line
 from .references import read_references
 from .tables import Ambient
+from .users_physics import with_note
 from .warnings import warnings_for
 
 #: Elements over the half thickness and from the centre to the edge, by the axes in the plane.
@@ -107,7 +108,7 @@ class Case(Description):
         """
         case = Case(**edited(self.model_dump(exclude_unset=True), changes, Path()))
         set_origin(case, origin_of(self))
-        return case.carrying(self.physics) if self.physics.pieces else case
+        return case.carrying(self.physics) if self.physics.words else case
 
     def to_toml(self, folder: str | os.PathLike[str] | None = None) -> str:
         """Return the case as the text of a case file.
@@ -128,7 +129,8 @@ class Case(Description):
         """
         from .writing import as_toml
 
-        return as_toml(self, None if folder is None else expanded(folder))
+        text = as_toml(self, None if folder is None else expanded(folder))
+        return with_note(text, self.physics.words)
 
     def __repr__(self) -> str:
         return as_text(self)

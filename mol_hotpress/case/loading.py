@@ -12,6 +12,7 @@ from .description import Origin, set_origin
 from .files import bundled, named_path, parse_toml, read_text
 from .materials import PAPER, materials
 from .references import as_reference, read_references
+from .users_physics import Physics, noted_in
 
 CaseLike: TypeAlias = Case | str | os.PathLike[str]
 
@@ -52,7 +53,7 @@ def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None 
     description = edited(parse_toml(text, path), changes, path.parent)
     case = Case(**read_references(description, path.parent))
     set_origin(case, Origin(text, path.parent.resolve()))
-    return case
+    return case.carrying(Physics(missing=words)) if (words := noted_in(text)) else case
 
 
 def _located(key: str, value: Any, folder: Path) -> Any:

@@ -16,11 +16,12 @@ from pydantic import BeforeValidator, PlainSerializer, ValidationError
 from ..decoding import BACKSLASHES, has_escape_codes
 from ..errors import InputError, suggest
 from .fields import Table
-from .files import bundled, named_path, read_toml
+from .files import bundled, named_path, read_text, read_toml
 from .messages import explain
 from .press import Mat
 from .references import read_references
 from .tables import Ambient, Model, Resin
+from .users_physics import noted_in
 
 PAPER = "paper"
 _KINDS: dict[str, type[Table]] = {"model": Model, "mat": Mat, "resin": Resin, "ambient": Ambient}
@@ -63,6 +64,11 @@ def with_material(description: Mapping[str, Any], folder: Path) -> dict[str, Any
     return {**description, "material": name, "material_values": values}
 
 
+def physics_of(values: str) -> str:
+    """Return, in words, the physics that a case's material was fitted with, if any."""
+    return str(json.loads(values).get("made_with", {}).get("physics", ""))
+
+
 def is_as_bundled(name: str, values: Any) -> bool:
     """Tell whether a name alone would give these values again."""
     return name in materials() and values == with_material({"material": name}, Path()).get(
@@ -87,6 +93,8 @@ def _values_of(name: Any, folder: Path, builders: tuple[Path, ...]) -> Tables:
         own = _validated(given)
     except InputError as error:
         raise InputError(f"In the material {path}: {error}") from None
+    if words := noted_in(read_text(path)):
+        own["made_with"] = {"physics": words}
     base = _values_of(given.get("material", PAPER), path.parent, (*builders, path.resolve()))
     return {table: base.get(table, {}) | own.get(table, {}) for table in {**base, **own}}
 

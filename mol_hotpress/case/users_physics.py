@@ -2,16 +2,20 @@
 
 import json
 import math
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 from ..errors import InputError
+from ..units import as_written
 
 #: Takes the state of the mat, and returns a number or an array with an entry for each node.
 Law: TypeAlias = Callable[[Any], Any]
 Record: TypeAlias = dict[str, Any]
+#: A file cannot hold code, so a comment says what belongs with it.
+_NOTE = re.compile(r"^# Made with physics=(\[.*\])\. .*\n?", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,14 @@ class Field:
     units: str = "1"
 
     def __post_init__(self) -> None:
-        _check_unknown(self, rate=self.rate)
         if not isinstance(self.units, str) or not self.units.isprintable():
             raise InputError(f'{self} has units = {self.units!r}. Give text, as in "Pa".')
+        _check_unknown(self, rate=self.rate)
+
+    @property
+    def unit(self) -> str:
+        """Its `units`, as pint spells them."""
+        return as_written(self.units).replace("%", "percent") or "dimensionless"
 
     def __str__(self) -> str:
         return f"Field {self.name!r}"
@@ -94,6 +103,7 @@ class Tracer:
     start: float | Law = 0.0
     ambient: float = 0.0
     scale: float = 1e-3
+    unit: ClassVar[str] = "kg/m^3"
 
     def __post_init__(self) -> None:
         _check_unknown(self, **({} if self.source is None else {"source": self.source}))
@@ -150,6 +160,21 @@ class Source:
         return {"kind": "Source", "gives": list(self.laws)}
 
 
+def is_quantity(value: Any) -> bool:
+    """Tell whether a value carries its unit, as pint's do. NumPy would drop that."""
+    return hasattr(value, "m_as")
+
+
+def magnitude_in(unit: str, quantity: Any) -> Any:
+    """Return a quantity's numbers in a unit, or raise ValueError with what it is instead."""
+    try:
+        return quantity.m_as(unit)
+    except Exception:  # pint raises half a dozen unrelated types.
+        raise ValueError(
+            f"a quantity in {quantity.units}, which does not convert to {unit}"
+        ) from None
+
+
 def _is_number(value: Any) -> bool:
     is_array_of_one = getattr(value, "shape", None) == () and value.dtype.kind in "fiu"
     return (isinstance(value, Real) or is_array_of_one) and math.isfinite(value)
@@ -172,6 +197,15 @@ def _check_unknown(owner: Field | Tracer, **laws: Any) -> None:
             'with letters, digits and underscores, as in "bond_strength".'
         )
     _check_laws(owner, laws)
+    for key in (
+        each for each in ("start", "scale", "ambient") if is_quantity(getattr(owner, each, 0))
+    ):
+        # A scale is a difference, which for a temperature converts otherwise.
+        unit = owner.unit.replace("degC", "delta_degC") if key == "scale" else owner.unit
+        try:
+            object.__setattr__(owner, key, magnitude_in(unit, getattr(owner, key)))
+        except ValueError as error:
+            raise InputError(f"The {key} of {owner} is {error}. Correct its units.") from None
     if not _is_number(owner.scale) or owner.scale <= 0:
         raise InputError(f"{owner} has scale = {owner.scale!r:.40}. Give its usual size, over 0.")
     if not (_is_number(owner.start) or callable(owner.start)):
@@ -191,6 +225,17 @@ class Physics:
     pieces: tuple[Piece, ...] = ()
     #: Whether they treat the two halves of the thickness unlike, so that both must be meshed.
     is_lopsided: bool = False
+    #: The scan for switches in time is slow enough to leave out of a mere check of the functions.
+    seeks_switches: bool = True
+    #: What the functions give in some states, which shows a store whether they have changed.
+    checksums: tuple[float, ...] = field(default=(), compare=False)
+    #: With no pieces: `in_words`, those that the case's values were found with, if any.
+    missing: str = field(default="", compare=False)
+
+    @property
+    def words(self) -> str:
+        """The physics that belongs with the case, whether or not it has the code."""
+        return in_words(self.records) if self.pieces else self.missing
 
     def of_kind(self, kind: type[Any]) -> list[Any]:
         """Return the pieces of one class, in an order that does not depend on the user's."""
@@ -223,3 +268,14 @@ def in_words(records: list[Record]) -> str:
         for record in records
     ]
     return f"[{', '.join(calls)}]"
+
+
+def with_note(text: str, words: str) -> str:
+    """Return a file's text under a note of this physics, in place of any earlier one."""
+    note = f"# Made with physics={words}. Pass that again, or delete this line.\n"
+    return note * bool(words) + _NOTE.sub("", text)
+
+
+def noted_in(text: str) -> str:
+    """Return the physics that `with_note` has noted in a file's text, if any."""
+    return found[1] if (found := _NOTE.search(text)) else ""

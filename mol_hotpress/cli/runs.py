@@ -30,8 +30,9 @@ def run(
 ) -> None:
     """Simulate a press cycle into a zarr store."""
     case, store = read_case(source, settings), store_for(source, output)
-    from ..simulation import run_to_store
+    from ..simulation import run_to_store, with_physics
 
+    case = with_physics(case, None)
     with progress_bar("s", _how_to_resume(store)) as progress:
         sink = run_to_store(case, store, overwrite, progress)
     _say_summary(sink, store)

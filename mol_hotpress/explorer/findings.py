@@ -9,6 +9,7 @@ from ..case import Case
 from ..display import with_unit
 from ..plots import diagrams
 from ..plots.diagrams import Diagram
+from ..results.accessor import HotpressAccessor
 from ..results.answer import Answer, answer
 from ..results.summary import AWAITED, lacking, summarize
 from ..results.variables import describe
@@ -59,4 +60,5 @@ def findings_of(case: Case, run: xr.Dataset, is_rough: bool) -> Findings:
     first = diagrams.press if case.press else diagrams.cycle
     drawn = [each(run) for each in (first, diagrams.density, diagrams.opening)]
     verdict = answer(summary, run, run.attrs["status"], case)
+    case = case.carrying(HotpressAccessor(run).case.physics)  # So that its file names the physics.
     return Findings(case, run, is_rough, verdict, values, drawn)

@@ -11,6 +11,7 @@ from ..case import Case, CaseLike, as_case
 from ..case.editing import parse_value
 from ..errors import InputError, already_warned
 from ..plots.diagrams import Curve
+from ..simulation.attachment import warn_of_missing
 from ..studies.fit.requests import Shared, read_pressings
 from ..studies.parameters import as_mapping
 from .controls import Control, controls_for
@@ -37,6 +38,7 @@ class Subject(NamedTuple):
 def subject_of(case: CaseLike, vary: Any, log: Any, physics: Any) -> Subject:
     """Return the subject, or raise for anything in it that cannot be used."""
     case = as_case(case)
+    warn_of_missing(case, physics)  # The page shows only what a run records.
     controls = controls_for(case, as_mapping("vary", vary))
     return Subject(case, controls, [] if log is None else measurements(case, log), physics)
 

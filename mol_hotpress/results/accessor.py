@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..case import Case
+from ..case.users_physics import Physics, in_words, records_in
 from ..errors import InputError
 from ..physics import gas
 from . import peaks, space
@@ -50,7 +51,9 @@ class HotpressAccessor:
         >>> ds.hotpress.case.board.moisture
         11.0
         """
-        return stored_case(standard(self._dataset).attrs)
+        case = stored_case(attrs := standard(self._dataset).attrs)
+        records = records_in(attrs)
+        return case.carrying(Physics(missing=in_words(records))) if records else case
 
     def probe(self, field: Field, **position: float | str) -> xr.DataArray:
         """Return a field at a point, interpolated as the elements do.

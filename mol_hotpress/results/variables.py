@@ -25,6 +25,8 @@ CONSTANTS = (
     "ambient_pressure", "blow_limit", "cured_at", "opens_at", "target_thickness", "dry_mass",
     "line_output", "flash_time",
 )  # fmt: skip
+#: The attribute by which a store can tell that a user's functions have changed.
+CHECKSUMS = "physics_checksums"
 #: Coordinates along ``time``, beside the time itself.
 LABELS = ("distance",)
 #: What the three balances give. Each submodel declares its own outputs in the same way.
@@ -200,4 +202,5 @@ def identity(kind: str, case: Case) -> dict[str, Any]:
         "mol_hotpress_version": __version__,
         "case": case.model_dump_json(),
         **({"physics": json.dumps(records)} if (records := case.physics.records) else {}),
+        **({CHECKSUMS: json.dumps(sums)} if (sums := case.physics.checksums) else {}),
     }

@@ -1,24 +1,28 @@
 """Start and resume runs."""
 
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..case import Case, CaseLike
 from ..case.case import lasting
-from ..errors import InputError, already_warned
-from ..fem.mesh import build_mesh
+from ..errors import HalvesDifferError, InputError, already_warned
+from ..fem.mesh import Design, build_mesh
 from ..results.reading import open_result, stored_case
 from ..results.sinks import MemorySink, Sink
 from ..results.verdicts import FINISHED
 from ..storage.files import PathLike
 from ..storage.stores import check_replaceable, locked, root_document
-from .attachment import PhysicsLike, as_stored, with_physics
+from .attachment import PhysicsLike, as_stored, on_enough_halves, with_both_halves, with_physics
 from .refinement import Recipe, refine_in_memory, refine_in_store
 from .run import Progress, Run
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ..results.store import StoreSink
 
 
 def simulate(
@@ -62,7 +66,7 @@ def simulate(
     >>> ds.temperature.dims
     ('time', 'z', 'r')
     """
-    case = with_physics(case, physics)
+    case = with_physics(case, physics, is_lasting=store is not None)
     if store is None:
         return run_in_memory(case, progress).dataset()
     run_to_store(case, store, overwrite, progress)
@@ -85,7 +89,7 @@ def resume(
         A new length for the whole cycle, in s or with a unit. A run that ``stop_when`` ended
         then goes on without that condition.
     physics : list of Field, Source and Tracer, optional
-        The same as the run began with. A store knows only its names and units.
+        The same as the run began with. You get a warning if its functions have changed.
     progress : callable, optional
         As for `simulate`.
 
@@ -111,28 +115,45 @@ def run_in_memory(
 
     `quiet` only records warnings.
     """
-    if case.mesh.tolerance:
-        return refine_in_memory(case, progress, quiet, recipe)
-    run = Run(case, quiet=quiet, mesh=build_mesh(case, recipe.designs[0] if recipe else None))
-    sink = MemorySink(run.observer.constants())
-    run.execute(sink, progress)
+
+    def work(case: Case) -> MemorySink:
+        if case.mesh.tolerance:
+            return refine_in_memory(case, progress, quiet, recipe)
+        return run_on_mesh(case, recipe.designs[0] if recipe else None, progress, quiet)
+
+    return on_enough_halves(work, case)
+
+
+def run_on_mesh(
+    case: Case, design: Design | None, progress: Progress | None = None, quiet: bool = True
+) -> MemorySink:
+    """Run a case on one mesh, whatever its tolerance: that of a design, or else its own."""
+    run = Run(case, quiet=quiet, mesh=build_mesh(case, design))
+    run.execute(sink := MemorySink(run.observer.constants()), progress)
     return sink
 
 
 def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progress | None) -> Sink:
     """Run a case into a store, and return its sink."""
-    from ..results.store import StoreSink
-
     check_replaceable(store, overwrite)  # Before compiling, so that a refusal is quick.
     run = Run(case)
     with locked(store) as target:
         check_replaceable(store, overwrite)
-        sink = StoreSink(target, run.observer.constants())
-        if not case.mesh.tolerance:
-            run.execute(sink, progress)
-            return sink
-        run.announce(sink)  # So that the store can be resumed, until the meshes are found.
-        return refine_in_store(case, sink, target, progress)
+        return on_enough_halves(
+            lambda own: _fill(run if own is case else Run(own), target, progress), case
+        )
+
+
+def _fill(run: Run, target: Path, progress: Progress | None) -> Sink:
+    """Take a run from its start into a new store, which replaces any that is there."""
+    from ..results.store import StoreSink
+
+    sink = StoreSink(target, run.observer.constants())
+    if not run.case.mesh.tolerance:
+        run.execute(sink, progress)
+        return sink
+    run.announce(sink)  # So that the store can be resumed, until the meshes are found.
+    return refine_in_store(run.case, sink, target, progress)
 
 
 def resume_store(
@@ -155,17 +176,31 @@ def resume_store(
         case = _continued_case(
             as_stored(stored_case(sink.attrs), sink.attrs, physics), sink, duration
         )
-        if case is not None and case.mesh.tolerance:  # The whole cycle decides its meshes.
-            check_replaceable(store, overwrite=True)
-            return refine_in_store(case, sink, target, progress)
-        if case is not None:
-            time, state = sink.checkpoint()
-            run = Run(case, sink.attrs)
-            if attrs["format_version"] == 1:
-                state = np.append(state, 0.0)  # It has no total of the air, nor a place for one.
-            if state.shape != run.system.initial_state.shape:
-                raise InputError(f"{store} has lost its checkpoint/state. Run the case again.")
-            run.execute(sink, progress, (time, state))
+        if case is None:
+            return sink
+        if case.physics.pieces:  # The halves may differ only in the time that has been added.
+            with already_warned():
+                case = with_physics(case, case.physics.pieces, is_lasting=True)
+        if sink.read("z")[0] < 0:
+            return _go_on(with_both_halves(case), sink, target, progress)
+        with suppress(HalvesDifferError):
+            if not case.physics.is_lopsided:
+                return _go_on(case, sink, target, progress)
+        check_replaceable(store, overwrite=True)
+        return _fill(Run(with_both_halves(case)), target, progress)
+
+
+def _go_on(case: Case, sink: "StoreSink", store: Path, progress: Progress | None) -> Sink:
+    if case.mesh.tolerance:  # The whole cycle decides its meshes.
+        check_replaceable(store, overwrite=True)
+        return refine_in_store(case, sink, store, progress)
+    time, state = sink.checkpoint()
+    run = Run(case, sink.attrs)
+    if sink.attrs["format_version"] == 1:
+        state = np.append(state, 0.0)  # It has no total of the air, nor a place for one.
+    if state.shape != run.system.initial_state.shape:
+        raise InputError(f"{store} has lost its checkpoint/state. Run the case again.")
+    run.execute(sink, progress, (time, state))
     return sink
 
 

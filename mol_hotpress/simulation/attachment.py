@@ -1,22 +1,27 @@
 """Attach a user's physics to a case, once it has passed every check that needs no run."""
 
+import json
 import keyword
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from ..case import Case, CaseLike, as_case
 from ..case.keys import all_keys
+from ..case.materials import physics_of
 from ..case.users_physics import Field, Physics, Piece, Source, Tracer, in_words, records_in
-from ..errors import InputError, PhysicsError
+from ..errors import HalvesDifferError, InputError, PhysicsError, warn
 from ..fem.mesh import build_mesh
-from ..results.variables import is_declared
+from ..results.variables import CHECKSUMS, is_declared
 from ..submodels.outputs import headlines_of
-from ..submodels.users import outputs_for
+from ..submodels.users import UsersPhysics, outputs_for
 from ..submodels.users.outputs import OF_SOURCES
 from ..system import Discretization
 
 PhysicsLike: TypeAlias = Piece | Iterable[Piece] | None
+Result = TypeVar("Result")
 #: Names that the solver, the stores and the studies use, beyond the variables of a run.
 _RESERVED = (
     "air stretch mean_height steam state last_state checkpoint position hotpress density pressure "
@@ -25,19 +30,65 @@ _RESERVED = (
 )
 
 
-def with_physics(case: CaseLike, physics: PhysicsLike) -> Case:
-    """Return a case that carries this physics, or raise InputError for what is wrong with it."""
-    case = as_case(case)
-    if not (pieces := _pieces(physics)):
+def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False) -> Case:
+    """Return a case that carries this physics, or raise InputError for what is wrong with it.
+
+    The functions are tried more closely if the work `is_lasting`: if a store will continue it, or
+    if it cannot start again on another mesh.
+    """
+    case, pieces = as_case(case), _pieces(physics)
+    if case.physics.pieces and not pieces:
         return case
+    warn_of_missing(case, pieces)
+    if not pieces:
+        return case.carrying(Physics()) if case.physics.missing else case
     _check_names(pieces)
-    case = case.carrying(Physics(pieces))
+    case = case.carrying(Physics(pieces, seeks_switches=is_lasting))
     try:
         system = Discretization(case, mesh=build_mesh(case))
     except PhysicsError as error:
         raise InputError(str(error)) from error.__cause__
-    is_lopsided = any(each.is_lopsided for each in system.submodels)
-    return case.carrying(replace(case.physics, is_lopsided=is_lopsided))
+    (foresight,) = (each.foresight for each in system.submodels if isinstance(each, UsersPhysics))
+    checksums = tuple(foresight.checksums()) if is_lasting else ()
+    return case.carrying(Physics(pieces, foresight.is_lopsided(), checksums=checksums))
+
+
+def warn_of_missing(case: Case, physics: PhysicsLike) -> None:
+    """Warn if a case or its material was made with physics that is not given now."""
+    if case.physics.missing:
+        warn_if_unlike("This case", case.physics.missing, _pieces(physics))
+    else:
+        warn_if_unlike("This case's material", physics_of(case.material_values), _pieces(physics))
+
+
+def warn_if_unlike(subject: str, words: str, pieces: tuple[Piece, ...]) -> None:
+    """Warn if something was made with some physics, `in_words`, that these pieces lack."""
+    if words and words != Physics(pieces).words:
+        instead = "with other physics" if pieces else "without any"
+        warn(
+            f"{subject} was made with its own physics, but now runs {instead}, so its values no "
+            f"longer hold. In Python, pass the same again: physics={words}."
+        )
+
+
+def has_changed(case: Case, attrs: Mapping[str, Any]) -> bool:
+    """Tell whether a case's functions give other values than those that a store was begun with."""
+    now, before = case.physics.checksums, json.loads(attrs.get(CHECKSUMS, "null"))
+    is_same = before is None or (len(now) == len(before) and np.allclose(now, before, 1e-9, 0))
+    return not is_same
+
+
+def with_both_halves(case: Case) -> Case:
+    """Return a case whose physics has the whole thickness meshed."""
+    return case.carrying(replace(case.physics, is_lopsided=True))
+
+
+def on_enough_halves(work: Callable[[Case], Result], case: Case) -> Result:
+    """Do some work with a case, and from the start again if its halves turn out to differ."""
+    try:
+        return work(case)
+    except HalvesDifferError:
+        return work(with_both_halves(case))
 
 
 def _pieces(physics: Any) -> tuple[Piece, ...]:
@@ -86,4 +137,10 @@ def as_stored(case: Case, attrs: Mapping[str, Any], physics: PhysicsLike) -> Cas
             f"This run was made with {'its own' if wanted else 'no'} physics, and a store keeps no "
             f"code. {advice}"
         )
-    return with_physics(case, pieces)
+    case = with_physics(case, pieces, is_lasting=True)
+    if has_changed(case, attrs):
+        warn(
+            "The functions in physics give other values than when this run began, so the result "
+            "mixes the two. If that is not meant, run the case again."
+        )
+    return case

@@ -105,4 +105,4 @@ def discretize(case: CaseLike, *, physics: PhysicsLike = None) -> System:
     >>> found = solve_ivp(system.rhs, (0, 60), system.initial_state, "BDF", jac=system.jacobian)
     >>> temperature = system.fields(60, found.y[:, -1])["temperature"]
     """
-    return System(Discretization(with_physics(case, physics)))
+    return System(Discretization(with_physics(case, physics, is_lasting=True)))

@@ -1,7 +1,7 @@
 """One run, from a starting point to a sink."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from functools import cache
@@ -73,7 +73,7 @@ class Run:
         self._stepper_class = stepper_class(case.solver.method, case.solver.binding)
         prepare_process()
         versions = _versions()
-        earlier = earlier or {}
+        earlier = self._earlier = dict(earlier or {})
         self._began = perf_counter() - earlier.get("wall_time", 0.0)
         self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
         self.observer = Observer(self.system)
@@ -161,10 +161,8 @@ class Run:
         duration, start = float(times[-1]), (buffer.time, buffer.state)
         stop = StopCondition(self.case, self.observer, system.initial_state, *start, self.offset)
         ahead = [math.inf, *times[times > buffer.time][::-1].tolist()]  # The next frame is last.
-        span, rescues = (buffer.time, duration), self._rescues.append
         crawl = CrawlWatch(system, stepper, buffer.time)
-        for _ in march(stepper, buffer.state, span, system.corners, system.jumps, rescues):
-            system.check(stepper.time, stepper.state)
+        for _ in self._steps(duration):
             crawl.check()
             if stepper.tally.steps % _STEPS_BETWEEN_CHECKS == 0:
                 ranges.check_bounded(stepper.time, system.balances.temperature.values)
@@ -184,6 +182,18 @@ class Run:
                 if progress:
                     progress(end, duration)
         return "complete", stop.outcome
+
+    def _steps(self, end: float) -> Iterator[None]:
+        """Yield after each step that stands. After one that does not, go on from the last."""
+        buffer, stepper, system = self._buffer, self._stepper, self.system
+        while buffer.time < end:
+            span, stops = (buffer.time, end), (system.corners, system.jumps)
+            for _ in march(stepper, buffer.state, span, *stops, self._rescues.append):
+                if not system.accepts(buffer.time, stepper.time, stepper.state):
+                    stepper.tally.steps -= 1
+                    stepper.tally.rejected_steps += 1
+                    break
+                yield
 
     def _commit_if_due(self) -> None:
         self._interrupts.check()
@@ -208,6 +218,11 @@ class Run:
             "rescue_notes": "\n".join(self._rescues),
             **asdict(self._work()),
             **self._findings,
+            **{
+                key: value + self._earlier.get(key, 0.0)
+                for each in self.system.submodels
+                for key, value in each.sums.items()
+            },
             "wall_time": perf_counter() - self._began,
         }
         self._sink.commit(Batch(rows, self._buffer.time, self._buffer.state, attrs))

@@ -11,12 +11,13 @@ import xarray as xr
 from ..errors import InputError, warn
 from ..results.reading import open_result, save_as, stored_case
 from ..simulation import Progress
+from ..simulation.attachment import has_changed
 from ..simulation.interrupts import terminate_as_interrupt
 from ..simulation.preparation import prepare_process
 from ..simulation.run import status_after
 from ..storage.chunks import CheckedStore
 from ..storage.files import PathLike
-from ..storage.stores import check_replaceable, create, locked, ours
+from ..storage.stores import check_replaceable, create, locked, ours, root_document
 from .batch_run import failure, run_one
 from .batch_store import BatchWriter, lay_out
 from .cluster import Cluster, Machines, connect
@@ -59,8 +60,15 @@ def _opened(
         yield lay_out(plan, labels, files)
         return
     with locked(store) as target:
-        if overwrite or not _is_unfinished(target, plan, labels):
-            check_replaceable(store, overwrite)
+        goes_on = not overwrite and _is_unfinished(target, plan, labels)
+        is_outdated = goes_on and has_changed(plan.base, root_document(target)["attributes"])
+        if is_outdated or not goes_on:
+            check_replaceable(store, overwrite or is_outdated)
+            if is_outdated:
+                warn(
+                    f"The functions in physics give other values than when {store} was begun, so "
+                    "all its runs are made again."
+                )
             lay_out(plan, labels, files)
             create(
                 target, {name: data.to_bytes() for name, data in files.items()}, is_finished=False

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..case import Case
-from ..errors import SolverError
+from ..errors import HalvesDifferError, SolverError
 from ..fem.mesh import build_mesh
 from ..results.summary import summarize
 from ..results.variables import SPACE, users_outputs
@@ -27,6 +27,8 @@ def run_one(case: Case, times: Array, names: frozenset[str]) -> dict[str, Any]:
     reached = times[times <= columns["time"][-1] * (1 + 1e-12)]
     frames = np.minimum(np.searchsorted(columns["time"], reached), len(columns["time"]) - 1)
     grid = dict(reversed(build_mesh(case).axes.items()))
+    if "temperature" in names and columns["z"][0] < grid["z"][0]:
+        return failure(HalvesDifferError(0.0))
     for name in (names & columns.keys()) - values.keys():
         if name in SPACE or columns[name].ndim == 0:
             values[name] = grid.get(name, columns[name])

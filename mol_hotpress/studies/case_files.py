@@ -7,14 +7,15 @@ from typing import Any
 
 from ..case import Case
 from ..case.materials import PAPER, TABLES
+from ..case.users_physics import with_note
 from ..case.writing import own_tables, plain_toml
-from ..errors import InputError
+from ..errors import HotpressError, InputError, warn
 from ..storage.files import PathLike, bears_mark, beside, check_new_file, replacing
 from ..terminal.printing import printable
 
 SUFFIXES = {"case": ".toml", "material": ".material.toml"}
 #: What an earlier study put above a case, and no longer holds once another has changed it.
-_HEADING = re.compile(r"\A# \w+ by mol-hotpress\..*\n(# Warning: .*\n)*")
+_HEADING = re.compile(r"(?m)^# \w+ by mol-hotpress\..*\n(# Warning: .*\n)*")
 
 
 class CaseFile:
@@ -34,19 +35,28 @@ class CaseFile:
                 )
             check_new_file(self._path, overwrite)
 
-    def write(self, content: Case | dict[str, Any], note: str = "", warnings: str = "") -> None:
-        """Write a case or some tables, under any warnings."""
-        if self._path is not None:
-            folder = self._path.parent
-            text = content.to_toml(folder) if isinstance(content, Case) else plain_toml(content)
+    def write(self, case: Case, note: str = "", warnings: str = "", keys: Any = None) -> None:
+        """Write a case under any warnings or, given some of its `keys`, the material with those.
+
+        The study's result is worth more than this file, so a failure is only a warning.
+        """
+        if self._path is None:
+            return
+        try:
+            if keys is None:
+                text = case.to_toml(self._path.parent)
+            else:
+                text = with_note(plain_toml(_material_tables(case, keys)), case.physics.words)
             comments = [f"# Warning: {line}" for line in warnings.splitlines()]
             heading = f"{self._mark} {note}".strip()
             lines = [heading, *map(printable, comments), _HEADING.sub("", text)]
             with replacing(self._path) as temporary:
                 temporary.write_text("\n".join(lines), encoding="utf-8")
+        except (HotpressError, OSError) as error:
+            warn(f"{self._path} was not written ({error}). The result still has its case.")
 
 
-def material_tables(case: Case, keys: Iterable[str]) -> dict[str, Any]:
+def _material_tables(case: Case, keys: Iterable[str]) -> dict[str, Any]:
     """Return a material that builds on a case's own, with those of `keys` that it can hold.
 
     A factor holds only for the law that it multiplies, and a cure time only with its activation

@@ -12,12 +12,15 @@ from scipy.stats import qmc
 from ..arrays import Array
 from ..case import Case
 from ..case.keys import quantity_of
-from ..errors import InputError
+from ..case.users_physics import in_words, records_in
+from ..display import to_digits
+from ..errors import InputError, already_warned
 from ..results.reading import as_dataset
+from ..simulation.attachment import warn_if_unlike
 from ..storage.files import PathLike
 from .distributions import marginal_of
 from .fit.dataset import CONFIDENCE, shared_keys
-from .parameters import Parameter, changed
+from .parameters import Parameter, changed, changes_for
 from .plan import MOST_RUNS
 
 _MOST_DOUBLINGS = 21
@@ -41,13 +44,15 @@ def check_sample(samples: Any, seed: Any) -> None:
             )
 
 
-def read_fit(fit: xr.Dataset | PathLike | None) -> xr.Dataset | None:
-    """Return the keys that a fit's pressings share, if a fit is given."""
+def read_fit(fit: xr.Dataset | PathLike | None, case: Case) -> xr.Dataset | None:
+    """Return the keys that a fit's pressings share, if a fit is given for this case."""
     if fit is None:
         return None
     fit = as_dataset(fit)
     if (kind := getattr(fit, "attrs", {}).get("kind", type(fit).__name__)) != "fit":
         raise InputError(f"fit holds a {kind}, not a fit. Give what `fit` wrote.")
+    if records := records_in(fit.attrs):
+        warn_if_unlike("The fit", in_words(records), case.physics.pieces)
     return shared_keys(fit)
 
 
@@ -62,6 +67,14 @@ def as_fitted(case: Case, fit: xr.Dataset | None) -> Case:
         is_distance = entry.parameter_units == "m" and quantity and quantity.unit == "s"
         changes[key] = f"{value!r} m" if is_distance else value
     return changed(case, changes)
+
+
+def at_centres(case: Case, vary: Mapping[str, Any]) -> Case:
+    """Return a case with each uncertain key at the median of its distribution."""
+    with already_warned():  # The draws warn of a distribution that is cut off.
+        marginals = [marginal_of(case, key, given) for key, given in vary.items()]
+    medians = [to_digits(each.at_shares(np.array([0.5]))[0], 6) for each in marginals]
+    return changed(case, changes_for([each.parameter for each in marginals], medians))
 
 
 def draw(

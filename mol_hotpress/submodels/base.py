@@ -108,8 +108,8 @@ class Submodel:
         Attributes for the result.
     warnings : list of str
         What users should be told before the run begins.
-    is_lopsided : bool
-        Whether it has found that it treats the two halves of the thickness unlike.
+    sums : dict
+        Attributes for the result that it adds up as the run goes. A resumed run adds to them.
     """
 
     #: Each variable that it adds to a result, with the part that it plays there.
@@ -135,7 +135,7 @@ class Submodel:
         self.solves: list[Unknown] = []
         self.record: dict[str, float] = {}
         self.warnings: list[str] = []
-        self.is_lopsided = False
+        self.sums: dict[str, float] = {}
 
     # Setting up. Each of these runs once.
 
@@ -216,6 +216,13 @@ class Submodel:
 
     def check(self, time: float, state: Array) -> None:
         """Raise SolverError if a state that the integrator has accepted cannot be true."""
+
+    def review_step(self, since: float, time: float) -> bool:
+        """Tell whether a step stands, after `check`. It is taken again if not.
+
+        That must be for new `corners` or `jumps`, which it has found only now.
+        """
+        return True
 
     def explain_crawl(self, steps: Snapshot) -> None:
         """Raise SolverError if the latest steps, which are very short, show that they will stay so.

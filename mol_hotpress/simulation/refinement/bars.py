@@ -42,7 +42,9 @@ class Estimate(NamedTuple):
 class Bars:
     """The estimated errors of a result's histories and summary."""
 
-    def __init__(self, found: Extrapolation, estimates: list[Estimate]) -> None:
+    def __init__(self, found: Extrapolation, estimates: list[Estimate], unresolved: float) -> None:
+        """`unresolved` is an error in K that all the meshes may share, from a user's source."""
+        self._unresolved = unresolved
         self._found, self._estimates, self._runner = found, estimates, found.runner
 
     @property
@@ -75,13 +77,15 @@ class Bars:
         error = self._parts(lambda each: self._runner.values(each, name))[0]
         judged = np.isin(found.times, self._runner.outputs) & (found.times <= found.end)
         largest = max(error[judged].max(), np.interp(found.end, found.times, error))
-        return float(largest + self._time_error(name))
+        return float(max(largest, self._unresolved) + self._time_error(name))
 
     @cached_property
     def histories(self) -> dict[str, Array]:
         """The error of each history, at the times of the search."""
         found = {n: self._of(n) for n in with_role(outputs_of(self._runner.case), "history")}
-        found["core_temperature"] = np.minimum(found["core_temperature"], self.reached_tolerance)
+        found["core_temperature"] = np.clip(
+            found["core_temperature"], self._unresolved, self.reached_tolerance
+        )
         return found
 
     def _of(self, name: str) -> Array:

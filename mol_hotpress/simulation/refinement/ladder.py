@@ -15,6 +15,7 @@ import numpy as np
 from ...arrays import Array
 from ...case import Case
 from ...fem.mesh import Design, build_mesh
+from ...submodels.users.resolution import UNRESOLVED
 from ..run import Progress
 from .bars import Bars, Estimate
 from .extrapolation import Extrapolation, stop_time
@@ -201,7 +202,10 @@ class _Ladder:
         """Refine whichever direction has the larger error, until their sum is small enough."""
         while True:
             self._note()
-            errors = {each.name: self._error(each.estimates) for each in self._directions}
+            unresolved = {each.name: self._unresolved(each.name) for each in self._directions}
+            errors = {
+                d.name: max(self._error(d.estimates), unresolved[d.name]) for d in self._directions
+            }
             unsettled = [each for each in self._directions if self._can_refine(each)]
             worst = max(unsettled, key=lambda each: (errors[each.name], -each.level), default=None)
             # Refining another direction cannot make up for one that is at its limit.
@@ -213,7 +217,8 @@ class _Ladder:
                     for each in self._directions
                 ]
                 falls_short = sum(errors.values()) > self._tolerance
-                return Refinement(found, Bars(found, estimates), tuple(self._tried), falls_short)
+                bars = Bars(found, estimates, sum(unresolved.values()))
+                return Refinement(found, bars, tuple(self._tried), falls_short)
             if worst.name == "plane":
                 self._step_aside(worst)
             is_far = errors[worst.name] > _REGRADE_EXCESS * self._tolerance
@@ -231,6 +236,11 @@ class _Ladder:
             *((1, each.gain_aside) for each in self._directions),
             *((each.is_orderly, each.correction) for each in self._directions),
         )
+
+    def _unresolved(self, direction: str) -> float:
+        """Return the error in K from what the extrapolation misses of a user's sources."""
+        key, weights = UNRESOLVED[direction], self._weights()
+        return abs(sum(w * self._runner.rung(d).attrs.get(key, 0.0) for d, w in weights.items()))
 
     def _size(self, weights: Blend) -> Array:
         """Return a blend of the core temperatures, up to where the run stops."""

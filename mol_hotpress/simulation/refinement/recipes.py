@@ -2,6 +2,7 @@
 
 from ...case import Case
 from ...fem.mesh import build_mesh, design_of
+from ..attachment import on_enough_halves
 from .ladder import Recipe, refine
 
 #: A coarse mesh has a third of the elements on each axis, but no fewer than these.
@@ -14,7 +15,7 @@ def choose_recipe(case: Case) -> Recipe:
     """Return the case's own mesh, or those that its tolerance calls for."""
     if case.mesh.tolerance is None:
         return Recipe((design_of(case),), (1.0,))
-    found = refine(case).result
+    found = on_enough_halves(refine, case).result
     designs = sorted(found.weights, key=lambda design: design == found.design)
     return Recipe(tuple(designs), tuple(found.weights[design] for design in designs))
 

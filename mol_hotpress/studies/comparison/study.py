@@ -18,7 +18,9 @@ from ...integrators.forward_euler import stability_limit
 from ...results.reading import saving
 from ...results.sinks import MemorySink
 from ...results.variables import STEP, describe_difference, identity, outputs_of, users_outputs
-from ...simulation import PhysicsLike, Progress, run_in_memory, with_physics
+from ...simulation import PhysicsLike, Progress, with_physics
+from ...simulation.api import run_on_mesh
+from ...simulation.attachment import on_enough_halves, with_both_halves
 from ...simulation.run import Run
 from ...storage.files import PathLike
 from ...submodels.outputs import with_role
@@ -91,7 +93,9 @@ def compare(
         check = whole.replace({"solver.method": "scipy-radau", "solver.rtol": _CHECK_RTOL})
     report = progress or (lambda done, total: None)
     with saving(store, overwrite) as save:
-        reference, stable_step = _reference(tight)
+        reference, stable_step = on_enough_halves(_reference, tight)
+        if reference.z[0] < 0:
+            check, *trials = map(with_both_halves, (check, *trials))
         skipped: list[dict[str, Any]] = []
         if step is None:
             trials, skipped = _with_stable_steps(trials, stable_step)
@@ -174,7 +178,7 @@ def _measure(case: Case, reference: xr.Dataset) -> dict[str, Any]:
         "step": solver.step or np.nan,
     }
     try:
-        sink = run_in_memory(case, quiet=True)
+        sink = run_on_mesh(case, None)
     except SolverError as error:
         return row | {"status": "failed", "reason": str(error)}
     run = sink.columns()

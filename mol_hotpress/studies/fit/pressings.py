@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +14,14 @@ from ...case import Case
 from ...case.case import lasting
 from ...case.schedule import Schedule
 from ...errors import HotpressError
-from ...fem.mesh import Design, build_mesh
+from ...fem.mesh import Design
 from ...results.sinks import MemorySink
 from ...results.space import interpolate
 from ...results.summary import summarize
 from ...results.variables import describe, users_outputs
+from ...simulation.api import run_on_mesh
+from ...simulation.attachment import on_enough_halves
 from ...simulation.refinement import Recipe, choose_recipe
-from ...simulation.run import Run
 from ...submodels.closing import press_schedules
 from ...submodels.platens import platen_schedules
 from ..parameters import changed
@@ -122,10 +123,8 @@ class Pressing:
         tighter = {"solver.rtol": min(self.case.solver.rtol, rtol)}
         case, runs = changed(self.case, self._fixed | changes | tighter), []
         for design, weight in zip(self.recipe.designs, self.recipe.weights, strict=True):
-            run = Run(
-                case, quiet=True, mesh=build_mesh(case, _finer(design) if is_finer else design)
-            )
-            run.execute(sink := MemorySink(run.observer.constants()), None)
+            own = _finer(design) if is_finer else design
+            sink = on_enough_halves(partial(run_on_mesh, design=own), case)
             scans = [] if self.scan is None else [scan_of(sink.columns(), self.scan[:, 0])]
             runs.append((weight, self._histories(sink), scans))
         return Prediction(runs, sink.attrs["warnings"])

@@ -17,7 +17,7 @@ from ...storage.files import PathLike
 from ...submodels.outputs import headlines_of
 from ...submodels.users import outputs_for
 from ...units import Quantity, as_written
-from ..case_files import CaseFile, material_tables
+from ..case_files import CaseFile
 from ..cluster import Machines
 from ..parameters import as_mapping, changed
 from .dataset import assess, measurements, shared_keys
@@ -151,7 +151,7 @@ def fit(
             save(dataset)
             warnings, shared = dataset.attrs["warnings"], shared_keys(dataset).parameter.values
             # The material goes first, since the case may name the file that it replaces.
-            material_file.write(material_tables(first_case, shared), warnings=warnings)
+            material_file.write(first_case, warnings=warnings, keys=shared)
             case_file.write(first_case, warnings=warnings)
     for message in warnings.splitlines():
         warn(message)

@@ -17,7 +17,7 @@ from ...storage.files import PathLike
 from ..case_files import CaseFile
 from ..cluster import Machines
 from ..parameters import Parameter, as_mapping
-from ..sampling import as_fitted, read_fit
+from ..sampling import as_fitted, at_centres, read_fit
 from ..scans import read_scan
 from .assurance import Assurance, Sample, Securer
 from .dataset import assemble, with_chances
@@ -96,8 +96,8 @@ def optimize(
     >>> best = hp.optimize("sealed_slab", free, minimize="time_to_100")
     >>> moisture, seconds = best.value.item(), best.objective.item()
     """
-    vary, fitted = as_mapping("vary", vary), read_fit(fit)
-    case = as_fitted(with_physics(case, physics), fitted)
+    vary, case = as_mapping("vary", vary), with_physics(case, physics)
+    case = at_centres(as_fitted(case, fitted := read_fit(fit, case)), vary)
     if not isinstance(free, Mapping) or not free:
         raise InputError(
             "No key is free. Give bounds for one, as in --free platen.temperature=150,230."

@@ -61,5 +61,5 @@ def sweep(
     >>> runs.time_to_100.dims
     ('board_moisture',)
     """
-    plan, labels = plan_grid(with_physics(case, physics), vary, fields)
+    plan, labels = plan_grid(with_physics(case, physics, is_lasting=True), vary, fields)
     return run_batch(plan, labels, store, Machines(workers, scheduler, client), overwrite, progress)

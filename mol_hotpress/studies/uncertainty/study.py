@@ -72,7 +72,8 @@ def uncertainty(
     >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
     >>> median = study.time_to_100_quantiles.sel(quantile=0.5)
     """
-    case, fitted = with_physics(case, physics), read_fit(fit)
+    case = with_physics(case, physics, is_lasting=store is not None)
+    fitted = read_fit(fit, case)
     check_sample(samples, seed)
     sides = read_limits(case, as_mapping("limits", limits))
     draws, longest = draw(case, as_mapping("vary", vary), fitted, int(samples), int(seed)), [0.0]

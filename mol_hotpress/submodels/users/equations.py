@@ -2,23 +2,20 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
 from ...case.users_physics import Field, Physics, Source, Tracer
 from ...compilation import kernel
-from ...errors import PhysicsError
 from .functions import Function
-from .state import OF_TIME, Fields, Mat, Readings
+from .probes import tried
+from .state import Fields, Mat, Readings
 from .switches import Switches
 
 #: Near the square root of the rounding error.
 _INCREMENT = 1.5e-8
-#: Switches are sought at no more nodes than this.
-_MOST_PROBED = 200
+_OF_SOURCES = {"heat": "W/m^3", "water": "kg/m^3/s"}
 
 
 class Equations:
@@ -35,7 +32,7 @@ class Equations:
         and is an error only in a state that the integrator accepts.
     """
 
-    def __init__(self, physics: Physics, fields: Fields) -> None:
+    def __init__(self, physics: Physics, fields: Fields, duration: float) -> None:
         self.fields: list[Field] = physics.of_kind(Field)
         self.tracers: list[Tracer] = physics.of_kind(Tracer)
         self.pieces: list[Field | Tracer] = [*self.fields, *self.tracers]
@@ -43,19 +40,21 @@ class Equations:
         self.scales = np.array([float(each.scale) for each in self.pieces])
         self.own_rows, self.source_rows = range(self.count), range(self.count, self.count + 2)
         self.functions = list(self._functions(physics))
-        self._fields, self._switches, self.was_not_finite = fields, Switches([], 0.0), False
+        self.sources = [each for row, each in self.functions if row >= self.count]
+        self._fields, self.switches, self.was_not_finite = fields, Switches(duration), False
 
     def _functions(self, physics: Physics) -> Iterator[tuple[int, Function]]:
         for row, each in enumerate(self.pieces):
             if isinstance(each, Field):
-                yield row, Function(f"the rate of {each}", each.rate)
+                yield row, Function(f"the rate of {each}", each.rate, f"({each.unit})/s")
             elif each.source is not None:
-                yield row, Function(f"the source of {each}", each.source)
+                yield row, Function(f"the source of {each}", each.source, _OF_SOURCES["water"])
         sources = [each for each in physics.pieces if isinstance(each, Source)]
         for number, source in enumerate(sources, 1):
             name = f"Source {number}" if len(sources) > 1 else "the Source"
             for key, law in source.laws.items():
-                yield self.count + (key == "water"), Function(f"the {key} of {name}", law)
+                function = Function(f"the {key} of {name}", law, _OF_SOURCES[key])
+                yield self.count + (key == "water"), function
 
     def are_read(self) -> Array:
         """Tell, for each of the user's unknowns, whether any function has asked for it so far."""
@@ -63,7 +62,7 @@ class Equations:
 
     def readings(self, mat: Mat, values: Iterable[Array]) -> Readings:
         """Return what the functions see of a mat with these values of the users' unknowns."""
-        if (time := self._switches.clear_of_jumps(mat.time)) != mat.time:
+        if (time := self.switches.clear_of_jumps(mat.time)) != mat.time:
             mat = mat._replace(time=time)
         return Readings(self._fields, mat, dict(zip(self.names, values, strict=True)))
 
@@ -94,34 +93,10 @@ class Equations:
                 readings[name] = values
         return self._finite(slopes)
 
-    @np.errstate(all="ignore")
-    def find_switches(self, start: Readings, duration: float) -> Switches:
-        """Scan the functions that read the time, and keep clear of their jumps from now on."""
-        for _, function in self.functions:
-            function.finite(start)
-        timed = [each for _, each in self.functions if each.read & OF_TIME]
-        probe = (
-            self.probe(start, slice(None, None, 1 + len(start["z"]) // _MOST_PROBED))
-            if timed
-            else {}
-        )
-        self._switches = Switches((partial(self.signal, each, probe) for each in timed), duration)
-        return self._switches
-
-    def probe(self, start: Readings, nodes: slice) -> dict[str, Array]:
-        """Return a state at some nodes in which nothing is zero, so that it hides no factor."""
-        probe = {name: start[name][nodes] for name in start.names if np.ndim(start[name])}
-        for name, scale in zip(self.names, self.scales, strict=True):
-            probe[name] = probe[name] + 0.37 * scale
-        return probe | ({"cure": probe["cure"] + 0.37} if "cure" in probe else {})
-
     def signal(self, function: Function, probe: dict[str, Array], time: float) -> Array:
-        """Return a function's values in a probe. Any fault is left for the run to meet."""
-        values = np.zeros(len(probe["z"]))
-        with suppress(PhysicsError):
-            values += function(probe | self._fields.at_time(time))
-        _zero_unless_finite(values)
-        return values
+        """Return a function's values in a probe, which is given this time."""
+        probe.update(self._fields.at_time(time))  # type: ignore[arg-type]
+        return tried(function, probe)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...case.users_physics import Law
+from ...case.users_physics import Law, is_quantity, magnitude_in
 from ...errors import PhysicsError
 from .state import OF_TIME, State
 
@@ -20,9 +20,9 @@ class Function:
         All that it has asked the state for so far.
     """
 
-    def __init__(self, label: str, law: Law) -> None:
-        """`label` names it in errors, as in ``the rate of Field 'bond'``."""
-        self.label, self._law, self.read = label, law, set[str]()
+    def __init__(self, label: str, law: Law, unit: str) -> None:
+        """`label` names it in errors, as in ``the rate of Field 'bond'``. `unit` is for pint."""
+        self.label, self._law, self.unit, self.read = label, law, unit, set[str]()
 
     @property
     def arrays_read(self) -> list[str]:
@@ -35,12 +35,18 @@ class Function:
         Callers silence NumPy's warnings, which an iterate out of range would set off.
         """
         try:
-            values = np.asarray(given := self._law(State(readings, self.read)))
+            given = self._law(State(readings, self.read))
+            values = np.asarray(given.magnitude if is_quantity(given) else given)
         except Exception as error:
             cause = f"raised {type(error).__name__}({str(error)!r:.400})"
             is_branch = "truth value" in str(error)
             remedy = "Its values are arrays: use np.where in place of if." if is_branch else ""
             raise self.fault(readings, cause, remedy or "Correct that function.") from error
+        if is_quantity(given):
+            try:
+                values = np.asarray(magnitude_in(self.unit, given))
+            except ValueError as error:
+                raise self.fault(readings, f"returned {error}", "Correct its units.") from None
         if values.dtype.kind not in "fiub":
             raise self.fault(readings, f"returned {given!r:.60}", "Return real numbers.")
         if values.shape not in ((), wanted := readings["z"].shape):

@@ -1,5 +1,6 @@
 """The argument of a user's function: the mat at one time, under the dataset's names."""
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from ...physics.steam import saturation_pressure
 
 #: The values that depend on the time alone, and are numbers. All others are arrays.
 OF_TIME = frozenset({"time", "distance"})
+OF_HEIGHT, OF_PLANE = frozenset({"z", "height"}), frozenset({"r", "x", "y"})
 _NEEDS = {
     "cure": "The case has no cure: add a [resin] table.",
     "distance": "The case has no distance: add a [line] table.",
@@ -34,6 +36,10 @@ class Mat(NamedTuple):
     #: None without a resin, and in a closed press.
     cure: Array | None
     stretch: Array | None
+
+    def kept(self) -> "Mat":
+        """Return one that stays as it is while the solver goes on."""
+        return Mat(*map(copy.copy, self))  # type: ignore[arg-type]
 
 
 class Fields:

@@ -1,7 +1,6 @@
 """Join a user's fields, sources and tracers to the three balances."""
 
 from collections.abc import Callable
-from itertools import product
 
 import numpy as np
 
@@ -16,12 +15,11 @@ from ...fem.unknowns import Unknown
 from ..base import ImplicitStep, Slopes, Submodel
 from .chatter import Chatter
 from .equations import Equations
+from .foresight import Foresight
 from .functions import Function
 from .solve import StepSolver, eliminate
 from .state import Fields, Mat, Readings
-
-#: So many times over the cycle, the two halves of the thickness are compared.
-_MIRROR_TIMES = 40
+from .watch import Watch
 
 
 class UsersPhysics(Submodel):
@@ -35,7 +33,7 @@ class UsersPhysics(Submodel):
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
         self._fields, physics = Fields(balances), self.case.physics
-        self._equations = equations = Equations(physics, self._fields)
+        self._equations = equations = Equations(physics, self._fields, self.case.cycle.duration)
         first = len(balances.unknowns.by_name)
         self.solves = [balances.unknowns.declare(p.name, float(p.scale)) for p in equations.pieces]
         self._rows = slice(first, first + equations.count)
@@ -49,6 +47,7 @@ class UsersPhysics(Submodel):
             self._water = balances.open_water_account("water_added")
         self._latest: Readings | None = None
         self._chatter = Chatter()
+        self._watch = Watch(equations, balances.mesh, self.case.cycle.duration, self.sums)
         self._solver = StepSolver(balances, equations, self._rows, self._current)
 
     def connect(self) -> None:
@@ -56,9 +55,11 @@ class UsersPhysics(Submodel):
         balances, equations = self.balances, self._equations
         self._cure = balances.unknowns.by_name.get("cure")
         start = self._set_starts()
-        switches = equations.find_switches(start, self.case.cycle.duration)
-        self.jumps, self.corners = np.array(switches.jumps), np.array(switches.corners)
-        self.is_lopsided = self._is_lopsided(start)
+        self.foresight = Foresight(equations, self._fields, self._starts, start)
+        if self.case.physics.seeks_switches:
+            self.foresight.find_switches()
+        self._unchecked: Readings | None = start
+        self._take_switches()
         self._declare_reads(self.solves, {"cure", *equations.names})
         for tracer in self.solves[self._tracers]:
             for other in (tracer, *balances.own):
@@ -66,11 +67,15 @@ class UsersPhysics(Submodel):
             if balances.stretch:
                 tracer.depends_on(balances.stretch, balances.beside)
         # A source that reads none of the further unknowns spares the balances iterating with them.
-        read = [each.read for row, each in equations.functions if row >= equations.count]
+        read = [each.read for each in equations.sources]
         read_by_sources = set[str]().union(*read)
         self._fields_act = any(each.name in read_by_sources for each in equations.fields)
         if read:
             self._declare_reads([balances.temperature, balances.moisture], read_by_sources)
+
+    def _take_switches(self) -> None:
+        switches = self._equations.switches
+        self.jumps, self.corners = np.array(switches.jumps), np.array(switches.corners)
 
     def _declare_reads(self, readers: list[Unknown], names: set[str]) -> None:
         """Declare that some rates depend on their node's state, and on these further unknowns."""
@@ -94,27 +99,12 @@ class UsersPhysics(Submodel):
         self._starts: list[Function] = []
         for row, piece in zip(values, equations.pieces, strict=True):
             if callable(piece.start):
-                self._starts.append(Function(f"the start of {piece}", piece.start))
+                self._starts.append(Function(f"the start of {piece}", piece.start, piece.unit))
             row[:] = self._starts[-1].finite(readings) if callable(piece.start) else piece.start
         for unknown, piece, row in zip(self.solves, equations.pieces, values, strict=True):
             room = nodes.pores / nodes.target_pores if isinstance(piece, Tracer) else 1.0
             unknown.start[:] = unknown.values[:] = row * room
-        return equations.readings(mat, values)
-
-    @np.errstate(all="ignore")
-    def _is_lopsided(self, start: Readings) -> bool:
-        """Tell whether any function would change if the mat were turned upside down."""
-        functions = [*self._starts, *(each for _, each in self._equations.functions)]
-        if not any(each.read & {"z", "height"} for each in functions):
-            return False
-        upright = self._equations.probe(start, slice(None))
-        turned = upright | {name: -upright[name] for name in ("z", "height")}
-        times = np.union1d(np.linspace(0, self.case.cycle.duration, _MIRROR_TIMES), self.jumps)
-        signal, between = self._equations.signal, ((times[1:] + times[:-1]) / 2).tolist()
-        return not all(
-            np.allclose(signal(each, upright, time), signal(each, turned, time), atol=0)
-            for each, time in product(functions, between)
-        )
+        return equations.readings(mat.kept(), values)
 
     def _cure_and_stretch(
         self, read: Callable[[Unknown], Array]
@@ -125,8 +115,8 @@ class UsersPhysics(Submodel):
     def _volume(self) -> Array:
         return self.balances.elements.area * self.balances.coefficients[ALONG_NODE, EXTENT]
 
-    def _current(self, time: float) -> Readings:
-        """Return the readings of the state whose gas was found last."""
+    def _current(self, time: float, keeps: bool = False) -> Readings:
+        """Return the readings of the state whose gas was found last. One that `keeps` is a copy."""
         balances, (temperature, pressure, _, air, *_) = self.balances, self.balances.work.points
         mat = Mat(
             time, temperature, balances.moisture.values, air, pressure, self._volume(),
@@ -135,7 +125,7 @@ class UsersPhysics(Submodel):
         values = balances.unknowns.values[self._rows].copy()
         if balances.stretch:
             values[self._tracers] *= balances.nodes.target_pores / mat.pores
-        return self._equations.readings(mat, values)
+        return self._equations.readings(mat.kept() if keeps else mat, values)
 
     def _in_frame(self, frames: Snapshot, frame: int) -> Readings:
         one = Snapshot(self.balances, frames.times[[frame]], frames.states[[frame]], as_given=False)
@@ -219,12 +209,37 @@ class UsersPhysics(Submodel):
         self._solver.solve(step)
 
     def check(self, time: float, state: Array) -> None:
-        """Raise if a function is not finite in this state. Only one that once was not is asked."""
+        """Raise if the halves differ, or if a function is not finite in this state.
+
+        Only a function that once was not finite is asked that.
+        """
+        if self._unchecked:
+            self._watch.check_halves(self._starts, self._unchecked)
+        # The solver's last iterate is as good as its state here, and is at hand.
+        self._unchecked = None
+        self._accepted = self._current(time, keeps=True) if self._watch.is_needed else None
+        if self._accepted:
+            self._watch.check_halves(
+                [each for _, each in self._equations.functions], self._accepted
+            )
         if self._equations.was_not_finite:
             self._equations.was_not_finite = False
             readings = self._in_frame(Snapshot(self.balances, np.array([time]), state[None]), 0)
             for _, function in self._equations.functions:
                 function.finite(readings)
+
+    def review_step(self, since: float, time: float) -> bool:
+        """Tell whether the step stands, or has passed over a switch that was not foreseen."""
+        if self._accepted and self._watch.finds_switch(since, time, self._accepted):
+            self._take_switches()
+            return False
+        if self._accepted:
+            self._watch.keep(since, time, self._accepted)
+        return True
+
+    def conclude(self, end: Snapshot) -> list[str]:
+        """Warn of a source that the mesh does not resolve."""
+        return self._watch.warnings()
 
     def explain_crawl(self, steps: Snapshot) -> None:
         """Raise if a function keeps switching to and fro."""

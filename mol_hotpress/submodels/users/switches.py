@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,24 +21,53 @@ _DIGITS = 12
 class Switches:
     """The jumps and the sudden bends of some signals, each of which is a function of the time."""
 
-    def __init__(self, signals: Iterable[Callable[[float], Array]], duration: float) -> None:
+    def __init__(self, duration: float) -> None:
         #: For each jump: the last time with the earlier value, and the first with the later one.
         self._sides: dict[float, tuple[float, float]] = {}
+        self.jumps: list[float] = []
         self.corners: list[float] = []
-        for signal in signals:
-            self._scan(signal, np.linspace(0, duration, SAMPLES + 1).tolist())
-        self.jumps = sorted(self._sides)
+        self.spacing, self._times = (
+            duration / SAMPLES,
+            np.linspace(0, duration, SAMPLES + 1).tolist(),
+        )
+        self.duration = duration
+        self._largest: dict[object, float] = {}
 
-    def _scan(self, signal: Callable[[float], Array], times: list[float]) -> None:
+    def scan(
+        self,
+        owner: object,
+        signal: Callable[[float], Array],
+        start: float = 0.0,
+        end: float = math.inf,
+    ) -> bool:
+        """Sample one `owner`'s signal around a span, and tell whether that shows a new switch."""
+        first, last = bisect_left(self._times, start), bisect_left(self._times, end)
+        times = self._times[max(first - 1, 0) : last + 1]
         values = np.array(list(map(signal, times)))
         changes = np.abs(np.diff(values, axis=0)).max(axis=1)
+        if not changes.any():
+            return False
+        largest = self._largest[owner] = max(np.abs(values).max(), self._largest.get(owner, 0))
         beside = np.pad(changes, 1, constant_values=math.inf)
-        least = _ABRUPT * np.minimum(beside[:-2], beside[2:]) + _NEGLIGIBLE * np.abs(values).max()
-        for i in np.flatnonzero(changes > least).tolist():
-            if sides := locate_jump(signal, times[i], times[i + 1]):
-                self._sides[float(f"{sides[1]:.{_DIGITS}g}")] = sides
-            else:
-                self.corners += times[i : i + 2]
+        least = _ABRUPT * np.minimum(beside[:-2], beside[2:]) + _NEGLIGIBLE * largest
+        # A span may be too short to show a pulse against any quiet neighbours.
+        is_abrupt = changes > (least if len(changes) > 3 else _NEGLIGIBLE * largest)
+        known = {*self.jumps, *self.corners}
+        for i in np.flatnonzero(is_abrupt).tolist():
+            self._add(signal, times[i], times[i + 1], bends=changes[i] > least[i])
+        self.jumps = sorted(self._sides)
+        return any(each > start for each in {*self.jumps, *self.corners} - known)
+
+    def _add(
+        self, signal: Callable[[float], Array], early: float, late: float, bends: bool
+    ) -> None:
+        inside = (sides for sides in self._sides.values() if early <= sides[0] < late)
+        if any((signal(before) != signal(after)).any() for before, after in inside):
+            return
+        if sides := locate_jump(signal, early, late):
+            self._sides.setdefault(float(f"{sides[1]:.{_DIGITS}g}"), sides)
+        elif bends:
+            self.corners += [each for each in (early, late) if each not in self.corners]
 
     def clear_of_jumps(self, time: float) -> float:
         """Return a time at which the signals have their earlier value up to and at each jump."""
