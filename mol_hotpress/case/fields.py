@@ -69,10 +69,22 @@ class _Time(Quantity):
         return time
 
 
+class Shifted(float):
+    """A pressure that was given from the other datum, and is written so: it follows the ambient."""
+
+    as_given: str
+
+
 @dataclass(frozen=True)
 class _GasPressure(Quantity):
     def read(self, value: object, ambient: float | None = None) -> float:
-        return super().read(value, SURROUNDINGS.get().pressure)
+        pressure = super().read(value, SURROUNDINGS.get().pressure)
+        unit = read_unit(split_quantity(value)[1]) if isinstance(value, str) else None
+        if unit is None or unit.datum in (None, self.datum):
+            return pressure
+        shifted = Shifted(pressure)
+        shifted.as_given = f"{parse(value, 'Pa')!r} Pa {unit.datum}"
+        return shifted
 
 
 TIME = _Time("s", 0, LONGEST_CYCLE)
@@ -190,6 +202,8 @@ def _read_times(value: Any) -> tuple[float, ...]:
 def _as_given(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(_as_given, value))
+    if isinstance(value, Shifted):
+        return value.as_given
     return f"{value.metres!r} m" if isinstance(value, Travelled) else value
 
 

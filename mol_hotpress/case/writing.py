@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
 
 from ..errors import InputError, already_warned
 from ..units import parse, respelled
@@ -22,6 +23,10 @@ from .references import as_reference, read_references
 _SHORT = 4
 #: A path that would climb more folders than this is written whole.
 _MOST_CLIMBS = 2
+
+
+class _SpoiltError(Exception):
+    """The text of an edited document would load as something else."""
 
 
 def own_tables(case: Description) -> dict[str, Any]:
@@ -39,7 +44,11 @@ def plain_toml(tables: Mapping[str, Any]) -> str:
 
 def as_toml(case: Description, folder: Path | None) -> str:
     """Return the text of a case, for a file in `folder` or, with None, for one anywhere."""
-    return _Editor(case, folder).text() if origin_of(case).text else plain_toml(own_tables(case))
+    if origin_of(case).text:
+        # tomlkit spoils some layouts as it edits them, and the values matter more.
+        with suppress(TOMLKitError, tomllib.TOMLDecodeError, _SpoiltError):
+            return _Editor(case, folder).text()
+    return plain_toml(own_tables(case))
 
 
 class _Editor:
@@ -57,14 +66,17 @@ class _Editor:
     def text(self) -> str:
         wanted = own_tables(self._case)
         logs = dict(wanted.pop("logs", ()))
-        self._update_table(self._document, wanted | self._material(wanted), self._as_loaded(), "")
+        self._update_table(wanted | self._material(wanted), self._as_loaded(), "")
         for table, name in (key.split(".") for key in list(logs)):
             if as_reference(self._document.get(table, {}).get(name)):
                 self._redirect(self._document[table], name)
                 del logs[f"{table}.{name}"]
         if logs:
             self._document["logs"] = _item(list(logs.items()), is_inline=True)
-        return tomlkit.dumps(self._document)
+        text = tomlkit.dumps(self._document)
+        if tomllib.loads(text) != self._document.unwrap():
+            raise _SpoiltError
+        return text
 
     def _as_loaded(self) -> dict[str, Any]:
         """Return the tables that the source gives today, or none if it is no case by itself."""
@@ -105,13 +117,21 @@ class _Editor:
                 return relative.as_posix()
         return whole.as_posix()
 
-    def _update_table(self, table: Any, wanted: Mapping[str, Any], was: Any, prefix: str) -> None:
-        for name in list(table):
+    def _table(self, prefix: str) -> Any:
+        """Return a table afresh. Of one with dotted keys, tomlkit gives a view that edits spoil."""
+        table = self._document
+        for name in prefix.split(".")[:-1]:
+            table = table[int(name) if isinstance(table, list) else name]
+        return table
+
+    def _update_table(self, wanted: Mapping[str, Any], was: Any, prefix: str) -> None:
+        for name in list(self._table(prefix)):
+            table = self._table(prefix)
             is_idle = table[name] in ({}, []) and name not in was
             if wanted.get(name) is None and not is_idle:
                 del table[name]
         for name, value in wanted.items():
-            if name in table:
+            if name in (table := self._table(prefix)):
                 self._update(table, name, value, was.get(name), prefix + name)
             elif value is not None:
                 table[name] = _item(value, is_inline=bool(prefix))
@@ -121,7 +141,7 @@ class _Editor:
         if wanted == was:
             return
         if isinstance(given, MutableMapping) and isinstance(wanted, Mapping):
-            self._update_table(given, wanted, was if isinstance(was, dict) else {}, f"{key}.")
+            self._update_table(wanted, was if isinstance(was, dict) else {}, f"{key}.")
         elif isinstance(given, list) and isinstance(wanted, tuple) and len(given) == len(wanted):
             # Reading a list may sort or merge its entries, and then they no longer pair up.
             is_paired = isinstance(was, tuple) and len(was) == len(given) and key != "output.times"
@@ -136,8 +156,8 @@ class _Editor:
         if type(given) is tomlkit.items.Integer and isinstance(wanted, float):
             return int(wanted) if wanted.is_integer() else wanted
         if isinstance(given, str) and (quantity := quantity_of(self._case, key)):
-            unit = "m" if isinstance(wanted, str) else quantity.unit  # A time, as a distance.
-            ambient = self._case.ambient.pressure
+            is_distance = isinstance(wanted, str) and quantity.unit == "s"
+            unit, ambient = "m" if is_distance else quantity.unit, self._case.ambient.pressure
             read = partial(parse, unit=unit, datum=quantity.datum, ambient=ambient)
             with suppress(ValueError):
                 return respelled(read(wanted), str(given), read)

@@ -108,6 +108,26 @@ def test_any_change_is_read_back_exactly(american, changes):
     with already_warned():
         case = hp.load_case(american).replace(changes)
         assert reloaded(case, american.parent) == case
+        others = {key: value for key, value in changes.items() if not key.startswith("steam")}
+        dotted = hp.load_case(FAULTS / "dotted.toml").replace(others)
+        assert reloaded(dotted, american.parent) == dotted
+
+
+def test_keys_are_removed_from_a_table_with_dotted_keys(tmp_path):
+    changes = {"platen.top": None, "platen.bottom": None, "platen.temperature": 175}
+    case = hp.load_case(FAULTS / "dotted.toml").replace(changes)
+    assert 'board.thickness = "16 mm"' in case.to_toml()
+    assert reloaded(case, tmp_path) == case
+
+
+def test_a_pressure_from_the_other_datum_follows_the_ambient(tmp_path):
+    case = hp.load_case("steam_board", {"cycle.blow_limit": "2 bara", "cycle.duration": 100})
+    stored = hp.Case(**json.loads(case.model_dump_json()))
+    for each in (case, stored):
+        changed = each.replace({"ambient.pressure": 90000})
+        for own in (changed, reloaded(changed, tmp_path)):
+            assert (own.steam[0].pressure, own.cycle.blow_limit) == (290000, 110000)
+    assert '"2 barg"' in case.replace({"ambient.pressure": 90000}).to_toml()
 
 
 @pytest.mark.parametrize("seed", range(12))
