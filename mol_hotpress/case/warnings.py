@@ -1,5 +1,7 @@
 """Warnings about values that are valid, but were probably meant otherwise."""
 
+import re
+
 import numpy as np
 
 from ..arrays import Array
@@ -69,12 +71,15 @@ def _of_units(case: Description) -> list[str]:
 
 def _of_times(case: Description) -> list[str]:
     duration, found = case.cycle.duration, []
-    for key, _ in case.logs:
-        points = value_at(case, key) if key.startswith(("platen.", "press.")) else None
+    points = {k: value_at(case, k) for k, _ in case.logs if k.startswith(("platen.", "press."))}
+    starts = {key: own[0][0] for key, own in points.items() if isinstance(own, tuple)}
+    files = {key: re.split(r", \d+ rows", log)[0] for key, log in case.logs}
+    for key, first in starts.items():
         # Where the first gap is the mat's height, no start of that log is late by little.
         sets_height = key == "press.gap" and value_at(case, "press.mat_height") is None
-        allowed = 0 if sets_height else _LATE_START * duration
-        if isinstance(points, tuple) and (first := points[0][0]) > allowed:
+        # Another signal of its file may show that the file begins with the cycle.
+        earliest = min(start for other, start in starts.items() if files[other] == files[key])
+        if first > 0 if sets_height else earliest > _LATE_START * duration:
             found.append(
                 f"The log of {key} begins at {first:g} s, in a cycle of {duration:g} s, so its "
                 f"first value is held until then. If the cycle begins with the log, add "

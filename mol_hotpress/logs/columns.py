@@ -12,7 +12,7 @@ from .headers import plain
 from .labels import Label, UnusableUnitError, read_label
 from .numbers import is_blank
 from .request import TIME, Column
-from .tables import Row, Table, cell_at
+from .tables import HEADER_ROWS, Row, Table, cell_at
 
 _UNITS = re.compile(r"(?i)(?<![a-z])(?:units?|einheit(?:en)?|unités?|unidad(?:es)?|uom)(?![a-z])")
 #: Rows under a header that begin so hold no units, though "K" or "Min" may stand in them.
@@ -107,11 +107,14 @@ def _has_only_units(table: Table, row: Row) -> bool:
 
 
 def _in_notes(table: Table, target: str) -> Iterator[Unit]:
-    """Yield units of this kind from lines above the table, such as "Temperature unit: °F"."""
-    for row in table.preamble:
-        cells = [str(cell) for cell in row if cell != ""]
-        if len(cells) <= 2 and (named := _UNITS.search(line := " ".join(cells))):
-            yield from filter(None, [suited(line[named.end() :].strip(" :="), target)])
+    """Yield units of this kind from notes above the table or in it, as "Time unit: min"."""
+    above = ([str(cell) for cell in row if cell != ""] for row in table.preamble)
+    notes = [" ".join(cells) for cells in above if len(cells) <= 2]
+    for row in table.rows[:HEADER_ROWS]:
+        notes += [cell for cell in row if isinstance(cell, str) and cell[:1].isalpha()]
+    for note in dict.fromkeys(notes):
+        if named := _UNITS.search(note):
+            yield from filter(None, [suited(note[named.end() :].strip(" :="), target)])
 
 
 def unit_beside(table: Table, column: Column, place: int) -> Unit | None:

@@ -1,6 +1,6 @@
 """A log as it was understood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,8 @@ class Log:
     datums: dict[str, Datum | None]
     #: Whether the user has said what rows with the same time mean.
     repeats_are_settled: bool
+    #: The words that stood in place of readings.
+    words: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def path(self) -> Path:
@@ -65,4 +67,6 @@ class Log:
                 f"column {self.table.name(place)} ({read_as}) from {np.nanmin(values):.6g} to "
                 f"{np.nanmax(values):.6g} {unit}"
             )
+            if words := self.words.get(key):
+                parts[-1] += f", without {len(words)} row(s) that say {words[0][:40]!r} or the like"
         return f"{self.path.name}, {len(self.table.rows)} rows: {'; '.join(parts)}"

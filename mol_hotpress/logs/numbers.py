@@ -68,7 +68,9 @@ def read_number(cell: Cell, mark: str) -> tuple[float, str]:
     parts = split_number(cell)
     if parts is None or not _SPELLED[mark].fullmatch(parts[0]):
         hint = (
-            f" with the decimal mark {mark!r}. Check decimal" if parts else ". Correct or clear it"
+            f" with the decimal mark {mark!r}. Check decimal"
+            if parts
+            else ". Correct it or, if it marks a lost reading, give it as missing"
         )
         raise ValueError(f"{cell!r} is not a number{hint}")
     return float(parts[0].replace("," if mark == "." else ".", "").replace(",", ".")), parts[1]

@@ -1,6 +1,8 @@
 """Turn a log's cells into numbers in the package's units."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -8,19 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, warn
+from ..errors import InputError, already_warned, warn
 from ..units import Unit, converts, parse, read_unit
-from . import selection
+from . import archives, selection
 from .clocks import ClockError, has_date, is_clock, is_date, read_clock_times
 from .columns import converted, rescaled, stated_unit, unit_beside, warn_of_assumed_unit
 from .headers import plain
 from .log import Log
 from .numbers import decimal_mark, is_blank, read_number
-from .request import DISTANCE, TIME, Column, LogFormat
+from .request import DISTANCE, TIME, Cell, Column, LogFormat
 from .stamps import epoch_unit, with_colons
 from .tables import Table, cell_at, find_table
 
 _DROPOUT_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768, -32767, 9999, 9999.9, 32767, 65535)
+#: Text with a digit may be a number that is mistyped.
+_WORDS = re.compile(r"(?=\D*$).*[^\W\d_]{3}.*")
 _UNIX_TIMES = 1e8  # s; no cycle is this long, so such times count from 1970
 #: A spreadsheet counts days, and these are 1954 and 2119.
 _DAY_NUMBERS = (20_000, 80_000)
@@ -43,13 +47,19 @@ def read_log(path: Path, columns: Sequence[Column], layout: LogFormat) -> Log:
         With each column that is present.
     """
     table = find_table(path, columns, layout)
-    selection.select(table, layout.where or {})
-    return _Reader(table, layout).read()
+    whole, hits = replace(table), selection.rows_with(table, layout.where or {})
+    if hits:
+        selection.keep(table, np.all(list(hits.values()), axis=0).tolist())
+    return _Reader(table, layout, whole, hits).read()
 
 
 class _Reader:
-    def __init__(self, table: Table, layout: LogFormat) -> None:
-        self.table, self.layout = table, layout
+    def __init__(
+        self, table: Table, layout: LogFormat, whole: Table, hits: Mapping[int, Array]
+    ) -> None:
+        """Read a `table`, which has the rows of the `whole` one that all the `hits` keep."""
+        self.table, self.layout, self._whole, self._hits = table, layout, whole, hits
+        self.words: dict[str, list[str]] = {}
         self.units: dict[str, Unit] = {}
         cells = chain.from_iterable(map(table.cells, table.places.values()))
         try:
@@ -65,7 +75,9 @@ class _Reader:
         values |= {column.key: self._readings(column, place) for column, place in others}
         names = {key: _in_words(unit) for key, unit in self.units.items()}
         datums = {key: unit.datum for key, unit in self.units.items()}
-        return Log(self.table, axis, values, names, datums, self.layout.repeats is not None)
+        return Log(
+            self.table, axis, values, names, datums, self.layout.repeats is not None, self.words
+        )
 
     def _holds_distances(self, column: Column, place: int) -> bool:
         try:
@@ -89,6 +101,8 @@ class _Reader:
             selection.keep(table, [not is_blank(cell) for cell in table.cells(place)])
             times = self._times(column, place) if column.quantity is TIME else None
             values = self._numbers(column, place) if times is None else times
+            if times is not None and self._hits:
+                values = times + self._head_start(column, place)
         selection.refuse_mixed_tags(table, values.tolist())
         for index in np.flatnonzero(np.diff(values) < 0)[:1] + 1:
             earlier, cell = table.cells(place)[index - 1 : index + 1]
@@ -99,6 +113,32 @@ class _Reader:
         if column.quantity in (TIME, DISTANCE):
             values = values - self._option("start", column.quantity.unit)
         return np.round(values, 9)
+
+    def _head_start(self, column: Column, place: int) -> float:
+        """Return how long after the first row on their clock the selected rows begin, in s."""
+        whole, pair = self._whole, copy(self)
+        pair.units, counts_from_first = {}, set[bool]()
+
+        def lapse(*rows: int) -> float:
+            found = []
+            for order in (rows, rows[::-1]):
+                pair.table = replace(
+                    whole,
+                    rows=[whole.rows[i] for i in order],
+                    lines=[whole.lines[i] for i in order],
+                )
+                try:
+                    found.append(pair._times(column, place))
+                except InputError:  # Another tag's row need not have a time that can be read.
+                    return 0.0
+            (start, end), (other_start, other_end) = found
+            counts_from_first.add(start == other_start)
+            # A clock without dates is taken to have passed midnight, in one of the two orders.
+            return float(min(end - start, other_start - other_end, key=abs))
+
+        with already_warned():
+            lead = archives.head_start(whole, self._hits, lapse)
+        return lead if all(counts_from_first) else 0.0  # Plain numbers have their own zero.
 
     def _option(self, key: str, unit: str) -> float:
         try:
@@ -198,8 +238,11 @@ class _Reader:
 
     def _readings(self, column: Column, place: int) -> Array:
         """Return a sensor's readings, with NaN for blanks and dropouts."""
-        raw, unit = self._raw(column, place)
-        dropped = np.isin(raw, _DROPOUT_CODES) | (raw == self.layout.missing)
+        raw, unit = self._raw(column, place, may_be_lost=True)
+        raw = archives.without_bad(self.table, place, raw, column.quantity.unit == "degC")
+        dropped = np.isin(raw, _DROPOUT_CODES)
+        if not isinstance(self.layout.missing, str):
+            dropped |= raw == self.layout.missing
         if column.quantity.unit == "degC":  # No press reads these, in any unit of temperature.
             degrees = raw * (unit.factor if unit else 1)
             dropped |= ((degrees <= -99) | (degrees >= 850)) & (not column.is_rescaled)
@@ -221,11 +264,17 @@ class _Reader:
     def _unit(self, column: Column, place: int) -> Unit | None:
         return stated_unit(self.table, column, place).unit
 
-    def _raw(self, column: Column, place: int) -> tuple[Array, Unit | None]:
-        """Return a column's numbers as written, and their unit."""
+    def _raw(
+        self, column: Column, place: int, may_be_lost: bool = False
+    ) -> tuple[Array, Unit | None]:
+        """Return a column's numbers as written, and their unit. A lost reading is NaN."""
         (unit, doubt), target = stated_unit(self.table, column, place), column.quantity.unit
         numbers, suffixes = [], {""}
         for index, cell in enumerate(self.table.cells(place)):
+            if may_be_lost and self._is_status(cell):
+                self.words.setdefault(column.key, []).append(str(cell))
+                numbers.append(np.nan)
+                continue
             try:
                 number, suffix = read_number(cell, self.mark)
                 if suffix not in suffixes:
@@ -243,6 +292,18 @@ class _Reader:
         if unit is None and doubt:
             warn_of_assumed_unit(self.table, column, place, doubt)
         return np.array(numbers), unit
+
+    def _is_status(self, cell: Cell) -> bool:
+        """Tell whether a cell has words in place of a reading, such as "I/O Timeout".
+
+        Where rows are counted, words might as well be a remark that takes no place.
+        """
+        if not isinstance(cell, str):
+            return False
+        missing = self.layout.missing
+        is_named = isinstance(missing, str) and cell.casefold() == missing.strip().casefold()
+        is_words = self.layout.interval is None and _WORDS.fullmatch(cell) is not None
+        return (is_named or is_words) and not is_blank(cell)
 
     def _converted(self, column: Column, place: int, values: Array, unit: Unit | None) -> Array:
         self.units[column.key] = unit or Unit(f"no unit, taken as {column.quantity.unit}")

@@ -95,8 +95,8 @@ class LogFormat:
     day_first: bool | None = None
     date_order: str | None = None
     sheet: str | None = None
-    #: A reading that marks a dropout, beyond the usual codes.
-    missing: float | None = None
+    #: A reading or a text that marks a dropout, beyond the usual ones.
+    missing: float | str | None = None
     #: Time or distance after the log's own zero at which the cycle starts.
     start: float | str = 0.0
     #: The values, by column, that a row must have to be read.
@@ -114,7 +114,7 @@ class LogFormat:
             "decimal": (self.decimal in (None, ".", ","), '"." or ","'),
             "day_first": (isinstance(self.day_first, bool | None), "true or false"),
             "date_order": (self.date_order in (None, "dmy", "mdy", "ymd"), '"dmy", "mdy" or "ymd"'),
-            "missing": (isinstance(self.missing, int | float | None), "a number"),
+            "missing": (isinstance(self.missing, int | float | str | None), "a number or a text"),
             "where": (isinstance(self.where, Mapping | None), '{ COLUMN = "VALUE" }'),
             "repeats": (self.repeats in (None, "jump", "spread"), '"jump" or "spread"'),
             "time_zone": (_is_zone(self.time_zone), 'a name such as "Europe/Berlin" or "UTC"'),

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from itertools import compress, pairwise
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..errors import InputError
 from .headers import matches, plain
 from .numbers import split_number
@@ -12,7 +15,7 @@ from .request import TIME, Cell, Column
 from .tables import Table
 
 _MOST_TAGS = 500
-_TAG_HEADER = re.compile(r"(tag|var|variable|signal|sensor|channel|item|point|parameter)(name|id)?")
+TAG_HEADER = re.compile(r"(tag|var|variable|signal|sensor|channel|item|point|parameter)(name|id)?")
 
 
 def keep(table: Table, wanted: list[bool]) -> None:
@@ -23,8 +26,9 @@ def keep(table: Table, wanted: list[bool]) -> None:
     )
 
 
-def select(table: Table, where: Mapping[Any, Any]) -> None:
-    """Keep the rows that have these values, by column."""
+def rows_with(table: Table, where: Mapping[Any, Any]) -> dict[int, Array]:
+    """Return, by the place of each column of ``where``, which rows have its value there."""
+    found: dict[int, Array] = {}
     for name, value in where.items():
         column = Column("where", (name,), TIME)
         places = matches(table.header, column) or ([column.number - 1] if column.number else [])
@@ -33,19 +37,24 @@ def select(table: Table, where: Mapping[Any, Any]) -> None:
                 f"{table.path} has no single column {name!r} for where. Its headers are "
                 f"{table.header}. Give one of those, or a column's number."
             )
-        cells = list(map(_text, table.cells(places[0])))
-        wanted = _text(value)
+        cells = list(map(text_of, table.cells(places[0])))
+        wanted = text_of(value)
         hits = [cell == wanted for cell in cells]
         hits = hits if any(hits) else [cell.casefold() == wanted.casefold() for cell in cells]
         if not any(hits) and (number := _number(wanted)) is not None:
             hits = [_number(cell) == number for cell in cells]
-        if not any(hits):
-            reason = f"no row has {value!r}. Set where to one of {_listed(cells)}"
-            raise table.fault(0, places[0], reason)
-        keep(table, hits)
+        left = np.all([np.ones(len(cells), bool), *found.values()], axis=0)
+        if not (left & hits).any():
+            reason = (
+                f"no row has {value!r}. Set where to one of {_listed(list(compress(cells, left)))}"
+            )
+            raise table.fault(int(left.argmax()), places[0], reason)
+        found[places[0]] = np.array(hits)
+    return found
 
 
-def _text(cell: Any) -> str:
+def text_of(cell: Any) -> str:
+    """Return a cell as ``where`` would name it."""
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
 
 
@@ -63,12 +72,12 @@ def refuse_mixed_tags(table: Table, times: list[float]) -> None:
     stalls = sum(later <= earlier for earlier, later in pairwise(times))
     unused = set(range(len(table.rows[0]))) - set(table.places.values())
     headers = dict(enumerate(map(plain, table.header)))
-    for place in sorted(unused, key=lambda p: (not _TAG_HEADER.fullmatch(headers.get(p, "")), p)):
-        is_named = _TAG_HEADER.fullmatch(headers.get(place, "")) is not None
+    for place in sorted(unused, key=lambda p: (not TAG_HEADER.fullmatch(headers.get(p, "")), p)):
+        is_named = TAG_HEADER.fullmatch(headers.get(place, "")) is not None
         if not (stalls or is_named):
             return
         cells = table.cells(place)
-        tags = _listed(list(map(_text, cells)))
+        tags = _listed(list(map(text_of, cells)))
         if 1 < len(tags) < _MOST_TAGS and all(tags) and (is_named or _are_tags(cells, times)):
             name = table.header[place] if headers.get(place) else place + 1
             raise table.fault(

@@ -171,6 +171,12 @@ def _is_gap(row: Row, readings: Row, follows_data: bool) -> bool:
     return all(map(is_blank, readings)) and not is_comment and (any(readings) or follows_data)
 
 
+def _is_footer(row: Row, places: list[int]) -> bool:
+    """Tell whether a last row has only text. With no column of times, nothing else shows that."""
+    cells = [cell_at(row, place) for place in places[1:]]
+    return ABSENT in places and not any(map(is_value, cells))
+
+
 def _filled(table: Table, rows: Rows, first_line: int) -> Table:
     places, path = list(table.places.values()), table.path
     repeated, last_words = [table.header], None
@@ -183,6 +189,8 @@ def _filled(table: Table, rows: Rows, first_line: int) -> Table:
         elif not table.rows and (is_text or _has_scaled_units([along, *others])):
             table.captions.append(row)
             repeated.append(row)
+            # A row such as "Input 1" is no mistyped time if the header goes on after it.
+            last_words = None if len(row) > max(set(places) - {ABSENT}) else last_words
         elif row in repeated or str(cell_at(row, 0)).startswith("#") or not any(row):
             continue
         elif not (is_value(along) or is_blank(along)):
@@ -206,7 +214,7 @@ def _filled(table: Table, rows: Rows, first_line: int) -> Table:
             table.rows.append(row)
             if len(table.rows) > MOST_ROWS:
                 raise too_many_rows(path)
-    while table.rows and not any(table.rows[-1]):
+    while table.rows and (not any(table.rows[-1]) or _is_footer(table.rows[-1], places)):
         del table.rows[-1], table.lines[-1]
     if not table.rows:
         raise InputError(f"{path} has no rows of data under its header. Check the file.")
