@@ -142,3 +142,11 @@ def test_venting_does_not_raise_the_cores_pressure(name):
 def test_the_examples_of_a_blow_show_one(name):
     ds = hp.simulate(hp.load_case(name, {"mesh": {"thickness_elements": 12, "plane_elements": 5}}))
     assert ds.core_gas_pressure[-1] - ds.ambient_pressure > 1.1 * ds.hotpress.case.cycle.blow_limit
+
+
+def test_a_loose_mat_conducts_as_measured_and_a_denser_one_as_in_the_paper():
+    mdf, paper = (Laws(slab({"material": name})) for name in ("mdf", "paper"))
+    assert mdf.at_density("conductivity", np.array([25, 90])) == pytest.approx([0.043, 0.032])
+    assert mdf.at_density("conductivity", np.arange(10, 150)).min() > 0.026
+    denser = np.arange(150, 1500)
+    assert gap(*(each.at_density("conductivity", denser) for each in (mdf, paper))) < 1e-15

@@ -86,7 +86,8 @@ class Resolution:
         axes = {"thickness": OF_HEIGHT, "plane": OF_PLANE}
         keys = [UNRESOLVED[direction] for direction, names in axes.items() if source.read & names]
         for key in keys:
-            self.missed[key] = self.missed.get(key, 0.0) + (true - seen) @ per_watt / len(keys)
+            missed = float((true - seen) @ per_watt) / len(keys)
+            self.missed[key] = self.missed.get(key, 0.0) + missed
 
     def warnings(self) -> list[str]:
         """Return a warning if the nodes miss a good part of the sources, and that matters."""
