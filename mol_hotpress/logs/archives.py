@@ -1,7 +1,6 @@
 """What a plant's archive adds to a log: one clock for all its tags, and each reading's quality."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -13,6 +12,9 @@ from .selection import TAG_HEADER, text_of
 from .tables import Table, cell_at
 
 _QUALITY_HEADER = re.compile(r"qualit|valid|güte|gültig")
+_STATUS_HEADER = re.compile(r"stat|flag|^q")
+#: Under one of these headers, a mark can only be about the row's own reading.
+_PLAINLY_OF_QUALITY = ("quality", "qualität", "status", "q", "")
 _BAD = re.compile(r"(?i)bad|invalid|uncertain|questionable|schlecht")
 _GOOD = re.compile(r"(?i)good|gut$|ok$|valid$|true$|192$")
 #: A column with more values than this is no column of qualities, nor of tags.
@@ -54,40 +56,38 @@ def _picks_a_signal(whole: Table, place: int, own: Array, among: Array, lapse: L
 
 
 def without_bad(table: Table, place: int, readings: Array, zero_is_odd: bool) -> Array:
-    """Return readings with NaN where a column beside them says Bad. Warn of any other mark.
-
-    A column of numbers may be one of marks too, if one of those goes with an odd zero.
-    """
+    """Return readings with NaN where a column beside them says Bad. Warn of any other mark."""
     unused = set(range(len(table.rows[0]))) - set(table.places.values())
-    known = np.flatnonzero(~np.isnan(readings)).tolist()
     for other in sorted(unused, key=lambda each: (each < place, abs(each - place))):
-        if len({cell_at(table.rows[row], other) for row in known[:1000]}) > _MOST_QUALITIES:
-            continue
-        marks = np.array([text_of(cell_at(table.rows[row], other)) for row in known])
-        counts, header = Counter(marks.tolist()), str(cell_at(table.header, other))
-        bad = [mark for mark in counts if _BAD.match(mark)]
-        is_named = _QUALITY_HEADER.search(plain(header)) is not None
-        if len(counts) > _MOST_QUALITIES:
-            continue
-        zeros = [mark for mark in counts if not readings[known][marks == mark].any()]
-        is_telling = (
-            zero_is_odd and 0 < len(zeros) < len(counts) and re.search("(?i)stat|flag|^q", header)
-        )
-        if not (bad or is_named or is_telling):
-            continue
+        rows, header = _rows_by_mark(table, other, readings), str(cell_at(table.header, other))
+        bad = [mark for mark in rows if _BAD.match(mark)]
         about = f"{table.path}, column {table.name(place)}: column {table.name(other)}"
-        if bad and re.fullmatch(r"(quality|qualität|status|q)?", plain(header)):
-            lost = np.array(known)[np.isin(marks, bad)]
+        if bad and plain(header) in _PLAINLY_OF_QUALITY:
+            lost = [row for mark in bad for row in rows[mark]]
             warn(f"{about} marks {len(lost)} reading(s) as {bad[0]!r}, which are skipped.")
             return np.where(np.isin(np.arange(len(readings)), lost), np.nan, readings)
-        if bad or sum(not _GOOD.match(mark) for mark in counts) >= 1 < len(counts):
-            good = max(
-                counts, key=lambda m: (bool(_GOOD.match(m)), m not in (*zeros, *bad), counts[m])
-            )
+        # An archive writes 0 for a lost reading, which shows what a code means.
+        zeros = [mark for mark in rows if zero_is_odd and not readings[rows[mark]].any()]
+        is_named = _QUALITY_HEADER.search(plain(header))
+        is_of_quality = is_named or bad or (zeros and _STATUS_HEADER.search(plain(header)))
+        if is_of_quality and len(rows) > 1 and not all(map(_GOOD.match, rows)):
+            counts = {mark: len(own) for mark, own in rows.items()}
+            good = max(rows, key=lambda m: (bool(_GOOD.match(m)), m not in zeros + bad, counts[m]))
             warn(
-                f"{about} seems to mark the readings' quality, with these counts: {dict(counts)}. "
-                "All are used. To keep only the good ones, add "
+                f"{about} seems to mark the readings' quality, with these counts: {counts}. All "
+                "are used. To keep only the good ones, add "
                 f'where = {{ "{header or other + 1}" = "{good}" }}.'
             )
-        break
+        if is_of_quality:  # A farther one belongs to another sensor.
+            break
     return readings
+
+
+def _rows_by_mark(table: Table, place: int, readings: Array) -> dict[str, list[int]]:
+    """Return the rows with a reading, by their value in a column; nothing if it has many values."""
+    rows: dict[str, list[int]] = {}
+    for row in np.flatnonzero(~np.isnan(readings)).tolist():
+        rows.setdefault(text_of(cell_at(table.rows[row], place)), []).append(row)
+        if len(rows) > _MOST_QUALITIES:
+            return {}
+    return rows

@@ -248,11 +248,9 @@ class HotpressAccessor:
         if "z" not in dataset.dims or dataset.z[0] >= 0 or not joined_dims(dataset):
             return space.mirror(dataset)
         # Some of these runs have both halves, and others may have one.
-        whole = for_each_run(dataset, space.mirror).drop_attrs(deep=False)
-        return cast(
-            xr.Dataset,
-            whole.merge(dataset[dataset.keys() & {RUN_NUMBER}]).assign_attrs(dataset.attrs),
-        )
+        whole: xr.Dataset = for_each_run(dataset, space.mirror).drop_attrs(deep=False)
+        numbers = {name: dataset[name] for name in dataset.keys() & {RUN_NUMBER}}
+        return whole.assign(numbers).assign_attrs(dataset.attrs)
 
     def summary(self) -> xr.Dataset:
         """Return the headline times, peaks and balance errors.

@@ -144,9 +144,9 @@ def _with_own_limits(run: xr.Dataset) -> xr.Dataset:
     case, changes = stored_case(run.attrs), {}
     for key in ("cycle.blow_limit", "resin.cured_at"):
         own, stated = run.data_vars.get(key.partition(".")[2]), value_at(case, key)
-        is_comparable = stated is not None and own is not None and own.ndim == 0
-        if is_comparable and not math.isclose(own, stated, rel_tol=PRECISION):  # type: ignore[arg-type]
-            changes[key] = float(own)  # type: ignore[arg-type]
+        value = stated if own is None or own.ndim else float(own)
+        if stated is not None and not math.isclose(value, stated, rel_tol=PRECISION):
+            changes[key] = value
     with suppress(InputError), already_warned():  # Arithmetic on a dataset can give any value.
         return run.assign_attrs(case=case.replace(changes).model_dump_json()) if changes else run
     return run

@@ -281,6 +281,9 @@ def test_a_concat_of_two_meshes_answers_for_each():
     means = joined.temperature.weighted(joined.hotpress.weights()).mean("z").sel(time=100)
     for number, own in enumerate(runs):
         assert times[number] == own.hotpress.time_to(temperature=100, z="-3 mm")
+        whole = joined.hotpress.mirrored().temperature.isel(run=number)
+        wanted = own.hotpress.mirrored().temperature
+        assert gap(whole.sel(z=wanted.z, time=wanted.time), wanted) == 0
         assert means[number] == approx(own.hotpress.volume_average("temperature").sel(time=100))
 
 

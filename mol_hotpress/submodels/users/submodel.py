@@ -214,14 +214,12 @@ class UsersPhysics(Submodel):
         Only a function that once was not finite is asked that.
         """
         if self._unchecked:
-            self._watch.check_halves(self._starts, self._unchecked)
+            self._watch.check_halves(self._unchecked, self._starts)
+            self._unchecked = None
         # The solver's last iterate is as good as its state here, and is at hand.
-        self._unchecked = None
         self._accepted = self._current(time, keeps=True) if self._watch.is_needed else None
         if self._accepted:
-            self._watch.check_halves(
-                [each for _, each in self._equations.functions], self._accepted
-            )
+            self._watch.check_halves(self._accepted)
         if self._equations.was_not_finite:
             self._equations.was_not_finite = False
             readings = self._in_frame(Snapshot(self.balances, np.array([time]), state[None]), 0)

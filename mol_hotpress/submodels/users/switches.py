@@ -26,11 +26,8 @@ class Switches:
         self._sides: dict[float, tuple[float, float]] = {}
         self.jumps: list[float] = []
         self.corners: list[float] = []
-        self.spacing, self._times = (
-            duration / SAMPLES,
-            np.linspace(0, duration, SAMPLES + 1).tolist(),
-        )
-        self.duration = duration
+        self.duration, self.spacing = duration, duration / SAMPLES
+        self._times = np.linspace(0, duration, SAMPLES + 1).tolist()
         self._largest: dict[object, float] = {}
 
     def scan(

@@ -17,6 +17,10 @@ _LOOKS = 50
 _OF_PLACE = OF_HEIGHT | OF_PLANE
 
 
+def _placed(functions: list[Function]) -> list[Function]:
+    return [each for each in functions if each.read & _OF_PLACE]
+
+
 class Watch:
     """Looks at each accepted step. A function that cannot surprise it costs next to nothing."""
 
@@ -25,19 +29,13 @@ class Watch:
     ) -> None:
         self._equations, self._mesh, self._duration = equations, mesh, duration
         self._missed, self._unseen = missed, 0.0
+        self._functions = [each for _, each in equations.functions]
         self._before: Readings | None = None
 
     @property
     def is_needed(self) -> bool:
         """Whether any function has asked for a position, or for both the time and the state."""
-        return bool(self._placed(self._functions) or self._timed())
-
-    @property
-    def _functions(self) -> list[Function]:
-        return [each for _, each in self._equations.functions]
-
-    def _placed(self, functions: list[Function]) -> list[Function]:
-        return [each for each in functions if each.read & _OF_PLACE]
+        return bool(_placed(self._functions) or self._timed())
 
     def _timed(self) -> list[Function]:
         return [f for f in self._functions if f.read & OF_TIME and f.read - OF_TIME]
@@ -51,8 +49,9 @@ class Watch:
         return Resolution(self._lattice, self._missed)
 
     @np.errstate(all="ignore")
-    def check_halves(self, functions: list[Function], state: Readings | Between) -> None:
+    def check_halves(self, state: Readings | Between, only: list[Function] | None = None) -> None:
         """Raise if only the upper half is meshed, but the lower one would fare otherwise."""
+        functions = self._functions if only is None else only
         if not self._mesh.is_whole and treats_halves_unlike(functions, state):
             raise HalvesDifferError(state["time"])
 
@@ -75,12 +74,11 @@ class Watch:
     def keep(self, since: float, time: float, state: Readings) -> None:
         """Take note of a step that stands."""
         self._before, self._unseen = state, self._unseen + time - since
-        is_due = self._unseen > self._duration / _LOOKS or time == self._duration
-        if (is_due or time in self._equations.switches.jumps) and (
-            sources := self._placed(self._equations.sources)
-        ):
+        is_last = time == self._duration or time in self._equations.switches.jumps
+        is_due = is_last or self._unseen > self._duration / _LOOKS
+        if is_due and (sources := _placed(self._equations.sources)):
             between = Between(self._lattice, state)
-            self.check_halves(sources, between)
+            self.check_halves(between, sources)
             for source in sources:
                 self._resolution.add(source, state, between, self._unseen)
             self._unseen = 0.0
