@@ -21,10 +21,10 @@ from .materials import TABLES as MATERIAL_TABLES
 from .materials import merged, with_material, without_inherited
 from .messages import explain
 from .overview import as_html, as_text
+from .physics_notes import with_note
 from .press import Line
 from .references import read_references
 from .tables import Ambient
-from .users_physics import with_note
 from .warnings import warnings_for
 
 #: Elements over the half thickness and from the centre to the edge, by the axes in the plane.

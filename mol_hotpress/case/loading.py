@@ -11,8 +11,9 @@ from .case import Case, edited
 from .description import Origin, set_origin
 from .files import bundled, named_path, parse_toml, read_text
 from .materials import PAPER, materials
+from .physics_notes import noted_in
 from .references import as_reference, read_references
-from .users_physics import Physics, noted_in
+from .users_physics import Physics
 
 CaseLike: TypeAlias = Case | str | os.PathLike[str]
 

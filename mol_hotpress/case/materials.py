@@ -18,10 +18,10 @@ from ..errors import InputError, suggest
 from .fields import Table
 from .files import bundled, named_path, read_text, read_toml
 from .messages import explain
+from .physics_notes import MADE_WITH, noted_in
 from .press import Mat
 from .references import read_references
 from .tables import Ambient, Model, Resin
-from .users_physics import noted_in
 
 PAPER = "paper"
 _KINDS: dict[str, type[Table]] = {"model": Model, "mat": Mat, "resin": Resin, "ambient": Ambient}
@@ -64,11 +64,6 @@ def with_material(description: Mapping[str, Any], folder: Path) -> dict[str, Any
     return {**description, "material": name, "material_values": values}
 
 
-def physics_of(values: str) -> str:
-    """Return, in words, the physics that a case's material was fitted with, if any."""
-    return str(json.loads(values).get("made_with", {}).get("physics", ""))
-
-
 def is_as_bundled(name: str, values: Any) -> bool:
     """Tell whether a name alone would give these values again."""
     return name in materials() and values == with_material({"material": name}, Path()).get(
@@ -94,7 +89,7 @@ def _values_of(name: Any, folder: Path, builders: tuple[Path, ...]) -> Tables:
     except InputError as error:
         raise InputError(f"In the material {path}: {error}") from None
     if words := noted_in(read_text(path)):
-        own["made_with"] = {"physics": words}
+        own[MADE_WITH] = {"physics": words}
     base = _values_of(given.get("material", PAPER), path.parent, (*builders, path.resolve()))
     return {table: base.get(table, {}) | own.get(table, {}) for table in {**base, **own}}
 

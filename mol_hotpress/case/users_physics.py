@@ -2,8 +2,7 @@
 
 import json
 import math
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any, ClassVar, TypeAlias
@@ -14,8 +13,6 @@ from ..units import as_written
 #: Takes the state of the mat, and returns a number or an array with an entry for each node.
 Law: TypeAlias = Callable[[Any], Any]
 Record: TypeAlias = dict[str, Any]
-#: A file cannot hold code, so a comment says what belongs with it.
-_NOTE = re.compile(r"^# Made with physics=(\[.*\])\. .*\n?", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -248,6 +245,18 @@ class Physics:
         return [each.record for kind in (Field, Tracer, Source) for each in self.of_kind(kind)]
 
 
+def pieces_of(physics: Any) -> tuple[Piece, ...]:
+    """Return what a user has given as ``physics``, or raise if that is something else."""
+    is_one = isinstance(physics, str) or not isinstance(physics, Iterable)
+    pieces = () if physics is None else (physics,) if is_one else tuple(physics)
+    for each in pieces:
+        if not isinstance(each, Field | Source | Tracer):
+            raise InputError(
+                f"physics holds {each!r:.60}. Give a list of hp.Field, hp.Source and hp.Tracer."
+            )
+    return pieces
+
+
 def records_in(attrs: Mapping[str, Any]) -> list[Record]:
     """Return what a result's attributes record of its physics."""
     try:
@@ -268,14 +277,3 @@ def in_words(records: list[Record]) -> str:
         for record in records
     ]
     return f"[{', '.join(calls)}]"
-
-
-def with_note(text: str, words: str) -> str:
-    """Return a file's text under a note of this physics, in place of any earlier one."""
-    note = f"# Made with physics={words}. Pass that again, or delete this line.\n"
-    return note * bool(words) + _NOTE.sub("", text)
-
-
-def noted_in(text: str) -> str:
-    """Return the physics that `with_note` has noted in a file's text, if any."""
-    return found[1] if (found := _NOTE.search(text)) else ""

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..case import Case, CaseLike, as_case
 from ..case.editing import parse_value
+from ..case.physics_notes import warn_of_missing
 from ..errors import InputError, already_warned
 from ..plots.diagrams import Curve
-from ..simulation.attachment import warn_of_missing
 from ..studies.fit.requests import Shared, read_pressings
 from ..studies.parameters import as_mapping
 from .controls import Control, controls_for

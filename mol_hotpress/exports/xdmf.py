@@ -20,7 +20,11 @@ _POSITION = "position"
 def check_has_fields(dataset: xr.Dataset) -> None:
     """Raise unless a dataset is one run with its fields."""
     axes = axes_of(dataset)
-    if not axes or "temperature" not in dataset or dataset.temperature.dims != ("time", *axes):
+    if (
+        "z" not in axes
+        or "temperature" not in dataset
+        or dataset.temperature.dims != ("time", *axes)
+    ):
         raise InputError("XDMF holds the fields of one run. Select one, or export as .nc or .csv.")
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from ..arrays import Array
 from ..display import scale_for
 from ..errors import InputError
-from ..results.standard import one_run, own_case
+from ..results.standard import along_time, one_run, own_case
 
 Axes: TypeAlias = Any
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -101,7 +101,7 @@ def evenly(count: int, most: int) -> Array:
 
 def some_frames(field: xr.DataArray, times: Any) -> xr.DataArray:
     """Return the frames nearest to `times`, or a few spread over the run."""
-    field = _along_time(field)
+    field = along_time(field)
     if times is None:
         return field.isel(time=evenly(field.sizes["time"], _MOST_CURVES))
     return field.sel(time=np.atleast_1d(times), method="nearest")
@@ -109,15 +109,9 @@ def some_frames(field: xr.DataArray, times: Any) -> xr.DataArray:
 
 def one_frame(field: xr.DataArray, time: float | None) -> xr.DataArray:
     """Return the frame nearest to `time`, or to the middle of the run."""
-    field = _along_time(field)
+    field = along_time(field)
     middle = float(field.time[0] + field.time[-1]) / 2
     return field.sel(time=middle if time is None else time, method="nearest")
-
-
-def _along_time(field: xr.DataArray) -> xr.DataArray:
-    if "time" not in field.coords:
-        raise InputError(f"{field.name} has no times to draw. Give a field over time and space.")
-    return field if "time" in field.dims else field.expand_dims("time")
 
 
 def plane_axis(data: xr.Dataset | xr.DataArray) -> str:

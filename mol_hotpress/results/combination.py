@@ -90,6 +90,8 @@ def _checked(results: Any) -> list[xr.Dataset]:
     for number, run in enumerate(runs, 1):
         if is_study(run):
             raise InputError(f"Result {number} is a study, and combine takes runs. Leave it out.")
+        if RUN_NUMBER in run:
+            raise InputError(f"Run {number} has a variable {RUN_NUMBER!r} of its own. Rename that.")
     shapes = sorted((set(axes_of(run)) for run in runs), key=len)
     if not all(each <= shapes[-1] for each in shapes):
         raise InputError(

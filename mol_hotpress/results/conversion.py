@@ -24,7 +24,8 @@ def in_own_units(dataset: xr.Dataset) -> xr.Dataset:
     """
     users, changed = users_outputs(dataset.attrs), {}
     for name, variable in dataset.variables.items():
-        own = declared_units(str(name), users)
+        is_spread = "quantile" in variable.dims  # Of an uncertainty study, in its value's units.
+        own = declared_units(str(name).rpartition("_")[0] if is_spread else str(name), users)
         if own is not None and (found := _converted(name, variable, own)) is not variable:
             changed[name] = found
     coordinates = {name: changed.pop(name) for name in list(changed) if name in dataset.coords}

@@ -13,7 +13,7 @@ from .conversion import to_own
 from .histories import first_reached, peak
 from .lazy import blocks
 from .space import axes_of
-from .standard import field_of
+from .standard import along_time, field_of
 from .summary import history
 from .variables import SPACE, STEP, describe
 
@@ -94,13 +94,13 @@ def _reached(dataset: xr.Dataset, series: xr.DataArray, target: float) -> xr.Dat
 def peak_pressure(dataset: xr.Dataset) -> xr.Dataset:
     """Return the highest gauge pressure in any frame or, between frames, at the core."""
     field = field_of(dataset, "gas_pressure")
-    field = field if "time" in field.dims else field.expand_dims("time")
+    has_core = all((field[axis] == 0).any() for axis in SPACE if axis in field.coords)
+    field = along_time(field).reset_coords(drop=True)
     dims = ["time", *axes_of(field)]
     candidates = []
     for block in blocks(field):
         top = block.isel(block.fillna(-np.inf).argmax(dims))  # type: ignore[arg-type]
         candidates.append(top.reset_coords(dims).fillna(-np.inf))
-    has_core = all((field[axis] == 0).any() for axis in SPACE if axis in field.coords)
     if has_core and "core_gas_pressure" in dataset and "time" in dataset.dims:
         arrays, core_dims = _with_steps(dataset, field_of(dataset, "core_gas_pressure"))
         time, height = xr.apply_ufunc(
@@ -112,7 +112,7 @@ def peak_pressure(dataset: xr.Dataset) -> xr.Dataset:
         )
         at_core = dict.fromkeys(dims[1:], 0.0)
         candidates.append(
-            xr.Dataset({"gas_pressure": height, "time": time, **at_core}).reset_coords()
+            xr.Dataset({"gas_pressure": height, "time": time, **at_core}).reset_coords(drop=True)
         )
     best = candidates[0]
     for candidate in candidates[1:]:

@@ -30,7 +30,11 @@ def summary_of_run(run: xr.Dataset) -> dict[str, float]:
     """Return what `summarize` gave for a `standard` run before any selection, or else NaN."""
     users = users_outputs(run.attrs)
     for name in _needed(run):
-        field_of(run, name)
+        if name not in run:
+            raise InputError(
+                f"The dataset has no variable {name!r}, which a summary or a verdict needs. Ask "
+                "for those before you drop or reduce it."
+            )
     _check_steps(run)
     dims, columns = own_dims(users, "core_density" in run), {}
     for name in sources({*run.data_vars, *({"time", "z"} & set(run.coords))}, users):

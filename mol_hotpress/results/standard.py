@@ -62,6 +62,13 @@ def field_of(dataset: xr.Dataset, field: str | xr.DataArray) -> xr.DataArray:
     return dataset[field]
 
 
+def along_time(field: xr.DataArray) -> xr.DataArray:
+    """Return a field with the dimension of time, even if only one frame was selected."""
+    if "time" not in field.coords:
+        raise InputError(f"{field.name} has no times. Give a field over time and space.")
+    return field if "time" in field.dims else field.expand_dims("time")
+
+
 def own_case(run: xr.Dataset) -> Case | None:
     """Return the case of a `standard` run, if that is known."""
     return stored_case(run.attrs) if "case" in run.attrs else None

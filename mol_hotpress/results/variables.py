@@ -1,7 +1,6 @@
 """Names, units (UDUNITS) and descriptions. Submodels and studies declare their own beside these."""
 
 import json
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -149,9 +148,7 @@ def is_declared(name: str) -> bool:
 def declared_units(name: str, users: Described) -> str | None:
     """Return the units that a new result gives a variable, or None if it has no such variable."""
     try:
-        return describe(
-            re.sub("_(quantiles|band)$", "", name) if name not in users else name, users
-        )["units"]
+        return describe(name, users)["units"]
     except KeyError:
         return None
 

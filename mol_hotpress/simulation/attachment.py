@@ -10,8 +10,15 @@ import numpy as np
 
 from ..case import Case, CaseLike, as_case
 from ..case.keys import all_keys
-from ..case.materials import physics_of
-from ..case.users_physics import Field, Physics, Piece, Source, Tracer, in_words, records_in
+from ..case.physics_notes import warn_of_missing
+from ..case.users_physics import (
+    Physics,
+    Piece,
+    Source,
+    in_words,
+    pieces_of,
+    records_in,
+)
 from ..errors import HalvesDifferError, InputError, PhysicsError, warn
 from ..fem.mesh import build_mesh
 from ..results.variables import CHECKSUMS, is_declared
@@ -36,7 +43,7 @@ def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False)
     The functions are tried more closely if the work `is_lasting`: if a store will continue it, or
     if it cannot start again on another mesh.
     """
-    case, pieces = as_case(case), _pieces(physics)
+    case, pieces = as_case(case), pieces_of(physics)
     if case.physics.pieces and not pieces:
         return case
     warn_of_missing(case, pieces)
@@ -51,24 +58,6 @@ def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False)
     (foresight,) = (each.foresight for each in system.submodels if isinstance(each, UsersPhysics))
     checksums = tuple(foresight.checksums()) if is_lasting else ()
     return case.carrying(Physics(pieces, foresight.is_lopsided(), checksums=checksums))
-
-
-def warn_of_missing(case: Case, physics: PhysicsLike) -> None:
-    """Warn if a case or its material was made with physics that is not given now."""
-    if case.physics.missing:
-        warn_if_unlike("This case", case.physics.missing, _pieces(physics))
-    else:
-        warn_if_unlike("This case's material", physics_of(case.material_values), _pieces(physics))
-
-
-def warn_if_unlike(subject: str, words: str, pieces: tuple[Piece, ...]) -> None:
-    """Warn if something was made with some physics, `in_words`, that these pieces lack."""
-    if words and words != Physics(pieces).words:
-        instead = "with other physics" if pieces else "without any"
-        warn(
-            f"{subject} was made with its own physics, but now runs {instead}, so its values no "
-            f"longer hold. In Python, pass the same again: physics={words}."
-        )
 
 
 def has_changed(case: Case, attrs: Mapping[str, Any]) -> bool:
@@ -89,17 +78,6 @@ def on_enough_halves(work: Callable[[Case], Result], case: Case) -> Result:
         return work(case)
     except HalvesDifferError:
         return work(with_both_halves(case))
-
-
-def _pieces(physics: Any) -> tuple[Piece, ...]:
-    is_one = isinstance(physics, str) or not isinstance(physics, Iterable)
-    pieces = () if physics is None else (physics,) if is_one else tuple(physics)
-    for each in pieces:
-        if not isinstance(each, Field | Source | Tracer):
-            raise InputError(
-                f"physics holds {each!r:.60}. Give a list of hp.Field, hp.Source and hp.Tracer."
-            )
-    return pieces
 
 
 def _check_names(pieces: tuple[Piece, ...]) -> None:
@@ -126,7 +104,7 @@ def _check_names(pieces: tuple[Piece, ...]) -> None:
 
 def as_stored(case: Case, attrs: Mapping[str, Any], physics: PhysicsLike) -> Case:
     """Return a stored case with its physics, or raise unless that is what the store records."""
-    pieces, wanted = _pieces(physics), records_in(attrs)
+    pieces, wanted = pieces_of(physics), records_in(attrs)
     if in_words(Physics(pieces).records) != in_words(wanted):
         advice = (
             f"In Python, pass the same again: hp.resume(store, physics={in_words(wanted)})."

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..case import Case
 from ..case.materials import PAPER, TABLES
-from ..case.users_physics import with_note
+from ..case.physics_notes import with_note
 from ..case.writing import own_tables, plain_toml
 from ..errors import HotpressError, InputError, warn
 from ..storage.files import PathLike, bears_mark, beside, check_new_file, replacing

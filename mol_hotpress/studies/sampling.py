@@ -12,11 +12,11 @@ from scipy.stats import qmc
 from ..arrays import Array
 from ..case import Case
 from ..case.keys import quantity_of
+from ..case.physics_notes import warn_if_unlike
 from ..case.users_physics import in_words, records_in
 from ..display import to_digits
 from ..errors import InputError, already_warned
 from ..results.reading import as_dataset
-from ..simulation.attachment import warn_if_unlike
 from ..storage.files import PathLike
 from .distributions import marginal_of
 from .fit.dataset import CONFIDENCE, shared_keys

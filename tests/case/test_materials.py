@@ -32,6 +32,7 @@ def test_mdf_is_its_keys_and_nothing_more():
         "model.vapor_resistance": [[50, 1.5], [150, 3], [250, 5], [600, 20], [1000, 65]],
         "model.permeability": [[50, 3e-9], [160, 1.8e-10], [700, 1e-13], [1000, 1e-14]],
         "model.permeability_anisotropy": 6,
+        "model.conductivity": [[25, 0.043], [90, 0.032], [150, 0.031505], [1600, 0.22276]],
         "model.steam": "iapws",
         "ambient.mass_transfer_coefficient": 0.01,
     }

@@ -324,6 +324,8 @@ def test_combined_runs_keep_their_own_case_and_answers(names):
         own, picked = run(name), runs.sel(trial=name, drop=True)
         assert picked.hotpress.case == own.hotpress.case
         assert picked.hotpress.verdict() == own.hotpress.verdict()
+        peaks = (each.hotpress.peak_gauge_pressure() for each in (runs.sel(trial=name), own))
+        assert same(*(each.gauge_pressure for each in peaks))
         wanted = own.hotpress.summary()
         assert [n for n in wanted if not same(summaries[n].sel(trial=name), wanted[n])] == []
         for ask in (

@@ -150,7 +150,8 @@ def test_a_distribution_far_from_the_cases_own_value_is_followed():
     best = shortest(confidence=0.8, vary={CURE_TIME: "40+-4"}, samples=32)
     assert 0.78 < stats.norm(40, 4).cdf(best.value.item()) < 0.92
     assert best.feasible
-    assert best.margin_cost < 0
+    assert best.nominal_objective.item() == pytest.approx(40, abs=0.2)
+    assert best.margin_cost.item() == pytest.approx(best.value.item() - 40, abs=0.2)
 
 
 @pytest.mark.parametrize(

@@ -36,13 +36,14 @@ class Function:
         """
         try:
             given = self._law(State(readings, self.read))
-            values = np.asarray(given.magnitude if is_quantity(given) else given)
+            has_unit = is_quantity(given)
+            values = np.asarray(given.magnitude if has_unit else given)
         except Exception as error:
             cause = f"raised {type(error).__name__}({str(error)!r:.400})"
             is_branch = "truth value" in str(error)
             remedy = "Its values are arrays: use np.where in place of if." if is_branch else ""
             raise self.fault(readings, cause, remedy or "Correct that function.") from error
-        if is_quantity(given):
+        if has_unit:
             try:
                 values = np.asarray(magnitude_in(self.unit, given))
             except ValueError as error:

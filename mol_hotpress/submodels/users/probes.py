@@ -1,7 +1,7 @@
 """Try a user's functions in states that the solver has not asked for."""
 
+import math
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,10 +34,13 @@ class Turned(dict[str, Any]):
 
 def tried(function: Function, state: Mapping[str, Any]) -> Array:
     """Return a function's value at each node, or 0. Any fault is left for the run to meet."""
-    values = np.zeros(len(state["z"]))
-    with suppress(PhysicsError):
-        values += function(state)
-    return values if np.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0.0)
+    try:
+        values = function(state)
+    except PhysicsError:
+        values = np.zeros(())
+    if values.ndim == 0 or values.dtype != float:
+        values = np.full(len(state["z"]), values, float)
+    return values if math.isfinite(values @ values) else np.where(np.isfinite(values), values, 0.0)
 
 
 def treats_halves_unlike(functions: Iterable[Function], state: Mapping[str, Any]) -> bool:

@@ -1,6 +1,7 @@
 """Join a user's fields, sources and tracers to the three balances."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class UsersPhysics(Submodel):
             self._water = balances.open_water_account("water_added")
         self._latest: Readings | None = None
         self._chatter = Chatter()
-        self._watch = Watch(equations, balances.mesh, self.case.cycle.duration, self.sums)
+        self._watch = Watch(equations, balances.mesh, self.sums)
         self._solver = StepSolver(balances, equations, self._rows, self._current)
 
     def connect(self) -> None:
@@ -216,10 +217,9 @@ class UsersPhysics(Submodel):
         if self._unchecked:
             self._watch.check_halves(self._unchecked, self._starts)
             self._unchecked = None
-        # The solver's last iterate is as good as its state here, and is at hand.
-        self._accepted = self._current(time, keeps=True) if self._watch.is_needed else None
-        if self._accepted:
-            self._watch.check_halves(self._accepted)
+        if self._watch.doubts_halves:
+            # The solver's last iterate is as good as its state here, and is at hand.
+            self._watch.check_halves(self._current(time))
         if self._equations.was_not_finite:
             self._equations.was_not_finite = False
             readings = self._in_frame(Snapshot(self.balances, np.array([time]), state[None]), 0)
@@ -228,12 +228,9 @@ class UsersPhysics(Submodel):
 
     def review_step(self, since: float, time: float) -> bool:
         """Tell whether the step stands, or has passed over a switch that was not foreseen."""
-        if self._accepted and self._watch.finds_switch(since, time, self._accepted):
+        if not (stands := self._watch.accepts(since, time, partial(self._current, time, True))):
             self._take_switches()
-            return False
-        if self._accepted:
-            self._watch.keep(since, time, self._accepted)
-        return True
+        return stands
 
     def conclude(self, end: Snapshot) -> list[str]:
         """Warn of a source that the mesh does not resolve."""

@@ -45,7 +45,7 @@ class Switches:
         if not changes.any():
             return False
         largest = self._largest[owner] = max(np.abs(values).max(), self._largest.get(owner, 0))
-        beside = np.pad(changes, 1, constant_values=math.inf)
+        beside = np.concatenate([[math.inf], changes, [math.inf]])
         least = _ABRUPT * np.minimum(beside[:-2], beside[2:]) + _NEGLIGIBLE * largest
         # A span may be too short to show a pulse against any quiet neighbours.
         is_abrupt = changes > (least if len(changes) > 3 else _NEGLIGIBLE * largest)

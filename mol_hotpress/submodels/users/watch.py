@@ -1,5 +1,6 @@
 """Check what was assumed of a user's functions, in the states that a run really passes through."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,27 +16,23 @@ from .state import OF_HEIGHT, OF_PLANE, OF_TIME, Readings
 #: So many times over the cycle, and before each jump, the sources are tried between the nodes.
 _LOOKS = 50
 _OF_PLACE = OF_HEIGHT | OF_PLANE
-
-
-def _placed(functions: list[Function]) -> list[Function]:
-    return [each for each in functions if each.read & _OF_PLACE]
+#: A step is at most so many times as long as the one before.
+_GROWTH = 10
 
 
 class Watch:
     """Looks at each accepted step. A function that cannot surprise it costs next to nothing."""
 
-    def __init__(
-        self, equations: Equations, mesh: Mesh, duration: float, missed: dict[str, float]
-    ) -> None:
-        self._equations, self._mesh, self._duration = equations, mesh, duration
+    def __init__(self, equations: Equations, mesh: Mesh, missed: dict[str, float]) -> None:
+        self._equations, self._mesh = equations, mesh
         self._missed, self._unseen = missed, 0.0
         self._functions = [each for _, each in equations.functions]
         self._before: Readings | None = None
 
     @property
-    def is_needed(self) -> bool:
-        """Whether any function has asked for a position, or for both the time and the state."""
-        return bool(_placed(self._functions) or self._timed())
+    def doubts_halves(self) -> bool:
+        """Whether only the upper half is meshed, and any function has asked for the height."""
+        return not self._mesh.is_whole and any(each.read & OF_HEIGHT for each in self._functions)
 
     def _timed(self) -> list[Function]:
         return [f for f in self._functions if f.read & OF_TIME and f.read - OF_TIME]
@@ -55,33 +52,41 @@ class Watch:
         if not self._mesh.is_whole and treats_halves_unlike(functions, state):
             raise HalvesDifferError(state["time"])
 
+    def accepts(self, since: float, time: float, state: Callable[[], Readings]) -> bool:
+        """Tell whether a step stands. Its `state` is asked for only if that is of use."""
+        switches, lapse = self._equations.switches, time - since
+        # A step shorter than a sample has passed over no whole pulse, but the next one may.
+        if lapse > switches.spacing / _GROWTH and (timed := self._timed()):
+            now = state()
+            if lapse > switches.spacing and self._finds_switch(timed, since, time, now):
+                return False
+            self._before = now
+        self._unseen += lapse
+        is_due = self._unseen > switches.duration / _LOOKS or time == switches.duration
+        if is_due or time in switches.jumps:
+            if sources := [each for each in self._equations.sources if each.read & _OF_PLACE]:
+                self._look_between(sources, state())
+            self._unseen = 0.0
+        return True
+
     @np.errstate(all="ignore")
-    def finds_switch(self, since: float, time: float, state: Readings) -> bool:
+    def _finds_switch(
+        self, timed: list[Function], since: float, time: float, now: Readings
+    ) -> bool:
         """Scan a step for switches in time that only its states bring out, and keep any."""
-        switches, states = self._equations.switches, [state, self._before or state]
-        if time - since <= switches.spacing:  # It cannot have passed over a whole pulse.
-            return False
-        found = False
-        for function in self._timed():
+        equations, states, found = self._equations, [now, self._before or now], False
+        for function in timed:
             has_two_sides = function.read & OF_HEIGHT and not self._mesh.is_whole
             stack = Stack(*states, *map(Turned, states if has_two_sides else ()))
-            found |= switches.scan(
-                function, partial(self._equations.signal, function, stack), since, time
-            )
+            signal = partial(equations.signal, function, stack)
+            found |= equations.switches.scan(function, signal, since, time)
         return found
 
     @np.errstate(all="ignore")
-    def keep(self, since: float, time: float, state: Readings) -> None:
-        """Take note of a step that stands."""
-        self._before, self._unseen = state, self._unseen + time - since
-        is_last = time == self._duration or time in self._equations.switches.jumps
-        is_due = is_last or self._unseen > self._duration / _LOOKS
-        if is_due and (sources := _placed(self._equations.sources)):
-            between = Between(self._lattice, state)
-            self.check_halves(between, sources)
-            for source in sources:
-                self._resolution.add(source, state, between, self._unseen)
-            self._unseen = 0.0
+    def _look_between(self, sources: list[Function], state: Readings) -> None:
+        self.check_halves(between := Between(self._lattice, state), sources)
+        for source in sources:
+            self._resolution.add(source, state, between, self._unseen)
 
     def warnings(self) -> list[str]:
         """Return what users should be told of the run so far."""
