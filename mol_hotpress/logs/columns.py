@@ -111,7 +111,8 @@ def _in_notes(table: Table, target: str) -> Iterator[Unit]:
     above = ([str(cell) for cell in row if cell != ""] for row in table.preamble)
     notes = [" ".join(cells) for cells in above if len(cells) <= 2]
     for row in table.rows[:HEADER_ROWS]:
-        notes += [cell for cell in row if isinstance(cell, str) and cell[:1].isalpha()]
+        # Without such a sign, "Unit F" may well be a part of the plant.
+        notes += [cell for cell in row if isinstance(cell, str) and re.search(r"\D[:=]", cell)]
     for note in dict.fromkeys(notes):
         if named := _UNITS.search(note):
             yield from filter(None, [suited(note[named.end() :].strip(" :="), target)])

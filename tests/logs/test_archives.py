@@ -113,6 +113,7 @@ def test_a_column_of_phases_is_no_quality(read):
 
 def test_a_note_in_a_column_gives_the_unit(read):
     assert read("notes.csv")[:, 0].tolist() == [0, 5, 10, 100, 250]
+    assert read([("time", "temperature", "place"), (0, 180, "Unit F"), (9, 180, "")])[0, 1] == 180
 
 
 @pytest.mark.parametrize("options", [{}, {"missing": "I/O Timeout"}])

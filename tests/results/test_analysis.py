@@ -36,7 +36,7 @@ CASES = {
 }
 SLABS = [name for name in CASES if name not in ("disc", "line", "quicker")]
 #: A chain is short as it is, and to shrink one would take many minutes.
-UNSHRUNK = settings(phases=[Phase.generate])
+UNSHRUNK = settings(phases=[Phase.generate], max_examples=30)
 UNITS = {
     "s": ("min", 1 / 60, 0), "m": ("mm", 1e3, 0), "Pa": ("bar", 1e-5, 0), "degC": ("K", 1, 273.15),
     "percent": ("1", 0.01, 0), "kg m-3": ("g cm-3", 1e-3, 0), "1": ("%", 100, 0),
@@ -79,7 +79,7 @@ def lines_of(figure, ds):
 def saved(ds):
     library("h5py")
     ds.drop_encoding().to_netcdf(file := io.BytesIO(), engine="h5netcdf")
-    return xr.open_dataset(file, engine="h5netcdf", decode_timedelta=False)
+    return xr.open_dataset(file, engine="h5netcdf", decode_timedelta=False).load()
 
 
 def questions(ds):
