@@ -42,8 +42,10 @@ def material_law(dataset: xr.Dataset, law: Law = "permeability", ax: Axes | None
         curves["Through the thickness"] = law, model.permeability or mat.PERMEABILITY
         ax.set_yscale("log")
     for (name, (key, points)), colour in zip(curves.items(), COLOURS, strict=False):
-        ax.plot(_DENSITIES, laws.at_density(key, _DENSITIES), color=colour, label=name)
-        if points and len(points) <= _MOST_POINTS:
+        has_points = bool(points) and len(points) <= _MOST_POINTS
+        densities = np.union1d(_DENSITIES, [each[0] for each in points] if has_points else [])
+        ax.plot(densities, laws.at_density(key, densities), color=colour, label=name)
+        if has_points:
             source = "Given points" if getattr(model, key) else "The paper's points"
             ax.plot(*np.transpose(points), "o", color=colour, markerfacecolor="none", label=source)
     legend_below(ax, 2)
