@@ -293,6 +293,9 @@ def _heights(run: xr.Dataset) -> xr.DataArray | None:
 
 
 def _probe(run: xr.Dataset, field: xr.DataArray, position: space.Position) -> xr.DataArray:
+    has_unit = any(isinstance(position.get(key), str) for key in ("z", "height"))
+    if has_unit and "z" in field.dims and "target_thickness" in run:
+        _check_z(field.z, float(field_of(run, "target_thickness")))
     if "height" not in position:
         return _like(field, space.interpolate(field, position))
     if "z" not in field.dims:
@@ -300,6 +303,15 @@ def _probe(run: xr.Dataset, field: xr.DataArray, position: space.Position) -> xr
     if (heights := _heights(run)) is None:
         heights = field.z.broadcast_like(field.isel(time=0, drop=True, missing_dims="ignore"))
     return _like(field, space.at_height(field, heights, position))
+
+
+def _check_z(z: xr.DataArray, thickness: float) -> None:
+    """Raise if the nodes were put in another unit unsaid, as xarray keeps the old attribute."""
+    if (reach := float(abs(z).max())) > 2 * thickness:
+        raise InputError(
+            f"z reaches {reach:g} m, but the board is {thickness:g} m thick. If you have converted "
+            'it, say so, as with .assign_attrs(units="mm").'
+        )
 
 
 def _geometry(run: xr.Dataset, by_mass: bool) -> tuple[xr.DataArray | None, xr.DataArray | None]:

@@ -13,6 +13,7 @@ from ..fem.grading import node_weights
 from .answer import Answer, answer
 from .joined import PRECISION, ending_of, has_steps
 from .reading import OF_ANOTHER_RUN
+from .sinks import LAST_STEP
 from .standard import field_of, like_case, own_case
 from .summary import sources, summarize
 from .variables import STEP, outputs_of, own_dims, users_outputs
@@ -44,7 +45,10 @@ def summary_of_run(run: xr.Dataset) -> dict[str, float]:
             raise InputError(f"{name} differs along {variable.dims}. Select one run.")
         columns[name] = np.array(variable, float, ndmin=own == ("time",))
     has_start, has_end = columns["time"][0] == 0, has_last_frame(run)
-    if len(columns["time"]) < run.attrs.get("frames", 0) or not (has_start and has_end):
+    lacks_frames = len(columns["time"]) < run.attrs.get("frames", 0)
+    if lacks_frames and status_of(run) not in FINISHED:
+        raise InputError("Only its frames tell how far an unfinished run came. Keep them all.")
+    if lacks_frames or not (has_start and has_end):
         columns = {n: v for n, v in columns.items() if not n.endswith("_balance_error")}
     if not _has_all_layers(columns):
         del columns["dry_density"]
@@ -92,7 +96,8 @@ def _check_steps(run: xr.Dataset) -> None:
         )
     count, is_finished = run.sizes[STEP], status_of(run) in FINISHED
     has_gaps = count > 0 and run[STEP][-1] != count
-    has_no_end = "step_status" in run and not ending_of(run)
+    is_signed = run.attrs.get(LAST_STEP, "").partition(" ")[0] == str(count)
+    has_no_end = "step_status" in run and not ending_of(run) and not is_signed
     reached = run.step_time[-1] * (1 + PRECISION) if count else 0.0
     is_short = has_no_end or run.time.max() > reached
     if has_gaps or (is_short and (is_finished or OF_ANOTHER_RUN in run.attrs)):

@@ -215,6 +215,8 @@ def test_a_unit_that_is_not_understood_is_refused_only_where_it_is_needed():
     assert odd.hotpress.verdict() == ds.hotpress.verdict()
     with pytest.raises(hp.InputError, match="gas_pressure is in 'barg'"):
         odd.hotpress.gauge_pressure()
+    with pytest.raises(hp.InputError, match="If you have converted it, say so"):
+        ds.assign_coords(z=ds.z * 1e3).hotpress.thermocouple(z="3 mm")
     with pytest.raises(hp.InputError, match="time is in 'cycles'"):
         ds.assign_coords(time=ds.time.assign_attrs(units="cycles")).hotpress.verdict()
 
@@ -296,6 +298,8 @@ def test_an_unfinished_run_has_no_verdict_in_a_concat_either(tmp_path):
         hp.simulate(CASES["earlier"](), tmp_path / "a.zarr", progress=interrupt)
     joined = concat([run("opened"), hp.open_result(tmp_path / "a.zarr")])
     assert "did not finish" in joined.isel(run=1).hotpress.verdict()
+    with pytest.raises(hp.InputError, match="how far an unfinished run came"):
+        hp.open_result(tmp_path / "a.zarr").sel(time=slice(0, 50)).hotpress.summary()
 
 
 @pytest.mark.parametrize("name", ["disc", "closing"])
