@@ -15,7 +15,9 @@ from .pressings import FINER, Pressing, predict_or_fail
 from .screening import spikes
 
 _MOST_ITERATIONS, _MOST_SCREENINGS = 40, 4
-_DIFFERENCE = 5e-3
+#: The step for a slope. A press's pressure carries some 100 Pa of the integrator's noise, which
+#: is as much as the usual step in a material's factor changes it, so that gets a longer one.
+_DIFFERENCE, _DIFFERENCE_UNDER_LOAD = 5e-3, 2.5e-2
 #: The error of a mesh over its difference from a finer one: 1.8 at second order, and 3 at first.
 #: The layers at the face and at the edge make the true order lie between those.
 _ERROR_PER_DIFFERENCE = 1 / (1 - FINER**-1.5)
@@ -100,6 +102,9 @@ class Misfit:
         self._places = [place for place, owner in enumerate(owners) if owner in own]
         bounds = [[p.scaled(p.low), p.scaled(p.high)] for p in parameters]
         self._bounds = np.array(bounds)[self._places].T
+        closes = any(model.pressings[number].case.press for number in numbers)
+        are_factors = [parameters[place].key.endswith("_factor") for place in self._places]
+        self._steps = np.where(closes and are_factors, _DIFFERENCE_UNDER_LOAD, _DIFFERENCE)
         self._check_count()
 
     def _check_count(self) -> None:
@@ -178,9 +183,9 @@ class Misfit:
     def _slopes(self, point: Array) -> Array:
         base, (low, high), own = self._vector(point), self._bounds, point[self._places]
         slopes = np.full((len(base), len(own)), np.nan)
-        forward = np.where(high - own >= np.minimum(_DIFFERENCE, own - low), 1, -1)
+        forward = np.where(high - own >= np.minimum(self._steps, own - low), 1, -1)
         for signs in (forward, -forward):  # The other way serves where a run fails.
-            steps = np.clip(own + signs * _DIFFERENCE, low, high) - own
+            steps = np.clip(own + signs * self._steps, low, high) - own
             wanted = np.flatnonzero(np.isnan(slopes).any(axis=0) & (steps != 0))
             moved = point + (np.eye(len(point))[self._places] * steps[:, None])[wanted]
             self._model.outcomes(self.numbers, list(moved), is_finer=False)  # All at once.
