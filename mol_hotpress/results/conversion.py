@@ -11,10 +11,11 @@ from ..arrays import Array
 from ..errors import InputError
 from ..units import as_written, convert, read_unit
 from .lazy import derived
-from .variables import AXES, declared_units, users_outputs
+from .variables import AXES, LABELS, declared_units, users_outputs
 
 #: Other words for a plain ratio.
 _RATIOS = ("", "1", "-", "fraction", "dimensionless")
+_OWN_COORDS = (*AXES, *LABELS)
 
 
 def in_own_units(dataset: xr.Dataset) -> xr.Dataset:
@@ -24,6 +25,8 @@ def in_own_units(dataset: xr.Dataset) -> xr.Dataset:
     """
     users, changed = users_outputs(dataset.attrs), {}
     for name, variable in dataset.variables.items():
+        if name in dataset.coords and variable.dims in ((), (name,)) and name not in _OWN_COORDS:
+            continue  # The user's labels of runs stay as they are, whatever they are called.
         is_spread = "quantile" in variable.dims  # Of an uncertainty study, in its value's units.
         own = declared_units(str(name).rpartition("_")[0] if is_spread else str(name), users)
         if own is not None and (found := _converted(name, variable, own)) is not variable:

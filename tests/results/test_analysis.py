@@ -383,3 +383,11 @@ def test_a_thinner_board_is_nan_beyond_its_face_and_coarse_frames_are_named():
 def test_what_cannot_be_combined_is_named(names, dim, words):
     with pytest.raises(hp.InputError, match=words):
         hp.combine(list(map(run, names)), dim)
+
+
+def test_labels_keep_their_own_units():
+    labels = xr.DataArray([15, 12], dims="thickness", attrs={"units": "mm"})
+    with warnings.catch_warnings(action="ignore"):  # The two have different frames.
+        runs = hp.combine([run("opened"), run("thin")], labels)
+    assert runs.hotpress.summary().final_thickness.sel(thickness=12) == 0.012
+    assert runs.sel(thickness=12).hotpress.summary().final_thickness == 0.012
