@@ -14,8 +14,8 @@ from scipy.integrate import solve_ivp
 import mol_hotpress as hp
 from mol_hotpress.arrays import Array
 from mol_hotpress.case.case import output_times
+from mol_hotpress.model.system import Discretization
 from mol_hotpress.simulation.own_integrator import System
-from mol_hotpress.system import Discretization
 
 Contender = Callable[[float], Array]
 

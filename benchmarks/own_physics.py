@@ -6,7 +6,7 @@ import numpy as np
 
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
-from mol_hotpress.fem.laws import Laws
+from mol_hotpress.model.fem.laws import Laws
 from mol_hotpress.physics import gas
 
 from .boards import any_board, as_run, long_cycle, material_of

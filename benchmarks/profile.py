@@ -8,8 +8,8 @@ from typing import Any
 from unittest import mock
 
 import mol_hotpress as hp
-from mol_hotpress.integrators import Stepper, corrector
-from mol_hotpress.programs import Program, call, recordable
+from mol_hotpress.jit.programs import Program, call, recordable
+from mol_hotpress.solvers.stepping import Stepper, corrector
 
 from .measuring import header, on_mesh, row
 

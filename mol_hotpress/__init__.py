@@ -18,9 +18,6 @@ if TYPE_CHECKING:
     from . import figures
     from .case import Case, load_case
     from .case.users_physics import Field, Source, Tracer
-    from .explorer import explore
-    from .exports import export
-    from .report import write_report
     from .results.combination import combine
     from .results.reading import open_result
     from .simulation import resume, simulate
@@ -31,6 +28,9 @@ if TYPE_CHECKING:
     from .studies.optimization.study import optimize
     from .studies.sweep.study import sweep
     from .studies.uncertainty.study import uncertainty
+    from .ui.explorer import explore
+    from .ui.exports import export
+    from .ui.report import write_report
 
 __all__ = [
     "Case",
@@ -68,8 +68,8 @@ _HOMES = {
     "compare": "studies.comparison.study",
     "converge": "studies.convergence.study",
     "discretize": "simulation.own_integrator",
-    "explore": "explorer",
-    "export": "exports",
+    "explore": "ui.explorer",
+    "export": "ui.exports",
     "fit": "studies.fit.study",
     "load_case": "case",
     "open_result": "results.reading",
@@ -78,7 +78,7 @@ _HOMES = {
     "simulate": "simulation",
     "sweep": "studies.sweep.study",
     "uncertainty": "studies.uncertainty.study",
-    "write_report": "report",
+    "write_report": "ui.report",
 }
 
 

@@ -3,16 +3,16 @@
 Lengths are drawn in mm, temperatures in °C and pressures in kPa.
 """
 
-from .plots.cycles import balances, press_cycle, press_diagram, step_history
-from .plots.materials import material_law
-from .plots.profiles import density_profile, edge_layer, plane_profiles, thickness_profiles
-from .plots.sections import cross_section, isotherms, line_map, mesh, moisture_surface, plan_view
-from .studies.comparison.figures import error_history, work_precision
-from .studies.convergence.figures import mesh_convergence
-from .studies.fit.figures import fit_overlay
-from .studies.optimization.figures import search_history, search_map
-from .studies.sweep.figures import sweep_chart
-from .studies.uncertainty.figures import history_band, key_ranking, value_histogram
+from .ui.plots.cycles import balances, press_cycle, press_diagram, step_history
+from .ui.plots.materials import material_law
+from .ui.plots.profiles import density_profile, edge_layer, plane_profiles, thickness_profiles
+from .ui.plots.sections import cross_section, isotherms, line_map, mesh, moisture_surface, plan_view
+from .ui.studies.comparison.figures import error_history, work_precision
+from .ui.studies.convergence.figures import mesh_convergence
+from .ui.studies.fit.figures import fit_overlay
+from .ui.studies.optimization.figures import search_history, search_map
+from .ui.studies.sweep.figures import sweep_chart
+from .ui.studies.uncertainty.figures import history_band, key_ranking, value_histogram
 
 __all__ = [
     "balances",

@@ -10,9 +10,9 @@ from playwright.sync_api import sync_playwright
 
 import mol_hotpress as hp
 from benchmarks.explorer import ACCURATE, ROUGH, chromium, served
-from mol_hotpress.plots.images import save
-from mol_hotpress.plots.style import COLOURS, Chart
-from mol_hotpress.report.gallery import charts
+from mol_hotpress.ui.plots.images import save
+from mol_hotpress.ui.plots.style import COLOURS, Chart
+from mol_hotpress.ui.report.gallery import charts
 
 ROOT = Path(__file__).parents[1]
 

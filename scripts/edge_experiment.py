@@ -10,10 +10,10 @@ from scipy.integrate import BDF
 import mol_hotpress as hp
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import already_warned
-from mol_hotpress.fem.points import ALONG_NODE, DIFFUSION, Point
+from mol_hotpress.model.fem.points import ALONG_NODE, DIFFUSION, Point
+from mol_hotpress.model.submodels.openings import LAYER
+from mol_hotpress.model.system import Discretization
 from mol_hotpress.physics import gas
-from mol_hotpress.submodels.openings import LAYER
-from mol_hotpress.system import Discretization
 
 #: Elements along the radius, and their grading.
 MESHES = ((10, 8), (20, 30), (40, 300))

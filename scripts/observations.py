@@ -13,7 +13,7 @@ from scipy.signal import find_peaks
 
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
-from mol_hotpress.fem.laws import Laws
+from mol_hotpress.model.fem.laws import Laws
 from mol_hotpress.physics import sorption
 
 #: The panel that stands in wherever a source is silent.

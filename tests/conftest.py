@@ -11,7 +11,7 @@ from support import RESIN, disc, library, need, rectangle, slab
 import mol_hotpress as hp
 from benchmarks.explorer import chromium
 from mol_hotpress.cli import main
-from mol_hotpress.numba_support import check_numba
+from mol_hotpress.jit.support import check_numba
 
 # A background job starts with Ctrl-C ignored, and would pass that on to what the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -9,8 +9,8 @@ from packaging.requirements import Requirement
 from support import ROOT, gap, python
 
 import mol_hotpress as hp
-from mol_hotpress import numba_support
 from mol_hotpress.errors import already_warned
+from mol_hotpress.jit import support as numba_support
 
 NO_CVODE = "import sys; sys.modules.update(sksundae=None, scikits_odes_sundials=None, h5py=None)"
 

@@ -12,9 +12,9 @@ from support import ROOT
 
 import mol_hotpress as hp
 from mol_hotpress.case.keys import all_keys
-from mol_hotpress.report.gallery import charts
 from mol_hotpress.results.variables import SUMMARY
 from mol_hotpress.studies.optimization import assurance, runs, search, study
+from mol_hotpress.ui.report.gallery import charts
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: Elements through the thickness and in the plane. The tutorial's limits need a fair answer.
@@ -48,7 +48,7 @@ def load(text):
 @pytest.mark.filterwarnings("ignore:The search ran out of evaluations")
 def test_examples_run(page, cli, monkeypatch):
     # Other tests draw every figure of a report.
-    monkeypatch.setattr("mol_hotpress.report.page.charts", lambda result: charts(result)[:1])
+    monkeypatch.setattr("mol_hotpress.ui.report.page.charts", lambda result: charts(result)[:1])
     # They also let a search converge.
     monkeypatch.setattr(search, "_STARTS", 1)
     monkeypatch.setattr(search, "_RUNS_PER_KEY", 5)

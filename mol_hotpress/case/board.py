@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from ..arrays import Real
+from mol_hotpress.arrays import Real
+
 from .fields import Density, Moisture, Profile, Span, Table, within
 
 RESIN_DENSITY = 1100.0  # kg/m³; Carvalho and Costa (1998), as quoted by Nigro and Storti (2001)

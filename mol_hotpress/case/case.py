@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ValidationError, model_serializer, model_validator
 
-from ..arrays import Array
-from ..errors import InputError, warn
-from ..storage.files import expanded
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError, warn
+from mol_hotpress.files.storage.files import expanded
+
 from .checks import check_across_tables, check_mat
 from .description import Description, origin_of, set_origin
 from .editing import with_changes

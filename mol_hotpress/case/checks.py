@@ -2,8 +2,9 @@
 
 from itertools import combinations
 
-from ..errors import InputError
-from ..units import DENSITY
+from mol_hotpress.errors import InputError
+from mol_hotpress.quantities.units import DENSITY
+
 from .board import DENSEST_POROSITY
 from .description import Description, daylight_until
 from .schedule import Schedule

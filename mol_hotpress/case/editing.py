@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from mol_hotpress.errors import InputError
 
 # Setting a key drops those that it excludes, so that a change need not name them.
 _EXCLUDES = {

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PlainValidator
 from pydantic_core import core_schema
 
-from ..logs.rows import MOST_ROWS
-from ..units import (
+from mol_hotpress.files.logs.rows import MOST_ROWS
+from mol_hotpress.quantities.units import (
     DENSITY,
     LONGEST_CYCLE,
     Datum,

@@ -5,9 +5,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..decoding import BACKSLASHES, decode, detect_encoding, read_bytes
-from ..errors import InputError, warn
-from ..storage.files import expanded
+from mol_hotpress.errors import InputError, warn
+from mol_hotpress.files.decoding import BACKSLASHES, decode, detect_encoding, read_bytes
+from mol_hotpress.files.storage.files import expanded
 
 _SYNTAX = (
     "Write key = value, with a decimal point, and put text and units in straight quotes: "

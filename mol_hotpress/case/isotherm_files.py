@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, warn
-from ..logs import Column, Log, LogFormat, read_log
-from ..logs.headers import matches
-from ..logs.rows import readings
-from ..logs.tables import HEADER_ROWS, Row, is_value
-from ..units import parse
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError, warn
+from mol_hotpress.files.logs import Column, Log, LogFormat, read_log
+from mol_hotpress.files.logs.headers import matches
+from mol_hotpress.files.logs.rows import readings
+from mol_hotpress.files.logs.tables import HEADER_ROWS, Row, is_value
+from mol_hotpress.quantities.units import parse
 
 _NUMBER, _DEGREES = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?", r"[°º]\s*[CF]|deg ?[CF]|℃|[CFK]"
 _BARE, _WITH_UNIT = re.compile(_NUMBER), re.compile(rf"({_NUMBER})\s*({_DEGREES})(?!\w)")

@@ -8,8 +8,9 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from ..errors import InputError, suggest
-from ..units import Quantity
+from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.quantities.units import Quantity
+
 from .fields import Curve, Holds, Table
 
 

@@ -10,10 +10,17 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 
-from ..arrays import Array
-from ..errors import suggest
-from ..physics import sorption
-from ..units import CONDUCTIVITY, DENSITY, PERMEABILITY, VAPOR_RESISTANCE, Quantity
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import suggest
+from mol_hotpress.physics import sorption
+from mol_hotpress.quantities.units import (
+    CONDUCTIVITY,
+    DENSITY,
+    PERMEABILITY,
+    VAPOR_RESISTANCE,
+    Quantity,
+)
+
 from .fields import Curve, Holds, Points, as_list, read_entry
 
 #: Where a function of the density is sampled, and where it must hold, in kg/m³.

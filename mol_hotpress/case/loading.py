@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..errors import InputError, suggest
-from ..storage.files import expanded
+from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.files.storage.files import expanded
+
 from .case import Case, edited
 from .description import Origin, set_origin
 from .files import bundled, named_path, parse_toml, read_text

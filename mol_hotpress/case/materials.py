@@ -13,8 +13,9 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, ValidationError
 
-from ..decoding import BACKSLASHES, has_escape_codes
-from ..errors import InputError, suggest
+from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.files.decoding import BACKSLASHES, has_escape_codes
+
 from .fields import Table
 from .files import bundled, named_path, read_text, read_toml
 from .messages import explain

@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from ..errors import suggest
+from mol_hotpress.errors import suggest
+
 from .keys import all_keys
 
 _TYPES = {

@@ -8,8 +8,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ..display import with_unit
-from ..units import as_udunits
+from mol_hotpress.quantities.display import with_unit
+from mol_hotpress.quantities.units import as_udunits
+
 from .description import Description
 from .fields import Table, Travelled
 from .keys import quantity_of

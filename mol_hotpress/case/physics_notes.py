@@ -4,7 +4,8 @@ import json
 import re
 from typing import Any
 
-from ..errors import warn
+from mol_hotpress.errors import warn
+
 from .users_physics import Physics, Piece, pieces_of
 
 #: A file cannot hold code, so a comment says what belongs with it.

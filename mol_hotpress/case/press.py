@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from ..units import GAP, PLATEN_TEMPERATURE, PRESSURE_LIMIT, Quantity
+from mol_hotpress.quantities.units import GAP, PLATEN_TEMPERATURE, PRESSURE_LIMIT, Quantity
+
 from .fields import TIME, Curve, Holds, Moment, Points, Table, gas_pressure, within
 from .schedule import Schedule
 

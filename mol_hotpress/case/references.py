@@ -8,10 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, suggest, warn
-from ..logs import DISTANCE, TIME, Column, Log, LogFormat, layout_of, option_keys, read_log
-from ..units import (
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError, suggest, warn
+from mol_hotpress.files.logs import (
+    DISTANCE,
+    TIME,
+    Column,
+    Log,
+    LogFormat,
+    layout_of,
+    option_keys,
+    read_log,
+)
+from mol_hotpress.quantities.units import (
     CONDUCTIVITY,
     DENSITY,
     GAP,
@@ -23,6 +32,7 @@ from ..units import (
     VAPOR_RESISTANCE,
     Quantity,
 )
+
 from .editing import with_changes
 from .files import named_path
 from .isotherm_files import read_isotherm

@@ -9,9 +9,10 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from ..display import unit_in_words
-from ..physics.sorption import ISOTHERMS
-from ..units import Quantity, as_udunits
+from mol_hotpress.physics.sorption import ISOTHERMS
+from mol_hotpress.quantities.display import unit_in_words
+from mol_hotpress.quantities.units import Quantity, as_udunits
+
 from .description import Description
 from .fields import TIME, Curve, Holds, Points, Table
 from .keys import parts_of

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import model_validator
 
-from ..units import PLATEN_TEMPERATURE
+from mol_hotpress.quantities.units import PLATEN_TEMPERATURE
+
 from .fields import Duration, Factor, Holds, Moment, Table, Times, count_up_to, gas_pressure, within
 from .laws import Conductivity, Isotherm, Permeability, Resistance
 

@@ -7,8 +7,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any, ClassVar, TypeAlias
 
-from ..errors import InputError
-from ..units import as_written
+from mol_hotpress.errors import InputError
+from mol_hotpress.quantities.units import as_written
 
 #: Takes the state of the mat, and returns a number or an array with an entry for each node.
 Law: TypeAlias = Callable[[Any], Any]

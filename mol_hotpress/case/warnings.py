@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
-from ..arrays import Array
-from ..units import LIGHTEST_BOARD
+from mol_hotpress.arrays import Array
+from mol_hotpress.quantities.units import LIGHTEST_BOARD
+
 from .description import Description
 from .keys import value_at
 from .press import Press

@@ -11,8 +11,9 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from ..errors import InputError, already_warned
-from ..units import parse, respelled
+from mol_hotpress.errors import InputError, already_warned
+from mol_hotpress.quantities.units import parse, respelled
+
 from .description import Description, origin_of
 from .files import named_path
 from .keys import quantity_of

@@ -10,12 +10,13 @@ from typing import Annotated
 
 import typer
 
-from ..errors import HotpressError, InputError
-from ..explorer.command import explore
-from ..studies import KINDS, part_of
-from ..terminal.options import Command
-from ..terminal.printing import complain, show_warning
-from ..version import __version__
+from mol_hotpress.errors import HotpressError, InputError
+from mol_hotpress.ui.explorer.command import explore
+from mol_hotpress.ui.studies import KINDS, part_of
+from mol_hotpress.ui.terminal.options import Command
+from mol_hotpress.ui.terminal.printing import complain, show_warning
+from mol_hotpress.version import __version__
+
 from . import outputs, runs
 
 FAILED, BAD_INPUT = 1, 2

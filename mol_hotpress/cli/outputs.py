@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..terminal.options import StoreArgument
-from ..terminal.printing import say
+from mol_hotpress.ui.terminal.options import StoreArgument
+from mol_hotpress.ui.terminal.printing import say
 
 _Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing file.")]
 
@@ -23,8 +23,8 @@ def report(
     overwrite: _Overwrite = False,
 ) -> None:
     """Write one HTML page, with figures, that works offline."""
-    from ..report import write_report
-    from ..storage.files import beside
+    from mol_hotpress.files.storage.files import beside
+    from mol_hotpress.ui.report import write_report
 
     path = output or beside(stores[0], "-compared.html" if stores[1:] else ".html")
     say(f"Report: {write_report(stores, path, overwrite=overwrite)}")
@@ -38,6 +38,6 @@ def export(
     overwrite: _Overwrite = False,
 ) -> None:
     """Write time series as CSV, the dataset as netCDF, or fields for ParaView."""
-    from .. import exports
+    from mol_hotpress.ui import exports
 
     say(f"Wrote {exports.export(store, output, overwrite=overwrite)}")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..errors import InputError, suggest
-from ..terminal.options import (
+from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.ui.terminal.options import (
     CaseArgument,
     Output,
     Overwrite,
@@ -16,10 +16,17 @@ from ..terminal.options import (
     read_case,
     store_for,
 )
-from ..terminal.printing import progress_bar, quoted, say, say_as_file, say_paragraph, say_rows
+from mol_hotpress.ui.terminal.printing import (
+    progress_bar,
+    quoted,
+    say,
+    say_as_file,
+    say_paragraph,
+    say_rows,
+)
 
 if TYPE_CHECKING:
-    from ..results.sinks import Sink
+    from mol_hotpress.results.sinks import Sink
 
 
 def run(
@@ -30,7 +37,7 @@ def run(
 ) -> None:
     """Simulate a press cycle into a zarr store."""
     case, store = read_case(source, settings), store_for(source, output)
-    from ..simulation import run_to_store, with_physics
+    from mol_hotpress.simulation import run_to_store, with_physics
 
     case = with_physics(case, None)
     with progress_bar("s", _how_to_resume(store)) as progress:
@@ -46,7 +53,7 @@ def resume(
     ] = None,
 ) -> None:
     """Continue an unfinished run, or extend a finished one."""
-    from ..simulation import resume_store
+    from mol_hotpress.simulation import resume_store
 
     with progress_bar("s", _how_to_resume(store)) as progress:
         sink = resume_store(store, duration, progress)
@@ -59,8 +66,8 @@ def example(
     """List the bundled cases and materials, or print one to start your own from."""
     import tomllib
 
-    from ..case import examples
-    from ..case.materials import materials
+    from mol_hotpress.case import examples
+    from mol_hotpress.case.materials import materials
 
     files = examples() | materials()
     if name is None:
@@ -76,7 +83,7 @@ def schema() -> None:
     """Print the JSON schema of a case file, from which an editor completes and checks it."""
     import json
 
-    from ..case.schema import case_schema
+    from mol_hotpress.case.schema import case_schema
 
     print(json.dumps(case_schema(), indent=2))
 
@@ -95,10 +102,10 @@ def _how_to_resume(store: Path) -> str:
 
 
 def _say_summary(sink: "Sink", store: Path) -> None:
-    from ..results.answer import answer
-    from ..results.reading import stored_case
-    from ..results.summary import summarize
-    from ..results.verdicts import summary_lines
+    from mol_hotpress.results.reading import stored_case
+    from mol_hotpress.results.summary import summarize
+    from mol_hotpress.results.verdict import answer
+    from mol_hotpress.results.wording import summary_lines
 
     case, values = stored_case(sink.attrs), summarize(sink.columns())
     if case.title:

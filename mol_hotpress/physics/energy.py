@@ -9,8 +9,9 @@ capacities, and in the enthalpy that the vapor carries.
 
 from typing import NamedTuple
 
-from ..arrays import Real
-from ..compilation import inlined
+from mol_hotpress.arrays import Real
+from mol_hotpress.jit.compilation import inlined
+
 from .elementary import exp
 from .steam import Steam, latent_heat, latent_slope
 

@@ -1,6 +1,7 @@
 """The film of still gas on an open surface."""
 
-from ..compilation import inlined
+from mol_hotpress.jit.compilation import inlined
+
 from .elementary import exp
 
 

@@ -1,7 +1,8 @@
 """Vapor and air as ideal gases, after Nigro and Storti (2001). Temperatures are in °C."""
 
-from ..arrays import Real
-from ..compilation import inlined
+from mol_hotpress.arrays import Real
+from mol_hotpress.jit.compilation import inlined
+
 from .constants import AIR_CONSTANT, LAW_TEMPERATURES, VAPOR_CONSTANT, ZERO_CELSIUS
 from .elementary import clamp, inverse_root
 

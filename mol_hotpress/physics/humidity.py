@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Real
-from ..compilation import inlined, kernel
-from ..lanes import Vector, add, dot, entries, load_four, vector, zero
+from mol_hotpress.arrays import Array, Real
+from mol_hotpress.jit.compilation import inlined, kernel
+from mol_hotpress.jit.lanes import Vector, add, dot, entries, load_four, vector, zero
+
 from .elementary import clamp, exp, log
 
 _DRY = 1e-5  # %; the power law is rounded off below this

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, Real
-from ..compilation import inlined
+from mol_hotpress.arrays import Array, Real
+from mol_hotpress.jit.compilation import inlined
+
 from .elementary import clamp
 
 Points = Sequence[Sequence[float]]

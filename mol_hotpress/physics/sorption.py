@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, Real
+from mol_hotpress.arrays import Array, Real
+
 from .constants import ZERO_CELSIUS
 
 Isotherm = Callable[[Real, Real], Real]

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.polynomial.polynomial import polyder
 
-from ..arrays import Array, Real
-from ..compilation import inlined
+from mol_hotpress.arrays import Array, Real
+from mol_hotpress.jit.compilation import inlined
+
 from .constants import LAW_TEMPERATURES, ZERO_CELSIUS
 from .elementary import clamp, exp, polynomial
 from .gas import absolute

@@ -7,10 +7,11 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from ..case import Case
-from ..case.users_physics import Physics, in_words, records_in
-from ..errors import InputError
-from ..physics import gas
+from mol_hotpress.case import Case
+from mol_hotpress.case.users_physics import Physics, in_words, records_in
+from mol_hotpress.errors import InputError
+from mol_hotpress.physics import gas
+
 from . import peaks, space
 from .conversion import in_own_units
 from .each_run import for_each_run

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
-from ..arrays import Array
-from ..display import with_unit
-from ..errors import InputError, warn
-from ..storage.files import PathLike
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError, warn
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.quantities.display import with_unit
+
 from .joined import RUN_NUMBER, RUNS, has_steps
 from .reading import as_dataset
 from .space import axes_of, mirror

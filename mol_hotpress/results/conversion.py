@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..arrays import Array
-from ..errors import InputError
-from ..units import as_written, convert, read_unit
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError
+from mol_hotpress.quantities.units import as_written, convert, read_unit
+
 from .lazy import derived
 from .variables import AXES, LABELS, declared_units, users_outputs
 

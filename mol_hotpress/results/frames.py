@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..fem.grading import node_weights
-from ..fem.snapshot import Snapshot
-from ..system import Discretization
+from mol_hotpress.arrays import Array
+from mol_hotpress.model.fem.grading import node_weights
+from mol_hotpress.model.fem.snapshot import Snapshot
+from mol_hotpress.model.system import Discretization
+
 from .histories import flash_time
 from .sinks import Constants
 from .variables import outputs_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from mol_hotpress.arrays import Array
 
 # A neighbouring sample much nearer or farther than this would magnify noise, not add accuracy.
 _EVEN = 6.0

@@ -11,13 +11,14 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from ..arrays import Array
-from ..case.keys import value_at
-from ..errors import InputError, already_warned
+from mol_hotpress.arrays import Array
+from mol_hotpress.case.keys import value_at
+from mol_hotpress.errors import InputError, already_warned
+
 from .reading import OF_ANOTHER_RUN, stored_case
 from .sinks import LAST_STEP, SIGNED
 from .variables import AXES, SPACE, STATUSES, STEP, declared_units, own_dims, users_outputs
-from .verdicts import FINISHED
+from .wording import FINISHED
 
 #: In what `combine` returns: the attribute with each run's own, and the variable that picks them.
 RUNS, RUN_NUMBER = "runs", "run_number"

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
-from ..arrays import Array
+from mol_hotpress.arrays import Array
 
 _BLOCK_VALUES = 2**19
 

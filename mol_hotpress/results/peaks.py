@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..arrays import Array
-from ..errors import InputError
-from ..units import as_written, parse, split_quantity
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError
+from mol_hotpress.quantities.units import as_written, parse, split_quantity
+
 from .conversion import to_own
 from .histories import first_reached, peak
 from .lazy import blocks

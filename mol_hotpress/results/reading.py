@@ -9,10 +9,16 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..case import Case
-from ..errors import HotpressError, InputError, already_warned
-from ..storage.files import PathLike, local_path
-from ..storage.stores import check_replaceable, create, locked, new_store_id, root_document
+from mol_hotpress.case import Case
+from mol_hotpress.errors import HotpressError, InputError, already_warned
+from mol_hotpress.files.storage.files import PathLike, local_path
+from mol_hotpress.files.storage.stores import (
+    check_replaceable,
+    create,
+    locked,
+    new_store_id,
+    root_document,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,7 +63,7 @@ def _open(path: PathLike, verify: bool) -> "xr.Dataset":
     root_document(path)
     import xarray as xr
 
-    from ..storage.chunks import CheckedStore
+    from mol_hotpress.files.storage.chunks import CheckedStore
 
     store = CheckedStore(local_path(path).resolve(), read_only=True)
     try:
@@ -112,7 +118,7 @@ def encoded(dataset: "xr.Dataset", files: dict[str, Any]) -> Any:
     """Write a dataset into a dictionary of files, and return that as a zarr store."""
     from zarr.storage import MemoryStore
 
-    from ..storage.chunks import COMPRESSOR
+    from mol_hotpress.files.storage.chunks import COMPRESSOR
 
     encoding = {
         name: {"compressors": [COMPRESSOR], "write_empty_chunks": True}

@@ -7,17 +7,18 @@ that needs a lost frame or node is NaN.
 import numpy as np
 import xarray as xr
 
-from ..arrays import Array
-from ..errors import InputError
-from ..fem.grading import node_weights
-from .answer import Answer, answer
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError
+from mol_hotpress.model.fem.grading import node_weights
+
 from .joined import PRECISION, ending_of, has_steps
 from .reading import OF_ANOTHER_RUN
 from .sinks import LAST_STEP
 from .standard import field_of, like_case, own_case
 from .summary import sources, summarize
 from .variables import STEP, outputs_of, own_dims, users_outputs
-from .verdicts import FINISHED
+from .verdict import Answer, answer
+from .wording import FINISHED
 
 _ALWAYS = (
     "time", "core_temperature", "core_gas_pressure", "step_time", "step_highest_gas_pressure",

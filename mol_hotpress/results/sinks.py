@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ..arrays import Array
+from mol_hotpress.arrays import Array
+
 from .variables import LABELS, SPACE, STEP, describe, users_outputs
 
 if TYPE_CHECKING:

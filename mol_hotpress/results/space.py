@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
-from ..fem.grading import node_weights
-from ..units import parse
+from mol_hotpress.errors import InputError
+from mol_hotpress.model.fem.grading import node_weights
+from mol_hotpress.quantities.units import parse
+
 from .lazy import by_blocks, derived
 from .variables import SPACE
 

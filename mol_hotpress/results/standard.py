@@ -6,8 +6,9 @@ The accessor, the figures, the report and the exports all begin with `standard`.
 import numpy as np
 import xarray as xr
 
-from ..case import Case
-from ..errors import InputError, suggest
+from mol_hotpress.case import Case
+from mol_hotpress.errors import InputError, suggest
+
 from . import joined
 from .conversion import check_units, in_own_units
 from .reading import OF_ANOTHER_RUN, stored_case

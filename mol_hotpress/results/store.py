@@ -17,11 +17,12 @@ import numpy as np
 import zarr
 from zarr.storage import StorePath
 
-from ..arrays import Array
-from ..errors import InputError
-from ..storage.chunks import COMPRESSOR, CheckedStore
-from ..storage.files import write_files
-from ..storage.stores import ROOT, STORE_ID, create, members_of, new_store_id
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError
+from mol_hotpress.files.storage.chunks import COMPRESSOR, CheckedStore
+from mol_hotpress.files.storage.files import write_files
+from mol_hotpress.files.storage.stores import ROOT, STORE_ID, create, members_of, new_store_id
+
 from .sinks import Batch, Constants, dimensions, frames_per_chunk
 from .variables import LABELS, describe, users_outputs
 

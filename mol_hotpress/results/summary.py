@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..case import Case
-from ..case.keys import value_at
-from ..submodels.outputs import Outputs
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.keys import value_at
+from mol_hotpress.model.submodels.outputs import Outputs
+
 from .histories import first_reached, flash_time, last_above, peak, without_flashes
 from .variables import CONSTANTS, OUTPUTS, SUMMARY, summary_of
 

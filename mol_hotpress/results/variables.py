@@ -4,14 +4,14 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..case import Case
-from ..case.keys import value_at
-from ..case.users_physics import records_in
-from ..storage.stores import FORMAT_VERSION, GENERATOR
-from ..submodels import SUBMODELS
-from ..submodels.outputs import Headline, Output, Outputs, headlines_of, with_role
-from ..submodels.users import outputs_for
-from ..version import __version__
+from mol_hotpress.case import Case
+from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.users_physics import records_in
+from mol_hotpress.files.storage.stores import FORMAT_VERSION, GENERATOR
+from mol_hotpress.model.submodels import SUBMODELS
+from mol_hotpress.model.submodels.outputs import Headline, Output, Outputs, headlines_of, with_role
+from mol_hotpress.model.submodels.users import outputs_for
+from mol_hotpress.version import __version__
 
 #: The dimension of the history of accepted steps.
 STEP = "solver_step"

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ..case.description import daylight_until
-from ..errors import InputError
-from ..physics.steam import Steam, fluidity, saturation_pressure, steam_laws
+from mol_hotpress.case.description import daylight_until
+from mol_hotpress.errors import InputError
+from mol_hotpress.physics.steam import Steam, fluidity, saturation_pressure, steam_laws
+
 from .lazy import derived
 from .reading import OF_ANOTHER_RUN
 from .space import axes_of, is_one_side

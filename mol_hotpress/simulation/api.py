@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..case import Case, CaseLike
-from ..case.case import lasting
-from ..errors import HalvesDifferError, InputError, already_warned
-from ..fem.mesh import Design, build_mesh
-from ..results.reading import open_result, stored_case
-from ..results.sinks import MemorySink, Sink
-from ..results.verdicts import FINISHED
-from ..storage.files import PathLike
-from ..storage.stores import check_replaceable, locked, root_document
+from mol_hotpress.case import Case, CaseLike
+from mol_hotpress.case.case import lasting
+from mol_hotpress.errors import HalvesDifferError, InputError, already_warned
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.files.storage.stores import check_replaceable, locked, root_document
+from mol_hotpress.model.fem.mesh import Design, build_mesh
+from mol_hotpress.results.reading import open_result, stored_case
+from mol_hotpress.results.sinks import MemorySink, Sink
+from mol_hotpress.results.wording import FINISHED
+
 from .attachment import PhysicsLike, as_stored, on_enough_halves, with_both_halves, with_physics
 from .refinement import Recipe, refine_in_memory, refine_in_store
 from .run import Progress, Run
@@ -22,7 +23,7 @@ from .run import Progress, Run
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..results.store import StoreSink
+    from mol_hotpress.results.store import StoreSink
 
 
 def simulate(
@@ -146,7 +147,7 @@ def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progres
 
 def _fill(run: Run, target: Path, progress: Progress | None) -> Sink:
     """Take a run from its start into a new store, which replaces any that is there."""
-    from ..results.store import StoreSink
+    from mol_hotpress.results.store import StoreSink
 
     sink = StoreSink(target, run.observer.constants())
     if not run.case.mesh.tolerance:
@@ -163,7 +164,7 @@ def resume_store(
     physics: PhysicsLike = None,
 ) -> Sink:
     """Continue the run in a store, and return its sink."""
-    from ..results.store import StoreSink
+    from mol_hotpress.results.store import StoreSink
 
     attrs = root_document(store)["attributes"]
     if "checkpoint_time" not in attrs:

@@ -8,24 +8,17 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..case import Case, CaseLike, as_case
-from ..case.keys import all_keys
-from ..case.physics_notes import warn_of_missing
-from ..case.users_physics import (
-    Physics,
-    Piece,
-    Source,
-    in_words,
-    pieces_of,
-    records_in,
-)
-from ..errors import HalvesDifferError, InputError, PhysicsError, warn
-from ..fem.mesh import build_mesh
-from ..results.variables import CHECKSUMS, is_declared
-from ..submodels.outputs import headlines_of
-from ..submodels.users import UsersPhysics, outputs_for
-from ..submodels.users.outputs import OF_SOURCES
-from ..system import Discretization
+from mol_hotpress.case import Case, CaseLike, as_case
+from mol_hotpress.case.keys import all_keys
+from mol_hotpress.case.physics_notes import warn_of_missing
+from mol_hotpress.case.users_physics import Physics, Piece, Source, in_words, pieces_of, records_in
+from mol_hotpress.errors import HalvesDifferError, InputError, PhysicsError, warn
+from mol_hotpress.model.fem.mesh import build_mesh
+from mol_hotpress.model.submodels.outputs import headlines_of
+from mol_hotpress.model.submodels.users import UsersPhysics, outputs_for
+from mol_hotpress.model.submodels.users.outputs import OF_SOURCES
+from mol_hotpress.model.system import Discretization
+from mol_hotpress.results.variables import CHECKSUMS, is_declared
 
 PhysicsLike: TypeAlias = Piece | Iterable[Piece] | None
 Result = TypeVar("Result")

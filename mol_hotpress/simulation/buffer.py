@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..integrators import Stepper
-from ..results.frames import Frame, Observer
-from ..results.sinks import frames_per_chunk
-from ..results.variables import STEP
+from mol_hotpress.arrays import Array
+from mol_hotpress.results.frames import Frame, Observer
+from mol_hotpress.results.sinks import frames_per_chunk
+from mol_hotpress.results.variables import STEP
+from mol_hotpress.solvers.stepping import Stepper
 
 _MOST_STEPS = 1024
 #: The steps' states are reduced to their few outputs once they hold this many values.

@@ -4,10 +4,10 @@ from collections import deque
 
 import numpy as np
 
-from ..arrays import Array
-from ..fem.snapshot import Snapshot
-from ..integrators import Stepper
-from ..system import Discretization
+from mol_hotpress.arrays import Array
+from mol_hotpress.model.fem.snapshot import Snapshot
+from mol_hotpress.model.system import Discretization
+from mol_hotpress.solvers.stepping import Stepper
 
 #: The pace is judged over so many steps, and the submodels are shown the last few of them.
 _WINDOW, _SHOWN = 250, 40

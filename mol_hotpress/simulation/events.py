@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
-from ..case import Case
-from ..integrators import Stepper
-from ..results.frames import Observer
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.results.frames import Observer
+from mol_hotpress.solvers.stepping import Stepper
 
 
 class StopCondition:

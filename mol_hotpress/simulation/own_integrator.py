@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..case import CaseLike
-from ..case.users_physics import Tracer
-from ..errors import InputError
-from ..fem.snapshot import Snapshot
-from ..system import Discretization
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import CaseLike
+from mol_hotpress.case.users_physics import Tracer
+from mol_hotpress.errors import InputError
+from mol_hotpress.model.fem.snapshot import Snapshot
+from mol_hotpress.model.system import Discretization
+
 from .attachment import PhysicsLike, with_physics
 
 if TYPE_CHECKING:

@@ -5,12 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from ..case import Case
-from ..compilation import compiling
-from ..errors import InputError, already_warned
-from ..integrators import Settings, Tally, stepper_class
-from ..results.frames import Frame, Observer
-from ..system import Discretization
+from mol_hotpress.case import Case
+from mol_hotpress.errors import InputError, already_warned
+from mol_hotpress.jit.compilation import compiling
+from mol_hotpress.model.system import Discretization
+from mol_hotpress.results.frames import Frame, Observer
+from mol_hotpress.solvers.stepping import Settings, Tally, stepper_class
+
 from .problem import problem_of
 
 #: Between them, these two tiny presses have all the built-in physics.

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from ..arrays import Array
-from ..integrators import Problem
-from ..linear.solver import BalanceSolver
-from ..programs import call, recordable
-from ..system import Discretization
+from mol_hotpress.arrays import Array
+from mol_hotpress.jit.programs import call, recordable
+from mol_hotpress.model.system import Discretization
+from mol_hotpress.solvers.linear.solver import BalanceSolver
+from mol_hotpress.solvers.stepping import Problem
 
 #: With more nodes than this, a step can take longer than Ctrl-C should.
 _LARGE_MESH = 2000

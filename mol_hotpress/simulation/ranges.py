@@ -4,18 +4,18 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..arrays import Array
-from ..case import Case
-from ..case.materials import materials
-from ..case.tables import FIXED_METHODS
-from ..case.users_physics import Source
-from ..case.warnings import warnings_for
-from ..errors import SolverError
-from ..fem.snapshot import Snapshot
-from ..fem.unknowns import Unknown
-from ..physics import mat, sorption
-from ..physics.constants import LAW_TEMPERATURES
-from ..submodels.platens import platen_schedules
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.materials import materials
+from mol_hotpress.case.tables import FIXED_METHODS
+from mol_hotpress.case.users_physics import Source
+from mol_hotpress.case.warnings import warnings_for
+from mol_hotpress.errors import SolverError
+from mol_hotpress.model.fem.snapshot import Snapshot
+from mol_hotpress.model.fem.unknowns import Unknown
+from mol_hotpress.model.submodels.platens import platen_schedules
+from mol_hotpress.physics import mat, sorption
+from mol_hotpress.physics.constants import LAW_TEMPERATURES
 
 _SKIPPED_FEATURE = 2.0  # K
 #: A mat this much hotter than anything around it has run away, in K.

@@ -11,19 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..case import Case
-from ..case.case import output_times
-from ..errors import PhysicsError, SolverError, warn
-from ..fem.mesh import Mesh
-from ..fem.snapshot import Snapshot
-from ..integrators import Settings, Stepper, Tally, march, stepper_class
-from ..results.frames import Frame, Observer
-from ..results.sinks import Batch, MemorySink, Sink
-from ..results.variables import STATUSES, STEP, identity
-from ..results.verdicts import FINISHED
-from ..submodels.users.chatter import SMOOTH_IT
-from ..system import Discretization
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.case import output_times
+from mol_hotpress.errors import PhysicsError, SolverError, warn
+from mol_hotpress.model.fem.mesh import Mesh
+from mol_hotpress.model.fem.snapshot import Snapshot
+from mol_hotpress.model.submodels.users.chatter import SMOOTH_IT
+from mol_hotpress.model.system import Discretization
+from mol_hotpress.results.frames import Frame, Observer
+from mol_hotpress.results.sinks import Batch, MemorySink, Sink
+from mol_hotpress.results.variables import STATUSES, STEP, identity
+from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.solvers.stepping import Settings, Stepper, Tally, march, stepper_class
+
 from . import ranges
 from .buffer import Buffer
 from .crawling import CrawlWatch

@@ -8,16 +8,17 @@ from typing import Any
 
 import xarray as xr
 
-from ..errors import InputError, warn
-from ..results.reading import open_result, save_as, stored_case
-from ..simulation import Progress
-from ..simulation.attachment import has_changed
-from ..simulation.interrupts import terminate_as_interrupt
-from ..simulation.preparation import prepare_process
-from ..simulation.run import status_after
-from ..storage.chunks import CheckedStore
-from ..storage.files import PathLike
-from ..storage.stores import check_replaceable, create, locked, ours, root_document
+from mol_hotpress.errors import InputError, warn
+from mol_hotpress.files.storage.chunks import CheckedStore
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.files.storage.stores import check_replaceable, create, locked, ours, root_document
+from mol_hotpress.results.reading import open_result, save_as, stored_case
+from mol_hotpress.simulation import Progress
+from mol_hotpress.simulation.attachment import has_changed
+from mol_hotpress.simulation.interrupts import terminate_as_interrupt
+from mol_hotpress.simulation.preparation import prepare_process
+from mol_hotpress.simulation.run import status_after
+
 from .batch_run import failure, run_one
 from .batch_store import BatchWriter, lay_out
 from .cluster import Cluster, Machines, connect

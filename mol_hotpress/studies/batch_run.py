@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..case import Case
-from ..errors import HalvesDifferError, SolverError
-from ..fem.mesh import build_mesh
-from ..results.summary import summarize
-from ..results.variables import SPACE, users_outputs
-from ..simulation import run_in_memory
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.errors import HalvesDifferError, SolverError
+from mol_hotpress.model.fem.mesh import build_mesh
+from mol_hotpress.results.summary import summarize
+from mol_hotpress.results.variables import SPACE, users_outputs
+from mol_hotpress.simulation import run_in_memory
 
 
 def run_one(case: Case, times: Array, names: frozenset[str]) -> dict[str, Any]:

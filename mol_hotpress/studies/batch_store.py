@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from ..results.reading import encoded, writing_zarr
-from ..results.sinks import frames_per_chunk
-from ..results.variables import describe, users_outputs
-from ..storage.chunks import COMPRESSOR, PENDING, CheckedStore
+from mol_hotpress.files.storage.chunks import COMPRESSOR, PENDING, CheckedStore
+from mol_hotpress.results.reading import encoded, writing_zarr
+from mol_hotpress.results.sinks import frames_per_chunk
+from mol_hotpress.results.variables import describe, users_outputs
+
 from .plan import TEXTS, Index, Plan
 
 _FLUSH_INTERVAL = 2.0  # s

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..case import Case
-from ..case.materials import PAPER, TABLES
-from ..case.physics_notes import with_note
-from ..case.writing import own_tables, plain_toml
-from ..errors import HotpressError, InputError, warn
-from ..storage.files import PathLike, bears_mark, beside, check_new_file, replacing
-from ..terminal.printing import printable
+from mol_hotpress.case import Case
+from mol_hotpress.case.materials import PAPER, TABLES
+from mol_hotpress.case.physics_notes import with_note
+from mol_hotpress.case.writing import own_tables, plain_toml
+from mol_hotpress.errors import HotpressError, InputError, warn
+from mol_hotpress.files.decoding import printable
+from mol_hotpress.files.storage.files import PathLike, bears_mark, beside, check_new_file, replacing
 
 SUFFIXES = {"case": ".toml", "material": ".material.toml"}
 #: What an earlier study put above a case, and no longer holds once another has changed it.

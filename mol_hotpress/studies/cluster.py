@@ -9,8 +9,9 @@ from importlib.util import find_spec
 from time import monotonic
 from typing import Any, NamedTuple
 
-from ..errors import HotpressError, InputError, warn
-from ..version import __version__
+from mol_hotpress.errors import HotpressError, InputError, warn
+from mol_hotpress.version import __version__
+
 from .workers import Function, Job, Outcomes, Pool, as_completed, worker_count
 
 _CONNECT_TIMEOUT = 10  # s

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..arrays import Array
-from ..case import Case
-from ..errors import InputError, warn
-from ..units import parse, split_quantity
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.errors import InputError, warn
+from mol_hotpress.quantities.units import parse, split_quantity
+
 from .parameters import WHOLE_RANGE, Parameter
 
 _PLUS_MINUS = re.compile(r"\+/?-|±")

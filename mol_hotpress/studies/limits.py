@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 from scipy.special import betaincinv
 
-from ..arrays import Array
-from ..case import Case
-from ..display import with_unit
-from ..errors import InputError, suggest
-from ..results.summary import AWAITED, lacking
-from ..results.variables import describe, summary_of, users_outputs
-from ..units import as_written, parse
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.quantities.display import with_unit
+from mol_hotpress.quantities.units import as_written, parse
+from mol_hotpress.results.summary import AWAITED, lacking
+from mol_hotpress.results.variables import describe, summary_of, users_outputs
 
 #: That of the interval of a chance.
 _LEVEL = 0.95

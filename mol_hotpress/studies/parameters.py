@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..case import Case
-from ..case.fields import Travelled
-from ..case.keys import quantity_of, value_at
-from ..display import to_digits, with_unit
-from ..errors import InputError, already_warned
-from ..results.variables import describe
-from ..units import Quantity, as_udunits, converts, read_unit, split_quantity
+from mol_hotpress.case import Case
+from mol_hotpress.case.fields import Travelled
+from mol_hotpress.case.keys import quantity_of, value_at
+from mol_hotpress.errors import InputError, already_warned
+from mol_hotpress.quantities.display import to_digits, with_unit
+from mol_hotpress.quantities.units import Quantity, as_udunits, converts, read_unit, split_quantity
+from mol_hotpress.results.variables import describe
 
 #: A positive key is sought within this factor of its start, unless bounds are given.
 _DEFAULT_REACH = 100.0

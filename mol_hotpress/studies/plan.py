@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..case import Case
-from ..case.warnings import warnings_for
-from ..errors import InputError, warn
-from ..fem.mesh import build_mesh
-from ..integrators import stepper_class
-from ..results.variables import SUMMARY, outputs_of, summary_of, users_outputs
-from ..submodels.outputs import Outputs, with_role
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.warnings import warnings_for
+from mol_hotpress.errors import InputError, warn
+from mol_hotpress.model.fem.mesh import build_mesh
+from mol_hotpress.model.submodels.outputs import Outputs, with_role
+from mol_hotpress.results.variables import SUMMARY, outputs_of, summary_of, users_outputs
+from mol_hotpress.solvers.stepping import stepper_class
+
 from .parameters import changed
 
 MOST_RUNS = 100_000

@@ -9,15 +9,16 @@ import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from ..arrays import Array
-from ..case import Case
-from ..case.keys import quantity_of
-from ..case.physics_notes import warn_if_unlike
-from ..case.users_physics import in_words, records_in
-from ..display import to_digits
-from ..errors import InputError, already_warned
-from ..results.reading import as_dataset
-from ..storage.files import PathLike
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.keys import quantity_of
+from mol_hotpress.case.physics_notes import warn_if_unlike
+from mol_hotpress.case.users_physics import in_words, records_in
+from mol_hotpress.errors import InputError, already_warned
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.quantities.display import to_digits
+from mol_hotpress.results.reading import as_dataset
+
 from .distributions import marginal_of
 from .fit.dataset import CONFIDENCE, shared_keys
 from .parameters import Parameter, changed, changes_for

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..case.references import SCAN, scanned_profile
-from ..errors import InputError, suggest
-from ..logs import Column, layout_of, option_keys, read_log
-from ..storage.files import local_path
-from ..submodels.closing import SCANNER_WINDOW
-from ..units import DENSITY, Quantity
+from mol_hotpress.arrays import Array
+from mol_hotpress.case.references import SCAN, scanned_profile
+from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.files.logs import Column, layout_of, option_keys, read_log
+from mol_hotpress.files.storage.files import local_path
+from mol_hotpress.model.submodels.closing import SCANNER_WINDOW
+from mol_hotpress.quantities.units import DENSITY, Quantity
 
 _NAMES = {
     "position": ("position", "depth", "pos", "height", "z"),

@@ -8,7 +8,7 @@ from itertools import islice
 from time import perf_counter
 from typing import Any, Self, TypeAlias
 
-from ..errors import InputError
+from mol_hotpress.errors import InputError
 
 #: A label, and the arguments of one call.
 Job: TypeAlias = tuple[Any, tuple[Any, ...]]

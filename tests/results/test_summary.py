@@ -4,8 +4,8 @@ import pytest
 from support import RESIN, disc, gap, slab
 
 import mol_hotpress as hp
-from mol_hotpress.integrators.corrector import Corrector
 from mol_hotpress.physics.energy import heat_per_dry_mass
+from mol_hotpress.solvers.stepping.corrector import Corrector
 
 #: A dry mat, in a room as warm as it is, so that nothing moves until the platens do.
 STILL = {

@@ -13,10 +13,10 @@ import xarray as xr
 from support import COMMAND, METHODS, ROOT, assert_balanced, gap, needs_posix, slab, wait_until
 
 import mol_hotpress as hp
-from mol_hotpress.linear.solver import BalanceSolver
+from mol_hotpress.files.storage import files
+from mol_hotpress.model.system import Discretization
 from mol_hotpress.simulation import run
-from mol_hotpress.storage import files
-from mol_hotpress.system import Discretization
+from mol_hotpress.solvers.linear.solver import BalanceSolver
 
 
 def assert_whole(store, statuses):

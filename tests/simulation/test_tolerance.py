@@ -10,9 +10,9 @@ from support import CLOSING, FAULTS, RESIN, assert_balanced, disc, gap, slab
 import mol_hotpress as hp
 from benchmarks import error_bars
 from benchmarks.boards import usual_board
-from mol_hotpress.integrators import Stepper
 from mol_hotpress.simulation import run
 from mol_hotpress.simulation.refinement import ladder, rungs
+from mol_hotpress.solvers.stepping import Stepper
 
 FINE = {"mesh.thickness_elements": 300, "solver.rtol": 1e-8}
 

@@ -8,8 +8,8 @@ from scipy import stats
 from support import RESIN, gap, slab
 
 import mol_hotpress as hp
-from mol_hotpress.studies.optimization.tables import digest
 from mol_hotpress.studies.sampling import draw
+from mol_hotpress.ui.studies.optimization.tables import digest
 
 CURE_TIME, OPENS = "resin.cure_time", "cycle.opens_at"
 CURED = {"exit_cure": (0.9, None)}

@@ -11,8 +11,8 @@ import mol_hotpress as hp
 from mol_hotpress.studies.optimization import runs, search
 from mol_hotpress.studies.optimization.descent import Descent
 from mol_hotpress.studies.optimization.endings import earliest_ending
-from mol_hotpress.studies.optimization.tables import digest
 from mol_hotpress.studies.workers import Pool
+from mol_hotpress.ui.studies.optimization.tables import digest
 
 pytestmark = pytest.mark.filterwarnings("error::mol_hotpress.HotpressWarning")
 SMALL = {"mesh.thickness_elements": 4, "mesh.plane_elements": 2, "resin": RESIN}

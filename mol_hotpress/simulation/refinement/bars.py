@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...fem.mesh import Design
-from ...results.summary import AWAITED, history
-from ...results.variables import outputs_of
-from ...submodels.outputs import with_role
+from mol_hotpress.arrays import Array
+from mol_hotpress.model.fem.mesh import Design
+from mol_hotpress.model.submodels.outputs import with_role
+from mol_hotpress.results.summary import AWAITED, history
+from mol_hotpress.results.variables import outputs_of
+
 from .extrapolation import Extrapolation
 from .rungs import Blend
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...case import Case
-from ...errors import warn
-from ...fem.mesh import build_mesh
-from ...results.sinks import Batch, Constants, Sink, dimensions
-from ...results.variables import STEP
-from ...results.verdicts import FINISHED
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.errors import warn
+from mol_hotpress.model.fem.mesh import build_mesh
+from mol_hotpress.results.sinks import Batch, Constants, Sink, dimensions
+from mol_hotpress.results.variables import STEP
+from mol_hotpress.results.wording import FINISHED
+
 from ..run import Progress, Run
 from .extrapolation import Extrapolation
 from .ladder import MOST_NODES, Refinement

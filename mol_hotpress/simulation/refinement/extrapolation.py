@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...arrays import Array
-from ...case.tables import StopWhen
-from ...fem.mesh import Design
-from ...results.histories import first_reached
-from ...results.summary import history, summarize
-from ...results.variables import outputs_of, users_outputs
-from ...submodels.outputs import with_role
+from mol_hotpress.arrays import Array
+from mol_hotpress.case.tables import StopWhen
+from mol_hotpress.model.fem.mesh import Design
+from mol_hotpress.model.submodels.outputs import with_role
+from mol_hotpress.results.histories import first_reached
+from mol_hotpress.results.summary import history, summarize
+from mol_hotpress.results.variables import outputs_of, users_outputs
+
 from .rungs import Blend, Runner, blend
 
 

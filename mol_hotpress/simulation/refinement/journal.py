@@ -16,10 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from ...fem.mesh import Design
-from ...results.sinks import Batch
-from ...storage.files import write_files
-from ...version import __version__
+from mol_hotpress.files.storage.files import write_files
+from mol_hotpress.model.fem.mesh import Design
+from mol_hotpress.results.sinks import Batch
+from mol_hotpress.version import __version__
+
 from .. import run
 
 FOLDER = "checkpoint/meshes"

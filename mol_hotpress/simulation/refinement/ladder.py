@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...case import Case
-from ...fem.mesh import Design, build_mesh
-from ...submodels.users.resolution import UNRESOLVED
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.model.fem.mesh import Design, build_mesh
+from mol_hotpress.model.submodels.users.resolution import UNRESOLVED
+
 from ..run import Progress
 from .bars import Bars, Estimate
 from .extrapolation import Extrapolation, stop_time

@@ -1,7 +1,8 @@
 """Meshes on which a study runs many like cases, so that their results differ smoothly."""
 
-from ...case import Case
-from ...fem.mesh import build_mesh, design_of
+from mol_hotpress.case import Case
+from mol_hotpress.model.fem.mesh import build_mesh, design_of
+
 from ..attachment import on_enough_halves
 from .ladder import Recipe, refine
 

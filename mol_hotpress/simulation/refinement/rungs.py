@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...case import Case
-from ...case.case import output_times
-from ...errors import already_warned
-from ...fem.mesh import Design, build_mesh
-from ...results.sinks import Batch, MemorySink
-from ...results.variables import identity
-from ...system import Discretization
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.case import output_times
+from mol_hotpress.errors import already_warned
+from mol_hotpress.model.fem.mesh import Design, build_mesh
+from mol_hotpress.model.system import Discretization
+from mol_hotpress.results.sinks import Batch, MemorySink
+from mol_hotpress.results.variables import identity
+
 from ..run import Progress, Run
 from .journal import Journal
 

@@ -6,8 +6,9 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-from ...case import Case
-from ...results.sinks import MemorySink
+from mol_hotpress.case import Case
+from mol_hotpress.results.sinks import MemorySink
+
 from ..preparation import prepare_process
 from ..run import Progress, status_after
 from .delivery import deliver, error_constants
@@ -15,7 +16,7 @@ from .journal import Journal
 from .ladder import Recipe, refine
 
 if TYPE_CHECKING:
-    from ...results.store import StoreSink
+    from mol_hotpress.results.store import StoreSink
 
 
 def refine_in_memory(

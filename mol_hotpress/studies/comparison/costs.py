@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ...arrays import Array
+from mol_hotpress.arrays import Array
+
 from .variables import describe
 
 TARGETS = (0.1, 0.01)  # K

@@ -8,22 +8,29 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...arrays import Array
-from ...case import Case, CaseLike
-from ...case.case import on_one_mesh
-from ...case.tables import ADAPTIVE_METHODS, FIXED_METHODS
-from ...errors import InputError, SolverError, already_warned
-from ...integrators import Tally
-from ...integrators.forward_euler import stability_limit
-from ...results.reading import saving
-from ...results.sinks import MemorySink
-from ...results.variables import STEP, describe_difference, identity, outputs_of, users_outputs
-from ...simulation import PhysicsLike, Progress, with_physics
-from ...simulation.api import run_on_mesh
-from ...simulation.attachment import on_enough_halves, with_both_halves
-from ...simulation.run import Run
-from ...storage.files import PathLike
-from ...submodels.outputs import with_role
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case, CaseLike
+from mol_hotpress.case.case import on_one_mesh
+from mol_hotpress.case.tables import ADAPTIVE_METHODS, FIXED_METHODS
+from mol_hotpress.errors import InputError, SolverError, already_warned
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.model.submodels.outputs import with_role
+from mol_hotpress.results.reading import saving
+from mol_hotpress.results.sinks import MemorySink
+from mol_hotpress.results.variables import (
+    STEP,
+    describe_difference,
+    identity,
+    outputs_of,
+    users_outputs,
+)
+from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
+from mol_hotpress.simulation.api import run_on_mesh
+from mol_hotpress.simulation.attachment import on_enough_halves, with_both_halves
+from mol_hotpress.simulation.run import Run
+from mol_hotpress.solvers.stepping import Tally
+from mol_hotpress.solvers.stepping.forward_euler import stability_limit
+
 from ..parameters import changed
 from .costs import costs_at_targets, observed_orders
 from .variables import describe

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ...results import variables
+from mol_hotpress.results import variables
 
 describe = partial(
     variables.describe,

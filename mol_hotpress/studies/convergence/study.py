@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...case import Case, CaseLike
-from ...case.case import on_one_mesh
-from ...errors import already_warned
-from ...results.reading import saving
-from ...results.variables import describe, describe_difference, identity, users_outputs
-from ...simulation import PhysicsLike, Progress, run_in_memory, with_physics
-from ...storage.files import PathLike
-from ...submodels.outputs import with_role
+from mol_hotpress.case import Case, CaseLike
+from mol_hotpress.case.case import on_one_mesh
+from mol_hotpress.errors import already_warned
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.model.submodels.outputs import with_role
+from mol_hotpress.results.reading import saving
+from mol_hotpress.results.variables import describe, describe_difference, identity, users_outputs
+from mol_hotpress.simulation import PhysicsLike, Progress, run_in_memory, with_physics
 
 _CORE_VALUES = (
     "core_temperature",

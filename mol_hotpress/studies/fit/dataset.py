@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri, stdtrit
 
-from ...arrays import Array
-from ...results.variables import describe
+from mol_hotpress.arrays import Array
+from mol_hotpress.results.variables import describe
+
 from ..parameters import VARIABLES, describe_parameters
 from .intervals import spread_of
 from .keys import FreeKeys

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.signal import lfilter
 
-from ...arrays import Array
+from mol_hotpress.arrays import Array
 
 #: Noise is white plus a first-order autoregression, which has one of these shares of the variance.
 _SHARES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 1.0)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...case import Case
-from ...case.keys import value_at
-from ...errors import InputError, suggest
-from ...units import Quantity, as_written
+from mol_hotpress.case import Case
+from mol_hotpress.case.keys import value_at
+from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.quantities.units import Quantity, as_written
+
 from ..parameters import Adjustable, Parameter, changed, changes_for
 from .pressings import CLOCK, Pressing
 

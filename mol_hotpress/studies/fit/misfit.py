@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from ...arrays import Array
-from ...errors import InputError
-from ...simulation import Progress
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError
+from mol_hotpress.simulation import Progress
+
 from ..workers import Pool
 from .keys import FreeKeys
 from .pressings import FINER, Pressing, predict_or_fail

@@ -9,21 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ...arrays import Array
-from ...case import Case
-from ...case.case import lasting
-from ...case.schedule import Schedule
-from ...errors import HotpressError
-from ...fem.mesh import Design
-from ...results.sinks import MemorySink
-from ...results.space import interpolate
-from ...results.summary import summarize
-from ...results.variables import describe, users_outputs
-from ...simulation.api import run_on_mesh
-from ...simulation.attachment import on_enough_halves
-from ...simulation.refinement import Recipe, choose_recipe
-from ...submodels.closing import press_schedules
-from ...submodels.platens import platen_schedules
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.case import lasting
+from mol_hotpress.case.schedule import Schedule
+from mol_hotpress.errors import HotpressError
+from mol_hotpress.model.fem.mesh import Design
+from mol_hotpress.model.submodels.closing import press_schedules
+from mol_hotpress.model.submodels.platens import platen_schedules
+from mol_hotpress.results.sinks import MemorySink
+from mol_hotpress.results.space import interpolate
+from mol_hotpress.results.summary import summarize
+from mol_hotpress.results.variables import describe, users_outputs
+from mol_hotpress.simulation.api import run_on_mesh
+from mol_hotpress.simulation.attachment import on_enough_halves
+from mol_hotpress.simulation.refinement import Recipe, choose_recipe
+
 from ..parameters import changed
 from ..scans import scan_of
 from .sensors import Sensor

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...case import Case
-from ...errors import InputError
-from ...simulation import PhysicsLike, with_physics
+from mol_hotpress.case import Case
+from mol_hotpress.errors import InputError
+from mol_hotpress.simulation import PhysicsLike, with_physics
+
 from ..parameters import as_mapping
 from ..scans import read_scan
 from .pressings import Pressing

@@ -6,7 +6,8 @@ Misses are the model's readings less the measured ones, over the stated noise. N
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ...arrays import Array
+from mol_hotpress.arrays import Array
+
 from .pressings import SCAN, Series
 
 #: A reading is a spike if it is so many deviations out. Normal noise is that once in 150,000 times.

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...case import Case
-from ...case.warnings import ONLY_OPENS, only_opens
-from ...errors import InputError, suggest, warn
-from ...fem.mesh import build_mesh
-from ...logs import DISTANCE, TIME, Column, Log, layout_of, option_keys, read_log
-from ...logs.request import COLUMN_OPTIONS
-from ...results.space import read_position
-from ...results.variables import users_outputs
-from ...storage.files import PathLike, local_path
-from ...submodels.outputs import headlines_of, with_role
-from ...units import GAP, PLATEN_TEMPERATURE, Quantity, as_written
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.warnings import ONLY_OPENS, only_opens
+from mol_hotpress.errors import InputError, suggest, warn
+from mol_hotpress.files.logs import DISTANCE, TIME, Column, Log, layout_of, option_keys, read_log
+from mol_hotpress.files.logs.request import COLUMN_OPTIONS
+from mol_hotpress.files.storage.files import PathLike, local_path
+from mol_hotpress.model.fem.mesh import build_mesh
+from mol_hotpress.model.submodels.outputs import headlines_of, with_role
+from mol_hotpress.quantities.units import GAP, PLATEN_TEMPERATURE, Quantity, as_written
+from mol_hotpress.results.space import read_position
+from mol_hotpress.results.variables import users_outputs
 
 
 class _Kind(NamedTuple):

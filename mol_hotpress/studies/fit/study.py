@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...arrays import Array
-from ...case import Case, CaseLike
-from ...errors import InputError, suggest, warn
-from ...results.reading import saving
-from ...results.variables import identity
-from ...simulation import PhysicsLike, Progress
-from ...simulation.interrupts import terminate_as_interrupt
-from ...storage.files import PathLike
-from ...submodels.outputs import headlines_of
-from ...submodels.users import outputs_for
-from ...units import Quantity, as_written
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case, CaseLike
+from mol_hotpress.errors import InputError, suggest, warn
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.model.submodels.outputs import headlines_of
+from mol_hotpress.model.submodels.users import outputs_for
+from mol_hotpress.quantities.units import Quantity, as_written
+from mol_hotpress.results.reading import saving
+from mol_hotpress.results.variables import identity
+from mol_hotpress.simulation import PhysicsLike, Progress
+from mol_hotpress.simulation.interrupts import terminate_as_interrupt
+
 from ..case_files import CaseFile
 from ..cluster import Machines
 from ..parameters import as_mapping, changed

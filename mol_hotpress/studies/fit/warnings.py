@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...display import with_unit
+from mol_hotpress.arrays import Array
+from mol_hotpress.quantities.display import with_unit
+
 from .pressings import SCAN, Series
 from .screening import first_bias
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...arrays import Array
-from ...case import Case
-from ...errors import InputError
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.errors import InputError
+
 from ..parameters import changes_for
 from ..sampling import Draws, check_sample, draw
 from .goals import Goal

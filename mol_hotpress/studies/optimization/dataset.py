@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...arrays import Array
-from ...display import with_unit
-from ...results.variables import describe, summary_of
-from ...submodels.outputs import Outputs
+from mol_hotpress.arrays import Array
+from mol_hotpress.model.submodels.outputs import Outputs
+from mol_hotpress.quantities.display import with_unit
+from mol_hotpress.results.variables import describe, summary_of
+
 from ..limits import Limit, Values, chances_within, describe_limits, limits_in, shortfalls
 from ..parameters import Parameter, describe_parameters
 from .assurance import Assurance, Sample

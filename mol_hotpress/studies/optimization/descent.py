@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import NonlinearConstraint, linprog, minimize
 
-from ...arrays import Array
+from mol_hotpress.arrays import Array
 
 #: For each of some points: its cost, of order 1, and then the margins that must not be negative;
 #: or None if its run failed. The points of one call may run in parallel.

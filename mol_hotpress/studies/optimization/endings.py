@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from ...case import Case
-from ...case.case import lasting
-from ...results.variables import OUTPUTS, users_outputs
+from mol_hotpress.case import Case
+from mol_hotpress.case.case import lasting
+from mol_hotpress.results.variables import OUTPUTS, users_outputs
 
 #: The values of the summary that nothing after the opening changes, beside those of the exit.
 _BY_THE_OPENING = {

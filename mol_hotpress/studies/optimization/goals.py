@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...case import Case
-from ...errors import HotpressError, InputError
-from ...results.summary import AWAITED, blow_pressures, summarize
-from ...results.variables import summary_of, users_outputs
-from ...simulation import run_in_memory
-from ...simulation.refinement import Recipe
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.errors import HotpressError, InputError
+from mol_hotpress.results.summary import AWAITED, blow_pressures, summarize
+from mol_hotpress.results.variables import summary_of, users_outputs
+from mol_hotpress.simulation import run_in_memory
+from mol_hotpress.simulation.refinement import Recipe
+
 from ..limits import Limit, Values, checked, continued, read_limits, shortfalls
 from ..scans import scan_of
 from .scatter import Scatter

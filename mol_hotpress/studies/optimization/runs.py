@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...case import Case
-from ...errors import InputError
-from ...simulation import Progress
-from ...simulation.refinement import Recipe, choose_recipe, coarse_recipe
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.errors import InputError
+from mol_hotpress.simulation import Progress
+from mol_hotpress.simulation.refinement import Recipe, choose_recipe, coarse_recipe
+
 from ..parameters import Parameter, changed, changes_for
 from ..workers import Pool
 from .endings import Ending, earliest_ending

@@ -14,7 +14,8 @@ from typing import Self
 import numpy as np
 from scipy.special import betainc
 
-from ...arrays import Array
+from mol_hotpress.arrays import Array
+
 from ..limits import Limit, Values, continued
 
 #: A limit whose margin deviates by less than this is certain.

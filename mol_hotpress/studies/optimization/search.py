@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from ...arrays import Array
+from mol_hotpress.arrays import Array
+
 from ..limits import Values
 from .descent import Descent
 from .goals import BLOW_AFTER_CURE, READY, Goal

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...case import Case, CaseLike
-from ...errors import HotpressError, InputError, warn
-from ...results.reading import saving
-from ...results.variables import identity, users_outputs
-from ...simulation import PhysicsLike, Progress, with_physics
-from ...simulation.interrupts import terminate_as_interrupt
-from ...storage.files import PathLike
+from mol_hotpress.case import Case, CaseLike
+from mol_hotpress.errors import HotpressError, InputError, warn
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.results.reading import saving
+from mol_hotpress.results.variables import identity, users_outputs
+from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
+from mol_hotpress.simulation.interrupts import terminate_as_interrupt
+
 from ..case_files import CaseFile
 from ..cluster import Machines
 from ..parameters import Parameter, as_mapping

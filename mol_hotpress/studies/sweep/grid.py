@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...arrays import Array
-from ...case import Case
-from ...case.case import output_times
-from ...case.checks import MOST_FRAMES
-from ...case.keys import value_at
-from ...errors import InputError
-from ...results.variables import describe, identity
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.case import output_times
+from mol_hotpress.case.checks import MOST_FRAMES
+from mol_hotpress.case.keys import value_at
+from mol_hotpress.errors import InputError
+from mol_hotpress.results.variables import describe, identity
+
 from ..parameters import key_attributes
 from ..plan import MOST_RUNS, Index, Plan
 

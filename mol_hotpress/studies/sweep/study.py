@@ -5,9 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from ...case import CaseLike
-from ...simulation import PhysicsLike, Progress, with_physics
-from ...storage.files import PathLike
+from mol_hotpress.case import CaseLike
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
+
 from ..batch import run_batch
 from ..cluster import Machines
 from .grid import plan_grid

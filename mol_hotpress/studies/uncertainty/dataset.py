@@ -3,12 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from ...arrays import Array
-from ...results.reading import stored_case
-from ...results.summary import AWAITED, lacking
-from ...results.variables import describe, summary_of, users_outputs
-from ...results.verdicts import FINISHED
-from ...submodels.outputs import headlines_of, with_role
+from mol_hotpress.arrays import Array
+from mol_hotpress.model.submodels.outputs import headlines_of, with_role
+from mol_hotpress.results.reading import stored_case
+from mol_hotpress.results.summary import AWAITED, lacking
+from mol_hotpress.results.variables import describe, summary_of, users_outputs
+from mol_hotpress.results.wording import FINISHED
+
 from ..limits import chance, chances_within, limits_in
 from .ranking import variance_shares
 

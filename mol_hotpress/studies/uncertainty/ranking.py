@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.stats import rankdata
 
-from ...arrays import Array
+from mol_hotpress.arrays import Array
 
 _HIGHEST_DEGREE = 12
 #: A polynomial has at most this many terms, and this share of the samples.

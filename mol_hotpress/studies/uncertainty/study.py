@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...case import Case, CaseLike
-from ...case.case import lasting, output_times
-from ...results.variables import describe, identity
-from ...simulation import PhysicsLike, Progress, with_physics
-from ...storage.files import PathLike
+from mol_hotpress.case import Case, CaseLike
+from mol_hotpress.case.case import lasting, output_times
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.results.variables import describe, identity
+from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
+
 from ..batch import run_batch
 from ..cluster import Machines
 from ..limits import describe_limits, read_limits

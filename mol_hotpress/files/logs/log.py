@@ -1,0 +1,73 @@
+"""A log as it was understood."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.quantities.units import Datum
+
+from .request import Column
+from .tables import Table
+
+_SHOWN = {"degC": "°C", "degF": "°F", "kelvin": "K", "kg/m^3": "kg/m³", "m^2": "m²", "percent": "%"}
+
+
+@dataclass
+class Log:
+    """Columns in the package's units, by key. NaN marks a missing reading."""
+
+    table: Table
+    axis: Column
+    values: dict[str, Array]
+    #: The unit that each column was read in, and any datum that a pressure's header states.
+    units: dict[str, str]
+    datums: dict[str, Datum | None]
+    #: Whether the user has said what rows with the same time mean.
+    repeats_are_settled: bool
+    #: The words that stood in place of readings.
+    words: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def path(self) -> Path:
+        """The file."""
+        return self.table.path
+
+    def curve(self) -> tuple[Array, Array]:
+        """Return the axis and the one other column, where that has readings.
+
+        Two rows at one time are a jump. More than a few of those are a clock that is too coarse.
+        """
+        along, values = self.values.values()
+        rows = np.flatnonzero(np.isfinite(values))
+        along, values = along[rows], values[rows]
+        same, changes = np.diff(along) == 0, np.diff(values) != 0
+        jumps, slopes = same & changes, ~same & changes
+        crowded = same[1:] & same[:-1] & (changes[1:] | changes[:-1])
+        frequent = slopes.any() and jumps.sum() > max(1, len(along) / 4)
+        if (crowded.any() or frequent) and not self.repeats_are_settled:
+            raise self.table.fault(
+                rows[jumps.argmax() + 1],
+                next(iter(self.table.places.values())),
+                "several rows have this time. If the clock is coarser than the readings, set "
+                'repeats = "spread"; if they are jumps, repeats = "jump"; if they belong to '
+                "several sensors, pick one with where",
+            )
+        return along, values
+
+    def describe(self) -> str:
+        """Return the file's columns, with their units and ranges."""
+        parts = []
+        for (column, place), (key, values) in zip(
+            self.table.places.items(), self.values.items(), strict=True
+        ):
+            unit = (self.axis if key == self.axis.key else column).quantity.unit
+            unit, read_as = _SHOWN.get(unit, unit), _SHOWN.get(self.units[key], self.units[key])
+            parts.append(
+                f"column {self.table.name(place)} ({read_as}) from {np.nanmin(values):.6g} to "
+                f"{np.nanmax(values):.6g} {unit}"
+            )
+            if words := self.words.get(key):
+                parts[-1] += f", without {len(words)} row(s) that say {words[0][:40]!r} or the like"
+        return f"{self.path.name}, {len(self.table.rows)} rows: {'; '.join(parts)}"

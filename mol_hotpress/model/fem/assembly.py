@@ -1,0 +1,173 @@
+"""Kernels that assemble the three balances. Loops are short and flat so that they vectorise."""
+
+from numba import uintp
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.jit.compilation import inlined, kernel, subroutine
+from mol_hotpress.jit.copying import add_scaled, fill
+from mol_hotpress.physics import energy, gas
+from mol_hotpress.physics.energy import Form, Vapor
+from mol_hotpress.physics.steam import Steam, saturation_growth, saturation_pressure
+
+from .flux import Link, link_flow
+from .points import (
+    AIR,
+    CONDUCTIVITY,
+    DIFFUSION,
+    HEAT,
+    PERMEABILITY,
+    WATER,
+    Nodes,
+    Point,
+    Work,
+    point_at,
+    point_of,
+    set_point,
+)
+from .quadrature import Links
+
+
+@kernel
+def gather(entries: Array, slots: Array, state: Array, values: Array) -> None:
+    """Copy entries of a state into slots of the flattened table of unknowns."""
+    for i in range(len(slots)):
+        values[slots[i]] = state[entries[i]]
+
+
+@kernel
+def equilibrate(form: Form, steam: Steam, nodes: Nodes, values: Array, work: Work) -> None:
+    """Fill in `work`, which has the humidity and its slopes, but for `net`."""
+    t, moisture, air = values[HEAT], values[WATER], values[AIR]
+    pressure, sorption = work.vapor_pressure, work.sorption_heat
+    by_t, by_moisture = work.vapor_by_temperature, work.vapor_by_moisture
+    for i in range(len(t)):
+        saturated, humidity = saturation_pressure(steam, t[i]), work.humidity[i]
+        growth = work.humidity_by_temperature[i] + humidity * saturation_growth(steam, t[i])
+        pressure[i] = saturated * humidity
+        by_t[i] = saturated * growth
+        by_moisture[i] = saturated * work.humidity_by_moisture[i]
+    for i in range(len(t)):
+        sorption[i] = energy.sorption_heat(moisture[i])
+    for i in range(len(t)):
+        density = air[i] * (nodes.target_pores[i] / nodes.pores[i])
+        point = point_of(form, steam, t[i], moisture[i], sorption[i], pressure[i], density)
+        set_point(work.points, i, point)
+    for i in range(len(t)):
+        point, per_pascal = point_at(work.points, i), gas.vapor_density(1.0, t[i])
+        expansion = point.vapor / gas.absolute(t[i])
+        vapor = Vapor(point.vapor, per_pascal * by_t[i] - expansion, per_pascal * by_moisture[i])
+        solid, pores = nodes.solid[i], nodes.pores[i]
+        if form.conserves:
+            heat, wetting = energy.conservative_capacities(
+                steam, t[i], moisture[i], sorption[i], vapor, point.air, solid, pores
+            )
+        else:
+            heat, wetting = energy.paper_capacities(
+                steam, t[i], moisture[i], sorption[i], vapor, solid, pores
+            )
+        work.heat_capacity[i] = heat
+        work.wetting_heat[i] = wetting - point.enthalpy * 0.01 * solid
+
+
+@kernel
+def set_pressure(points: Array, pressure: Array) -> None:
+    """Give each point this gas pressure, by changing its air."""
+    for i in range(len(pressure)):
+        t, now, vapor, air, conduction, fluidity, enthalpy = point_at(points, i)
+        air += gas.air_density(pressure[i] - now, t)
+        set_point(points, i, Point(t, pressure[i], vapor, air, conduction, fluidity, enthalpy))
+
+
+@kernel
+def transport(
+    form: Form, links: Links, points: Array, sampled: Array, flows: Array, net: Array,
+    boundary: Array, totals: Array,
+) -> None:  # fmt: skip
+    """Fill `net` with each node's inflow of sensible heat, water and air from its neighbours.
+
+    Also clear the rates of the `totals` at the nodes of the `boundary`, for submodels to add to.
+    """
+    for row in range(len(totals)):
+        for node in boundary:
+            totals[row, node] = 0.0
+    for balance in range(3):
+        fill(net[balance], 0.0)
+    for family in range(len(links.strides)):
+        ends = at_links(links, family, points, sampled)
+        fill_flows(form, links, family, ends, ends, flows)
+        add_flows(links, family, flows, net)
+    for i in range(net.shape[1]):
+        point = point_at(points, i)
+        brought = point.enthalpy * net[WATER, i] + form.air_heat * point.temperature * net[AIR, i]
+        net[HEAT, i] -= brought
+
+
+@subroutine
+def link_count(links: Links, family: int) -> int:
+    """Return how many links a family has, among them those of no conductance between lines."""
+    return int(links.geometry.shape[1] - links.offsets[family, -1] - links.strides[family])
+
+
+@inlined
+def link_at(links: Links, family: int, i: int) -> Link:
+    """Return one of a family's links."""
+    rows, weight = links.conductances[family], links.first_weights[family][i]
+    return Link(rows[PERMEABILITY, i], rows[DIFFUSION, i], rows[CONDUCTIVITY, i], weight)
+
+
+@subroutine
+def at_links(links: Links, family: int, points: Array, sampled: Array) -> Array:
+    """Return the points at a family's links: the nodes' own, or those put into `sampled`."""
+    offsets, shapes = links.offsets[family], links.shapes[family]
+    if len(offsets) == 1:
+        return points
+    for row in range(len(points)):
+        fill(sampled[row], 0.0)
+        for corner, offset in enumerate(offsets):
+            count = points.shape[1] - offsets[-1]
+            add_scaled(sampled[row], shapes[corner], points[row, offset:], count)
+    return sampled
+
+
+@inlined
+def fill_flows(
+    form: Form, links: Links, family: int, first: Array, second: Array, flows: Array
+) -> None:
+    """Fill in a family's flows, from points in the table `first` to points in `second`."""
+    stride = links.strides[family]
+    share = form.diffusion_share if stride == 1 else 1.0
+    for i in range(link_count(links, family)):
+        link = link_at(links, family, i)
+        # An unsigned index spares the test for a negative one, which would stop vectorisation.
+        a, b = point_at(first, i), point_at(second, uintp(i + stride))
+        flows[HEAT, i], flows[WATER, i], flows[AIR, i] = link_flow(a, b, link, form.air_heat, share)
+
+
+@subroutine
+def add_flows(links: Links, family: int, flows: Array, net: Array) -> None:
+    """Take a family's flows from the nodes at one end, and give them to those at the other."""
+    count, stride = link_count(links, family), links.strides[family]
+    for balance in range(3):
+        for corner, offset in enumerate(links.offsets[family]):
+            shape = links.shapes[family, corner]
+            add_scaled(net[balance, offset:], -shape, flows[balance], count)
+            add_scaled(net[balance, offset + stride :], shape, flows[balance], count)
+
+
+@kernel
+def to_rates(nodes: Nodes, work: Work, rates: Array) -> None:
+    """Solve each node's balances for the rates of its unknowns."""
+    for i in range(len(nodes.solid)):
+        wetting = work.net[WATER, i] / (0.01 * nodes.solid[i])
+        warming = work.net[HEAT, i] - work.wetting_heat[i] * wetting
+        rates[HEAT, i], rates[WATER, i] = warming / work.heat_capacity[i], wetting
+    for i in range(len(nodes.solid)):
+        rates[AIR, i] = work.net[AIR, i] / nodes.target_pores[i]
+
+
+@kernel
+def collect(entries: Array, slots: Array, rates: Array, vector: Array) -> None:
+    """Fill `vector` with the sums of those slots of the flattened `rates` that each entry has."""
+    fill(vector, 0.0)
+    for i in range(len(slots)):
+        vector[entries[i]] += rates[slots[i]]

@@ -1,0 +1,165 @@
+"""The balances of heat, water and air inside the mat. Submodels add everything else to them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.jit.programs import registers
+from mol_hotpress.physics import gas
+from mol_hotpress.physics.energy import FORMS
+from mol_hotpress.physics.humidity import fill_humidity
+
+from .accounts import Account, WaterAccount
+from .assembly import equilibrate, to_rates, transport
+from .coefficients import Elements, fill_coefficients, fill_conductances
+from .laws import Laws
+from .mesh import Mesh
+from .points import EXTENT, Nodes, Point, Work
+from .quadrature import build_links
+from .stencil import moves_of
+from .tracers import Carriage
+from .unknowns import Unknown, Unknowns
+
+_MOST_UNKNOWNS = 20
+
+
+class Balances:
+    """The three balances of a case on a mesh, with the totals of what crosses its boundary.
+
+    Attributes
+    ----------
+    face, edge : array
+        The nodes that touch a platen, and those on the edge.
+    stretch : Unknown or None
+        Each element's height over that in the target board, if a submodel changes it.
+    boundary : registers
+        Whether ``gas_escapes`` from the board now, and whether the ``platens_heat`` its faces.
+    accounts : list of Account
+        Every source inside the mat.
+    heat_stores : list of Unknown
+        Totals of the heat that is stored beside the mat, such as in a caul.
+    ventilators : list of callable
+        One for each opening, which adds the flows across it to a `Carriage`.
+    """
+
+    def __init__(self, case: Case, mesh: Mesh) -> None:
+        self.case, self.mesh, self.laws = case, mesh, Laws(case)
+        self.form, self.links = FORMS[case.model.energy], build_links(mesh, case.mesh.quadrature)
+        z, density, _ = mesh.strata
+        lines, size = mesh.size // len(z), mesh.size
+        self.elements = Elements(
+            np.tile(np.append(np.diff(z), 0.0), lines),
+            np.tile(np.append(density, density[-1]), lines),
+            mesh.spread(z=np.ones(len(z))),
+        )
+        self.face = np.flatnonzero(np.tile(np.abs(z) == z[-1], lines))
+        self.face_is_top = self.face % len(z) > 0
+        places = np.indices(mesh.shape).reshape(-1, size)[:-1]
+        self.edge = np.flatnonzero((np.array(mesh.shape[:-1]) - 1 == places.T).any(axis=1))
+        self.nodes = Nodes(mesh.lumped(density), np.empty(size), np.empty(size))
+        self.coefficients = np.zeros((3, EXTENT + 1, size))
+        self.deform(np.ones(size))
+        self.nodes.target_pores[:] = self.nodes.pores
+        rows = len(Point._fields)
+        self.work = Work(np.zeros((rows, size)), *np.zeros((9, size)), np.zeros((3, size)))  # type: ignore[call-arg]
+        self._sampled, self._flows = np.zeros((rows, size)), np.zeros((3, size))
+        self.stretch: Unknown | None = None
+        self.boundary = registers(gas_escapes=len(self.edge) > 0, platens_heat=True)
+        self.ventilators: list[Callable[[Carriage], None]] = []
+        self.accounts: list[Account] = []
+        self.heat_stores: list[Unknown] = []
+        self._declare()
+
+    def _declare(self) -> None:
+        case, strata = self.case, self.mesh.strata
+        self.unknowns = unknowns = Unknowns(self.mesh, _MOST_UNKNOWNS + len(case.physics.pieces))
+        temperature = case.board.temperature
+        # Weighting by mass at an interface makes the water equal the layers' sum.
+        water = self.mesh.lumped(strata.dry_density * strata.moisture)
+        moisture = np.round(water / self.nodes.solid, 13)
+        vapor = self.laws.pore_gas(temperature, moisture, 0.0).pressure
+        air = gas.air_density(np.maximum(case.ambient.pressure - vapor, 0), temperature)
+        self.temperature = unknowns.declare("temperature", 30.0, temperature)
+        self.moisture = unknowns.declare("moisture_content", 3.0, moisture)
+        self.air = unknowns.declare("air", 0.3, air * case.model.air, free=case.model.air)
+        self.temperature.typical, self.moisture.typical = 30.0, 0.1
+        self.moves = list(moves_of(len(self.mesh.shape), case.mesh.quadrature))
+        #: The moves to the elements above and below each neighbour, whose heights its flows read.
+        self.beside = [(*move[:-1], move[-1] + down) for move in self.moves for down in (0, -1)]
+        for balance in self.own:
+            for other in self.own:
+                balance.depends_on(other, self.moves)
+        self._outermost = boundary = np.union1d(self.face, self.edge)
+        self.water_lost, self.heat_supplied, self.energy_lost, self.air_lost = (
+            unknowns.declare_total(name, boundary, self.temperature)
+            for name in ("water_lost", "heat_supplied", "energy_lost", "air_lost")
+        )
+        self._crossing = unknowns.rates[self.water_lost.row : self.air_lost.row + 1]
+
+    @property
+    def own(self) -> tuple[Unknown, Unknown, Unknown]:
+        """The unknowns of the three balances."""
+        return self.temperature, self.moisture, self.air
+
+    def open_account(self, name: str, so_far: Callable[[Any], Array] | None = None) -> Account:
+        """Return a new source of heat, whose total is the output `name`.
+
+        If that total is a known function of a snapshot, `so_far` spares the state an entry.
+        """
+        self.accounts.append(Account(name, self.unknowns, self.work, so_far))
+        return self.accounts[-1]
+
+    def open_water_account(self, name: str) -> Account:
+        """Return a new source of water, with the outputs `name` and ``enthalpy_of_name``."""
+        self.accounts.append(
+            WaterAccount(name, self.unknowns, self.work, self.form, self.laws.steam)
+        )
+        return self.accounts[-1]
+
+    @cached_property
+    def _carriage(self) -> Carriage:
+        return Carriage(self.mesh.shape, self.moves)
+
+    def carriage(self) -> Carriage:
+        """Return how the gas that was found last would carry a tracer."""
+        self._carriage.renew(self.links, self.work.points, self._sampled)
+        for ventilate in self.ventilators:
+            ventilate(self._carriage)
+        return self._carriage
+
+    def deform(self, stretch: Array) -> None:
+        """Renew the pores and the conductances, for elements this much taller than the target's."""
+        tables = self.coefficients
+        fill_coefficients(self.laws.of_density, self.elements, stretch, tables, self.nodes.pores)
+        fill_conductances(self.links, tables)
+
+    def heights(self, stretch: Array) -> Array:
+        """Return the true heights above the core in m, for a ``stretch[..., node]``."""
+        line = self.mesh.shape[-1]
+        rises = (self.elements.height * stretch).reshape(-1, line)
+        tops = np.cumsum(rises, axis=1) - rises
+        return np.asarray(tops - tops[:, self.mesh.core, None]).reshape(stretch.shape)
+
+    def equilibrate(self, values: Array, work: Work) -> None:
+        """Find the gas and the capacities at each node, from a table of unknowns."""
+        fill_humidity(
+            self.laws.isotherm, values[0], values[1],
+            work.humidity, work.humidity_by_temperature, work.humidity_by_moisture,
+        )  # fmt: skip
+        equilibrate(self.form, self.laws.steam, self.nodes, values, work)
+
+    def transport(self) -> None:
+        """Fill in the net inflows between the nodes, once `work` has their gas."""
+        work = self.work
+        transport(
+            self.form, self.links, work.points, self._sampled, self._flows, work.net,
+            self._outermost, self._crossing,
+        )  # fmt: skip
+
+    def solve_for_rates(self) -> None:
+        """Turn `work` into the three unknowns' rates."""
+        to_rates(self.nodes, self.work, self.unknowns.rates)

@@ -1,0 +1,130 @@
+"""The unknowns that the physics declares, and their places in the integrator's state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from mol_hotpress.arrays import Array, Real
+
+from .assembly import collect, gather
+from .mesh import Mesh
+from .stencil import Move
+
+#: An unknown has a value at each node, for each line through the thickness, or for the board.
+#: A total is an integral over time on which nothing depends.
+Kind = Literal["node", "line", "board", "total"]
+_KINDS = ("node", "line", "board", "total")
+
+
+@dataclass(eq=False)
+class Unknown:
+    """One row of the tables of values and rates, which have a column for each node.
+
+    If nodes share an entry of the state, each sees its value, and its rate is the sum of theirs.
+    """
+
+    name: str
+    kind: Kind
+    #: An error of rtol times this is acceptable even where the unknown itself is zero.
+    scale: float
+    row: int
+    values: Array
+    rates: Array
+    start: Array
+    #: The nodes at which it is solved for or, for a total, at which it can grow.
+    free: Array
+    #: What its rate depends on, and at which neighbours.
+    reads: dict["Unknown", set[Move]] = field(default_factory=dict)
+    #: Its values ``[time, node]`` where it is not free, if those are not its start.
+    prescribed: Callable[[Array, Array], Array] | None = None
+    #: The size below which a difference quotient's step stops shrinking with the value.
+    typical: float = 1.0
+    #: Its entry in the state for each node, or -1.
+    entries: Array = field(init=False)
+
+    def depends_on(self, other: "Unknown", moves: "list[Move] | set[Move]") -> None:
+        """Declare that the rate at a node depends on `other` at these neighbours."""
+        self.reads.setdefault(other, set()).update(moves)
+
+
+class Unknowns:
+    """All the unknowns of a system. The state holds each node's in turn, and then the others."""
+
+    def __init__(self, mesh: Mesh, most: int) -> None:
+        """Make room for at `most` so many, since each keeps views of the tables."""
+        self._mesh = mesh
+        self.values, self.rates = np.zeros((2, most, mesh.size))
+        self.by_name: dict[str, Unknown] = {}
+
+    def declare(
+        self, name: str, scale: float, start: Real = 0.0, kind: Kind = "node", free: Real = True
+    ) -> Unknown:
+        """Add an unknown. `free` is True, False or a mask of nodes."""
+        row, size = len(self.by_name), self._mesh.size
+        faults = {
+            "is declared twice": name in self.by_name,
+            f"finds no room among {row}: raise the limit in balances.py": row == len(self.values),
+            f"has the kind {kind!r}, which is none of {_KINDS}": kind not in _KINDS,
+            "needs a positive scale, and a finite start": not (
+                scale > 0 and np.isfinite(start).all()
+            ),
+        }
+        for fault in (fault for fault, is_there in faults.items() if is_there):
+            raise ValueError(f"The unknown {name!r} {fault}.")
+        self.values[row] = start
+        self.by_name[name] = Unknown(
+            name, kind, scale, row, self.values[row], self.rates[row],
+            np.full(size, start, float), np.full(size, free),
+        )  # fmt: skip
+        return self.by_name[name]
+
+    def declare_total(self, name: str, nodes: Array, like: Unknown) -> Unknown:
+        """Add the integral of a flow at some nodes, which depends on no more than `like` does."""
+        # It follows from the other unknowns, so it needs no error control of its own.
+        total = self.declare(name, 1e30, kind="total", free=False)
+        total.free[nodes], total.reads = True, like.reads
+        return total
+
+    def lay_out(self, with_totals: bool) -> None:
+        """Give each unknown its entries, once all are declared."""
+        for name in (n for n, each in self.by_name.items() if each.free.any() and not each.reads):
+            raise ValueError(f"The unknown {name!r} does not say what its rate depends on.")
+        listed = sorted(self.by_name.values(), key=lambda unknown: _KINDS.index(unknown.kind))
+        nodal = [unknown for unknown in listed if unknown.kind == "node"]
+        free = np.column_stack([unknown.free for unknown in nodal])
+        numbers = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1)
+        for unknown, entries in zip(nodal, numbers.T, strict=True):
+            unknown.entries = entries.copy()
+        self.size, nodes = int(free.sum()), np.arange(self._mesh.size)
+        for unknown in listed[len(nodal) :]:
+            if unknown.kind == "total" and not with_totals:
+                unknown.entries, unknown.free = np.full(len(nodes), -1), np.zeros(len(nodes), bool)
+            else:
+                unknown.entries = (
+                    self.size + (unknown.kind == "line") * nodes // self._mesh.shape[-1]
+                )
+                self.size = int(unknown.entries[-1]) + 1
+        self._read = self.places([unknown for unknown in listed if unknown.kind != "total"])
+        self._written = self.places(listed)
+        self.start, self.scale = np.zeros((2, self.size))
+        for unknown in listed:
+            given = unknown.entries >= 0
+            self.start[unknown.entries[given]] = unknown.start[given]
+            self.scale[unknown.entries[given]] = unknown.scale
+        self._flat_values, self._flat_rates = self.values.reshape(-1), self.rates.reshape(-1)
+
+    def places(self, unknowns: list[Unknown]) -> tuple[Array, Array]:
+        """Return entries of the state, and their slots in the flattened tables."""
+        entries = [unknown.entries[unknown.free] for unknown in unknowns]
+        slots = [u.row * self._mesh.size + np.flatnonzero(u.free) for u in unknowns]
+        return np.concatenate(entries).astype(np.uint32), np.concatenate(slots).astype(np.uint32)
+
+    def load(self, state: Array, table: Array | None = None) -> None:
+        """Copy a state into the table of values, or into another one like it."""
+        gather(*self._read, state, self._flat_values if table is None else table.reshape(-1))
+
+    def store_rates(self, vector: Array) -> None:
+        """Copy the table of rates into a vector like the state."""
+        collect(*self._written, self._flat_rates, vector)

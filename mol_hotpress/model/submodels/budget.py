@@ -1,0 +1,139 @@
+"""The account of water, air and energy: what the board holds, against what crossed its boundary."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.case.schedule import Schedule
+from mol_hotpress.jit.compilation import kernel
+from mol_hotpress.jit.programs import Registers, call, recordable
+from mol_hotpress.physics.energy import heat_per_dry_mass
+
+from ..fem.accounts import Account, WaterAccount
+from ..fem.points import Point
+from ..fem.snapshot import Snapshot
+from .base import Correction, Submodel
+from .outputs import Output
+
+#: The energy error is relative to the heat that warms the board by at least this, in K.
+_LEAST_WARMING = 10.0
+#: A mat with no water or no air is judged against these, in % and in kg/m³.
+_LEAST_MOISTURE, _LEAST_AIR = 0.1, 0.1
+
+
+class Budget(Submodel):
+    """The totals, and the errors of the balances."""
+
+    outputs: ClassVar = {
+        "water_lost": Output("kg m-2", "Net water lost through the edge and the faces", "total"),
+        "air_lost": Output("kg m-2", "Net air lost through the edge and the faces", "total"),
+        "heat_supplied": Output("J m-2", "Heat supplied by both platens", "history"),
+        "energy_lost": Output("J m-2", "Net enthalpy lost to the surroundings", "total"),
+        "water_balance_error": Output("1", "Relative error of the water balance"),
+        "air_balance_error": Output("1", "Relative error of the air balance"),
+        "energy_balance_error": Output("1", "Relative error of the energy balance"),
+    }
+
+    @recordable
+    def correct_totals(self, correction: Correction) -> None:
+        """Take the totals' rows of the Jacobian as minus the sums of the others.
+
+        That is so because the fluxes conserve. It keeps Newton's iterates in balance even when
+        the solution is approximate.
+        """
+        balances = self.balances
+        totals = (
+            balances.water_lost,
+            balances.air_lost,
+            balances.heat_supplied,
+            balances.energy_lost,
+        )
+        if balances.water_lost.entries[0] < 0:
+            return
+        if any(account.total is not None for account in balances.accounts):
+            call(self._credit_sources, correction)
+        entries = tuple(int(each.entries[0]) for each in totals)
+        _correct_totals(balances.boundary, correction.sums, entries, correction.vector)
+
+    def _credit_sources(self, correction: Correction) -> None:
+        for account in self.balances.accounts:
+            self._credit(account, correction)
+
+    def _credit(self, account: Account, correction: Correction) -> None:
+        """Credit a source with its part of a correction, and leave what crosses the boundary."""
+        if account.slopes is None or account.total is None:
+            return
+        total, sums = (
+            correction.gamma * np.vdot(account.slopes, correction.in_pressures),
+            correction.sums,
+        )
+        correction.vector[account.total.entries[0]] += total
+        if not isinstance(account, WaterAccount):
+            sums["sensible_heat"] += total
+            return
+        added = correction.gamma * np.einsum("ij,ij->i", account.slopes, correction.in_pressures)
+        sensible = added @ account.sensible_heat
+        carried = added @ Point(*self.balances.work.points).enthalpy
+        correction.vector[account.enthalpy.entries[0]] += sensible + carried
+        sums["water"] += total
+        sums["sensible_heat"] += sensible
+        sums["carried_heat"] += carried
+
+    @cached_property
+    def _start(self) -> Snapshot:
+        return Snapshot(self.balances, np.zeros(1), self.balances.unknowns.start[None])
+
+    @cached_property
+    def _heat_scale(self) -> float:
+        given, start = map(Schedule, self.case.platen.schedules), self._start
+        warming = max(np.abs(each.values - self.case.board.temperature).max() for each in given)
+        capacity = heat_per_dry_mass(start.temperature, start.moisture) @ self.balances.nodes.solid
+        return float(capacity[0] * max(warming, _LEAST_WARMING))
+
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the totals, with those of every source, and the errors."""
+        balances, start, nodes = self.balances, self._start, self.balances.nodes
+        crossed = balances.water_lost, balances.air_lost, balances.energy_lost
+        rows = {total.name: frames.value(total) for total in crossed}
+        gain = frames.enthalpy - start.enthalpy
+        # What a held node stores is a function of its state, so it was not integrated.
+        stored_in_held = gain[:, ~balances.temperature.free].sum(axis=1)
+        rows["heat_supplied"] = frames.value(balances.heat_supplied) + stored_in_held
+        lost = {name: rows[f"{name}_lost"].copy() for name in ("water", "air", "energy")}
+        for account in balances.accounts:
+            rows[account.name] = added = account.so_far(frames)
+            if isinstance(account, WaterAccount):
+                lost["water"] -= added
+                rows[account.enthalpy.name] = added = frames.value(account.enthalpy)
+            lost["energy"] -= added
+        stored = gain.sum(axis=1) + sum(map(frames.value, balances.heat_stores))
+        unexplained = stored + lost["energy"] - rows["heat_supplied"]
+        rows["energy_balance_error"] = unexplained / self._heat_scale
+        for name, unknown, weights, least in (
+            ("water", balances.moisture, 0.01 * nodes.solid, _LEAST_MOISTURE),
+            ("air", balances.air, nodes.target_pores, _LEAST_AIR),
+        ):
+            first, now = (each.mean(each.values(unknown), weights) for each in (start, frames))
+            excess = now + lost[name] / weights.sum() - first
+            rows[f"{name}_balance_error"] = excess / max(first[0], least)
+        return rows
+
+
+@kernel
+def _correct_totals(
+    boundary: Registers, sums: Registers, entries: tuple[int, ...], vector: Array
+) -> None:
+    water, air, heat, energy = entries
+    exchanged = sums.sensible_heat - sums.carried_from_held_nodes
+    if boundary.gas_escapes:
+        vector[water] += sums.water
+        vector[air] += sums.air
+        vector[energy] += sums.carried_heat
+    else:
+        exchanged += sums.carried_heat
+    if boundary.platens_heat:
+        vector[heat] -= exchanged
+    else:
+        vector[energy] += exchanged

@@ -1,0 +1,174 @@
+"""Water above fibre saturation spreads: ``jl = -ρs Dl ∇φ``, and crosses no boundary."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.jit.compilation import inlined, kernel, subroutine
+from mol_hotpress.jit.copying import fill
+from mol_hotpress.jit.programs import recordable
+from mol_hotpress.physics.constants import FIBER_SATURATION, WATER_DENSITY
+from mol_hotpress.physics.energy import Form
+from mol_hotpress.physics.steam import Steam
+
+from ..fem.accounts import add_liquid, liquid_offset
+from ..fem.balances import Balances
+from ..fem.coefficients import fill_coefficients
+from ..fem.points import DRY_DENSITY, HEAT, WATER, Work, point_at
+from ..fem.quadrature import build_links
+from ..fem.snapshot import Snapshot
+from ..fem.stencil import SELF
+from .base import Slopes, Submodel
+
+_ONSET = 2.0  # points of moisture over which the flow sets in
+
+
+class _Paths(NamedTuple):
+    """Links from node to node, a family for each axis, as in `Links`."""
+
+    strides: Array
+    tables: Array
+    neighbours: Array  # [family, end]: which neighbour the other end is
+    geometry: Array  # times the diffusivity
+
+
+@inlined
+def potential(moisture: float) -> tuple[float, float]:
+    """Return ``φ = x² / (x + 0.02)`` in kg/kg, for x above saturation, and its slope per point."""
+    excess = max(moisture - FIBER_SATURATION, 0.0)
+    share = excess / (excess + _ONSET)
+    return 0.01 * excess * share, 0.01 * share * (2 - share)
+
+
+class FreeWater(Submodel):
+    """It carries the enthalpy ``cw T`` or, in the paper's energy form, none."""
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        self._inflow = np.zeros((2, balances.mesh.size))
+        is_lobatto, moves = self.case.mesh.quadrature == "lobatto", balances.moves
+        links = balances.links if is_lobatto else build_links(balances.mesh, "lobatto")
+        ahead = np.eye(len(links.strides), dtype=int)
+        neighbours = [[moves.index(tuple(sign * move)) for sign in (1, -1)] for move in ahead]
+        geometry = self.case.model.liquid_diffusivity * links.geometry
+        self._paths = _Paths(links.strides, links.tables, np.array(neighbours), geometry)
+
+    @recordable
+    def add_flows(self, time: float) -> None:
+        """Add the flow, if there is any free water."""
+        balances = self.balances
+        _add_flows(
+            self._paths, balances.coefficients, balances.moisture.values,
+            balances.form, balances.laws.steam, balances.work, self._inflow,
+        )  # fmt: skip
+
+    @recordable
+    def add_slopes(self, slopes: Slopes) -> None:
+        """Add the slopes of the flow."""
+        balances = self.balances
+        _add_slopes(
+            self._paths, balances.coefficients, balances.moisture.values,
+            balances.form, balances.laws.steam, balances.work, slopes,
+        )  # fmt: skip
+
+    def liquid_inflow(self, frames: Snapshot) -> Array | float:
+        """Return the flow in each frame, on that frame's own geometry."""
+        balances, size = self.balances, self.balances.mesh.size
+        wet = np.flatnonzero((frames.moisture > FIBER_SATURATION).any(axis=1))
+        if len(wet) == 0:
+            return 0.0
+        inflow, tables = np.zeros((len(frames.times), 2, size)), balances.coefficients.copy()
+        stretches = frames.values(balances.stretch) if balances.stretch else None
+        for frame in wet.tolist():
+            if stretches is not None:
+                laws, pores = balances.laws.of_density, np.empty(size)
+                fill_coefficients(laws, balances.elements, stretches[frame], tables, pores)
+            temperature, moisture = frames.temperature[frame], frames.moisture[frame]
+            _find_inflow(self._paths, tables, temperature, moisture, inflow[frame])
+        return inflow[:, WATER]
+
+    def review(self, frames: Snapshot) -> list[str]:
+        """Say so if there is more free water than the pores can hold."""
+        liquid = 0.01 * (frames.moisture - FIBER_SATURATION) * self.balances.nodes.solid
+        message = (
+            "Free water would fill the pores somewhere. The model lets gas flow through them all "
+            "the same, so it is out of range there. Cool more gently, or raise "
+            "model.liquid_diffusivity."
+        )
+        return [message] * bool((liquid / WATER_DENSITY > frames.pores).any())
+
+
+@subroutine
+def _any_is_wet(moisture: Array) -> bool:
+    found = False
+    for i in range(len(moisture)):
+        found |= moisture[i] > FIBER_SATURATION
+    return found
+
+
+@inlined
+def _conductance(paths: _Paths, coefficients: Array, family: int, a: int) -> float:
+    densities, stride = coefficients[paths.tables[family], DRY_DENSITY], paths.strides[family]
+    mean = densities[a] if stride == 1 else 0.5 * (densities[a] + densities[a + stride])
+    return float(paths.geometry[family, a] * mean)
+
+
+@subroutine
+def _spread(
+    paths: _Paths, coefficients: Array, temperature: Array, moisture: Array, inflow: Array
+) -> None:
+    """Add each node's inflow of liquid and, in the row for heat, of liquid times temperature."""
+    for family, stride in enumerate(paths.strides):
+        for a in range(len(moisture) - stride):
+            b = a + stride
+            if max(moisture[a], moisture[b]) > FIBER_SATURATION:
+                drop = potential(moisture[a])[0] - potential(moisture[b])[0]
+                flow = _conductance(paths, coefficients, family, a) * drop
+                warmth = flow * 0.5 * (temperature[a] + temperature[b])
+                inflow[WATER, a], inflow[HEAT, a] = (
+                    inflow[WATER, a] - flow,
+                    inflow[HEAT, a] - warmth,
+                )
+                inflow[WATER, b], inflow[HEAT, b] = (
+                    inflow[WATER, b] + flow,
+                    inflow[HEAT, b] + warmth,
+                )
+
+
+_find_inflow = kernel(_spread)
+
+
+@kernel
+def _add_flows(
+    paths: _Paths, coefficients: Array, moisture: Array,
+    form: Form, steam: Steam, work: Work, inflow: Array,
+) -> None:  # fmt: skip
+    if _any_is_wet(moisture):
+        for row in range(len(inflow)):
+            fill(inflow[row], 0.0)
+        _spread(paths, coefficients, work.points[0], moisture, inflow)
+        add_liquid(form, steam, inflow, work)
+
+
+@kernel
+def _add_slopes(
+    paths: _Paths, coefficients: Array, moisture: Array,
+    form: Form, steam: Steam, work: Work, slopes: Slopes,
+) -> None:  # fmt: skip
+    if not _any_is_wet(moisture):
+        return
+    for family, stride in enumerate(paths.strides):
+        for a in range(len(moisture) - stride):
+            for end, (wet, other) in enumerate(((a, a + stride), (a + stride, a))):
+                if moisture[wet] <= FIBER_SATURATION:
+                    continue
+                outflow = _conductance(paths, coefficients, family, a) * potential(moisture[wet])[1]
+                t = 0.5 * (point_at(work.points, wet)[0] + point_at(work.points, other)[0])
+                changes = slopes.moisture_by_temperature[wet], slopes.moisture_by_vapor[wet]
+                back = paths.neighbours[family, 1 - end]
+                for node, neighbour, gain in ((wet, SELF, -outflow), (other, back, outflow)):
+                    heat = form.liquid_heat * t - liquid_offset(form, steam, work, node)
+                    for unknown, change in enumerate(changes):
+                        slopes.coupled[node, neighbour, WATER, unknown] += gain * change
+                        slopes.coupled[node, neighbour, HEAT, unknown] += gain * change * heat

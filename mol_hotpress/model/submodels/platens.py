@@ -1,0 +1,178 @@
+"""Heat at the faces: from a platen while it touches the face, and otherwise to the ambient."""
+
+from functools import lru_cache
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.case.description import daylight_until
+from mol_hotpress.case.press import Platen
+from mol_hotpress.case.schedule import Polyline, Schedule, value_at
+from mol_hotpress.jit.compilation import kernel
+from mol_hotpress.jit.programs import Registers, recordable
+
+from ..fem.balances import Balances
+from ..fem.points import AIR, HEAT, WATER, Work, point_at
+from ..fem.snapshot import Snapshot
+from .base import Slopes, Submodel
+from .outputs import Output
+
+#: Limits of the automatic bound on a simplification, in K.
+_AUTOMATIC_BOUND = (0.02, 1.5)
+#: A face that is free at any time needs its temperature among the unknowns from the start. For
+#: perfect contact it gets this coefficient in W/(m² K), at which 100 kW/m² costs 0.001 K.
+_PERFECT_CONTACT = 1e8
+
+
+class _Faces(NamedTuple):
+    """The nodes of both faces, and what they meet."""
+
+    nodes: Array
+    is_top: Array
+    areas: Array
+    bottom: Polyline  # °C
+    top: Polyline
+    contact: float  # W/(m² K), or 0 where the platens hold the faces' temperatures
+    touches_at: float  # s, for the top platen
+    opens_at: float
+    room: float  # °C
+    room_coefficient: float  # W/(m² K)
+    #: In W/K, between each node and what it met last.
+    conductances: Array
+
+
+@lru_cache(maxsize=4)  # Every mesh of a tolerance and every run of a study asks again.
+def platen_schedules(platen: Platen) -> tuple[Schedule, Schedule, dict[str, float]]:
+    """Return the bottom and top schedules as a run applies them, and what was simplified."""
+    originals = [Schedule(points) for points in dict.fromkeys(platen.schedules)]
+    bounds = [
+        each.automatic_bound(*_AUTOMATIC_BOUND) if platen.simplify == "auto" else platen.simplify
+        for each in originals
+    ]
+    simplified = [each.simplified(bound) for each, bound in zip(originals, bounds, strict=True)]
+    record = {
+        "schedule_points": sum(len(schedule.times) for schedule in originals),
+        "schedule_points_used": sum(len(schedule.times) for schedule, _ in simplified),
+        "schedule_simplification_bound": float(max(bounds)),
+        "schedule_simplification_error": max(distance for _, distance in simplified),
+    }
+    return simplified[0][0], simplified[-1][0], record
+
+
+class Platens(Submodel):
+    """A face has its platen's temperature, or exchanges heat in proportion to the difference."""
+
+    outputs: ClassVar = {
+        "platen_temperature": Output("degC", "Platen temperature", "setting"),
+        "top_platen_temperature": Output("degC", "Top platen temperature"),
+        "bottom_platen_temperature": Output("degC", "Bottom platen temperature"),
+        "opens_at": Output("s", "Time at which the press opens"),
+    }
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        self.bottom, self.top, self.record = platen_schedules(self.case.platen)
+        self._touches_at, self._opens_at = daylight_until(self.case), self.case.cycle.closed_until
+        corners = np.union1d(self.bottom.times, self.top.times)
+        jumps = np.concatenate([self.bottom.jumps, self.top.jumps, [self._touches_at]])
+        self.corners = corners[corners < self._opens_at]
+        self.jumps = jumps[(jumps > 0) & (jumps < self._opens_at)]
+        if self.case.cycle.opens_at:
+            self.jumps = np.append(self.jumps, self._opens_at)
+        is_ever_free = bool(self._touches_at or self.case.cycle.opens_at)
+        contact = self.case.platen.heat_transfer_coefficient or _PERFECT_CONTACT * is_ever_free
+        face, ambient = balances.face, self.case.ambient
+        self._faces = _Faces(
+            face, balances.face_is_top, balances.elements.area[face],
+            self.bottom.polyline, self.top.polyline, float(contact),
+            float(self._touches_at or -np.inf), float(self._opens_at),
+            ambient.temperature, ambient.heat_transfer_coefficient, np.zeros(len(face)),
+        )  # fmt: skip
+        if not contact:
+            balances.temperature.free[face] = False
+            balances.temperature.prescribed = self._held
+
+    def _held(self, times: Array, nodes: Array) -> Array:
+        is_top = nodes % self.balances.mesh.shape[-1] > 0
+        return np.where(is_top, self.top.at(times)[:, None], self.bottom.at(times)[:, None])
+
+    @recordable
+    def prescribe(self, time: float, values: Array) -> None:
+        """Set the temperature of faces in perfect contact."""
+        if not self._faces.contact:
+            _prescribe(self._faces, time, values[self.balances.temperature.row])
+
+    @recordable
+    def add_face_heat(self, time: float) -> None:
+        """Add the heat that crosses the faces."""
+        balances, supplied = self.balances, self.balances.heat_supplied.rates
+        if not self._faces.contact:
+            _hold(balances.face, balances.form.air_heat, balances.work, supplied)
+            return
+        _exchange(
+            self._faces, time, balances.temperature.values, balances.work.net, balances.boundary,
+            supplied, balances.energy_lost.rates,
+        )  # fmt: skip
+
+    @recordable
+    def add_slopes(self, slopes: Slopes) -> None:
+        """Add the slope of the exchange."""
+        if self._faces.contact:
+            add_conductances(self._faces.nodes, self._faces.conductances, slopes.local)
+
+    def constants(self) -> dict[str, float]:
+        """Return the time of opening, if there is one."""
+        return {"opens_at": float(self._opens_at)} if self.case.cycle.opens_at else {}
+
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the platens' temperatures."""
+        bottom, top = self.bottom.at(frames.times), self.top.at(frames.times)
+        rows = {"platen_temperature": (bottom + top) / 2}
+        if self.case.platen.top is not None:
+            rows |= {"top_platen_temperature": top, "bottom_platen_temperature": bottom}
+        return rows
+
+
+@kernel
+def _prescribe(faces: _Faces, time: float, temperature: Array) -> None:
+    bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
+    for i, node in enumerate(faces.nodes):
+        temperature[node] = top if faces.is_top[i] else bottom
+
+
+@kernel
+def _exchange(
+    faces: _Faces, time: float, temperature: Array, net: Array, boundary: Registers,
+    supplied: Array, lost: Array,
+) -> None:  # fmt: skip
+    boundary.platens_heat = time <= faces.opens_at
+    bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
+    for i, node in enumerate(faces.nodes):
+        meets_platen = boundary.platens_heat and (time > faces.touches_at or not faces.is_top[i])
+        coefficient, outside = faces.room_coefficient, faces.room
+        if meets_platen:
+            coefficient, outside = faces.contact, top if faces.is_top[i] else bottom
+        faces.conductances[i] = coefficient * faces.areas[i]
+        inflow = faces.conductances[i] * (outside - temperature[node])
+        net[HEAT, node] += inflow
+        supplied[node] = inflow if meets_platen else 0.0
+        lost[node] -= 0.0 if meets_platen else inflow
+
+
+@kernel
+def add_conductances(nodes: Array, conductances: Array, local: Array) -> None:
+    """Add to `Slopes.local` that these nodes lose so many W for each K that they are warmer."""
+    for i, node in enumerate(nodes):
+        local[node, HEAT, HEAT] -= conductances[i]
+
+
+@kernel
+def _hold(face: Array, air_heat: float, work: Work, supplied: Array) -> None:
+    """Let the platen make up whatever each node passes on."""
+    net = work.net
+    for node in face:
+        point = point_at(work.points, node)
+        brought = point.enthalpy * net[WATER, node] + air_heat * point.temperature * net[AIR, node]
+        supplied[node] = -(net[HEAT, node] + brought)
+        net[HEAT, node], work.heat_capacity[node], work.wetting_heat[node] = 0.0, 1.0, 0.0

@@ -1,0 +1,132 @@
+"""The argument of a user's function: the mat at one time, under the dataset's names."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import suggest
+from mol_hotpress.physics import gas
+from mol_hotpress.physics.steam import saturation_pressure
+
+from ...fem.balances import Balances
+
+#: The values that depend on the time alone, and are numbers. All others are arrays.
+OF_TIME = frozenset({"time", "distance"})
+OF_HEIGHT, OF_PLANE = frozenset({"z", "height"}), frozenset({"r", "x", "y"})
+_NEEDS = {
+    "cure": "The case has no cure: add a [resin] table.",
+    "distance": "The case has no distance: add a [line] table.",
+    "evaporation_rate": "evaporation_rate follows from the rates, so no rate can depend on it.",
+}
+
+
+class Mat(NamedTuple):
+    """What all the other fields follow from, at each node."""
+
+    time: float
+    temperature: Array
+    moisture: Array
+    air_density: Array
+    pressure: Array
+    #: In m³ for each m² of board.
+    volume: Array
+    pores: Array
+    #: None without a resin, and in a closed press.
+    cure: Array | None
+    stretch: Array | None
+
+    def kept(self) -> "Mat":
+        """Return one that stays as it is while the solver goes on."""
+        return Mat(*map(copy.copy, self))  # type: ignore[arg-type]
+
+
+class Fields:
+    """Knows which fields a case has, and how each follows from a `Mat`.
+
+    An iterate, or an error within the tolerance, can take a field just beyond its range. A user's
+    law must not fail on that, so it sees the field at the end of its range.
+    """
+
+    def __init__(self, balances: Balances) -> None:
+        self._balances, laws, mesh, case = balances, balances.laws, balances.mesh, balances.case
+        grid = np.meshgrid(*mesh.axes.values(), indexing="ij")
+        self.positions = {name: each.ravel() for name, each in zip(mesh.axes, grid, strict=True)}
+        self.laws: dict[str, Callable[[Mat], Any]] = {
+            "height": self._height,
+            "temperature": lambda mat: mat.temperature,
+            "moisture_content": lambda mat: np.maximum(mat.moisture, 0),
+            "air_density": lambda mat: np.maximum(mat.air_density, 0),
+            "gas_pressure": lambda mat: np.maximum(mat.pressure, 0),
+            "vapor_pressure": _vapor_pressure,
+            "relative_humidity": lambda mat: np.minimum(
+                100 * _vapor_pressure(mat) / saturation_pressure(laws.steam, mat.temperature), 100
+            ),
+            "dry_density": self._density,
+            "permeability": lambda mat: laws.at_density("permeability", self._density(mat)),
+            "plane_permeability": lambda mat: laws.at_density(
+                "plane_permeability", self._density(mat)
+            ),
+        }
+        if case.resin:
+            self.laws["cure"] = lambda mat: np.minimum(np.maximum(mat.cure, 0), 1)  # type: ignore[arg-type]
+        self._speed = case.line.speed if case.line else None
+
+    def _height(self, mat: Mat) -> Array:
+        return self.positions["z"] if mat.stretch is None else self._balances.heights(mat.stretch)
+
+    def _density(self, mat: Mat) -> Array:
+        return np.asarray(self._balances.nodes.solid / mat.volume)
+
+    def at_time(self, time: float) -> dict[str, float]:
+        """Return the values that depend on the time alone."""
+        return {"time": time} | ({} if self._speed is None else {"distance": self._speed * time})
+
+
+def _vapor_pressure(mat: Mat) -> Array:
+    return np.maximum(mat.pressure - gas.air_pressure(mat.air_density, mat.temperature), 0)
+
+
+class Readings(dict[str, Any]):
+    """Values by name. A field is worked out only once a function asks for it."""
+
+    def __init__(self, fields: Fields, mat: Mat, own: Mapping[str, Array]) -> None:
+        super().__init__(fields.positions, **fields.at_time(mat.time), **own)
+        self.mat, self._laws = mat, fields.laws
+
+    def __missing__(self, name: str) -> Any:
+        return self.setdefault(name, self._laws[name](self.mat))
+
+    @property
+    def names(self) -> list[str]:
+        """All that can be asked for."""
+        return list({**self, **self._laws})
+
+
+class State:
+    """The mat at one time. `time` is a number, and all else an array with an entry for each node.
+
+    Each array is a copy, so that a function may change it.
+    """
+
+    def __init__(self, readings: Mapping[str, Any], read: set[str]) -> None:
+        self._readings, self._read = readings, read
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        try:
+            value = self._readings[name]
+        except KeyError:
+            advice = _NEEDS.get(name) or suggest(name, dir(self))
+            raise AttributeError(f"The state has no {name!r}. {advice}") from None
+        self._read.add(name)
+        return value.copy() if isinstance(value, np.ndarray) else value
+
+    def __dir__(self) -> list[str]:
+        return list(getattr(self._readings, "names", self._readings))
+
+    def __repr__(self) -> str:
+        return f"<the mat at {self._readings['time']:g} s, with {', '.join(dir(self))}>"

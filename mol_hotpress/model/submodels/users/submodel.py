@@ -1,0 +1,277 @@
+"""Join a user's fields, sources and tracers to the three balances."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
+from mol_hotpress.case.users_physics import Source, Tracer
+
+from ...fem.balances import Balances
+from ...fem.points import ALONG_NODE, EXTENT
+from ...fem.snapshot import Snapshot
+from ...fem.stencil import SELF, vertical
+from ...fem.unknowns import Unknown
+from ..base import ImplicitStep, Slopes, Submodel
+from .chatter import Chatter
+from .equations import Equations
+from .foresight import Foresight
+from .functions import Function
+from .solve import StepSolver, eliminate
+from .state import Fields, Mat, Readings
+from .watch import Watch
+
+
+class UsersPhysics(Submodel):
+    """A field's unknown is its value, and a tracer's is its mass over the target board's pores."""
+
+    @staticmethod
+    def applies(case: Case) -> bool:
+        """Tell whether the user has given any."""
+        return bool(case.physics.pieces)
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        self._fields, physics = Fields(balances), self.case.physics
+        self._equations = equations = Equations(physics, self._fields, self.case.cycle.duration)
+        first = len(balances.unknowns.by_name)
+        self.solves = [balances.unknowns.declare(p.name, float(p.scale)) for p in equations.pieces]
+        self._rows = slice(first, first + equations.count)
+        self._tracers = slice(len(equations.fields), equations.count)
+        for unknown, piece in zip(self.solves, equations.pieces, strict=True):
+            unknown.typical = float(piece.scale)
+        self._has_water = any(each.water is not None for each in physics.of_kind(Source))
+        self._heat = self._water = None
+        if physics.of_kind(Source):
+            self._heat = balances.open_account("heat_added")
+            self._water = balances.open_water_account("water_added")
+        self._latest: Readings | None = None
+        self._chatter = Chatter()
+        self._watch = Watch(equations, balances.mesh, self.sums)
+        self._solver = StepSolver(balances, equations, self._rows, self._current)
+
+    def connect(self) -> None:
+        """Find the starts and any switches. On the way the functions show what they depend on."""
+        balances, equations = self.balances, self._equations
+        self._cure = balances.unknowns.by_name.get("cure")
+        start = self._set_starts()
+        self.foresight = Foresight(equations, self._fields, self._starts, start)
+        if self.case.physics.seeks_switches:
+            self.foresight.find_switches()
+        self._unchecked: Readings | None = start
+        self._take_switches()
+        self._declare_reads(self.solves, {"cure", *equations.names})
+        for tracer in self.solves[self._tracers]:
+            for other in (tracer, *balances.own):
+                tracer.depends_on(other, balances.moves)
+            if balances.stretch:
+                tracer.depends_on(balances.stretch, balances.beside)
+        # A source that reads none of the further unknowns spares the balances iterating with them.
+        read = [each.read for each in equations.sources]
+        read_by_sources = set[str]().union(*read)
+        self._fields_act = any(each.name in read_by_sources for each in equations.fields)
+        if read:
+            self._declare_reads([balances.temperature, balances.moisture], read_by_sources)
+
+    def _take_switches(self) -> None:
+        switches = self._equations.switches
+        self.jumps, self.corners = np.array(switches.jumps), np.array(switches.corners)
+
+    def _declare_reads(self, readers: list[Unknown], names: set[str]) -> None:
+        """Declare that some rates depend on their node's state, and on these further unknowns."""
+        balances = self.balances
+        further = [each for each in (self._cure, *self.solves) if each and each.name in names]
+        for reader in readers:
+            for other in (*balances.own, *further):
+                reader.depends_on(other, [balances.moves[SELF]])
+            if balances.stretch:
+                reader.depends_on(balances.stretch, vertical(len(balances.mesh.shape), 0, -1))
+
+    def _set_starts(self) -> Readings:
+        """Give each unknown its start, and return the readings of the mat as it is given."""
+        balances, nodes, equations = self.balances, self.balances.nodes, self._equations
+        temperature, moisture = balances.temperature.start, balances.moisture.start
+        air = balances.air.start * nodes.target_pores / nodes.pores
+        pressure = balances.laws.pore_gas(temperature, moisture, air).pressure
+        others = self._cure_and_stretch(lambda each: each.start)
+        mat = Mat(0.0, temperature, moisture, air, pressure, self._volume(), nodes.pores, *others)
+        readings, values = Readings(self._fields, mat, {}), np.zeros((equations.count, len(air)))
+        self._starts: list[Function] = []
+        for row, piece in zip(values, equations.pieces, strict=True):
+            if callable(piece.start):
+                self._starts.append(Function(f"the start of {piece}", piece.start, piece.unit))
+            row[:] = self._starts[-1].finite(readings) if callable(piece.start) else piece.start
+        for unknown, piece, row in zip(self.solves, equations.pieces, values, strict=True):
+            room = nodes.pores / nodes.target_pores if isinstance(piece, Tracer) else 1.0
+            unknown.start[:] = unknown.values[:] = row * room
+        return equations.readings(mat.kept(), values)
+
+    def _cure_and_stretch(
+        self, read: Callable[[Unknown], Array]
+    ) -> tuple[Array | None, Array | None]:
+        cure, stretch = self._cure, self.balances.stretch
+        return read(cure) if cure else None, read(stretch) if stretch else None
+
+    def _volume(self) -> Array:
+        return self.balances.elements.area * self.balances.coefficients[ALONG_NODE, EXTENT]
+
+    def _current(self, time: float, keeps: bool = False) -> Readings:
+        """Return the readings of the state whose gas was found last. One that `keeps` is a copy."""
+        balances, (temperature, pressure, _, air, *_) = self.balances, self.balances.work.points
+        mat = Mat(
+            time, temperature, balances.moisture.values, air, pressure, self._volume(),
+            balances.nodes.pores, *self._cure_and_stretch(lambda each: each.values),
+        )  # fmt: skip
+        values = balances.unknowns.values[self._rows].copy()
+        if balances.stretch:
+            values[self._tracers] *= balances.nodes.target_pores / mat.pores
+        return self._equations.readings(mat.kept() if keeps else mat, values)
+
+    def _in_frame(self, frames: Snapshot, frame: int) -> Readings:
+        one = Snapshot(self.balances, frames.times[[frame]], frames.states[[frame]], as_given=False)
+        mat = Mat(
+            float(one.times[0]), one.temperature[0], one.moisture[0], one.gas.air_density[0],
+            one.gas.pressure[0], one.volume[0], one.pores.ravel(),
+            *self._cure_and_stretch(lambda each: one.values(each)[0]),
+        )  # fmt: skip
+        own = np.array([each[0] for each in self.observe(one).values()])
+        return self._equations.readings(mat, own)
+
+    def add_sources(self, time: float) -> None:
+        """Add the heat and the water."""
+        self._time, self._latest = time, None
+        if self._heat and self._water:
+            readings = self._latest = self._current(time)
+            heat, water = self._equations.terms(readings, self._equations.source_rows)
+            self._heat.add(heat * readings.mat.volume)
+            if self._has_water:
+                self._water.add(water * readings.mat.volume)
+
+    def fill_rates(self, time: float) -> None:
+        """Fill in the rates of the fields and of the tracers."""
+        balances, equations = self.balances, self._equations
+        if not self.solves:
+            return
+        readings = self._latest or self._current(time)
+        terms = equations.terms(readings, equations.own_rows)
+        if equations.tracers:
+            carriage = balances.carriage()
+            for tracer, term in zip(equations.tracers, terms[self._tracers], strict=True):
+                inflow = carriage.inflow(readings[tracer.name], float(tracer.ambient))
+                term[:] = (term * readings.mat.volume + inflow) / balances.nodes.target_pores
+        balances.unknowns.rates[self._rows] = terms
+
+    def add_slopes(self, slopes: Slopes) -> None:
+        """Find how the sources follow the balances, and how any fields that they read do."""
+        if self._heat is None:
+            return
+        equations, readings = self._equations, self._current(self._time)
+        fields = len(equations.fields) * self._fields_act
+        rows = range(0 if fields else equations.count, equations.count + 2)
+        terms = equations.terms(readings, rows)
+        by_balances = np.zeros((len(rows), 3, terms.shape[1]))
+        for unknown, step in enumerate(slopes.steps):
+            after = equations.terms(self._nudged(readings, slopes, unknown), rows)
+            by_balances[:, unknown] = (after - terms) / step
+        table = np.hstack([equations.slopes_by_own(readings, rows, terms, fields), by_balances])
+        self._slopes = np.vstack([table[:fields], table[-2:] * readings.mat.volume])
+        if not fields:
+            self._give_slopes(slopes.local, self._slopes)
+
+    def _nudged(self, readings: Readings, slopes: Slopes, unknown: int) -> Readings:
+        """Return the readings after the small step in one of the unknowns of `Slopes`."""
+        wetting = (slopes.moisture_by_temperature, slopes.moisture_by_vapor, 0.0)[unknown]
+        temperature, pressure, _, air, *_ = slopes.nudged[unknown]
+        moisture = readings.mat.moisture + slopes.steps[unknown] * wetting
+        mat = readings.mat._replace(
+            temperature=temperature, moisture=moisture, air_density=air, pressure=pressure
+        )
+        return self._equations.readings(mat, [readings[name] for name in self._equations.names])
+
+    def add_step_slopes(self, gamma: float, local: Array) -> None:
+        """Add the slopes of sources that read fields, which follow as they would in this step."""
+        if self._fields_act:
+            table, fields = self._slopes.copy(), len(self._equations.fields)
+            table[:fields] *= -gamma
+            for row in range(fields):
+                table[row, row] += 1.0
+            eliminate(table, fields)
+            self._give_slopes(local, table[fields:, fields:])
+
+    def _give_slopes(self, local: Array, of_heat_and_water: Array) -> None:
+        assert self._heat and self._water
+        self._heat.add_slopes(local, of_heat_and_water[0].T)
+        if self._has_water:
+            self._water.add_slopes(local, of_heat_and_water[1].T)
+
+    def solve_step(self, step: ImplicitStep) -> None:
+        """Solve for the fields and the tracers."""
+        self._solver.solve(step)
+
+    def check(self, time: float, state: Array) -> None:
+        """Raise if the halves differ, or if a function is not finite in this state.
+
+        Only a function that once was not finite is asked that.
+        """
+        if self._unchecked:
+            self._watch.check_halves(self._unchecked, self._starts)
+            self._unchecked = None
+        if self._watch.doubts_halves:
+            # The solver's last iterate is as good as its state here, and is at hand.
+            self._watch.check_halves(self._current(time))
+        if self._equations.was_not_finite:
+            self._equations.was_not_finite = False
+            readings = self._in_frame(Snapshot(self.balances, np.array([time]), state[None]), 0)
+            for _, function in self._equations.functions:
+                function.finite(readings)
+
+    def review_step(self, since: float, time: float) -> bool:
+        """Tell whether the step stands, or has passed over a switch that was not foreseen."""
+        if not (stands := self._watch.accepts(since, time, partial(self._current, time, True))):
+            self._take_switches()
+        return stands
+
+    def conclude(self, end: Snapshot) -> list[str]:
+        """Warn of a source that the mesh does not resolve."""
+        return self._watch.warnings()
+
+    def explain_crawl(self, steps: Snapshot) -> None:
+        """Raise if a function keeps switching to and fro."""
+        readings = [self._in_frame(steps, step) for step in range(len(steps.times))]
+        for each in readings:  # A switch with the time is no such fault.
+            each.update(self._fields.at_time(readings[-1]["time"]))
+        for _, function in self._equations.functions:
+            self._chatter.check(function, readings)
+
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return each field, and each tracer's density in the pores."""
+        rows = {unknown.name: frames.values(unknown) for unknown in self.solves}
+        for tracer in self._equations.tracers:
+            rows[tracer.name] *= self.balances.nodes.target_pores / frames.pores
+        return rows
+
+    def watch(self, steps: Snapshot) -> dict[str, Array]:
+        """Return each one's value at the core, its mean and its least value."""
+        balances, rows = self.balances, {}
+        whole = steps.at(np.arange(balances.mesh.size))
+        for piece, values in zip(self._equations.pieces, self.observe(whole).values(), strict=True):
+            weights = whole.pores if isinstance(piece, Tracer) else balances.nodes.solid
+            rows[f"core_{piece.name}"] = values[:, balances.mesh.core]
+            rows[f"mean_{piece.name}"] = (values * weights).sum(axis=-1) / weights.sum(axis=-1)
+            rows[f"least_{piece.name}"] = values.min(axis=1)
+        return rows
+
+    def liquid_inflow(self, frames: Snapshot) -> Array | float:
+        """Return the water of the sources."""
+        if not self._has_water:
+            return 0.0
+        inflow = np.zeros((len(frames.times), self.balances.mesh.size))
+        for frame in np.flatnonzero(frames.times > 0).tolist():
+            readings = self._in_frame(frames, frame)
+            inflow[frame] = (
+                self._equations.terms(readings, self._equations.source_rows)[-1]
+                * readings.mat.volume
+            )
+        return inflow

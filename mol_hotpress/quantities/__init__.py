@@ -1,0 +1,1 @@
+"""Units: reading quantities in any of them, and showing numbers in an engineer's."""

@@ -1,0 +1,230 @@
+"""A run's summary in words, for the terminal and the report."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from mol_hotpress.case import Case
+from mol_hotpress.case.materials import PAPER
+from mol_hotpress.case.users_physics import records_in
+from mol_hotpress.model.submodels.users.outputs import STATISTICS
+
+FINISHED = ("complete", "stopped")
+Lines = list[tuple[str, str]]
+_UNKNOWN = "not known"
+_LAWS = (
+    "permeability", "plane_permeability", "conductivity", "vapor_resistance", "isotherm", "steam",
+)  # fmt: skip
+
+
+class _Wording:
+    def __init__(self, values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> None:
+        self.values, self.attrs, self.case = values, attrs, case
+
+    def number(self, name: str, places: int, unit: str = "", factor: float = 1.0) -> str:
+        """Return a value with any error bar, which shows at least one digit."""
+        value, error = (factor * self.values.get(key, math.nan) for key in (name, f"{name}_error"))
+        if math.isnan(value):
+            return _UNKNOWN
+        if not error > 0:
+            return f"{value:.{places}f} {unit}".strip()
+        places = min(max(places, -math.floor(math.log10(error))), places + 2)
+        shown = max(math.ceil(error * 10**places - 0.2), 1) / 10**places
+        return f"{value:.{places}f} ± {shown:.{places}f} {unit}".strip()
+
+    def when(self, name: str) -> str:
+        time, line = self.values[name], self.case.line
+        if math.isnan(time):
+            return _UNKNOWN if math.isnan(self.values["end_time"]) else "never"
+        return f"at {self.number(name, 1, 's')}" + (f" ({time * line.speed:.1f} m)" if line else "")
+
+    def status(self) -> str:
+        status, reason, end = self.attrs["status"], self.attrs["reason"], self.values["end_time"]
+        if status not in FINISHED:
+            duration = self.case.cycle.duration
+            return f"unfinished ({status}); the last frame is at {end:.6g} s of {duration:g} s"
+        if status == "stopped":
+            bar = self.values.get("end_time_error", 0) > 0
+            return f"stopped at {self.number('end_time', 1) if bar else f'{end:.6g}'} s: {reason}"
+        return f"complete at {end:.6g} s" + (f"; {reason}" if reason else "")
+
+    def blow(self) -> tuple[str, str]:
+        values, case, status = self.values, self.case, self.attrs["status"]
+        moment, _ = exit_of(values["end_time"], case.cycle.closed_until, bool(case.line), status)
+        pressure, limit = values["exit_gauge_pressure"], values["blow_limit"]
+        if math.isnan(pressure - limit):
+            return f"Pressure {moment}", _UNKNOWN
+        is_close = abs(pressure - limit) < values.get("exit_gauge_pressure_error", 0)
+        side = "within its error of" if is_close else "OVER" if pressure > limit else "under"
+        return f"Pressure {moment}", (
+            f"{self.number('exit_gauge_pressure', 1, 'kPa', 1e-3)} gauge at most on the centre "
+            f"line, {side} the blow limit of {limit / 1e3:g} kPa"
+        )
+
+    def opening(self) -> str:
+        resin, values = self.case.resin, self.values
+        if resin is None:
+            return f"{_UNKNOWN}: the case has no [resin]"
+        if math.isnan(values["exit_cure"] + values["exit_gauge_pressure"]):
+            return _UNKNOWN
+        if math.isnan(values["time_to_cure"]):
+            return f"none: the core never cures to {resin.cured_at:g}"
+        cured = f"the core is cured {self.when('time_to_cure')}"
+        if not math.isnan(values["earliest_opening"]):
+            return f"{self.when('earliest_opening')}; {cured}"
+        if values["time_to_cure"] > self.case.cycle.closed_until:
+            return f"none: {cured}, after the press has opened"
+        return f"none: {cured}, but the pressure ends over the blow limit"
+
+    def about(self) -> Lines:
+        lines = [("Status", self.status()), ("Material", material_in_words(self.case))]
+        if self.case.model.energy != "conservative" and not self.case.model.air:
+            note = (
+                "as in the paper, air is left out (so a near vacuum) and latent heat counts twice; "
+                "for a real cycle, run closing_cycle"
+            )
+            lines.append(("Note", note))
+        return lines
+
+    def core(self) -> Lines:
+        case, pressure = self.case, self.number("peak_core_gauge_pressure", 1, "kPa gauge", 1e-3)
+        lines = [
+            ("Core reaches 100 °C", self.when("time_to_100")),
+            ("Peak core pressure", f"{pressure}, {self.when('time_of_peak_pressure')}"),
+            self.blow(),
+            ("Earliest opening", self.opening()),
+        ]
+        if case.resin and (case.line or case.cycle.opens_at):
+            lines.append(("Core cure at the exit", self.number("exit_cure", 3)))
+        return lines
+
+    def board(self) -> Lines:
+        case = self.case
+        lines = [("Final moisture", self.number("final_moisture_content", 2, "% (mean)"))]
+        if case.press:
+            core, peak = (self.number(f"{each}_density", 0) for each in ("core", "peak"))
+            lines += [
+                ("Peak press pressure", self.number("peak_press_pressure", 2, "MPa", 1e-6)),
+                ("Final thickness", self.number("final_thickness", 2, "mm, unloaded", 1e3)),
+                (
+                    "Density",
+                    f"core {core}, peak {peak} kg/m³, by an illustrative law of compression",
+                ),
+            ]
+        if case.press or case.line:
+            lines.append(("Press factor", self.number("press_factor", 2, "s/mm")))
+        if case.line:
+            lines += [("Output", self.number("line_output", 1, "m³/h"))] * bool(case.board.width)
+            lines.append(("Heat", self.number("heat_per_volume", 1, "MJ/m³", 1e-6)))
+        if case.steam:
+            lines.append(("Steam", self.number("steam_per_mass", 3, "kg for each kg of dry board")))
+        return lines
+
+    def own_physics(self) -> Lines:
+        records, lines = records_in(self.attrs), []
+        for record in (each for each in records if each["kind"] != "Source"):
+            name, unit = record["name"], "" if record["units"] == "1" else f" {record['units']}"
+            parts = [f"{each} {self._digits(f'exit_{each}_{name}')}" for each in STATISTICS]
+            lines.append((f"{name} at the exit", ", ".join(parts) + unit))
+        pieces = [
+            f"{each['kind']} " + (each.get("name") or f"of {' and '.join(each['gives'])}")
+            for each in records
+        ]
+        words = f"{', '.join(pieces)}; the result keeps no code"
+        return [*lines, ("Own physics", words)] if records else []
+
+    def _digits(self, name: str) -> str:
+        """Return a value of any size, to about four digits."""
+        size = abs(self.values.get(name, math.nan))
+        power = math.floor(math.log10(size)) if 1e-300 < size < math.inf else 0
+        if -3 <= power < 4:
+            return self.number(name, 3 - power)
+        digits = self.number(name, 3, factor=10.0**-power)
+        return f"({digits})e{power}" if "±" in digits else f"{digits}e{power}"
+
+    def balances(self) -> Lines:
+        errors = {
+            name: self.values[f"largest_{name}_balance_error"]
+            for name in ("water", "air", "energy")
+        }
+        text = ", ".join(f"{name} {error:.1e}" for name, error in errors.items() if error == error)
+        if self.case.model.energy != "conservative":
+            text += " (this energy form does not conserve)"
+        return [("Balance errors", text or _UNKNOWN)]
+
+    def solver(self) -> Lines:
+        attrs = self.attrs
+        through = "" if attrs["binding"] == "none" else f" through {attrs['binding']}"
+        lines = [
+            ("Solver", f"{attrs['method']}{through}, {attrs['wall_time']:.2f} s"),
+            (
+                "Work",
+                f"{attrs['steps']} steps ({attrs['rejected_steps']} rejected), "
+                f"{attrs['rhs_evaluations']} right-hand sides, "
+                f"{attrs['jacobian_evaluations']} Jacobians",
+            ),
+        ]
+        if "meshes" in attrs:
+            accuracy = (
+                f"core within about {attrs['reached_tolerance']:.2g} K, from meshes "
+                f"{attrs['meshes']}. The ± are of the numerics, not of the model"
+            )
+            lines.append(("Accuracy", accuracy))
+        if "stability_limit" in attrs:
+            lines.append(("Stability limit", f"{attrs['stability_limit']:.3g} s, at its lowest"))
+        return lines
+
+    def inputs(self) -> Lines:
+        attrs, lines = self.attrs, list(self.case.logs)
+        if attrs["schedule_points_used"] < attrs["schedule_points"]:
+            simplified = (
+                f"{attrs['schedule_points']} points simplified to {attrs['schedule_points_used']}, "
+                f"within {attrs['schedule_simplification_error']:.2g} K"
+            )
+            lines.append(("Platen log", simplified))
+        for name, unit, factor in (("gap", "mm", 1e3), ("pressure_limit", "kPa", 1e-3)):
+            if distance := attrs.get(f"{name}_simplification"):
+                points = attrs[f"{name}_points_used"]
+                simplified = f"simplified to {points} points, within {factor * distance:.2g} {unit}"
+                lines.append((f"Log of the {name.replace('_', ' ')}", simplified))
+        if (residual := getattr(self.case.model.isotherm, "residual", None)) is not None:
+            lines.append(
+                ("Isotherm", f"fitted, with an RMS residual of {residual:.2g} points of moisture")
+            )
+        return lines
+
+
+def material_in_words(case: Case) -> str:
+    """Return the material's name with the laws that the case overrules, or why not to trust it."""
+    own = [key for key in _LAWS if key in case.model.model_fields_set]
+    name = re.split(r"[/\\]", case.material)[-1]  # Its folder means nothing to another reader.
+    text = name + (f", with the case's own {', '.join(own)}" if own else "")
+    if case.material == PAPER and case.model.vapor_resistance is None:
+        text += '; these laws are not those of real MDF. For those, write material = "mdf"'
+    return text
+
+
+def exit_of(end: float, opens_at: float, is_on_line: bool, status: str) -> tuple[str, float]:
+    """Return the moment at which a board is judged: in words, and its time in s."""
+    if opens_at <= end * (1 + 1e-14):
+        return "on opening", opens_at
+    return "at the exit" if is_on_line and status == "complete" else "at the end", end
+
+
+def summary_groups(
+    values: Mapping[str, float], attrs: Mapping[str, Any], case: Case
+) -> dict[str, Lines]:
+    """Return labels and sentences for the values of `summarize`. NaN is never a verdict."""
+    words = _Wording(values, attrs, case)
+    return {
+        "about": words.about(),
+        "opening": words.core(),
+        "board": words.board() + words.own_physics(),
+        "trust": words.balances() + words.solver() + words.inputs(),
+    }
+
+
+def summary_lines(values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> Lines:
+    """Return all the lines of `summary_groups`."""
+    return [line for group in summary_groups(values, attrs, case).values() for line in group]

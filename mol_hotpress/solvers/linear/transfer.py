@@ -1,0 +1,149 @@
+"""Between the integrator's vectors and the form in which they are solved.
+
+Two changes let a Jacobian serve for many steps. Both use the latest right-hand side.
+
+- Rows are multiplied by the capacities, so that the fast gas flows cancel from the heat balance.
+  Otherwise a stale latent heat turns each small pressure error into a large one in temperature.
+- The unknowns become T, the vapor pressure and the total pressure. The fluxes are nearly linear in
+  those, and the steep isotherm moves into the capacities, which are cheap to renew at each step.
+  Darcy's flow, which can be a million times faster than diffusion, then has one column to itself.
+"""
+
+from typing import NamedTuple
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.jit.compilation import kernel
+from mol_hotpress.jit.programs import Registers
+from mol_hotpress.model.fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
+from mol_hotpress.physics import gas
+
+from ..multigrid.blocks import (
+    add_block,
+    block_at,
+    numbers_at,
+    scaled,
+    set_block,
+    set_numbers,
+    triple,
+)
+
+# Where the mat is saturated, the vapor pressure no longer tells the moisture. So the unknown gains
+# this many Pa, and this share of the pressure, for each point of moisture.
+_LEAST_SLOPE, _LEAST_RELATIVE_SLOPE = 0.1, 1e-4
+
+
+class Change(NamedTuple):
+    """The slopes of the balances' unknowns by T and the pressures, at each node."""
+
+    moisture_by_temperature: Array
+    moisture_by_vapor: Array
+    air_by_temperature: Array
+    air_by_vapor: Array
+    air_by_pressure: Array
+
+
+@kernel
+def change_unknowns(nodes: Nodes, work: Work, change: Change) -> None:
+    """Fill in `change`."""
+    for i in range(len(nodes.solid)):
+        least = _LEAST_SLOPE + _LEAST_RELATIVE_SLOPE * abs(work.vapor_pressure[i])
+        wetting = 1 / (work.vapor_by_moisture[i] + least)
+        change.moisture_by_temperature[i] = -wetting * work.vapor_by_temperature[i]
+        change.moisture_by_vapor[i] = wetting
+    for i in range(len(nodes.solid)):
+        point, room = point_at(work.points, i), nodes.pores[i] / nodes.target_pores[i]
+        per_pascal = room * gas.air_density(1.0, point.temperature)
+        by_moisture = work.vapor_by_moisture[i]
+        displaced = work.vapor_by_temperature[i] + by_moisture * change.moisture_by_temperature[i]
+        expelled = room * point.air / gas.absolute(point.temperature)
+        change.air_by_temperature[i] = -expelled - per_pascal * displaced
+        change.air_by_vapor[i] = -per_pascal * by_moisture * change.moisture_by_vapor[i]
+        change.air_by_pressure[i] = per_pascal
+
+
+@kernel
+def fill_capacity(
+    nodes: Nodes, work: Work, change: Change, local: Array, gamma: float,
+    count: int, sources: Array, shares: Array, capacity: Array,
+) -> None:  # fmt: skip
+    """Fill `count` nodes' capacities, less gamma times the `local` slopes, from the finest's."""
+    for i in range(len(nodes.solid)):
+        by_t, by_vapor = change.moisture_by_temperature[i], change.moisture_by_vapor[i]
+        wetting, water, air = work.wetting_heat[i], 0.01 * nodes.solid[i], nodes.target_pores[i]
+        columns = (
+            triple(
+                work.heat_capacity[i] + wetting * by_t,
+                water * by_t,
+                air * change.air_by_temperature[i],
+            ),
+            triple(wetting * by_vapor, water * by_vapor, air * change.air_by_vapor[i]),
+            triple(0.0, 0.0, air * change.air_by_pressure[i]),
+        )
+        set_block(capacity, i, add_block(columns, -gamma, block_at(local, i)))
+    for node in range(len(nodes.solid), count):
+        finest = block_at(capacity, sources[node])
+        set_block(capacity, node, scaled(shares[node], finest))
+
+
+@kernel
+def to_balances(
+    nodes: Nodes,
+    work: Work,
+    entries: Array,
+    places: Array,
+    vector: Array,
+    given: Array,
+    right: Array,
+) -> None:
+    """Copy `vector` into `given`, three entries a node, and weigh it into `right`."""
+    for i in range(len(places)):
+        given[places[i]] = vector[entries[i]]
+    for i in range(len(nodes.solid)):
+        t, moisture, air = numbers_at(given, i)
+        heat = work.heat_capacity[i] * t + work.wetting_heat[i] * moisture
+        set_numbers(right, i, (heat, 0.01 * nodes.solid[i] * moisture, nodes.target_pores[i] * air))
+
+
+@kernel
+def from_balances(
+    nodes: Nodes, work: Work, air_heat: float, held: Array, change: Change,
+    entries: Array, places: Array, given: Array, solution: Array, in_balances: Array,
+    outflow: Array, relaxed: Array, vector: Array, pressure: Array, sums: Registers,
+) -> None:  # fmt: skip
+    """Write the `solution` into `vector`, with 0 where it is `relaxed`, and a `Correction`'s sums.
+
+    Also fill in the solution `in_balances`' own unknowns, its `outflow`, and the gas `pressure`
+    that the linearisation expects after it.
+    """
+    for i in range(len(nodes.solid)):
+        t, vapor, rise = numbers_at(solution, i)
+        moisture = change.moisture_by_temperature[i] * t + change.moisture_by_vapor[i] * vapor
+        pressure[i] = point_at(work.points, i).pressure + rise
+        air = change.air_by_temperature[i] * t + change.air_by_vapor[i] * vapor
+        air += change.air_by_pressure[i] * rise
+        asked = numbers_at(given, i)
+        set_numbers(outflow, i, (asked[HEAT] - t, asked[WATER] - moisture, asked[AIR] - air))
+        set_numbers(in_balances, i, (t, moisture, air))
+    for i in range(len(places)):
+        vector[entries[i]] = in_balances[places[i]]
+    for entry in relaxed:
+        vector[entry] = 0.0
+    all_water = all_air = sensible = carried = carried_from_held = 0.0
+    for i in range(len(nodes.solid)):
+        lost, point = numbers_at(outflow, i), point_at(work.points, i)
+        water, air = 0.01 * nodes.solid[i] * lost[WATER], nodes.target_pores[i] * lost[AIR]
+        enthalpy = point.enthalpy * water + air_heat * point.temperature * air
+        all_water, all_air, carried = all_water + water, all_air + air, carried + enthalpy
+        sensible += work.heat_capacity[i] * lost[HEAT] + work.wetting_heat[i] * lost[WATER]
+        carried_from_held += enthalpy if held[i] else 0.0
+    sums.water, sums.air, sums.sensible_heat = all_water, all_air, sensible
+    sums.carried_heat, sums.carried_from_held_nodes = carried, carried_from_held
+
+
+@kernel
+def add_air(nodes: Nodes, points: Array, pressure: Array, entries: Array, state: Array) -> None:
+    """Add to the air's `entries` of a state what brings each node to this gas pressure."""
+    for node, entry in enumerate(entries):
+        now = point_at(points, node)
+        missing = gas.air_density(pressure[node] - now.pressure, now.temperature)
+        state[entry] += missing * nodes.pores[node] / nodes.target_pores[node]

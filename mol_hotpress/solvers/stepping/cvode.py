@@ -1,0 +1,166 @@
+"""SUNDIALS CVODE: what the two bindings share.
+
+CVODE chooses the steps and orders, and controls the error. Each step's equation is solved by our
+own `Corrector`, which CVODE gets as its nonlinear solver. Neither binding wraps that part of
+SUNDIALS, so a few of its C functions are called directly.
+"""
+
+import ctypes
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import HotpressError
+from mol_hotpress.jit.programs import cell_of
+
+from .base import Problem, Settings, Stepper, Tally
+from .corrector import COUNTS, Corrector
+from .nonlinear import NonlinearSolver
+from .sundials import Sundials
+
+#: Beyond this, steps are limited by Newton's method and not by the error, and only cost more.
+LOOSEST_RTOL = 3e-3
+_CAUSES = {
+    -2: "the tolerance is beyond the machine's precision",
+    -3: "the error test failed repeatedly",
+    -4: "Newton's method failed repeatedly",
+}
+_ONE_STEP = 2
+
+
+class _StaleHistoryError(Exception):
+    """Calls off a step that is better taken from a fresh start."""
+
+
+class Cvode(Stepper):
+    """BDF with adaptive step and order."""
+
+    sundials: ClassVar[Sundials]
+
+    def __init__(self, problem: Problem, settings: Settings, tally: Tally) -> None:
+        super().__init__(problem, settings, tally)
+        self._corrector, self._raised = Corrector(problem), list[BaseException]()
+        self._context, self._reached = ctypes.c_void_p(), ctypes.c_double()
+        self.sundials.SUNContext_Create(None, ctypes.byref(self._context))
+        #: The entries of the one vector by which we hand states to SUNDIALS, and get them back.
+        self._entries = np.zeros(len(problem.scale))
+        self._vector = self.sundials.N_VMake_Serial(
+            len(self._entries), self._entries.ctypes.data, self._context
+        )
+        self._memory = self._create()
+        self.sundials.CVodeSetMaxHnilWarns(self._memory, -1)
+        self._newton = NonlinearSolver(
+            self.sundials, self._context.value or 0, self._memory, self._corrector
+        )
+        self._order, self._stop = cell_of(self._newton.steps, "order"), 0.0
+        if not self._newton.is_attached:
+            self.close()
+            raise HotpressError(
+                f"The SUNDIALS behind {self.binding} does not work as this release expects: it "
+                "refuses our nonlinear solver. Choose the other solver.binding, or solver.method = "
+                '"scipy-bdf", and report this.'
+            )
+
+    @abstractmethod
+    def _create(self) -> int:
+        """Set up a CVODE that calls `on_rhs`, and return the address of its memory."""
+
+    @abstractmethod
+    def _restart(self, rtol: float, atol: Array) -> None:
+        """Begin from `state` at elapsed time 0."""
+
+    @abstractmethod
+    def _free(self) -> None:
+        """Undo `_create`."""
+
+    def _step(self, end: float) -> tuple[int, float, Array]:
+        """Take one step; return CVODE's flag, the elapsed time and the state."""
+        reached = ctypes.byref(self._reached)
+        flag = self.sundials.CVode(self._memory, end, self._vector, reached, _ONE_STEP)
+        return flag, self._reached.value, self._entries.copy()
+
+    def close(self) -> None:
+        """Free SUNDIALS's memory."""
+        if self._memory:
+            self._free()
+            self._newton.close()
+            self.sundials.N_VDestroy(self._vector)
+            self.sundials.SUNContext_Free(ctypes.byref(self._context))
+            self._memory = 0
+
+    def update_tally(self) -> None:
+        """Move the counts that compiled code has kept."""
+        for owner, names in (
+            (self._corrector.memory, COUNTS),
+            (self._newton.steps, ["rejected_steps"]),
+        ):
+            for name in names:
+                setattr(self.tally, name, getattr(self.tally, name) + int(owner[name]))
+                owner[name] = 0
+
+    def take_care(self) -> str | None:
+        """Also give up the corrector's short cuts."""
+        safer = super().take_care()
+        return safer and f"{safer} and a fresh Jacobian for every iteration"
+
+    def advance(self, limit: float) -> None:
+        """Take one step, from a fresh start if it must be far shorter than the last one.
+
+        That is so when a ramp follows a rest. CVODE cuts a step at most tenfold at a time and
+        gives up after seven cuts, which does not lead from hours to milliseconds.
+        """
+        try:
+            super().advance(limit)
+        except _StaleHistoryError:
+            self.start(self.time, self.state, limit)
+            super().advance(limit)
+
+    def _start(self, end: float) -> None:
+        rtol, self._stop = min(self.settings.rtol, LOOSEST_RTOL), 0.0
+        self._corrector.restart(rtol, is_careful=self._care > 0)
+        self._newton.restart(self._origin, self._earliest)
+        self._restart(rtol, rtol * self.problem.scale)
+
+    def _advance(self, end: float) -> tuple[float, Array]:
+        if end != self._stop:
+            self._stop, self._newton.steps["latest"] = end, self._latest
+            self.sundials.CVodeSetStopTime(self._memory, end)
+        flag, elapsed, state = self._step(end)
+        if flag < 0 or not elapsed > self._elapsed:
+            self._explain(flag)
+        self.order = self._order.item()
+        return (end if end - elapsed <= 1e-13 * end else elapsed), state
+
+    def _explain(self, flag: int) -> None:
+        """Raise whatever has kept CVODE from taking a step."""
+        self._newton.catcher.reraise()
+        if self._raised:
+            raise self._raised.pop()
+        if self._newton.steps["is_stale"]:
+            raise _StaleHistoryError
+        raise self._failure(
+            f"in CVODE, {_CAUSES.get(flag, f'the step size collapsed (flag {flag})')}",
+            'Try another solver.rtol, solver.linear_solver = "superlu" or a finer mesh, and '
+            "check that the case is physically possible.",
+        )
+
+    def _interpolate(self, elapsed: float) -> Array:
+        # The time since the restart is rounded, and CVODE refuses one that is outside its step.
+        inside = min(max(elapsed, self._elapsed - self.size), self._elapsed)
+        if flag := self.sundials.CVodeGetDky(self._memory, inside, 0, self._vector):
+            self._explain(flag)
+        return self._entries.copy()
+
+    def on_rhs(self, elapsed: float, state: Array, out: Array) -> int:
+        """Evaluate the right-hand side, which CVODE itself needs only to begin its history.
+
+        Return CVODE's status, and keep any exception out of the C code.
+        """
+        try:
+            self._rhs(elapsed, state, out)
+        except BaseException as error:
+            self._raised.append(error)
+            return -1
+        return 0

@@ -1,0 +1,46 @@
+"""What the fixed-step methods share: their grid of times, and interpolation."""
+
+import math
+from abc import abstractmethod
+from collections import deque
+
+from mol_hotpress.arrays import Array
+
+from .base import Stepper
+
+
+class FixedStepper(Stepper):
+    """Steps of one size, counted from the start or the last jump.
+
+    Only a step that would cross a jump or the end of the cycle is cut short, to end there.
+    """
+
+    adaptive = False
+
+    def _start(self, end: float) -> None:
+        self._taken = 0
+        #: The latest elapsed times and states, oldest first.
+        self._past = deque([(0.0, self.state)], maxlen=3)
+
+    def _advance(self, end: float) -> tuple[float, Array]:
+        step = self.settings.step
+        elapsed = (self._taken + 1) * step
+        if elapsed > end - 1e-6 * step:  # Rounding must not leave a sliver of a step.
+            elapsed = end
+        state = self._step_to(elapsed)
+        self._taken += 1
+        self._past.append((elapsed, state))
+        return elapsed, state
+
+    @abstractmethod
+    def _step_to(self, elapsed: float) -> Array:
+        """Return the state at the end of the step, and set `order`."""
+
+    def _interpolate(self, elapsed: float) -> Array:
+        """Evaluate the polynomial of the step's order through the latest states."""
+        points = list(self._past)[-1 - self.order :]
+        result = 0 * self.state
+        for time, state in points:
+            others = (other for other, _ in points if other != time)
+            result += math.prod((elapsed - other) / (time - other) for other in others) * state
+        return result

@@ -1,0 +1,1 @@
+"""What users see: figures, printed text, the report, exports and the explorer."""

@@ -1,0 +1,74 @@
+"""Run a case in the background: roughly, and then as it is given. A newer case takes over."""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from mol_hotpress import simulate
+from mol_hotpress.case import Case
+from mol_hotpress.errors import HotpressError, already_warned
+
+from .findings import Findings, findings_of
+
+_ROUGH_MESH = {
+    "thickness_elements": 10, "plane_elements": 3,
+    "thickness_grading": 6, "core_grading": 2, "plane_grading": 12,
+}  # fmt: skip
+_ROUGH_RTOL = 1e-3
+
+
+class _Replaced(Exception):
+    pass
+
+
+class Runner:
+    """From another thread, gives `deliver` a request's number with its findings or its error."""
+
+    def __init__(self, deliver: Callable[[int, Findings | str], None], physics: Any) -> None:
+        self._deliver, self._physics, self.latest = deliver, physics, 0
+        self._thread = ThreadPoolExecutor(1, "explorer")
+
+    def request(self, make_case: Callable[[], Case]) -> Future[None]:
+        """Run a new case, and give up any earlier one at its next step."""
+        self.cancel()
+        return self._thread.submit(self._work, self.latest, make_case)
+
+    def cancel(self) -> None:
+        """Give up the run in hand."""
+        self.latest += 1
+
+    def _work(self, number: int, make_case: Callable[[], Case]) -> None:
+        def check(*_: float) -> None:
+            if number != self.latest:
+                raise _Replaced
+
+        try:
+            with already_warned():  # The page shows the warnings that a run records.
+                check()
+                case = make_case()
+                run = partial(simulate, physics=self._physics, progress=check)
+                with suppress(HotpressError):  # The case's own mesh may yet succeed.
+                    if quick := rough(case):
+                        self._deliver(number, findings_of(case, run(quick), is_rough=True))
+                self._deliver(number, findings_of(case, run(case), is_rough=False))
+        except _Replaced:
+            pass
+        except HotpressError as error:
+            self._deliver(number, str(error))
+        except Exception as error:  # In a thread, it would otherwise pass unseen.
+            logging.getLogger(__package__).exception("A run of the explorer failed.")
+            self._deliver(number, f"The run failed with {error!r}.")
+
+
+def rough(case: Case) -> Case | None:
+    """Return a case that answers at once, or None if this one does."""
+    if (
+        not case.mesh.tolerance
+        and case.mesh.thickness_elements <= _ROUGH_MESH["thickness_elements"]
+    ):
+        return None
+    solver = {"binding": case.solver.binding, "rtol": _ROUGH_RTOL}
+    return case.replace({"mesh": _ROUGH_MESH, "solver": solver, "output.times": []})

@@ -1,0 +1,140 @@
+"""Figures of a run over time."""
+
+import textwrap
+
+import numpy as np
+import xarray as xr
+
+from mol_hotpress.model.submodels.users.outputs import STATISTICS
+from mol_hotpress.results.standard import field_of
+
+from . import diagrams
+from .diagrams import Diagram
+from .style import (
+    BELOW,
+    COLOURS,
+    Axes,
+    axes,
+    finish,
+    label,
+    legend_below,
+    progress_axis,
+    run_to_draw,
+    shown,
+)
+
+_BLUE, _ORANGE, _, _PINK = COLOURS[:4]
+
+
+def press_cycle(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the platen and core temperatures, and the core's gauge pressure, over the cycle.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.press_cycle(ds)
+    """
+    run = run_to_draw(dataset)
+    return _draw(diagrams.cycle(run), axes(ax), _title(run))[0]
+
+
+def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the gap, the press pressure, and the core's temperature and gas pressure.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("closing_cycle")
+    >>> ax = hp.figures.press_diagram(ds)
+    """
+    run = run_to_draw(dataset)
+    left, right = _draw(diagrams.press(run), axes(ax), _title(run))
+    (low, high), top = left.get_ylim(), max(1.05 * right.lines[0].get_ydata().max(), 0.01)
+    right.set_ylim(top * low / high, top)  # Both zeros on one line.
+    return left
+
+
+def blow_and_cure(run: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the highest gas pressure against the blow limit, and the core's cure."""
+    title = "Gas pressure and cure" if "core_cure" in run else "Gas pressure"
+    return _draw(diagrams.opening(run), axes(ax), title)[0]
+
+
+def _title(run: xr.Dataset) -> str:
+    return textwrap.fill(run.attrs.get("title", ""), 60, max_lines=2, placeholder=" …")
+
+
+def _draw(diagram: Diagram, left: Axes, title: str) -> tuple[Axes, Axes]:
+    """Return the left and the right axes, which are one if no curve needs a second."""
+    right, handles = left.twinx() if diagram.right else left, {}
+    for name, unit, x, y, colour, line, is_right in diagram.curves:
+        ax = right if is_right else left
+        (handles[name],) = ax.plot(x, y, line, color=colour, label=name, gid=unit)
+        if is_right:
+            right.set_ylabel(diagram.right, color=colour)
+    whole_height = {"transform": left.get_xaxis_transform(), "zorder": 1}
+    for name, start, end, colour in diagram.marks:
+        handles[name] = (
+            left.axvspan(start, end, color=colour, alpha=0.2, linewidth=0)
+            if end > start
+            else left.vlines(start, 0, 1, colour, ":", **whole_height)
+        )
+    left.legend(handles.values(), handles, **BELOW, ncols=4, fontsize="small")
+    return finish(left, diagram.along, diagram.left, title), right
+
+
+def balances(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the relative errors of the water, energy and air balances.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.balances(ds)
+    """
+    dataset = run_to_draw(dataset)
+    ax, (factor, along) = axes(ax), progress_axis(dataset)
+    for name, colour, style in (
+        ("water", _BLUE, "-"),
+        ("energy", _ORANGE, "--"),
+        ("air", _PINK, ":"),
+    ):
+        if f"{name}_balance_error" in dataset:
+            error = np.maximum(np.abs(field_of(dataset, f"{name}_balance_error").values[1:]), 1e-16)
+            ax.semilogy(
+                factor * dataset.time[1:], error, style, color=colour, label=name.capitalize()
+            )
+    ax.legend()
+    return finish(ax, along, "Relative error", "Balances")
+
+
+def step_history(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Draw the size and order of the steps, of a run or of one ``run`` of a comparison.
+
+    Examples
+    --------
+    >>> ds = hp.simulate("humphrey_air")
+    >>> ax = hp.figures.step_history(ds)
+    """
+    dataset = run_to_draw(dataset, None)
+    times, sizes, orders = (
+        field_of(dataset, f"step_{n}").values for n in ("time", "size", "order")
+    )
+    ax = axes(ax)
+    ax.semilogy(times, sizes, color=_BLUE, linewidth=1)
+    right = ax.twinx()
+    right.step(times, orders, ":", where="pre", color=_ORANGE, linewidth=1)
+    right.set(ylim=(0.5, 5.5), yticks=range(1, 6))
+    right.set_ylabel("Order (dotted)", color=_ORANGE)
+    title = dataset.attrs.get("method", "the run")
+    if "rtol" in dataset and "method" in dataset:
+        title = f"{dataset['method'].item()} at rtol {float(dataset.rtol):g}"
+    return finish(ax, "Time (s)", "Step size (s)", f"Steps of {title}")
+
+
+def own_history(run: xr.Dataset, name: str, ax: Axes | None = None) -> Axes:
+    """Draw the core value, the mean and the least value of a user's own field or tracer."""
+    ax, (factor, along) = axes(ax), progress_axis(run)
+    for statistic, colour, line in zip(STATISTICS, COLOURS, ("-", "--", ":"), strict=False):
+        values = shown(field_of(run, f"{statistic}_{name}"))
+        ax.plot(factor * run.time, values, line, color=colour, label=statistic.capitalize())
+    legend_below(ax)
+    return finish(ax, along, label(run[name]))

@@ -1,0 +1,1 @@
+"""How a comparison of integrators is asked for, and shown."""

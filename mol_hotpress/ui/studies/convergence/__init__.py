@@ -1,0 +1,1 @@
+"""How a study of convergence is asked for, and shown."""

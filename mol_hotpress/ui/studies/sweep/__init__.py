@@ -1,0 +1,1 @@
+"""How a sweep is asked for, and shown."""

@@ -1,0 +1,1 @@
+"""How a study of uncertainty is asked for, and shown."""

@@ -1,0 +1,97 @@
+"""Print to the terminal. Users' text is never read as markup or as control codes."""
+
+import re
+import shlex
+import sys
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from mol_hotpress.files.decoding import printable
+
+_WIDTH = 100
+
+
+def quoted(word: str) -> str:
+    """Return a word as it is typed in this system's shells: on Windows, cmd.exe and PowerShell."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.:/\\-]+", word) else f'"{word}"'
+
+
+def say_as_file(text: str) -> None:
+    """Print text that is meant to be saved, in UTF-8 whatever the console's code page is."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    print(text, end="")
+
+
+def say(text: str = "", flush: bool = False) -> None:
+    """Print a result."""
+    print(printable(text), flush=flush)
+
+
+def complain(text: str) -> None:
+    """Print a warning or an error."""
+    print(printable(text), file=sys.stderr)
+
+
+def say_paragraph(text: str) -> None:
+    """Print a result, wrapped."""
+    say(textwrap.fill(text, _WIDTH, break_on_hyphens=False))
+
+
+def say_rows(rows: Sequence[Sequence[str]], numbers: bool = False) -> None:
+    """Print rows in columns; all but the first are set to the right if they are `numbers`."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = [
+            cell.rjust(width) if numbers and place else cell.ljust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        say("  " + "  ".join(cells).rstrip())
+
+
+def show_warning() -> Callable[..., None]:
+    """Return a replacement for `warnings.showwarning` that prints each text once, plainly."""
+    seen = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            complain(f"Warning: {message}")
+
+    return show
+
+
+@contextmanager
+def progress_bar(
+    unit: str, if_interrupted: str = ""
+) -> Iterator[Callable[[float, float], None] | None]:
+    """Yield a callback that moves a bar, or None away from a terminal."""
+    try:
+        if sys.stderr.isatty():
+            with _bar(unit) as update:
+                yield update
+        else:
+            yield None
+    except KeyboardInterrupt:
+        complain(f"Interrupted. {if_interrupted}".strip())
+        raise
+
+
+@contextmanager
+def _bar(unit: str) -> Iterator[Callable[[float, float], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = BarColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=None)
+
+        def update(done: float, total: float) -> None:
+            text = f"{done:.0f} of {total:g} {unit}" if total else f"{done:.0f} {unit}"
+            bar.update(task, completed=done, total=total or None, description=text)
+
+        yield update

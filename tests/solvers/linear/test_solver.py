@@ -1,0 +1,91 @@
+"""The linear solver, against SciPy's on the system's own Jacobian."""
+
+import numpy as np
+import pytest
+from scipy.sparse import identity
+from scipy.sparse.linalg import spsolve
+from support import CLOSING, RESIN, ROOT, STEAM, disc, gap, integrate, rectangle, slab
+
+import mol_hotpress as hp
+from mol_hotpress.model.fem.points import AIR
+from mol_hotpress.model.system import Discretization
+from mol_hotpress.solvers.linear import solver as solving
+from mol_hotpress.solvers.linear.levels import Hierarchy
+from mol_hotpress.solvers.linear.solver import BalanceSolver
+
+NARROW = ROOT / "tests/solvers/stepping/hard_boards/narrow_panel.toml"
+
+
+@pytest.mark.parametrize("solver", ["multigrid", "superlu"])
+@pytest.mark.parametrize(
+    ("shape", "changes"),
+    [
+        (slab, {}),
+        (disc, {}),
+        (disc, {"mesh.quadrature": "gauss", "model.energy": "nigro-storti"}),
+        (disc, {"model.air": False, "platen.heat_transfer_coefficient": 300}),
+        (disc, {"steam": [STEAM | {"end": 90}]}),
+        (disc, {"material": "mdf", "vent": [{"start": 30, "end": 90}]}),
+        (rectangle, {}),
+        (rectangle, {"mesh.quadrature": "gauss"}),
+    ],
+)
+def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
+    case = shape({"solver.linear_solver": solver} | changes)
+    state, system = integrate(hp.discretize(case), 80), Discretization(case)
+    right = system.scale * np.random.default_rng(1).standard_normal(len(state))
+    exact = spsolve(identity(len(state), format="csc") - 2 * system.jacobian(80, state), right)
+    linear, rate = BalanceSolver(system), np.empty(len(state))
+    system.rhs(80, state, rate)
+    linear.linearise(rate)
+    linear.factor(2)
+    linear.solve(right, 1e-9)
+    assert gap(right / system.scale, exact / system.scale) < 1e-4 * gap(exact / system.scale, 0)
+
+
+@pytest.mark.parametrize("solver", ["multigrid", "superlu"])
+@pytest.mark.parametrize("changes", [{}, {"material": "mdf", "press.pressure_limit": 1e5}])
+def test_with_closing_it_inverts_the_balances_part_of_that_matrix(changes, solver):
+    case = disc(CLOSING | {"resin": RESIN, "solver.linear_solver": solver} | changes)
+    state, system = integrate(hp.discretize(case), 8), Discretization(case)
+    own = np.sort(system.unknowns.places(list(system.balances.own))[0])
+    right = system.scale * np.random.default_rng(1).standard_normal(len(state))
+    matrix = identity(len(state), format="csc") - 0.5 * system.jacobian(8, state)
+    exact = spsolve(matrix[own][:, own], right[own]) / system.scale[own]
+    linear, rate = BalanceSolver(system), np.empty(len(state))
+    system.rhs(8, state, rate)
+    linear.linearise(rate)
+    linear.factor(0.5)
+    linear.solve(right, 1e-9)
+    assert gap(np.delete(right, own), 0) == 0
+    # It leaves out the slopes of the little heat that shrinking pores free.
+    assert gap(right[own] / system.scale[own], exact) < 1e-2 * gap(exact, 0)
+
+
+def test_a_rise_in_pressure_at_both_ends_of_a_link_drives_no_flow():
+    layers = [{"fraction": 0.5, "dry_density": 60, "moisture": each} for each in (2, 20)]
+    board = {"shape": "slab", "thickness": 0.015, "temperature": 80, "layers": layers}
+    system = Discretization(slab({"material": "mdf", "board": board, "platen.temperature": 80}))
+    system.rhs(0, system.initial_state, np.empty(len(system.scale)))
+    hierarchy = Hierarchy(system, coarsen=False)
+    hierarchy.linearise(True, None)
+    slopes = hierarchy.slopes[:, :, AIR, AIR]
+    assert gap(slopes.sum(axis=1), 0) < 1e-6 * gap(slopes, 0)
+
+
+def test_a_narrow_board_takes_the_steps_of_a_direct_solver_whichever_way_it_is_turned():
+    case = hp.load_case(NARROW, {"mesh.plane_elements": 12})
+    direct = hp.simulate(case.replace({"solver.linear_solver": "superlu"}))
+    for turn in ({}, {"board.length": 0.1, "board.width": 0.5}):
+        assert hp.simulate(case.replace(turn)).attrs["steps"] <= 1.1 * direct.attrs["steps"]
+        loose = hp.simulate(case.replace(turn | {"solver.rtol": 1e-3}))
+        assert gap(loose.core_gas_pressure, direct.core_gas_pressure) < 100
+
+
+def test_cycles_that_do_not_converge_never_pass(monkeypatch):
+    case = hp.load_case(NARROW, {"mesh.plane_elements": 6})
+    wanted, direct, solve = hp.simulate(case), [], BalanceSolver._solve_directly
+    monkeypatch.setattr(solving, "_MOST_CYCLES", 1)
+    monkeypatch.setattr(BalanceSolver, "_solve_directly", lambda *a: direct.append(1) or solve(*a))
+    assert gap(hp.simulate(case).temperature, wanted.temperature) < 0.02
+    assert len(direct) > 50

@@ -1,0 +1,145 @@
+"""Cycles of hours to weeks finish through both bindings, and CVODE gets no false value."""
+
+import numpy as np
+import pytest
+from scipy.sparse import identity
+from scipy.sparse.linalg import spsolve
+from support import BINDINGS, FAULTS, gap, slab
+
+import mol_hotpress as hp
+from benchmarks import regressions
+from benchmarks.boards import long_cycle
+from mol_hotpress.model.system import Discretization
+from mol_hotpress.solvers.stepping import nonlinear
+from mol_hotpress.solvers.stepping.corrector import Corrector
+
+pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
+
+
+def through_both(case, may_be_unlucky=False):
+    """The two CVODEs round differently, and so take other steps.
+
+    As a node dries out, one step's error there can exceed the bound, since CVODE controls only the
+    RMS. A real fault would stay at a tenth of the tolerance, where the bound is a tenth too.
+    Likewise the rounding in the water's balance varies tenfold with the last bits of the input, and
+    so between processors. A real leak would be there in the second run too.
+    """
+    runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
+    assert [(ds.attrs["status"], ds.attrs["rescues"]) for ds in runs] == [("complete", 0)] * 2
+    lost = max(gap(ds.water_balance_error, 0) for ds in runs)
+    apart = gap(*(ds.core_temperature for ds in runs))
+    if may_be_unlucky and (apart >= 300 * case.solver.rtol or 3e-12 <= lost < 3e-11):
+        return through_both(case.replace({"solver.rtol": case.solver.rtol / 10}))
+    assert lost < 3e-12
+    assert apart < 300 * case.solver.rtol
+    return runs
+
+
+@pytest.mark.odes
+@pytest.mark.sundae
+def test_the_staircase_agrees_with_scipy():
+    case = hp.load_case(FAULTS / "staircase.toml")
+    exact = hp.simulate(case.replace({"solver.method": "scipy-bdf", "solver.rtol": 1e-7}))
+    for ds in through_both(case):
+        assert gap(ds.temperature, exact.temperature) < 0.01
+
+
+@pytest.mark.odes
+@pytest.mark.sundae
+@pytest.mark.parametrize("seed", range(20))
+def test_six_steps_at_random_times(seed):
+    random, points = np.random.default_rng(seed), [[0, 25]]
+    for hour in range(6):
+        start = 3600 * (hour + random.uniform(0.1, 0.9))
+        points += [
+            [start, points[-1][1]],
+            [start + random.uniform(5, 120), random.uniform(30, 200)],
+        ]
+    through_both(hp.load_case(FAULTS / "staircase.toml", {"platen.temperature": points}))
+
+
+@pytest.mark.odes
+@pytest.mark.sundae
+@pytest.mark.parametrize(
+    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 40))]
+)
+def test_a_slice_of_the_survey_of_long_cycles(seed):
+    through_both(long_cycle(seed), may_be_unlucky=True)
+
+
+@pytest.mark.parametrize("start", [60.1, 3600.1, 20 * 86400 + 0.1])
+def test_a_ramp_after_a_rest_is_the_same_whenever_it_comes(start, binding):
+    """Three weeks in, single precision would put the ramp off by up to an eighth of a second."""
+
+    def temperatures(start):
+        changes = {
+            "ambient.relative_humidity": 50,
+            "platen.temperature": [[start, 30], [start + 40, 190]],
+            "cycle.duration": start + 60,
+            "output.times": start + np.array([1, 10, 40, 41]),
+            "solver": {"binding": binding, "rtol": 1e-6},
+        }
+        ds = hp.simulate(slab(changes))
+        assert ds.attrs["rescues"] == 0
+        return ds.temperature[1:]
+
+    assert gap(temperatures(start), temperatures(0.0)) < 0.003
+
+
+def test_every_step_that_cvode_gets_solves_the_equation_of_its_bdf(binding, monkeypatch):
+    case = hp.load_case(FAULTS / "staircase.toml", {"solver.binding": binding})
+    system, solve, misses = Discretization(case, totals=True), Corrector.solve, []
+    rate, eye = np.empty(len(system.scale)), identity(len(system.scale), format="csc")
+
+    def checked(self, time, gamma):
+        solve(self, time, gamma)
+        if self.memory.is_solved:
+            state = self.vectors.state
+            system.rhs(time, state, rate)
+            matrix = eye - gamma * system.jacobian(time, state)
+            left = spsolve(matrix, self.vectors.base + gamma * rate - state)
+            misses.append(np.sqrt(np.mean((left / (abs(state) + system.scale)) ** 2)))
+
+    monkeypatch.setattr(Corrector, "solve", checked)
+    assert hp.simulate(case).attrs["steps"] <= len(misses)
+    assert np.quantile(misses, 0.99) < 0.2 * case.solver.rtol
+
+
+def test_a_step_without_a_solution_is_always_rejected(binding, slab_run, monkeypatch):
+    solve, attempts, refused = Corrector.solve, [], []
+
+    def sometimes(self, time, gamma):
+        solve(self, time, gamma)
+        attempts.append(time)
+        if time > 10 * (len(refused) + 1):
+            refused.append(time)
+            self.memory.is_solved = False
+
+    monkeypatch.setattr(Corrector, "solve", sometimes)
+    ds = hp.simulate(slab({"solver.binding": binding}))
+    assert len(refused) == 19 <= ds.attrs["rejected_steps"]
+    assert all(attempts[attempts.index(time) + 1] < time for time in refused)
+    assert ds.attrs["rescues"] == 0
+    assert gap(ds.temperature, slab_run.temperature) < 0.02
+
+
+def test_a_sundials_that_lays_out_its_solvers_otherwise_fails_loudly(binding, monkeypatch):
+    monkeypatch.setattr(nonlinear, "_SOLVE", nonlinear._SOLVE + 1)
+    with pytest.raises(hp.HotpressError, match=f"SUNDIALS behind {binding} does not work"):
+        hp.simulate(slab({"solver.binding": binding}))
+
+
+def test_the_comparison_with_a_release_lists_what_is_lost_or_has_moved():
+    def outcome(core, steps=500, rescues=0):
+        return {"histories": {"core_temperature": [30, core]}, "steps": steps, "rescues": rescues}
+
+    before, exact = outcome(100.01), outcome(100)
+    assert not any(regressions.losses(before, outcome(100, steps=900)))
+    for after, words in (
+        ({"failure": "stuck"}, "no longer finishes"),
+        (outcome(100, steps=1200), "1200 steps"),
+        (outcome(100, rescues=1), "rescue"),
+    ):
+        assert words in next(regressions.losses(before, after))
+    assert not any(regressions.moves(before, outcome(99.96), 1e-5, exact))
+    assert "off by 0.4," in next(regressions.moves(before, outcome(100.4), 1e-5, exact))

@@ -1,0 +1,105 @@
+"""Every valid board finishes, and a run that is stuck says so."""
+
+import numpy as np
+import pytest
+from support import CLOSING, ROOT, disc, gap, slab
+
+import mol_hotpress as hp
+from benchmarks.boards import any_board, as_run, material_of
+from mol_hotpress.model.system import Discretization
+from mol_hotpress.solvers.stepping.corrector import Corrector
+
+pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
+HARD = sorted((ROOT / "tests/solvers/stepping/hard_boards").glob("*.toml"))
+
+
+@pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
+def test_hard_boards(path, binding):
+    ds = hp.simulate(hp.load_case(path, {"solver.binding": binding}))
+    assert ds.attrs["steps"] < (3000 if ds.attrs["material"] == "mdf" else 2000)
+    assert ds.attrs["rescues"] == 0
+    assert gap(ds.water_balance_error, 0) < 3e-12
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
+def test_hard_boards_agree_with_a_tight_run(path):
+    ds, tight = (hp.simulate(hp.load_case(path, {"solver.rtol": each})) for each in (1e-5, 1e-8))
+    assert gap(ds.temperature, tight.temperature) < 0.05
+    assert gap(ds.moisture_content, tight.moisture_content) < 0.1
+    assert gap(ds.core_gas_pressure / tight.core_gas_pressure, 1) < 1e-3
+
+
+@pytest.mark.parametrize("method", ["backward-euler", "bdf2"])
+def test_fixed_steps_close_a_loose_mat_in_few_iterations(method):
+    solver = {"solver.method": method, "solver.step": 2, "cycle.duration": 60}
+    ds = hp.simulate(disc(CLOSING | solver | {"material": "mdf"}))
+    assert ds.step_newton_iterations.mean() < 8
+
+
+@pytest.mark.parametrize("seed", range(8, 22))
+def test_a_slice_of_the_survey(seed):
+    ds = hp.simulate(as_run(seed, any_board(seed, material_of(seed))))
+    assert ds.attrs["status"] == "complete"
+    assert gap(ds.water_balance_error, 0) < 3e-13
+
+
+@pytest.mark.parametrize("name", ["thick_cooled", ROOT / HARD[0].with_stem("permeable_slab")])
+def test_a_looser_tolerance_never_costs_twice_a_tighter_one(name):
+    case = hp.load_case(name, {"mesh.thickness_elements": 12, "mesh.plane_elements": 6})
+    runs = [hp.simulate(case.replace({"solver.rtol": 10.0**-n})) for n in range(1, 8)]
+    costs = [ds.attrs["rhs_evaluations"] for ds in runs]
+    assert all(cost < 2 * min(costs[i:]) for i, cost in enumerate(costs))
+
+
+def test_a_failing_run_tries_a_safer_setting_and_records_it(binding, slab_run, monkeypatch):
+    solve = Corrector.solve
+
+    def failing_unless_careful(self, time, gamma):
+        solve(self, time, gamma)
+        self.memory.is_solved &= time <= 50 or self.memory.is_careful
+
+    monkeypatch.setattr(Corrector, "solve", failing_unless_careful)
+    ds = hp.simulate(slab({"solver.binding": binding}))
+    assert ds.attrs["rescues"] == 1
+    assert "went on" in ds.attrs["rescue_notes"]
+    assert gap(ds.temperature, slab_run.temperature) < 0.02
+
+
+@pytest.fixture
+def chattering(monkeypatch):
+    """Add a fast, faint wiggle to wet boards, which keeps the steps tiny and achieves nothing."""
+    rhs = Discretization.rhs
+
+    def wiggling(self, time, state, out):
+        rhs(self, time, state, out)
+        if time > 50 and self.case.board.moisture > 8:
+            out += 1e4 * self.scale * np.sin(1e8 * time)
+
+    monkeypatch.setattr(Discretization, "rhs", wiggling)
+
+
+def test_a_crawling_run_is_an_error(binding, chattering):
+    with pytest.raises(hp.SolverError, match="progress") as failure:
+        hp.simulate(slab({"solver.binding": binding}))
+    assert 40 < failure.value.time < 51
+
+
+def test_a_crawling_run_is_one_failed_entry_of_a_sweep(chattering):
+    found = hp.sweep(slab(), {"board.moisture": [6, 10]}, workers=1)
+    assert found["status"].values.tolist() == ["complete", "failed"]
+
+
+def test_an_honest_long_run_is_not_cut_off():
+    cycling = [[30 * i, 60 + 100 * (i % 2)] for i in range(60)]
+    ds = hp.simulate(slab({"platen.temperature": cycling, "cycle.duration": 1800}))
+    assert ds.attrs["steps"] > 3000
+    assert ds.attrs["rescues"] == 0
+
+
+@pytest.mark.parametrize("rtol", [7e-8, 1e-7, 1.3e-7])
+def test_the_linear_solves_leave_no_noise_that_holds_the_steps_back(rtol):
+    """With a first tolerance of 0.1, this very loose mat takes 8,000 steps in the median."""
+    changes = {"mesh.plane_elements": 20, "cycle.duration": 60, "solver.rtol": rtol}
+    changes |= {"model.air": True, "model.energy": "conservative"}
+    assert hp.simulate(as_run(5059, any_board(5059, "mdf")).replace(changes)).attrs["steps"] < 800
