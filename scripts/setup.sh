@@ -40,5 +40,5 @@ fi
 
 if [ "${1:-}" = dev ]; then
     # Otherwise each test process would compile the kernels for itself.
-    .venv/bin/python -c 'import mol_hotpress as hp; hp.simulate("closing_cycle")'
+    .venv/bin/python -c 'import mol_hotpress as hp; hp.simulate("closing_cycle"); hp.simulate("steam_board")'
 fi

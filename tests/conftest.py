@@ -1,4 +1,3 @@
-import os
 import signal
 import warnings
 from typing import NamedTuple
@@ -12,10 +11,12 @@ import mol_hotpress as hp
 from benchmarks.explorer import chromium
 from mol_hotpress.cli import main
 from mol_hotpress.jit.support import check_numba
+from mol_hotpress.model import system
+from mol_hotpress.model.submodels import SUBMODELS, Submodel
+from mol_hotpress.results import variables
 
 # A background job starts with Ctrl-C ignored, and would pass that on to what the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-os.environ["MOL_HOTPRESS_CHECK_KERNELS"] = "1"
 matplotlib.use("Agg")
 check_numba()  # These tests are how a newer numba is tried, so its warning must fail none.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -61,6 +62,30 @@ def rectangle_run():
 @pytest.fixture(params=["slab_run", "disc_run", "rectangle_run"])
 def any_run(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def add_submodel(monkeypatch):
+    """Make a submodel the first of all, as a line in `SUBMODELS` would."""
+
+    def add(kind):
+        for module in (system, variables):
+            monkeypatch.setattr(module, "SUBMODELS", (kind, *SUBMODELS))
+        for name, output in kind.outputs.items():
+            monkeypatch.setitem(variables._TABLE, name, output)
+
+    return add
+
+
+@pytest.fixture
+def in_each_rate(add_submodel):
+    """Have a function called in every right-hand side, with the balances and the time."""
+
+    def add(function):
+        hooks = {"add_inflows": lambda self, time: function(self.balances, time)}
+        add_submodel(type("Meddler", (Submodel,), hooks))
+
+    return add
 
 
 class Outcome(NamedTuple):

@@ -13,6 +13,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import mol_hotpress as hp
+from mol_hotpress.jit.routines import bind
 
 ROOT = Path(__file__).parents[1]
 FAULTS = ROOT / "tests" / "faults"
@@ -132,3 +133,15 @@ EVERYTHING = CLOSING | BELT | {
     "resin": RESIN | {"heat_of_reaction": 2e5}, "steam": [STEAM], "cycle.opens_at": 80,
     "cycle.duration": 100, "material": "mdf", "board.moisture": 33, "press.pressure_limit": 3e6,
 }  # fmt: skip
+
+
+def wrap_compiled(monkeypatch, owner, name, wrapper):
+    """Replace a compiled method by `wrapper(self, original, first, second)`, in Python."""
+    method, routines = getattr(owner, name), {}
+
+    def wrapped(self, first, second):
+        if self not in routines:
+            routines[self] = bind(method.__get__(self))
+        wrapper(self, routines[self], first, second)
+
+    monkeypatch.setattr(owner, name, wrapped)

@@ -75,8 +75,8 @@ import mol_hotpress as hp
 from mol_hotpress.studies.workers import run_on_cores
 
 def run_twice():
-    from mol_hotpress import numba_support
-    numba_support.NEWEST_TESTED = (0, 1)
+    from mol_hotpress.jit import support
+    support.NEWEST_TESTED = (0, 1)
     return [hp.simulate("sealed_slab").attrs["status"] for _ in "12"]
 
 print(run_twice(), list(run_on_cores(run_twice, iter([("worker", ())]), 1)))

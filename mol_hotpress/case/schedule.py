@@ -9,7 +9,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array, Real
 from mol_hotpress.jit.compilation import inlined
-from mol_hotpress.physics.elementary import count_below
+from mol_hotpress.jit.elementary import count_below
 
 #: Schedules with no more points than this are taken to be typed, and are left as they are.
 TYPED_POINTS = 200

@@ -9,47 +9,81 @@ import logging
 import os
 import threading
 import uuid
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.errors import NumbaError
 from platformdirs import user_cache_dir
 
 from .fingerprints import fingerprint
+from .support import check_numba
+from .waiting import waiting
 
-_SETTING_LOCK = threading.Lock()
+_SETTING_LOCK = threading.RLock()
 
 
-def load_or_compile(
+@waiting()
+def load_kernel(
     function: Callable[..., Any], signature: tuple[Any, ...], options: Mapping[str, Any]
 ) -> Any:
     """Return numba's dispatcher of a function, with machine code for this signature."""
-    function.__qualname__ = f"{function.__name__}_{fingerprint(function, signature)}"
-    for may_load in (True, False):
-        dispatcher = None
-        try:
-            dispatcher = _caching_dispatcher(function, options)
-            files = _Files(Path(dispatcher.stats.cache_path), function.__qualname__)
-            if not (may_load and files.are_whole()):
-                files.remove()
-            dispatcher.compile(signature)
-            if dispatcher.stats.cache_misses:
-                files.seal()
-            return dispatcher
-        except NumbaError:
-            raise
-        except Exception:  # The disk has refused, or a whole file names a class that has moved.
-            if dispatcher is not None and dispatcher.signatures:  # Only saving it has failed.
-                break
-    else:
-        dispatcher = numba.njit(**options)(function)
+
+    def build(cache: bool) -> Any:
+        return numba.njit(cache=cache, **options)(function)
+
+    def compile_with(dispatcher: Any) -> bool:
         dispatcher.compile(signature)
+        return bool(dispatcher.stats.cache_misses)
+
+    return _cached(function, fingerprint(function, str(signature)), build, compile_with)
+
+
+@waiting()
+def load_c_function(
+    function: Callable[..., Any], signature: Any, options: Mapping[str, Any],
+    inlines: Callable[..., Any] | None = None, text: str = "",
+) -> Any:  # fmt: skip
+    """Return numba's C callback of a function.
+
+    If that was made from a `text`, and `inlines` another, its code depends on those too.
+    """
+
+    def build(cache: bool) -> Any:
+        return numba.cfunc(signature, cache=cache, **options)(function)
+
+    digest = fingerprint(inlines or function, f"{signature}{text}")
+    return _cached(function, digest, build, lambda callback: not callback.cache_hits)
+
+
+def _cached(
+    function: Callable[..., Any], digest: str, build: Callable[[bool], Any],
+    is_new: Callable[[Any], bool],
+) -> Any:  # fmt: skip
+    """Return what `build` makes: from the cache if its files are whole, or else anew."""
+    check_numba()
+    function.__qualname__ = f"{function.__name__}_{digest}"
+    for may_load in (True, False):
+        is_loading = False
+        try:
+            with _writable_cache(function) as folder:
+                files = _Files(folder, function.__qualname__)
+                if not (is_loading := may_load and files.are_whole()):
+                    files.remove()
+                built = build(True)
+            if is_new(built):
+                files.seal()
+            return built
+        except OSError:  # The disk has refused.
+            break
+        except Exception:  # A file that is whole may still name a class that has moved.
+            if not is_loading:
+                raise
+    is_new(built := build(False))
     _say_not_cached()
-    return dispatcher
+    return built
 
 
 class _Files:
@@ -84,8 +118,9 @@ class _Files:
         return [self._folder / name for name in names if name.endswith((".nbi", ".nbc"))]
 
 
-def _caching_dispatcher(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
-    """Return a dispatcher that caches in the first folder that can be written.
+@contextmanager
+def _writable_cache(function: Callable[..., Any]) -> Iterator[Path]:
+    """Let numba cache in the first folder that can be written, and yield where its files go.
 
     numba would look for one too. But it tries each with `tempfile`, which on Windows makes two
     billion attempts in a folder that refuses it, such as one under Program Files.
@@ -98,9 +133,10 @@ def _caching_dispatcher(function: Callable[..., Any], options: Mapping[str, Any]
             if _is_writable(Path(setting or beside)):
                 numba.config.CACHE_DIR = setting
                 try:
-                    return numba.njit(cache=True, **options)(function)
+                    yield Path(numba.njit(cache=True)(function).stats.cache_path)
                 finally:
                     numba.config.CACHE_DIR = given
+                return
     raise OSError("No folder for the cache can be written.")
 
 
@@ -116,7 +152,7 @@ def _is_writable(folder: Path) -> bool:
 
 @cache
 def _say_not_cached() -> None:
-    logging.getLogger(__package__).warning(
+    logging.getLogger("mol_hotpress").warning(
         "The kernels cannot be cached, so the next start will compile them again. Free some disk "
         "space, or name a folder that you may write in the environment variable NUMBA_CACHE_DIR."
     )

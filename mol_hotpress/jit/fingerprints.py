@@ -27,11 +27,18 @@ _LIBRARIES = ("builtins", "math", "numba", "numpy", "typing")
 _IRRELEVANT = re.compile("^_|CACHE|COLOR|CUDA|DEVELOPER|DUMP|GDB|HELP|HTML|THREAD|TRACE|WARN")
 
 
-def fingerprint(function: Callable[..., Any], signature: tuple[Any, ...]) -> str:
-    """Return a digest of a function, of all that it can reach by name, and of its compiler."""
-    options = _file_digest(str(Path(__file__).with_name("compilation.py")))
-    parts = {options, str(signature), _machine(), _settings(), *_parts(function, set())}
+def fingerprint(function: Callable[..., Any], types: str) -> str:
+    """Return a digest of a function for some `types`, of all that it names, and of its compiler."""
+    parts = {_own_files(), types, _machine(), _settings()}
+    parts.update(_parts(function, set()))
     return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()[:10]
+
+
+@cache
+def _own_files() -> str:
+    """Return a digest of this folder, which has the options and the compiled twins of functions."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(each.read_bytes() for each in sources)).hexdigest()
 
 
 @cache
@@ -49,39 +56,42 @@ def _settings() -> str:
     return repr({name: getattr(numba.config, name) for name in names})
 
 
-@cache
-def _file_digest(path: str) -> str:
-    file = Path(path)  # A function that was typed at a prompt has none, and is not cached.
-    return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
-
-
 def _parts(thing: Any, seen: set[int], name: str = "") -> Iterator[str]:
-    if isinstance(thing, int | float | tuple | np.ndarray | np.generic):
+    if isinstance(thing, int | float | str | tuple | np.ndarray | np.generic):
         yield f"{name} = {thing.tolist() if isinstance(thing, np.ndarray) else thing!r}"
-    elif isinstance(thing, FunctionType | type) and id(thing) not in seen:
-        seen.add(id(thing))
-        if thing.__module__.partition(".")[0] not in _LIBRARIES:
-            yield from _definition(thing, seen)
+    elif isinstance(thing, FunctionType | type):
+        yield f"{name} is {thing.__module__}.{thing.__name__}"
+        if id(thing) not in seen and thing.__module__.partition(".")[0] not in _LIBRARIES:
+            seen.add(id(thing))
+            yield from _definition(inspect.unwrap(thing), seen)
 
 
 def _definition(thing: FunctionType | type, seen: set[int]) -> Iterator[str]:
-    reached = dict(inspect.get_annotations(thing))
+    reached, label = dict(inspect.get_annotations(thing)), f"{thing.__module__}.{thing.__name__}"
     if isinstance(thing, type):
-        yield f"{thing.__name__}{getattr(thing, '_fields', '')}"
+        yield f"{label}{getattr(thing, '_fields', '')}"
     else:
-        # The whole file counts, since it may hold a compiled version of the function too.
-        yield _file_digest(thing.__code__.co_filename)
-        names = set(_names(thing.__code__))
+        yield f"{label} {_instructions(thing.__code__)} {thing.__defaults__}"
+        names = set(names_in(thing.__code__))
         reached |= {name: thing.__globals__[name] for name in names & thing.__globals__.keys()}
+        cells = (each.cell_contents for each in thing.__closure__ or ())
+        reached |= dict(zip(thing.__code__.co_freevars, cells, strict=True))
         for module in [each for each in reached.values() if isinstance(each, ModuleType)]:
             own = vars(module)
             reached |= {f"{module.__name__}.{name}": own[name] for name in names & own.keys()}
     for name, each in reached.items():
-        yield from _parts(each, seen, name)
+        yield from _parts(each, seen, f"{label}.{name}")
 
 
-def _names(code: CodeType) -> Iterator[str]:
+def _instructions(code: CodeType) -> str:
+    """Describe what a function does. Its file may have changed since, or there may be none."""
+    constants = [_instructions(c) if isinstance(c, CodeType) else c for c in code.co_consts]
+    return f"{code.co_code.hex()} {code.co_names} {constants}"
+
+
+def names_in(code: CodeType) -> Iterator[str]:
+    """Yield the attributes and globals that a function names."""
     yield from code.co_names
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            yield from _names(inner)
+            yield from names_in(inner)

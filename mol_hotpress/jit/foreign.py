@@ -1,55 +1,94 @@
-"""What a kernel needs to call machine code by its address, and to read what that returns."""
+"""Memory and C functions, by their addresses. Each of these works as plain Python too."""
 
+import ctypes
+from collections.abc import Callable
+from ctypes import c_int, c_ssize_t
+from functools import cache
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+import numba
+import numpy as np
+from numba.extending import intrinsic, overload
 
-_WORD, _INT = ir.IntType(64), ir.IntType(32)
+from mol_hotpress.arrays import Array
 
+from .cache import load_c_function
+from .compilation import IS_COMPILED, OPTIONS
 
-def _calling(returned: ir.IntType) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, arguments = values
-        words = [builder.extract_value(arguments, i) for i in range(len(signature.args[1]))]
-        kind = ir.FunctionType(returned, [_WORD] * len(words))
-        found = builder.call(builder.inttoptr(address, kind.as_pointer()), words)
-        return builder.sext(found, _WORD)
-
-    return intrinsic(lambda _, address, arguments: (types.int64(address, arguments), generate))
+_INLINE = {"jit_options": OPTIONS | {"forceinline": True}, "strict": False}
 
 
-#: Each takes a C function's address and a tuple of whole numbers or addresses. The first is for a
-#: function that returns an ``int``, and the second for one that returns a pointer.
-call_for_status, call_for_address = _calling(_INT), _calling(_WORD)
+def _cast_to(kind: Any) -> Any:
+    """Return a function for compiled code, which takes an address for a pointer of some type."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(kind))
+
+    return intrinsic(lambda typing_context, address: (kind(numba.intp), generate))
 
 
-@intrinsic
-def pass_on_exception(typing_context: Any, is_raised: Any) -> Any:
-    """Leave the kernel, if told to, with the Python exception that is already set."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        with builder.if_then(values[0], likely=False):
-            context.call_conv.return_exc(builder)
-        return context.get_dummy_value()
-
-    return types.none(types.boolean), generate
+#: Turns an address into what `numba.carray` takes.
+pointer = _cast_to(numba.types.voidptr)
 
 
-def _viewing(kind: Any) -> Any:
-    vector = types.Array(kind, 1, "C")
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (address, count), view = values, context.make_array(vector)(context, builder)
-        data = builder.inttoptr(address, context.get_data_type(kind).as_pointer())
-        context.populate_array(
-            view, data=data, shape=[count], strides=[_WORD(8)], itemsize=8, meminfo=None
-        )
-        return view._getvalue()
-
-    return intrinsic(lambda _, address, count: (vector(types.int64, types.int64), generate))
+def words_at(address: int, count: int) -> Array:
+    """Return a view of so many whole numbers, or addresses."""
+    return np.ctypeslib.as_array((ctypes.c_int64 * count).from_address(int(address)))
 
 
-#: Each takes an address and a count, and returns a view: of floats, or of numbers and addresses.
-floats_at, words_at = _viewing(types.float64), _viewing(types.int64)
+def floats_at(address: int, count: int) -> Array:
+    """Return a view of so many floats."""
+    return words_at(address, count).view(float)
+
+
+@overload(words_at, **_INLINE)
+def _compiled_words_at(address: Any, count: Any) -> Callable[..., Array]:
+    return lambda address, count: numba.carray(pointer(address), count, np.int64)
+
+
+@overload(floats_at, **_INLINE)
+def _compiled_floats_at(address: Any, count: Any) -> Callable[..., Array]:
+    return lambda address, count: numba.carray(pointer(address), count, np.float64)
+
+
+def call_for_status(function: int, arguments: tuple[int, ...]) -> int:
+    """Call the C function at an address with numbers or addresses, and return its ``int``."""
+    return int(_prototype(c_int, len(arguments))(int(function))(*map(int, arguments)))
+
+
+def call_for_address(function: int, arguments: tuple[int, ...]) -> int:
+    """Do the same for a function that returns a pointer."""
+    return int(_prototype(c_ssize_t, len(arguments))(int(function))(*map(int, arguments)))
+
+
+def _prototype(result: Any, count: int) -> Any:
+    return ctypes.CFUNCTYPE(result, *[c_ssize_t] * count)
+
+
+def _calling(result: Any, arguments: Any) -> Callable[..., int]:
+    as_function = _cast_to(numba.typeof(_prototype(result, len(arguments))()))
+    return lambda function, arguments: as_function(function)(*arguments)
+
+
+@overload(call_for_status, **_INLINE)
+def _compiled_call_for_status(function: Any, arguments: Any) -> Callable[..., int]:
+    return _calling(c_int, arguments)
+
+
+@overload(call_for_address, **_INLINE)
+def _compiled_call_for_address(function: Any, arguments: Any) -> Callable[..., int]:
+    return _calling(c_ssize_t, arguments)
+
+
+def address_of(function: Any) -> int:
+    """Return the address of a function of ctypes."""
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+@cache
+def for_c(function: Callable[..., int], *arguments: Any) -> Any:
+    """Return a function as C can call it: with these types of ctypes, and for an ``int``."""
+    plain = ctypes.CFUNCTYPE(c_int, *arguments)(function)
+    if not IS_COMPILED:
+        return plain
+    return load_c_function(function, numba.typeof(plain).sig, OPTIONS).ctypes

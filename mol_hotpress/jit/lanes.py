@@ -1,19 +1,20 @@
-"""Four floats in one vector register, for kernels. LLVM would not put them there by itself.
+"""Four floats in one vector register. LLVM would not put them there by itself.
 
-Multigrid keeps three numbers there, and never uses the value of the fourth lane.
+In Python they are a tuple. Multigrid keeps three numbers there, and never uses the fourth.
 """
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .compilation import inlined
+from mol_hotpress.arrays import Array
 
-#: What the functions below take and give.
+from .compilation import Function, inlined, unsigned
+
 Vector: TypeAlias = Any
 _LANES, _INDEX = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
 
@@ -24,42 +25,34 @@ class _Lanes(types.Type):
 
 
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _LANES))
-_VECTOR, _FLOAT, _FLAT = _Lanes(), types.float64, types.float64[::1]
+_VECTOR, _FLOAT = _Lanes(), types.float64
 
 
-def _emitting(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Any]:
-    """Return what an intrinsic must, for code that `emit` writes from a builder and the values."""
+def _compiled_as(signature: Any, emit: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Give a function the instructions that `emit` writes, from a builder and the arguments."""
 
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        if signature.args[0] == _FLAT:  # An array and an index stand for the address of an entry.
-            data = context.make_array(_FLAT)(context, builder, values[0]).data
-            values = builder.gep(data, [values[1]]), *values[2:]
-        return emit(builder, *values) or context.get_dummy_value()
+    def register(function: Function) -> Function:
+        type_callable(function)(lambda context: wraps(function)(lambda *_: signature))
+        lower_builtin(function, *signature.args)(
+            lambda _, builder, __, given: emit(builder, *given)
+        )
+        return function
 
-    return signature, generate
+    return register
 
 
 def _pack(builder: Any, *numbers: Any) -> Any:
-    vector = _LANES(None)
+    packed = _LANES(None)
     for lane, number in enumerate(numbers):
-        vector = builder.insert_element(vector, number, _INDEX(lane))
-    return vector
+        packed = builder.insert_element(packed, number, _INDEX(lane))
+    return packed
 
 
-def _unpack(builder: Any, vector: Any) -> Any:
+def _unpack(builder: Any, v: Any) -> Any:
     numbers = ir.ArrayType(ir.DoubleType(), 4)(ir.Undefined)
     for lane in range(4):
-        numbers = builder.insert_value(numbers, builder.extract_element(vector, _INDEX(lane)), lane)
+        numbers = builder.insert_value(numbers, builder.extract_element(v, _INDEX(lane)), lane)
     return numbers
-
-
-def _load(builder: Any, address: Any) -> Any:
-    return builder.load(builder.bitcast(address, _LANES.as_pointer()), align=8)
-
-
-def _store(builder: Any, address: Any, vector: Any) -> None:
-    first_three = builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, 3)([0, 1, 2]))
-    builder.store(first_three, builder.bitcast(address, first_three.type.as_pointer()), align=8)
 
 
 def _dot(builder: Any, v: Any, w: Any) -> Any:
@@ -74,44 +67,39 @@ def _dot(builder: Any, v: Any, w: Any) -> Any:
 def _add(builder: Any, v: Any, factor: Any, w: Any) -> Any:
     """Say which product is fused, so that the rounding does not depend on the optimiser's whim."""
     kind = ir.FunctionType(_LANES, [_LANES] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64")
+    fused = builder.module.declare_intrinsic("llvm.fmuladd.v4f64", fnty=kind)
     return builder.call(fused, [_pack(builder, *[factor] * 4), w, v])
 
 
-@intrinsic
-def vector(typing_context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+@_compiled_as(_VECTOR(*[_FLOAT] * 4), _pack)
+def vector(a: float, b: float, c: float, d: float) -> Vector:
     """Return the vector of four numbers."""
-    return _emitting(_VECTOR(*[_FLOAT] * 4), _pack)
+    return a, b, c, d
 
 
-@intrinsic
-def entries(typing_context: Any, v: Any) -> Any:
+@_compiled_as(types.UniTuple(_FLOAT, 4)(_VECTOR), _unpack)
+def entries(v: Vector) -> tuple[float, float, float, float]:
     """Return a vector's four numbers."""
-    return _emitting(types.UniTuple(_FLOAT, 4)(_VECTOR), _unpack)
+    return v[0], v[1], v[2], v[3]
 
 
-@intrinsic
-def add(typing_context: Any, v: Any, factor: Any, w: Any) -> Any:
+@_compiled_as(_VECTOR(_VECTOR, _FLOAT, _VECTOR), _add)
+def add(v: Vector, factor: float, w: Vector) -> Vector:
     """Return ``v + factor w``."""
-    return _emitting(_VECTOR(_VECTOR, _FLOAT, _VECTOR), _add)
+    return v[0] + factor * w[0], v[1] + factor * w[1], v[2] + factor * w[2], v[3] + factor * w[3]
 
 
-@intrinsic
-def dot(typing_context: Any, v: Any, w: Any) -> Any:
+@_compiled_as(_FLOAT(_VECTOR, _VECTOR), _dot)
+def dot(v: Vector, w: Vector) -> float:
     """Return the sum of the four products."""
-    return _emitting(_FLOAT(_VECTOR, _VECTOR), _dot)
+    return float(v[0] * w[0] + v[1] * w[1] + v[2] * w[2] + v[3] * w[3])
 
 
-@intrinsic
-def load_four(typing_context: Any, flat: Any, first: Any) -> Any:
-    """Return ``flat[first : first + 4]``, all of which must exist."""
-    return _emitting(_VECTOR(_FLAT, types.intp), _load)
-
-
-@intrinsic
-def store_three(typing_context: Any, flat: Any, first: Any, v: Any) -> Any:
-    """Write the first three lanes into ``flat[first : first + 3]``."""
-    return _emitting(types.none(_FLAT, types.intp, _VECTOR), _store)
+@inlined
+def load_four(flat: Array, first: int) -> Vector:
+    """Return ``flat[first : first + 4]``. The compiler merges the four loads into one."""
+    at = unsigned(first)
+    return vector(flat[at], flat[at + unsigned(1)], flat[at + unsigned(2)], flat[at + unsigned(3)])
 
 
 @inlined

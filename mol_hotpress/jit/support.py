@@ -5,7 +5,7 @@ from functools import cache
 
 import numba
 
-from mol_hotpress.errors import HotpressError, warn
+from mol_hotpress.errors import warn
 
 #: The newest release with which the tests have passed. ``make newest`` tries a later one.
 NEWEST_TESTED = (0, 68)
@@ -13,12 +13,7 @@ NEWEST_TESTED = (0, 68)
 
 @cache
 def check_numba() -> None:
-    """Warn, once, of a numba that is newer than any tested; raise if it may not compile."""
-    if numba.config.DISABLE_JIT:
-        raise HotpressError(
-            "mol-hotpress cannot run without compiling its kernels. Remove NUMBA_DISABLE_JIT from "
-            "the environment."
-        )
+    """Warn, once, of a numba that is newer than any tested."""
     release, (major, minor) = numba.__version__, NEWEST_TESTED
     is_newer = tuple(map(int, release.split(".")[:2])) > NEWEST_TESTED
     is_worker = multiprocessing.parent_process() is not None  # Its study has given the warning.

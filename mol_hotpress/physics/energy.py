@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from mol_hotpress.arrays import Real
 from mol_hotpress.jit.compilation import inlined
+from mol_hotpress.jit.elementary import exp
 
-from .elementary import exp
 from .steam import Steam, latent_heat, latent_slope
 
 WATER_HEAT = 4180.0  # J/(kg K)

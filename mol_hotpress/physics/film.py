@@ -1,8 +1,7 @@
 """The film of still gas on an open surface."""
 
 from mol_hotpress.jit.compilation import inlined
-
-from .elementary import exp
+from mol_hotpress.jit.elementary import exp
 
 
 @inlined

@@ -2,9 +2,9 @@
 
 from mol_hotpress.arrays import Real
 from mol_hotpress.jit.compilation import inlined
+from mol_hotpress.jit.elementary import clamp, inverse_root
 
 from .constants import AIR_CONSTANT, LAW_TEMPERATURES, VAPOR_CONSTANT, ZERO_CELSIUS
-from .elementary import clamp, inverse_root
 
 
 @inlined

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mol_hotpress.arrays import Array, Real
-from mol_hotpress.jit.compilation import inlined, kernel
+from mol_hotpress.jit.compilation import inlined
+from mol_hotpress.jit.elementary import clamp, exp, log
 from mol_hotpress.jit.lanes import Vector, add, dot, entries, load_four, vector, zero
-
-from .elementary import clamp, exp, log
+from mol_hotpress.jit.routines import bind, compiled
 
 _DRY = 1e-5  # %; the power law is rounded off below this
 _DRIEST, _WETTEST = 1e-100, 1 - 1e-12
@@ -79,7 +79,7 @@ def _blend(table: Array, first: int, stride: int, weights: Vector) -> Vector:
     return add(add(upper, c, third), d, fourth)
 
 
-@kernel
+@compiled
 def fill_humidity(
     spline: Spline, temperature: Array, moisture: Array,
     humidity: Array, by_temperature: Array, by_moisture: Array,
@@ -113,5 +113,5 @@ def humidity_at(spline: Spline, temperature: Real, moisture: Real) -> Array:
     """Return the humidity as a fraction, for numbers or arrays."""
     both = np.array(np.broadcast_arrays(temperature, moisture), float, order="C")
     results = np.empty((3, both[0].size))
-    fill_humidity(spline, *both.reshape(2, -1), *results)
+    bind(fill_humidity, spline, *both.reshape(2, -1), *results)()
     return np.asarray(results[0].reshape(both.shape[1:]))

@@ -6,8 +6,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array, Real
 from mol_hotpress.jit.compilation import inlined
-
-from .elementary import clamp
+from mol_hotpress.jit.elementary import clamp
 
 Points = Sequence[Sequence[float]]
 

@@ -14,9 +14,9 @@ from numpy.polynomial.polynomial import polyder
 
 from mol_hotpress.arrays import Array, Real
 from mol_hotpress.jit.compilation import inlined
+from mol_hotpress.jit.elementary import clamp, exp, polynomial
 
 from .constants import LAW_TEMPERATURES, ZERO_CELSIUS
-from .elementary import clamp, exp, polynomial
 from .gas import absolute
 
 _TERMS = 12

@@ -63,8 +63,8 @@ class Observer:
             "dry_mass": self._balances.nodes.solid.sum(),
             "flash_time": flash_time(z),
         }
-        for constants in self._system.hooks("constants"):
-            scalars |= self._declared(constants())
+        for submodel in self._system.submodels:
+            scalars |= self._declared(submodel.constants)
         return {
             **{name: ((name,), nodes) for name, nodes in reversed(self._mesh.axes.items())},
             **{
@@ -102,12 +102,12 @@ class Observer:
         }
         for hook in (*self._system.hooks("watch"), *self._system.hooks("observe")):
             rows |= self._declared(hook(now))
-        warnings = [message for review in self._system.hooks("review") for message in review(now)]
+        warnings = self._warnings(now, is_end=False)
         return {n: self._on_grid(v) if v.ndim == 2 else v.copy() for n, v in rows.items()}, warnings
 
     def _declared(self, rows: dict[str, Any]) -> dict[str, Any]:
-        for name in rows.keys() - self._known:
-            raise TypeError(f"A submodel gives {name!r}, but none declares that in its outputs.")
+        if unknown := rows.keys() - self._known:
+            raise TypeError(f"A submodel gives {min(unknown)!r}, but none declares that output.")
         return rows
 
     def _on_grid(self, field: Array) -> Array:
@@ -143,7 +143,10 @@ class Observer:
     def conclusions(self, time: float, state: Array) -> list[str]:
         """Return the submodels' warnings about the last state of a finished run."""
         end = Snapshot(self._balances, np.array([time]), state[None], as_given=False)
-        return [message for conclude in self._system.hooks("conclude") for message in conclude(end)]
+        return self._warnings(end, is_end=True)
+
+    def _warnings(self, frames: Snapshot, is_end: bool) -> list[str]:
+        return [text for review in self._system.hooks("review") for text in review(frames, is_end)]
 
     def _mean_moisture(self, frames: Snapshot) -> Array:
         return frames.mean(frames.moisture, self._balances.nodes.solid)

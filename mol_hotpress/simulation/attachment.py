@@ -15,7 +15,7 @@ from mol_hotpress.case.users_physics import Physics, Piece, Source, in_words, pi
 from mol_hotpress.errors import HalvesDifferError, InputError, PhysicsError, warn
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.model.submodels.outputs import headlines_of
-from mol_hotpress.model.submodels.users import UsersPhysics, outputs_for
+from mol_hotpress.model.submodels.users import outputs_for
 from mol_hotpress.model.submodels.users.outputs import OF_SOURCES
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.variables import CHECKSUMS, is_declared
@@ -48,7 +48,8 @@ def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False)
         system = Discretization(case, mesh=build_mesh(case))
     except PhysicsError as error:
         raise InputError(str(error)) from error.__cause__
-    (foresight,) = (each.foresight for each in system.submodels if isinstance(each, UsersPhysics))
+    assert system.users is not None
+    foresight = system.users.foresight
     checksums = tuple(foresight.checksums()) if is_lasting else ()
     return case.carrying(Physics(pieces, foresight.is_lopsided(), checksums=checksums))
 

@@ -44,9 +44,9 @@ class System:
     def rhs(self, t: float, u: ArrayLike) -> Array:
         """Return dU/dt at time `t` in s."""
         out = np.empty(len(self.initial_state))
-        self._inner.evaluate_quickly(float(t), state := self._checked(u))
-        self._inner.unknowns.store_rates(out)
-        self._inner.check(float(t), state)
+        self._inner.rhs(float(t), state := self._checked(u), out)
+        if self._inner.users:
+            self._inner.users.check(float(t), state)
         return out
 
     def jacobian(self, t: float, u: ArrayLike) -> "csc_matrix":
@@ -65,7 +65,7 @@ class System:
         found = {"temperature": now.temperature, "moisture_content": now.moisture}
         if balances.air.free.any():
             found["air_density"] = now.gas.air_density
-        for unknown in self._inner.relaxed:
+        for unknown in self._inner.unknowns.beyond_balances:
             if unknown is balances.stretch:
                 found["dry_density"] = balances.nodes.solid / now.volume
             elif unknown.kind == "node":

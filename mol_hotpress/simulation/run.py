@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.case import output_times
 from mol_hotpress.errors import PhysicsError, SolverError, warn
+from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.model.fem.mesh import Mesh
 from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.submodels.users.chatter import SMOOTH_IT
@@ -23,6 +23,8 @@ from mol_hotpress.results.frames import Frame, Observer
 from mol_hotpress.results.sinks import Batch, MemorySink, Sink
 from mol_hotpress.results.variables import STATUSES, STEP, identity
 from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.solvers.problem import problem_of
+from mol_hotpress.solvers.split.audit import Audit
 from mol_hotpress.solvers.stepping import Settings, Stepper, Tally, march, stepper_class
 
 from . import ranges
@@ -30,8 +32,6 @@ from .buffer import Buffer
 from .crawling import CrawlWatch
 from .events import StopCondition
 from .interrupts import Interrupts
-from .preparation import prepare_process
-from .problem import problem_of
 
 #: Called with how much is done, and how much there is in all.
 Progress = Callable[[float, float], None]
@@ -72,10 +72,9 @@ class Run:
     ) -> None:  # fmt: skip
         self._warn = (lambda message: None) if quiet else warn
         self._stepper_class = stepper_class(case.solver.method, case.solver.binding)
-        prepare_process()
         versions = _versions()
         earlier = self._earlier = dict(earlier or {})
-        self._began = perf_counter() - earlier.get("wall_time", 0.0)
+        self._began = work_clock() - earlier.get("wall_time", 0.0)
         self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
         self.observer = Observer(self.system)
         self.observer.rehearse()
@@ -105,7 +104,7 @@ class Run:
         own = [message for each in self.system.submodels for message in each.warnings]
         for message in self._new_warnings(ranges.before_run(self.case) + own):
             self._warn(message)
-        self._stepper = self._new_stepper()
+        self._stepper = self.new_stepper()
         self._findings = self._stepper.findings
         self._begin(sink, start)
         with self._interrupts:
@@ -132,9 +131,10 @@ class Run:
         self._sink, self._buffer = sink, Buffer(self.observer, nodes, extras, time, state)
         if start is None:
             self._buffer.add_frame(Frame(time, state, time, state))
-        self._intact, self._committed = True, perf_counter()
+        self._intact, self._committed = True, work_clock()
 
-    def _new_stepper(self) -> Stepper:
+    def new_stepper(self) -> Stepper:
+        """Return an integrator for this run."""
         solver, problem = self.case.solver, problem_of(self.system, self._interrupts.check)
         settings = Settings(solver.rtol, solver.step or 0.0, solver.newton_tolerance)
         return self._stepper_class(problem, settings, self._tally)
@@ -187,6 +187,7 @@ class Run:
     def _steps(self, end: float) -> Iterator[None]:
         """Yield after each step that stands. After one that does not, go on from the last."""
         buffer, stepper, system = self._buffer, self._stepper, self.system
+        audit = Audit(system) if stepper.splits_steps else None
         while buffer.time < end:
             span, stops = (buffer.time, end), (system.corners, system.jumps)
             for _ in march(stepper, buffer.state, span, *stops, self._rescues.append):
@@ -194,11 +195,13 @@ class Run:
                     stepper.tally.steps -= 1
                     stepper.tally.rejected_steps += 1
                     break
+                if audit:
+                    audit.check(stepper.time, stepper.state)
                 yield
 
     def _commit_if_due(self) -> None:
         self._interrupts.check()
-        if self._buffer.is_full or perf_counter() > self._committed + COMMIT_INTERVAL:
+        if self._buffer.is_full or work_clock() > self._committed + COMMIT_INTERVAL:
             self._commit("running")
 
     def _commit(self, status: str, reason: str = "") -> None:
@@ -224,17 +227,15 @@ class Run:
                 for each in self.system.submodels
                 for key, value in each.sums.items()
             },
-            "wall_time": perf_counter() - self._began,
+            "wall_time": work_clock() - self._began,
         }
         self._sink.commit(Batch(rows, self._buffer.time, self._buffer.state, attrs))
-        self._intact, self._committed = True, perf_counter()
+        self._intact, self._committed = True, work_clock()
 
     def _work(self) -> Tally:
         if self._stepper:
             self._stepper.update_tally()
-        solves = filter(None, (self.system.coupled, self.system.passive))
-        evaluations = self._tally.rhs_evaluations + sum(each.evaluations for each in solves)
-        return replace(self._tally, rhs_evaluations=evaluations)
+        return self._tally
 
     def _abandon(self, error: BaseException) -> None:
         """Save what can be saved, without hiding `error` behind a second one."""

@@ -16,7 +16,7 @@ from mol_hotpress.results.reading import open_result, save_as, stored_case
 from mol_hotpress.simulation import Progress
 from mol_hotpress.simulation.attachment import has_changed
 from mol_hotpress.simulation.interrupts import terminate_as_interrupt
-from mol_hotpress.simulation.preparation import prepare_process
+from mol_hotpress.simulation.preparation import prepare
 from mol_hotpress.simulation.run import status_after
 
 from .batch_run import failure, run_one
@@ -130,6 +130,7 @@ def _outcomes(
     if cluster is not None:
         yield from cluster.run(run_one, jobs)
         return
-    prepare_process()  # Workers then find the kernels in the cache.
     workers = min(workers, len(pending))
+    if workers > 1:
+        prepare(plan.case(pending[0]))  # They then find its code in the cache.
     yield from run_on_cores(run_one, jobs, workers) if workers > 1 else run_here(run_one, jobs)

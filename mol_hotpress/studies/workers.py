@@ -5,10 +5,10 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
-from time import perf_counter
 from typing import Any, Self, TypeAlias
 
 from mol_hotpress.errors import InputError
+from mol_hotpress.jit.waiting import work_clock
 
 #: A label, and the arguments of one call.
 Job: TypeAlias = tuple[Any, tuple[Any, ...]]
@@ -75,9 +75,9 @@ class Pool:
             if self._patience <= 0 and self._workers > 1 and len(calls) - done > 1:
                 yield from self._in_parallel(function, calls[done:])
                 return
-            began = perf_counter()
+            began = work_clock()
             yield function(*arguments)
-            self._patience -= perf_counter() - began
+            self._patience -= work_clock() - began
 
     def _in_parallel(self, function: Function, calls: list[tuple[Any, ...]]) -> Iterator[Any]:
         self._executor = self._executor or self._stack.enter_context(_pool(self._workers))

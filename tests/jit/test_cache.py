@@ -10,23 +10,26 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import python
 
-from mol_hotpress.jit.cache import load_or_compile
+from mol_hotpress.jit.cache import load_kernel
 
 KERNEL = """
-from mol_hotpress.compilation import kernel
+import numpy
+from mol_hotpress.jit.routines import bind, compiled
 
-@kernel
+@compiled
+def double(index: int, values, out):
+    out[0] = 2 * values[index]
+
 def twice(values, index):
-    return 2 * values[index]
+    bind(double, values, out := numpy.zeros(1, int))(index)
+    return out[0]
 """
 #: Prints a result, and whether it had to be compiled. The second value lies beyond the array.
 USE = """
 import logging, sys, numpy, mine
-from mol_hotpress.compilation import compiling
 logging.basicConfig(stream=sys.stdout)
 values = numpy.array([21, 5])[:1]
-with compiling():
-    print(mine.twice(values, 0))
+print(mine.twice(values, 0))
 try:
     mine.twice(values, 1)
 except IndexError:
@@ -72,7 +75,7 @@ def test_four_first_runs_at_once(run):
 def load(tmp_path_factory):
     source = tmp_path_factory.mktemp("damage") / "mine.py"
     source.write_text("def twice(x):\n    return 2 * x\n")
-    return lambda: load_or_compile(runpy.run_path(source)["twice"], (numba.int64,), {})
+    return lambda: load_kernel(runpy.run_path(source)["twice"], (numba.int64,), {})
 
 
 DAMAGE = {
@@ -110,8 +113,8 @@ def test_damage_anywhere_is_compiled_again(load, suffix, kind, place):
 def test_a_disk_that_refuses_costs_only_time(error, text, is_damaged, run, tmp_path):
     if is_damaged:
         run()
-        (path,) = tmp_path.rglob("*.nbc")
-        path.write_bytes(DAMAGE["zeros"](path.read_bytes(), 1000))
+        for path in tmp_path.rglob("*.nbc"):
+            path.write_bytes(DAMAGE["zeros"](path.read_bytes(), 1000))
     said = run(REFUSE.format(error=error, text=text))
     assert (said.count("Compiling"), said.count("cannot be cached")) == (1, 1)
     assert "cannot be cached" not in run()
@@ -141,7 +144,7 @@ def test_other_code_has_files_of_its_own(before, environment, run, tmp_path):
     usual = code_files(tmp_path)
     assert "Compiling" in run(before, **environment)
     assert usual.items() < code_files(tmp_path).items()
-    assert len(code_files(tmp_path)) == 4
+    assert len(code_files(tmp_path)) == 2 * len(usual)
 
 
 def test_bounds_are_checked_only_while_that_is_asked_for(run):

@@ -1,39 +1,34 @@
-"""Kernels are compiled for the types that they get, and from the source as it stands."""
+"""Code is compiled from the source as it stands."""
 
-import numpy as np
 import pytest
 from support import python
-
-from mol_hotpress.jit.compilation import kernel
 
 KERNEL = (
     "from mol_hotpress.jit.compilation import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
 )
 
 
-@kernel
-def total(values, count):
-    found = 0.0
-    for i in range(count):
-        found += values[i]
-    return found
+ROUTINE = """
+import numpy
+from mol_hotpress.jit.routines import bind, compiled
+
+@compiled
+def fill(x, out):
+    out[0] = 2 * x
+
+def twice(x):
+    bind(fill, out := numpy.zeros(1, int))(x)
+    return out[0]
+"""
 
 
-@pytest.mark.parametrize(
-    "arguments", [(np.arange(6.0)[::2], 3), (np.arange(3), 3), (np.arange(3.0), 2.5)]
-)
-def test_a_kernel_refuses_what_it_would_misread(arguments):
-    assert total(np.arange(3.0), 3) == 3
-    with pytest.raises(TypeError, match="total was compiled for"):
-        total(*arguments)
-
-
-def test_the_cache_follows_all_that_a_kernel_inlines(tmp_path):
+@pytest.mark.parametrize("source", [KERNEL, ROUTINE], ids=["kernel", "routine"])
+def test_the_cache_follows_all_that_a_kernel_inlines(source, tmp_path):
     inlined = "from mol_hotpress.jit.compilation import inlined\nimport constants\n\n@inlined\n"
     files = {
         "constants": "FACTOR = 2\n",
         "laws": f"{inlined}def law(x):\n    return constants.FACTOR * x\n",
-        "mine": "from laws import law\n" + KERNEL.replace("2 * x", "law(x)"),
+        "mine": "from laws import law\n" + source.replace("2 * x", "law(x)"),
     }
     found = []
     for name, old, new in (

@@ -6,9 +6,10 @@ import pytest
 from pytest import approx
 from support import RESIN, gap, library, slab
 
+from mol_hotpress.jit import elementary
 from mol_hotpress.model.fem.laws import Laws
 from mol_hotpress.model.submodels import cure
-from mol_hotpress.physics import elementary, energy, gas, mat, sorption, steam
+from mol_hotpress.physics import energy, gas, mat, sorption, steam
 from mol_hotpress.physics.humidity import fill_humidity
 
 PAPER, IAPWS = steam.steam_laws("paper"), steam.steam_laws("iapws")

@@ -10,11 +10,20 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from support import COMMAND, METHODS, ROOT, assert_balanced, gap, needs_posix, slab, wait_until
+from support import (
+    COMMAND,
+    METHODS,
+    ROOT,
+    assert_balanced,
+    gap,
+    needs_posix,
+    slab,
+    wait_until,
+    wrap_compiled,
+)
 
 import mol_hotpress as hp
 from mol_hotpress.files.storage import files
-from mol_hotpress.model.system import Discretization
 from mol_hotpress.simulation import run
 from mol_hotpress.solvers.linear.solver import BalanceSolver
 
@@ -116,26 +125,29 @@ class SurpriseError(Exception):
     pass
 
 
-def fail_later(monkeypatch, owner, name, error):
-    hp.simulate(slab({"cycle.duration": 1}))  # The first run of a process also loads the kernels.
-    original, calls = getattr(owner, name), itertools.count()
+@pytest.fixture
+def fail_later(monkeypatch, in_each_rate):
+    def fail(part, error):
+        calls = itertools.count()
 
-    def failing(*arguments, **options):
-        if next(calls) == (60 if name == "rhs" else 12):
-            raise error
-        return original(*arguments, **options)
+        def count(*_):
+            if next(calls) == (60 if part == "rhs" else 12):
+                raise error
 
-    monkeypatch.setattr(owner, name, failing)
+        if part == "rhs":
+            in_each_rate(count)
+        else:
+            wrap_compiled(monkeypatch, BalanceSolver, part, lambda _, f, *n: (count(), f(*n)))
+
+    return fail
 
 
 @pytest.mark.parametrize("error", [SurpriseError("mine"), KeyboardInterrupt()])
-@pytest.mark.parametrize(
-    "callback", [(Discretization, "rhs"), (BalanceSolver, "linearise"), (BalanceSolver, "solve")]
-)
+@pytest.mark.parametrize("part", ["rhs", "linearise", "solve"])
 def test_an_exception_in_a_callback_comes_out_as_itself(
-    callback, error, binding, slab_run, monkeypatch, tmp_path
+    part, error, binding, slab_run, fail_later, tmp_path
 ):
-    fail_later(monkeypatch, *callback, error)
+    fail_later(part, error)
     with pytest.raises(type(error)) as caught:
         hp.simulate(slab({"solver.binding": binding}), tmp_path / "run.zarr")
     assert caught.value is error
@@ -148,20 +160,14 @@ def test_an_exception_in_a_callback_comes_out_as_itself(
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_passes_on_an_exception(method, monkeypatch):
-    fail_later(monkeypatch, Discretization, "rhs", SurpriseError())
+def test_every_method_passes_on_an_exception(method, fail_later):
+    fail_later("rhs", SurpriseError())
     with pytest.raises(SurpriseError):
         hp.simulate(slab({"solver.method": method} | METHODS[method]))
 
 
-def test_a_solver_failure_has_its_time_cause_and_remedy(binding, monkeypatch, tmp_path):
-    original = Discretization.rhs
-
-    def poisoned(self, time, state, out):
-        original(self, time, state, out)
-        out *= float("nan") if time > 50 else 1
-
-    monkeypatch.setattr(Discretization, "rhs", poisoned)
+def test_a_solver_failure_has_its_time_cause_and_remedy(binding, in_each_rate, tmp_path):
+    in_each_rate(lambda balances, time: time > 50 and balances.work.net.fill(float("nan")))
     with pytest.raises(hp.SolverError, match=r"in CVODE.*solver\.rtol") as failure:
         hp.simulate(slab({"solver.binding": binding}), tmp_path / "run.zarr")
     assert 40 < failure.value.time <= 50
@@ -209,17 +215,18 @@ def test_a_signalled_process_resumes_from_its_store_alone(number, exit_status, s
     assert_balanced(resumed)
 
 
-def test_on_a_large_mesh_ctrl_c_is_heard_before_the_next_right_hand_side(binding, monkeypatch):
-    monkeypatch.setattr("mol_hotpress.simulation.problem._LARGE_MESH", 0)
-    original, calls = Discretization.rhs, []
+def test_on_a_large_mesh_ctrl_c_is_heard_before_the_next_right_hand_side(
+    binding, monkeypatch, in_each_rate
+):
+    monkeypatch.setattr("mol_hotpress.solvers.problem._LARGE_MESH", 0)
+    calls = []
 
-    def interrupted(self, *arguments):
+    def interrupt(*_):
         calls.append(None)
         if len(calls) == 50:
             signal.raise_signal(signal.SIGINT)
-        original(self, *arguments)
 
-    monkeypatch.setattr(Discretization, "rhs", interrupted)
+    in_each_rate(interrupt)
     with pytest.raises(KeyboardInterrupt):
         hp.simulate(slab({"solver.binding": binding}))
     assert len(calls) == 50

@@ -6,53 +6,57 @@ from typing import Any
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import inlined, kernel, subroutine
-from mol_hotpress.jit.copying import add_scaled, copy
+from mol_hotpress.jit.compilation import inlined, subroutine
+from mol_hotpress.jit.data import Shared
+from mol_hotpress.jit.routines import compiled
+from mol_hotpress.jit.vectors import add_scaled
 from mol_hotpress.physics.energy import Form
 from mol_hotpress.physics.steam import Steam, latent_heat
 
-from .points import HEAT, WATER, Point, Work, point_at
+from .points import HEAT, WATER, Work, point_at
 from .unknowns import Unknown, Unknowns
 
 
-class Account:
-    """A source of heat, in W at each node. `Balances.open_account` makes one.
+class Account(Shared):
+    """A source of heat. `Balances.open_account` makes one.
 
     Attributes
     ----------
+    amounts : array
+        What each node gets, in W. A submodel fills this in, in its ``add_inflows``.
+    slopes : array
+        ``[node, unknown]``: the slopes of that, as in `Slopes`, if `add_slopes` was given any.
     total : Unknown or None
         The heat so far, in J. There is none if `so_far` can tell that from a snapshot.
-    slopes : array or None
-        ``[node, unknown]``: the slopes of the source, as in `Slopes`, if it has given any.
     """
 
     def __init__(
         self, name: str, unknowns: Unknowns, work: Work, so_far: Callable[[Any], Array] | None
     ) -> None:
-        self.name, self._work = name, work
-        self.slopes: Array | None = None
+        self.name, self.work, size = name, work, len(work.humidity)
         self.total = None if so_far else self._declare(unknowns, name)
         self.so_far = so_far or (lambda frames: frames.value(self.total))
+        self.amounts = self.total.rates if self.total else np.zeros(size)
+        self.slopes = np.zeros((size, 3))
 
     @staticmethod
     def _declare(unknowns: Unknowns, name: str) -> Unknown:
         temperature = unknowns.by_name["temperature"]
         return unknowns.declare_total(name, np.arange(len(temperature.free)), temperature)
 
-    def add(self, amounts: Array) -> None:
-        """Give each node its share. Call this once in each `add_sources`; it can be recorded."""
-        _add_heat(amounts, self._work.net)
-        if self.total:
-            copy(self.total.rates, amounts)
+    @compiled
+    def add_to_balances(self) -> None:
+        """Give each node its share."""
+        add_scaled(self.work.net[HEAT], 1.0, self.amounts, len(self.amounts))
 
     def add_slopes(self, local: Array, slopes: Array) -> None:
         """Add the source's ``slopes[node, unknown]`` to a table like `Slopes.local`."""
-        self.slopes = np.ascontiguousarray(slopes)
+        self.slopes[:] = slopes
         local[:, HEAT] += slopes
 
 
 class WaterAccount(Account):
-    """A source of liquid water at the mat's own temperature, in kg/s at each node.
+    """A source of liquid water at the mat's own temperature. Its `amounts` are in kg/s.
 
     Attributes
     ----------
@@ -63,30 +67,31 @@ class WaterAccount(Account):
     def __init__(self, name: str, unknowns: Unknowns, work: Work, form: Form, steam: Steam) -> None:
         super().__init__(name, unknowns, work, None)
         self.enthalpy = self._declare(unknowns, f"enthalpy_of_{name}")
-        self._form, self._steam, self._inflow = form, steam, np.zeros((2, len(work.sorption_heat)))
+        self.form, self.steam, self.inflow = form, steam, np.zeros((2, len(self.amounts)))
 
-    def add(self, amounts: Array) -> None:
-        """Give each node its share, as `Account.add` does."""
-        assert self.total is not None
-        copy(self.total.rates, amounts)
-        _add_water(self._form, self._steam, amounts, self._inflow, self._work, self.enthalpy.rates)
-
-    @property
-    def sensible_heat(self) -> Array:
-        """What each kg gives its node, in J: the heat of its sorption, less that of vapor."""
-        liquid = self._form.liquid_heat * Point(*self._work.points).temperature
-        return np.asarray(liquid - liquid_offset(self._form, self._steam, self._work, slice(None)))
+    @compiled
+    def add_to_balances(self) -> None:
+        """Give each node its share, with the heat that this brings."""
+        inflow, enthalpy = self.inflow, self.enthalpy.rates
+        for i, amount in enumerate(self.amounts):
+            inflow[WATER, i] = amount
+            inflow[HEAT, i] = amount * point_at(self.work.points, i).temperature
+            enthalpy[i] = self.form.liquid_heat * inflow[HEAT, i]
+        add_liquid(self.form, self.steam, inflow, self.work)
 
     def add_slopes(self, local: Array, slopes: Array) -> None:
         """Add the source's ``slopes[node, unknown]`` to a table like `Slopes.local`."""
-        self.slopes = slopes
+        self.slopes[:] = slopes
         local[:, WATER] += slopes
-        local[:, HEAT] += self.sensible_heat[:, None] * slopes
+        heat = sensible_heat(self.form, self.steam, self.work, slice(None))
+        local[:, HEAT] += heat[:, None] * slopes
 
 
-@kernel
-def _add_heat(amounts: Array, net: Array) -> None:
-    add_scaled(net[HEAT], 1.0, amounts, len(amounts))
+@inlined
+def sensible_heat(form: Form, steam: Steam, work: Work, node: Any) -> Any:
+    """Return the J that a kg of liquid gives a node: its heat of sorption, less that of vapor."""
+    liquid = form.liquid_heat * point_at(work.points, node).temperature
+    return liquid - liquid_offset(form, steam, work, node)
 
 
 @inlined
@@ -104,14 +109,3 @@ def add_liquid(form: Form, steam: Steam, inflow: Array, work: Work) -> None:
         offset = liquid_offset(form, steam, work, i)
         work.net[WATER, i] += inflow[WATER, i]
         work.net[HEAT, i] += form.liquid_heat * inflow[HEAT, i] - offset * inflow[WATER, i]
-
-
-@kernel
-def _add_water(
-    form: Form, steam: Steam, amounts: Array, inflow: Array, work: Work, enthalpy: Array
-) -> None:
-    for i in range(len(amounts)):
-        inflow[WATER, i] = amounts[i]
-        inflow[HEAT, i] = amounts[i] * point_at(work.points, i).temperature
-        enthalpy[i] = form.liquid_heat * inflow[HEAT, i]
-    add_liquid(form, steam, inflow, work)

@@ -1,10 +1,9 @@
 """Kernels that assemble the three balances. Loops are short and flat so that they vectorise."""
 
-from numba import uintp
-
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import inlined, kernel, subroutine
-from mol_hotpress.jit.copying import add_scaled, fill
+from mol_hotpress.jit.compilation import inlined, subroutine, unsigned
+from mol_hotpress.jit.routines import compiled
+from mol_hotpress.jit.vectors import add_scaled, fill
 from mol_hotpress.physics import energy, gas
 from mol_hotpress.physics.energy import Form, Vapor
 from mol_hotpress.physics.steam import Steam, saturation_growth, saturation_pressure
@@ -27,14 +26,14 @@ from .points import (
 from .quadrature import Links
 
 
-@kernel
+@compiled
 def gather(entries: Array, slots: Array, state: Array, values: Array) -> None:
     """Copy entries of a state into slots of the flattened table of unknowns."""
     for i in range(len(slots)):
         values[slots[i]] = state[entries[i]]
 
 
-@kernel
+@compiled
 def equilibrate(form: Form, steam: Steam, nodes: Nodes, values: Array, work: Work) -> None:
     """Fill in `work`, which has the humidity and its slopes, but for `net`."""
     t, moisture, air = values[HEAT], values[WATER], values[AIR]
@@ -69,7 +68,7 @@ def equilibrate(form: Form, steam: Steam, nodes: Nodes, values: Array, work: Wor
         work.wetting_heat[i] = wetting - point.enthalpy * 0.01 * solid
 
 
-@kernel
+@compiled
 def set_pressure(points: Array, pressure: Array) -> None:
     """Give each point this gas pressure, by changing its air."""
     for i in range(len(pressure)):
@@ -78,18 +77,11 @@ def set_pressure(points: Array, pressure: Array) -> None:
         set_point(points, i, Point(t, pressure[i], vapor, air, conduction, fluidity, enthalpy))
 
 
-@kernel
+@compiled
 def transport(
-    form: Form, links: Links, points: Array, sampled: Array, flows: Array, net: Array,
-    boundary: Array, totals: Array,
-) -> None:  # fmt: skip
-    """Fill `net` with each node's inflow of sensible heat, water and air from its neighbours.
-
-    Also clear the rates of the `totals` at the nodes of the `boundary`, for submodels to add to.
-    """
-    for row in range(len(totals)):
-        for node in boundary:
-            totals[row, node] = 0.0
+    form: Form, links: Links, points: Array, sampled: Array, flows: Array, net: Array
+) -> None:
+    """Fill `net` with each node's inflow of sensible heat, water and air from its neighbours."""
     for balance in range(3):
         fill(net[balance], 0.0)
     for family in range(len(links.strides)):
@@ -138,8 +130,7 @@ def fill_flows(
     share = form.diffusion_share if stride == 1 else 1.0
     for i in range(link_count(links, family)):
         link = link_at(links, family, i)
-        # An unsigned index spares the test for a negative one, which would stop vectorisation.
-        a, b = point_at(first, i), point_at(second, uintp(i + stride))
+        a, b = point_at(first, i), point_at(second, unsigned(i + stride))
         flows[HEAT, i], flows[WATER, i], flows[AIR, i] = link_flow(a, b, link, form.air_heat, share)
 
 
@@ -154,7 +145,7 @@ def add_flows(links: Links, family: int, flows: Array, net: Array) -> None:
             add_scaled(net[balance, offset + stride :], shape, flows[balance], count)
 
 
-@kernel
+@compiled
 def to_rates(nodes: Nodes, work: Work, rates: Array) -> None:
     """Solve each node's balances for the rates of its unknowns."""
     for i in range(len(nodes.solid)):
@@ -165,7 +156,7 @@ def to_rates(nodes: Nodes, work: Work, rates: Array) -> None:
         rates[AIR, i] = work.net[AIR, i] / nodes.target_pores[i]
 
 
-@kernel
+@compiled
 def collect(entries: Array, slots: Array, rates: Array, vector: Array) -> None:
     """Fill `vector` with the sums of those slots of the flattened `rates` that each entry has."""
     fill(vector, 0.0)

@@ -8,7 +8,9 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.jit.programs import registers
+from mol_hotpress.jit.data import Shared, registers
+from mol_hotpress.jit.routines import Routine, bind
+from mol_hotpress.jit.vectors import clear
 from mol_hotpress.physics import gas
 from mol_hotpress.physics.energy import FORMS
 from mol_hotpress.physics.humidity import fill_humidity
@@ -27,7 +29,7 @@ from .unknowns import Unknown, Unknowns
 _MOST_UNKNOWNS = 20
 
 
-class Balances:
+class Balances(Shared):
     """The three balances of a case on a mesh, with the totals of what crosses its boundary.
 
     Attributes
@@ -62,7 +64,7 @@ class Balances:
         self.edge = np.flatnonzero((np.array(mesh.shape[:-1]) - 1 == places.T).any(axis=1))
         self.nodes = Nodes(mesh.lumped(density), np.empty(size), np.empty(size))
         self.coefficients = np.zeros((3, EXTENT + 1, size))
-        self.deform(np.ones(size))
+        self.deforming(np.ones(size))()
         self.nodes.target_pores[:] = self.nodes.pores
         rows = len(Point._fields)
         self.work = Work(np.zeros((rows, size)), *np.zeros((9, size)), np.zeros((3, size)))  # type: ignore[call-arg]
@@ -93,12 +95,11 @@ class Balances:
         for balance in self.own:
             for other in self.own:
                 balance.depends_on(other, self.moves)
-        self._outermost = boundary = np.union1d(self.face, self.edge)
+        boundary = np.union1d(self.face, self.edge)
         self.water_lost, self.heat_supplied, self.energy_lost, self.air_lost = (
             unknowns.declare_total(name, boundary, self.temperature)
             for name in ("water_lost", "heat_supplied", "energy_lost", "air_lost")
         )
-        self._crossing = unknowns.rates[self.water_lost.row : self.air_lost.row + 1]
 
     @property
     def own(self) -> tuple[Unknown, Unknown, Unknown]:
@@ -131,11 +132,13 @@ class Balances:
             ventilate(self._carriage)
         return self._carriage
 
-    def deform(self, stretch: Array) -> None:
-        """Renew the pores and the conductances, for elements this much taller than the target's."""
-        tables = self.coefficients
-        fill_coefficients(self.laws.of_density, self.elements, stretch, tables, self.nodes.pores)
-        fill_conductances(self.links, tables)
+    def deforming(self, stretch: Array) -> Routine:
+        """Return the routine that renews the pores and conductances, for elements so stretched."""
+        laws, tables = self.laws.of_density, self.coefficients
+        coefficients = bind(
+            fill_coefficients, laws, self.elements, stretch, tables, self.nodes.pores
+        )
+        return coefficients + bind(fill_conductances, self.links, tables)
 
     def heights(self, stretch: Array) -> Array:
         """Return the true heights above the core in m, for a ``stretch[..., node]``."""
@@ -144,22 +147,22 @@ class Balances:
         tops = np.cumsum(rises, axis=1) - rises
         return np.asarray(tops - tops[:, self.mesh.core, None]).reshape(stretch.shape)
 
-    def equilibrate(self, values: Array, work: Work) -> None:
-        """Find the gas and the capacities at each node, from a table of unknowns."""
-        fill_humidity(
-            self.laws.isotherm, values[0], values[1],
-            work.humidity, work.humidity_by_temperature, work.humidity_by_moisture,
-        )  # fmt: skip
-        equilibrate(self.form, self.laws.steam, self.nodes, values, work)
+    def equilibrating(self, values: Array, work: Work) -> Routine:
+        """Return the routine that finds the gas and the capacities, from a table of unknowns."""
+        humidities = work.humidity, work.humidity_by_temperature, work.humidity_by_moisture
+        humidity = bind(fill_humidity, self.laws.isotherm, values[0], values[1], *humidities)
+        return humidity + bind(equilibrate, self.form, self.laws.steam, self.nodes, values, work)
 
-    def transport(self) -> None:
-        """Fill in the net inflows between the nodes, once `work` has their gas."""
-        work = self.work
-        transport(
-            self.form, self.links, work.points, self._sampled, self._flows, work.net,
-            self._outermost, self._crossing,
-        )  # fmt: skip
+    def transporting(self) -> Routine:
+        """Return the routine that fills in the net inflows between nodes, and clears all else."""
+        work, rates = self.work, self.unknowns.rates[len(self.own) : len(self.unknowns.by_name)]
+        routine = bind(clear, rates.reshape(-1))
+        for account in self.accounts:
+            if account.total is None:
+                routine += bind(clear, account.amounts)
+        rooms = self._sampled, self._flows
+        return routine + bind(transport, self.form, self.links, work.points, *rooms, work.net)
 
-    def solve_for_rates(self) -> None:
-        """Turn `work` into the three unknowns' rates."""
-        to_rates(self.nodes, self.work, self.unknowns.rates)
+    def solving_for_rates(self) -> Routine:
+        """Return the routine that turns `work` into the three unknowns' rates."""
+        return bind(to_rates, self.nodes, self.work, self.unknowns.rates)

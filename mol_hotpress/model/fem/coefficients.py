@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import kernel
-from mol_hotpress.jit.copying import add_scaled, fill
+from mol_hotpress.jit.routines import compiled
+from mol_hotpress.jit.vectors import add_scaled, fill
 from mol_hotpress.physics import mat
 
 from .assembly import link_count
@@ -30,7 +30,7 @@ class Elements(NamedTuple):
     area: Array  # of its line, per m² of board; twice that where only the upper half is meshed
 
 
-@kernel
+@compiled
 def fill_coefficients(
     laws: DensityLaws, elements: Elements, stretch: Array, tables: Array, pores: Array
 ) -> None:
@@ -58,7 +58,7 @@ def fill_coefficients(
         pores[i] += pores[i - 1]
 
 
-@kernel
+@compiled
 def fill_conductances(links: Links, tables: Array) -> None:
     """Fill in the links' conductances."""
     for family in range(len(links.strides)):

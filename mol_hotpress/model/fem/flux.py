@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mol_hotpress.jit.compilation import inlined
+from mol_hotpress.jit.elementary import inverse_root
 from mol_hotpress.physics.constants import AIR_CONSTANT, VAPOR_CONSTANT
-from mol_hotpress.physics.elementary import inverse_root
 from mol_hotpress.physics.energy import VAPOR_HEAT
 from mol_hotpress.physics.gas import diffusivity
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array, Real
 from mol_hotpress.case import Case
+from mol_hotpress.jit.data import Shared
 from mol_hotpress.physics import gas, mat, sorption
 from mol_hotpress.physics.constants import LAW_TEMPERATURES
 from mol_hotpress.physics.humidity import Spline, humidity_at, tabulate
@@ -35,7 +36,7 @@ class PoreGas(NamedTuple):
     air_density: Real
 
 
-class Laws:
+class Laws(Shared):
     """The laws that a case runs with."""
 
     def __init__(self, case: Case) -> None:

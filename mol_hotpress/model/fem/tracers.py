@@ -1,11 +1,10 @@
 """How the gas carries a trace of another gas: exactly as it carries the air."""
 
 import numpy as np
-from numba import uintp
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import kernel
-from mol_hotpress.jit.copying import fill
+from mol_hotpress.jit.compilation import kernel, unsigned
+from mol_hotpress.jit.vectors import fill
 
 from .assembly import at_links, link_at, link_count
 from .flux import carriage
@@ -49,7 +48,7 @@ def _add_inflow(
     for node in range(len(inflow)):
         total = -leaving[node] * density[node]
         for neighbour in range(columns.shape[1]):
-            total += between[node, neighbour] * density[uintp(columns[node, neighbour])]
+            total += between[node, neighbour] * density[unsigned(columns[node, neighbour])]
         inflow[node] += total
 
 
@@ -62,7 +61,7 @@ def fill_carriage(links: Links, points: Array, sampled: Array, between: Array) -
         ends, stride = at_links(links, family, points, sampled), links.strides[family]
         offsets, shapes = links.offsets[family], links.shapes[family]
         for i in range(link_count(links, family)):
-            a, b = point_at(ends, i), point_at(ends, uintp(i + stride))
+            a, b = point_at(ends, i), point_at(ends, unsigned(i + stride))
             onward, back = carriage(a, b, link_at(links, family, i))
             for own in range(len(offsets)):
                 for corner in range(len(offsets)):

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from mol_hotpress.arrays import Array, Real
+from mol_hotpress.jit.data import Shared
+from mol_hotpress.jit.routines import Routine, bind
 
 from .assembly import collect, gather
 from .mesh import Mesh
@@ -19,9 +21,10 @@ _KINDS = ("node", "line", "board", "total")
 
 
 @dataclass(eq=False)
-class Unknown:
+class Unknown(Shared):
     """One row of the tables of values and rates, which have a column for each node.
 
+    Its `rates` are zero when an evaluation begins, so a hook may assign them or add to them.
     If nodes share an entry of the state, each sees its value, and its rate is the sum of theirs.
     """
 
@@ -44,12 +47,18 @@ class Unknown:
     #: Its entry in the state for each node, or -1.
     entries: Array = field(init=False)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("values", "rates") and name in vars(self):
+            getattr(self, name)[:] = value  # They must stay rows of the tables.
+        else:
+            super().__setattr__(name, value)
+
     def depends_on(self, other: "Unknown", moves: "list[Move] | set[Move]") -> None:
         """Declare that the rate at a node depends on `other` at these neighbours."""
         self.reads.setdefault(other, set()).update(moves)
 
 
-class Unknowns:
+class Unknowns(Shared):
     """All the unknowns of a system. The state holds each node's in turn, and then the others."""
 
     def __init__(self, mesh: Mesh, most: int) -> None:
@@ -63,16 +72,14 @@ class Unknowns:
     ) -> Unknown:
         """Add an unknown. `free` is True, False or a mask of nodes."""
         row, size = len(self.by_name), self._mesh.size
-        faults = {
-            "is declared twice": name in self.by_name,
-            f"finds no room among {row}: raise the limit in balances.py": row == len(self.values),
-            f"has the kind {kind!r}, which is none of {_KINDS}": kind not in _KINDS,
-            "needs a positive scale, and a finite start": not (
-                scale > 0 and np.isfinite(start).all()
-            ),
-        }
-        for fault in (fault for fault, is_there in faults.items() if is_there):
-            raise ValueError(f"The unknown {name!r} {fault}.")
+        if name in self.by_name:
+            raise ValueError(f"The unknown {name!r} is declared twice.")
+        if row == len(self.values):
+            raise ValueError(f"The unknown {name!r} finds no room: raise the limit in balances.py.")
+        if kind not in _KINDS:
+            raise ValueError(f"The unknown {name!r} has the kind {kind!r}, not one of {_KINDS}.")
+        if not (scale > 0 and np.isfinite(start).all()):
+            raise ValueError(f"The unknown {name!r} needs a positive scale, and a finite start.")
         self.values[row] = start
         self.by_name[name] = Unknown(
             name, kind, scale, row, self.values[row], self.rates[row],
@@ -89,8 +96,9 @@ class Unknowns:
 
     def lay_out(self, with_totals: bool) -> None:
         """Give each unknown its entries, once all are declared."""
-        for name in (n for n, each in self.by_name.items() if each.free.any() and not each.reads):
-            raise ValueError(f"The unknown {name!r} does not say what its rate depends on.")
+        for name, each in self.by_name.items():
+            if each.free.any() and not each.reads:
+                raise ValueError(f"The unknown {name!r} does not say what its rate depends on.")
         listed = sorted(self.by_name.values(), key=lambda unknown: _KINDS.index(unknown.kind))
         nodal = [unknown for unknown in listed if unknown.kind == "node"]
         free = np.column_stack([unknown.free for unknown in nodal])
@@ -113,7 +121,6 @@ class Unknowns:
             given = unknown.entries >= 0
             self.start[unknown.entries[given]] = unknown.start[given]
             self.scale[unknown.entries[given]] = unknown.scale
-        self._flat_values, self._flat_rates = self.values.reshape(-1), self.rates.reshape(-1)
 
     def places(self, unknowns: list[Unknown]) -> tuple[Array, Array]:
         """Return entries of the state, and their slots in the flattened tables."""
@@ -121,10 +128,15 @@ class Unknowns:
         slots = [u.row * self._mesh.size + np.flatnonzero(u.free) for u in unknowns]
         return np.concatenate(entries).astype(np.uint32), np.concatenate(slots).astype(np.uint32)
 
-    def load(self, state: Array, table: Array | None = None) -> None:
-        """Copy a state into the table of values, or into another one like it."""
-        gather(*self._read, state, self._flat_values if table is None else table.reshape(-1))
+    @property
+    def beyond_balances(self) -> list[Unknown]:
+        """Those that submodels have added to the first three, but for the totals."""
+        return [each for each in self.by_name.values() if each.row > 2 and each.kind != "total"]
 
-    def store_rates(self, vector: Array) -> None:
-        """Copy the table of rates into a vector like the state."""
-        collect(*self._written, self._flat_rates, vector)
+    def loading(self, state: Array, table: Array) -> Routine:
+        """Return the routine that copies a state into a table like `values`."""
+        return bind(gather, *self._read, state, table.reshape(-1))
+
+    def storing_rates(self, vector: Array) -> Routine:
+        """Return the routine that copies the table of rates into a vector like the state."""
+        return bind(collect, *self._written, self.rates.reshape(-1), vector)

@@ -26,4 +26,4 @@ SUBMODELS: tuple[type[Submodel], ...] = (
     UsersPhysics,
 )
 
-__all__ = ["SUBMODELS", "Submodel"]
+__all__ = ["SUBMODELS", "Submodel", "UsersPhysics"]

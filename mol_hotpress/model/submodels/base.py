@@ -7,37 +7,25 @@ amounts are those of 1 m² of board, and all temperatures are in °C.
 An implicit step solves ``u = base + gamma R(t, u)`` for the state u. Newton's method corrects the
 three balances with all other unknowns held, the submodels then solve for theirs with the balances
 held, and the two take turns until neither moves. Since only the converged state counts, a slope
-or a solve that is rough costs steps, but not accuracy.
+that is rough costs steps, but not accuracy.
 
-Any hook may be plain Python. One that only calls kernels can be marked `programs.recordable`, and
-then runs with no Python at all.
+A hook is plain Python. One that runs in every step can be marked `compiled`, and is then called
+with no Python in between. The mark changes no result: what numba cannot do fails to compile.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.jit.programs import Registers
+from mol_hotpress.jit.data import Registers, Shared
 
 from ..fem.balances import Balances
 from ..fem.snapshot import Snapshot
 from ..fem.unknowns import Unknown
 from .outputs import Output
-
-#: The hooks that make up the balances, in the order in which they run. Every submodel finishes one
-#: phase before any begins the next, and within a phase their order does not matter. The last
-#: phase of R(t, U) is `fill_rates`.
-PHASES = (
-    "add_sources",
-    "add_flows",
-    "add_boundary_gas",
-    "add_face_heat",
-    "add_storage",
-    "add_capacities",
-)
 
 
 class Slopes(NamedTuple):
@@ -62,7 +50,6 @@ class Slopes(NamedTuple):
 class Correction(NamedTuple):
     """One of Newton's corrections: the solution x of ``(I - gamma J) x = b``, for the balances."""
 
-    gamma: float
     #: x, laid out like the state. The entry of a total still holds b.
     vector: Array
     #: [node, unknown]: x in the unknowns of `Slopes`.
@@ -76,23 +63,7 @@ class Correction(NamedTuple):
     sums: Registers
 
 
-class ImplicitStep(NamedTuple):
-    """The equation ``u = base + gamma R(time, u)``. Both times are in s."""
-
-    time: float
-    gamma: float
-    #: Tables like `Unknowns.values`. `values` is the latest guess, which the solves improve.
-    base: Array
-    values: Array
-    #: Makes `values` the current state, and finds its geometry and its gas.
-    equilibrate: Callable[[], None]
-    #: The same, and then runs every phase, so that the rates are known too.
-    evaluate: Callable[[], None]
-    #: False for the first guess of a step, whose pressures are too noisy to tell the gas flows.
-    flows_are_known: bool
-
-
-class Submodel:
+class Submodel(Shared):
     """A piece of physics. It overrides only the hooks that it needs.
 
     Its constructor declares its unknowns with `Unknowns.declare`, and `connect` says what their
@@ -105,6 +76,8 @@ class Submodel:
         At the time of a jump the earlier value still holds.
     solves : list of Unknown
         Those that its own `solve_step` solves for.
+    constants : dict
+        Its outputs that are single numbers.
     record : dict
         Attributes for the result.
     warnings : list of str
@@ -115,11 +88,13 @@ class Submodel:
 
     #: Each variable that it adds to a result, with the part that it plays there.
     outputs: ClassVar[dict[str, Output]] = {}
+    #: The tables that a case with this physics must have too, such as ``resin`` for the cure.
+    needs: ClassVar[tuple[str, ...]] = ()
 
-    def __init_subclass__(cls) -> None:
-        """Refuse a public method that is no hook, since nothing would ever call it."""
+    def __init_subclass__(cls, is_extended: bool = False) -> None:
+        """Refuse a public method that is no hook, unless other code knows the class by name."""
         for name in vars(cls):
-            if not name.startswith("_") and not hasattr(Submodel, name):
+            if not name.startswith("_") and not hasattr(Submodel, name) and not is_extended:
                 raise TypeError(
                     f"{cls.__name__}.{name} is not a hook of Submodel. Correct its name or, if it "
                     "is a helper, begin that with an underscore."
@@ -134,6 +109,7 @@ class Submodel:
         self.balances, self.case = balances, balances.case
         self.corners = self.jumps = np.empty(0)
         self.solves: list[Unknown] = []
+        self.constants: dict[str, float] = {}
         self.record: dict[str, float] = {}
         self.warnings: list[str] = []
         self.sums: dict[str, float] = {}
@@ -149,7 +125,8 @@ class Submodel:
     def begin(self, state: Array) -> None:
         """Change the initial state, for whatever happens in the first instant."""
 
-    # The right-hand side. `time` is in s, and each unknown's `values` are those of the state.
+    # The right-hand side, in the order of the calls. Every submodel finishes one hook before any
+    # begins the next. `time` is in s, and each unknown's `values` are those of the state.
 
     def prescribe(self, time: float, values: Array) -> None:
         """Write, into a table like `Unknowns.values`, the entries that are given and not free."""
@@ -157,85 +134,45 @@ class Submodel:
     def prepare(self, time: float) -> None:
         """Set the geometry and the boundaries, before the gas in the pores is found."""
 
-    def add_sources(self, time: float) -> None:
-        """Add heat and water that arise inside the mat, each through an `Account`.
+    def add_inflows(self, time: float) -> None:
+        """Add to `Work.net`, in W and kg/s, or fill in the `amounts` of an `Account`.
 
-        This phase is the first, so that a platen which holds a face takes up what arises there.
+        What arises inside the mat goes through an account, and what crosses the boundary goes into
+        the totals' rates too. Any other flows must sum to zero, since nothing counts them.
         """
-
-    def add_flows(self, time: float) -> None:
-        """Add further flows between nodes to `Work.net`, in W and kg/s. Inflows are positive.
-
-        They must sum to zero over the board, since nothing counts them.
-        """
-
-    def add_boundary_gas(self, time: float) -> None:
-        """Take the gas that leaves the board off `Work.net`, and add it to the totals' rates."""
 
     def add_face_heat(self, time: float) -> None:
         """Add the heat that enters the faces, in W. By now every other inflow is known."""
 
     def add_storage(self, time: float) -> None:
-        """Add to `Work.net` the heat, in W, that a node frees from what it stores itself.
+        """Add to `Work.heat_capacity` in J/K, or to `Work.net` the W that a node frees in itself.
 
-        No platen takes this up, since it leaves the node's enthalpy as it is.
+        No platen takes that heat up, since it leaves the node's enthalpy as it is.
         """
-
-    def add_capacities(self, time: float) -> None:
-        """Add to `Work.heat_capacity`, in J/K. By now the nodes' net inflows are final."""
 
     def fill_rates(self, time: float) -> None:
-        """Fill in the `rates` of its own unknowns, per second, unless an earlier phase has.
-
-        Newton's method skips this phase while it iterates on the balances.
-        """
+        """Fill in the `rates` of its own unknowns, per second. The balances' are known by now."""
 
     # Implicit steps.
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of its latest terms, every few steps. Only stiff terms need them."""
 
-    def add_step_slopes(self, gamma: float, local: Array) -> None:
-        """Add to a table like `Slopes.local` the slopes that depend on the step, at every step.
-
-        They belong to terms that act through its own unknowns, which respond within the step.
-        """
-
-    def correct_totals(self, correction: Correction) -> None:
+    def correct_totals(self, gamma: float, correction: Correction) -> None:
         """Add to its totals' entries what a correction of the balances changes in them.
 
         The totals then agree with the state, however early Newton's method stops.
         """
 
-    def solve_step(self, step: ImplicitStep) -> None:
-        """Solve a step for the unknowns in `solves`, in `step.values`, with all others held.
+    def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
+        """Solve ``u = base + gamma R(time, u)`` for the unknowns in `solves`, with all others held.
 
-        This is only ever a speed-up over the general solve. If the balances depend on these
-        unknowns, it is called after each of Newton's corrections, and otherwise after the last.
-        Where it finds no solution it writes NaN, and the integrator tries a shorter step.
-        """
-
-    def check(self, time: float, state: Array) -> None:
-        """Raise SolverError if a state that the integrator has accepted cannot be true."""
-
-    def review_step(self, since: float, time: float) -> bool:
-        """Tell whether a step stands, after `check`. It is taken again if not.
-
-        That must be for new `corners` or `jumps`, which it has found only now.
-        """
-        return True
-
-    def explain_crawl(self, steps: Snapshot) -> None:
-        """Raise SolverError if the latest steps, which are very short, show that they will stay so.
-
-        This is called now and then while an adaptive run would need a great many more steps.
+        Both tables are like `Unknowns.values`, and `values` comes in with a guess. Where there is
+        no solution write NaN, and the integrator tries a shorter step. This is quicker than the
+        general solve, but states the law a second time. So a run compares the two as it goes.
         """
 
     # Outputs. These may be called at any time and in any order, so they must change nothing.
-
-    def constants(self) -> dict[str, float]:
-        """Return the outputs that are single numbers."""
-        return {}
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
         """Return the outputs ``[time]`` that are kept for every step, and for every frame too.
@@ -252,10 +189,6 @@ class Submodel:
         """Return ``[time, node]``: the liquid that it brings, in kg/s, which has not condensed."""
         return 0.0
 
-    def review(self, frames: Snapshot) -> list[str]:
-        """Return the warnings that some frames call for."""
-        return []
-
-    def conclude(self, end: Snapshot) -> list[str]:
-        """Return the warnings that the last state of a finished run calls for."""
-        return []
+    def review(self, frames: Snapshot, is_end: bool) -> Iterator[str]:
+        """Yield the warnings that some frames call for, or the last state of a finished run."""
+        yield from ()

@@ -7,14 +7,11 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case.schedule import Schedule
-from mol_hotpress.jit.compilation import kernel
-from mol_hotpress.jit.programs import Registers, call, recordable
 from mol_hotpress.physics.energy import heat_per_dry_mass
 
-from ..fem.accounts import Account, WaterAccount
-from ..fem.points import Point
+from ..fem.accounts import WaterAccount
 from ..fem.snapshot import Snapshot
-from .base import Correction, Submodel
+from .base import Submodel
 from .outputs import Output
 
 #: The energy error is relative to the heat that warms the board by at least this, in K.
@@ -35,51 +32,6 @@ class Budget(Submodel):
         "air_balance_error": Output("1", "Relative error of the air balance"),
         "energy_balance_error": Output("1", "Relative error of the energy balance"),
     }
-
-    @recordable
-    def correct_totals(self, correction: Correction) -> None:
-        """Take the totals' rows of the Jacobian as minus the sums of the others.
-
-        That is so because the fluxes conserve. It keeps Newton's iterates in balance even when
-        the solution is approximate.
-        """
-        balances = self.balances
-        totals = (
-            balances.water_lost,
-            balances.air_lost,
-            balances.heat_supplied,
-            balances.energy_lost,
-        )
-        if balances.water_lost.entries[0] < 0:
-            return
-        if any(account.total is not None for account in balances.accounts):
-            call(self._credit_sources, correction)
-        entries = tuple(int(each.entries[0]) for each in totals)
-        _correct_totals(balances.boundary, correction.sums, entries, correction.vector)
-
-    def _credit_sources(self, correction: Correction) -> None:
-        for account in self.balances.accounts:
-            self._credit(account, correction)
-
-    def _credit(self, account: Account, correction: Correction) -> None:
-        """Credit a source with its part of a correction, and leave what crosses the boundary."""
-        if account.slopes is None or account.total is None:
-            return
-        total, sums = (
-            correction.gamma * np.vdot(account.slopes, correction.in_pressures),
-            correction.sums,
-        )
-        correction.vector[account.total.entries[0]] += total
-        if not isinstance(account, WaterAccount):
-            sums["sensible_heat"] += total
-            return
-        added = correction.gamma * np.einsum("ij,ij->i", account.slopes, correction.in_pressures)
-        sensible = added @ account.sensible_heat
-        carried = added @ Point(*self.balances.work.points).enthalpy
-        correction.vector[account.enthalpy.entries[0]] += sensible + carried
-        sums["water"] += total
-        sums["sensible_heat"] += sensible
-        sums["carried_heat"] += carried
 
     @cached_property
     def _start(self) -> Snapshot:
@@ -119,21 +71,3 @@ class Budget(Submodel):
             excess = now + lost[name] / weights.sum() - first
             rows[f"{name}_balance_error"] = excess / max(first[0], least)
         return rows
-
-
-@kernel
-def _correct_totals(
-    boundary: Registers, sums: Registers, entries: tuple[int, ...], vector: Array
-) -> None:
-    water, air, heat, energy = entries
-    exchanged = sums.sensible_heat - sums.carried_from_held_nodes
-    if boundary.gas_escapes:
-        vector[water] += sums.water
-        vector[air] += sums.air
-        vector[energy] += sums.carried_heat
-    else:
-        exchanged += sums.carried_heat
-    if boundary.platens_heat:
-        vector[heat] -= exchanged
-    else:
-        vector[energy] += exchanged

@@ -8,16 +8,14 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.description import daylight_until
 from mol_hotpress.case.tables import FIXED_METHODS
-from mol_hotpress.jit.compilation import kernel
-from mol_hotpress.jit.programs import recordable
-from mol_hotpress.physics.elementary import clamp
+from mol_hotpress.jit.elementary import clamp
+from mol_hotpress.jit.routines import compiled
 
 from ..fem.balances import Balances
-from ..fem.points import HEAT, WATER, Nodes, Work, point_at
+from ..fem.points import HEAT, point_at
 from ..fem.snapshot import Snapshot
 from .base import Correction, Slopes, Submodel
 from .outputs import Output
-from .platens import add_conductances
 
 #: After daylight the top caul joins its face bit by bit, so that no state has to jump. That takes
 #: this long in s or, with a fixed step, this many steps.
@@ -54,13 +52,13 @@ class Caul(Submodel):
         caul, face = self.case.platen.caul, balances.face
         assert caul is not None
         capacities = caul.heat_capacity * caul.thickness * balances.elements.area[face]
-        self._heat = balances.unknowns.declare_total("caul_heat", face, balances.temperature)
-        balances.heat_stores.append(self._heat)
+        self.heat = balances.unknowns.declare_total("caul_heat", face, balances.temperature)
+        balances.heat_stores.append(self.heat)
         joins_at, leaves_at = daylight_until(self.case), self.case.cycle.closed_until
         step = (self.case.solver.step or 0.0) * (self.case.solver.method in FIXED_METHODS)
         joining_time = max(_JOINING_TIME, _JOINING_STEPS * step)
         late = capacities * (balances.face_is_top & (joins_at > 0))
-        self._steel = _Steel(
+        self.steel = _Steel(
             face, capacities - late, late, caul.temperature, float(joins_at), joining_time,
             float(leaves_at), capacities - late, np.zeros(len(face)),
         )  # fmt: skip
@@ -69,7 +67,7 @@ class Caul(Submodel):
 
     def begin(self, state: Array) -> None:
         """Bring the caul and the face to one temperature, keeping their enthalpy."""
-        balances, capacities, entering = self.balances, self._steel.early, self._steel.entering
+        balances, capacities, entering = self.balances, self.steel.early, self.steel.entering
         entries = balances.temperature.entries[balances.face]
 
         def enthalpy(temperature: Array) -> Array:
@@ -83,47 +81,48 @@ class Caul(Submodel):
             slope = (enthalpy(mixed + 1e-3) - (found := enthalpy(mixed))) / 1e-3
             mixed = mixed + (wanted - found) / slope
         state[entries] = mixed
-        if self._heat.entries[0] >= 0:
-            state[self._heat.entries[0]] = capacities @ (mixed - entering)
+        if self.heat.entries[0] >= 0:
+            state[self.heat.entries[0]] = capacities @ (mixed - entering)
 
-    @recordable
-    def add_capacities(self, time: float) -> None:
-        """Add the capacity, and find the heat that goes into it."""
-        _join(self._steel, time, self.balances.nodes, self.balances.work, self._heat.rates)
+    @compiled
+    def add_storage(self, time: float) -> None:
+        """Add the capacity that is in contact, and the heat that the arriving part brings."""
+        steel, work = self.steel, self.balances.work
+        is_closed = time <= steel.leaves_at
+        is_joining = is_closed and steel.joins_at < time <= steel.joins_at + steel.joining_time
+        joined = clamp((time - steel.joins_at) / steel.joining_time, 0.0, 1.0)
+        for i, node in enumerate(steel.face):
+            steel.in_contact[i] = (steel.early[i] + joined * steel.late[i]) * is_closed
+            steel.arriving[i] = steel.late[i] * (is_joining / steel.joining_time)
+            brought = steel.arriving[i] * (steel.entering - point_at(work.points, node).temperature)
+            work.net[HEAT, node] += brought
+            work.heat_capacity[node] += steel.in_contact[i]
+            self.heat.rates[node] -= brought
 
-    @recordable
+    @compiled
+    def fill_rates(self, time: float) -> None:
+        """Add the heat that goes into the caul as the face warms."""
+        for i, node in enumerate(self.steel.face):
+            self.heat.rates[node] += (
+                self.steel.in_contact[i] * self.balances.temperature.rates[node]
+            )
+
+    @compiled
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slope of the heat that the arriving part brings."""
-        add_conductances(self._steel.face, self._steel.arriving, slopes.local)
+        for i, node in enumerate(self.steel.face):
+            slopes.local[node, HEAT, HEAT] -= self.steel.arriving[i]
 
-    @recordable
-    def correct_totals(self, correction: Correction) -> None:
+    @compiled
+    def correct_totals(self, gamma: float, correction: Correction) -> None:
         """Keep the caul's heat in step with the face's temperature."""
-        if (entry := self._heat.entries[0]) >= 0:
-            _correct(self._steel, correction.outflow, entry, correction.vector)
+        entry = self.heat.entries[0]
+        if entry >= 0:
+            for i, node in enumerate(self.steel.face):
+                correction.vector[entry] -= (
+                    self.steel.in_contact[i] * correction.outflow[node, HEAT]
+                )
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the heat gained."""
-        return {"caul_heat": frames.value(self._heat)}
-
-
-@kernel
-def _join(steel: _Steel, time: float, nodes: Nodes, work: Work, gained: Array) -> None:
-    is_closed = time <= steel.leaves_at
-    is_joining = is_closed and steel.joins_at < time <= steel.joins_at + steel.joining_time
-    joined = clamp((time - steel.joins_at) / steel.joining_time, 0.0, 1.0)
-    for i, node in enumerate(steel.face):
-        steel.in_contact[i] = capacity = (steel.early[i] + joined * steel.late[i]) * is_closed
-        steel.arriving[i] = steel.late[i] * (is_joining / steel.joining_time)
-        brought = steel.arriving[i] * (steel.entering - point_at(work.points, node).temperature)
-        work.net[HEAT, node] += brought
-        work.heat_capacity[node] += capacity
-        wetting = work.net[WATER, node] / (0.01 * nodes.solid[node])
-        warming = work.net[HEAT, node] - work.wetting_heat[node] * wetting
-        gained[node] = capacity * warming / work.heat_capacity[node] - brought
-
-
-@kernel
-def _correct(steel: _Steel, outflow: Array, entry: int, vector: Array) -> None:
-    for i, node in enumerate(steel.face):
-        vector[entry] -= steel.in_contact[i] * outflow[node, HEAT]
+        return {"caul_heat": frames.value(self.heat)}

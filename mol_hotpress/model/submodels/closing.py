@@ -1,6 +1,7 @@
 """The press closes: each layer keeps its mass, and creeps under its column's stress."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
@@ -11,18 +12,18 @@ from mol_hotpress.case import Case
 from mol_hotpress.case.press import Press
 from mol_hotpress.case.schedule import Polyline, Schedule, value_at
 from mol_hotpress.jit.compilation import inlined, kernel
-from mol_hotpress.jit.copying import fill
-from mol_hotpress.jit.programs import recordable
-from mol_hotpress.physics.elementary import clamp
+from mol_hotpress.jit.elementary import clamp
+from mol_hotpress.jit.routines import compiled, run
+from mol_hotpress.jit.vectors import fill
 from mol_hotpress.physics.mat import LEAST_POROSITY, porosity
 from mol_hotpress.physics.steam import Steam, latent_heat
 
 from ..fem.balances import Balances
 from ..fem.coefficients import Elements
-from ..fem.points import HEAT, Work, point_at
+from ..fem.points import HEAT, WATER, Work, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
-from .base import ImplicitStep, Submodel
+from .base import Submodel
 from .creep import Law, Scratch, fill_creep, relax_columns, soften, stress_at
 from .outputs import Output
 
@@ -65,6 +66,12 @@ def _loading_gap(drive: _Drive, time: Real, mean_height: Real) -> Real:
     return clamp(value_at(drive.gap, time), least, math.inf)
 
 
+@inlined
+def _gap_in_step(drive: _Drive, time: float, mean_height: float) -> float:
+    """Return the gap that loads the mat, which is endless once the press has opened."""
+    return float(_loading_gap(drive, time, mean_height)) if time <= drive.opens_at else math.inf
+
+
 class Closing(Submodel):
     """The unknowns are each element's stretch, each column's height and, with a limit, their mean.
 
@@ -91,7 +98,7 @@ class Closing(Submodel):
         super().__init__(balances)
         press, mat, board, mesh = self.case.press, self.case.mat, self.case.board, balances.mesh
         assert press is not None
-        self._law = Law(
+        self.law = Law(
             mat.strength, mat.temperature_softening, mat.moisture_softening, mat.cure_hardening,
             mat.creep_exponent, mat.modulus / board.thickness, board.solid_density,
             mesh.shape[-1], 1.0 if mesh.is_whole else 2.0,
@@ -101,9 +108,9 @@ class Closing(Submodel):
         corners = np.union1d(self._set_gap.times, self._limit.times if self._limit else [])
         self.corners = corners[corners < self._opens_at]
         times, limits = (self._limit or Schedule(_NO_LIMIT)).polyline
-        squeeze = Polyline(times, limits / self._law.stiffness)
-        self._drive = _Drive(self._set_gap.polyline, squeeze, float(self._opens_at))
-        self._scratch = Scratch(*np.zeros((len(Scratch._fields), mesh.size)))
+        squeeze = Polyline(times, limits / self.law.stiffness)
+        self.drive = _Drive(self._set_gap.polyline, squeeze, float(self._opens_at))
+        self.scratch = Scratch(*np.zeros((len(Scratch._fields), mesh.size)))
         # Simplifying a log moves its first gap a little, and a mat of that height goes with it.
         starts_on_mat = press.loose_height == Schedule(press.gap)(0)
         self._declare(self._set_gap(0) if starts_on_mat else press.loose_height)
@@ -111,75 +118,85 @@ class Closing(Submodel):
     def _declare(self, mat_height: float) -> None:
         balances, thickness = self.balances, self.case.board.thickness
         unknowns, has_element = balances.unknowns, balances.elements.height > 0
-        self._stretch = unknowns.declare("stretch", 0.3, mat_height / thickness, free=has_element)
-        self._height = unknowns.declare("height", 0.01 * thickness, mat_height, "line")
-        self._mean = unknowns.declare("mean_height", 0.01 * thickness, mat_height, "board")
-        self._height.typical = self._mean.typical = 0.03 * thickness
-        self._no_cure = np.zeros(balances.mesh.size)
-        self.solves = [self._stretch, self._height, self._mean]
-        balances.stretch = self._stretch
-        balances.deform(self._stretch.start)
+        self.stretch = unknowns.declare("stretch", 0.3, mat_height / thickness, free=has_element)
+        self.height = unknowns.declare("height", 0.01 * thickness, mat_height, "line")
+        self.mean = unknowns.declare("mean_height", 0.01 * thickness, mat_height, "board")
+        self.height.typical = self.mean.typical = 0.03 * thickness
+        self.solves = [self.stretch, self.height, self.mean]
+        balances.stretch = self.stretch
+        self.deform = balances.deforming(self.stretch.values)
+        self.deform()
         balances.air.start *= balances.nodes.pores / balances.nodes.target_pores
 
     def connect(self) -> None:
         """Declare that heat, moisture and any cure soften the mat, and that it changes them."""
         balances = self.balances
-        self._cure, dimension = balances.unknowns.by_name.get("cure"), len(balances.mesh.shape)
+        cure, dimension = balances.unknowns.by_name.get("cure"), len(balances.mesh.shape)
+        self.cure_row, self.no_cure = cure.row if cure else -1, np.zeros(balances.mesh.size)
         own, ends = vertical(dimension, 0), vertical(dimension, 0, 1)
-        softeners = [balances.temperature, balances.moisture, *filter(None, [self._cure])]
-        loads = [self._height, *[self._mean] * (self._limit is not None)]
+        softeners = [balances.temperature, balances.moisture, *filter(None, [cure])]
+        loads = [self.height, *[self.mean] * (self._limit is not None)]
         for reader in self.solves:
             reader.reads = {u: set(ends) for u in softeners} | {u: set(own) for u in loads}
-            reader.depends_on(self._stretch, own)
+            reader.depends_on(self.stretch, own)
         for balance in balances.own:
-            balance.depends_on(self._stretch, balances.beside)
+            balance.depends_on(self.stretch, balances.beside)
         for other in softeners:
             balances.temperature.depends_on(other, vertical(dimension, -1, 0, 1))
         for other in loads:
             balances.temperature.depends_on(other, own)
 
-    def _soften(self, values: Array) -> None:
-        balances = self.balances
-        cure = values[self._cure.row] if self._cure else self._no_cure
-        temperature, moisture = values[balances.temperature.row], values[balances.moisture.row]
-        soften(self._law, temperature, moisture, cure, self._scratch.log_strength)
-
-    @recordable
+    @compiled
     def prepare(self, time: float) -> None:
         """Give the balances the elements' heights."""
-        self.balances.deform(self._stretch.values)
+        run(self.deform)
 
-    @recordable
+    @compiled
     def add_storage(self, time: float) -> None:
         """Fill in the creep, and the heat of the vapor that shrinking pores condense."""
-        balances, stretch = self.balances, self._stretch
-        self._soften(balances.unknowns.values)
-        _creep(
-            self._law, self._drive, balances.elements, time, self._mean.values,
-            self._height.values, stretch.values, self._scratch.log_strength, stretch.rates,
-        )  # fmt: skip
-        _shrink(
-            self._law, balances.laws.steam, balances.elements, balances.work,
-            stretch.values, stretch.rates, self._height.rates, self._mean.rates,
-        )  # fmt: skip
+        balances, stretch, strength = self.balances, self.stretch, self.scratch.log_strength
+        values, elements = balances.unknowns.values, balances.elements
+        cure = values[self.cure_row] if self.cure_row >= 0 else self.no_cure
+        soften(self.law, values[HEAT], values[WATER], cure, strength)
+        gap = _gap_in_step(self.drive, time, self.mean.values[0])
+        fill_creep(
+            self.law, elements, gap, self.height.values, stretch.values, strength, stretch.rates
+        )
+        rates = stretch.rates, self.height.rates, self.mean.rates
+        _shrink(self.law, balances.laws.steam, elements, balances.work, stretch.values, *rates)
 
-    @recordable
-    def solve_step(self, step: ImplicitStep) -> None:
+    @compiled
+    def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
         """Solve for the columns and, while the press holds its limit, for the gap."""
-        self._soften(step.values)
-        rows = slice(self._stretch.row, self._mean.row + 1)
-        _solve(
-            self._law, self._drive, self.balances.elements, step.time, step.gamma, self._scratch,
-            step.base[rows], step.values[rows],
-        )  # fmt: skip
+        law, drive, elements, row = self.law, self.drive, self.balances.elements, self.stretch.row
+        cure = values[self.cure_row] if self.cure_row >= 0 else self.no_cure
+        soften(law, values[HEAT], values[WATER], cure, self.scratch.log_strength)
+        stretch, height, mean = values[row], values[self.height.row], values[self.mean.row]
+        before, base_mean = (base[self.height.row], base[row]), base[self.mean.row, 0]
+        gap = _gap_in_step(drive, time, mean[0])
+        for _ in range(50):
+            lost, following = relax_columns(
+                law, elements, gap, gamma, self.scratch, *before, height, stretch
+            )
+            if gap == math.inf:
+                break
+            excess = base_mean - lost - gap - value_at(drive.most_squeeze, time)
+            wanted = max(value_at(drive.gap, time), gap + excess / max(1 - following, 1e-6))
+            wanted = min(wanted, _loading_gap(drive, time, base_mean))
+            if not abs(wanted - gap) > 1e-11 * gap:
+                break
+            for i in range(len(height)):
+                height[i] += following * (wanted - gap)
+            gap = wanted
+        fill(mean, base_mean - lost)
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
         """Return the gap and the pressures."""
         balances = self.balances
-        faces, mean = steps.at(balances.face), steps.value(self._mean)
+        faces, mean = steps.at(balances.face), steps.value(self.mean)
         areas, closed = balances.elements.area[balances.face], steps.times <= self._opens_at
-        gaps = np.where(closed, _loading_gap(self._drive, steps.times, mean), np.inf)
-        stress = faces.mean(stress_at(self._law, faces.values(self._height), gaps[:, None]), areas)
+        gaps = np.where(closed, _loading_gap(self.drive, steps.times, mean), np.inf)
+        stress = faces.mean(stress_at(self.law, faces.values(self.height), gaps[:, None]), areas)
         gauge = faces.mean(faces.gas.pressure, areas) - self.case.ambient.pressure
         set_gaps = self._set_gap.at(steps.times)
         return {
@@ -192,39 +209,40 @@ class Closing(Submodel):
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the geometry and the densities."""
-        balances, line = self.balances, self._law.line
+        balances, line = self.balances, self.law.line
         rows = {"dry_density": balances.nodes.solid / frames.volume}
         for name in ("permeability", "plane_permeability"):
             parts = (v * balances.laws.at_density(name, density) for v, density in frames.halves)
             rows[name] = sum(parts) / frames.volume
-        rows["height"] = balances.heights(frames.values(self._stretch))
+        rows["height"] = balances.heights(frames.values(self.stretch))
         centre = rows["height"][:, :line]
-        rows["thickness"] = self._law.copies * (centre[:, -1] - centre[:, 0])
+        rows["thickness"] = self.law.copies * (centre[:, -1] - centre[:, 0])
         rows["core_density"] = rows["dry_density"][:, balances.mesh.core]
         masses = (balances.elements.height * balances.elements.dry_density)[: line - 1]
         rows["peak_density"] = np.zeros(len(centre))
         _scan(np.ascontiguousarray(centre), np.append(0.0, masses.cumsum()), rows["peak_density"])
         return rows
 
-    def review(self, frames: Snapshot) -> list[str]:
-        """Say so if a layer has lost all its pores."""
-        message = (
-            "A layer was pressed until it had no pores, where the laws are out of range. Check the "
-            "moisture, the gap and the constants of [mat]."
+    def review(self, frames: Snapshot, is_end: bool) -> Iterator[str]:
+        """Say so if a layer has lost all its pores, or the limit kept the press from its stops."""
+        if (porosity(frames.halves[0][1], self.law.solid_density) <= LEAST_POROSITY).any():
+            yield (
+                "A layer was pressed until it had no pores, where the laws are out of range. Check "
+                "the moisture, the gap and the constants of [mat]."
+            )
+        if not is_end:
+            return
+        time = min(float(frames.times[0]), self._opens_at)  # The mat keeps its height from then on.
+        gap, wanted = (
+            _loading_gap(self.drive, time, frames.value(self.mean)[0]),
+            self._set_gap(time),
         )
-        is_solid = porosity(frames.halves[0][1], self._law.solid_density) <= LEAST_POROSITY
-        return [message] * bool(is_solid.any())
-
-    def conclude(self, end: Snapshot) -> list[str]:
-        """Say so if the limit kept the press from its stops."""
-        # The mat keeps the height that it had as the press opened.
-        time = min(float(end.times[0]), self._opens_at)
-        gap, wanted = _loading_gap(self._drive, time, end.value(self._mean)[0]), self._set_gap(time)
-        message = (
-            f"press.pressure_limit kept the press from reaching its stops: it ended at a gap of "
-            f"{1e3 * gap:.2f} mm, not {1e3 * wanted:.2f} mm. Raise the limit, or press longer."
-        )
-        return [message] * bool(gap > wanted + _SHORT)
+        if gap > wanted + _SHORT:
+            yield (
+                f"press.pressure_limit kept the press from reaching its stops: it ended at a gap "
+                f"of {1e3 * gap:.2f} mm, not {1e3 * wanted:.2f} mm. Raise the limit, or press "
+                "longer."
+            )
 
 
 @kernel
@@ -243,41 +261,7 @@ def _scan(heights: Array, mass_below: Array, peaks: Array) -> None:
                 peaks[row] = np.maximum(peaks[row], inside / window)
 
 
-@kernel
-def _creep(
-    law: Law, drive: _Drive, elements: Elements, time: float, mean_height: Array, height: Array,
-    stretch: Array, log_strength: Array, rates: Array,
-) -> None:  # fmt: skip
-    gap = _loading_gap(drive, time, mean_height[0]) if time <= drive.opens_at else math.inf
-    fill_creep(law, elements, gap, height, stretch, log_strength, rates)
-
-
-@kernel
-def _solve(
-    law: Law, drive: _Drive, elements: Elements, time: float, gamma: float, scratch: Scratch,
-    base: Array, values: Array,
-) -> None:  # fmt: skip
-    """The rows of `base` and `values` are the stretches, the heights and their mean."""
-    stretch, height, mean, base_mean = values[0], values[1], values[2], base[2, 0]
-    gap = _loading_gap(drive, time, mean[0]) if time <= drive.opens_at else math.inf
-    for _ in range(50):
-        lost, following = relax_columns(
-            law, elements, gap, gamma, scratch, base[1], base[0], height, stretch
-        )
-        if gap == math.inf:
-            break
-        excess = base_mean - lost - gap - value_at(drive.most_squeeze, time)
-        wanted = max(value_at(drive.gap, time), gap + excess / max(1 - following, 1e-6))
-        wanted = min(wanted, _loading_gap(drive, time, base_mean))
-        if not abs(wanted - gap) > 1e-11 * gap:
-            break
-        for i in range(len(height)):
-            height[i] += following * (wanted - gap)
-        gap = wanted
-    fill(mean, base_mean - lost)
-
-
-@kernel
+@inlined
 def _shrink(
     law: Law, steam: Steam, elements: Elements, work: Work,
     stretch: Array, stretching: Array, rising: Array, mean_rising: Array,

@@ -10,8 +10,8 @@ import math
 from typing import NamedTuple
 
 from mol_hotpress.arrays import Array, Real
-from mol_hotpress.jit.compilation import inlined, kernel, subroutine
-from mol_hotpress.physics.elementary import clamp, exp, log
+from mol_hotpress.jit.compilation import inlined, subroutine
+from mol_hotpress.jit.elementary import clamp, exp, log
 
 from ..fem.coefficients import Elements
 
@@ -78,7 +78,7 @@ def _log_rate(law: Law, log_stress: float, log_strength: float) -> float:
     return _LOG_REFERENCE_RATE + law.exponent * (log_stress - log_strength)
 
 
-@kernel
+@subroutine
 def soften(law: Law, temperature: Array, moisture: Array, cure: Array, log_strength: Array) -> None:
     """Fill in each element's `Scratch.log_strength`, from the means of its two nodes."""
     for i in range(len(cure) - 1):

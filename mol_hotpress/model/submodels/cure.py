@@ -8,17 +8,17 @@ import numpy as np
 from mol_hotpress.arrays import Array, Real
 from mol_hotpress.case import Case
 from mol_hotpress.case.tables import Resin
-from mol_hotpress.jit.compilation import inlined, kernel
-from mol_hotpress.jit.programs import recordable
+from mol_hotpress.jit.compilation import inlined
+from mol_hotpress.jit.elementary import exp, log
+from mol_hotpress.jit.routines import compiled
 from mol_hotpress.physics.constants import GAS_CONSTANT
-from mol_hotpress.physics.elementary import exp, log
 from mol_hotpress.physics.gas import absolute
 
 from ..fem.balances import Balances
 from ..fem.points import HEAT
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import SELF
-from .base import ImplicitStep, Slopes, Submodel
+from .base import Slopes, Submodel
 from .outputs import Headline, Output
 
 _CURE_AT_CURE_TIME = 0.9
@@ -76,19 +76,20 @@ class Cure(Submodel):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        assert self.case.resin is not None
-        self._resin, self._kinetics = self.case.resin, kinetics_of(self.case.resin)
-        self._cure = balances.unknowns.declare("cure", scale=0.3)
-        self.solves, (self._speed, self._power) = [self._cure], np.zeros((2, balances.mesh.size))
-        resin = self.case.board.resin_content / 100
+        resin = self.case.resin
+        assert resin is not None
+        self.kinetics, self.cure = kinetics_of(resin), balances.unknowns.declare("cure", scale=0.3)
+        self.solves, self.constants = [self.cure], {"cured_at": resin.cured_at}
+        share = self.case.board.resin_content / 100
         #: What each node frees as it cures fully, in J for 1 m² of board.
-        self._heat = self._resin.heat_of_reaction * resin / (1 + resin) * balances.nodes.solid
-        self._account = None
-        if self._heat.any():
-            self._account = balances.open_account("heat_of_cure", self._heat_so_far)
+        self.heat = resin.heat_of_reaction * share / (1 + share) * balances.nodes.solid
+        #: The rate constant times the latest step's gamma, and the heat that is freed, in W.
+        self.speed, self.power = np.zeros((2, balances.mesh.size))
+        if self.heat.any():
+            self.power = balances.open_account("heat_of_cure", self._heat_so_far).amounts
 
     def _heat_so_far(self, frames: Snapshot) -> Array:
-        return np.asarray(frames.mean(frames.values(self._cure), self._heat) * self._heat.sum())
+        return np.asarray(frames.mean(frames.values(self.cure), self.heat) * self.heat.sum())
 
     def connect(self) -> None:
         """Declare that a node's cure and its temperature act on each other alone.
@@ -97,85 +98,55 @@ class Cure(Submodel):
         error in the temperature, so a step should not end before the cure has settled too.
         """
         temperature, own_node = self.balances.temperature, [self.balances.moves[SELF]]
-        for other in (self._cure, temperature):
-            self._cure.depends_on(other, own_node)
-        temperature.depends_on(self._cure, own_node)
+        for other in (self.cure, temperature):
+            self.cure.depends_on(other, own_node)
+        temperature.depends_on(self.cure, own_node)
 
-    @recordable
-    def add_sources(self, time: float) -> None:
-        """Fill in the rate, and add its heat."""
-        cure, temperature = self._cure, self.balances.temperature.values
-        _fill_rates(self._kinetics, temperature, cure.values, self._heat, cure.rates, self._power)
-        if self._account:
-            self._account.add(self._power)
+    @compiled
+    def add_inflows(self, time: float) -> None:
+        """Fill in the rate, and its heat."""
+        kinetics, temperature = self.kinetics, self.balances.temperature.values
+        cure, rates = self.cure.values, self.cure.rates
+        for i in range(len(cure)):
+            left = 1 - cure[i]
+            rates[i] = rate_constant(kinetics, temperature[i]) * left * _reactivity(kinetics, left)
+        for i in range(len(cure)):
+            self.power[i] = self.heat[i] * rates[i]
 
-    @recordable
+    @compiled
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the heat's slope by the temperature, less what the step's own cure takes back."""
-        if self._account:
-            temperature = self.balances.temperature.values
-            _add_slopes(self._kinetics, temperature, self._power, self._speed, slopes.local)
+        for i, temperature in enumerate(self.balances.temperature.values):
+            growth = self.kinetics.activation / (GAS_CONSTANT * absolute(temperature) ** 2)
+            slopes.local[i, HEAT, HEAT] += self.power[i] * growth / (1 + self.speed[i])
 
-    @recordable
-    def solve_step(self, step: ImplicitStep) -> None:
-        """Solve each node's equation."""
-        temperature, row = step.values[self.balances.temperature.row], self._cure.row
-        _relax(
-            self._kinetics, step.gamma, temperature, step.base[row], step.values[row], self._speed
-        )
+    @compiled
+    def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
+        """Solve ``left (1 + gamma k reactivity) = 1 - base`` at each node.
 
-    def constants(self) -> dict[str, float]:
-        """Return the threshold."""
-        return {"cured_at": self._resin.cured_at}
+        Newton's method works on the logarithms of both sides, which are nearly in proportion.
+        """
+        kinetics, speed = self.kinetics, self.speed
+        temperature, before, cure = values[HEAT], base[self.cure.row], values[self.cure.row]
+        for i in range(len(cure)):
+            speed[i] = gamma * rate_constant(kinetics, temperature[i])
+        for _ in range(1 if kinetics.order == 1 else 30):
+            unsettled = False
+            for i in range(len(cure)):
+                wanted, left = 1 - before[i], abs(1 - cure[i]) + 1e-17
+                reaction, square = speed[i] * _reactivity(kinetics, left), left * left
+                bend = (kinetics.order - 1) * square / (square + _ROUNDING * _ROUNDING)
+                excess = log(left * (1 + reaction) / (abs(wanted) + 1e-300))
+                new = left * exp(-excess / (1 + bend * reaction / (1 + reaction)))
+                cure[i] = 1 - np.copysign(new, wanted)
+                unsettled |= abs(new - left) > 1e-8
+            if not unsettled:
+                break
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
         """Return the core's cure."""
-        return {"core_cure": steps.values(self._cure)[:, self.balances.mesh.core]}
+        return {"core_cure": steps.values(self.cure)[:, self.balances.mesh.core]}
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the field."""
-        return {"cure": frames.values(self._cure)}
-
-
-@kernel
-def _fill_rates(
-    kinetics: Kinetics, temperature: Array, cure: Array, heat: Array, rates: Array, power: Array
-) -> None:
-    for i in range(len(cure)):
-        left = 1 - cure[i]
-        rates[i] = rate_constant(kinetics, temperature[i]) * left * _reactivity(kinetics, left)
-    for i in range(len(cure)):
-        power[i] = heat[i] * rates[i]
-
-
-@kernel
-def _add_slopes(
-    kinetics: Kinetics, temperature: Array, power: Array, speed: Array, local: Array
-) -> None:
-    for i in range(len(power)):
-        growth = kinetics.activation / (GAS_CONSTANT * absolute(temperature[i]) ** 2)
-        local[i, HEAT, HEAT] += power[i] * growth / (1 + speed[i])
-
-
-@kernel
-def _relax(
-    kinetics: Kinetics, gamma: float, temperature: Array, base: Array, cure: Array, speed: Array
-) -> None:
-    """Solve ``left (1 + gamma k reactivity) = 1 - base``.
-
-    Newton's method works on the logarithms of both sides, which are nearly linear in each other.
-    """
-    for i in range(len(cure)):
-        speed[i] = gamma * rate_constant(kinetics, temperature[i])
-    for _ in range(1 if kinetics.order == 1 else 30):
-        unsettled = False
-        for i in range(len(cure)):
-            wanted, left = 1 - base[i], abs(1 - cure[i]) + 1e-17
-            reaction, square = speed[i] * _reactivity(kinetics, left), left * left
-            bend = (kinetics.order - 1) * square / (square + _ROUNDING * _ROUNDING)
-            excess = log(left * (1 + reaction) / (abs(wanted) + 1e-300))
-            new = left * exp(-excess / (1 + bend * reaction / (1 + reaction)))
-            cure[i] = 1 - np.copysign(new, wanted)
-            unsettled |= abs(new - left) > 1e-8
-        if not unsettled:
-            break
+        return {"cure": frames.values(self.cure)}

@@ -1,21 +1,20 @@
 """Water above fibre saturation spreads: ``jl = -ρs Dl ∇φ``, and crosses no boundary."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.compilation import inlined, kernel, subroutine
-from mol_hotpress.jit.copying import fill
-from mol_hotpress.jit.programs import recordable
+from mol_hotpress.jit.routines import bind, compiled
+from mol_hotpress.jit.vectors import fill
 from mol_hotpress.physics.constants import FIBER_SATURATION, WATER_DENSITY
-from mol_hotpress.physics.energy import Form
-from mol_hotpress.physics.steam import Steam
 
 from ..fem.accounts import add_liquid, liquid_offset
 from ..fem.balances import Balances
 from ..fem.coefficients import fill_coefficients
-from ..fem.points import DRY_DENSITY, HEAT, WATER, Work, point_at
+from ..fem.points import DRY_DENSITY, HEAT, WATER
 from ..fem.quadrature import build_links
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import SELF
@@ -46,31 +45,50 @@ class FreeWater(Submodel):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        self._inflow = np.zeros((2, balances.mesh.size))
+        self.inflow = np.zeros((2, balances.mesh.size))
         is_lobatto, moves = self.case.mesh.quadrature == "lobatto", balances.moves
         links = balances.links if is_lobatto else build_links(balances.mesh, "lobatto")
         ahead = np.eye(len(links.strides), dtype=int)
         neighbours = [[moves.index(tuple(sign * move)) for sign in (1, -1)] for move in ahead]
         geometry = self.case.model.liquid_diffusivity * links.geometry
-        self._paths = _Paths(links.strides, links.tables, np.array(neighbours), geometry)
+        self.paths = _Paths(links.strides, links.tables, np.array(neighbours), geometry)
 
-    @recordable
-    def add_flows(self, time: float) -> None:
+    @compiled
+    def add_inflows(self, time: float) -> None:
         """Add the flow, if there is any free water."""
-        balances = self.balances
-        _add_flows(
-            self._paths, balances.coefficients, balances.moisture.values,
-            balances.form, balances.laws.steam, balances.work, self._inflow,
-        )  # fmt: skip
+        balances, inflow = self.balances, self.inflow
+        work, moisture = balances.work, balances.moisture.values
+        if _any_is_wet(moisture):
+            for row in range(len(inflow)):
+                fill(inflow[row], 0.0)
+            _spread(self.paths, balances.coefficients, work.points[0], moisture, inflow)
+            add_liquid(balances.form, balances.laws.steam, inflow, work)
 
-    @recordable
+    @compiled
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of the flow."""
-        balances = self.balances
-        _add_slopes(
-            self._paths, balances.coefficients, balances.moisture.values,
-            balances.form, balances.laws.steam, balances.work, slopes,
-        )  # fmt: skip
+        paths, balances = self.paths, self.balances
+        form, work, moisture = balances.form, balances.work, balances.moisture.values
+        if not _any_is_wet(moisture):
+            return
+        for family, stride in enumerate(paths.strides):
+            for a in range(len(moisture) - stride):
+                if max(moisture[a], moisture[a + stride]) <= FIBER_SATURATION:
+                    continue
+                conductance = _conductance(paths, balances.coefficients, family, a)
+                t = 0.5 * (work.points[0, a] + work.points[0, a + stride])
+                for end, (wet, other) in enumerate(((a, a + stride), (a + stride, a))):
+                    outflow, back = (
+                        conductance * potential(moisture[wet])[1],
+                        paths.neighbours[family, 1 - end],
+                    )
+                    changes = slopes.moisture_by_temperature[wet], slopes.moisture_by_vapor[wet]
+                    for node, neighbour, gain in ((wet, SELF, -outflow), (other, back, outflow)):
+                        offset = liquid_offset(form, balances.laws.steam, work, node)
+                        block = slopes.coupled[node, neighbour]
+                        for unknown, change in enumerate(changes):
+                            block[WATER, unknown] += gain * change
+                            block[HEAT, unknown] += gain * change * (form.liquid_heat * t - offset)
 
     def liquid_inflow(self, frames: Snapshot) -> Array | float:
         """Return the flow in each frame, on that frame's own geometry."""
@@ -79,24 +97,28 @@ class FreeWater(Submodel):
         if len(wet) == 0:
             return 0.0
         inflow, tables = np.zeros((len(frames.times), 2, size)), balances.coefficients.copy()
-        stretches = frames.values(balances.stretch) if balances.stretch else None
+        stretch, stretches = np.ones(size), None
+        if balances.stretch:
+            stretches = frames.values(balances.stretch)
+        laws, pores = balances.laws.of_density, np.empty(size)
+        deform = bind(fill_coefficients, laws, balances.elements, stretch, tables, pores)
         for frame in wet.tolist():
             if stretches is not None:
-                laws, pores = balances.laws.of_density, np.empty(size)
-                fill_coefficients(laws, balances.elements, stretches[frame], tables, pores)
+                stretch[:] = stretches[frame]
+                deform()
             temperature, moisture = frames.temperature[frame], frames.moisture[frame]
-            _find_inflow(self._paths, tables, temperature, moisture, inflow[frame])
+            _spread(self.paths, tables, temperature, moisture, inflow[frame])
         return inflow[:, WATER]
 
-    def review(self, frames: Snapshot) -> list[str]:
+    def review(self, frames: Snapshot, is_end: bool) -> Iterator[str]:
         """Say so if there is more free water than the pores can hold."""
         liquid = 0.01 * (frames.moisture - FIBER_SATURATION) * self.balances.nodes.solid
-        message = (
-            "Free water would fill the pores somewhere. The model lets gas flow through them all "
-            "the same, so it is out of range there. Cool more gently, or raise "
-            "model.liquid_diffusivity."
-        )
-        return [message] * bool((liquid / WATER_DENSITY > frames.pores).any())
+        if (liquid / WATER_DENSITY > frames.pores).any():
+            yield (
+                "Free water would fill the pores somewhere. The model lets gas flow through them "
+                "all the same, so it is out of range there. Cool more gently, or raise "
+                "model.liquid_diffusivity."
+            )
 
 
 @subroutine
@@ -114,7 +136,7 @@ def _conductance(paths: _Paths, coefficients: Array, family: int, a: int) -> flo
     return float(paths.geometry[family, a] * mean)
 
 
-@subroutine
+@kernel
 def _spread(
     paths: _Paths, coefficients: Array, temperature: Array, moisture: Array, inflow: Array
 ) -> None:
@@ -126,49 +148,6 @@ def _spread(
                 drop = potential(moisture[a])[0] - potential(moisture[b])[0]
                 flow = _conductance(paths, coefficients, family, a) * drop
                 warmth = flow * 0.5 * (temperature[a] + temperature[b])
-                inflow[WATER, a], inflow[HEAT, a] = (
-                    inflow[WATER, a] - flow,
-                    inflow[HEAT, a] - warmth,
-                )
-                inflow[WATER, b], inflow[HEAT, b] = (
-                    inflow[WATER, b] + flow,
-                    inflow[HEAT, b] + warmth,
-                )
-
-
-_find_inflow = kernel(_spread)
-
-
-@kernel
-def _add_flows(
-    paths: _Paths, coefficients: Array, moisture: Array,
-    form: Form, steam: Steam, work: Work, inflow: Array,
-) -> None:  # fmt: skip
-    if _any_is_wet(moisture):
-        for row in range(len(inflow)):
-            fill(inflow[row], 0.0)
-        _spread(paths, coefficients, work.points[0], moisture, inflow)
-        add_liquid(form, steam, inflow, work)
-
-
-@kernel
-def _add_slopes(
-    paths: _Paths, coefficients: Array, moisture: Array,
-    form: Form, steam: Steam, work: Work, slopes: Slopes,
-) -> None:  # fmt: skip
-    if not _any_is_wet(moisture):
-        return
-    for family, stride in enumerate(paths.strides):
-        for a in range(len(moisture) - stride):
-            for end, (wet, other) in enumerate(((a, a + stride), (a + stride, a))):
-                if moisture[wet] <= FIBER_SATURATION:
-                    continue
-                outflow = _conductance(paths, coefficients, family, a) * potential(moisture[wet])[1]
-                t = 0.5 * (point_at(work.points, wet)[0] + point_at(work.points, other)[0])
-                changes = slopes.moisture_by_temperature[wet], slopes.moisture_by_vapor[wet]
-                back = paths.neighbours[family, 1 - end]
-                for node, neighbour, gain in ((wet, SELF, -outflow), (other, back, outflow)):
-                    heat = form.liquid_heat * t - liquid_offset(form, steam, work, node)
-                    for unknown, change in enumerate(changes):
-                        slopes.coupled[node, neighbour, WATER, unknown] += gain * change
-                        slopes.coupled[node, neighbour, HEAT, unknown] += gain * change * heat
+                for node, sense in ((a, -1.0), (b, 1.0)):
+                    inflow[WATER, node] += sense * flow
+                    inflow[HEAT, node] += sense * warmth

@@ -7,6 +7,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 
+from ..fem.balances import Balances
 from ..fem.snapshot import Snapshot
 from .base import Submodel
 from .outputs import Output
@@ -25,19 +26,12 @@ class Line(Submodel):
         """Tell whether there is a line."""
         return case.line is not None
 
-    @property
-    def _speed(self) -> float:
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
         assert self.case.line is not None
-        return self.case.line.speed
-
-    def constants(self) -> dict[str, float]:
-        """Return the output of target board, if that has a width."""
-        board = self.case.board
-        return (
-            {"line_output": 3600 * self._speed * board.width * board.thickness}
-            if board.width
-            else {}
-        )
+        board, self._speed = self.case.board, self.case.line.speed
+        if board.width:
+            self.constants["line_output"] = 3600 * self._speed * board.width * board.thickness
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the distance, rounded so that it can be selected as it was typed."""

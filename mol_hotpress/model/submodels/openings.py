@@ -15,10 +15,11 @@ from mol_hotpress.case.description import daylight_until
 from mol_hotpress.case.press import Period, Steam
 from mol_hotpress.case.schedule import Schedule
 from mol_hotpress.jit.compilation import inlined, kernel
-from mol_hotpress.jit.programs import Registers, call_if, cell_of, recordable, registers
+from mol_hotpress.jit.data import registers
+from mol_hotpress.jit.elementary import count_below, exp
+from mol_hotpress.jit.routines import bind, compiled, run
 from mol_hotpress.physics import gas
 from mol_hotpress.physics.constants import FIBER_SATURATION, WATER_DENSITY
-from mol_hotpress.physics.elementary import count_below, exp
 from mol_hotpress.physics.film import film_flux
 from mol_hotpress.physics.steam import saturation_pressure
 
@@ -69,6 +70,8 @@ class _Layer(NamedTuple):
     #: platen below the dew point, vapor would otherwise condense without end.
     flooded: Array
     thinning: float  # 1/m²
+    #: ``[link, unknown]``: the latest slopes of the water that comes in.
+    water_slopes: Array
 
 
 class _Opening(Submodel):
@@ -80,39 +83,48 @@ class _Opening(Submodel):
         vapor, air = (np.full(len(nodes), each) for each in (laws.ambient_vapor, laws.ambient_air))
         self._film = self.case.ambient.mass_transfer_coefficient or 0.0
         self._room = gas.absolute(self.case.ambient.temperature)
-        self._layer = _Layer(
+        self.layer = _Layer(
             nodes, sources, balances.coefficients[table], geometry, area,
             np.full(len(nodes), self._film), vapor, air, np.full(len(nodes), self._room), flooded,
-            thinning,
+            thinning, np.zeros((len(nodes), 3)),
         )  # fmt: skip
         balances.ventilators.append(self._ventilate)
-        self._losses = (
-            balances.energy_lost.rates,
-            balances.water_lost.rates,
-            balances.air_lost.rates,
-        )
 
-    @recordable
-    def add_boundary_gas(self, time: float) -> None:
+    @compiled
+    def add_inflows(self, time: float) -> None:
         """Add the gas that crosses."""
-        balances, work = self.balances, self.balances.work
-        _cross(
-            self._layer,
-            balances.form.air_heat,
-            work.points,
-            balances.moisture.values,
-            work.net,
-            *self._losses,
-        )
+        layer, balances = self.layer, self.balances
+        work, moisture = balances.work, balances.moisture.values
+        for i, node in enumerate(layer.nodes):
+            inside = point_at(work.points, node)
+            flow = _outflow(layer, i, inside, moisture[node], balances.form.air_heat)
+            balances.energy_lost.rates[node] += flow.energy
+            balances.water_lost.rates[node] += flow.vapor
+            balances.air_lost.rates[node] += flow.air
+            work.net[WATER, node] -= flow.vapor
+            work.net[AIR, node] -= flow.air
 
     def _ventilate(self, carried: Carriage) -> None:
         points, moisture = self.balances.work.points, self.balances.moisture.values
-        _ventilate(self._layer, points, moisture, carried.leaving, carried.entering)
+        _ventilate(self.layer, points, moisture, carried.leaving, carried.entering)
 
-    @recordable
+    @compiled
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of the gas that crosses."""
-        _add_slopes(self._layer, self.balances.work.points, self.balances.moisture.values, slopes)
+        layer, points, moisture = (
+            self.layer,
+            self.balances.work.points,
+            self.balances.moisture.values,
+        )
+        for i, node in enumerate(layer.nodes):
+            before = _outflow(layer, i, point_at(points, node), moisture[node], 0.0)
+            wetting = slopes.moisture_by_temperature[node], slopes.moisture_by_vapor[node], 0.0
+            for unknown, step in enumerate(slopes.steps):
+                wetter = moisture[node] + step * wetting[unknown]
+                after = _outflow(layer, i, point_at(slopes.nudged[unknown], node), wetter, 0.0)
+                layer.water_slopes[i, unknown] = (before.vapor - after.vapor) / step
+                slopes.local[node, WATER, unknown] += layer.water_slopes[i, unknown]
+                slopes.local[node, AIR, unknown] += (before.air - after.air) / step
 
 
 class Edge(_Opening):
@@ -165,13 +177,9 @@ class OpenFaces(_Opening):
         jumps = np.array([t for period in self._periods for t in (period.start, period.end)])
         self.jumps = jumps[np.isfinite(jumps)]
         #: The times at which a face opens or is sealed, and how many of them have passed.
-        self._changes, self._stage = (
-            np.unique([*jumps, self._opens_at]),
-            registers(passed=-1, is_new=True),
-        )
-        self._steamed = np.zeros(len(nodes), bool)
-        self._steam = _Steaming(nodes, self._steamed, np.zeros((len(nodes), 3)))
-        self._supplied = balances.unknowns.declare_total("steam", nodes, balances.moisture)
+        self.changes, self.stage = np.unique([*jumps, self._opens_at]), registers(passed=-1)
+        self.set_faces, self.steamed = bind(self._set_faces), np.zeros(len(nodes), bool)
+        self.supplied = balances.unknowns.declare_total("steam", nodes, balances.moisture)
         if self.case.steam:
             bottom, top, _ = platen_schedules(self.case.platen)
             for number, steam in enumerate(self.case.steam):
@@ -191,94 +199,54 @@ class OpenFaces(_Opening):
             )
             self.warnings.append(message)
 
-    @recordable
+    @compiled
     def prepare(self, time: float) -> None:
         """Open and seal the faces, whenever the time has passed such a change."""
-        _find_stage(self._changes, time, self._stage)
-        call_if(cell_of(self._stage, "is_new"), self._set_faces, time)
+        passed = count_below(self.changes, max(time, _FIRST_INSTANT))
+        if passed != self.stage.passed:
+            run(self.set_faces, time)
+            self.stage.passed = passed
 
     def _set_faces(self, time: float) -> None:
         """At the end of a period, that period still holds."""
         active = [p.start < max(time, _FIRST_INSTANT) <= p.end for p in self._periods]
-        layer, laws = self._layer, self.balances.laws
+        layer, laws = self.layer, self.balances.laws
         is_open = np.full(len(layer.nodes), time > self._opens_at)
-        layer.vapor[:], layer.air[:], self._steamed[:] = laws.ambient_vapor, laws.ambient_air, False
+        layer.vapor[:], layer.air[:], self.steamed[:] = laws.ambient_vapor, laws.ambient_air, False
         for period, is_active in zip(self._periods, active, strict=True):
             side = {"both": True, "top": self._is_top, "bottom": ~self._is_top}[period.faces]
             where = np.full(len(is_open), is_active) & side
             is_open |= where
             if isinstance(period, Steam):
                 layer.vapor[where], layer.air[where] = period.pressure, 0.0
-                self._steamed |= where
-        layer.film[:], layer.room[:] = self._film * ~self._steamed, self._room * ~self._steamed
+                self.steamed |= where
+        layer.film[:], layer.room[:] = self._film * ~self.steamed, self._room * ~self.steamed
         # At the rim the edge holds the pressure, and steam would short-circuit through that node.
         # Only a film lets it exchange more for having more surface.
         is_open &= ~self._is_rim | (layer.film > 0)
-        self._steamed &= is_open
+        self.steamed &= is_open
         layer.geometry[:] = self._geometry * is_open
         self.balances.boundary.gas_escapes = len(self.balances.edge) > 0 or is_open.any()
 
-    @recordable
-    def add_boundary_gas(self, time: float) -> None:
-        """Add the gas that crosses, and count the steam."""
-        super().add_boundary_gas(time)
-        if self.case.steam:
-            _count_steam(self._steam, self.balances.water_lost.rates, self._supplied.rates)
+    @compiled
+    def fill_rates(self, time: float) -> None:
+        """Count the steam."""
+        for i, node in enumerate(self.layer.nodes):
+            self.supplied.rates[node] = -self.balances.water_lost.rates[node] * self.steamed[i]
 
-    @recordable
-    def add_slopes(self, slopes: Slopes) -> None:
-        """Add the slopes, and keep those of the steam."""
-        super().add_slopes(slopes)
-        if self.case.steam:
-            _keep_slopes(self._steam, slopes.local)
-
-    @recordable
-    def correct_totals(self, correction: Correction) -> None:
+    @compiled
+    def correct_totals(self, gamma: float, correction: Correction) -> None:
         """Correct the steam by the very slopes that its nodes were corrected by."""
-        if self.case.steam and (entry := self._supplied.entries[0]) >= 0:
-            _correct_steam(
-                self._steam, correction.gamma, correction.in_pressures, entry, correction.vector
-            )
+        entry = self.supplied.entries[0]
+        for i, node in enumerate(self.layer.nodes):
+            if entry >= 0 and self.steamed[i]:
+                for unknown in range(3):
+                    change = correction.in_pressures[node, unknown]
+                    correction.vector[entry] += gamma * self.layer.water_slopes[i, unknown] * change
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the steam supplied."""
-        return {"steam_supplied": frames.value(self._supplied)} if self.case.steam else {}
-
-
-class _Steaming(NamedTuple):
-    """The nodes of the faces, whether each meets steam, and the slopes of what it takes in."""
-
-    nodes: Array
-    is_steamed: Array
-    slopes: Array
-
-
-@kernel
-def _find_stage(changes: Array, time: float, stage: Registers) -> None:
-    passed = count_below(changes, max(time, _FIRST_INSTANT))
-    stage.is_new, stage.passed = passed != stage.passed, passed
-
-
-@kernel
-def _count_steam(steam: _Steaming, water_lost: Array, supplied: Array) -> None:
-    for i, node in enumerate(steam.nodes):
-        supplied[node] = -water_lost[node] * steam.is_steamed[i]
-
-
-@kernel
-def _keep_slopes(steam: _Steaming, local: Array) -> None:
-    for i, node in enumerate(steam.nodes):
-        for unknown in range(3):
-            steam.slopes[i, unknown] = local[node, WATER, unknown] * steam.is_steamed[i]
-
-
-@kernel
-def _correct_steam(
-    steam: _Steaming, gamma: float, changes: Array, entry: int, vector: Array
-) -> None:
-    for i, node in enumerate(steam.nodes):
-        for unknown in range(3):
-            vector[entry] += gamma * steam.slopes[i, unknown] * changes[node, unknown]
+        return {"steam_supplied": frames.value(self.supplied)} if self.case.steam else {}
 
 
 class _Passage(NamedTuple):
@@ -344,29 +312,3 @@ def _ventilate(
             leaving[node] += outward
             # The room's gas expands as it takes on the surface's temperature.
             entering[node] += inward * layer.room[i] / gas.absolute(inside.temperature)
-
-
-@kernel
-def _cross(
-    layer: _Layer, air_heat: float, points: Array, moisture: Array, net: Array,
-    energy_lost: Array, water_lost: Array, air_lost: Array,
-) -> None:  # fmt: skip
-    for i, node in enumerate(layer.nodes):
-        flow = _outflow(layer, i, point_at(points, node), moisture[node], air_heat)
-        energy_lost[node] += flow.energy
-        water_lost[node] += flow.vapor
-        air_lost[node] += flow.air
-        net[WATER, node] -= flow.vapor
-        net[AIR, node] -= flow.air
-
-
-@kernel
-def _add_slopes(layer: _Layer, points: Array, moisture: Array, slopes: Slopes) -> None:
-    for i, node in enumerate(layer.nodes):
-        before = _outflow(layer, i, point_at(points, node), moisture[node], 0.0)
-        wetting = slopes.moisture_by_temperature[node], slopes.moisture_by_vapor[node], 0.0
-        for unknown, step in enumerate(slopes.steps):
-            wetter = moisture[node] + step * wetting[unknown]
-            after = _outflow(layer, i, point_at(slopes.nudged[unknown], node), wetter, 0.0)
-            slopes.local[node, WATER, unknown] -= (after.vapor - before.vapor) / step
-            slopes.local[node, AIR, unknown] -= (after.air - before.air) / step

@@ -9,8 +9,8 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case.description import daylight_until
 from mol_hotpress.case.press import Platen
 from mol_hotpress.case.schedule import Polyline, Schedule, value_at
-from mol_hotpress.jit.compilation import kernel
-from mol_hotpress.jit.programs import Registers, recordable
+from mol_hotpress.jit.compilation import inlined
+from mol_hotpress.jit.routines import compiled
 
 from ..fem.balances import Balances
 from ..fem.points import AIR, HEAT, WATER, Work, point_at
@@ -80,10 +80,11 @@ class Platens(Submodel):
         self.jumps = jumps[(jumps > 0) & (jumps < self._opens_at)]
         if self.case.cycle.opens_at:
             self.jumps = np.append(self.jumps, self._opens_at)
+            self.constants["opens_at"] = float(self._opens_at)
         is_ever_free = bool(self._touches_at or self.case.cycle.opens_at)
         contact = self.case.platen.heat_transfer_coefficient or _PERFECT_CONTACT * is_ever_free
         face, ambient = balances.face, self.case.ambient
-        self._faces = _Faces(
+        self.faces = _Faces(
             face, balances.face_is_top, balances.elements.area[face],
             self.bottom.polyline, self.top.polyline, float(contact),
             float(self._touches_at or -np.inf), float(self._opens_at),
@@ -97,33 +98,43 @@ class Platens(Submodel):
         is_top = nodes % self.balances.mesh.shape[-1] > 0
         return np.where(is_top, self.top.at(times)[:, None], self.bottom.at(times)[:, None])
 
-    @recordable
+    @compiled
     def prescribe(self, time: float, values: Array) -> None:
         """Set the temperature of faces in perfect contact."""
-        if not self._faces.contact:
-            _prescribe(self._faces, time, values[self.balances.temperature.row])
+        faces = self.faces
+        if not faces.contact:
+            bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
+            for i, node in enumerate(faces.nodes):
+                values[HEAT, node] = top if faces.is_top[i] else bottom
 
-    @recordable
+    @compiled
     def add_face_heat(self, time: float) -> None:
         """Add the heat that crosses the faces."""
-        balances, supplied = self.balances, self.balances.heat_supplied.rates
-        if not self._faces.contact:
-            _hold(balances.face, balances.form.air_heat, balances.work, supplied)
+        faces, balances = self.faces, self.balances
+        work, supplied = balances.work, balances.heat_supplied.rates
+        if not faces.contact:
+            _hold(faces.nodes, balances.form.air_heat, work, supplied)
             return
-        _exchange(
-            self._faces, time, balances.temperature.values, balances.work.net, balances.boundary,
-            supplied, balances.energy_lost.rates,
-        )  # fmt: skip
+        balances.boundary.platens_heat = is_closed = time <= faces.opens_at
+        bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
+        for i, node in enumerate(faces.nodes):
+            meets_platen = is_closed and (time > faces.touches_at or not faces.is_top[i])
+            coefficient, outside = faces.room_coefficient, faces.room
+            if meets_platen:
+                coefficient, outside = faces.contact, top if faces.is_top[i] else bottom
+            faces.conductances[i] = coefficient * faces.areas[i]
+            inflow = faces.conductances[i] * (outside - point_at(work.points, node).temperature)
+            work.net[HEAT, node] += inflow
+            if meets_platen:
+                supplied[node] += inflow
+            else:
+                balances.energy_lost.rates[node] -= inflow
 
-    @recordable
+    @compiled
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slope of the exchange."""
-        if self._faces.contact:
-            add_conductances(self._faces.nodes, self._faces.conductances, slopes.local)
-
-    def constants(self) -> dict[str, float]:
-        """Return the time of opening, if there is one."""
-        return {"opens_at": float(self._opens_at)} if self.case.cycle.opens_at else {}
+        for i, node in enumerate(self.faces.nodes):
+            slopes.local[node, HEAT, HEAT] -= self.faces.conductances[i]
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the platens' temperatures."""
@@ -134,40 +145,7 @@ class Platens(Submodel):
         return rows
 
 
-@kernel
-def _prescribe(faces: _Faces, time: float, temperature: Array) -> None:
-    bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
-    for i, node in enumerate(faces.nodes):
-        temperature[node] = top if faces.is_top[i] else bottom
-
-
-@kernel
-def _exchange(
-    faces: _Faces, time: float, temperature: Array, net: Array, boundary: Registers,
-    supplied: Array, lost: Array,
-) -> None:  # fmt: skip
-    boundary.platens_heat = time <= faces.opens_at
-    bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
-    for i, node in enumerate(faces.nodes):
-        meets_platen = boundary.platens_heat and (time > faces.touches_at or not faces.is_top[i])
-        coefficient, outside = faces.room_coefficient, faces.room
-        if meets_platen:
-            coefficient, outside = faces.contact, top if faces.is_top[i] else bottom
-        faces.conductances[i] = coefficient * faces.areas[i]
-        inflow = faces.conductances[i] * (outside - temperature[node])
-        net[HEAT, node] += inflow
-        supplied[node] = inflow if meets_platen else 0.0
-        lost[node] -= 0.0 if meets_platen else inflow
-
-
-@kernel
-def add_conductances(nodes: Array, conductances: Array, local: Array) -> None:
-    """Add to `Slopes.local` that these nodes lose so many W for each K that they are warmer."""
-    for i, node in enumerate(nodes):
-        local[node, HEAT, HEAT] -= conductances[i]
-
-
-@kernel
+@inlined
 def _hold(face: Array, air_heat: float, work: Work, supplied: Array) -> None:
     """Let the platen make up whatever each node passes on."""
     net = work.net

@@ -1,7 +1,6 @@
 """Write an extrapolated run: the finest mesh's fields, corrected histories and their errors."""
 
 from dataclasses import replace
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.errors import warn
+from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.results.sinks import Batch, Constants, Sink, dimensions
 from mol_hotpress.results.variables import STEP
@@ -21,7 +21,7 @@ from .rungs import STATES
 
 
 class _Correcting:
-    """Passes the finest mesh's batches on to a sink, for runs that `began` at a `perf_counter`."""
+    """Passes the finest mesh's batches on to a sink, for runs that `began` at a `work_clock`."""
 
     def __init__(self, sink: Sink, case: Case, refinement: Refinement, began: float) -> None:
         self._sink, self._found, self._began = sink, refinement.result, began
@@ -38,7 +38,7 @@ class _Correcting:
         attrs = (
             batch.attrs
             | self.attrs
-            | {"warnings": "\n".join(warnings), "wall_time": perf_counter() - self._began}
+            | {"warnings": "\n".join(warnings), "wall_time": work_clock() - self._began}
         )
         self._sink.commit(replace(batch, rows=rows, attrs=attrs))
 

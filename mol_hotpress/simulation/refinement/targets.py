@@ -3,13 +3,12 @@
 import json
 from contextlib import suppress
 from pathlib import Path
-from time import perf_counter
 from typing import TYPE_CHECKING
 
 from mol_hotpress.case import Case
+from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.results.sinks import MemorySink
 
-from ..preparation import prepare_process
 from ..run import Progress, status_after
 from .delivery import deliver, error_constants
 from .journal import Journal
@@ -23,8 +22,7 @@ def refine_in_memory(
     case: Case, progress: Progress | None, quiet: bool, recipe: Recipe | None
 ) -> MemorySink:
     """Return the sink that holds the result, from the case's own meshes or from a recipe's."""
-    prepare_process()
-    began, found = perf_counter(), refine(case, progress, recipe)
+    began, found = work_clock(), refine(case, progress, recipe)
     sink = MemorySink(found.result.finest.constants | error_constants(found))
     deliver(case, found, sink, began, progress, quiet)
     return sink
@@ -38,8 +36,7 @@ def refine_in_store(
     If the store's frames come from the very meshes that the search ends on, the rest is added to
     them. Otherwise they stay until there are better ones, in a store that replaces this one.
     """
-    prepare_process()
-    journal, began = Journal(path), perf_counter() - sink.attrs["wall_time"]
+    journal, began = Journal(path), work_clock() - sink.attrs["wall_time"]
     sink.mark({"case": case.model_dump_json(), "status": "running", "reason": ""})
     try:
         found = refine(case, progress, journal=journal)
@@ -48,7 +45,7 @@ def refine_in_store(
             journal.flush()
         ending = {"status": status_after(error), "reason": str(error)}
         with suppress(OSError):
-            sink.mark(ending | {"wall_time": perf_counter() - began})
+            sink.mark(ending | {"wall_time": work_clock() - began})
         raise
     weights, start = json.dumps(sorted(found.result.weights.items())), None
     if journal.notes.get("delivered") == weights:

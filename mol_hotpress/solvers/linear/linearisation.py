@@ -11,12 +11,12 @@ a loose mat that false slope exceeds the true one, the pores' storage, and Newto
 from typing import NamedTuple
 
 import numpy as np
-from numba import uintp
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import inlined, kernel, subroutine
-from mol_hotpress.jit.copying import add_scaled, fill
+from mol_hotpress.jit.compilation import inlined, subroutine, unsigned
 from mol_hotpress.jit.lanes import Vector
+from mol_hotpress.jit.routines import compiled
+from mol_hotpress.jit.vectors import add_scaled, fill
 from mol_hotpress.model.fem.assembly import add_flows, at_links, fill_flows, link_count
 from mol_hotpress.model.fem.points import (
     AIR,
@@ -75,7 +75,7 @@ def _first_block(place: Place, neighbour: int) -> int:
     return neighbour * place.all_nodes + place.first_node
 
 
-@kernel
+@compiled
 def nudge(
     form: Form,
     steam: Steam,
@@ -104,7 +104,7 @@ def nudge(
             set_point(table, i, point_of(form, steam, t, wetter, sorption, vapor, air))
 
 
-@kernel
+@compiled
 def differentiate(form: Form, links: Links, tables: Tables, steps: Array, place: Place) -> None:
     """Fill in the slopes of the net inflows."""
     slopes = place.slopes
@@ -186,7 +186,7 @@ def _scatter(
                 )
                 for i in range(count):
                     node = i + offset + own_end * stride
-                    point = point_at(tables.points, uintp(node))
+                    point = point_at(tables.points, unsigned(node))
                     columns = (
                         _column(quotients, 0, i, form, point),
                         _column(quotients, 1, i, form, point),

@@ -12,8 +12,8 @@ Two changes let a Jacobian serve for many steps. Both use the latest right-hand 
 from typing import NamedTuple
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import kernel
-from mol_hotpress.jit.programs import Registers
+from mol_hotpress.jit.data import Registers
+from mol_hotpress.jit.routines import compiled
 from mol_hotpress.model.fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
 from mol_hotpress.physics import gas
 
@@ -42,7 +42,7 @@ class Change(NamedTuple):
     air_by_pressure: Array
 
 
-@kernel
+@compiled
 def change_unknowns(nodes: Nodes, work: Work, change: Change) -> None:
     """Fill in `change`."""
     for i in range(len(nodes.solid)):
@@ -61,10 +61,10 @@ def change_unknowns(nodes: Nodes, work: Work, change: Change) -> None:
         change.air_by_pressure[i] = per_pascal
 
 
-@kernel
+@compiled
 def fill_capacity(
-    nodes: Nodes, work: Work, change: Change, local: Array, gamma: float,
-    count: int, sources: Array, shares: Array, capacity: Array,
+    gamma: float, count: int, nodes: Nodes, work: Work, change: Change, local: Array,
+    sources: Array, shares: Array, capacity: Array,
 ) -> None:  # fmt: skip
     """Fill `count` nodes' capacities, less gamma times the `local` slopes, from the finest's."""
     for i in range(len(nodes.solid)):
@@ -85,7 +85,7 @@ def fill_capacity(
         set_block(capacity, node, scaled(shares[node], finest))
 
 
-@kernel
+@compiled
 def to_balances(
     nodes: Nodes,
     work: Work,
@@ -104,13 +104,13 @@ def to_balances(
         set_numbers(right, i, (heat, 0.01 * nodes.solid[i] * moisture, nodes.target_pores[i] * air))
 
 
-@kernel
+@compiled
 def from_balances(
     nodes: Nodes, work: Work, air_heat: float, held: Array, change: Change,
     entries: Array, places: Array, given: Array, solution: Array, in_balances: Array,
-    outflow: Array, relaxed: Array, vector: Array, pressure: Array, sums: Registers,
+    outflow: Array, further: Array, vector: Array, pressure: Array, sums: Registers,
 ) -> None:  # fmt: skip
-    """Write the `solution` into `vector`, with 0 where it is `relaxed`, and a `Correction`'s sums.
+    """Write the `solution` into `vector`, with 0 in `further` entries, and a `Correction`'s sums.
 
     Also fill in the solution `in_balances`' own unknowns, its `outflow`, and the gas `pressure`
     that the linearisation expects after it.
@@ -126,7 +126,7 @@ def from_balances(
         set_numbers(in_balances, i, (t, moisture, air))
     for i in range(len(places)):
         vector[entries[i]] = in_balances[places[i]]
-    for entry in relaxed:
+    for entry in further:
         vector[entry] = 0.0
     all_water = all_air = sensible = carried = carried_from_held = 0.0
     for i in range(len(nodes.solid)):
@@ -140,7 +140,7 @@ def from_balances(
     sums.carried_heat, sums.carried_from_held_nodes = carried, carried_from_held
 
 
-@kernel
+@compiled
 def add_air(nodes: Nodes, points: Array, pressure: Array, entries: Array, state: Array) -> None:
     """Add to the air's `entries` of a state what brings each node to this gas pressure."""
     for node, entry in enumerate(entries):

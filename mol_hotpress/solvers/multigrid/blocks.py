@@ -1,11 +1,10 @@
 """Arithmetic on 3 x 3 blocks, as tuples of columns that stay in registers."""
 
 import numpy as np
-from numba import uintp
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import inlined
-from mol_hotpress.jit.lanes import Vector, add, entries, load_four, store_three, vector, zero
+from mol_hotpress.jit.compilation import inlined, unsigned
+from mol_hotpress.jit.lanes import Vector, add, entries, load_four, vector, zero
 
 Block = tuple[Vector, Vector, Vector]
 #: Three of them, and perhaps a fourth that is not used.
@@ -13,25 +12,25 @@ Numbers = tuple[float, ...]
 
 
 def padded(size: int) -> Array:
-    """Return zeros, with one more behind them, which `vector_at` reads into its spare lane."""
-    return np.zeros(size + 1)[:-1]
+    """Return so many zeros and one more, which `vector_at` reads into its spare lane."""
+    return np.zeros(size + 1)
 
 
 def blocks_in(flat: Array, *shape: int) -> Array:
-    """Return a view ``[..., row, column]`` of stored blocks."""
-    return flat.reshape(*shape, 3, 3).swapaxes(-1, -2)
+    """Return a view ``[..., row, column]`` of the blocks in an array that is `padded`."""
+    return flat[:-1].reshape(*shape, 3, 3).swapaxes(-1, -2)
 
 
 @inlined
 def numbers_at(flat: Array, node: int) -> Numbers:
     """Return a node's three entries."""
-    return flat[uintp(3 * node)], flat[uintp(3 * node + 1)], flat[uintp(3 * node + 2)]
+    return flat[unsigned(3 * node)], flat[unsigned(3 * node + 1)], flat[unsigned(3 * node + 2)]
 
 
 @inlined
 def set_numbers(flat: Array, node: int, numbers: Numbers) -> None:
     """Overwrite a node's three entries."""
-    flat[uintp(3 * node)], flat[uintp(3 * node + 1)], flat[uintp(3 * node + 2)] = numbers
+    flat[unsigned(3 * node)], flat[unsigned(3 * node + 1)], flat[unsigned(3 * node + 2)] = numbers
 
 
 @inlined
@@ -49,7 +48,7 @@ def vector_at(flat: Array, node: int) -> Vector:
 @inlined
 def set_vector(flat: Array, node: int, v: Vector) -> None:
     """Overwrite a node's three entries."""
-    store_three(flat, 3 * node, v)
+    set_numbers(flat, node, entries(v)[:3])
 
 
 @inlined

@@ -6,12 +6,12 @@ The matrix is ``capacity - gamma * slopes``. All levels lie end to end in the sa
 from typing import NamedTuple
 
 import numpy as np
-from numba import uintp
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import inlined, kernel, subroutine, summation
+from mol_hotpress.jit.compilation import inlined, subroutine, summation, unsigned
+from mol_hotpress.jit.data import Registers, registers
 from mol_hotpress.jit.lanes import Vector, add, entries, zero
-from mol_hotpress.jit.programs import Registers, registers
+from mol_hotpress.jit.routines import compiled
 from mol_hotpress.model.fem.stencil import ABOVE, BELOW, OTHER_LINES, SELF
 
 from .blocks import (
@@ -61,8 +61,8 @@ def _way(line: int, height: int) -> tuple[int, int]:
     return ((line + 1) * height - 1, -1) if line % 2 else (line * height, 1)
 
 
-@kernel
-def factor_lines(levels: Levels, gamma: float, nodes: int) -> None:
+@compiled
+def factor_lines(gamma: float, nodes: int, levels: Levels) -> None:
     """Factor the block-tridiagonal matrix of every line among the first so many `nodes`."""
     lines = nodes // levels.height
     for first_line in range(0, lines, _TOGETHER):
@@ -101,7 +101,7 @@ def _from_neighbours(levels: Levels, node: int, first: int, last: int) -> Vector
         total = add_product(
             total,
             block_at(levels.slopes, neighbour * nodes + node),
-            numbers_at(levels.solution, levels.columns[uintp(node), uintp(neighbour)]),
+            numbers_at(levels.solution, levels.columns[unsigned(node), unsigned(neighbour)]),
         )
     return total
 
@@ -148,8 +148,8 @@ def _prolong(levels: Levels, level: int) -> None:
             parent, weight = levels.parents[line, corner], levels.weights[line, corner]
             if weight > 0:
                 for k in range(length):
-                    solution[uintp(line * length + k)] += (
-                        weight * solution[uintp(parent * length + k)]
+                    solution[unsigned(line * length + k)] += (
+                        weight * solution[unsigned(parent * length + k)]
                     )
 
 
@@ -159,7 +159,7 @@ def _v_cycle(levels: Levels, gamma: float) -> None:
     neighbours, coarsest = levels.columns.shape[1], len(levels.starts) - 2
     earlier = (neighbours + OTHER_LINES) // 2
     for i in range(3 * levels.height * levels.starts[1], len(levels.right)):
-        levels.right[uintp(i)] = 0.0
+        levels.right[unsigned(i)] = 0.0
     for i in range(len(levels.solution)):
         levels.solution[i] = 0.0
     for level in range(coarsest + 1):
@@ -212,23 +212,22 @@ def _multiply(levels: Levels, gamma: float) -> None:
         set_vector(levels.right, node, add(stored, -gamma, inflow))
 
 
-def new_outcome() -> Registers:
-    """Return registers for what `iterate` tells."""
-    return registers(size=0.0, cycles=0, has_stalled=False)
+def new_outcome(most_cycles: int) -> Registers:
+    """Return the registers of `iterate`. A solution counts as no less than ``reference``."""
+    return registers(most_cycles=most_cycles, reference=0.0, size=0.0, cycles=0, has_stalled=False)
 
 
-@kernel
+@compiled
 def iterate(
-    levels: Levels, krylov: Krylov, gamma: float, tolerance: float, reference: float,
-    most_cycles: int, out: Array, outcome: Registers,
-) -> None:  # fmt: skip
+    gamma: float, tolerance: float, levels: Levels, krylov: Krylov, out: Array, outcome: Registers
+) -> None:
     """Solve by V-cycles, accelerated by generalised conjugate residuals, and check the result.
 
     The residual is measured by the correction that a cycle makes of it. That must fall below
-    `tolerance` times the solution or, if that is larger, times `reference`. The `outcome` gets the
-    solution's ``size``, the ``cycles``, and whether it ``has_stalled``, which leaves NaN in `out`.
+    `tolerance` times the solution. The `outcome` gets the solution's ``size``, the ``cycles``, and
+    whether it ``has_stalled``, which leaves NaN in `out`.
     """
-    weights, remainder = krylov.weights, krylov.remainder
+    weights, remainder, reference = krylov.weights, krylov.remainder, outcome.reference
     _v_cycle(levels, gamma)
     _combine(out, 0.0, 1.0, levels.solution)
     size = np.sqrt(_dot(weights, out, out))
@@ -240,7 +239,7 @@ def iterate(
     _combine(out, 0.0, 0.0, remainder)
     left = size
     while left > tolerance * max(size, reference):  # NaN ends this, and shows in the solution.
-        if outcome.cycles == most_cycles:
+        if outcome.cycles == outcome.most_cycles:
             outcome.size, outcome.has_stalled = np.nan, True
             _combine(out, 0.0, np.nan, remainder)
             return

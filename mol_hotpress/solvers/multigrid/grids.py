@@ -6,11 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.copying import take
+from mol_hotpress.jit.routines import Routine, bind
+from mol_hotpress.jit.vectors import take
 from mol_hotpress.model.fem.balances import Balances
 from mol_hotpress.model.fem.coefficients import fill_conductances
 from mol_hotpress.model.fem.mesh import Mesh
-from mol_hotpress.model.fem.quadrature import Links, build_links
+from mol_hotpress.model.fem.quadrature import build_links
 from mol_hotpress.model.fem.stencil import neighbours
 
 from .blocks import blocks_in, padded
@@ -24,6 +25,10 @@ class Grids:
     ----------
     kept, ranges : list
         For each level: its nodes' numbers on the finest, and its part of the arrays of all levels.
+    links : list
+        Those of each level.
+    renew_links : Routine
+        Gives the coarse levels' links the conductances of the mat as it is now.
     sources, shares : array
         For each node of all levels: its number on the finest, and its area over that one's.
     slopes, capacity : array
@@ -38,10 +43,10 @@ class Grids:
             meshes.append(mesh)
             self.kept.append(self.kept[-1][kept])
         quadrature = balances.case.mesh.quadrature
-        self._links = [balances.links, *(build_links(mesh, quadrature) for mesh in meshes[1:])]
-        self._coefficients = [balances.coefficients.take(kept, axis=-1) for kept in self.kept]
-        for links, coefficients in zip(self._links[1:], self._coefficients[1:], strict=True):
-            fill_conductances(links, coefficients)
+        self.links = [balances.links, *(build_links(mesh, quadrature) for mesh in meshes[1:])]
+        renewal = sum(map(self._renewing_links, range(1, len(meshes))), Routine())
+        renewal()
+        self.renew_links = renewal if balances.stretch else Routine()
         firsts = np.cumsum([0, *(mesh.size for mesh in meshes)])
         self.ranges = [slice(*ends) for ends in pairwise(firsts)]
         columns = [
@@ -66,13 +71,10 @@ class Grids:
             padded(3 * firsts[-1]),
         )
 
-    def links(self, level: int) -> Links:
-        """Return a level's links, with the conductances of the mat as it is now."""
-        balances, links = self._balances, self._links[level]
-        if level and balances.stretch:
-            take(self._coefficients[level], balances.coefficients, self.kept[level])
-            fill_conductances(links, self._coefficients[level])
-        return links
+    def _renewing_links(self, level: int) -> Routine:
+        finest, kept = self._balances.coefficients, self.kept[level]
+        own = np.empty((*finest.shape[:-1], len(kept)))
+        return taking(own, finest, kept) + bind(fill_conductances, self.links[level], own)
 
 
 def _interpolation(meshes: list[Mesh], starts: Array) -> tuple[Array, Array]:
@@ -98,3 +100,8 @@ def _linear(fine: Array, coarse: Array) -> _Axis:
 def _outer(slow: _Axis, fast: _Axis) -> _Axis:
     index = slow[0][:, None, :, None] * fast[2] + fast[0][None, :, None, :]
     return index.reshape(-1, 4), np.kron(slow[1], fast[1]), slow[2] * fast[2]
+
+
+def taking(target: Array, source: Array, kept: Array) -> Routine:
+    """Return the routine that does ``target[...] = source[..., kept]``."""
+    return bind(take, target.reshape(-1, len(kept)), source.reshape(-1, source.shape[-1]), kept)

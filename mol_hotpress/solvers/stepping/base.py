@@ -4,67 +4,65 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import SolverError
 from mol_hotpress.jit.compilation import inlined
+from mol_hotpress.jit.routines import Routine
 
 #: A run that is stuck tries again so many times, each time with this factor on its tolerance.
 _MOST_RESCUES, _TIGHTENING = 2, 0.1
 
 
-#: Takes time, u, base, gamma and any expected pressure. It solves ``u = base + gamma R`` in place
-#: for some entries, or makes them NaN.
-Solve = Callable[[float, Array, Array, float, Array | None], None]
+class StepEquation(NamedTuple):
+    """The parts of Newton's method for ``state = base + gamma R(t, state)``, and their vectors.
 
+    The linear solver holds some entries fixed, which are solved for in a turn of their own. The
+    other rates depend on those that are coupled, while the passive ones only follow.
+    """
 
-class LinearSolver(Protocol):
-    """Solves ``(I - gamma J) x = b``, at the state of the latest call of the right-hand side."""
-
-    #: What the latest solution expects of `pressure`.
-    expected_pressure: Array
-
-    def linearise(self, rate: Array | None = None, afresh: bool = True) -> None:
-        """Evaluate J. Given the `rate` that the step implies, Newton's method is quadratic.
-
-        Unless it is to be `afresh`, parts that only steer an iteration may stay as they are.
-        """
-
-    def factor(self, gamma: float) -> None:
-        """Prepare to solve with this `gamma`."""
-
-    def solve(self, vector: Array, tolerance: float, refining: bool = False) -> None:
-        """Overwrite b with x, or with NaN if x misses a relative `tolerance`.
-
-        If x is `refining` an earlier solution, the tolerance is relative to that one.
-        """
-
-    def pressure(self) -> Array:
-        """Return the stiffest part of the latest state, which magnifies any noise in the rest."""
-
-    def impose_pressure(self, time: float, state: Array, pressure: Array) -> None:
-        """Change an iterate so that it has this `pressure`."""
+    state: Array
+    base: Array
+    rate: Array
+    change: Array
+    #: The gas pressure is the stiffest part of the state, and magnifies any noise in the rest.
+    #: These are that of the latest rate, what the latest change leads to, and one to impose.
+    pressure: Array
+    expected: Array
+    imposed: Array
+    #: How many entries are not passive.
+    moving_entries: int
+    #: Takes the time. The `rate` is right wherever the linear solver needs it.
+    find_rate: Routine
+    #: These take the time and gamma, and solve in place or write NaN. The last two go by the flows
+    #: of the `expected` pressure.
+    guess_coupled: Routine
+    solve_coupled: Routine
+    solve_passive: Routine
+    #: Takes the time, and changes the state so that it has the `imposed` pressure.
+    impose_pressure: Routine
+    #: Evaluates J at the latest rate's state. It takes whether all of it is to be afresh.
+    linearise: Routine
+    #: Adds the slopes of the capacities at `rate`. They make Newton's method quadratic.
+    add_storage_slopes: Routine
+    #: Takes gamma, and prepares to solve ``(I - gamma J) x = b``.
+    factor: Routine
+    #: Turns `change` from b into x, or into NaN. It takes a relative tolerance, and whether that is
+    #: relative to the step's first solution.
+    solve_linear: Routine
 
 
 @dataclass(frozen=True)
 class Problem:
-    """dU/dt = R(t, U). CVODE's steps are far quicker if these functions are `recordable`."""
+    """dU/dt = R(t, U)."""
 
     rhs: Callable[[float, Array, Array], None]  # time, state, out
     jacobian: Callable[[float, Array], Any]  # a sparse matrix
-    linear_solver: Callable[[], LinearSolver]
+    step_equation: Callable[["Tally"], StepEquation]
     scale: Array  # the absolute tolerances are rtol times this
-    #: These solve for the entries that the linear solver holds fixed, if there are any: those on
-    #: which the other rates depend, and those that only follow.
-    solve_coupled: Solve | None = None
-    solve_passive: Solve | None = None
     #: Whether an error within the tolerance is enough to spoil a Jacobian.
-    is_touchy: bool = False
-    #: A cheaper `rhs`, if there is one, which is right only where the linear solver needs it.
-    partial_rhs: Callable[[float, Array, Array], None] | None = None
-    #: How many entries `solve_passive` solves for.
-    passive_count: int = 0
+    is_noise_sensitive: bool = False
 
 
 class Settings(NamedTuple):
@@ -111,6 +109,8 @@ class Stepper(ABC):
     binding: ClassVar[str] = "none"
     #: Whether steps end at the schedule's corners. Fixed steps end only at its jumps.
     adaptive: ClassVar[bool] = True
+    #: Whether it uses the `StepEquation`, and with that the submodels' own solves.
+    splits_steps: ClassVar[bool] = False
     #: Names of further attributes that describe each step.
     extras: ClassVar[tuple[str, ...]] = ()
 

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import inlined, kernel, subroutine
-from mol_hotpress.jit.copying import assign
-from mol_hotpress.jit.programs import Program, Registers, cell_of, recordable, registers, run
+from mol_hotpress.jit.compilation import inlined, subroutine
+from mol_hotpress.jit.data import Registers, Shared, registers
+from mol_hotpress.jit.routines import Routine, compiled, run
+from mol_hotpress.jit.vectors import assign
 
-from .base import Problem
+from .base import StepEquation
 
 _MOST_ITERATIONS = 6
 #: Steps that a Jacobian, and a measured contraction, serve at most.
@@ -40,74 +41,34 @@ COUNTS = ("rhs_evaluations", "jacobian_evaluations", "factorizations", "linear_s
 
 
 class Vectors(NamedTuple):
-    """All are like the state, but for the last three, which are gas pressures."""
+    """What the iteration keeps beside the equation's own vectors."""
 
     predicted: Array
-    base: Array
-    state: Array
-    rate: Array
-    change: Array
-    before: Array
+    before: Array  # the state before the latest correction
     scale: Array
-    expected: Array  # after the latest correction
-    settled: Array  # at the end of the last step
-    imposed: Array
+    settled: Array  # the gas pressure at the end of the last step
 
 
-class _Parts(NamedTuple):
-    """The calls of the programs that the iteration is made of."""
-
-    rhs: Array
-    guess_coupled: Array
-    solve_coupled: Array
-    solve_passive: Array
-    impose_pressure: Array
-    linearise: Array
-    factor: Array
-    solve_linear: Array
-
-
-class Corrector:
+class Corrector(Shared):
     """Solves one step after another, and keeps its Jacobian between them.
+
+    `solve` reads the equation's ``base`` and the ``predicted`` state, and writes its ``state``.
 
     Attributes
     ----------
-    vectors : Vectors
-        `solve` reads ``predicted`` and ``base``, and writes ``state``.
     memory : registers
         Among them are whether the last step ``is_solved``, and the `COUNTS`.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        linear, size = problem.linear_solver(), len(problem.scale)
-        expected = linear.expected_pressure
-        self.vectors = own = Vectors._make(
-            [*np.zeros((6, size)), problem.scale, expected, *np.zeros((2, len(expected)))]
-        )
-        # Passive entries do not move in the iteration, so they would make any step look smaller.
+    def __init__(self, equation: StepEquation, scale: Array) -> None:
+        self.equation = equation
+        predicted, before = np.zeros((2, len(scale)))
+        self.vectors = Vectors(predicted, before, scale, np.zeros(len(equation.expected)))
         self.memory = registers(
-            time=0.0, gamma=0.0, rtol=1.0, left=0.0, linear_tolerance=0.0, age=0.0, contraction=1.0,
-            steadied_steps=0, moving_entries=size - problem.passive_count,
+            time=0.0, gamma=0.0, rtol=1.0, left=0.0, age=0.0, contraction=1.0, steadied_steps=0,
             **dict.fromkeys(COUNTS, 0),
-            is_careful=False, is_afresh=False, is_refining=False, has_settled=False,
-            is_solved=False,
+            is_careful=False, is_refining=False, has_settled=False, is_solved=False,
         )  # fmt: skip
-        time, gamma, tolerance, afresh, refining = (
-            cell_of(self.memory, name)
-            for name in ("time", "gamma", "linear_tolerance", "is_afresh", "is_refining")
-        )
-        equation = time, own.state, own.base, gamma
-        self._programs = (
-            Program(problem.partial_rhs or problem.rhs, time, own.state, own.rate),
-            Program(problem.solve_coupled, *equation, None),
-            Program(problem.solve_coupled, *equation, expected),
-            Program(problem.solve_passive, *equation, expected),
-            Program(linear.impose_pressure, time, own.state, own.imposed),
-            Program(linear.linearise, None, afresh),
-            Program(linear.factor, gamma),
-            Program(linear.solve, own.change, tolerance, refining),
-        )
-        self._parts = _Parts._make(each.calls for each in self._programs)
 
     def restart(self, rtol: float, is_careful: bool) -> None:
         """Forget the past. If it `is_careful`, nothing is ever reused or taken on trust."""
@@ -116,43 +77,39 @@ class Corrector:
         memory["left"] = min(_LEFT, _MOST_LEFT / rtol)
         memory["age"], memory["contraction"], memory["steadied_steps"] = math.inf, 1.0, 0
 
-    @recordable
+    @compiled
     def solve(self, time: float, gamma: float) -> None:
         """Try to solve a step."""
-        _solve(self._parts, self.vectors, self.memory, time, gamma)
-
-
-@kernel
-def _solve(parts: _Parts, vectors: Vectors, memory: Registers, time: float, gamma: float) -> None:
-    memory.time, memory.gamma = time, gamma
-    memory.steadied_steps -= 1
-    while True:
-        memory.is_solved = _iterate(parts, vectors, memory)
-        if memory.is_solved:
-            return
-        was_steadied, memory.steadied_steps = memory.steadied_steps > 0, _STEADIED_STEPS
-        if was_steadied:
-            return
+        memory = self.memory
+        memory.time, memory.gamma = time, gamma
+        memory.steadied_steps -= 1
+        while True:
+            memory.is_solved = _iterate(self.equation, self.vectors, memory)
+            if memory.is_solved:
+                return
+            was_steadied, memory.steadied_steps = memory.steadied_steps > 0, _STEADIED_STEPS
+            if was_steadied:
+                return
 
 
 @inlined
-def _iterate(parts: _Parts, vectors: Vectors, memory: Registers) -> bool:
-    assign(vectors.state, vectors.predicted)
-    run(parts.guess_coupled)
+def _iterate(step: StepEquation, vectors: Vectors, memory: Registers) -> bool:
+    assign(step.state, vectors.predicted)
+    run(step.guess_coupled, memory.time, memory.gamma)
     is_stale, previous = memory.age == math.inf, math.inf
     for iteration in range(_MOST_ITERATIONS):
         memory.is_refining = iteration > 0
-        _find_residual(parts, vectors, memory)
+        _find_residual(step, vectors, memory)
         if is_stale or memory.is_careful:
-            _linearise(parts.linearise, memory, True)
+            _linearise(step.linearise, memory, True)
         if is_stale or memory.is_careful or not iteration:
             memory.factorizations += 1
-            run(parts.factor)
-        size = _correct(parts, vectors, memory)
+            run(step.factor, memory.gamma)
+        size = _correct(step, vectors, memory)
         if iteration:
             memory.contraction = size / previous
         if _is_settled(memory, size):
-            return _conclude(parts, vectors, memory, iteration)
+            return _conclude(step, vectors, memory, iteration)
         if not size < (4 if iteration <= 2 else 1) * previous:
             break
         is_stale, previous = iteration > 0 and memory.contraction > _SLOW, size
@@ -161,39 +118,39 @@ def _iterate(parts: _Parts, vectors: Vectors, memory: Registers) -> bool:
 
 
 @inlined
-def _find_residual(parts: _Parts, vectors: Vectors, memory: Registers) -> None:
+def _find_residual(step: StepEquation, vectors: Vectors, memory: Registers) -> None:
     is_steadied = memory.steadied_steps > 0 or memory.is_careful
     if is_steadied and (memory.is_refining or memory.has_settled):
-        assign(vectors.imposed, vectors.expected if memory.is_refining else vectors.settled)
-        run(parts.impose_pressure)
+        assign(step.imposed, step.expected if memory.is_refining else vectors.settled)
+        run(step.impose_pressure, memory.time)
     memory.rhs_evaluations += 1
-    run(parts.rhs)
+    run(step.find_rate, memory.time)
     gamma = memory.gamma
-    for i in range(len(vectors.state)):
-        vectors.change[i] = vectors.base[i] - vectors.state[i] + gamma * vectors.rate[i]
+    for i in range(len(step.state)):
+        step.change[i] = step.base[i] - step.state[i] + gamma * step.rate[i]
 
 
 @subroutine
-def _linearise(linearise: Array, memory: Registers, afresh: bool) -> None:
+def _linearise(linearise: Routine, memory: Registers, afresh: bool) -> None:
     memory.jacobian_evaluations += 1
-    memory.is_afresh, memory.age = afresh, 0
-    run(linearise)
+    memory.age = 0
+    run(linearise, afresh)
 
 
 @inlined
-def _correct(parts: _Parts, vectors: Vectors, memory: Registers) -> float:
+def _correct(step: StepEquation, vectors: Vectors, memory: Registers) -> float:
     """Take one Newton step, and return its size in tolerances."""
     memory.linear_solves += 1
     usual = _REFINING_TOLERANCE if memory.is_refining else _FIRST_TOLERANCE
-    memory.linear_tolerance = _CAREFUL_TOLERANCE if memory.is_careful else usual
-    run(parts.solve_linear)
-    if not _is_finite(vectors.change):
+    run(step.solve_linear, _CAREFUL_TOLERANCE if memory.is_careful else usual, memory.is_refining)
+    if not _is_finite(step.change):
         return math.inf
-    for i in range(len(vectors.state)):
-        vectors.before[i] = vectors.state[i]
-        vectors.state[i] += vectors.change[i]
-    run(parts.solve_coupled)
-    size = _distance(vectors.before, vectors.state, vectors.scale, memory.moving_entries)
+    for i in range(len(step.state)):
+        vectors.before[i] = step.state[i]
+        step.state[i] += step.change[i]
+    run(step.solve_coupled, memory.time, memory.gamma)
+    # Passive entries do not move in the iteration, so they would make any step look smaller.
+    size = _distance(vectors.before, step.state, vectors.scale, step.moving_entries)
     return float(max(size / memory.rtol, 1e-300))
 
 
@@ -209,17 +166,17 @@ def _is_settled(memory: Registers, size: float) -> bool:
 
 
 @inlined
-def _conclude(parts: _Parts, vectors: Vectors, memory: Registers, iteration: int) -> bool:
+def _conclude(step: StepEquation, vectors: Vectors, memory: Registers, iteration: int) -> bool:
     """Prepare for the next step, and tell if the entries that only follow have a solution."""
-    assign(vectors.settled, vectors.expected)
+    assign(vectors.settled, step.expected)
     memory.has_settled = True
     memory.age += 1
     if iteration and memory.age >= _JACOBIAN_LIFE:
-        _linearise(parts.linearise, memory, False)
+        _linearise(step.linearise, memory, False)
     if iteration >= 3:
         memory.steadied_steps = _STEADIED_STEPS
-    run(parts.solve_passive)
-    return len(parts.solve_passive) == 0 or _is_finite(vectors.state)
+    run(step.solve_passive, memory.time, memory.gamma)
+    return step.moving_entries == len(step.state) or _is_finite(step.state)
 
 
 @subroutine

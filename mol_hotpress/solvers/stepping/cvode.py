@@ -13,7 +13,6 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import HotpressError
-from mol_hotpress.jit.programs import cell_of
 
 from .base import Problem, Settings, Stepper, Tally
 from .corrector import COUNTS, Corrector
@@ -38,10 +37,12 @@ class Cvode(Stepper):
     """BDF with adaptive step and order."""
 
     sundials: ClassVar[Sundials]
+    splits_steps = True
 
     def __init__(self, problem: Problem, settings: Settings, tally: Tally) -> None:
         super().__init__(problem, settings, tally)
-        self._corrector, self._raised = Corrector(problem), list[BaseException]()
+        self._corrector = Corrector(problem.step_equation(tally), problem.scale)
+        self._raised: list[BaseException] = []
         self._context, self._reached = ctypes.c_void_p(), ctypes.c_double()
         self.sundials.SUNContext_Create(None, ctypes.byref(self._context))
         #: The entries of the one vector by which we hand states to SUNDIALS, and get them back.
@@ -54,7 +55,7 @@ class Cvode(Stepper):
         self._newton = NonlinearSolver(
             self.sundials, self._context.value or 0, self._memory, self._corrector
         )
-        self._order, self._stop = cell_of(self._newton.steps, "order"), 0.0
+        self._order, self._stop = self._newton.steps.base["order"], 0.0  # A view is quick to read.
         if not self._newton.is_attached:
             self.close()
             raise HotpressError(
@@ -135,7 +136,7 @@ class Cvode(Stepper):
 
     def _explain(self, flag: int) -> None:
         """Raise whatever has kept CVODE from taking a step."""
-        self._newton.catcher.reraise()
+        self._newton.attempt.raise_failure()
         if self._raised:
             raise self._raised.pop()
         if self._newton.steps["is_stale"]:

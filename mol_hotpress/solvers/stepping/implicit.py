@@ -1,12 +1,10 @@
 """Backward Euler and BDF2, solved by a damped Newton method."""
 
-from typing import Any
-
 import numpy as np
 
 from mol_hotpress.arrays import Array
 
-from .base import Problem, Settings, Solve, Tally
+from .base import Problem, Settings, Tally
 from .fixed import FixedStepper
 
 _MOST_ITERATIONS = 40
@@ -26,11 +24,12 @@ class _Implicit(FixedStepper):
     is given the gas pressure that its step expects, as a permeable mat needs.
     """
 
+    splits_steps = True
     extras = ("newton_iterations", "residual_reduction")
 
     def __init__(self, problem: Problem, settings: Settings, tally: Tally) -> None:
         super().__init__(problem, settings, tally)
-        self._linear = problem.linear_solver()
+        self._equation = problem.step_equation(tally)
         self.newton_iterations, self.residual_reduction = 0, 1.0
         #: The gas pressure of the latest solution, which the next first guess is given.
         self._pressure: Array | None = None
@@ -61,32 +60,27 @@ class _Implicit(FixedStepper):
         )
 
     def _newton(self, elapsed: float, base: Array, gamma: float, state: Array) -> Array | None:
+        equation, time = self._equation, self._clock(elapsed)
+        equation.base[:] = base
         weights = 1 / (np.abs(self.state) + self.problem.scale)
-
-        def residual(u: Array, pressure: Array | None) -> Array:
-            self._solve_for(self.problem.solve_coupled, elapsed, u, base, gamma, pressure)
-            if pressure is not None:
-                self._linear.impose_pressure(self._clock(elapsed), u, pressure)
-            return np.asarray(base + gamma * self._rhs(elapsed, u, np.empty(len(u))) - u)
 
         def correct(right: Array, tolerance: float) -> tuple[Array, float]:
             self.tally.linear_solves += 1
-            change = right.copy()
-            self._linear.solve(change, tolerance)
-            size = float(np.abs(weights * change).max())
-            return change, size if size < np.inf else np.inf
+            equation.change[:] = right
+            equation.solve_linear(tolerance, False)
+            size = float(np.abs(weights * equation.change).max())
+            return equation.change.copy(), size if size < np.inf else np.inf
 
-        state = state.copy()
-        right, first = residual(state, self._pressure), None
+        (state, right), first = self._residual(time, gamma, state, self._pressure), None
         for _ in range(_MOST_ITERATIONS):
             self._renew((state - base) / gamma, gamma)
             change, size = correct(right, _LINEAR_TOLERANCE)
             first = first or max(size, 1e-300)
-            before, after = self._linear.pressure(), self._linear.expected_pressure.copy()
+            before, after = equation.pressure.copy(), equation.expected.copy()
             damping = 1.0
             while np.isfinite(size) and damping >= _LEAST_DAMPING:
-                trial = state + damping * change
-                right = residual(trial, before + damping * (after - before))
+                pressure = before + damping * (after - before)
+                trial, right = self._residual(time, gamma, state + damping * change, pressure)
                 remainder, left = correct(right, _ROUGH_TOLERANCE)
                 if left <= max((1 - damping / 4) * size, _MAGNIFIED_ROUNDING):
                     break
@@ -96,23 +90,36 @@ class _Implicit(FixedStepper):
             state = trial
             stalled = size / 2 < left <= _MAGNIFIED_ROUNDING
             if left <= max(self.settings.newton_tolerance * first, _ROUNDING) or stalled:
-                state += remainder
-                after = self._linear.expected_pressure.copy()
-                self._solve_for(self.problem.solve_passive, elapsed, state, base, gamma, after)
-                self.residual_reduction, self._pressure = left / first, after
-                return state if np.isfinite(state).all() else None
+                equation.state[:] = state + remainder
+                equation.solve_passive(time, gamma)
+                self.residual_reduction, self._pressure = left / first, equation.expected.copy()
+                return equation.state.copy() if np.isfinite(equation.state).all() else None
         return None
 
-    def _solve_for(self, solve: Solve | None, elapsed: float, *equation: Any) -> None:
-        if solve:
-            solve(self._clock(elapsed), *equation)
+    def _residual(
+        self, time: float, gamma: float, iterate: Array, pressure: Array | None
+    ) -> tuple[Array, Array]:
+        """Return an iterate with its coupled entries and any `pressure` set, and its residual."""
+        equation = self._equation
+        equation.state[:] = iterate
+        if pressure is None:
+            equation.guess_coupled(time, gamma)
+        else:
+            equation.expected[:] = equation.imposed[:] = pressure
+            equation.solve_coupled(time, gamma)
+            equation.impose_pressure(time)
+        self.tally.rhs_evaluations += 1
+        equation.find_rate(time)
+        return equation.state.copy(), equation.base + gamma * equation.rate - equation.state
 
     def _renew(self, rate: Array, gamma: float) -> None:
         self.newton_iterations += 1
         self.tally.jacobian_evaluations += 1
         self.tally.factorizations += 1
-        self._linear.linearise(rate)
-        self._linear.factor(gamma)
+        self._equation.linearise(True)
+        self._equation.rate[:] = rate
+        self._equation.add_storage_slopes()
+        self._equation.factor(gamma)
 
 
 class BackwardEuler(_Implicit):

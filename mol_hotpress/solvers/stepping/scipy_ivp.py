@@ -25,7 +25,7 @@ class _Scipy(Stepper):
             end,
             rtol=self.settings.rtol,
             atol=self.settings.rtol * self.problem.scale,
-            jac=self._settled_jacobian if self.problem.is_touchy else self._jacobian,
+            jac=self._settled_jacobian if self.problem.is_noise_sensitive else self._jacobian,
         )
         solve = self._solver.solve_lu
 

@@ -52,7 +52,3 @@ class Sundials:
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(name)
-
-    def address(self, name: str) -> int:
-        """Return a function's address, for a kernel to call."""
-        return ctypes.cast(getattr(self, name), c_void_p).value or 0

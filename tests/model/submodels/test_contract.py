@@ -1,5 +1,7 @@
 """What the author of a submodel can rely on."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from support import (
@@ -21,21 +23,8 @@ from mol_hotpress.model.submodels.cure import Cure
 from mol_hotpress.model.submodels.outputs import Output
 from mol_hotpress.model.submodels.users import UsersPhysics
 from mol_hotpress.model.system import Discretization
-from mol_hotpress.results import variables
 from mol_hotpress.results.frames import Frame, Observer
-
-
-@pytest.fixture
-def add(monkeypatch):
-    """Make a submodel the first of all, as a line in `SUBMODELS` would."""
-
-    def add(kind):
-        for module in (system, variables):
-            monkeypatch.setattr(module, "SUBMODELS", (kind, *submodels.SUBMODELS))
-        for name, output in kind.outputs.items():
-            monkeypatch.setitem(variables._TABLE, name, output)
-
-    return add
+from mol_hotpress.solvers import problem
 
 
 @pytest.mark.filterwarnings("ignore::mol_hotpress.errors.HotpressWarning")
@@ -57,12 +46,14 @@ def test_a_solve_by_hand_is_only_a_speed_up(kinds, method, monkeypatch):
     changes = CLOSING | METHODS[method] | {"resin": RESIN, "solver.method": method}
     case = slab(changes | {"cycle.duration": 80, "mesh.thickness_elements": 5})
     by_hand = hp.simulate(case, physics=fume)
-    choose = system.choose_solvers
+    choose = problem.choose_solvers
 
-    def without_them(balances, all_submodels):
-        return choose(balances, [each for each in all_submodels if type(each) not in kinds])
+    def without_them(own, tally):
+        others = [each for each in own.submodels if type(each) not in kinds]
+        users = None if UsersPhysics in kinds else own.users
+        return choose(SimpleNamespace(**vars(own) | {"submodels": others, "users": users}), tally)
 
-    monkeypatch.setattr(system, "choose_solvers", without_them)
+    monkeypatch.setattr(problem, "choose_solvers", without_them)
     general = hp.simulate(case, physics=fume)
     for name in ("cure", "fume", "dry_density", "temperature"):
         assert gap(general[name], by_hand[name]) < 1e-3 * by_hand[name].max(), name
@@ -76,12 +67,12 @@ class Lamp(Submodel):
         super().__init__(balances)
         self._account = balances.open_account("lamp_heat")
 
-    def add_sources(self, time):
-        self._account.add(300 * self.balances.nodes.solid)
+    def add_inflows(self, time):
+        self._account.amounts[:] = 300 * self.balances.nodes.solid
 
 
-def test_a_new_source_is_in_the_balance_and_reaches_a_held_face(add):
-    add(Lamp)
+def test_a_new_source_is_in_the_balance_and_reaches_a_held_face(add_submodel):
+    add_submodel(Lamp)
     ds = hp.simulate(disc())
     assert gap(ds.lamp_heat, 300 * ds.dry_mass * ds.time) < 1e-6
     assert_balanced(ds)
@@ -109,15 +100,16 @@ def lists_a_solve(self, unknowns):
         (lambda: declaring(lambda _, u: u.declare("bond", 1.0, kind="nodes")), "has the kind"),
         (lambda: declaring(lambda _, u: u.declare("bond", 1.0)), "what its rate depends on"),
         (lambda: declaring(lambda _, u: [u.declare(f"u{i}", 1.0) for i in range(30)]), "no room"),
+        (lambda: declaring(needs=("resin",)), r"Faulty needs a \[resin\] table"),
         (lambda: declaring(lists_a_solve), "no solve_step"),
         (lambda: declaring(add_terms=lambda self, time: None), "add_terms is not a hook"),
         (lambda: declaring(observe=lambda self, frames: {"bond": frames.times}), "none declares"),
     ],
 )
-def test_a_wrong_declaration_fails_before_the_first_step(make, words, add):
+def test_a_wrong_declaration_fails_before_the_first_step(make, words, add_submodel):
     steps = []
-    with pytest.raises((TypeError, ValueError), match=words):
-        add(make())
+    with pytest.raises((TypeError, ValueError, hp.InputError), match=words):
+        add_submodel(make())
         hp.simulate(slab(), progress=lambda *_: steps.append(1))
     assert not steps
 
@@ -147,7 +139,7 @@ def test_observing_changes_nothing():
         observer.conclusions(time, state)
 
     observe(1.0, state)  # What is worked out only once is there from now on.
-    own.evaluate(1.0, state)
+    own.rhs(1.0, state)
     before = list(arrays_in(own, set()))
     observe(90.0, 0.97 * state)
     for old, new in zip(before, arrays_in(own, set()), strict=True):

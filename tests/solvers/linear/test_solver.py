@@ -12,8 +12,21 @@ from mol_hotpress.model.system import Discretization
 from mol_hotpress.solvers.linear import solver as solving
 from mol_hotpress.solvers.linear.levels import Hierarchy
 from mol_hotpress.solvers.linear.solver import BalanceSolver
+from mol_hotpress.solvers.problem import problem_of
+from mol_hotpress.solvers.stepping import Tally
 
 NARROW = ROOT / "tests/solvers/stepping/hard_boards/narrow_panel.toml"
+
+
+def solved(system, time, state, gamma, right):
+    equation = problem_of(system).step_equation(Tally())
+    equation.state[:], equation.change[:] = state, right
+    equation.find_rate(time)
+    equation.linearise(True)
+    equation.add_storage_slopes()
+    equation.factor(gamma)
+    equation.solve_linear(1e-9, False)
+    return equation.change
 
 
 @pytest.mark.parametrize("solver", ["multigrid", "superlu"])
@@ -35,11 +48,7 @@ def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
     state, system = integrate(hp.discretize(case), 80), Discretization(case)
     right = system.scale * np.random.default_rng(1).standard_normal(len(state))
     exact = spsolve(identity(len(state), format="csc") - 2 * system.jacobian(80, state), right)
-    linear, rate = BalanceSolver(system), np.empty(len(state))
-    system.rhs(80, state, rate)
-    linear.linearise(rate)
-    linear.factor(2)
-    linear.solve(right, 1e-9)
+    right = solved(system, 80, state, 2, right)
     assert gap(right / system.scale, exact / system.scale) < 1e-4 * gap(exact / system.scale, 0)
 
 
@@ -52,11 +61,7 @@ def test_with_closing_it_inverts_the_balances_part_of_that_matrix(changes, solve
     right = system.scale * np.random.default_rng(1).standard_normal(len(state))
     matrix = identity(len(state), format="csc") - 0.5 * system.jacobian(8, state)
     exact = spsolve(matrix[own][:, own], right[own]) / system.scale[own]
-    linear, rate = BalanceSolver(system), np.empty(len(state))
-    system.rhs(8, state, rate)
-    linear.linearise(rate)
-    linear.factor(0.5)
-    linear.solve(right, 1e-9)
+    right = solved(system, 8, state, 0.5, right)
     assert gap(np.delete(right, own), 0) == 0
     # It leaves out the slopes of the little heat that shrinking pores free.
     assert gap(right[own] / system.scale[own], exact) < 1e-2 * gap(exact, 0)
@@ -68,8 +73,8 @@ def test_a_rise_in_pressure_at_both_ends_of_a_link_drives_no_flow():
     system = Discretization(slab({"material": "mdf", "board": board, "platen.temperature": 80}))
     system.rhs(0, system.initial_state, np.empty(len(system.scale)))
     hierarchy = Hierarchy(system, coarsen=False)
-    hierarchy.linearise(True, None)
-    slopes = hierarchy.slopes[:, :, AIR, AIR]
+    hierarchy.renew_finest()
+    slopes = hierarchy.grids.slopes[:, :, AIR, AIR]
     assert gap(slopes.sum(axis=1), 0) < 1e-6 * gap(slopes, 0)
 
 
@@ -86,6 +91,6 @@ def test_cycles_that_do_not_converge_never_pass(monkeypatch):
     case = hp.load_case(NARROW, {"mesh.plane_elements": 6})
     wanted, direct, solve = hp.simulate(case), [], BalanceSolver._solve_directly
     monkeypatch.setattr(solving, "_MOST_CYCLES", 1)
-    monkeypatch.setattr(BalanceSolver, "_solve_directly", lambda *a: direct.append(1) or solve(*a))
+    monkeypatch.setattr(BalanceSolver, "_solve_directly", lambda s: direct.append(1) or solve(s))
     assert gap(hp.simulate(case).temperature, wanted.temperature) < 0.02
     assert len(direct) > 50

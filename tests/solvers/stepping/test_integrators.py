@@ -2,11 +2,13 @@
 
 import gc
 import weakref
+from collections import Counter
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import METHODS, assert_balanced, disc, gap, slab, slope
+from support import METHODS, assert_balanced, disc, gap, slab, slope, wrap_compiled
 
 import mol_hotpress as hp
 from mol_hotpress.model.submodels.outputs import with_role
@@ -95,26 +97,23 @@ def test_methods_converge_to_one_answer(changes, radau_reference):
 
 
 @pytest.fixture
-def calls(monkeypatch):
+def calls(monkeypatch, in_each_rate):
     """Count, from outside the integrators, what they ask of the model."""
-    hp.simulate(slab({"cycle.duration": 1}))  # The first run of a process also loads the kernels.
-    counts, inside = {"rhs": 0, "jacobian": 0, "linearise": 0, "factor": 0}, []
+    counts, jacobian = Counter(), Discretization.jacobian
 
-    def count(owner, name):
-        original = getattr(owner, name)
+    def counted_jacobian(*arguments):
+        before, matrix = counts["rhs"], jacobian(*arguments)
+        counts["jacobian"], counts["rhs"] = counts["jacobian"] + 1, before
+        return matrix
 
-        def counted(*arguments, **options):
-            counts[name] += not inside
-            inside.append(name)
-            try:
-                return original(*arguments, **options)
-            finally:
-                inside.pop()
+    def counted(name, solver, original, *numbers):
+        counts[name] += 1
+        original(*numbers)
 
-        monkeypatch.setattr(owner, name, counted)
-
-    for name in counts:
-        count(Discretization if name in ("rhs", "jacobian") else BalanceSolver, name)
+    in_each_rate(lambda *_: counts.update(["rhs"]))
+    monkeypatch.setattr(Discretization, "jacobian", counted_jacobian)
+    for name in ("linearise", "factor"):
+        wrap_compiled(monkeypatch, BalanceSolver, name, partial(counted, name))
     return counts
 
 
@@ -165,7 +164,7 @@ def test_a_long_step_onto_a_hot_platen_stays_long():
 
 
 def test_newtons_failure_is_reported(monkeypatch):
-    monkeypatch.setattr(BalanceSolver, "solve", lambda _, vector, *rest: vector.fill(np.nan))
+    monkeypatch.setattr(BalanceSolver, "solve", lambda self: self.vector.fill(np.nan))
     with pytest.raises(hp.SolverError, match=r"t = 0 s.*even with damping.*smaller solver.step"):
         fixed(slab(), "backward-euler", 1)
 

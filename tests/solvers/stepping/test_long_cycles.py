@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import identity
 from scipy.sparse.linalg import spsolve
-from support import BINDINGS, FAULTS, gap, slab
+from support import BINDINGS, FAULTS, gap, slab, wrap_compiled
 
 import mol_hotpress as hp
 from benchmarks import regressions
@@ -88,34 +88,34 @@ def test_a_ramp_after_a_rest_is_the_same_whenever_it_comes(start, binding):
 
 def test_every_step_that_cvode_gets_solves_the_equation_of_its_bdf(binding, monkeypatch):
     case = hp.load_case(FAULTS / "staircase.toml", {"solver.binding": binding})
-    system, solve, misses = Discretization(case, totals=True), Corrector.solve, []
+    system, misses = Discretization(case, totals=True), []
     rate, eye = np.empty(len(system.scale)), identity(len(system.scale), format="csc")
 
-    def checked(self, time, gamma):
-        solve(self, time, gamma)
+    def checked(self, solve, time, gamma):
+        solve(time, gamma)
         if self.memory.is_solved:
-            state = self.vectors.state
+            state = self.equation.state
             system.rhs(time, state, rate)
             matrix = eye - gamma * system.jacobian(time, state)
-            left = spsolve(matrix, self.vectors.base + gamma * rate - state)
+            left = spsolve(matrix, self.equation.base + gamma * rate - state)
             misses.append(np.sqrt(np.mean((left / (abs(state) + system.scale)) ** 2)))
 
-    monkeypatch.setattr(Corrector, "solve", checked)
+    wrap_compiled(monkeypatch, Corrector, "solve", checked)
     assert hp.simulate(case).attrs["steps"] <= len(misses)
     assert np.quantile(misses, 0.99) < 0.2 * case.solver.rtol
 
 
 def test_a_step_without_a_solution_is_always_rejected(binding, slab_run, monkeypatch):
-    solve, attempts, refused = Corrector.solve, [], []
+    attempts, refused = [], []
 
-    def sometimes(self, time, gamma):
-        solve(self, time, gamma)
+    def sometimes(self, solve, time, gamma):
+        solve(time, gamma)
         attempts.append(time)
         if time > 10 * (len(refused) + 1):
             refused.append(time)
             self.memory.is_solved = False
 
-    monkeypatch.setattr(Corrector, "solve", sometimes)
+    wrap_compiled(monkeypatch, Corrector, "solve", sometimes)
     ds = hp.simulate(slab({"solver.binding": binding}))
     assert len(refused) == 19 <= ds.attrs["rejected_steps"]
     assert all(attempts[attempts.index(time) + 1] < time for time in refused)

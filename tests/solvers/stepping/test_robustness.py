@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from support import CLOSING, ROOT, disc, gap, slab
+from support import CLOSING, ROOT, disc, gap, slab, wrap_compiled
 
 import mol_hotpress as hp
 from benchmarks.boards import any_board, as_run, material_of
-from mol_hotpress.model.system import Discretization
 from mol_hotpress.solvers.stepping.corrector import Corrector
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
@@ -53,13 +52,11 @@ def test_a_looser_tolerance_never_costs_twice_a_tighter_one(name):
 
 
 def test_a_failing_run_tries_a_safer_setting_and_records_it(binding, slab_run, monkeypatch):
-    solve = Corrector.solve
-
-    def failing_unless_careful(self, time, gamma):
-        solve(self, time, gamma)
+    def failing_unless_careful(self, solve, time, gamma):
+        solve(time, gamma)
         self.memory.is_solved &= time <= 50 or self.memory.is_careful
 
-    monkeypatch.setattr(Corrector, "solve", failing_unless_careful)
+    wrap_compiled(monkeypatch, Corrector, "solve", failing_unless_careful)
     ds = hp.simulate(slab({"solver.binding": binding}))
     assert ds.attrs["rescues"] == 1
     assert "went on" in ds.attrs["rescue_notes"]
@@ -67,16 +64,14 @@ def test_a_failing_run_tries_a_safer_setting_and_records_it(binding, slab_run, m
 
 
 @pytest.fixture
-def chattering(monkeypatch):
+def chattering(in_each_rate):
     """Add a fast, faint wiggle to wet boards, which keeps the steps tiny and achieves nothing."""
-    rhs = Discretization.rhs
 
-    def wiggling(self, time, state, out):
-        rhs(self, time, state, out)
-        if time > 50 and self.case.board.moisture > 8:
-            out += 1e4 * self.scale * np.sin(1e8 * time)
+    def wiggle(balances, time):
+        if time > 50 and balances.case.board.moisture > 8:
+            balances.work.net[0] += 3e5 * balances.work.heat_capacity * np.sin(1e8 * time)
 
-    monkeypatch.setattr(Discretization, "rhs", wiggling)
+    in_each_rate(wiggle)
 
 
 def test_a_crawling_run_is_an_error(binding, chattering):

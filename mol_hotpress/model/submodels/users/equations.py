@@ -63,14 +63,14 @@ class Equations:
 
     def readings(self, mat: Mat, values: Iterable[Array]) -> Readings:
         """Return what the functions see of a mat with these values of the users' unknowns."""
-        if (time := self.switches.clear_of_jumps(mat.time)) != mat.time:
+        if self.switches.jumps and (time := self.switches.clear_of_jumps(mat.time)) != mat.time:
             mat = mat._replace(time=time)
         return Readings(self._fields, mat, dict(zip(self.names, values, strict=True)))
 
     @np.errstate(all="ignore")
     def terms(self, readings: Readings, rows: range) -> Array:
         """Return some rows of the table of terms."""
-        table = np.zeros((len(rows), len(readings["z"])))
+        table = np.zeros((len(rows), len(readings.mat.pores)))
         for row, function in self.functions:
             if row in rows:
                 table[row - rows.start] += function(readings)
@@ -108,3 +108,19 @@ def _zero_unless_finite(values: Array) -> bool:
         if not abs(values[i]) < math.inf:
             values[i], found = 0.0, True
     return found
+
+
+@kernel
+def eliminate(matrix: Array, count: int) -> None:
+    """Run Gauss and Jordan's elimination of so many columns of each ``matrix[:, :, node]``.
+
+    Those columns are left as they fall. A singular node gives NaN, so the integrator steps back.
+    """
+    rows, columns, nodes = matrix.shape
+    for pivot in range(count):
+        for column in range(pivot + 1, columns):
+            for i in range(nodes):
+                matrix[pivot, column, i] /= matrix[pivot, pivot, i]
+            for row in range(rows):
+                for i in range(nodes * (row != pivot)):
+                    matrix[row, column, i] -= matrix[row, pivot, i] * matrix[pivot, column, i]

@@ -1,6 +1,5 @@
 """The argument of a user's function: the mat at one time, under the dataset's names."""
 
-import copy
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -40,7 +39,7 @@ class Mat(NamedTuple):
 
     def kept(self) -> "Mat":
         """Return one that stays as it is while the solver goes on."""
-        return Mat(*map(copy.copy, self))  # type: ignore[arg-type]
+        return Mat._make(each.copy() if isinstance(each, np.ndarray) else each for each in self)
 
 
 class Fields:

@@ -1,7 +1,8 @@
 """Join a user's fields, sources and tracers to the three balances."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +15,20 @@ from ...fem.points import ALONG_NODE, EXTENT
 from ...fem.snapshot import Snapshot
 from ...fem.stencil import SELF, vertical
 from ...fem.unknowns import Unknown
-from ..base import ImplicitStep, Slopes, Submodel
+from ..base import Slopes, Submodel
 from .chatter import Chatter
-from .equations import Equations
+from .equations import Equations, eliminate
 from .foresight import Foresight
 from .functions import Function
-from .solve import StepSolver, eliminate
 from .state import Fields, Mat, Readings
 from .watch import Watch
 
 
-class UsersPhysics(Submodel):
-    """A field's unknown is its value, and a tracer's is its mass over the target board's pores."""
+class UsersPhysics(Submodel, is_extended=True):
+    """A field's unknown is its value, and a tracer's is its mass over the target board's pores.
+
+    Nothing can be assumed of a user's functions, so a run also has this class check each step.
+    """
 
     @staticmethod
     def applies(case: Case) -> bool:
@@ -35,12 +38,14 @@ class UsersPhysics(Submodel):
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
         self._fields, physics = Fields(balances), self.case.physics
-        self._equations = equations = Equations(physics, self._fields, self.case.cycle.duration)
+        self.equations = equations = Equations(physics, self._fields, self.case.cycle.duration)
         first = len(balances.unknowns.by_name)
-        self.solves = [balances.unknowns.declare(p.name, float(p.scale)) for p in equations.pieces]
-        self._rows = slice(first, first + equations.count)
+        self.unknowns = [
+            balances.unknowns.declare(p.name, float(p.scale)) for p in equations.pieces
+        ]
+        self.rows = slice(first, first + equations.count)
         self._tracers = slice(len(equations.fields), equations.count)
-        for unknown, piece in zip(self.solves, equations.pieces, strict=True):
+        for unknown, piece in zip(self.unknowns, equations.pieces, strict=True):
             unknown.typical = float(piece.scale)
         self._has_water = any(each.water is not None for each in physics.of_kind(Source))
         self._heat = self._water = None
@@ -48,13 +53,13 @@ class UsersPhysics(Submodel):
             self._heat = balances.open_account("heat_added")
             self._water = balances.open_water_account("water_added")
         self._latest: Readings | None = None
+        self._target_volume = balances.elements.area * balances.coefficients[ALONG_NODE, EXTENT]
         self._chatter = Chatter()
         self._watch = Watch(equations, balances.mesh, self.sums)
-        self._solver = StepSolver(balances, equations, self._rows, self._current)
 
     def connect(self) -> None:
         """Find the starts and any switches. On the way the functions show what they depend on."""
-        balances, equations = self.balances, self._equations
+        balances, equations = self.balances, self.equations
         self._cure = balances.unknowns.by_name.get("cure")
         start = self._set_starts()
         self.foresight = Foresight(equations, self._fields, self._starts, start)
@@ -62,8 +67,8 @@ class UsersPhysics(Submodel):
             self.foresight.find_switches()
         self._unchecked: Readings | None = start
         self._take_switches()
-        self._declare_reads(self.solves, {"cure", *equations.names})
-        for tracer in self.solves[self._tracers]:
+        self._declare_reads(self.unknowns, {"cure", *equations.names})
+        for tracer in self.unknowns[self._tracers]:
             for other in (tracer, *balances.own):
                 tracer.depends_on(other, balances.moves)
             if balances.stretch:
@@ -71,18 +76,19 @@ class UsersPhysics(Submodel):
         # A source that reads none of the further unknowns spares the balances iterating with them.
         read = [each.read for each in equations.sources]
         read_by_sources = set[str]().union(*read)
-        self._fields_act = any(each.name in read_by_sources for each in equations.fields)
+        #: Whether a source reads a field. Only then is there any need of `add_step_slopes`.
+        self.fields_act = any(each.name in read_by_sources for each in equations.fields)
         if read:
             self._declare_reads([balances.temperature, balances.moisture], read_by_sources)
 
     def _take_switches(self) -> None:
-        switches = self._equations.switches
+        switches = self.equations.switches
         self.jumps, self.corners = np.array(switches.jumps), np.array(switches.corners)
 
     def _declare_reads(self, readers: list[Unknown], names: set[str]) -> None:
         """Declare that some rates depend on their node's state, and on these further unknowns."""
         balances = self.balances
-        further = [each for each in (self._cure, *self.solves) if each and each.name in names]
+        further = [each for each in (self._cure, *self.unknowns) if each and each.name in names]
         for reader in readers:
             for other in (*balances.own, *further):
                 reader.depends_on(other, [balances.moves[SELF]])
@@ -91,7 +97,7 @@ class UsersPhysics(Submodel):
 
     def _set_starts(self) -> Readings:
         """Give each unknown its start, and return the readings of the mat as it is given."""
-        balances, nodes, equations = self.balances, self.balances.nodes, self._equations
+        balances, nodes, equations = self.balances, self.balances.nodes, self.equations
         temperature, moisture = balances.temperature.start, balances.moisture.start
         air = balances.air.start * nodes.target_pores / nodes.pores
         pressure = balances.laws.pore_gas(temperature, moisture, air).pressure
@@ -103,7 +109,7 @@ class UsersPhysics(Submodel):
             if callable(piece.start):
                 self._starts.append(Function(f"the start of {piece}", piece.start, piece.unit))
             row[:] = self._starts[-1].finite(readings) if callable(piece.start) else piece.start
-        for unknown, piece, row in zip(self.solves, equations.pieces, values, strict=True):
+        for unknown, piece, row in zip(self.unknowns, equations.pieces, values, strict=True):
             room = nodes.pores / nodes.target_pores if isinstance(piece, Tracer) else 1.0
             unknown.start[:] = unknown.values[:] = row * room
         return equations.readings(mat.kept(), values)
@@ -115,19 +121,25 @@ class UsersPhysics(Submodel):
         return read(cure) if cure else None, read(stretch) if stretch else None
 
     def _volume(self) -> Array:
+        if self.balances.stretch is None:
+            return self._target_volume
         return self.balances.elements.area * self.balances.coefficients[ALONG_NODE, EXTENT]
 
-    def _current(self, time: float, keeps: bool = False) -> Readings:
-        """Return the readings of the state whose gas was found last. One that `keeps` is a copy."""
+    @cached_property
+    def _views(self) -> tuple[Any, ...]:
+        """The arrays of a `Mat` that the balances keep up to date, which is all but the volume."""
         balances, (temperature, pressure, _, air, *_) = self.balances, self.balances.work.points
-        mat = Mat(
-            time, temperature, balances.moisture.values, air, pressure, self._volume(),
-            balances.nodes.pores, *self._cure_and_stretch(lambda each: each.values),
-        )  # fmt: skip
-        values = balances.unknowns.values[self._rows].copy()
+        further = self._cure_and_stretch(lambda each: each.values)
+        return temperature, balances.moisture.values, air, pressure, balances.nodes.pores, *further
+
+    def current(self, time: float, keeps: bool = False) -> Readings:
+        """Return the readings of the state whose gas was found last. One that `keeps` is a copy."""
+        balances = self.balances
+        mat = Mat._make((time, *self._views[:4], self._volume(), *self._views[4:]))
+        values = balances.unknowns.values[self.rows].copy()
         if balances.stretch:
             values[self._tracers] *= balances.nodes.target_pores / mat.pores
-        return self._equations.readings(mat.kept() if keeps else mat, values)
+        return self.equations.readings(mat.kept() if keeps else mat, values)
 
     def _in_frame(self, frames: Snapshot, frame: int) -> Readings:
         one = Snapshot(self.balances, frames.times[[frame]], frames.states[[frame]], as_given=False)
@@ -137,38 +149,38 @@ class UsersPhysics(Submodel):
             *self._cure_and_stretch(lambda each: one.values(each)[0]),
         )  # fmt: skip
         own = np.array([each[0] for each in self.observe(one).values()])
-        return self._equations.readings(mat, own)
+        return self.equations.readings(mat, own)
 
-    def add_sources(self, time: float) -> None:
+    def add_inflows(self, time: float) -> None:
         """Add the heat and the water."""
         self._time, self._latest = time, None
         if self._heat and self._water:
-            readings = self._latest = self._current(time)
-            heat, water = self._equations.terms(readings, self._equations.source_rows)
-            self._heat.add(heat * readings.mat.volume)
+            readings = self._latest = self.current(time)
+            heat, water = self.equations.terms(readings, self.equations.source_rows)
+            np.multiply(heat, readings.mat.volume, out=self._heat.amounts)
             if self._has_water:
-                self._water.add(water * readings.mat.volume)
+                np.multiply(water, readings.mat.volume, out=self._water.amounts)
 
     def fill_rates(self, time: float) -> None:
         """Fill in the rates of the fields and of the tracers."""
-        balances, equations = self.balances, self._equations
-        if not self.solves:
+        balances, equations = self.balances, self.equations
+        if not self.unknowns:
             return
-        readings = self._latest or self._current(time)
+        readings = self._latest or self.current(time)
         terms = equations.terms(readings, equations.own_rows)
         if equations.tracers:
             carriage = balances.carriage()
             for tracer, term in zip(equations.tracers, terms[self._tracers], strict=True):
                 inflow = carriage.inflow(readings[tracer.name], float(tracer.ambient))
                 term[:] = (term * readings.mat.volume + inflow) / balances.nodes.target_pores
-        balances.unknowns.rates[self._rows] = terms
+        balances.unknowns.rates[self.rows] = terms
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Find how the sources follow the balances, and how any fields that they read do."""
         if self._heat is None:
             return
-        equations, readings = self._equations, self._current(self._time)
-        fields = len(equations.fields) * self._fields_act
+        equations, readings = self.equations, self.current(self._time)
+        fields = len(equations.fields) * self.fields_act
         rows = range(0 if fields else equations.count, equations.count + 2)
         terms = equations.terms(readings, rows)
         by_balances = np.zeros((len(rows), 3, terms.shape[1]))
@@ -188,27 +200,22 @@ class UsersPhysics(Submodel):
         mat = readings.mat._replace(
             temperature=temperature, moisture=moisture, air_density=air, pressure=pressure
         )
-        return self._equations.readings(mat, [readings[name] for name in self._equations.names])
+        return self.equations.readings(mat, [readings[name] for name in self.equations.names])
 
     def add_step_slopes(self, gamma: float, local: Array) -> None:
         """Add the slopes of sources that read fields, which follow as they would in this step."""
-        if self._fields_act:
-            table, fields = self._slopes.copy(), len(self._equations.fields)
-            table[:fields] *= -gamma
-            for row in range(fields):
-                table[row, row] += 1.0
-            eliminate(table, fields)
-            self._give_slopes(local, table[fields:, fields:])
+        table, fields = self._slopes.copy(), len(self.equations.fields)
+        table[:fields] *= -gamma
+        for row in range(fields):
+            table[row, row] += 1.0
+        eliminate(table, fields)
+        self._give_slopes(local, table[fields:, fields:])
 
     def _give_slopes(self, local: Array, of_heat_and_water: Array) -> None:
         assert self._heat and self._water
         self._heat.add_slopes(local, of_heat_and_water[0].T)
         if self._has_water:
             self._water.add_slopes(local, of_heat_and_water[1].T)
-
-    def solve_step(self, step: ImplicitStep) -> None:
-        """Solve for the fields and the tracers."""
-        self._solver.solve(step)
 
     def check(self, time: float, state: Array) -> None:
         """Raise if the halves differ, or if a function is not finite in this state.
@@ -220,35 +227,36 @@ class UsersPhysics(Submodel):
             self._unchecked = None
         if self._watch.doubts_halves:
             # The solver's last iterate is as good as its state here, and is at hand.
-            self._watch.check_halves(self._current(time))
-        if self._equations.was_not_finite:
-            self._equations.was_not_finite = False
+            self._watch.check_halves(self.current(time))
+        if self.equations.was_not_finite:
+            self.equations.was_not_finite = False
             readings = self._in_frame(Snapshot(self.balances, np.array([time]), state[None]), 0)
-            for _, function in self._equations.functions:
+            for _, function in self.equations.functions:
                 function.finite(readings)
 
     def review_step(self, since: float, time: float) -> bool:
         """Tell whether the step stands, or has passed over a switch that was not foreseen."""
-        if not (stands := self._watch.accepts(since, time, partial(self._current, time, True))):
+        if not (stands := self._watch.accepts(since, time, partial(self.current, time, True))):
             self._take_switches()
         return stands
 
-    def conclude(self, end: Snapshot) -> list[str]:
+    def review(self, frames: Snapshot, is_end: bool) -> Iterator[str]:
         """Warn of a source that the mesh does not resolve."""
-        return self._watch.warnings()
+        if is_end:
+            yield from self._watch.warnings()
 
     def explain_crawl(self, steps: Snapshot) -> None:
         """Raise if a function keeps switching to and fro."""
         readings = [self._in_frame(steps, step) for step in range(len(steps.times))]
         for each in readings:  # A switch with the time is no such fault.
             each.update(self._fields.at_time(readings[-1]["time"]))
-        for _, function in self._equations.functions:
+        for _, function in self.equations.functions:
             self._chatter.check(function, readings)
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return each field, and each tracer's density in the pores."""
-        rows = {unknown.name: frames.values(unknown) for unknown in self.solves}
-        for tracer in self._equations.tracers:
+        rows = {unknown.name: frames.values(unknown) for unknown in self.unknowns}
+        for tracer in self.equations.tracers:
             rows[tracer.name] *= self.balances.nodes.target_pores / frames.pores
         return rows
 
@@ -256,7 +264,7 @@ class UsersPhysics(Submodel):
         """Return each one's value at the core, its mean and its least value."""
         balances, rows = self.balances, {}
         whole = steps.at(np.arange(balances.mesh.size))
-        for piece, values in zip(self._equations.pieces, self.observe(whole).values(), strict=True):
+        for piece, values in zip(self.equations.pieces, self.observe(whole).values(), strict=True):
             weights = whole.pores if isinstance(piece, Tracer) else balances.nodes.solid
             rows[f"core_{piece.name}"] = values[:, balances.mesh.core]
             rows[f"mean_{piece.name}"] = (values * weights).sum(axis=-1) / weights.sum(axis=-1)
@@ -271,7 +279,6 @@ class UsersPhysics(Submodel):
         for frame in np.flatnonzero(frames.times > 0).tolist():
             readings = self._in_frame(frames, frame)
             inflow[frame] = (
-                self._equations.terms(readings, self._equations.source_rows)[-1]
-                * readings.mat.volume
+                self.equations.terms(readings, self.equations.source_rows)[-1] * readings.mat.volume
             )
         return inflow

@@ -5,19 +5,18 @@ system for the tracers, which the gas couples from node to node, and which multi
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.compilation import kernel
+from mol_hotpress.model.fem.points import Nodes
+from mol_hotpress.model.submodels.users import UsersPhysics
+from mol_hotpress.model.submodels.users.equations import eliminate
+from mol_hotpress.model.submodels.users.state import Readings
 
-from ...fem.balances import Balances
-from ...fem.points import Nodes
-from ..base import ImplicitStep
-from .equations import Equations
-from .state import Readings
-from .tracer_solver import LINEAR_TOLERANCE, TracerSolver
+from .step import ImplicitStep
+from .tracers import LINEAR_TOLERANCE, TracerSolver
 
 _MOST_ITERATIONS = 30
 #: The error that may be left, as a share of rtol.
@@ -25,22 +24,6 @@ _LEFT = 0.05
 #: A correction is taken to leave an error of this many times its square, if any function reads
 #: that unknown. In the others the equations are linear.
 _CURVATURE = 30.0
-
-
-@kernel
-def eliminate(matrix: Array, count: int) -> None:
-    """Run Gauss and Jordan's elimination of so many columns of each ``matrix[:, :, node]``.
-
-    Those columns are left as they fall. A singular node gives NaN, so the integrator steps back.
-    """
-    rows, columns, nodes = matrix.shape
-    for pivot in range(count):
-        for column in range(pivot + 1, columns):
-            for i in range(nodes):
-                matrix[pivot, column, i] /= matrix[pivot, pivot, i]
-            for row in range(rows):
-                for i in range(nodes * (row != pivot)):
-                    matrix[row, column, i] -= matrix[row, pivot, i] * matrix[pivot, column, i]
 
 
 @kernel
@@ -94,28 +77,26 @@ def _correct(matrix: Array, fields: int, scales: Array, bends: Array, values: Ar
     return left
 
 
-class StepSolver:
+class UsersSolve:
     """Solves a step for all of a user's unknowns together, so that they may be stiffly coupled."""
 
-    def __init__(
-        self,
-        balances: Balances,
-        equations: Equations,
-        rows: slice,
-        read: Callable[[float], Readings],
-    ) -> None:
-        """The unknowns are these `rows` of the tables, and `read` gives the current readings."""
-        self._balances, self._equations, self._rows, self._read = balances, equations, rows, read
-        self._tracers = TracerSolver(balances) if equations.tracers else None
-        self._allowed = _LEFT * min(balances.case.solver.rtol, 1e-4)
+    def __init__(self, users: UsersPhysics) -> None:
+        self.solves, self._balances, self._equations = (
+            users.unknowns,
+            users.balances,
+            users.equations,
+        )
+        self._rows, self._read = users.rows, users.current
+        self._tracers = TracerSolver(users.balances) if users.equations.tracers else None
+        self._allowed = _LEFT * min(users.case.solver.rtol, 1e-4)
 
-    def solve(self, step: ImplicitStep) -> None:
+    def solve_step(self, step: ImplicitStep) -> None:
         """Solve for the fields and, once the flows are known, for the tracers."""
         balances, equations, fields = self._balances, self._equations, len(self._equations.fields)
         carried = self._tracers if step.flows_are_known else None
         if not (carried or fields):
             return
-        step.equilibrate()
+        step.equilibrate(step.time)
         if carried:
             carried.renew()
             if balances.case.model.air:

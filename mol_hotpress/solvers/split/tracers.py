@@ -4,15 +4,16 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.compilation import kernel
-from mol_hotpress.jit.copying import fill
+from mol_hotpress.jit.routines import bind
+from mol_hotpress.jit.vectors import fill
+from mol_hotpress.model.fem.balances import Balances
+from mol_hotpress.model.fem.points import Nodes, Point
+from mol_hotpress.model.fem.tracers import fill_carriage
 from mol_hotpress.physics import gas
-from mol_hotpress.solvers.multigrid.cycles import Krylov, factor_lines, iterate, new_outcome
-from mol_hotpress.solvers.multigrid.grids import Grids
 
-from ...fem.balances import Balances
-from ...fem.points import Nodes, Point
-from ...fem.tracers import fill_carriage
-from ..base import ImplicitStep
+from ..multigrid.cycles import Krylov, factor_lines, iterate, new_outcome
+from ..multigrid.grids import Grids
+from .step import ImplicitStep
 
 LINEAR_TOLERANCE = 2e-3
 _MOST_CYCLES = 60
@@ -62,9 +63,11 @@ class TracerSolver:
 
     def __init__(self, balances: Balances) -> None:
         self._balances, self._grids = balances, Grids(balances, coarsen=True)
-        self._krylov = Krylov.weighted(np.ones(3 * balances.mesh.size))
+        krylov = Krylov.weighted(np.ones(3 * balances.mesh.size))
         self._solution, self._age = np.zeros((balances.mesh.size, 3)), _COARSE_LIFE
-        self._outcome = new_outcome()
+        self._outcome, levels = new_outcome(_MOST_CYCLES), self._grids.levels
+        self._factor = bind(factor_lines, levels)
+        self._iterate = bind(iterate, levels, krylov, self._solution.reshape(-1), self._outcome)
         room = balances.case.ambient.temperature
         self._room_air = float(gas.air_density(balances.laws.ambient_air, room))
         #: In m³/s at each node. It stays zero in a model without air.
@@ -79,11 +82,14 @@ class TracerSolver:
         between = self.carriage.between
         grids, self._age = self._grids, (self._age + 1) % (_COARSE_LIFE + 1)
         self._diagonals[grids.ranges[0]] = between[:, :, None]
-        for level in range(1, len(grids.kept)) if self._age == 0 else ():
+        if self._age:
+            return
+        grids.renew_links()
+        for level in range(1, len(grids.kept)):
             (points, sampled), kept = self._rooms[level], grids.kept[level]
             self._balances.work.points.take(kept, axis=-1, out=points, mode="clip")
             coarse = np.empty((len(kept), len(self._balances.moves)))
-            fill_carriage(grids.links(level), points, sampled, coarse)
+            fill_carriage(grids.links[level], points, sampled, coarse)
             self._diagonals[grids.ranges[level]] = coarse[:, :, None]
 
     def match_the_air(self, step: ImplicitStep) -> None:
@@ -116,11 +122,8 @@ class TracerSolver:
             _load_group(
                 matrix, start, scales, grids.sources, grids.shares, grids.capacity, levels.right
             )
-            factor_lines(levels, gamma, len(grids.sources))
-            iterate(
-                levels, self._krylov, gamma, LINEAR_TOLERANCE, 0.0, _MOST_CYCLES,
-                self._solution.reshape(-1), self._outcome,
-            )  # fmt: skip
+            self._factor(gamma, len(grids.sources))
+            self._iterate(gamma, LINEAR_TOLERANCE)
             for row, found in zip(range(start, len(matrix)), self._solution.T, strict=False):
                 matrix[row, -1] = scales[row] * found
             self._age = _COARSE_LIFE if self._outcome["cycles"] > 6 else self._age

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.model.fem.balances import Balances
+from mol_hotpress.model.fem.differences import Differences
+from mol_hotpress.model.fem.unknowns import Unknown
 
-from ..fem.balances import Balances
-from ..fem.differences import Differences
-from ..fem.unknowns import Unknown
-from .base import ImplicitStep
+from ..stepping import Tally
+from .step import ImplicitStep
 
 _MOST_ITERATIONS = 30
 #: The iteration ends at a change of this share of rtol, and gets a new Jacobian if it is slower.
@@ -20,8 +21,10 @@ _SETTLED, _SLOW = 0.1, 0.2
 class GeneralSolve:
     """Newton's method, with differences over the declared dependencies and a sparse LU."""
 
-    def __init__(self, balances: Balances, solves: list[Unknown]) -> None:
-        self.solves, self._unknowns = solves, balances.unknowns
+    def __init__(self, balances: Balances, solves: list[Unknown], tally: Tally) -> None:
+        self.solves, self._unknowns, self._tally = solves, balances.unknowns, tally
+        self._rates = np.zeros(balances.unknowns.size)
+        self._store_rates = balances.unknowns.storing_rates(self._rates)
         self._differences = Differences(balances.unknowns, balances.mesh.shape, solves)
         self._places = balances.unknowns.places(solves)
         self._entries = np.unique(self._places[0])
@@ -36,17 +39,18 @@ class GeneralSolve:
 
     def solve_step(self, step: ImplicitStep) -> None:
         """Solve a step, as `Submodel.solve_step` does."""
-        own, rates = self._entries, np.empty(self._unknowns.size)
+        own, rates = self._entries, self._rates
         base, state = self._as_state(step.base), self._as_state(step.values)
 
         def evaluate(trial: Array) -> None:
             step.values.reshape(-1)[self._places[1]] = trial[self._places[0]]
-            step.evaluate()
+            step.evaluate(step.time)
+            self._tally.rhs_evaluations += 1
 
         factors, previous = None, math.inf
         for _ in range(_MOST_ITERATIONS):
             evaluate(state)
-            self._unknowns.store_rates(rates)
+            self._store_rates()
             if self._jacobian is None:
                 whole = self._differences.jacobian(evaluate, state, is_central=False)
                 self._jacobian, factors = whole[own][:, own], None

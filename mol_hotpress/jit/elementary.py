@@ -14,7 +14,8 @@ from numba import types
 from numba.extending import intrinsic, overload
 
 from mol_hotpress.arrays import Array, Real
-from mol_hotpress.jit.compilation import OPTIONS, inlined
+
+from .compilation import OPTIONS, inlined
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))

@@ -1,0 +1,58 @@
+"""Tell users when they wait for the compiler, and keep that wait out of a run's time."""
+
+import gc
+import logging
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Any
+
+from numba.core import event
+
+#: After a pause of so many seconds, more compiling is announced again.
+_PAUSE = 5.0
+
+
+class _Waited(threading.local):
+    seconds = 0.0
+
+
+class _Announcer(event.Listener):
+    latest = -math.inf
+
+    def on_start(self, _: Any) -> None:
+        if perf_counter() > self.latest + _PAUSE:
+            logging.getLogger("mol_hotpress").warning(
+                "Compiling what this case needs. That takes up to a minute, and is then cached."
+            )
+        self.latest = perf_counter()
+
+    def on_end(self, _: Any) -> None:
+        self.latest = perf_counter()
+
+
+_WAITED, _ANNOUNCER = _Waited(), _Announcer()
+
+
+def work_clock() -> float:
+    """Return a time in s, which does not count this thread's waits for compiled code."""
+    return perf_counter() - _WAITED.seconds
+
+
+@contextmanager
+def waiting() -> Iterator[None]:
+    """Load or compile something in this context.
+
+    The garbage collector rests meanwhile. Going over numba's many objects would take it seconds.
+    """
+    began, was_collecting = perf_counter(), gc.isenabled()
+    gc.disable()
+    try:
+        with event.install_listener("numba:run_pass", _ANNOUNCER):
+            yield
+    finally:
+        _WAITED.seconds += perf_counter() - began
+        if was_collecting:
+            gc.enable()

@@ -1,0 +1,71 @@
+"""A discretised case as the integrators see it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from mol_hotpress.arrays import Array
+from mol_hotpress.jit.routines import Routine, bind
+from mol_hotpress.model.fem.points import Point
+from mol_hotpress.model.system import Discretization
+
+from .linear.solver import BalanceSolver
+from .linear.transfer import add_air
+from .split.turns import Turns, choose_solvers, split_by_feedback
+from .stepping.base import Problem, StepEquation, Tally
+
+#: With more nodes than this, a step can take longer than Ctrl-C should.
+_LARGE_MESH = 2000
+
+
+def problem_of(system: Discretization, check: Callable[[], None] | None = None) -> Problem:
+    """Return the problem. On a large mesh, `check` is called before each right-hand side."""
+    first = bind(check) if check and system.mesh.size > _LARGE_MESH else Routine()
+
+    def rhs(time: float, state: Array, out: Array) -> None:
+        if first:
+            first()
+        system.rhs(time, state, out)
+
+    equation = partial(step_equation, system, first=first)
+    return Problem(rhs, system.jacobian, equation, system.scale, system.is_noise_sensitive)
+
+
+def step_equation(system: Discretization, tally: Tally, first: Routine) -> StepEquation:
+    """Return the parts of an implicit step. Each right-hand side begins with `first`."""
+    balances, linear = system.balances, BalanceSolver(system)
+    state, base, rate = np.zeros((3, len(system.scale)))
+    expected, imposed = linear.expected_pressure, np.zeros(system.mesh.size)
+    coupled, passive = (
+        Turns(system, solvers, state, base)
+        for solvers in split_by_feedback(balances, choose_solvers(system, tally))
+    )
+    find_rate = first + system.evaluating(state, rate)
+    if users := system.users:  # Calls to Python are slow, and their own solve finds their rates.
+        find_rate = find_rate.without(users.fill_rates)
+        if not users.equations.sources:
+            find_rate = find_rate.without(users.add_inflows)
+    impose_pressure = Routine()
+    if system.case.model.air:
+        air = balances.nodes, balances.work.points, imposed, balances.air.entries, state
+        impose_pressure = system.equilibrating(state) + bind(add_air, *air)
+    return StepEquation(
+        state=state,
+        base=base,
+        rate=rate,
+        change=linear.vector,
+        pressure=balances.work.points[Point._fields.index("pressure")],
+        expected=expected,
+        imposed=imposed,
+        moving_entries=len(state) - len(passive.entries),
+        find_rate=find_rate,
+        guess_coupled=coupled.solving(None),
+        solve_coupled=coupled.solving(expected),
+        solve_passive=passive.solving(expected),
+        impose_pressure=impose_pressure,
+        linearise=bind(linear.linearise),
+        add_storage_slopes=bind(linear.add_storage_slopes, rate),
+        factor=bind(linear.factor),
+        solve_linear=bind(linear.solve),
+    )
