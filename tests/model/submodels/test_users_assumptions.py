@@ -98,6 +98,15 @@ def test_pulses_with_a_condition_are_not_stepped_over(method):
 
 
 @pytest.mark.usefixtures("either")
+@pytest.mark.parametrize("rtol", [2e-5, 1.3e-5, 1.1e-5, 9e-6, 3e-6])
+def test_a_jump_that_the_integrator_meets_by_itself_is_located_too(rtol):
+    case = slab({"cycle.duration": 1800, "solver.rtol": rtol, "board.moisture": 12})
+    ds = heated(case, lambda s: 1e4 * (s.time > 800) * (s.time % 450 < 20.3) * (s.temperature > 60))
+    assert np.isin([900, 920.3, 1350, 1370.3], ds.step_time).all()
+    assert ds.heat_added[-1].item() == approx(2 * 1e4 * 0.016 * 20.3, rel=1e-9)
+
+
+@pytest.mark.usefixtures("either")
 def test_a_pulse_in_the_lower_half_and_a_smooth_one():
     case = slab({"cycle.duration": 1800})
     lower = heated(case, lambda s: 1e5 * (900 < s.time < 920) * (s.temperature > 60) * (s.z < 0))

@@ -19,6 +19,8 @@ _LOOKS = 50
 _OF_PLACE = OF_HEIGHT | OF_PLANE
 #: A step is at most so many times as long as the one before.
 _GROWTH = 10
+#: One that is shorter than this share of the one before has been cut.
+_CUT = 0.7
 
 
 class Watch:
@@ -26,7 +28,7 @@ class Watch:
 
     def __init__(self, equations: Equations, mesh: Mesh, missed: dict[str, float]) -> None:
         self._equations, self._mesh = equations, mesh
-        self._missed, self._unseen = missed, 0.0
+        self._missed, self._unseen, self._lapse = missed, 0.0, 0.0
         self._functions = [each for _, each in equations.functions]
         self._before: Readings | None = None
 
@@ -56,10 +58,14 @@ class Watch:
     def accepts(self, since: float, time: float, state: Callable[[], Readings]) -> bool:
         """Tell whether a step stands. Its `state` is asked for only if that is of use."""
         switches, lapse = self._equations.switches, time - since
+        # The integrator cuts a step that it has tried across a jump, and then creeps over that.
+        tried_until = since + _GROWTH * self._lapse if lapse < _CUT * self._lapse else time
+        self._lapse = 0.0 if time in switches.jumps else lapse
         # A step shorter than a sample has passed over no whole pulse, but the next one may.
-        if lapse > switches.spacing / _GROWTH and (timed := self._timed()):
-            now = state()
-            if lapse > switches.spacing and self._finds_switch(timed, since, time, now):
+        if tried_until - since > switches.spacing / _GROWTH and (timed := self._timed()):
+            now, is_suspect = state(), lapse > switches.spacing or tried_until > time
+            if is_suspect and self._finds_switch(timed, since, tried_until, now):
+                self._lapse = 0.0
                 return False
             self._before = now
         self._unseen += lapse
