@@ -1,6 +1,6 @@
 BIN := .venv/bin
 export PYTHON ?= python3
-RELEASE ?= a93389d
+export RELEASE ?= a93389d
 
 .PHONY: run test lowest newest bench regressions figures setup setup-dev
 

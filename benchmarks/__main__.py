@@ -12,7 +12,6 @@ from mol_hotpress.errors import already_warned, suggest
 from . import (
     casadi_race,
     default_mesh,
-    earlier,
     error_bars,
     explorer,
     long_cycles,
@@ -20,6 +19,7 @@ from . import (
     presses,
     processes,
     profile,
+    release,
     scaling,
     speed,
     surveys,
@@ -31,7 +31,6 @@ BENCHMARKS = {
     "euler": speed.euler,
     "large": speed.large,
     "casadi": casadi_race.race,
-    "earlier": earlier.compare,
     "closing": presses.closing,
     "laws": presses.laws,
     "physics": presses.physics,
@@ -48,6 +47,7 @@ BENCHMARKS = {
 }
 #: These take longer, and run only if they are named.
 SURVEYS = {
+    "release": release.compare,
     "mesh": default_mesh.survey,
     "survey": surveys.every_board,
     "physics-survey": own_physics.survey,
@@ -57,7 +57,7 @@ SURVEYS = {
 
 if __name__ == "__main__":
     known = BENCHMARKS | SURVEYS
-    for unknown in set(sys.argv[1:]) - known.keys():
+    if unknown := min(set(sys.argv[1:]) - known.keys(), default=None):
         sys.exit(f"There is no benchmark {unknown!r}. {suggest(unknown, known)}")
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n## {name}\n", flush=True)

@@ -1,36 +1,30 @@
 """Run errands from standard input with whichever `mol_hotpress` is first on the path.
 
-`earlier` runs this file against an old commit too, so it keeps to the public interface. It reads
-one errand a line, as JSON, and prints its CPU time and its findings.
+`release` runs this file against an old commit too, so it keeps to the public interface. It reads
+one errand a line, as JSON, and prints its CPU time and its steps.
 """
 
 import json
 import sys
 import warnings
 from time import process_time
-from typing import Any
 
 import mol_hotpress as hp
 
-
-def run(case: hp.Case) -> dict[str, Any]:
-    """Return a run's steps and its core temperatures."""
-    ds = hp.simulate(case)
-    return {"steps": ds.attrs["steps"], "core": ds.core_temperature.values.tolist()}
-
-
-def search(case: hp.Case, **arguments: Any) -> dict[str, Any]:
-    """Return a search's runs and its best keys."""
-    best = hp.optimize(case, workers=1, **arguments)
-    keys = dict(zip(best.parameter.values.tolist(), best.value.values.tolist(), strict=True))
-    return {"runs": best.attrs["runs"], "keys": keys}
-
+PHYSICS = {
+    "field": hp.Field(
+        "bond", lambda s: 0.05 * (s.cure * 1e3 * s.dry_density - s.bond), scale=1e5, units="Pa"
+    ),
+    "source": hp.Source(heat=lambda s: 2e4 * s.moisture_content * (s.time < 60)),
+    "tracer": hp.Tracer("fume", source=lambda s: 1e-4 * s.cure, scale=1e-3),
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     results, sys.stdout = sys.stdout, sys.stderr  # A binding prints its own errors.
     for line in sys.stdin:
-        kind, path, changes, arguments = json.loads(line)
-        case, began = hp.load_case(path, changes), process_time()
-        found = {"run": run, "search": search}[kind](case, **arguments)
-        print(json.dumps(found | {"time": process_time() - began}), file=results, flush=True)
+        name, changes, pieces = json.loads(line)
+        case, began = hp.load_case(name, changes), process_time()
+        ds = hp.simulate(case, physics=[PHYSICS[each] for each in pieces])
+        found = {"steps": ds.attrs["steps"], "time": process_time() - began}
+        print(json.dumps(found), file=results, flush=True)

@@ -14,11 +14,10 @@ _ENOUGH = 6.0
 _CHILD = """
 import json, re, sys, time, warnings
 import mol_hotpress as hp, xarray, zarr
-from mol_hotpress.simulation.preparation import prepare_process
 
 warnings.simplefilter("ignore")
 given = json.load(sys.stdin)
-prepare_process()
+hp.simulate(hp.load_case("closing_cycle", {"mesh.thickness_elements": 2, "mesh.plane_elements": 3}))
 
 def megabytes(name):
     return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e3

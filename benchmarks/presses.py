@@ -10,6 +10,7 @@ import mol_hotpress as hp
 from mol_hotpress.physics import mat, sorption
 
 from .contenders import ours, scipy_bdf
+from .errands import PHYSICS
 from .measuring import header, on_mesh, row, side_by_side
 from .speed import begin, race
 
@@ -82,17 +83,10 @@ def materials() -> None:
         row(f"`{name}`", paper, steps[0], mdf, steps[1], mdf / paper)
 
 
-_BOND = hp.Field(
-    "bond", lambda s: 0.05 * (s.cure * 1e3 * s.dry_density - s.bond), scale=1e5, units="Pa"
-)
-_RADIO = hp.Source(heat=lambda s: 2e4 * s.moisture_content * (s.time < 60))
-_FUME = hp.Tracer("fume", source=lambda s: 1e-4 * s.cure, scale=1e-3)
-
-
 def physics() -> None:
     """Print what a user's field, source and tracer cost, over the run without them."""
-    pieces = {"Field": [_BOND], "Source": [_RADIO], "Tracer": [_FUME]}
-    pieces["All three"] = [_BOND, _RADIO, _FUME]
+    pieces = {name.capitalize(): [piece] for name, piece in PHYSICS.items()}
+    pieces["All three"] = list(PHYSICS.values())
     header("Case, 24 × 12", "Plain (s)", *pieces, "Steps with the tracer over those without")
     mesh = {"mesh": {"thickness_elements": 24, "plane_elements": 12}}
     for name, repeats in {"humphrey_air": 9, "closing_cycle": 3, "continuous_line": 3}.items():
