@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from mol_hotpress.arrays import Real
 
-from .fields import Density, Moisture, Profile, Span, Table, within
+from .fields import Density, Moisture, Profile, Span, Table, key, within
 
 RESIN_DENSITY = 1100.0  # kg/m³; Carvalho and Costa (1998), as quoted by Nigro and Storti (2001)
 #: A case may not ask for a board with fewer pores. The laws hold a little beyond that.
@@ -18,26 +18,48 @@ _SIZES = {"slab": (), "disc": ("radius",), "strip": ("width",), "rectangle": ("l
 class Layer(Table):
     """One layer of a mat."""
 
-    fraction: Annotated[float, within("", 1e-4, 1, "%")]
-    dry_density: Density
-    moisture: Moisture
+    fraction: Annotated[float, within("", 1e-4, 1, "%")] = key(
+        "The layer's share of the thickness. The shares sum to 1."
+    )
+    dry_density: Density = key("The layer's dry density.")
+    moisture: Moisture = key("The layer's moisture content, as a share of the dry mass.")
 
 
 class Board(Table):
     """The ``[board]`` table."""
 
-    shape: Literal["slab", "disc", "strip", "rectangle"]
-    thickness: Annotated[float, within("m", 5e-4, 0.5, "mm")]
-    radius: Span | None = None
-    length: Span | None = None
-    width: Span | None = None
-    dry_density: Density | None = None
-    moisture: Moisture | None = None
-    temperature: Annotated[float, within("degC", -40, 200, "K")]
-    fiber_density: Annotated[float, within("kg/m^3", 300, 3000, "g/cm^3")] = 1500.0
-    resin_content: Annotated[float, within("%", 0, 50)] = 8.5
-    layers: tuple[Layer, ...] | None = None
-    density_profile: Profile | None = None
+    shape: Literal["slab", "disc", "strip", "rectangle"] = key(
+        "A slab is sealed and has no edge. A strip is endless, with two open edges."
+    )
+    thickness: Annotated[float, within("m", 5e-4, 0.5, "mm")] = key(
+        "The whole thickness. With a `[press]`, this and the density are the target."
+    )
+    radius: Span | None = key("The radius of a disc.", None)
+    length: Span | None = key("The length of a rectangle, from edge to edge.", None)
+    width: Span | None = key("The width of a rectangle or a strip.", None)
+    dry_density: Density | None = key(
+        "The dry mass for each m³. It must leave at least 1 % of pores.", None
+    )
+    moisture: Moisture | None = key(
+        "The moisture content at the start, as a share of the dry mass.", None
+    )
+    temperature: Annotated[float, within("degC", -40, 200, "K")] = key(
+        "The mat's temperature at the start."
+    )
+    fiber_density: Annotated[float, within("kg/m^3", 300, 3000, "g/cm^3")] = key(
+        "The density of the cell wall.", 1500.0
+    )
+    resin_content: Annotated[float, within("%", 0, 50)] = key(
+        "The resin, as a share of the fibre. It affects the porosity and the heat of cure.", 8.5
+    )
+    layers: tuple[Layer, ...] | None = key(
+        "Layers from bottom to top, in place of `dry_density` and `moisture`.", None
+    )
+    density_profile: Profile | None = key(
+        "In place of `dry_density`, pairs of a height above the bottom face and a density; or a "
+        "[scan](logs.md#density-scans).",
+        None,
+    )
 
     def porosity(self, dry_density: Real) -> Real:
         """Return the pore fraction at `dry_density` (kg/m³), after Suzuki and Kato (1989)."""
@@ -71,19 +93,19 @@ class Board(Table):
             return {f"board.layers.{i}.{name}": getattr(layer, name) for i, layer in layers}
         if self.density_profile and name == "dry_density":
             values = [density for _, density in self.density_profile]
-            key = "board.density_profile"
-            return {f"{key} (lowest)": min(values), f"{key} (highest)": max(values)}
+            label = "board.density_profile"
+            return {f"{label} (lowest)": min(values), f"{label} (highest)": max(values)}
         return {f"board.{name}": getattr(self, name)}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_sizes()
         self._check_material()
-        for key, density in self.stated("dry_density").items():
+        for label, density in self.stated("dry_density").items():
             if self.porosity(density) < DENSEST_POROSITY:
                 densest = (1 - DENSEST_POROSITY) * self.solid_density
                 raise ValueError(
-                    f"{key} = {density:g} leaves no pores with board.fiber_density = "
+                    f"{label} = {density:g} leaves no pores with board.fiber_density = "
                     f"{self.fiber_density:g}. Keep it under {densest:.0f} kg/m³, or raise "
                     "fiber_density (the cell wall has 1500)"
                 )

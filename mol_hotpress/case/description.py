@@ -7,7 +7,7 @@ from typing import Self
 from pydantic import PrivateAttr
 
 from .board import Board
-from .fields import Table
+from .fields import Table, key
 from .materials import PAPER, Values
 from .press import Line, Mat, Period, Platen, Press, Steam
 from .tables import Ambient, Cycle, Mesh, Model, Output, Resin, Solver
@@ -25,26 +25,42 @@ class Origin:
 class Description(Table):
     """Every key of a case."""
 
-    title: str = ""
-    material: str = PAPER
-    board: Board
-    platen: Platen
-    cycle: Cycle = Cycle.model_construct()
-    press: Press | None = None
-    mat: Mat = Mat.model_construct()
-    vent: tuple[Period, ...] = ()
-    steam: tuple[Steam, ...] = ()
-    line: Line | None = None
-    ambient: Ambient = Ambient.model_construct()
-    model: Model = Model.model_construct()
-    resin: Resin | None = None
-    mesh: Mesh = Mesh.model_construct()
-    solver: Solver = Solver.model_construct()
-    output: Output = Output.model_construct()
-    #: For each key that was read from a file, what was understood of that file.
-    logs: tuple[tuple[str, str], ...] = ()
+    title: str = key("A label for the results.", "")
+    material: str = key(
+        "The laws behind the case: `mdf`, `paper`, or the path of [your "
+        "own](materials.md#your-own-material). Its values replace the defaults of the other keys.",
+        PAPER,
+    )
+    board: Board = key("The mat, and the board that it becomes.")
+    platen: Platen = key("The heated platens.")
+    cycle: Cycle = key("How long the run lasts, and when the press opens.", Cycle.model_construct())
+    press: Press | None = key(
+        "How the press closes. Without this table it is closed from the start.", None
+    )
+    mat: Mat = key(
+        "The constants of the law of compression. The defaults are illustrative.",
+        Mat.model_construct(),
+    )
+    vent: tuple[Period, ...] = key("A period in which gas can leave through the faces.", ())
+    steam: tuple[Steam, ...] = key("A period in which steam is injected through the faces.", ())
+    line: Line | None = key("A continuous press. Any time may then be given as a distance.", None)
+    ambient: Ambient = key("The air around the press.", Ambient.model_construct())
+    model: Model = key(
+        "The laws of the material, and the form of the equations.", Model.model_construct()
+    )
+    resin: Resin | None = key("The resin. With this table, a run follows the cure.", None)
+    mesh: Mesh = key("The accuracy that you want, or the elements to use.", Mesh.model_construct())
+    solver: Solver = key("The time stepping.", Solver.model_construct())
+    output: Output = key(
+        "The times at which the result keeps the fields.", Output.model_construct()
+    )
+    logs: tuple[tuple[str, str], ...] = key(
+        "What was read from each data file. The program fills this in.", ()
+    )
     #: What the material gave, by table, whether or not the case's own keys overrule it.
-    material_values: Values = "{}"
+    material_values: Values = key(
+        "A copy of the material's values. The program fills this in.", "{}"
+    )
     #: Code is no key: it is never validated with them, dumped or stored.
     _physics: Physics = PrivateAttr(Physics())
     _origin: Origin = PrivateAttr(Origin())

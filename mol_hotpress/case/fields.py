@@ -4,10 +4,10 @@ import numbers
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PlainValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 from pydantic_core import core_schema
 
 from mol_hotpress.files.logs.rows import MOST_ROWS
@@ -23,12 +23,25 @@ from mol_hotpress.quantities.units import (
 )
 
 Points = tuple[tuple[float, float], ...]
+DERIVED: dict[str, Any] = {"is_derived": True}
 
 
 class Table(BaseModel):
     """A table of the case file: immutable, and with no unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    #: The pattern of any keys that it takes beyond those that it declares.
+    further_keys: ClassVar[str] = ""
+
+
+def key(meaning: str, default: Any = ...) -> Any:
+    """Declare a key. The schema and the manual show its `meaning`, which is Markdown."""
+    return Field(default, description=meaning)
+
+
+def derived_key(meaning: str) -> Any:
+    """Declare a key that the case works out if it is not given. Until then it is 0."""
+    return Field(0, description=meaning, json_schema_extra=DERIVED)
 
 
 class Surroundings(NamedTuple):

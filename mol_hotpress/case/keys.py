@@ -33,15 +33,19 @@ def parts_of(annotation: Any) -> Iterator[Any]:
         yield from parts_of(argument)
 
 
+def kind_of(field: FieldInfo) -> Quantity | Curve | None:
+    """Return what a key holds, with its unit and range, if that is a quantity or a curve."""
+    parts = (*field.metadata, *parts_of(field.annotation))
+    return next((part.kind for part in parts if isinstance(part, Holds)), None)
+
+
 def quantity_of(case: BaseModel, key: str) -> Quantity | None:
     """Return the unit and range of a key that holds a quantity, or of a point of a curve."""
     field = all_keys(type(case)).get(re.sub(r"\.\d+", "", key))
-    for part in (*field.metadata, *parts_of(field.annotation)) if field else ():
-        if isinstance(part, Holds) and isinstance(part.kind, Curve):
-            return part.kind.along if re.search(r"\.\d+\.0$", key) else part.kind.height
-        if isinstance(part, Holds) and isinstance(part.kind, Quantity):
-            return part.kind
-    return None
+    kind = kind_of(field) if field else None
+    if isinstance(kind, Curve):
+        return kind.along if re.search(r"\.\d+\.0$", key) else kind.height
+    return kind
 
 
 def value_at(case: BaseModel, key: str) -> Any:
@@ -50,7 +54,7 @@ def value_at(case: BaseModel, key: str) -> Any:
     for name in key.split("."):
         if isinstance(value, tuple) and name.isdecimal() and int(name) < len(value):
             value = value[int(name)]
-        elif isinstance(value, BaseModel) and name in type(value).model_fields:
+        elif isinstance(value, BaseModel) and name in dict(value):
             value = getattr(value, name)
         elif value is not None:
             raise InputError(f"The case has no key {key}. {suggest(key, all_keys(type(case)))}")

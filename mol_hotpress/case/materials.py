@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, PlainSerializer, ValidationError
+from pydantic import BeforeValidator, PlainSerializer, ValidationError, create_model
 
 from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.files.decoding import BACKSLASHES, has_escape_codes
@@ -25,6 +25,7 @@ from .references import read_references
 from .tables import Ambient, Model, Resin
 
 PAPER = "paper"
+#: The tables that a material may hold.
 _KINDS: dict[str, type[Table]] = {"model": Model, "mat": Mat, "resin": Resin, "ambient": Ambient}
 TABLES = tuple(_KINDS)
 Tables = dict[str, dict[str, Any]]
@@ -38,13 +39,13 @@ Values = Annotated[
 _OF_ANY_RESIN = {"cure_time": 1, "activation_energy": 0}
 
 
-class _Material(Table):
-    title: str = ""
-    material: str = PAPER
-    model: Model | None = None
-    mat: Mat | None = None
-    resin: Resin | None = None
-    ambient: Ambient | None = None
+_Material = create_model(  # type: ignore[call-overload]
+    "_Material",
+    __base__=Table,
+    title=(str, ""),
+    material=(str, PAPER),
+    **{name: (kind | None, None) for name, kind in _KINDS.items()},
+)
 
 
 @cache

@@ -6,7 +6,17 @@ from pydantic import BeforeValidator, model_validator
 
 from mol_hotpress.quantities.units import GAP, PLATEN_TEMPERATURE, PRESSURE_LIMIT, Quantity
 
-from .fields import TIME, Curve, Holds, Moment, Points, Table, gas_pressure, within
+from .fields import (
+    TIME,
+    Curve,
+    Holds,
+    Moment,
+    Points,
+    Table,
+    gas_pressure,
+    key,
+    within,
+)
 from .schedule import Schedule
 
 _HEATING = Curve(TIME, PLATEN_TEMPERATURE, "[[0, 30], [72, 160]]")
@@ -22,20 +32,31 @@ def _read_bound(value: Any) -> Any:
 class Caul(Table):
     """A steel belt or plate between each platen and the mat."""
 
-    thickness: Annotated[float, within("m", 1e-5, 0.1, "mm")]
-    temperature: Annotated[float, Holds(PLATEN_TEMPERATURE)]
-    heat_capacity: Annotated[float, within("J/m^3/K", 1e4, 1e8, "MJ/m^3/K")] = 3.8e6
+    thickness: Annotated[float, within("m", 1e-5, 0.1, "mm")] = key("The thickness of the caul.")
+    temperature: Annotated[float, Holds(PLATEN_TEMPERATURE)] = key(
+        "The caul's temperature as it enters the press."
+    )
+    heat_capacity: Annotated[float, within("J/m^3/K", 1e4, 1e8, "MJ/m^3/K")] = key(
+        "The heat capacity of a cubic metre of the caul.", 3.8e6
+    )
 
 
 class Platen(Table):
     """The ``[platen]`` table."""
 
-    temperature: Heating | None = None
-    top: Heating | None = None
-    bottom: Heating | None = None
-    heat_transfer_coefficient: Annotated[float, within("W/m^2/K", 0.1, 1e9)] | None = None
-    caul: Caul | None = None
-    simplify: Annotated[float | Literal["auto"], BeforeValidator(_read_bound)] = "auto"
+    temperature: Heating | None = key("The schedule of both platens.", None)
+    top: Heating | None = key("The schedule of the top platen, in place of `temperature`.", None)
+    bottom: Heating | None = key(
+        "The schedule of the bottom platen, in place of `temperature`.", None
+    )
+    heat_transfer_coefficient: Annotated[float, within("W/m^2/K", 0.1, 1e9)] | None = key(
+        "From the platen to the mat or the caul. Without it, contact is perfect.", None
+    )
+    caul: Caul | None = key("A steel belt or plate between each platen and the mat.", None)
+    simplify: Annotated[float | Literal["auto"], BeforeValidator(_read_bound)] = key(
+        "How far, in K, a [noisy log](long-cycles.md#noisy-logs) may be smoothed; or `false`.",
+        "auto",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -68,10 +89,20 @@ class Platen(Table):
 class Press(Table):
     """The ``[press]`` table."""
 
-    gap: Annotated[float | Points, Holds(_CLOSING)]
-    pressure_limit: Annotated[float | Points, Holds(_LIMIT)] | None = None
-    mat_height: Annotated[float, Holds(GAP)] | None = None
-    simplify: bool = True
+    gap: Annotated[float | Points, Holds(_CLOSING)] = key(
+        "A schedule of the gap between the platens, or one number for the height of the stops."
+    )
+    pressure_limit: Annotated[float | Points, Holds(_LIMIT)] | None = key(
+        "A schedule of the highest pressure that the press may put on the mat.", None
+    )
+    mat_height: Annotated[float, Holds(GAP)] | None = key(
+        "The height of the loose mat, which may be as light as 10 kg/m³. By default it is the "
+        "first gap. A wider first gap is [daylight](press.md#daylight).",
+        None,
+    )
+    simplify: bool = key(
+        "Whether to [simplify noisy logs](long-cycles.md#noisy-logs) of these.", True
+    )
 
     @property
     def loose_height(self) -> float:
@@ -87,30 +118,44 @@ class Press(Table):
 class Mat(Table):
     """The ``[mat]`` table: the constants of our compression law. The defaults are illustrative."""
 
-    strength: Annotated[float, within("Pa", 1e4, 1e10, "MPa")] = 10e6
-    temperature_softening: Annotated[float, within("1/K", 0, 0.1)] = 0.02
-    moisture_softening: Annotated[float, within("", 0, 0.5)] = 0.1
-    cure_hardening: Annotated[float, within("", 0, 100)] = 2.0
-    creep_exponent: Annotated[float, within("", 3, 30)] = 10.0
-    modulus: Annotated[float, within("Pa", 1e5, 1e11, "MPa")] = 100e6
+    strength: Annotated[float, within("Pa", 1e4, 1e10, "MPa")] = key(
+        "`S0`, the scale of the stress at which the mat creeps.", 10e6
+    )
+    temperature_softening: Annotated[float, within("1/K", 0, 0.1)] = key(
+        "`bT`, how fast heat softens the mat.", 0.02
+    )
+    moisture_softening: Annotated[float, within("", 0, 0.5)] = key(
+        "`bH`, how much each point of moisture softens the mat.", 0.1
+    )
+    cure_hardening: Annotated[float, within("", 0, 100)] = key(
+        "`c`, how much the cure hardens the mat.", 2.0
+    )
+    creep_exponent: Annotated[float, within("", 3, 30)] = key(
+        "`m`, the power of the stress in the rate of creep.", 10.0
+    )
+    modulus: Annotated[float, within("Pa", 1e5, 1e11, "MPa")] = key(
+        "`E`, the scale of the elastic stiffness, which sets the springback.", 100e6
+    )
 
 
 class Period(Table):
     """A ``[[vent]]`` table: a time during which gas can cross the faces."""
 
-    start: Moment
-    end: Moment
-    faces: Literal["both", "top", "bottom"] = "both"
+    start: Moment = key("When the [faces open](press.md#the-faces).")
+    end: Moment = key("When they are sealed again.")
+    faces: Literal["both", "top", "bottom"] = key("The faces that gas can cross.", "both")
 
 
 class Steam(Period):
     """A ``[[steam]]`` table."""
 
-    pressure: Annotated[float, gas_pressure(2000, "absolute", "bar", "kPa")]
+    pressure: Annotated[float, gas_pressure(2000, "absolute", "bar", "kPa")] = key(
+        "The absolute pressure of the steam."
+    )
 
 
 class Line(Table):
     """The ``[line]`` table of a continuous press."""
 
-    speed: Annotated[float, within("m/s", 1e-4, 5, "m/min", "mm/s")]
-    length: Annotated[float, within("m", 0.1, 200, "mm")]
+    speed: Annotated[float, within("m/s", 1e-4, 5, "m/min", "mm/s")] = key("The speed of the mat.")
+    length: Annotated[float, within("m", 0.1, 200, "mm")] = key("The length of the press.")

@@ -4,9 +4,9 @@ Pydantic's own schema describes a case once it is read. This one describes the f
 number may be a text with a unit, and a curve may be the name of a log.
 """
 
+import re
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from mol_hotpress.physics.sorption import ISOTHERMS
@@ -14,10 +14,9 @@ from mol_hotpress.quantities.display import unit_in_words
 from mol_hotpress.quantities.units import Quantity, as_udunits
 
 from .description import Description
-from .fields import TIME, Curve, Holds, Points, Table
-from .keys import parts_of
+from .fields import TIME, Curve, Points, Table
+from .keys import kind_of, parts_of
 from .materials import PAPER, TABLES, materials
-from .meanings import MEANINGS
 from .references import REFERRING_KEYS
 
 Schema = dict[str, Any]
@@ -40,31 +39,29 @@ def case_schema() -> Schema:
     return {"$schema": dialect, "title": "A mol-hotpress case", **_table(Description, "")}
 
 
-def _table(table: type[BaseModel], prefix: str) -> Schema:
+def _table(table: type[Table], prefix: str) -> Schema:
     fields = table.model_fields
     # A material may give what its tables need.
     needed = [n for n, field in fields.items() if field.is_required() and prefix[:-1] not in TABLES]
     return {
         "type": "object",
         "properties": {name: _key(prefix + name, field) for name, field in fields.items()},
+        "patternProperties": {table.further_keys: {"type": "number"}} if table.further_keys else {},
         "additionalProperties": False,
     } | ({"required": needed} if needed else {})
 
 
 def _key(key: str, field: FieldInfo) -> Schema:
-    parts = [*field.metadata, *parts_of(field.annotation)]
-    kind = next((part.kind for part in parts if isinstance(part, Holds)), None)
-    forms = (_irregular(key) or _forms(key, kind, parts)) + _FILE * (key in REFERRING_KEYS)
+    kind = kind_of(field)
+    forms = _irregular(key) or _forms(key, kind, [*field.metadata, *parts_of(field.annotation)])
+    if key in REFERRING_KEYS:
+        forms += _FILE
+    meaning = re.sub(r"\[(.*?)\]\(.*?\)", r"\1", field.description or "").replace("`", "")
     quantity = kind.height if isinstance(kind, Curve) else kind
-    unit = unit_in_words(as_udunits(quantity.unit)) if quantity else ""
-    schema: Schema = {"description": MEANINGS[key] + f" A bare number is in {unit}." * bool(unit)}
-    # A default of 0 outside the key's range only stands for one that the case works out.
-    is_derived = field.default == 0 and key.startswith(("mesh.", "cycle.duration"))
-    if (
-        isinstance(field.default, str | float | bool)
-        and not is_derived
-        and key != "material_values"
-    ):
+    if quantity and (unit := unit_in_words(as_udunits(quantity.unit))):
+        meaning += f" A bare number is in {unit}."
+    schema: Schema = {"description": meaning}
+    if isinstance(field.default, str | float | bool) and key != "material_values":
         schema["default"] = field.default
     return schema | (forms[0] if len(forms) == 1 else {"anyOf": forms})
 
@@ -79,7 +76,7 @@ def _forms(key: str, kind: Quantity | Curve | None, parts: list[Any]) -> list[Sc
         may_be_constant = any(
             float in get_args(part) and Points in get_args(part) for part in parts
         )
-        return [pairs, *_quantity(kind.height) * may_be_constant]
+        return [pairs, *_quantity(kind.height)] if may_be_constant else [pairs]
     for part in parts:
         if isinstance(part, type) and issubclass(part, Table):
             table = _table(part, f"{key}.")

@@ -1,13 +1,29 @@
 """The tables of a case file that concern the cycle, the model and its solution."""
 
 import math
-from typing import Annotated, Any, Literal, Self, get_args
+import re
+from difflib import get_close_matches
+from numbers import Real
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
+from mol_hotpress.errors import suggest
 from mol_hotpress.quantities.units import PLATEN_TEMPERATURE
 
-from .fields import Duration, Factor, Holds, Moment, Table, Times, count_up_to, gas_pressure, within
+from .fields import (
+    Duration,
+    Factor,
+    Holds,
+    Moment,
+    Table,
+    Times,
+    count_up_to,
+    derived_key,
+    gas_pressure,
+    key,
+    within,
+)
 from .laws import Conductivity, Isotherm, Permeability, Resistance
 
 AdaptiveMethod = Literal["cvode", "scipy-bdf", "scipy-radau"]
@@ -17,14 +33,31 @@ FIXED_METHODS: tuple[str, ...] = get_args(FixedMethod)
 
 
 class StopWhen(Table):
-    """Values that end the cycle when the first of them is reached."""
+    """Values that end the cycle when the first of them is reached.
 
-    core_temperature: Annotated[float, Holds(PLATEN_TEMPERATURE)] | None = None
-    core_moisture_content: Annotated[float, within("%", 0, 100)] | None = None
-    core_gas_pressure: Annotated[float, gas_pressure(100, "absolute", "kPa")] | None = None
-    core_cure: Annotated[float, within("", 1e-6, 1 - 1e-6, "%")] | None = None
-    mean_moisture_content: Annotated[float, within("%", 0, 100)] | None = None
-    after: Moment = 0.0
+    Beside those declared here, it takes the histories that a submodel or a user's physics keeps for
+    every step. Only a run knows those, so it is the run that checks them.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    further_keys: ClassVar[str] = r"^(core|mean|least)_\w+$"
+
+    core_temperature: Annotated[float, Holds(PLATEN_TEMPERATURE)] | None = key(
+        "Stop at this temperature of the core.", None
+    )
+    core_moisture_content: Annotated[float, within("%", 0, 100)] | None = key(
+        "Stop at this moisture content of the core.", None
+    )
+    core_gas_pressure: Annotated[float, gas_pressure(100, "absolute", "kPa")] | None = key(
+        "Stop at this absolute gas pressure in the core.", None
+    )
+    core_cure: Annotated[float, within("", 1e-6, 1 - 1e-6, "%")] | None = key(
+        "Stop at this cure of the core.", None
+    )
+    mean_moisture_content: Annotated[float, within("%", 0, 100)] | None = key(
+        "Stop at this mean moisture content.", None
+    )
+    after: Moment = key("Do not stop before this time.", 0.0)
 
     @property
     def targets(self) -> dict[str, float]:
@@ -33,20 +66,41 @@ class StopWhen(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        for name, value in (self.model_extra or {}).items():
+            self._check_further(name, value)
         if not self.targets:
             raise ValueError("cycle.stop_when names no value. Write {core_temperature = 100}")
         return self
+
+    def _check_further(self, name: str, value: Any) -> None:
+        own = list(type(self).model_fields)
+        is_slip = any(each.startswith(name) for each in own) or get_close_matches(
+            name, own, 1, 0.85
+        )
+        if is_slip or not re.match(self.further_keys, name):
+            raise ValueError(
+                f"cycle.stop_when.{name} is an unknown key. {suggest(name, own).rstrip('.')}"
+            )
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise ValueError(f"cycle.stop_when.{name} takes a number, in that history's own unit")
 
 
 class Cycle(Table):
     """The ``[cycle]`` table."""
 
-    #: On a line, the case fills this in.
-    duration: Duration = 0.0
-    opens_at: Duration | None = None
-    stop_when: StopWhen | None = None
+    duration: Duration = derived_key("The length of the run. A case with a `[line]` has none.")
+    opens_at: Duration | None = key(
+        "When the press opens. From then on the board vents and cools.", None
+    )
+    stop_when: StopWhen | None = key(
+        "Values that [end the run early](long-cycles.md#stopping), as soon as one is reached.", None
+    )
     #: Gauge. MDF delaminated above this steam pressure in Cai, Muehl and Winandy (2006).
-    blow_limit: Annotated[float, gas_pressure(1000, "gauge", "kPa")] = 100e3
+    blow_limit: Annotated[float, gas_pressure(1000, "gauge", "kPa")] = key(
+        "The gauge pressure above which the board would blow on opening. The default is "
+        "[assumed](model.md#assumed-constants).",
+        100e3,
+    )
 
     @property
     def closed_until(self) -> float:
@@ -57,56 +111,114 @@ class Cycle(Table):
 class Ambient(Table):
     """The ``[ambient]`` table."""
 
-    temperature: Annotated[float, within("degC", -40, 200, "K")] = 30.0
-    relative_humidity: Annotated[float, within("%", 0, 100)] = 65.0
-    pressure: Annotated[float, within("Pa", 2000, 2e6, "bar", "kPa", "hPa", datum="absolute")] = (
-        101325.0
+    temperature: Annotated[float, within("degC", -40, 200, "K")] = key(
+        "The temperature of the air.", 30.0
     )
-    heat_transfer_coefficient: Annotated[float, within("W/m^2/K", 0, 1e5)] = 10.0
-    mass_transfer_coefficient: Annotated[float, within("m/s", 1e-9, 100)] | None = None
+    relative_humidity: Annotated[float, within("%", 0, 100)] = key(
+        "The relative humidity of the air.", 65.0
+    )
+    pressure: Annotated[float, within("Pa", 2000, 2e6, "bar", "kPa", "hPa", datum="absolute")] = (
+        key("The absolute pressure of the air.", 101325.0)
+    )
+    heat_transfer_coefficient: Annotated[float, within("W/m^2/K", 0, 1e5)] = key(
+        "From the faces to the air, once the press is open.", 10.0
+    )
+    mass_transfer_coefficient: Annotated[float, within("m/s", 1e-9, 100)] | None = key(
+        "Of the [film](model.md#boundaries-and-start) of air on the edge and on open faces.", None
+    )
 
 
 class Model(Table):
     """The ``[model]`` table."""
 
-    energy: Literal["conservative", "nigro-storti"] = "conservative"
-    air: bool = True
-    isotherm: Isotherm = "glass"
-    steam: Literal["paper", "iapws"] = "paper"
-    permeability: Permeability | None = None
-    plane_permeability: Permeability | None = None
-    conductivity: Conductivity | None = None
-    vapor_resistance: Resistance | None = None
+    energy: Literal["conservative", "nigro-storti"] = key(
+        "The form of the energy balance. The paper's [does not conserve energy](model.md#energy).",
+        "conservative",
+    )
+    air: bool = key("Whether there is air. Without it, the edge faces a near vacuum.", True)
+    isotherm: Isotherm = key(
+        "The sorption isotherm: `glass`, `tryding` or [your own](materials.md).", "glass"
+    )
+    steam: Literal["paper", "iapws"] = key(
+        "The [properties of steam](materials.md#real-steam).", "paper"
+    )
+    permeability: Permeability | None = key(
+        "[Your own law](materials.md) through the thickness, against dry density.", None
+    )
+    plane_permeability: Permeability | None = key(
+        "Your own law in the plane, against dry density.", None
+    )
+    conductivity: Conductivity | None = key(
+        "Your own law at 20 °C and 12 % moisture, against dry density.", None
+    )
+    vapor_resistance: Resistance | None = key(
+        "How many times slower gas diffuses than in still air, as a number or a law. Without it, "
+        "that is 1 over the porosity.",
+        None,
+    )
     #: An assumed order of magnitude.
-    liquid_diffusivity: Annotated[float, within("m^2/s", 0, 1e-4)] = 1e-8
-    permeability_factor: Factor = 1.0
-    conductivity_factor: Factor = 1.0
-    diffusivity_factor: Factor = 1.0
-    permeability_anisotropy: Factor = 59.0
-    conductivity_anisotropy: Factor = 1.5
+    liquid_diffusivity: Annotated[float, within("m^2/s", 0, 1e-4)] = key(
+        "The diffusivity of free water. 0 turns it off.", 1e-8
+    )
+    permeability_factor: Factor = key("Multiplies the permeability in every direction.", 1.0)
+    conductivity_factor: Factor = key("Multiplies the conductivity in every direction.", 1.0)
+    diffusivity_factor: Factor = key("Multiplies the diffusivity of gas in every direction.", 1.0)
+    permeability_anisotropy: Factor = key(
+        "The permeability in the plane over that through the thickness.", 59.0
+    )
+    conductivity_anisotropy: Factor = key(
+        "The conductivity in the plane over that through the thickness.", 1.5
+    )
 
 
 class Resin(Table):
     """The ``[resin]`` table."""
 
-    cure_time: Annotated[float, within("s", 0.01, 1e7)]
-    reference_temperature: Annotated[float, within("degC", 0, 250, "K")] = 100.0
-    activation_energy: Annotated[float, within("J/mol", 0, 5e5)]
-    order: Annotated[float, within("", 0.1, 5)] = 1.0
-    cured_at: Annotated[float, within("", 0.01, 0.999, "%")] = 0.9
-    heat_of_reaction: Annotated[float, within("J/kg", 0, 2e6)] = 0.0
+    cure_time: Annotated[float, within("s", 0.01, 1e7)] = key(
+        "The time to reach a cure of 0.9 at the reference temperature."
+    )
+    reference_temperature: Annotated[float, within("degC", 0, 250, "K")] = key(
+        "The temperature at which `cure_time` holds.", 100.0
+    )
+    activation_energy: Annotated[float, within("J/mol", 0, 5e5)] = key(
+        "The activation energy of the cure."
+    )
+    order: Annotated[float, within("", 0.1, 5)] = key("The order of the reaction.", 1.0)
+    cured_at: Annotated[float, within("", 0.01, 0.999, "%")] = key(
+        "The cure of the core from which the press may open.", 0.9
+    )
+    heat_of_reaction: Annotated[float, within("J/kg", 0, 2e6)] = key(
+        "The heat that a kilogram of resin solids gives as it cures.", 0.0
+    )
 
 
 class Mesh(Table):
     """The ``[mesh]`` table. The case fills in what is left out, by the board's shape."""
 
-    tolerance: Annotated[float, within("K", 1e-3, 10)] | None = None
-    thickness_elements: Annotated[int, count_up_to(10_000)] = 0
-    plane_elements: Annotated[int, count_up_to(10_000)] = 0
-    thickness_grading: Annotated[float, within("", 1, 1e4)] = 3.0
-    core_grading: Annotated[float, within("", 1, 1e4)] = 0.0
-    plane_grading: Annotated[float, within("", 1, 1e5)] = 8.0
-    quadrature: Literal["lobatto", "gauss"] = "lobatto"
+    tolerance: Annotated[float, within("K", 1e-3, 10)] | None = key(
+        "The accuracy that you want for the core's temperature. The program then [finds the "
+        "mesh](accuracy.md), so leave out the next two keys.",
+        None,
+    )
+    thickness_elements: Annotated[int, count_up_to(10_000)] = derived_key(
+        "The number of elements over half the thickness, and at least one for each layer. A slab "
+        "gets 192, a disc or strip 64, and a rectangle 32."
+    )
+    plane_elements: Annotated[int, count_up_to(10_000)] = derived_key(
+        "The number from the centre to the edge. A disc or strip gets 36, and a rectangle 16."
+    )
+    thickness_grading: Annotated[float, within("", 1, 1e4)] = key(
+        "The widest element over the one at the platen.", 3.0
+    )
+    core_grading: Annotated[float, within("", 1, 1e4)] = derived_key(
+        "The widest element over the one at the mid-plane. Most boards get 5."
+    )
+    plane_grading: Annotated[float, within("", 1, 1e5)] = key(
+        "The widest element over the one at the edge.", 8.0
+    )
+    quadrature: Literal["lobatto", "gauss"] = key(
+        "The [rule that integrates](numerics.md#quadrature) over each element.", "lobatto"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -119,12 +231,26 @@ class Mesh(Table):
 class Solver(Table):
     """The ``[solver]`` table."""
 
-    method: Literal[AdaptiveMethod, FixedMethod] = "cvode"
-    binding: Literal["auto", "scikits.odes", "scikit-sundae"] = "auto"
-    rtol: Annotated[float, within("", 1e-12, 0.1)] = 1e-5
-    step: Duration | None = None
-    newton_tolerance: Annotated[float, within("", 1e-14, 0.1)] = 1e-10
-    linear_solver: Literal["auto", "multigrid", "superlu"] = "auto"
+    method: Literal[AdaptiveMethod, FixedMethod] = key(
+        "CVODE and SciPy's methods adapt their steps. The others need `step`.", "cvode"
+    )
+    binding: Literal["auto", "scikits.odes", "scikit-sundae"] = key(
+        "The library that calls CVODE. `auto` prefers scikits.odes.", "auto"
+    )
+    rtol: Annotated[float, within("", 1e-12, 0.1)] = key(
+        "The relative tolerance of the adaptive methods. CVODE takes at most 3e-3, since a looser"
+        " one only costs more.",
+        1e-5,
+    )
+    step: Duration | None = key(
+        "The step of the fixed methods. A run may take up to 1e8 steps.", None
+    )
+    newton_tolerance: Annotated[float, within("", 1e-14, 0.1)] = key(
+        "How far an implicit fixed step must reduce its residual.", 1e-10
+    )
+    linear_solver: Literal["auto", "multigrid", "superlu"] = key(
+        "The solver of the linear systems. `auto` means multigrid.", "auto"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -136,8 +262,8 @@ class Solver(Table):
 class Output(Table):
     """The ``[output]`` table."""
 
-    times: Times | None = None
-    interval: Duration | None = None
+    times: Times | None = key("The times of the frames.", None)
+    interval: Duration | None = key("The time between frames.", None)
 
     @model_validator(mode="before")
     @classmethod

@@ -8,11 +8,12 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.model.fem.grading import node_weights
 from mol_hotpress.model.fem.snapshot import Snapshot
+from mol_hotpress.model.submodels import Submodel
 from mol_hotpress.model.system import Discretization
 
 from .histories import flash_time
 from .sinks import Constants
-from .variables import outputs_of
+from .variables import not_taken, outputs_of, users_outputs
 
 #: The combinations of submodels that have given only what they declare.
 _REHEARSED: set[tuple[type, ...]] = set()
@@ -39,7 +40,7 @@ class Observer:
             for name in ("temperature", "moisture_content", "cure")
             if (unknown := system.unknowns.by_name.get(name))
         }
-        self._known = {*outputs_of(system.case), *(n for s in system.submodels for n in s.outputs)}
+        self._known, self._users = outputs_of(system.case).keys(), users_outputs(system.case)
 
     def rehearse(self) -> None:
         """Let an output that is not declared fail now, and not after a run."""
@@ -64,7 +65,7 @@ class Observer:
             "flash_time": flash_time(z),
         }
         for submodel in self._system.submodels:
-            scalars |= self._declared(submodel.constants)
+            scalars |= self._declared(submodel, submodel.constants)
         return {
             **{name: ((name,), nodes) for name, nodes in reversed(self._mesh.axes.items())},
             **{
@@ -100,15 +101,24 @@ class Observer:
             **self._core(now),
             "mean_moisture_content": self._mean_moisture(now),
         }
-        for hook in (*self._system.hooks("watch"), *self._system.hooks("observe")):
-            rows |= self._declared(hook(now))
+        rows |= self._ask("watch", now) | self._ask("observe", now)
         warnings = self._warnings(now, is_end=False)
         return {n: self._on_grid(v) if v.ndim == 2 else v.copy() for n, v in rows.items()}, warnings
 
-    def _declared(self, rows: dict[str, Any]) -> dict[str, Any]:
-        if unknown := rows.keys() - self._known:
-            raise TypeError(f"A submodel gives {min(unknown)!r}, but none declares that output.")
+    def _ask(self, hook: str, snapshot: Snapshot) -> dict[str, Array]:
+        rows: dict[str, Array] = {}
+        for submodel in self._system.submodels:
+            if own := getattr(submodel, hook)(snapshot):
+                rows |= self._declared(submodel, own)
         return rows
+
+    def _declared(self, submodel: Submodel, rows: dict[str, Any]) -> dict[str, Any]:
+        """Return a submodel's outputs, without any whose names a user has taken."""
+        if submodel is self._system.users:
+            return rows
+        if unknown := rows.keys() - submodel.outputs.keys() - self._known:
+            raise TypeError(f"A submodel gives {min(unknown)!r}, but none declares that output.")
+        return not_taken(rows, self._users)
 
     def _on_grid(self, field: Array) -> Array:
         shape = self._mesh.shape
@@ -123,22 +133,20 @@ class Observer:
         """Return what is kept of every step: core values, and the highest pressure above them."""
         line = Snapshot(self._balances, times, states, self._centre_line, as_given=False)
         rows = self._core(line) | {"highest_gas_pressure": line.gas.pressure.max(axis=1)}
-        for watch in self._system.hooks("watch"):
-            rows |= self._declared(watch(line))
+        rows |= self._ask("watch", line)
         return {name: values.copy() for name, values in rows.items()}
 
     def value(self, name: str, time: float, state: Array) -> float:
-        """Return the mean moisture, or any value that is kept of every step, in one state."""
+        """Return the value of a history in one state."""
         if name in self._core_entries:
             return float(state[self._core_entries[name]])
         whole = Snapshot(self._balances, np.array([time]), state[None], as_given=False)
         if name == "mean_moisture_content":
             return float(self._mean_moisture(whole)[0])
         line = whole.at(self._centre_line)
-        for watch in (self._core, *self._system.hooks("watch")):
-            if name in (rows := watch(line)):
-                return float(rows[name][0])
-        raise TypeError(f"No submodel watches {name!r}, so a run cannot stop at it.")
+        if name in (rows := self._core(line)) or name in (rows := self._ask("watch", line)):
+            return float(rows[name][0])
+        return float(self._ask("observe", whole)[name][0])
 
     def conclusions(self, time: float, state: Array) -> list[str]:
         """Return the submodels' warnings about the last state of a finished run."""

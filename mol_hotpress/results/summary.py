@@ -10,7 +10,7 @@ from mol_hotpress.case.keys import value_at
 from mol_hotpress.model.submodels.outputs import Outputs
 
 from .histories import first_reached, flash_time, last_above, peak, without_flashes
-from .variables import CONSTANTS, OUTPUTS, SUMMARY, summary_of
+from .variables import CONSTANTS, OUTPUTS, SUMMARY, not_taken, summary_of
 
 #: The times that a run can end without reaching. They are NaN then.
 AWAITED = ("time_to_100", "time_to_cure", "earliest_opening")
@@ -83,13 +83,14 @@ def summarize(columns: Any, users: Outputs | None = None) -> dict[str, float]:
     values = dict.fromkeys(names_in(columns, users or {}), np.nan)
     if run.known.any():
         values |= {name: run.last(name) for name in values if name.endswith("_error")}
-        values |= _declared(run) | _of_the_core(run) | _of_opening(run) | _of_the_board(run)
+        values |= not_taken(_of_the_core(run) | _of_opening(run) | _of_the_board(run), users or {})
+        values |= {name: value for name, value in _declared(run).items() if name in values}
     return {name: float(value) for name, value in values.items()}
 
 
 class _Run:
     def __init__(self, columns: Any, users: Outputs | None = None) -> None:
-        self.outputs = OUTPUTS | (users or {})
+        self.outputs = not_taken(OUTPUTS, users or {}) | (users or {})
         plain = getattr(columns, "variables", columns)  # A dataset is slow to label each array.
         data = {name: np.asarray(plain[name][...], float) for name in sources(plain, users or {})}
         self.data, self.known = data, np.isfinite(data["core_temperature"])

@@ -2,15 +2,23 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from mol_hotpress.case import Case
 from mol_hotpress.case.keys import value_at
 from mol_hotpress.case.users_physics import records_in
 from mol_hotpress.files.storage.stores import FORMAT_VERSION, GENERATOR
 from mol_hotpress.model.submodels import SUBMODELS
-from mol_hotpress.model.submodels.outputs import Headline, Output, Outputs, headlines_of, with_role
+from mol_hotpress.model.submodels.outputs import (
+    Headline,
+    Output,
+    Outputs,
+    Shown,
+    headlines_of,
+    with_role,
+)
 from mol_hotpress.model.submodels.users import outputs_for
+from mol_hotpress.quantities.display import Scale
 from mol_hotpress.version import __version__
 
 #: The dimension of the history of accepted steps.
@@ -19,11 +27,6 @@ SPACE = ("z", "r", "y", "x")
 AXES = ("time", *SPACE)
 #: What ``step_status`` counts. Only a run's last step has more than 0.
 STATUSES = ("running", "complete", "stopped", "interrupted", "failed")
-#: The variables of a run that have no dimension.
-CONSTANTS = (
-    "ambient_pressure", "blow_limit", "cured_at", "opens_at", "target_thickness", "dry_mass",
-    "line_output", "flash_time",
-)  # fmt: skip
 #: The attribute by which a store can tell that a user's functions have changed.
 CHECKSUMS = "physics_checksums"
 #: Coordinates along ``time``, beside the time itself.
@@ -41,36 +44,65 @@ _OF_THE_BALANCES = {
     "plane_permeability": Output("m2", "Permeability in the plane"),
     "core_temperature": Output(
         "degC", "Core temperature", "history",
-        Headline("final_core_temperature", "Final core temperature", "end"),
+        Headline("final_core_temperature", "Final core temperature", "end", Shown()),
     ),
     "core_moisture_content": Output("percent", "Core moisture content", "history"),
     "core_gas_pressure": Output("Pa", "Absolute core gas pressure", "history"),
     "mean_moisture_content": Output(
         "percent", "Mean moisture content, by dry mass", "history",
-        Headline("final_moisture_content", "Final mean moisture content", "end"),
+        Headline("final_moisture_content", "Final mean moisture content", "end", Shown("Final moisture", 2, is_leading=True)),
     ),
 }  # fmt: skip
 OUTPUTS = _OF_THE_BALANCES | {
     name: each for kind in SUBMODELS for name, each in kind.outputs.items()
 }
+#: The variables of a run that have no dimension.
+CONSTANTS = (
+    *("ambient_pressure", "blow_limit", "target_thickness", "dry_mass", "flash_time"),
+    *with_role(OUTPUTS, "constant"),
+)
+_KPA, _MPA, _MM, _SECONDS = Scale(1e-3, "kPa"), Scale(1e-6, "MPa"), Scale(1e3, "mm"), Scale(1, "s")
 #: The values of the summary that are more than one history's last: `summary.py` computes them.
 _DERIVED = {
-    "end_time": Output("s", "End of the run"),
-    "time_to_100": Output("s", "Time for the core to reach 100 °C"),
+    "end_time": Output("s", "End of the run", shown=Shown("", 1, _SECONDS)),
+    "time_to_100": Output(
+        "s",
+        "Time for the core to reach 100 °C",
+        shown=Shown("Core reaches 100 °C", 1, _SECONDS, is_leading=True),
+    ),
     "peak_core_temperature": Output("degC", "Peak core temperature"),
-    "peak_core_gauge_pressure": Output("Pa", "Peak core gauge pressure"),
-    "time_of_peak_pressure": Output("s", "Time of the peak core pressure"),
+    "peak_core_gauge_pressure": Output(
+        "Pa",
+        "Peak core gauge pressure",
+        shown=Shown("Peak core pressure", 1, _KPA, is_leading=True),
+    ),
+    "time_of_peak_pressure": Output(
+        "s", "Time of the peak core pressure", shown=Shown("", 1, _SECONDS)
+    ),
     "final_gauge_pressure": Output("Pa", "Final gauge pressure"),
     "blow_limit": Output("Pa", "Blow limit, gauge"),
-    "time_to_cure": Output("s", "Time for the core to cure", needs="resin"),
-    "earliest_opening": Output("s", "Earliest time to open the press", needs="resin"),
-    "exit_gauge_pressure": Output("Pa", "Gauge pressure as the press opens"),
-    "peak_press_pressure": Output("Pa", "Peak press pressure", needs="press"),
-    "final_thickness": Output("m", "Final thickness"),
+    "time_to_cure": Output(
+        "s", "Time for the core to cure", needs="resin", shown=Shown("", 1, _SECONDS)
+    ),
+    "earliest_opening": Output(
+        "s",
+        "Earliest time to open the press",
+        needs="resin",
+        shown=Shown("Earliest opening", 1, _SECONDS, is_leading=True),
+    ),
+    "exit_gauge_pressure": Output(
+        "Pa", "Gauge pressure as the press opens", shown=Shown("", 1, _KPA)
+    ),
+    "peak_press_pressure": Output(
+        "Pa", "Peak press pressure", needs="press", shown=Shown("", 2, _MPA, is_leading=True)
+    ),
+    "final_thickness": Output("m", "Final thickness", shown=Shown("", 2, _MM)),
     **{name: OUTPUTS[name] for name in ("core_density", "peak_density", "line_output")},
-    "press_factor": Output("s mm-1", "Press factor"),
-    "heat_per_volume": Output("J m-3", "Heat for each m³ of board"),
-    "steam_per_mass": Output("1", "Steam for each kg of dry board", needs="steam"),
+    "press_factor": Output("s mm-1", "Press factor", shown=Shown(places=2)),
+    "heat_per_volume": Output("J m-3", "Heat for each m³ of board", shown=Shown("Heat", 1)),
+    "steam_per_mass": Output(
+        "1", "Steam for each kg of dry board", needs="steam", shown=Shown("Steam", 3)
+    ),
     "largest_water_balance_error": Output("1", "Largest water balance error"),
     "largest_air_balance_error": Output("1", "Largest air balance error"),
     "largest_energy_balance_error": Output("1", "Largest energy balance error"),
@@ -118,6 +150,7 @@ _TABLE: dict[str, Sequence[Any]] = {
     **OUTPUTS,
     **SUMMARY,
 }
+Item = TypeVar("Item")
 Described = Mapping[str, Sequence[Any]]
 
 
@@ -126,7 +159,7 @@ def outputs_of(case: Case) -> Outputs:
     kinds = [kind for kind in SUBMODELS if kind.applies(case)]
     found = _OF_THE_BALANCES | {name: each for kind in kinds for name, each in kind.outputs.items()}
     found = {name: each for name, each in found.items() if value_at(case, each.needs or "board")}
-    return found | outputs_for(case.physics.records)
+    return not_taken(found, users_outputs(case)) | outputs_for(case.physics.records)
 
 
 def users_outputs(of: Case | Mapping[str, Any]) -> Outputs:
@@ -137,12 +170,18 @@ def users_outputs(of: Case | Mapping[str, Any]) -> Outputs:
 
 def summary_of(users: Outputs) -> Outputs:
     """Return the values of a summary, with those that `users_outputs` adds."""
-    return SUMMARY | headlines_of(users)
+    return not_taken(SUMMARY, users) | headlines_of(users)
 
 
-def is_declared(name: str) -> bool:
-    """Tell whether a result can have a variable of this name, without any physics of a user's."""
-    return name in _TABLE
+def leading_values(users: Outputs) -> Outputs:
+    """Return the values of a summary that the explorer and the studies always show."""
+    return {name: each for name, each in summary_of(users).items() if each.shown.is_leading}
+
+
+def not_taken(built_in: Mapping[str, Item], users: Outputs) -> dict[str, Item]:
+    """Return those whose names no user's output has. Some disks ignore the case of letters."""
+    taken = set(map(str.lower, users))
+    return {name: each for name, each in built_in.items() if name not in taken}
 
 
 def declared_units(name: str, users: Described) -> str | None:
@@ -156,11 +195,17 @@ def declared_units(name: str, users: Described) -> str | None:
 def own_dims(users: Outputs, is_closing: bool) -> dict[str, tuple[str, ...]]:
     """Return the dimensions of a run's constants and histories."""
     roles = with_role(OUTPUTS | users, "history", "total", "setting")
-    histories = [name for name in roles if is_closing or name not in SUMMARY]
+    histories = [name for name in roles if is_closing or name in users or name not in SUMMARY]
     unlisted = (name for name in OUTPUTS if name.endswith(("platen_temperature", "balance_error")))
     of_layers = () if is_closing else ("dry_density", "permeability", "plane_permeability")
     return {
-        **dict.fromkeys((*CONSTANTS, *(f"{name}_error" for name in summary_of(users))), ()),
+        **dict.fromkeys(
+            (
+                *(n for n in CONSTANTS if n not in users),
+                *(f"{name}_error" for name in summary_of(users)),
+            ),
+            (),
+        ),
         **dict.fromkeys((*histories, *unlisted, *(f"{n}_error" for n in histories)), ("time",)),
         **dict.fromkeys(of_layers, ("z",)),
     }

@@ -8,7 +8,11 @@ from typing import Any
 from mol_hotpress.case import Case
 from mol_hotpress.case.materials import PAPER
 from mol_hotpress.case.users_physics import records_in
+from mol_hotpress.model.submodels.outputs import headlines_of
 from mol_hotpress.model.submodels.users.outputs import STATISTICS
+from mol_hotpress.quantities.display import scale_for
+
+from .variables import not_taken, outputs_of, summary_of, users_outputs
 
 FINISHED = ("complete", "stopped")
 Lines = list[tuple[str, str]]
@@ -18,26 +22,51 @@ _LAWS = (
 )  # fmt: skip
 
 
+def _with_bar(value: float, error: float, places: int) -> str:
+    """Return a value with any error bar, which shows at least one digit."""
+    if math.isnan(value):
+        return _UNKNOWN
+    if not error > 0:
+        return f"{value:.{places}f}"
+    places = min(max(places, -math.floor(math.log10(error))), places + 2)
+    shown = max(math.ceil(error * 10**places - 0.2), 1) / 10**places
+    return f"{value:.{places}f} ± {shown:.{places}f}"
+
+
 class _Wording:
     def __init__(self, values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> None:
         self.values, self.attrs, self.case = values, attrs, case
+        self.users = users_outputs(attrs)
+        self.declared = summary_of(self.users)
 
-    def number(self, name: str, places: int, unit: str = "", factor: float = 1.0) -> str:
-        """Return a value with any error bar, which shows at least one digit."""
-        value, error = (factor * self.values.get(key, math.nan) for key in (name, f"{name}_error"))
+    def amount(self, name: str) -> str:
+        """Return a value in its unit, with its declared digits."""
+        shown, value = self.declared[name].shown, self.values.get(name, math.nan)
         if math.isnan(value):
             return _UNKNOWN
-        if not error > 0:
-            return f"{value:.{places}f} {unit}".strip()
-        places = min(max(places, -math.floor(math.log10(error))), places + 2)
-        shown = max(math.ceil(error * 10**places - 0.2), 1) / 10**places
-        return f"{value:.{places}f} ± {shown:.{places}f} {unit}".strip()
+        scale = shown.scale or scale_for(self.declared[name].units, value)
+        return f"{self.number(name, scale.factor)} {scale.unit}".strip()
+
+    def line(self, name: str, remark: str = "") -> tuple[str, str]:
+        text = self.amount(name)
+        return self.declared[name].label, text if text == _UNKNOWN else text + remark
+
+    def number(self, name: str, factor: float = 1.0) -> str:
+        """Return a value's digits. Without declared places it has about four, whatever its size."""
+        value, error = (factor * self.values.get(key, math.nan) for key in (name, f"{name}_error"))
+        if (places := self.declared[name].shown.places) is not None:
+            return _with_bar(value, error, places)
+        power = math.floor(math.log10(abs(value))) if 1e-300 < abs(value) < math.inf else 0
+        if -3 <= power < 4:
+            return _with_bar(value, error, 3 - power)
+        digits = _with_bar(value * 10.0**-power, error * 10.0**-power, 3)
+        return f"({digits})e{power}" if "±" in digits else f"{digits}e{power}"
 
     def when(self, name: str) -> str:
         time, line = self.values[name], self.case.line
         if math.isnan(time):
             return _UNKNOWN if math.isnan(self.values["end_time"]) else "never"
-        return f"at {self.number(name, 1, 's')}" + (f" ({time * line.speed:.1f} m)" if line else "")
+        return f"at {self.amount(name)}" + (f" ({time * line.speed:.1f} m)" if line else "")
 
     def status(self) -> str:
         status, reason, end = self.attrs["status"], self.attrs["reason"], self.values["end_time"]
@@ -46,7 +75,7 @@ class _Wording:
             return f"unfinished ({status}); the last frame is at {end:.6g} s of {duration:g} s"
         if status == "stopped":
             bar = self.values.get("end_time_error", 0) > 0
-            return f"stopped at {self.number('end_time', 1) if bar else f'{end:.6g}'} s: {reason}"
+            return f"stopped at {self.number('end_time') if bar else f'{end:.6g}'} s: {reason}"
         return f"complete at {end:.6g} s" + (f"; {reason}" if reason else "")
 
     def blow(self) -> tuple[str, str]:
@@ -58,7 +87,7 @@ class _Wording:
         is_close = abs(pressure - limit) < values.get("exit_gauge_pressure_error", 0)
         side = "within its error of" if is_close else "OVER" if pressure > limit else "under"
         return f"Pressure {moment}", (
-            f"{self.number('exit_gauge_pressure', 1, 'kPa', 1e-3)} gauge at most on the centre "
+            f"{self.amount('exit_gauge_pressure')} gauge at most on the centre "
             f"line, {side} the blow limit of {limit / 1e3:g} kPa"
         )
 
@@ -88,44 +117,48 @@ class _Wording:
         return lines
 
     def core(self) -> Lines:
-        case, pressure = self.case, self.number("peak_core_gauge_pressure", 1, "kPa gauge", 1e-3)
+        case, declared = self.case, self.declared
+        label, pressure = self.line("peak_core_gauge_pressure", " gauge")
         lines = [
-            ("Core reaches 100 °C", self.when("time_to_100")),
-            ("Peak core pressure", f"{pressure}, {self.when('time_of_peak_pressure')}"),
+            (declared["time_to_100"].label, self.when("time_to_100")),
+            (label, f"{pressure}, {self.when('time_of_peak_pressure')}"),
             self.blow(),
-            ("Earliest opening", self.opening()),
+            (declared["earliest_opening"].label, self.opening()),
         ]
         if case.resin and (case.line or case.cycle.opens_at):
-            lines.append(("Core cure at the exit", self.number("exit_cure", 3)))
+            lines.append(self.line("exit_cure"))
         return lines
 
     def board(self) -> Lines:
-        case = self.case
-        lines = [("Final moisture", self.number("final_moisture_content", 2, "% (mean)"))]
+        case, lines = self.case, [self.line("final_moisture_content", " (mean)")]
         if case.press:
-            core, peak = (self.number(f"{each}_density", 0) for each in ("core", "peak"))
+            core, peak = self.number("core_density"), self.amount("peak_density")
             lines += [
-                ("Peak press pressure", self.number("peak_press_pressure", 2, "MPa", 1e-6)),
-                ("Final thickness", self.number("final_thickness", 2, "mm, unloaded", 1e3)),
-                (
-                    "Density",
-                    f"core {core}, peak {peak} kg/m³, by an illustrative law of compression",
-                ),
+                self.line("peak_press_pressure"),
+                self.line("final_thickness", ", unloaded"),
+                ("Density", f"core {core}, peak {peak}, by an illustrative law of compression"),
             ]
         if case.press or case.line:
-            lines.append(("Press factor", self.number("press_factor", 2, "s/mm")))
+            lines.append(self.line("press_factor"))
+        if case.line and case.board.width:
+            lines.append(self.line("line_output"))
         if case.line:
-            lines += [("Output", self.number("line_output", 1, "m³/h"))] * bool(case.board.width)
-            lines.append(("Heat", self.number("heat_per_volume", 1, "MJ/m³", 1e-6)))
+            lines.append(self.line("heat_per_volume"))
         if case.steam:
-            lines.append(("Steam", self.number("steam_per_mass", 3, "kg for each kg of dry board")))
+            lines.append(self.line("steam_per_mass", " kg for each kg of dry board"))
         return lines
+
+    def further(self) -> Lines:
+        """Return a line for each leading value that a submodel declares for this case."""
+        own = headlines_of(not_taken(outputs_of(self.case), self.users))
+        names = (name for name, each in not_taken(own, self.users).items() if each.shown.is_leading)
+        return [self.line(name) for name in names if name != "final_moisture_content"]
 
     def own_physics(self) -> Lines:
         records, lines = records_in(self.attrs), []
         for record in (each for each in records if each["kind"] != "Source"):
             name, unit = record["name"], "" if record["units"] == "1" else f" {record['units']}"
-            parts = [f"{each} {self._digits(f'exit_{each}_{name}')}" for each in STATISTICS]
+            parts = [f"{each} {self.number(f'exit_{each}_{name}')}" for each in STATISTICS]
             lines.append((f"{name} at the exit", ", ".join(parts) + unit))
         pieces = [
             f"{each['kind']} " + (each.get("name") or f"of {' and '.join(each['gives'])}")
@@ -133,15 +166,6 @@ class _Wording:
         ]
         words = f"{', '.join(pieces)}; the result keeps no code"
         return [*lines, ("Own physics", words)] if records else []
-
-    def _digits(self, name: str) -> str:
-        """Return a value of any size, to about four digits."""
-        size = abs(self.values.get(name, math.nan))
-        power = math.floor(math.log10(size)) if 1e-300 < size < math.inf else 0
-        if -3 <= power < 4:
-            return self.number(name, 3 - power)
-        digits = self.number(name, 3, factor=10.0**-power)
-        return f"({digits})e{power}" if "±" in digits else f"{digits}e{power}"
 
     def balances(self) -> Lines:
         errors = {
@@ -220,7 +244,7 @@ def summary_groups(
     return {
         "about": words.about(),
         "opening": words.core(),
-        "board": words.board() + words.own_physics(),
+        "board": words.board() + words.further() + words.own_physics(),
         "trust": words.balances() + words.solver() + words.inputs(),
     }
 

@@ -1,7 +1,6 @@
 """Attach a user's physics to a case, once it has passed every check that needs no run."""
 
 import json
-import keyword
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias, TypeVar
@@ -9,25 +8,18 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from mol_hotpress.case import Case, CaseLike, as_case
-from mol_hotpress.case.keys import all_keys
 from mol_hotpress.case.physics_notes import warn_of_missing
-from mol_hotpress.case.users_physics import Physics, Piece, Source, in_words, pieces_of, records_in
+from mol_hotpress.case.users_physics import Physics, Piece, in_words, pieces_of, records_in
 from mol_hotpress.errors import HalvesDifferError, InputError, PhysicsError, warn
 from mol_hotpress.model.fem.mesh import build_mesh
-from mol_hotpress.model.submodels.outputs import headlines_of
-from mol_hotpress.model.submodels.users import outputs_for
-from mol_hotpress.model.submodels.users.outputs import OF_SOURCES
 from mol_hotpress.model.system import Discretization
-from mol_hotpress.results.variables import CHECKSUMS, is_declared
+from mol_hotpress.results.variables import CHECKSUMS
+
+from .events import check_stop
+from .names import check_names
 
 PhysicsLike: TypeAlias = Piece | Iterable[Piece] | None
 Result = TypeVar("Result")
-#: Names that the solver, the stores and the studies use, beyond the variables of a run.
-_RESERVED = (
-    "air stretch mean_height steam state last_state checkpoint position hotpress density pressure "
-    "sample quantile quantity parameter distribution limit trial value start low high run level "
-    "objective feasible confidence pressing reading step rtol"
-)
 
 
 def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False) -> Case:
@@ -40,9 +32,10 @@ def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False)
     if case.physics.pieces and not pieces:
         return case
     warn_of_missing(case, pieces)
+    check_names(pieces)
+    check_stop(case.carrying(Physics(pieces)))
     if not pieces:
         return case.carrying(Physics()) if case.physics.missing else case
-    _check_names(pieces)
     case = case.carrying(Physics(pieces, seeks_switches=is_lasting))
     try:
         system = Discretization(case, mesh=build_mesh(case))
@@ -72,28 +65,6 @@ def on_enough_halves(work: Callable[[Case], Result], case: Case) -> Result:
         return work(case)
     except HalvesDifferError:
         return work(with_both_halves(case))
-
-
-def _check_names(pieces: tuple[Piece, ...]) -> None:
-    """Raise if any variable would clash with another. Some disks ignore the case of letters."""
-    taken = {
-        *_RESERVED.split(),
-        *OF_SOURCES,
-        *(key.replace(".", "_") for key in all_keys(Case) if "." in key),
-    }
-    for piece in (each for each in pieces if not isinstance(each, Source)):
-        outputs = outputs_for([piece.record])
-        for name in map(str.lower, outputs | headlines_of(outputs)):
-            is_special = (
-                name.startswith("step_") or name.endswith("_error") or keyword.iskeyword(name)
-            )
-            if name in taken or is_declared(name) or is_special:
-                whose = "its name" if name == piece.name.lower() else f"the name of its {name!r}"
-                raise InputError(
-                    f"{piece} cannot be added: {whose} is taken. Choose another name, such as "
-                    f'"my_{piece.name.removesuffix("_error")}".'
-                )
-            taken.add(name)
 
 
 def as_stored(case: Case, attrs: Mapping[str, Any], physics: PhysicsLike) -> Case:

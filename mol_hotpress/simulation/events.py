@@ -1,13 +1,32 @@
 """Locate the moment at which ``cycle.stop_when`` is met."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
+from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.frames import Observer
+from mol_hotpress.results.variables import outputs_of
 from mol_hotpress.solvers.stepping import Stepper
+
+
+def check_stop(case: Case) -> None:
+    """Raise if ``stop_when`` names a history that a run of this case does not have."""
+    if (stop_when := case.cycle.stop_when) is None:
+        return
+    known = [
+        n for n in with_role(outputs_of(case), "history") if re.match(stop_when.further_keys, n)
+    ]
+    for name in stop_when.targets:
+        if name not in known:
+            raise InputError(
+                f"cycle.stop_when.{name} is no history of this case, or of any physics that is "
+                f"passed with it. {suggest(name, known)}"
+            )
 
 
 class StopCondition:
@@ -40,7 +59,8 @@ class StopCondition:
         if self._sides is None:
             self._sides = self._excess(early, stepper.interpolate(early))
             passed = [n for n, side in self._sides.items() if side * self._first_sides[n] < 0]
-            self.outcome += f"; {', '.join(passed)} had passed its value by then" * bool(passed)
+            if passed:
+                self.outcome += f"; {', '.join(passed)} had passed its value by then"
         reached = self._reached(late, stepper.state)
         if not reached:
             return None

@@ -13,7 +13,7 @@ from mol_hotpress.case.warnings import warnings_for
 from mol_hotpress.errors import InputError, warn
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.model.submodels.outputs import Outputs, with_role
-from mol_hotpress.results.variables import SUMMARY, outputs_of, summary_of, users_outputs
+from mol_hotpress.results.variables import outputs_of, summary_of, users_outputs
 from mol_hotpress.solvers.stepping import stepper_class
 
 from .parameters import changed
@@ -76,7 +76,11 @@ class Plan:
             return tuple(name + end for name in names for end in ("", "_error")[: 1 + has_errors])
 
         # A history whose last value the summary has under the same name is left to that.
-        histories = [name for name in with_role(self.outputs, "history") if name not in SUMMARY]
+        histories = [
+            name
+            for name in with_role(self.outputs, "history")
+            if name not in summary_of(users_outputs(self.base))
+        ]
         self.numbers = with_errors(summary_of(users_outputs(self.base))) + _WORK
         self.histories = with_errors(histories) + with_role(self.outputs, "setting")
         self.fields = with_role(self.outputs, "field", "detail") * with_fields

@@ -17,7 +17,6 @@ import mol_hotpress as hp
 from benchmarks.boards import any_board
 from mol_hotpress.case import examples
 from mol_hotpress.case.keys import all_keys
-from mol_hotpress.case.meanings import MEANINGS
 from mol_hotpress.case.schema import case_schema
 from mol_hotpress.errors import already_warned
 
@@ -188,7 +187,7 @@ def test_a_warning_points_at_the_users_line():
 def test_the_schema_takes_valid_files_and_explains_every_key(cli):
     schema = json.loads(cli("schema").out)
     jsonschema.Draft7Validator.check_schema(schema)
-    assert MEANINGS.keys() == all_keys(hp.Case).keys()
+    assert all(field.description for field in all_keys(hp.Case).values())
     hard = (ROOT / "tests").glob("[ir]*/**/*.toml")
     texts = [
         path.read_text("utf-8") for path in (*examples().values(), *hard, FAULTS / "press.toml")

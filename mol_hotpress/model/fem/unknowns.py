@@ -87,6 +87,12 @@ class Unknowns(Shared):
         )  # fmt: skip
         return self.by_name[name]
 
+    def declare_users(self, name: str, scale: float) -> Unknown:
+        """Add a user's unknown. It keeps its name, even if a built-in one has that too."""
+        unknown = self.declare(f"{name} (the user's)", scale)
+        unknown.name = name
+        return unknown
+
     def declare_total(self, name: str, nodes: Array, like: Unknown) -> Unknown:
         """Add the integral of a flow at some nodes, which depends on no more than `like` does."""
         # It follows from the other unknowns, so it needs no error control of its own.

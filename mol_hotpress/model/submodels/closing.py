@@ -25,7 +25,7 @@ from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
 from .base import Submodel
 from .creep import Law, Scratch, fill_creep, relax_columns, soften, stress_at
-from .outputs import Output
+from .outputs import Output, Shown
 
 #: The peak density is the highest mean over this height in m, as a scanner's slit would give it.
 #: At a point it would not converge: early on the densest layer is at the very face.
@@ -85,8 +85,15 @@ class Closing(Submodel):
         "mat_stress": Output("Pa", "Mean stress in the mat", "history"),
         "press_pressure": Output("Pa", "Press pressure", "history"),
         "thickness": Output("m", "Unloaded thickness at the centre", "history"),
-        "core_density": Output("kg m-3", "Core density", "history"),
-        "peak_density": Output("kg m-3", "Peak density at the centre", "history"),
+        "core_density": Output(
+            "kg m-3", "Core density", "history", shown=Shown(places=0, is_leading=True)
+        ),
+        "peak_density": Output(
+            "kg m-3",
+            "Peak density at the centre",
+            "history",
+            shown=Shown("Peak density", 0, is_leading=True),
+        ),
     }
 
     @staticmethod

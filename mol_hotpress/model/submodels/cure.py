@@ -19,7 +19,7 @@ from ..fem.points import HEAT
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import SELF
 from .base import Slopes, Submodel
-from .outputs import Headline, Output
+from .outputs import Headline, Output, Shown
 
 _CURE_AT_CURE_TIME = 0.9
 #: The power law is rounded off within this of full cure, and continued oddly beyond.
@@ -63,10 +63,10 @@ class Cure(Submodel):
         "cure": Output("1", "Cure index", "field"),
         "core_cure": Output(
             "1", "Core cure index", "history",
-            Headline("exit_cure", "Core cure as the press opens", "exit"), needs="resin",
+            Headline("exit_cure", "Core cure as the press opens", "exit", Shown("Core cure at the exit", 3)), needs="resin",
         ),
         "heat_of_cure": Output("J m-2", "Heat freed by the cure", "total"),
-        "cured_at": Output("1", "Cure index that counts as cured"),
+        "cured_at": Output("1", "Cure index that counts as cured", "constant"),
     }  # fmt: skip
 
     @staticmethod

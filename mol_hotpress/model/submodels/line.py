@@ -10,7 +10,7 @@ from mol_hotpress.case import Case
 from ..fem.balances import Balances
 from ..fem.snapshot import Snapshot
 from .base import Submodel
-from .outputs import Output
+from .outputs import Output, Shown
 
 
 class Line(Submodel):
@@ -18,7 +18,7 @@ class Line(Submodel):
 
     outputs: ClassVar = {
         "distance": Output("m", "Distance from the infeed", "setting"),
-        "line_output": Output("m3 h-1", "Output", needs="line"),
+        "line_output": Output("m3 h-1", "Output", "constant", needs="line", shown=Shown(places=1)),
     }
 
     @staticmethod

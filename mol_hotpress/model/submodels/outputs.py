@@ -2,12 +2,27 @@
 
 from typing import Literal, NamedTuple
 
+from mol_hotpress.quantities.display import Scale
+
 #: A ``field`` runs along time and space: sweeps can keep it, `compare` measures it, and the
 #: report's section shows it. A ``detail`` is a field that the section leaves out.
 #: A ``history`` runs along time: sweeps keep it, and a tolerance extrapolates it, with a bar.
 #: A ``total`` is extrapolated too, so that the balances still close, but gets no bar.
 #: A ``setting`` is a history that the case prescribes, which sweeps keep.
-Role = Literal["field", "detail", "history", "total", "setting", "other"]
+#: A ``constant`` is a single number.
+Role = Literal["field", "detail", "history", "total", "setting", "constant", "other"]
+
+
+class Shown(NamedTuple):
+    """How a value of the summary is written out."""
+
+    #: A short name for tables, if the long one is not short enough.
+    label: str = ""
+    #: Its decimal places and its unit. By default it has four digits, in the unit that suits it.
+    places: int | None = None
+    scale: Scale | None = None
+    #: Whether it is among the few that the explorer and the studies always show.
+    is_leading: bool = False
 
 
 class Headline(NamedTuple):
@@ -16,6 +31,7 @@ class Headline(NamedTuple):
     name: str
     long_name: str
     at: Literal["exit", "end"]
+    shown: Shown = Shown(is_leading=True)
 
 
 class Output(NamedTuple):
@@ -27,6 +43,12 @@ class Output(NamedTuple):
     headline: Headline | None = None
     #: The table or dotted key that a case must have for the variable to exist, if any.
     needs: str | None = None
+    shown: Shown = Shown()
+
+    @property
+    def label(self) -> str:
+        """Its name in a table."""
+        return self.shown.label or self.long_name
 
 
 Outputs = dict[str, Output]
@@ -35,9 +57,9 @@ Outputs = dict[str, Output]
 def headlines_of(outputs: Outputs) -> Outputs:
     """Return the values that some outputs add to the summary."""
     return {
-        each.headline.name: Output(each.units, each.headline.long_name, needs=each.needs)
+        line.name: Output(each.units, line.long_name, needs=each.needs, shown=line.shown)
         for each in outputs.values()
-        if each.headline
+        if (line := each.headline)
     }
 
 

@@ -67,7 +67,7 @@ class Platens(Submodel):
         "platen_temperature": Output("degC", "Platen temperature", "setting"),
         "top_platen_temperature": Output("degC", "Top platen temperature"),
         "bottom_platen_temperature": Output("degC", "Bottom platen temperature"),
-        "opens_at": Output("s", "Time at which the press opens"),
+        "opens_at": Output("s", "Time at which the press opens", "constant"),
     }
 
     def __init__(self, balances: Balances) -> None:

@@ -17,6 +17,8 @@ from .turns import Turns
 _STEPS_BETWEEN, _TIMES = 50, 25
 #: The trial step changes no unknown by more than this share of its size.
 _LARGEST_CHANGE = 0.01
+#: The guess is off by this share of the change. From much farther, a solve may well not converge.
+_OF_GUESS = 0.01
 #: The solve may miss by this share of an unknown's change, and this share of its size.
 _OF_CHANGE, _OF_SIZE = 1e-3, 1e-7
 
@@ -53,7 +55,8 @@ class Audit:
         wanted, rate = state[own], self._rate[own]
         size = np.abs(wanted) + self._system.scale[own]
         gamma = _LARGEST_CHANGE / max((np.abs(rate) / size).max(), _LARGEST_CHANGE / self._lapse)
-        self._state[own] = self._base[own] = wanted - gamma * rate
+        self._base[own] = wanted - gamma * rate
+        self._state[own] = wanted - _OF_GUESS * gamma * rate
         self._solve(time, gamma)
         allowed = _OF_CHANGE * gamma * np.abs(rate) + _OF_SIZE * size
         misses = np.abs(self._state[own] - wanted) / allowed

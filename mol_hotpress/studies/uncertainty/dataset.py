@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.model.submodels.outputs import headlines_of, with_role
+from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.reading import stored_case
 from mol_hotpress.results.summary import AWAITED, lacking
-from mol_hotpress.results.variables import describe, summary_of, users_outputs
+from mol_hotpress.results.variables import describe, leading_values, summary_of, users_outputs
 from mol_hotpress.results.wording import FINISHED
 
 from ..limits import chance, chances_within, limits_in
@@ -93,11 +93,9 @@ def _quantiles(values: Array) -> Array:
 
 def headline_values(study: xr.Dataset) -> list[str]:
     """Return the values of the summary that decide most about a cycle, and that vary."""
-    names = (
-        "earliest_opening", "time_to_cure", "time_to_100", "peak_core_gauge_pressure",
-        "exit_gauge_pressure", "exit_cure", "final_moisture_content", "peak_press_pressure",
-        "core_density", "peak_density", *headlines_of(users_outputs(study.attrs)),
-    )  # fmt: skip
+    of_opening = ("earliest_opening", "time_to_cure", "exit_gauge_pressure", "exit_cure")
+    leading = (name for name in leading_values(users_outputs(study.attrs)) if name in study)
+    names = dict.fromkeys((*of_opening, *leading))
     runs = study.isel(sample=np.isin(study["status"].values, FINISHED))
 
     def is_telling(values: Array) -> bool:

@@ -9,22 +9,12 @@ from mol_hotpress.case import Case
 from mol_hotpress.quantities.display import with_unit
 from mol_hotpress.results.accessor import HotpressAccessor
 from mol_hotpress.results.summary import AWAITED, lacking, summarize
-from mol_hotpress.results.variables import describe
+from mol_hotpress.results.variables import leading_values, users_outputs
 from mol_hotpress.results.verdict import Answer, answer
 
 from ..plots import diagrams
 from ..plots.diagrams import Diagram
 from ..studies.digest import NEVER
-
-_HEADLINES = {
-    "time_to_100": "Core reaches 100 °C",
-    "earliest_opening": "Earliest opening",
-    "peak_core_gauge_pressure": "Peak core pressure",
-    "peak_press_pressure": "Peak press pressure",
-    "core_density": "Core density",
-    "peak_density": "Peak density",
-    "final_moisture_content": "Final moisture",
-}
 
 
 class Findings(NamedTuple):
@@ -53,11 +43,12 @@ class Findings(NamedTuple):
 
 def findings_of(case: Case, run: xr.Dataset, is_rough: bool) -> Findings:
     """Return the findings of a run."""
-    summary, values = summarize(run), {}
-    for name in (name for name in _HEADLINES if not lacking(case, name)):
-        never_comes = name in AWAITED and math.isnan(summary[name])
-        text = with_unit(summary[name], describe(name)["units"])
-        values[_HEADLINES[name]] = NEVER if never_comes else text
+    summary, values = summarize(run, users := users_outputs(run.attrs)), {}
+    for name, output in leading_values(users).items():
+        if name in AWAITED and math.isnan(summary[name]) and not lacking(case, name):
+            values[output.label] = NEVER
+        elif not math.isnan(summary[name]):
+            values[output.label] = with_unit(summary[name], output.units)
     first = diagrams.press if case.press else diagrams.cycle
     drawn = [each(run) for each in (first, diagrams.density, diagrams.opening)]
     verdict = answer(summary, run, run.attrs["status"], case)

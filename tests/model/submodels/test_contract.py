@@ -146,8 +146,31 @@ def test_observing_changes_nothing():
         np.testing.assert_array_equal(old, new)
 
 
-def test_a_run_stops_only_at_a_value_that_is_watched():
-    own = Discretization(slab(CLOSING), totals=True)
-    assert Observer(own).value("gap", 10.0, own.initial_state) == 0.025
-    with pytest.raises(TypeError, match="No submodel watches 'core_bond'"):
-        Observer(own).value("core_bond", 10.0, own.initial_state)
+def test_a_run_stops_at_any_history_of_the_core():
+    ds = hp.simulate(slab(CLOSING | {"cycle.stop_when": {"core_density": 400}}))
+    assert (ds.attrs["status"], ds.core_density[-1].item()) == ("stopped", pytest.approx(400))
+
+
+@pytest.mark.parametrize("tolerance", [None, 0.5])
+def test_a_run_stops_at_a_users_history(tolerance, tmp_path):
+    dose = hp.Field("dose", lambda s: 0.5, scale=10)
+    case = slab({"cycle.stop_when.mean_dose": 21, "mesh": {"tolerance": tolerance}})
+    (path := tmp_path / "case.toml").write_text(case.to_toml())
+    ds = hp.simulate(path, tmp_path / "a.zarr", physics=dose)
+    assert ds.time[-1].item() == pytest.approx(42)
+    assert ds.hotpress.case.cycle.stop_when.targets == {"mean_dose": 21}
+    with pytest.raises(hp.InputError, match=r"mean_dose is no history.*mean_dosage\?"):
+        hp.simulate(case, physics=hp.Field("dosage", lambda s: 0.5))
+
+
+@pytest.mark.parametrize(
+    ("targets", "words"),
+    [
+        ({"core_temp": 1}, "unknown key. Did you mean core_temperature"),
+        ({"dose": 1}, "unknown key"),
+        ({"core_dose": "1 Pa"}, "takes a number"),
+    ],
+)
+def test_a_slip_in_stop_when_is_refused_as_the_case_is_read(targets, words):
+    with pytest.raises(hp.InputError, match=words):
+        slab({"cycle.stop_when": targets})

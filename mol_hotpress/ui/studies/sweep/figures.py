@@ -7,9 +7,8 @@ from itertools import cycle
 import numpy as np
 import xarray as xr
 
-from mol_hotpress.model.submodels.outputs import headlines_of
 from mol_hotpress.results.standard import field_of, standard
-from mol_hotpress.results.variables import users_outputs
+from mol_hotpress.results.variables import leading_values, users_outputs
 
 from ...plots.style import (
     MARKERS,
@@ -25,21 +24,12 @@ from ...plots.style import (
 )
 
 _MOST_CURVES = 6
-_VALUES = (
-    "time_to_100",
-    "earliest_opening",
-    "peak_core_gauge_pressure",
-    "final_moisture_content",
-)
-_OF_CLOSING = ("peak_press_pressure", "peak_density")
 
 
 def charts(study: xr.Dataset) -> Iterator[Chart]:
     """Yield the report's charts, the most telling first."""
-    for name in (
-        _VALUES + _OF_CLOSING * ("gap" in study) + tuple(headlines_of(users_outputs(study.attrs)))
-    ):
-        if study[name].notnull().any():
+    for name in leading_values(users_outputs(study.attrs)):
+        if name in study and study[name].notnull().any():
             yield Chart(study[name].attrs["long_name"], partial(sweep_chart, study, name))
 
 

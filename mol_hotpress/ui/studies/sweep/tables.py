@@ -6,7 +6,9 @@ from typing import Any
 import xarray as xr
 
 from mol_hotpress.quantities.display import digits, scale_for
-from mol_hotpress.results.summary import AWAITED
+from mol_hotpress.results.reading import stored_case
+from mol_hotpress.results.summary import AWAITED, lacking
+from mol_hotpress.results.variables import leading_values, users_outputs
 from mol_hotpress.results.wording import FINISHED
 
 from ..digest import NEVER, Digest, Table
@@ -20,21 +22,22 @@ def rows(study: xr.Dataset) -> list[str]:
 
 
 _MOST_ROWS = 200
-_COLUMNS = {
-    "time_to_100": ("Core at 100 °C (s)", 1.0),
-    "peak_core_gauge_pressure": ("Peak gauge (kPa)", 1e-3),
-    "final_moisture_content": ("Final moisture (%)", 1.0),
-    "earliest_opening": ("Earliest opening (s)", 1.0),
-    "peak_press_pressure": ("Peak press (MPa)", 1e-6),
-    "peak_density": ("Peak density (kg/m³)", 1.0),
-}
 
 
 def digest(study: xr.Dataset) -> Digest:
     """Return the findings."""
     status = study["status"].compute()
-    needs = {"earliest_opening": "core_cure", "peak_press_pressure": "gap", "peak_density": "gap"}
-    names = [name for name in _COLUMNS if needs.get(name, name) in study]
+    case, leading = stored_case(study.attrs), leading_values(users_outputs(study.attrs))
+    names = [
+        name
+        for name in leading
+        if name in study
+        and (study[name].notnull().any() or (name in AWAITED and not lacking(case, name)))
+    ]
+    scales = {
+        n: leading[n].shown.scale or scale_for(leading[n].units, *study[n].values.flat)
+        for n in names
+    }
     table = study[[*names, "reason", "status"]].to_dataframe(status.dims).reset_index()
 
     def keys(row: dict[str, Any]) -> list[str]:
@@ -42,7 +45,7 @@ def digest(study: xr.Dataset) -> Digest:
 
     def cell(row: dict[str, Any], name: str) -> str:
         never_comes = name in AWAITED and row["status"] in FINISHED and math.isnan(row[name])
-        return NEVER if never_comes else digits(row[name] * _COLUMNS[name][1], 4)
+        return NEVER if never_comes else digits(row[name] * scales[name].factor, 4)
 
     rows = [
         [*keys(row), *(cell(row, name) for name in names), row["status"]]  # type: ignore[arg-type]
@@ -50,7 +53,7 @@ def digest(study: xr.Dataset) -> Digest:
     ]
     header = [
         *(study[key].attrs["long_name"] for key in status.dims),
-        *(_COLUMNS[n][0] for n in names),
+        *(scales[n].heading(leading[n].label) for n in names),
         "Status",
     ]
     counts = ", ".join(f"{count} {name}" for name, count in table["status"].value_counts().items())
