@@ -53,11 +53,15 @@ def _cell_function() -> Any:
     gas = vapor * (_latent_heat(t) + sorption) + air * _AIR_HEAT * t
     correction = (1 + 9.77e-3 * (moisture - 12)) * (1 + 1.077e-3 * (t - 20))
     cell = _Cell(
-        t, air, vapor, pressure, correction * (1.172e-2 + 1.319e-4 * _DENSITY),
+        t,
+        air,
+        vapor,
+        pressure,
+        correction * (1.172e-2 + 1.319e-4 * _DENSITY),
         _PERMEABILITY * (t + 3211) / (1.112e-5 * kelvin * ca.sqrt(kelvin)),
         _POROSITY * 2.2e-5 * _AMBIENT / pressure * kelvin / 273.15,
         ca.gradient(_DENSITY * solid + _POROSITY * gas, unknowns),
-    )  # fmt: skip
+    )
     return ca.Function("cell", [unknowns], list(cell), {"cse": True})
 
 

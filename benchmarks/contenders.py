@@ -38,9 +38,15 @@ def scipy_bdf(case: hp.Case, with_jacobian: bool) -> Contender:
     def run(rtol: float) -> Array:
         with np.errstate(all="ignore"):
             solution = solve_ivp(
-                system.rhs, (0, times[-1]), system.initial_state, "BDF", times,
-                rtol=rtol, atol=rtol * system.scale, **given,
-            )  # fmt: skip
+                system.rhs,
+                (0, times[-1]),
+                system.initial_state,
+                "BDF",
+                times,
+                rtol=rtol,
+                atol=rtol * system.scale,
+                **given,
+            )
         if not solution.success:
             raise RuntimeError(solution.message)
         return _temperatures(system, times, solution.y.T)
@@ -64,10 +70,16 @@ def odes_band(case: hp.Case, seconds: float = 300) -> Contender:
             return -2 if perf_counter() > deadline else 0
 
         solver = CVODE(
-            rhs, linsolver="band", lband=width, uband=width, rtol=rtol, atol=rtol * system.scale,
-            max_steps=10**6, err_handler=lambda code, module, function, message: None,
+            rhs,
+            linsolver="band",
+            lband=width,
+            uband=width,
+            rtol=rtol,
+            atol=rtol * system.scale,
+            max_steps=10**6,
+            err_handler=lambda code, module, function, message: None,
             old_api=False,
-        )  # fmt: skip
+        )
         solution = solver.solve(times, system.initial_state.copy())
         if perf_counter() > deadline:
             raise TimeoutError(f"reached {solution.errors.t:.0f} s of the cycle in {seconds} s")

@@ -27,9 +27,17 @@ def _board(material: str, shape: str, thickness: float, density: float, moisture
 def survey() -> None:
     """Print the largest errors, as a third of the change on a mesh half as fine (second order)."""
     header(
-        "Material", "Shape", "mm", "kg/m³", "%", "Core (K)", "Core (%)", "Mean (%)", "Pressure (%)",
+        "Material",
+        "Shape",
+        "mm",
+        "kg/m³",
+        "%",
+        "Core (K)",
+        "Core (%)",
+        "Mean (%)",
+        "Pressure (%)",
         "Time (s)",
-    )  # fmt: skip
+    )
     corners = product(("slab", "disc"), (0.003, 0.1), (400, 1000), (2, 20))
     usual = ("disc", 0.016, 700, 12), ("rectangle", 0.016, 700, 12)
     for material, board in product(("mdf", "paper"), (*corners, *usual)):

@@ -69,9 +69,16 @@ def survey() -> None:
     """Print how users' physics fares on boards from the whole range, and on long cycles."""
     runs = in_parallel(try_on, SEEDS)
     header(
-        "rtol", "Count", "Failed", "Rescued", "Steps with the twin over without, median", "Most",
-        "Twin from the air, over the most air", "Water", "Energy",
-    )  # fmt: skip
+        "rtol",
+        "Count",
+        "Failed",
+        "Rescued",
+        "Steps with the twin over without, median",
+        "Most",
+        "Twin from the air, over the most air",
+        "Water",
+        "Energy",
+    )
     for rtol in sorted({run["rtol"] for run in runs}, reverse=True):
         some = [run for run in runs if run["rtol"] == rtol]
         done = [run for run in some if "failure" not in run]

@@ -17,9 +17,15 @@ from .speed import begin, race
 _REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 _RESIN = {"cure_time": 60, "activation_energy": 70e3}
 _COMPARED = (
-    "humphrey_air", "thick_cooled", "closing_cycle", "continuous_line", "long_cycle",
-    "three_layer_mat", "preheated_mat", "steam_board",
-)  # fmt: skip
+    "humphrey_air",
+    "thick_cooled",
+    "closing_cycle",
+    "continuous_line",
+    "long_cycle",
+    "three_layer_mat",
+    "preheated_mat",
+    "steam_board",
+)
 
 
 def _reference(name: str, elements: int) -> hp.Case:

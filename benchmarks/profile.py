@@ -7,8 +7,9 @@ from time import perf_counter
 from typing import Any
 from unittest import mock
 
-import mol_hotpress as hp
 from mol_hotpress.jit.programs import Program, call, recordable
+
+import mol_hotpress as hp
 from mol_hotpress.solvers.stepping import Stepper, corrector
 
 from .measuring import header, on_mesh, row

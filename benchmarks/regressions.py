@@ -49,8 +49,10 @@ def checked_out(commit: str) -> Path:
     """Return a folder with a commit's files. It is kept, and its compiled kernels with it."""
     found = subprocess.run(
         ["git", "rev-parse", "--verify", "--quiet", f"{commit}^{{commit}}"],
-        cwd=ROOT, capture_output=True, text=True,
-    )  # fmt: skip
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
     if found.returncode:
         sys.exit(f"This clone has no commit {commit}. Fetch it, or give RELEASE=COMMIT.")
     folder = ROOT / ".venv" / "releases" / found.stdout.strip()

@@ -15,9 +15,15 @@ import mol_hotpress as hp
 #: A run that takes longer than this, in s, counts as unfinished.
 PATIENCE = 300.0
 _HISTORIES = (
-    "core_temperature", "core_moisture_content", "core_gas_pressure", "core_cure",
-    "mean_moisture_content", "thickness", "core_density", "peak_density",
-)  # fmt: skip
+    "core_temperature",
+    "core_moisture_content",
+    "core_gas_pressure",
+    "core_cure",
+    "mean_moisture_content",
+    "thickness",
+    "core_density",
+    "peak_density",
+)
 
 
 def outcome(tables: dict[str, Any]) -> dict[str, Any]:

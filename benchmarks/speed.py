@@ -59,9 +59,12 @@ def loosest(
 
 
 def race(
-    case: hp.Case, contenders: dict[str, Contender], rounds: int, target: float = TARGET,
+    case: hp.Case,
+    contenders: dict[str, Contender],
+    rounds: int,
+    target: float = TARGET,
     scipy_near: float | None = None,
-) -> None:  # fmt: skip
+) -> None:
     """Print each contender's time at the `target` error in K, and its ratio to the first's.
 
     Where SciPy's runs take long, `scipy_near` is the rtol at which the search for its own begins.

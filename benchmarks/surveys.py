@@ -54,9 +54,16 @@ def every_board() -> None:
     """Print how boards from the whole range fare."""
     runs = in_parallel(_finish, range(BOARDS))
     header(
-        "Material", "Boards", "Count", "Failed", "Rescued", "Median steps", "Most", "Median (s)",
+        "Material",
+        "Boards",
+        "Count",
+        "Failed",
+        "Rescued",
+        "Median steps",
+        "Most",
+        "Median (s)",
         "Most (s)",
-    )  # fmt: skip
+    )
     kinds = {
         "Closed, with air, conservative": lambda run: run["must"] and not run["closes"],
         "Closing, with air, conservative": lambda run: run["must"] and run["closes"],
@@ -67,9 +74,16 @@ def every_board() -> None:
         steps, times = _column(some, "steps"), _column(some, "time")
         rescued = np.count_nonzero(_column(some, "rescues"))
         row(
-            f"`{material}`", name, len(some), len(some) - len(steps), rescued,
-            int(np.median(steps)), steps.max(), np.median(times), times.max(),
-        )  # fmt: skip
+            f"`{material}`",
+            name,
+            len(some),
+            len(some) - len(steps),
+            rescued,
+            int(np.median(steps)),
+            steps.max(),
+            np.median(times),
+            times.max(),
+        )
     print("\nWith air and the conservative form, the largest errors:\n")
     header("rtol", *_BALANCES, "Sampled", "Core, median (K)", "Core, largest (K)")
     for rtol in sorted({run["rtol"] for run in runs}, reverse=True):

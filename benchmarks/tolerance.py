@@ -14,9 +14,14 @@ from .measuring import header, on_mesh, row, side_by_side
 from .surveys import in_parallel
 
 EXAMPLES = (
-    "three_layer_mat", "laboratory_panel", "industrial_board", "long_cycle", "closing_cycle",
-    "continuous_line", "preheated_mat",
-)  # fmt: skip
+    "three_layer_mat",
+    "laboratory_panel",
+    "industrial_board",
+    "long_cycle",
+    "closing_cycle",
+    "continuous_line",
+    "preheated_mat",
+)
 _TOLERANCES = (2.0, 1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005)
 _FINER = 1.5
 

@@ -19,15 +19,19 @@ from mol_hotpress.physics import sorption
 #: The panel that stands in wherever a source is silent.
 PANEL = hp.Case(
     board={
-        "shape": "disc", "radius": 0.28, "thickness": 0.016,
-        "dry_density": 700, "moisture": 9, "temperature": 25,
+        "shape": "disc",
+        "radius": 0.28,
+        "thickness": 0.016,
+        "dry_density": 700,
+        "moisture": 9,
+        "temperature": 25,
     },
     platen={"temperature": 185},
     cycle={"duration": 240},
     resin={"cure_time": 60, "activation_energy": 80e3},
     mesh={"thickness_elements": 24, "plane_elements": 6},
     output={"interval": 2},
-)  # fmt: skip
+)
 
 MATERIALS = ("paper", "mdf")
 Changes = dict[str, Any]

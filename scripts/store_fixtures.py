@@ -16,8 +16,12 @@ from mol_hotpress.files.storage.stores import FORMAT_VERSION
 ROOT = Path(__file__).parents[1]
 CASE = hp.Case(
     board={
-        "shape": "disc", "radius": 0.2, "thickness": 0.015,
-        "dry_density": 600, "moisture": 10, "temperature": 30,
+        "shape": "disc",
+        "radius": 0.2,
+        "thickness": 0.015,
+        "dry_density": 600,
+        "moisture": 10,
+        "temperature": 30,
     },
     platen={"temperature": 170},
     press={"gap": [[0, 0.04], [20, 0.015]]},
@@ -25,7 +29,7 @@ CASE = hp.Case(
     resin={"cure_time": 60, "activation_energy": 70e3},
     mesh={"thickness_elements": 2, "plane_elements": 1},
     output={"interval": 20},
-)  # fmt: skip
+)
 WHOLE_PRESS = {
     "material": "mdf",
     "resin.heat_of_reaction": 2e5,

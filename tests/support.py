@@ -88,12 +88,17 @@ def expected(name):
 def integrate(system, end):
     """Return the state that SciPy finds, as an outside user would."""
     return solve_ivp(
-        system.rhs, (0, end), system.initial_state, "BDF",
-        jac=system.jacobian, rtol=1e-6, atol=1e-6 * system.scale,
-    ).y[:, -1]  # fmt: skip
+        system.rhs,
+        (0, end),
+        system.initial_state,
+        "BDF",
+        jac=system.jacobian,
+        rtol=1e-6,
+        atol=1e-6 * system.scale,
+    ).y[:, -1]
 
 
-def gap(a, b):
+def max_difference(a, b):
     """Return the largest difference between two arrays of one shape; NaN fails any bound."""
     a, b = np.asarray(a), np.asarray(b)
     assert a.shape == b.shape or b.ndim == 0
@@ -105,9 +110,9 @@ def slope(sizes, errors):
 
 
 def assert_balanced(ds):
-    assert gap(ds.water_balance_error, 0) < 2e-12
-    assert gap(ds.get("air_balance_error", 0), 0) < 1e-10
-    assert gap(ds.energy_balance_error, 0) < 1e-4
+    assert max_difference(ds.water_balance_error, 0) < 2e-12
+    assert max_difference(ds.get("air_balance_error", 0), 0) < 1e-10
+    assert max_difference(ds.energy_balance_error, 0) < 1e-4
 
 
 def python(code, *arguments, **options):
@@ -116,8 +121,12 @@ def python(code, *arguments, **options):
     environment = os.environ | {"PYTHONPATH": path} | options.pop("env", {})
     done = subprocess.run(
         [sys.executable, "-c", code, *map(str, arguments)],
-        capture_output=True, text=True, timeout=240, env=environment, **options,
-    )  # fmt: skip
+        capture_output=True,
+        text=True,
+        timeout=240,
+        env=environment,
+        **options,
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -129,10 +138,19 @@ def wait_until(condition, seconds=90):
         time.sleep(0.02)
 
 
-EVERYTHING = CLOSING | BELT | {
-    "resin": RESIN | {"heat_of_reaction": 2e5}, "steam": [STEAM], "cycle.opens_at": 80,
-    "cycle.duration": 100, "material": "mdf", "board.moisture": 33, "press.pressure_limit": 3e6,
-}  # fmt: skip
+EVERYTHING = (
+    CLOSING
+    | BELT
+    | {
+        "resin": RESIN | {"heat_of_reaction": 2e5},
+        "steam": [STEAM],
+        "cycle.opens_at": 80,
+        "cycle.duration": 100,
+        "material": "mdf",
+        "board.moisture": 33,
+        "press.pressure_limit": 3e6,
+    }
+)
 
 
 def wrap_compiled(monkeypatch, owner, name, wrapper):

@@ -6,7 +6,7 @@ import tomllib
 import numba
 import pytest
 from packaging.requirements import Requirement
-from support import ROOT, gap, python
+from support import ROOT, max_difference, python
 
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
@@ -54,7 +54,7 @@ print(ds.core_temperature[-1].item())
     *advice, core = python(NO_CVODE + code, cwd=tmp_path).splitlines()
     for words in ("make setup", "pip install scikit-sundae", "solver.method=scipy-bdf"):
         assert words in "".join(advice)
-    assert gap(float(core), slab_run.core_temperature[-1]) < 0.05
+    assert max_difference(float(core), slab_run.core_temperature[-1]) < 0.05
     assert not list(tmp_path.glob("refused*"))
 
 

@@ -13,7 +13,7 @@ from support import ROOT
 import mol_hotpress as hp
 from mol_hotpress.case.keys import all_keys
 from mol_hotpress.results.variables import SUMMARY
-from mol_hotpress.studies.optimization import assurance, runs, search, study
+from mol_hotpress.studies.optimization import confidence, runs, search, study
 from mol_hotpress.ui.report.gallery import charts
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -56,7 +56,7 @@ def test_examples_run(page, cli, monkeypatch):
     monkeypatch.setattr("mol_hotpress.studies.fit.pressings._RTOL", 1e-5)
     monkeypatch.setattr(runs, "_RTOL", 1e-4)
     monkeypatch.setattr(search, "_SURVEYED_PER_KEY", 4)
-    monkeypatch.setattr(assurance, "_EXPECTED_MISSES", 1)
+    monkeypatch.setattr(confidence, "_EXPECTED_MISSES", 1)
     shutil.copytree(ROOT / "configs", "configs")
     names, (thickness, plane) = {}, TUTORIALS_MESH if page.stem == "tutorial" else MESH
     quickly = [f"--set=mesh.thickness_elements={thickness}", f"--set=mesh.plane_elements={plane}"]

@@ -11,9 +11,22 @@ import mol_hotpress as hp
 PACKAGE = Path(hp.__file__).parent
 #: Each part imports only from those before it. The first three are single files.
 ORDER = (
-    "version", "arrays", "errors", "quantities", "files", "jit", "physics", "case", "model",
-    "solvers", "results", "simulation", "studies", "ui", "cli",
-)  # fmt: skip
+    "version",
+    "arrays",
+    "errors",
+    "quantities",
+    "files",
+    "jit",
+    "physics",
+    "case",
+    "model",
+    "solvers",
+    "results",
+    "simulation",
+    "studies",
+    "ui",
+    "cli",
+)
 #: The public face, which may import from any part.
 FRONT = {"__init__", "__main__", "figures", "registration"}
 

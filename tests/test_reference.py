@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ROOT, assert_balanced, disc, expected, gap
+from support import ROOT, assert_balanced, disc, expected, max_difference
 
 import mol_hotpress as hp
 from mol_hotpress.physics.steam import saturation_pressure, steam_laws
@@ -17,11 +17,13 @@ def test_reference_cases(name, binding):
     wanted = expected(name)
     ds = hp.simulate(hp.load_case(name, {"solver.binding": binding})).sel(time=wanted["time"])
     assert ds.attrs["binding"] == binding
-    assert gap(ds.core_temperature, wanted["core_temperature"]) < 0.5 * SHARES[name]
+    assert max_difference(ds.core_temperature, wanted["core_temperature"]) < 0.5 * SHARES[name]
     for moisture in ("core_moisture_content", "mean_moisture_content"):
-        assert gap(ds[moisture], wanted[moisture]) < 0.15 * SHARES[name]
-    assert gap(ds.core_gas_pressure / wanted["core_gas_pressure"], 1) < 0.02 * SHARES[name]
-    assert gap(ds.water_balance_error, 0) < 1e-13
+        assert max_difference(ds[moisture], wanted[moisture]) < 0.15 * SHARES[name]
+    assert (
+        max_difference(ds.core_gas_pressure / wanted["core_gas_pressure"], 1) < 0.02 * SHARES[name]
+    )
+    assert max_difference(ds.water_balance_error, 0) < 1e-13
     if name != "humphrey":
         assert_balanced(ds)
 
@@ -36,7 +38,7 @@ def test_a_moisture_wave_runs_ahead_of_the_heat(paper_run):
 
 def test_the_board_is_nearly_one_dimensional_away_from_the_edge(paper_run):
     inner = paper_run.temperature.sel(time=[50, 100], r=slice(0, 0.1))
-    assert gap(inner - inner.sel(r=0), 0) < 2
+    assert max_difference(inner - inner.sel(r=0), 0) < 2
 
 
 def test_faces_lose_more_water_than_the_core_gains(paper_run):
@@ -65,7 +67,7 @@ def test_core_vapor_pressure_is_near_one_atmosphere_not_two(paper_run):
 
 
 def test_the_papers_energy_form_does_not_conserve(paper_run):
-    assert gap(paper_run.energy_balance_error, 0) > 0.1
+    assert max_difference(paper_run.energy_balance_error, 0) > 0.1
 
 
 def plateau(changes):
@@ -134,7 +136,7 @@ def test_reference_cycles(name, binding):
             else 1
         )
         error = (ds[variable] - wanted[variable]) / (wanted[variable] if is_relative else 1)
-        assert gap(error, 0) < bound, variable
+        assert max_difference(error, 0) < bound, variable
     if stress := wanted.get("mat_stress"):
         assert (abs(ds.mat_stress - stress) < np.maximum(0.02 * np.array(stress), 1e4)).all()
     assert_balanced(ds)

@@ -9,8 +9,8 @@ from pydantic import PrivateAttr
 from .board import Board
 from .fields import Table, key
 from .materials import PAPER, Values
-from .press import Line, Mat, Period, Platen, Press, Steam
-from .tables import Ambient, Cycle, Mesh, Model, Output, Resin, Solver
+from .press import Line, Mat, Period, Platen, Press, SteamPeriod
+from .tables import Ambient, Cycle, MeshSettings, Model, OutputTimes, Resin, Solver
 from .users_physics import Physics
 
 
@@ -42,17 +42,21 @@ class Description(Table):
         Mat.model_construct(),
     )
     vent: tuple[Period, ...] = key("A period in which gas can leave through the faces.", ())
-    steam: tuple[Steam, ...] = key("A period in which steam is injected through the faces.", ())
+    steam: tuple[SteamPeriod, ...] = key(
+        "A period in which steam is injected through the faces.", ()
+    )
     line: Line | None = key("A continuous press. Any time may then be given as a distance.", None)
     ambient: Ambient = key("The air around the press.", Ambient.model_construct())
     model: Model = key(
         "The laws of the material, and the form of the equations.", Model.model_construct()
     )
     resin: Resin | None = key("The resin. With this table, a run follows the cure.", None)
-    mesh: Mesh = key("The accuracy that you want, or the elements to use.", Mesh.model_construct())
+    mesh: MeshSettings = key(
+        "The accuracy that you want, or the elements to use.", MeshSettings.model_construct()
+    )
     solver: Solver = key("The time stepping.", Solver.model_construct())
-    output: Output = key(
-        "The times at which the result keeps the fields.", Output.model_construct()
+    output: OutputTimes = key(
+        "The times at which the result keeps the fields.", OutputTimes.model_construct()
     )
     logs: tuple[tuple[str, str], ...] = key(
         "What was read from each data file. The program fills this in.", ()

@@ -52,12 +52,16 @@ def _moisture_columns(
         return {moisture: stated}
     found = {
         replace(
-            moisture, key=f"moisture {place}", names=(cell,), is_header=True,
-            option_prefix="moisture", unit=moisture.unit or "%",
+            moisture,
+            key=f"moisture {place}",
+            names=(cell,),
+            is_header=True,
+            option_prefix="moisture",
+            unit=moisture.unit or "%",
         ): celsius
         for place, cell in enumerate(header)
         if named in (None, place) and (celsius := _celsius(cell, temperature.unit)) is not None
-    }  # fmt: skip
+    }
     chosen = {each: celsius for each, celsius in found.items() if stated in (None, celsius)}
     if found and not chosen:
         raise InputError(f"{path} has no column for {stated:g} °C. Its headers are {header}.")

@@ -29,8 +29,9 @@ def settings(case: Description, own_only: bool = False) -> dict[str, str]:
 
 def leaves(case: Description, own_only: bool = False) -> dict[str, Any]:
     """Return the value of each dotted key that has one. A curve is one value."""
-    unused = ["mat"] * (case.press is None)
-    unused += ["mesh.thickness_elements", "mesh.plane_elements"] * bool(case.mesh.tolerance)
+    unused = ["mat"] if case.press is None else []
+    if case.mesh.tolerance:
+        unused += ["mesh.thickness_elements", "mesh.plane_elements"]
     return dict(_walk(case, "", own_only, (*_BOOKKEEPING, *unused)))
 
 

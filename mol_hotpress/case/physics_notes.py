@@ -17,7 +17,7 @@ MADE_WITH = "made_with"
 def with_note(text: str, words: str) -> str:
     """Return a file's text under a note of this physics, in place of any earlier one."""
     note = f"# Made with physics={words}. Pass that again, or delete this line.\n"
-    return note * bool(words) + _NOTE.sub("", text)
+    return (note if words else "") + _NOTE.sub("", text)
 
 
 def noted_in(text: str) -> str:

@@ -6,17 +6,7 @@ from pydantic import BeforeValidator, model_validator
 
 from mol_hotpress.quantities.units import GAP, PLATEN_TEMPERATURE, PRESSURE_LIMIT, Quantity
 
-from .fields import (
-    TIME,
-    Curve,
-    Holds,
-    Moment,
-    Points,
-    Table,
-    gas_pressure,
-    key,
-    within,
-)
+from .fields import TIME, Curve, Holds, Moment, Points, Table, gas_pressure, key, within
 from .schedule import Schedule
 
 _HEATING = Curve(TIME, PLATEN_TEMPERATURE, "[[0, 30], [72, 160]]")
@@ -146,7 +136,7 @@ class Period(Table):
     faces: Literal["both", "top", "bottom"] = key("The faces that gas can cross.", "both")
 
 
-class Steam(Period):
+class SteamPeriod(Period):
     """A ``[[steam]]`` table."""
 
     pressure: Annotated[float, gas_pressure(2000, "absolute", "bar", "kPa")] = key(

@@ -192,7 +192,8 @@ def _request(
     names = {name: (name, *_ALIASES.get(name, ())) for name in quantities}
     spelled = [each for aliases in names.values() for each in aliases]
     known = ["file", *spelled, *option_keys(spelled), *kind.own_keys]
-    known += ["area"] * ("pressure_limit" in names)
+    if "pressure_limit" in names:
+        known.append("area")
     for key, value in reference.items():
         if key not in known:
             raise InputError(f"{key} = {value!r}: unknown key. {suggest(str(key), known)}")

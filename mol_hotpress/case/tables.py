@@ -192,7 +192,7 @@ class Resin(Table):
     )
 
 
-class Mesh(Table):
+class MeshSettings(Table):
     """The ``[mesh]`` table. The case fills in what is left out, by the board's shape."""
 
     tolerance: Annotated[float, within("K", 1e-3, 10)] | None = key(
@@ -259,7 +259,7 @@ class Solver(Table):
         return self
 
 
-class Output(Table):
+class OutputTimes(Table):
     """The ``[output]`` table."""
 
     times: Times | None = key("The times of the frames.", None)

@@ -221,7 +221,7 @@ class Physics:
 
     pieces: tuple[Piece, ...] = ()
     #: Whether they treat the two halves of the thickness unlike, so that both must be meshed.
-    is_lopsided: bool = False
+    halves_differ: bool = False
     #: The scan for switches in time is slow enough to leave out of a mere check of the functions.
     seeks_switches: bool = True
     #: What the functions give in some states, which shows a store whether they have changed.

@@ -72,7 +72,9 @@ def example(
     files = examples() | materials()
     if name is None:
         titles = {n: tomllib.loads(path.read_text("utf-8"))["title"] for n, path in files.items()}
-        say_rows([(n, "A material: " * (n in materials()) + each) for n, each in titles.items()])
+        say_rows(
+            [(n, ("A material: " if n in materials() else "") + each) for n, each in titles.items()]
+        )
     elif name in files:
         say_as_file(_with_whole_paths(files[name]))
     else:

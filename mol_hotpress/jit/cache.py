@@ -43,9 +43,12 @@ def load_kernel(
 
 @waiting()
 def load_c_function(
-    function: Callable[..., Any], signature: Any, options: Mapping[str, Any],
-    inlines: Callable[..., Any] | None = None, text: str = "",
-) -> Any:  # fmt: skip
+    function: Callable[..., Any],
+    signature: Any,
+    options: Mapping[str, Any],
+    inlines: Callable[..., Any] | None = None,
+    text: str = "",
+) -> Any:
     """Return numba's C callback of a function.
 
     If that was made from a `text`, and `inlines` another, its code depends on those too.
@@ -59,9 +62,11 @@ def load_c_function(
 
 
 def _cached(
-    function: Callable[..., Any], digest: str, build: Callable[[bool], Any],
+    function: Callable[..., Any],
+    digest: str,
+    build: Callable[[bool], Any],
     is_new: Callable[[Any], bool],
-) -> Any:  # fmt: skip
+) -> Any:
     """Return what `build` makes: from the cache if its files are whole, or else anew."""
     check_numba()
     function.__qualname__ = f"{function.__name__}_{digest}"

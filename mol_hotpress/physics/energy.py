@@ -88,9 +88,15 @@ def enthalpy(
 
 @inlined
 def conservative_capacities(
-    steam: Steam, temperature: Real, moisture: Real, sorption: Real,
-    vapor: Vapor, air: Real, solid: Real, pores: Real,
-) -> tuple[Real, Real]:  # fmt: skip
+    steam: Steam,
+    temperature: Real,
+    moisture: Real,
+    sorption: Real,
+    vapor: Vapor,
+    air: Real,
+    solid: Real,
+    pores: Real,
+) -> tuple[Real, Real]:
     """Return the slopes of `enthalpy` by temperature and by moisture."""
     release = latent_heat(steam, temperature) + sorption
     warming = vapor.density * latent_slope(steam, temperature) + air * AIR_HEAT
@@ -104,9 +110,14 @@ def conservative_capacities(
 
 @inlined
 def paper_capacities(
-    steam: Steam, temperature: Real, moisture: Real, sorption: Real,
-    vapor: Vapor, solid: Real, pores: Real,
-) -> tuple[Real, Real]:  # fmt: skip
+    steam: Steam,
+    temperature: Real,
+    moisture: Real,
+    sorption: Real,
+    vapor: Vapor,
+    solid: Real,
+    pores: Real,
+) -> tuple[Real, Real]:
     """Return the same for Nigro and Storti's balance, which counts the latent heat twice."""
     release = latent_heat(steam, temperature) + sorption
     specific_heat = heat_per_dry_mass(temperature, moisture) / (1 + 0.01 * moisture)

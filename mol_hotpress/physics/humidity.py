@@ -81,9 +81,13 @@ def _blend(table: Array, first: int, stride: int, weights: Vector) -> Vector:
 
 @compiled
 def fill_humidity(
-    spline: Spline, temperature: Array, moisture: Array,
-    humidity: Array, by_temperature: Array, by_moisture: Array,
-) -> None:  # fmt: skip
+    spline: Spline,
+    temperature: Array,
+    moisture: Array,
+    humidity: Array,
+    by_temperature: Array,
+    by_moisture: Array,
+) -> None:
     """Fill in the humidity, and its slopes per K and per point of moisture."""
     table, stride = spline.coefficients, spline.columns
     rows = len(table) // stride

@@ -32,11 +32,12 @@ def for_each_run(
             return for_each_run(dataset, ask, given)
     answers = [
         for_each_run(
-            dataset.isel({dim: i}, drop=True), ask,
+            dataset.isel({dim: i}, drop=True),
+            ask,
             field if given is None else given.isel({dim: i}, drop=True, missing_dims="ignore"),
         )
         for i in range(dataset.sizes[dim])
-    ]  # fmt: skip
+    ]
     labels = {name: each.variable for name, each in dataset.coords.items() if each.dims == (dim,)}
     return _joined(answers, dim).assign_coords(labels)
 

@@ -21,9 +21,14 @@ from .verdict import Answer, answer
 from .wording import FINISHED
 
 _ALWAYS = (
-    "time", "core_temperature", "core_gas_pressure", "step_time", "step_highest_gas_pressure",
-    "ambient_pressure", "blow_limit",
-)  # fmt: skip
+    "time",
+    "core_temperature",
+    "core_gas_pressure",
+    "step_time",
+    "step_highest_gas_pressure",
+    "ambient_pressure",
+    "blow_limit",
+)
 #: Without one of these, a run that had it would pass for one of another kind.
 _TELLING = ("core_cure", "cured_at", "gap", "mat_stress", "thickness", "core_density")
 
@@ -54,7 +59,7 @@ def summary_of_run(run: xr.Dataset) -> dict[str, float]:
     if not _has_all_layers(columns):
         del columns["dry_density"]
     histories = [name for name in columns if dims.get(name, (name,)) == ("time",)]
-    for end in [0] * (not has_start) + [-1] * (not has_end):
+    for end in (end for end, is_there in ((0, has_start), (-1, has_end)) if not is_there):
         _add_frame(columns, histories, end)
     values = summarize(columns, users)
     return values if has_start else _after_the_first_step(values, columns)
@@ -83,8 +88,10 @@ def _needed(run: xr.Dataset) -> list[str]:
         # Runs that are joined have each other's variables, so what one lacks may be only padding.
         is_own = OF_ANOTHER_RUN not in run.attrs
         needed += [name for name in _TELLING if is_own and name in outputs_of(case)]
-        needed += ["opens_at"] * (is_own and case.cycle.opens_at is not None)
-        needed += ["exit_gauge_pressure_error"] * ("meshes" in run.attrs)
+        if is_own and case.cycle.opens_at is not None:
+            needed.append("opens_at")
+        if "meshes" in run.attrs:
+            needed.append("exit_gauge_pressure_error")
     return needed + [f"step_{n}" for n in ("core_temperature", "core_cure", "gap") if n in run]
 
 
@@ -129,6 +136,8 @@ def _after_the_first_step(values: dict[str, float], columns: dict[str, Array]) -
     first = columns["time"][0]
     times = ("time_to_100", "time_to_cure", "earliest_opening", "time_of_peak_pressure")
     lost = [name for name in times if values[name] <= first]
-    lost += ["peak_core_gauge_pressure"] * ("time_of_peak_pressure" in lost)
-    lost += ["peak_core_temperature"] * (int(columns["step_core_temperature"].argmax()) == 0)
+    if "time_of_peak_pressure" in lost:
+        lost.append("peak_core_gauge_pressure")
+    if int(columns["step_core_temperature"].argmax()) == 0:
+        lost.append("peak_core_temperature")
     return values | dict.fromkeys(lost, np.nan)

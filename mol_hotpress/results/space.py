@@ -34,7 +34,8 @@ def _place(position: float, nodes: Any) -> float:
 
 def read_position(position: Position, nodes: Mapping[str, Any]) -> dict[str, float]:
     """Return a coordinate in m for each axis in `nodes`; 0, the core's, if none is given."""
-    for axis in position.keys() - nodes.keys():
+    if faulty := position.keys() - nodes.keys():
+        axis = min(faulty, key=str)
         raise InputError(f"There is no axis {axis!r} here. Give {', '.join(nodes) or 'none'}.")
     point = {}
     for axis, along in nodes.items():
@@ -81,8 +82,11 @@ def at_height(field: xr.DataArray, heights: xr.DataArray, position: Position) ->
     place = _place(wanted, line.z)
     found: xr.DataArray = xr.apply_ufunc(
         lambda x, y: np.interp(place, x, y, np.nan, np.nan),
-        heights.compute(), line.compute(), input_core_dims=[["z"], ["z"]], vectorize=True,
-    )  # fmt: skip
+        heights.compute(),
+        line.compute(),
+        input_core_dims=[["z"], ["z"]],
+        vectorize=True,
+    )
     return found
 
 
@@ -95,9 +99,11 @@ def _like(geometry: xr.DataArray, field: xr.DataArray | xr.Dataset) -> xr.DataAr
 
 
 def weights(
-    field: xr.DataArray | xr.Dataset, axes: list[str],
-    density: xr.DataArray | None = None, heights: xr.DataArray | None = None,
-) -> xr.DataArray:  # fmt: skip
+    field: xr.DataArray | xr.Dataset,
+    axes: list[str],
+    density: xr.DataArray | None = None,
+    heights: xr.DataArray | None = None,
+) -> xr.DataArray:
     """Return the share of each of a field's nodes in a mean over some axes.
 
     That is by volume, or by `density`. `heights` are the nodes' true ones, where those are not

@@ -15,12 +15,24 @@ from .variables import CONSTANTS, OUTPUTS, SUMMARY, not_taken, summary_of
 #: The times that a run can end without reaching. They are NaN then.
 AWAITED = ("time_to_100", "time_to_cure", "earliest_opening")
 _SERIES = (
-    "core_temperature", "core_gas_pressure", "core_cure", "press_pressure", "mat_stress", "gap",
-)  # fmt: skip
+    "core_temperature",
+    "core_gas_pressure",
+    "core_cure",
+    "press_pressure",
+    "mat_stress",
+    "gap",
+)
 _FRAMES = (
-    "time", "thickness", "core_density", "peak_density", "heat_supplied",
-    "steam_supplied", "water_balance_error", "air_balance_error", "energy_balance_error",
-)  # fmt: skip
+    "time",
+    "thickness",
+    "core_density",
+    "peak_density",
+    "heat_supplied",
+    "steam_supplied",
+    "water_balance_error",
+    "air_balance_error",
+    "energy_balance_error",
+)
 _STEPS = tuple(f"step_{name}" for name in ("time", "highest_gas_pressure", *_SERIES))
 
 

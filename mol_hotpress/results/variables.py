@@ -43,16 +43,25 @@ _OF_THE_BALANCES = {
     "permeability": Output("m2", "Permeability through the thickness"),
     "plane_permeability": Output("m2", "Permeability in the plane"),
     "core_temperature": Output(
-        "degC", "Core temperature", "history",
+        "degC",
+        "Core temperature",
+        "history",
         Headline("final_core_temperature", "Final core temperature", "end", Shown()),
     ),
     "core_moisture_content": Output("percent", "Core moisture content", "history"),
     "core_gas_pressure": Output("Pa", "Absolute core gas pressure", "history"),
     "mean_moisture_content": Output(
-        "percent", "Mean moisture content, by dry mass", "history",
-        Headline("final_moisture_content", "Final mean moisture content", "end", Shown("Final moisture", 2, is_leading=True)),
+        "percent",
+        "Mean moisture content, by dry mass",
+        "history",
+        Headline(
+            "final_moisture_content",
+            "Final mean moisture content",
+            "end",
+            Shown("Final moisture", 2, is_leading=True),
+        ),
     ),
-}  # fmt: skip
+}
 OUTPUTS = _OF_THE_BALANCES | {
     name: each for kind in SUBMODELS for name, each in kind.outputs.items()
 }

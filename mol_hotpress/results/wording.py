@@ -18,8 +18,13 @@ FINISHED = ("complete", "stopped")
 Lines = list[tuple[str, str]]
 _UNKNOWN = "not known"
 _LAWS = (
-    "permeability", "plane_permeability", "conductivity", "vapor_resistance", "isotherm", "steam",
-)  # fmt: skip
+    "permeability",
+    "plane_permeability",
+    "conductivity",
+    "vapor_resistance",
+    "isotherm",
+    "steam",
+)
 
 
 def _with_bar(value: float, error: float, places: int) -> str:

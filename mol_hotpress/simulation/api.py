@@ -185,7 +185,7 @@ def resume_store(
         if sink.read("z")[0] < 0:
             return _go_on(with_both_halves(case), sink, target, progress)
         with suppress(HalvesDifferError):
-            if not case.physics.is_lopsided:
+            if not case.physics.halves_differ:
                 return _go_on(case, sink, target, progress)
         check_replaceable(store, overwrite=True)
         return _fill(Run(with_both_halves(case)), target, progress)

@@ -44,7 +44,7 @@ def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False)
     assert system.users is not None
     foresight = system.users.foresight
     checksums = tuple(foresight.checksums()) if is_lasting else ()
-    return case.carrying(Physics(pieces, foresight.is_lopsided(), checksums=checksums))
+    return case.carrying(Physics(pieces, foresight.halves_differ(), checksums=checksums))
 
 
 def has_changed(case: Case, attrs: Mapping[str, Any]) -> bool:
@@ -56,7 +56,7 @@ def has_changed(case: Case, attrs: Mapping[str, Any]) -> bool:
 
 def with_both_halves(case: Case) -> Case:
     """Return a case whose physics has the whole thickness meshed."""
-    return case.carrying(replace(case.physics, is_lopsided=True))
+    return case.carrying(replace(case.physics, halves_differ=True))
 
 
 def on_enough_halves(work: Callable[[Case], Result], case: Case) -> Result:

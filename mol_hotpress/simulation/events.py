@@ -33,9 +33,14 @@ class StopCondition:
     """Watches for the first target to be reached, from whichever side its value starts on."""
 
     def __init__(
-        self, case: Case, observer: Observer, first: Array, time: float, state: Array,
+        self,
+        case: Case,
+        observer: Observer,
+        first: Array,
+        time: float,
+        state: Array,
         offset: Callable[[str, float], float],
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Watch from `time` on, a run that began in the state `first`.
 
         `offset` gives what extrapolation adds to a variable at a time.

@@ -92,10 +92,14 @@ def _of_users_laws(case: Case) -> Iterator[_Range]:
             points = getattr(case.model, name)
             low, high = points[0][0], points[-1][0]
             beyond = "held at its last value" if name == "vapor_resistance" else "extrapolated"
-            yield "dry_density", (low - 1e-6, high + 1e-6), (
-                f"The density leaves the range of model.{name}, {low:g} to {high:g} kg/m³, so "
-                f"that law is {beyond}."
-            )  # fmt: skip
+            yield (
+                "dry_density",
+                (low - 1e-6, high + 1e-6),
+                (
+                    f"The density leaves the range of model.{name}, {low:g} to {high:g} kg/m³, so "
+                    f"that law is {beyond}."
+                ),
+            )
     if not isinstance(isotherm := case.model.isotherm, str):
         spans = sorption.TEMPERATURES, sorption.MOISTURES
         if isotherm.measured:

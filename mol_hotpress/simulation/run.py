@@ -17,7 +17,7 @@ from mol_hotpress.errors import PhysicsError, SolverError, warn
 from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.model.fem.mesh import Mesh
 from mol_hotpress.model.fem.snapshot import Snapshot
-from mol_hotpress.model.submodels.users.chatter import SMOOTH_IT
+from mol_hotpress.model.submodels.users.endless_switching import SMOOTH_IT
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.frames import Frame, Observer
 from mol_hotpress.results.sinks import Batch, MemorySink, Sink
@@ -67,9 +67,13 @@ class Run:
     """
 
     def __init__(
-        self, case: Case, earlier: Mapping[str, Any] | None = None, quiet: bool = False,
-        mesh: Mesh | None = None, marks: Mapping[str, Any] | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        case: Case,
+        earlier: Mapping[str, Any] | None = None,
+        quiet: bool = False,
+        mesh: Mesh | None = None,
+        marks: Mapping[str, Any] | None = None,
+    ) -> None:
         self._warn = (lambda message: None) if quiet else warn
         self._stepper_class = stepper_class(case.solver.method, case.solver.binding)
         versions = _versions()

@@ -27,10 +27,14 @@ from .workers import Outcomes, run_here, run_on_cores, worker_count
 
 
 def run_batch(
-    plan: Plan, labels: xr.Dataset, store: PathLike | None, machines: Machines,
-    overwrite: bool, progress: Progress | None,
+    plan: Plan,
+    labels: xr.Dataset,
+    store: PathLike | None,
+    machines: Machines,
+    overwrite: bool,
+    progress: Progress | None,
     analyse: Callable[[xr.Dataset], xr.Dataset] | None = None,
-) -> xr.Dataset:  # fmt: skip
+) -> xr.Dataset:
     """Return the results along `labels`, with whatever `analyse` adds once all are there."""
     workers = worker_count(machines.workers)
     with connect(machines.scheduler, machines.client) as client:

@@ -22,9 +22,13 @@ class CaseFile:
     """Claims the file before the study begins. Only one that such a study wrote is replaced."""
 
     def __init__(
-        self, store: PathLike | None, overwrite: bool, study: str, participle: str,
+        self,
+        store: PathLike | None,
+        overwrite: bool,
+        study: str,
+        participle: str,
         kind: str = "case",
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._mark = f"# {participle.capitalize()} by mol-hotpress."
         self._path: Path | None = None if store is None else beside(store, SUFFIXES[kind])
         if self._path is not None:

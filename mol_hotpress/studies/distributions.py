@@ -33,7 +33,7 @@ def marginal_of(case: Case, key: str, given: Any) -> Marginal:
     if not (is_normal or hasattr(given, "cdf")):
         ranged = Parameter(case, key, given, "varied")
         span = " to ".join(ranged.in_words(end, 6) for end in (ranged.low, ranged.high))
-        words = f"{'log-' * ranged.is_wide}uniform, {span}"
+        words = f"{'log-uniform' if ranged.is_wide else 'uniform'}, {span}"
         return Marginal(ranged, np.vectorize(ranged.at_share, [float]), words)
     parameter = Parameter(case, key, WHOLE_RANGE, "varied")
     distribution = _normal(parameter, given) if is_normal else given

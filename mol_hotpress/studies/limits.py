@@ -50,7 +50,7 @@ def shortfalls(name: str, values: Values) -> list[float]:
     # Cure saturates, but the time that it has had does not.
     progress = math.log1p(-min(values["exit_cure"], 1 - 1e-9)) / math.log1p(-values["cured_at"])
     blow = values["exit_gauge_pressure"] / values["blow_limit"] - 1
-    return [-math.log(max(progress, 1e-9)), *[blow] * (name == "earliest_opening")]
+    return [-math.log(max(progress, 1e-9)), *([blow] if name == "earliest_opening" else [])]
 
 
 def continued(name: str, values: Values) -> float:

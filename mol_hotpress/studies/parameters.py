@@ -103,7 +103,7 @@ class Parameter(Adjustable):
     def __init__(self, case: Case, key: str, bounds: Any, verb: str = "fitted") -> None:
         """Check a key and its bounds. One that is to be ``fitted`` needs a start between them."""
         start, quantity, is_fit = value_at(case, key), quantity_of(case, key), verb == "fitted"
-        is_barred = key.startswith(_NOT_PHYSICAL + ("cycle.",) * is_fit)
+        is_barred = key.startswith(_NOT_PHYSICAL + (("cycle.",) if is_fit else ()))
         if quantity is None or is_barred or (is_fit and not isinstance(start, float)):
             raise InputError(
                 f"{key} = {start!r:.40} cannot be {verb}. Name a physical number that the case "

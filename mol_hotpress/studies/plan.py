@@ -43,9 +43,14 @@ class Plan:
     """
 
     def __init__(
-        self, base: Case, sizes: dict[str, int], changes: Callable[[Index], dict[str, Any]],
-        with_fields: bool, inspect: Callable[[Index, Case], None], may_fail: bool = False,
-    ) -> None:  # fmt: skip
+        self,
+        base: Case,
+        sizes: dict[str, int],
+        changes: Callable[[Index], dict[str, Any]],
+        with_fields: bool,
+        inspect: Callable[[Index, Case], None],
+        may_fail: bool = False,
+    ) -> None:
         self.base, self.sizes, self._changes = base, sizes, changes
         self.same_mesh, self.invalid = True, dict[Index, InputError]()
         self.axes: dict[str, int] = {}

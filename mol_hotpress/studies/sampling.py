@@ -85,7 +85,8 @@ def draw(
     marginals = [marginal_of(case, key, given) for key, given in vary.items()]
     ranged = [each.parameter for each in marginals]
     fitted = [] if fit is None else _fitted_parameters(case, fit)
-    for key in {each.key for each in fitted} & set(vary):
+    if faulty := {each.key for each in fitted} & set(vary):
+        key = min(faulty, key=str)
         raise InputError(f"{key} has a range, and is in the fit too. Leave out its range.")
     if not ranged and not fitted:
         raise InputError(

@@ -28,7 +28,8 @@ def read_scan(scan: Any, thickness: float) -> Array:
     if isinstance(scan, str | os.PathLike | Mapping):
         keys: dict[str, Any] = dict(scan) if isinstance(scan, Mapping) else {"file": scan}
         known = ["file", "moisture", *SCAN, *option_keys(SCAN)]
-        for key in keys.keys() - known:
+        if faulty := keys.keys() - known:
+            key = min(faulty, key=str)
             raise InputError(f"{key!r} is not a key of a profile. {suggest(str(key), known)}")
         if "file" not in keys:
             raise InputError(f"profile = {scan!r} needs a file.")

@@ -117,9 +117,12 @@ def _pool(workers: int) -> Iterator[Any]:
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
-        workers, timeout=20, env=_ONE_THREAD, initializer=signal.signal,
+        workers,
+        timeout=20,
+        env=_ONE_THREAD,
+        initializer=signal.signal,
         initargs=(signal.SIGINT, signal.SIG_IGN),
-    )  # fmt: skip
+    )
     try:
         yield pool
     finally:

@@ -4,7 +4,7 @@ import pickle
 from pathlib import Path
 
 import pytest
-from support import RESIN, gap, slab
+from support import RESIN, max_difference, slab
 
 import mol_hotpress as hp
 
@@ -92,7 +92,10 @@ def test_a_stored_case_needs_no_file_and_still_knows_its_own_keys(own, tmp_path)
     own.unlink()
     resumed = hp.resume(tmp_path / "run.zarr", 200)
     assert (
-        gap(resumed.temperature, hp.simulate(pickle.loads(pickle.dumps(case))).temperature) < 0.02
+        max_difference(
+            resumed.temperature, hp.simulate(pickle.loads(pickle.dumps(case))).temperature
+        )
+        < 0.02
     )
     assert resumed.hotpress.case.replace(MDF).model == slab(MDF | {"model.steam": "paper"}).model
 
@@ -111,8 +114,13 @@ def test_a_dump_gives_the_case_again_and_keeps_what_is_edited_in_it(own, mode):
 
 def test_a_sweep_can_vary_the_material(slab_run):
     swept = hp.sweep(slab(), {"material": ["paper", "mdf"]}, workers=1)
-    assert gap(swept.core_temperature.sel(material="paper"), slab_run.core_temperature) < 1e-9
-    assert gap(swept.core_temperature.sel(material="mdf"), slab_run.core_temperature) > 10
+    assert (
+        max_difference(swept.core_temperature.sel(material="paper"), slab_run.core_temperature)
+        < 1e-9
+    )
+    assert (
+        max_difference(swept.core_temperature.sel(material="mdf"), slab_run.core_temperature) > 10
+    )
 
 
 def test_the_summary_and_the_report_say_what_ran(cli):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import METHODS, RESIN, assert_balanced, disc, gap, slab
+from support import METHODS, RESIN, assert_balanced, disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.case.schedule import Schedule
@@ -18,10 +18,7 @@ def test_a_schedule_is_linear_between_points_and_held_beyond():
 
 @pytest.mark.parametrize(
     "pulse",
-    [
-        [[500, 30], [500, 80], [500.1, 80], [500.1, 30]],
-        [[500, 30], [500.05, 80], [500.1, 30]],
-    ],
+    [[[500, 30], [500, 80], [500.1, 80], [500.1, 30]], [[500, 30], [500.05, 80], [500.1, 30]]],
 )
 def test_no_step_passes_over_a_pulse(pulse, binding):
     base = {"cycle.duration": 600, "solver.binding": binding, "platen.temperature": pulse}
@@ -66,7 +63,7 @@ def test_any_schedule_runs_to_its_end(binding, points, tail):
     ds = hp.simulate(slab(changes | {"solver.binding": binding, "solver.rtol": 1e-7}))
     check = hp.simulate(slab(changes | {"solver.method": "scipy-bdf", "solver.rtol": 1e-7}))
     assert ds.time[-1] == ds.step_time[-1] == changes["cycle.duration"]
-    assert gap(ds.temperature, check.temperature) < 1e-3
+    assert max_difference(ds.temperature, check.temperature) < 1e-3
     assert_balanced(ds)
 
 
@@ -76,15 +73,15 @@ def test_stop_times_need_not_fit_single_precision(binding):
     ds = hp.simulate(case.replace({"solver.binding": binding}))
     check = hp.simulate(case.replace({"solver.method": "scipy-radau", "solver.rtol": 1e-9}))
     assert np.isin([20.3, 50.77, 120.01, 150.1], ds.step_time).all()
-    assert gap(ds.temperature, check.temperature) < 3e-6
+    assert max_difference(ds.temperature, check.temperature) < 3e-6
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_results_do_not_depend_on_the_output_times(method):
     case = slab({"solver.method": method, "cycle.duration": 60} | METHODS[method])
     sparse, dense = (hp.simulate(case.replace({"output.interval": i})) for i in (30, 0.1))
-    assert gap(sparse.temperature, dense.temperature.sel(time=sparse.time)) == 0
-    assert gap(sparse.step_time, dense.step_time) == 0
+    assert max_difference(sparse.temperature, dense.temperature.sel(time=sparse.time)) == 0
+    assert max_difference(sparse.step_time, dense.step_time) == 0
 
 
 @given(st.integers(0, 999), st.floats(0.01, 3), st.floats(0, 1), st.integers(3, 400))
@@ -121,7 +118,7 @@ def test_a_noisy_log_needs_little_more_work_than_its_smooth_programme():
     assert noisy.attrs["schedule_points"] == len(noisy.hotpress.case.platen.temperature) == 7201
     error, bound = (noisy.attrs[f"schedule_simplification_{name}"] for name in ("error", "bound"))
     assert 0 < error <= bound <= 1.5
-    assert gap(noisy.core_temperature, smooth.core_temperature) < 0.05
+    assert max_difference(noisy.core_temperature, smooth.core_temperature) < 0.05
 
 
 def test_simplification_can_be_switched_off_at_a_linear_cost():
@@ -134,7 +131,7 @@ def test_simplification_can_be_switched_off_at_a_linear_cost():
         assert ds.attrs["schedule_simplification_error"] == 0
         work.append(ds.attrs["rhs_evaluations"])
     assert work[1] < 4.4 * work[0]
-    assert gap(ds.core_temperature, hp.simulate(slab(changes)).core_temperature) < 0.1
+    assert max_difference(ds.core_temperature, hp.simulate(slab(changes)).core_temperature) < 0.1
 
 
 def test_a_pulse_in_a_noisy_log_survives_simplification():

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import CLOSING, assert_balanced, disc, gap, slab
+from support import CLOSING, assert_balanced, disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.physics import mat, sorption
@@ -22,7 +22,7 @@ def test_functions_equal_to_the_built_in_laws_give_the_same_run(press):
         "model.isotherm": sorption.glass,
     }
     own, usual = (hp.simulate(disc(press | each)) for each in (laws, {}))
-    assert gap(own.temperature, usual.temperature) < 0.05
+    assert max_difference(own.temperature, usual.temperature) < 0.05
 
 
 def test_the_factors_still_multiply_a_law():
@@ -34,8 +34,8 @@ def test_the_factors_still_multiply_a_law():
         factors = {"model.conductivity_factor": factor, "model.permeability_factor": factor}
         return hp.simulate(disc(laws | factors)).temperature
 
-    assert gap(run(2, 1), run(1, 2)) < 1e-8
-    assert gap(run(2, 1), run(1, 1)) > 5
+    assert max_difference(run(2, 1), run(1, 2)) < 1e-8
+    assert max_difference(run(2, 1), run(1, 1)) > 5
 
 
 def test_a_law_from_a_file_with_units(tmp_path):
@@ -49,7 +49,7 @@ def test_a_function_is_stored_as_data_and_resumes_without_its_code(tmp_path):
     hp.simulate(case.replace({"cycle.duration": 100}), tmp_path / "run.zarr")
     resumed = hp.resume(tmp_path / "run.zarr", 200)
     assert resumed.hotpress.case.model.conductivity == case.model.conductivity
-    assert gap(resumed.temperature, hp.simulate(case).temperature) < 0.02
+    assert max_difference(resumed.temperature, hp.simulate(case).temperature) < 0.02
 
 
 def test_an_isotherm_is_fitted_to_measured_points(slab_run, tmp_path, cli):
@@ -63,7 +63,7 @@ def test_an_isotherm_is_fitted_to_measured_points(slab_run, tmp_path, cli):
     with pytest.warns(hp.HotpressWarning, match="isotherm") as caught:
         ds = hp.simulate(case)
     assert len(caught) == 1
-    assert gap(ds.core_temperature, slab_run.core_temperature) < 1
+    assert max_difference(ds.core_temperature, slab_run.core_temperature) < 1
     assert_balanced(ds)
 
 
@@ -90,4 +90,4 @@ def test_a_wrong_law_is_refused_by_name_and_place(key, law, words):
 def test_real_steam_conserves_energy_and_changes_the_run(disc_run):
     ds = hp.simulate(disc({"model.steam": "iapws"}))
     assert_balanced(ds)
-    assert 0.1 < gap(ds.core_temperature, disc_run.core_temperature) < 10
+    assert 0.1 < max_difference(ds.core_temperature, disc_run.core_temperature) < 10

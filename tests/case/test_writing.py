@@ -156,13 +156,21 @@ def test_a_search_keeps_the_layout_and_heads_its_file_once(tmp_path):
     source.write_text(AMERICAN.replace("[board]", "[mesh]\nthickness_elements = 4\n\n[board]"))
     for _ in range(2):
         free = {"platen.temperature.1.1": ("350 degF", "392 degF")}
-        hp.optimize(source, free, tmp_path / "best.zarr", minimize="final_moisture_content",
-                    workers=1, overwrite=True)  # fmt: skip
+        hp.optimize(
+            source,
+            free,
+            tmp_path / "best.zarr",
+            minimize="final_moisture_content",
+            workers=1,
+            overwrite=True,
+        )
         source = tmp_path / "best.toml"
     added = changed_lines((tmp_path / "case.toml").read_text(), source.read_text("utf-8"))
     assert [line[:11] for line in added if "Warning" not in line] == [
-        "+ # Optimiz", "-     [20, ", "+     [20, ",
-    ]  # fmt: skip
+        "+ # Optimiz",
+        "-     [20, ",
+        "+     [20, ",
+    ]
     assert added[-1].endswith(' degF"],')
 
 
@@ -178,10 +186,7 @@ def test_a_warning_points_at_the_users_line():
     with warnings.catch_warnings(record=True, action="always") as caught:
         hp.simulate(slab({"board.moisture": 0.1, "board.dry_density": 1100}))
     assert len(caught) > 1
-    assert {Path(each.filename).name for each in caught} == {
-        "support.py",
-        "test_writing.py",
-    }
+    assert {Path(each.filename).name for each in caught} == {"support.py", "test_writing.py"}
 
 
 def test_the_schema_takes_valid_files_and_explains_every_key(cli):

@@ -68,8 +68,7 @@ def test_the_advice_to_resume_can_be_pasted_into_this_systems_shell(cli, monkeyp
 
 
 @pytest.mark.parametrize(
-    "typed",
-    [r'"logs\run7.csv"', r"'logs\run7.csv'", r'"logs\\run7.csv"', '"logs/run7.csv"'],
+    "typed", [r'"logs\run7.csv"', r"'logs\run7.csv'", r'"logs\\run7.csv"', '"logs/run7.csv"']
 )
 def test_a_path_with_backslashes_is_read(typed, cli):
     Path("logs").mkdir()

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import EVERYTHING, METHODS, STEAM, disc, gap, python, rectangle, strip
+from support import EVERYTHING, METHODS, STEAM, disc, max_difference, python, rectangle, strip
 
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
@@ -12,13 +12,21 @@ from mol_hotpress.model.submodels import SUBMODELS
 
 TINY = {"mesh.thickness_elements": 2, "mesh.plane_elements": 3, "solver.rtol": 1e-4}
 CASES = {
-    "everything": disc(EVERYTHING | TINY | {
-        "press.gap": [[0, 0.018], [2, 0.015]], "steam": [STEAM | {"start": 2, "end": 3}],
-        "platen.temperature": 150, "cycle.opens_at": 4, "cycle.duration": 5, "output.interval": 1,
-    }),
+    "everything": disc(
+        EVERYTHING
+        | TINY
+        | {
+            "press.gap": [[0, 0.018], [2, 0.015]],
+            "steam": [STEAM | {"start": 2, "end": 3}],
+            "platen.temperature": 150,
+            "cycle.opens_at": 4,
+            "cycle.duration": 5,
+            "output.interval": 1,
+        }
+    ),
     "line": strip(TINY | {"line": {"speed": 1, "length": 4}, "cycle": {}}),
     "gauss": rectangle(TINY | {"mesh.quadrature": "gauss", "cycle.duration": 2}),
-}  # fmt: skip
+}
 PHYSICS = [
     hp.Field("lag", lambda s: s.temperature - s.lag, scale=100),
     hp.Source(heat=lambda s: 1e3 * s.lag, water=lambda s: 1e-3 * s.temperature),
@@ -51,7 +59,7 @@ def test_these_cases_have_every_submodel():
 )
 def test_a_switch_changes_no_result(switch, methods):
     code = f"import runpy; print(runpy.run_path({__file__!r})['temperatures']({methods}))"
-    assert gap(json.loads(python(code, env={switch: "1"})), temperatures(methods)) < 0.05
+    assert max_difference(json.loads(python(code, env={switch: "1"})), temperatures(methods)) < 0.05
 
 
 def test_as_plain_python_a_debugger_reaches_the_kernels():

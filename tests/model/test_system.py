@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import BELT, RESIN, STEAM, disc, gap, integrate, rectangle, slab, strip
+from support import BELT, RESIN, STEAM, disc, integrate, max_difference, rectangle, slab, strip
 
 import mol_hotpress as hp
 
@@ -63,7 +63,7 @@ def test_an_outside_integrator_gets_the_same_answer():
     case = disc({"cycle.duration": 100, "solver.rtol": 1e-7})
     system = hp.discretize(case)
     fields = system.fields(100, integrate(system, 100))
-    assert gap(fields["temperature"], hp.simulate(case).temperature[-1]) < 1e-3
+    assert max_difference(fields["temperature"], hp.simulate(case).temperature[-1]) < 1e-3
 
 
 def test_rhs_is_finite_for_wild_iterates_and_leaves_them_alone():

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 from pytest import approx
-from support import RESIN, gap, library, slab
+from support import RESIN, library, max_difference, slab
 
 from mol_hotpress.jit import elementary
 from mol_hotpress.model.fem.laws import Laws
@@ -129,7 +129,10 @@ def spline_of(isotherm, t, moisture):
 @pytest.mark.parametrize(("name", "error"), [("glass", 2e-7), ("tryding", 2e-5)])
 def test_the_kernels_spline_follows_each_isotherm(name, error):
     t, moisture = np.meshgrid(np.linspace(-20, 260, 53), np.geomspace(1e-3, 300, 97))
-    assert gap(spline_of(name, t, moisture)[0], sorption.ISOTHERMS[name](t, moisture)) < error
+    assert (
+        max_difference(spline_of(name, t, moisture)[0], sorption.ISOTHERMS[name](t, moisture))
+        < error
+    )
 
 
 @pytest.mark.parametrize("isotherm", ["glass", "tryding", sorption.glass])
@@ -150,13 +153,19 @@ def test_real_steam_follows_coolprop():
     def saturated(name, quality):
         return coolprop.PropsSI(name, "T", celsius + 273.15, "Q", quality, "Water")
 
-    assert gap(steam.saturation_pressure(IAPWS, celsius) / saturated("P", 0), 1) < 2e-4
+    assert max_difference(steam.saturation_pressure(IAPWS, celsius) / saturated("P", 0), 1) < 2e-4
     assert (
-        gap(steam.latent_heat(IAPWS, celsius) / (saturated("H", 1) - saturated("H", 0)), 1) < 5e-4
+        max_difference(
+            steam.latent_heat(IAPWS, celsius) / (saturated("H", 1) - saturated("H", 0)), 1
+        )
+        < 5e-4
     )
     for fluid, vapor_pressure in (("Water", 500.0), ("Air", 0.0)):
         wanted = coolprop.PropsSI("V", "T", celsius + 273.15, "P", 500.0, fluid)
-        assert gap(1 / steam.fluidity(IAPWS, celsius, vapor_pressure, 500.0) / wanted, 1) < 0.02
+        assert (
+            max_difference(1 / steam.fluidity(IAPWS, celsius, vapor_pressure, 500.0) / wanted, 1)
+            < 0.02
+        )
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
@@ -177,5 +186,5 @@ def test_compiled_exp_and_log_agree_with_numpy():
     both = numba.njit(lambda x: (exp(x), log(np.exp(x))))
     x = np.linspace(-150, 150, 20001)
     exponentials, logarithms = np.transpose([both(value) for value in x])
-    assert gap(exponentials / np.exp(x), 1) < 2e-14
-    assert gap((logarithms - x) / (1 + np.abs(x)), 0) < 1e-14
+    assert max_difference(exponentials / np.exp(x), 1) < 2e-14
+    assert max_difference((logarithms - x) / (1 + np.abs(x)), 0) < 1e-14

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from pytest import approx
-from support import disc, gap, python
+from support import disc, max_difference, python
 from xarray.backends.zarr import ZarrArrayWrapper
 
 import mol_hotpress as hp
@@ -30,10 +30,13 @@ def with_fields(run, **formulas):
 def test_probes_are_exact_for_multilinear_fields(disc_run, rectangle_run):
     ds = with_fields(disc_run, temperature=lambda d: d.time + 1e4 * d.z * (1 + d.r))
     probe = ds.hotpress.thermocouple(z="-3 mm", r=0.123)
-    assert gap(probe, ds.time + 30 * 1.123) < 1e-10
+    assert max_difference(probe, ds.time + 30 * 1.123) < 1e-10
     assert (probe.dims, probe.units, probe.z.item()) == (("time",), "degC", -0.003)
     box = with_fields(rectangle_run, gas_pressure=lambda d: 101325 + 1e8 * d.x * d.y * d.z)
-    assert gap(box.hotpress.pressure_probe(gauge=True, x=0.11, y=-0.07, z=0.002), 1540) < 1e-8
+    assert (
+        max_difference(box.hotpress.pressure_probe(gauge=True, x=0.11, y=-0.07, z=0.002), 1540)
+        < 1e-8
+    )
 
 
 @pytest.mark.parametrize(
@@ -46,11 +49,14 @@ def test_a_probe_off_the_board_is_refused(position, words, disc_run):
 
 def test_averages_have_the_weights_that_mean_lacks(disc_run, rectangle_run):
     ds = with_fields(disc_run, temperature=lambda d: d.r / RADIUS + d.z / HALF)
-    assert gap(ds.hotpress.volume_average("temperature"), 2 / 3 + 1 / 2) < 1e-13
-    assert gap(ds.hotpress.thickness_average("temperature")[0], ds.r / RADIUS + 1 / 2) < 1e-13
+    assert max_difference(ds.hotpress.volume_average("temperature"), 2 / 3 + 1 / 2) < 1e-13
+    assert (
+        max_difference(ds.hotpress.thickness_average("temperature")[0], ds.r / RADIUS + 1 / 2)
+        < 1e-13
+    )
     assert abs(ds.temperature.mean() - (2 / 3 + 1 / 2)) > 0.01
     box = with_fields(rectangle_run, temperature=lambda d: d.x * d.y)
-    assert gap(box.hotpress.volume_average("temperature"), 0.1 * 0.075) < 1e-15
+    assert max_difference(box.hotpress.volume_average("temperature"), 0.1 * 0.075) < 1e-15
 
 
 def test_time_to(disc_run):
@@ -59,7 +65,7 @@ def test_time_to(disc_run):
     assert np.isnan(ds.hotpress.time_to(core_temperature=500))
     falling = with_fields(disc_run, moisture_content=lambda d: 10 - d.time * (1 + d.r) / 50)
     times = falling.hotpress.time_to(moisture_content=9)
-    assert gap(times.sel(z=0), 50 / (1 + ds.r)) < 1e-9
+    assert max_difference(times.sel(z=0), 50 / (1 + ds.r)) < 1e-9
     assert times.units == "s"
 
 
@@ -79,14 +85,14 @@ def test_derived_fields(disc_run):
         vapor_pressure=lambda d: 101325 + 0 * d.time,
         gas_pressure=lambda d: 202650 - 1e5 * d.r**2 + 0 * d.z,
     )
-    assert gap(ds.hotpress.vapor_density(), 0.58789) < 1e-5
-    assert gap(ds.hotpress.vapor_mole_fraction().sel(r=0), 0.5) < 1e-15
+    assert max_difference(ds.hotpress.vapor_density(), 0.58789) < 1e-5
+    assert max_difference(ds.hotpress.vapor_mole_fraction().sel(r=0), 0.5) < 1e-15
     velocity = ds.hotpress.gas_velocity().isel(time=1, z=2)
     permeability = 59 * np.sqrt(16 * 11) * 1e-15
     assert velocity.sel(component="r").values == approx(
         permeability / 2.4209e-5 * 2e5 * ds.r.values, rel=1e-4
     )
-    assert gap(velocity.sel(component="z"), 0) < 1e-12
+    assert max_difference(velocity.sel(component="z"), 0) < 1e-12
     assert velocity.units == "m s-1"
 
 
@@ -94,16 +100,16 @@ def test_evaporation_rate_is_the_loss_of_bound_water():
     ds = hp.simulate(disc({"output.interval": 0.1, "cycle.duration": 60, "solver.rtol": 1e-8}))
     bound = 6 * ds.moisture_content - 0.5886 * ds.hotpress.vapor_density()
     rate = ds.hotpress.evaporation_rate().sel(time=50)
-    assert gap(rate, -bound.differentiate("time").sel(time=50)) < 1e-3 * abs(rate).max()
+    assert max_difference(rate, -bound.differentiate("time").sel(time=50)) < 1e-3 * abs(rate).max()
     assert rate.sel(z=0, r=0) < 0 < rate.max()
 
 
 def test_mirrored_is_the_whole_board(rectangle_run):
     whole = rectangle_run.hotpress.mirrored()
     assert [whole[axis][0].item() for axis in "xyz"] == [-0.2, -0.15, -HALF]
-    assert gap(whole.temperature, whole.temperature[:, ::-1, ::-1, ::-1]) == 0
+    assert max_difference(whole.temperature, whole.temperature[:, ::-1, ::-1, ::-1]) == 0
     averages = (ds.hotpress.volume_average("temperature") for ds in (whole, rectangle_run))
-    assert gap(*averages) < 1e-10
+    assert max_difference(*averages) < 1e-10
 
 
 def test_headline_values_do_not_depend_on_the_output_times():

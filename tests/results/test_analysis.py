@@ -13,7 +13,7 @@ from hypothesis import Phase, given, note, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from pytest import approx
-from support import CLOSING, disc, gap, library, slab, strip
+from support import CLOSING, disc, library, max_difference, slab, strip
 
 import mol_hotpress as hp
 from mol_hotpress.results.standard import standard
@@ -38,9 +38,14 @@ SLABS = [name for name in CASES if name not in ("disc", "line", "quicker")]
 #: A chain is short as it is, and to shrink one would take many minutes.
 UNSHRUNK = settings(phases=[Phase.generate], max_examples=30)
 UNITS = {
-    "s": ("min", 1 / 60, 0), "m": ("mm", 1e3, 0), "Pa": ("bar", 1e-5, 0), "degC": ("K", 1, 273.15),
-    "percent": ("1", 0.01, 0), "kg m-3": ("g cm-3", 1e-3, 0), "1": ("%", 100, 0),
-}  # fmt: skip
+    "s": ("min", 1 / 60, 0),
+    "m": ("mm", 1e3, 0),
+    "Pa": ("bar", 1e-5, 0),
+    "degC": ("K", 1, 273.15),
+    "percent": ("1", 0.01, 0),
+    "kg m-3": ("g cm-3", 1e-3, 0),
+    "1": ("%", 100, 0),
+}
 
 
 @cache
@@ -285,7 +290,7 @@ def test_a_concat_of_two_meshes_answers_for_each():
         assert times[number] == own.hotpress.time_to(temperature=100, z="-3 mm")
         whole = joined.hotpress.mirrored().temperature.isel(run=number)
         wanted = own.hotpress.mirrored().temperature
-        assert gap(whole.sel(z=wanted.z, time=wanted.time), wanted) == 0
+        assert max_difference(whole.sel(z=wanted.z, time=wanted.time), wanted) == 0
         assert means[number] == approx(own.hotpress.volume_average("temperature").sel(time=100))
 
 
@@ -309,9 +314,12 @@ def test_weights_fit_the_dataset_as_it_is(name, by_mass):
     wanted = ds.hotpress.volume_average("moisture_content", by_mass)
     other = converted(ds, "z", "time").isel(z=slice(None, None, -1))
     weights, axes = other.hotpress.weights(by_mass), ds.temperature.dims[1:]
-    assert gap(weights.sum(axes), 1) < 1e-14
-    assert gap(other.moisture_content.weighted(weights).mean(axes).values, wanted.values) < 1e-12
-    assert gap(ds.moisture_content.mean(axes), wanted) > 0.1
+    assert max_difference(weights.sum(axes), 1) < 1e-14
+    assert (
+        max_difference(other.moisture_content.weighted(weights).mean(axes).values, wanted.values)
+        < 1e-12
+    )
+    assert max_difference(ds.moisture_content.mean(axes), wanted) > 0.1
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -352,7 +360,7 @@ def test_the_difference_of_two_meshes_is_whole(tmp_path, monkeypatch):
     assert set(difference.z.values) >= set(a.z.values)
     assert difference.notnull().all()
     wanted = a.temperature - b.temperature.interp(z=a.z)
-    assert gap(difference.sel(z=a.z), wanted) < 1e-6
+    assert max_difference(difference.sel(z=a.z), wanted) < 1e-6
     hp.write_report(runs.sel(moisture=9), tmp_path / "b.html")
     monkeypatch.setattr("mol_hotpress.results.combination._SMALL", 0)
     lazy = hp.combine(stores, runs.moisture)
@@ -368,7 +376,7 @@ def test_a_thinner_board_is_nan_beyond_its_face_and_coarse_frames_are_named():
     known = runs.temperature.sel(run=1, time=200).notnull()
     assert (known == (runs.z <= 0.006)).all()
     dense = hp.simulate(slab({"board.thickness": 0.012}))
-    assert gap(runs.core_temperature.sel(run=1), dense.core_temperature) < 0.1
+    assert max_difference(runs.core_temperature.sel(run=1), dense.core_temperature) < 0.1
 
 
 @pytest.mark.parametrize(

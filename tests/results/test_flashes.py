@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import FAULTS, RESIN, gap, slab
+from support import FAULTS, RESIN, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.results.histories import without_flashes
@@ -59,6 +59,6 @@ def test_slopes_valleys_and_gradual_peaks_stay(steps, span, lowest):
     times = np.cumsum(steps)
     valley = np.abs(times - times[min(lowest, len(times) - 1)])
     kept = times >= times[0] + span  # A fall at the very start may be the end of a flash.
-    assert gap(without_flashes(times, valley, span) * kept, valley * kept) < 1e-12
-    assert gap(without_flashes(times, times, span), times) < 1e-12
-    assert gap(without_flashes(times, -valley, span), -valley) < 1e-12
+    assert max_difference(without_flashes(times, valley, span) * kept, valley * kept) < 1e-12
+    assert max_difference(without_flashes(times, times, span), times) < 1e-12
+    assert max_difference(without_flashes(times, -valley, span), -valley) < 1e-12

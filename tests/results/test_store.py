@@ -6,7 +6,17 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from support import BINDINGS, METHODS, RESIN, ROOT, assert_balanced, disc, gap, python, slab
+from support import (
+    BINDINGS,
+    METHODS,
+    RESIN,
+    ROOT,
+    assert_balanced,
+    disc,
+    max_difference,
+    python,
+    slab,
+)
 
 import mol_hotpress as hp
 from mol_hotpress.simulation import run
@@ -20,8 +30,8 @@ def test_the_dataset_follows_the_interface(any_run):
     for name in ("temperature", "moisture_content", "air_density", "gas_pressure"):
         assert ds[name].dims == ("time", "z", *plane)
     core = ds.sel(dict.fromkeys(("z", *plane), 0))
-    assert gap(core.temperature, ds.core_temperature) == 0
-    assert gap(core.gas_pressure, ds.core_gas_pressure) == 0
+    assert max_difference(core.temperature, ds.core_temperature) == 0
+    assert max_difference(core.gas_pressure, ds.core_gas_pressure) == 0
     assert (ds.time.dtype, ds.time.units, ds.temperature.units) == ("float64", "s", "degC")
     assert all({"units", "long_name"} <= v.attrs.keys() for v in ds.variables.values())
     assert all(type(value) in (str, int, float) for value in ds.attrs.values())
@@ -30,7 +40,7 @@ def test_the_dataset_follows_the_interface(any_run):
 
 def test_the_stored_case_repeats_the_run(disc_run):
     again = hp.simulate(hp.Case(**json.loads(disc_run.attrs["case"])))
-    assert gap(again.temperature, disc_run.temperature) == 0
+    assert max_difference(again.temperature, disc_run.temperature) == 0
 
 
 def test_a_store_equals_the_run_in_memory_and_opens_without_this_package(disc_run, tmp_path):
@@ -94,7 +104,7 @@ def test_a_store_opens_during_its_run_and_admits_no_second_writer(tmp_path, monk
         slab({"solver.method": "backward-euler", "solver.step": 40}), store, progress=look
     )
     assert [len(values) for values in seen] == [3, 5, 7, 9]
-    assert gap(seen[-1], ds.core_temperature[:9]) == 0
+    assert max_difference(seen[-1], ds.core_temperature[:9]) == 0
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -105,9 +115,13 @@ def test_resume_extends_a_finished_run(method, tmp_path):
     ds, unbroken = hp.resume(tmp_path / "run.zarr", "2 min"), hp.simulate(case)
     assert (ds.attrs["status"], ds.hotpress.case.cycle.duration) == ("complete", 120)
     # BDF2 restarts with one step of first order.
-    assert gap(ds.temperature, unbroken.temperature) < (0.02 if method == "bdf2" else 1e-3)
-    assert gap(ds.cure, unbroken.cure) < 1e-3
-    assert gap(ds.heat_supplied, unbroken.heat_supplied) < 1e-4 * unbroken.heat_supplied[-1]
+    assert max_difference(ds.temperature, unbroken.temperature) < (
+        0.02 if method == "bdf2" else 1e-3
+    )
+    assert max_difference(ds.cure, unbroken.cure) < 1e-3
+    assert (
+        max_difference(ds.heat_supplied, unbroken.heat_supplied) < 1e-4 * unbroken.heat_supplied[-1]
+    )
     assert ds.attrs["steps"] == ds.sizes["solver_step"]
 
 
@@ -142,11 +156,13 @@ def test_a_run_of_each_format_opens_and_resumes(kind, version, tmp_path):
     store = unpacked(kind, tmp_path, version)
     old = hp.open_result(store).load()
     assert old.attrs["format_version"] == version
-    assert gap(old.temperature, hp.simulate(old.hotpress.case).temperature) < 0.05
+    assert max_difference(old.temperature, hp.simulate(old.hotpress.case).temperature) < 0.05
     assert old.hotpress.summary().end_time == 40
     resumed = hp.resume(store, 80)
-    assert gap(resumed.temperature, hp.simulate(resumed.hotpress.case).temperature) < 0.05
-    assert gap(resumed.energy_balance_error, 0) < 1e-4
+    assert (
+        max_difference(resumed.temperature, hp.simulate(resumed.hotpress.case).temperature) < 0.05
+    )
+    assert max_difference(resumed.energy_balance_error, 0) < 1e-4
 
 
 @pytest.mark.parametrize("release", ["0.6.0"])
@@ -156,10 +172,15 @@ def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path
     again = hp.simulate(old.hotpress.case)
     assert old.attrs["mol_hotpress_version"] == release
     assert old.variables.keys() <= again.variables.keys()
-    assert gap(old.core_temperature, again.core_temperature) < 0.05
+    assert max_difference(old.core_temperature, again.core_temperature) < 0.05
     assert old.hotpress.summary().final_core_temperature_error > 0
     resumed = hp.resume(store, 80)
-    assert gap(resumed.core_temperature, hp.simulate(resumed.hotpress.case).core_temperature) < 1
+    assert (
+        max_difference(
+            resumed.core_temperature, hp.simulate(resumed.hotpress.case).core_temperature
+        )
+        < 1
+    )
     assert hp.write_report(old, tmp_path / "old.html").exists()
 
 

@@ -15,7 +15,7 @@ from support import (
     METHODS,
     ROOT,
     assert_balanced,
-    gap,
+    max_difference,
     needs_posix,
     slab,
     wait_until,
@@ -76,7 +76,7 @@ def test_a_kill_at_any_write_leaves_the_last_commit(before_each_write, tmp_path)
     assert len(copies) > 100
     for killed in copies:
         ds = assert_whole(killed, ["running"])
-        assert gap(ds.temperature, unbroken.temperature.sel(time=ds.time)) == 0
+        assert max_difference(ds.temperature, unbroken.temperature.sel(time=ds.time)) == 0
     for killed in copies[::12]:
         for ds in (hp.resume(killed), xr.open_zarr(killed, consolidated=False)):
             xr.testing.assert_allclose(ds.temperature, unbroken.temperature, rtol=1e-9)
@@ -103,11 +103,11 @@ def test_a_full_disk_at_each_write_in_turn(share, before_each_write, tmp_path):
         if store.exists():
             ds = hp.open_result(store)
             assert (ds.attrs["status"], ds.time.values.tolist()) == ("failed", [0])
-            assert gap(ds.temperature, 30) == 0
+            assert max_difference(ds.temperature, 30) == 0
     assert failing > 100
     before_each_write.clear()
     resumed = hp.resume(tmp_path / f"{failing - 2}.zarr")
-    assert gap(resumed.temperature, hp.simulate(one_step).temperature) < 1e-9
+    assert max_difference(resumed.temperature, hp.simulate(one_step).temperature) < 1e-9
 
 
 def test_a_disk_that_stays_full_keeps_the_old_result(before_each_write, tmp_path):
@@ -155,7 +155,7 @@ def test_an_exception_in_a_callback_comes_out_as_itself(
         tmp_path / "run.zarr", ["failed" if isinstance(error, Exception) else "interrupted"]
     )
     resumed = hp.resume(tmp_path / "run.zarr")
-    assert gap(resumed.temperature, slab_run.temperature) < 0.05
+    assert max_difference(resumed.temperature, slab_run.temperature) < 0.05
     assert_balanced(resumed)
 
 
@@ -210,8 +210,8 @@ def test_a_signalled_process_resumes_from_its_store_alone(number, exit_status, s
     for name in ("long_cycle.toml", "synthetic_platen_log.csv"):
         (tmp_path / name).unlink()
     resumed, unbroken = hp.resume(store), hp.simulate(hp.load_case("long_cycle", changes))
-    assert gap(resumed.temperature, unbroken.temperature) < 0.005
-    assert gap(resumed.water_lost, unbroken.water_lost) < 3e-5
+    assert max_difference(resumed.temperature, unbroken.temperature) < 0.005
+    assert max_difference(resumed.water_lost, unbroken.water_lost) < 3e-5
     assert_balanced(resumed)
 
 

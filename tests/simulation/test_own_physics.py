@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import RESIN, disc, gap, slab
+from support import RESIN, disc, max_difference, slab
 
 import mol_hotpress as hp
 
@@ -36,9 +36,9 @@ def store(tmp_path_factory):
 def test_values_are_in_the_store_the_probes_and_the_summary(store):
     ds = hp.open_result(store)
     assert (ds.bond.dims, ds.bond.units, ds.fume.units) == (("time", "z", "r"), "Pa", "kg m-3")
-    assert gap(ds.hotpress.probe("bond"), ds.core_bond) == 0
-    assert gap(ds.hotpress.volume_average("bond", by_mass=True), ds.mean_bond) < 1e-8
-    assert gap(ds.fume.min(["z", "r"]), ds.least_fume) == 0
+    assert max_difference(ds.hotpress.probe("bond"), ds.core_bond) == 0
+    assert max_difference(ds.hotpress.volume_average("bond", by_mass=True), ds.mean_bond) < 1e-8
+    assert max_difference(ds.fume.min(["z", "r"]), ds.least_fume) == 0
     assert 60 < ds.hotpress.time_to(core_bond="0.1 MPa") < 155
     summary, at_exit = ds.hotpress.summary(), ds.sel(time=155.5)
     for name in ("core_bond", "mean_bond", "least_bond", "core_fume", "mean_fume", "least_fume"):
@@ -49,8 +49,10 @@ def test_values_are_in_the_store_the_probes_and_the_summary(store):
 
 def test_a_store_keeps_names_and_no_code(store):
     assert [each.get("name") for each in json.loads(xr.open_zarr(store).attrs["physics"])] == [
-        "bond", "fume", None,
-    ]  # fmt: skip
+        "bond",
+        "fume",
+        None,
+    ]
     texts = b"".join(path.read_bytes() for path in store.rglob("zarr.json"))
     assert b"lambda" not in texts
     assert b"secret" not in texts
@@ -64,7 +66,7 @@ def test_the_report_and_the_exports_have_them(store, tmp_path):
     table = pd.read_csv(hp.export(store, tmp_path / "run.csv"))
     assert {"least_bond (Pa)", "core_fume (kg m-3)", "heat_added (J m-2)"} <= set(table)
     with xr.open_dataset(hp.export(store, tmp_path / "run.nc")) as copy:
-        assert gap(copy.bond, hp.open_result(store).bond) == 0
+        assert max_difference(copy.bond, hp.open_result(store).bond) == 0
     few = hp.open_result(store).isel(time=[0, -1])
     assert 'Name="fume"' in hp.export(few, tmp_path / "run.xdmf").read_text("utf-8")
 
@@ -87,8 +89,8 @@ def test_resuming_needs_the_same_physics(mesh, tmp_path, cli):
         hp.simulate(case, physics=physics()),
         hp.resume(path, 200, physics=physics()[::-1]),
     )
-    assert gap(resumed.core_bond, whole.core_bond) < 1e-3 * whole.core_bond.max()
-    assert gap(resumed.heat_added, whole.heat_added) < 1e-4 * whole.heat_added.max()
+    assert max_difference(resumed.core_bond, whole.core_bond) < 1e-3 * whole.core_bond.max()
+    assert max_difference(resumed.heat_added, whole.heat_added) < 1e-4 * whole.heat_added.max()
 
 
 def test_a_plain_run_cannot_take_on_physics(tmp_path):
@@ -124,7 +126,9 @@ def test_a_sweep_has_them_wherever_it_runs(where, request):
     alone = hp.simulate(slab(CURING), physics=physics())
     own = study.sel(board_moisture=10)
     assert own.exit_mean_bond.item() == alone.hotpress.summary().exit_mean_bond.item()
-    assert gap(own.fume, alone.fume) == gap(own.core_bond, alone.core_bond) == 0
+    assert (
+        max_difference(own.fume, alone.fume) == max_difference(own.core_bond, alone.core_bond) == 0
+    )
     assert study.hotpress.summary().exit_least_bond.units == "Pa"
 
 
@@ -222,7 +226,7 @@ def test_a_thermostat_without_a_band_is_named(solver, words):
 def test_stiff_rates_and_switches_in_time_are_no_chatter(monkeypatch):
     monkeypatch.setattr("mol_hotpress.simulation.crawling._MOST_STEPS", 0)
     monkeypatch.setattr("mol_hotpress.simulation.crawling._WINDOW", 10)
-    monkeypatch.setattr("mol_hotpress.model.submodels.users.chatter._PATIENCE", 1)
+    monkeypatch.setattr("mol_hotpress.model.submodels.users.endless_switching._PATIENCE", 1)
     physics = [
         hp.Field("lag", lambda s: 1e6 * (s.temperature - s.lag), scale=100),
         hp.Field("dose", lambda s: s.temperature > 100, scale=100),

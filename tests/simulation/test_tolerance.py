@@ -5,13 +5,14 @@ import shutil
 
 import numpy as np
 import pytest
-from support import CLOSING, FAULTS, RESIN, assert_balanced, disc, gap, slab
+from support import CLOSING, FAULTS, RESIN, assert_balanced, disc, max_difference, slab
 
 import mol_hotpress as hp
 from benchmarks import error_bars
 from benchmarks.boards import usual_board
 from mol_hotpress.simulation import run
-from mol_hotpress.simulation.refinement import ladder, rungs
+from mol_hotpress.simulation.refinement import ladder
+from mol_hotpress.simulation.refinement import mesh_runs as rungs
 from mol_hotpress.solvers.stepping import Stepper
 
 FINE = {"mesh.thickness_elements": 300, "solver.rtol": 1e-8}
@@ -23,7 +24,7 @@ def test_the_true_error_is_within_the_tolerance_and_its_bar(tolerance, press):
     case = slab(press | {"mesh.tolerance": tolerance, "resin": RESIN})
     ds, exact = hp.simulate(case), hp.simulate(case.replace(FINE))
     assert "core_temperature_error" not in exact
-    assert gap(ds.core_temperature, exact.core_temperature) < tolerance
+    assert max_difference(ds.core_temperature, exact.core_temperature) < tolerance
     assert tolerance / 100 < ds.core_temperature_error.max() <= tolerance
     found, wanted = ds.hotpress.summary(), exact.hotpress.summary()
     for name in ("time_to_100", "time_to_cure", "peak_core_gauge_pressure"):
@@ -59,7 +60,7 @@ def test_a_disc_streams_stops_and_resumes(tmp_path):
     assert stopped.attrs["status"] == "stopped"
     assert stopped.core_temperature[-1].item() == pytest.approx(100, abs=0.2)
     resumed = hp.resume(tmp_path / "run.zarr", 200).sel(time=whole.time)
-    assert gap(resumed.core_temperature, whole.core_temperature) < 0.1
+    assert max_difference(resumed.core_temperature, whole.core_temperature) < 0.1
 
 
 def test_the_terminal_and_a_sweep_give_the_errors(cli):
@@ -121,9 +122,9 @@ def test_an_interrupted_search_repeats_almost_nothing(
         whole.attrs["status"],
         whole.attrs["meshes"],
     )
-    assert gap(resumed.time, whole.time) < 0.01
-    assert gap(resumed.core_temperature, whole.core_temperature) < 0.01
-    assert gap(resumed.temperature, whole.temperature) < 0.02
+    assert max_difference(resumed.time, whole.time) < 0.01
+    assert max_difference(resumed.core_temperature, whole.core_temperature) < 0.01
+    assert max_difference(resumed.temperature, whole.temperature) < 0.02
 
 
 @pytest.mark.slow
@@ -138,7 +139,7 @@ def test_a_killed_search_keeps_its_last_commit_and_outlives_damage(stepped, tmp_
         part.write_bytes(part.read_bytes()[: None if number % 3 else 500])
     for copy, most in zip(copies, (0.15, 1.2), strict=True):
         stepped.clear()
-        assert gap(hp.resume(copy).core_temperature, whole.core_temperature) < 0.01
+        assert max_difference(hp.resume(copy).core_temperature, whole.core_temperature) < 0.01
         assert 0 < len(stepped) < most * needed
 
 
@@ -151,11 +152,11 @@ def test_a_finished_search_is_extended_from_its_end(stop_when, stepped, tmp_path
         stepped.clear()
         ds = hp.resume(store, duration)
         assert min(time for _, time in stepped) >= end
-    assert gap(ds.temperature[: first.sizes["time"]], first.temperature) == 0
+    assert max_difference(ds.temperature[: first.sizes["time"]], first.temperature) == 0
     exact = hp.simulate(
         case.replace(FINE | {"cycle.duration": 400, "output.times": ds.time.values})
     )
-    assert gap(ds.core_temperature, exact.core_temperature) < 0.3
+    assert max_difference(ds.core_temperature, exact.core_temperature) < 0.3
     found, wanted = ds.hotpress.summary(), exact.hotpress.summary()
     for name in ("final_core_temperature", "peak_core_gauge_pressure", "time_to_cure"):
         assert abs(found[name] - wanted[name]) < found[f"{name}_error"]
@@ -168,7 +169,7 @@ def test_an_extension_that_needs_a_finer_mesh_gets_one(tmp_path):
     ds = hp.resume(tmp_path / "run.zarr", 200)
     assert ds.sizes["z"] > first.sizes["z"]
     exact = hp.simulate(case.replace(FINE | {"cycle.duration": 200}))
-    assert gap(ds.core_temperature, exact.core_temperature) < 0.02
+    assert max_difference(ds.core_temperature, exact.core_temperature) < 0.02
 
 
 def test_a_plane_refined_on_thinner_meshes_gives_the_same_answer_and_resumes(
@@ -181,12 +182,12 @@ def test_a_plane_refined_on_thinner_meshes_gives_the_same_answer_and_resumes(
     stepped.clear()
     aside, needed = hp.simulate(case), len(stepped)
     assert sum(size for size, _ in stepped) < 0.9 * work
-    assert gap(aside.core_temperature, whole.core_temperature) < 0.02
+    assert max_difference(aside.core_temperature, whole.core_temperature) < 0.02
     with pytest.raises(KeyboardInterrupt):
         hp.simulate(case, tmp_path / "run.zarr", progress=stop_after(needed - 50, interrupt))
     resumed = hp.resume(tmp_path / "run.zarr")
     assert resumed.attrs["meshes"] == aside.attrs["meshes"]
-    assert gap(resumed.core_temperature, aside.core_temperature) < 0.005
+    assert max_difference(resumed.core_temperature, aside.core_temperature) < 0.005
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.signal import lfilter
-from support import disc, gap
+from support import disc, max_difference
 
 import mol_hotpress as hp
 from mol_hotpress.studies.fit.intervals import spread_of
@@ -19,11 +19,16 @@ NOISES = {"core_temperature": 0.5, "core_gas_pressure": 1e3, "press_pressure": 2
 
 
 def pressing(platen, closing, folder, random):
-    case = disc({
-        "platen.temperature": platen, "cycle.duration": 120, "output.interval": 2,
-        "press.gap": [[0, 0.06], [closing / 2, 0.022], [closing, 0.015]],
-        "mesh.thickness_elements": 12, "mesh.plane_elements": 4,
-    })  # fmt: skip
+    case = disc(
+        {
+            "platen.temperature": platen,
+            "cycle.duration": 120,
+            "output.interval": 2,
+            "press.gap": [[0, 0.06], [closing / 2, 0.022], [closing, 0.015]],
+            "mesh.thickness_elements": 12,
+            "mesh.plane_elements": 4,
+        }
+    )
     ds = hp.simulate(
         case.replace(TRUTH | {"mesh.thickness_elements": 24, "mesh.plane_elements": 8})
     )
@@ -42,16 +47,22 @@ def test_three_pressings_give_four_constants_and_predict_a_fourth(tmp_path):
     settings = [(160, 15), (190, 50), (210, 25), (175, 35)]
     cases, logs, scans = zip(*(pressing(*each, tmp_path, random) for each in settings), strict=True)
     fit = hp.fit(
-        cases[:3], logs[:3], list(TRUTH), tmp_path / "fit.zarr", hold_out=(cases[3], logs[3]),
-        profile=[None, scans[1]], pressure="absolute", workers=1,
-    )  # fmt: skip
-    assert gap(fit.value / list(TRUTH.values()), 1) < 0.1
+        cases[:3],
+        logs[:3],
+        list(TRUTH),
+        tmp_path / "fit.zarr",
+        hold_out=(cases[3], logs[3]),
+        profile=[None, scans[1]],
+        pressure="absolute",
+        workers=1,
+    )
+    assert max_difference(fit.value / list(TRUTH.values()), 1) < 0.1
     unseen = fit.isel(pressing=3)
     assert unseen.held_out
     assert np.sqrt((unseen.residual_core_temperature**2).mean()) < 0.8
     assert np.sqrt((unseen.residual_press_pressure**2).mean()) < 4e4
     drawn = hp.uncertainty(cases[3], fit=tmp_path / "fit.zarr", samples=8, workers=1).sampled_value
-    assert gap(drawn.mean("sample") / fit.value, 1) < 0.02
+    assert max_difference(drawn.mean("sample") / fit.value, 1) < 0.02
     assert "held out" in hp.write_report(fit, tmp_path / "fit.html").read_text("utf-8").lower()
 
 
@@ -80,4 +91,4 @@ def test_a_few_noisy_readings_borrow_no_calm_from_many_quiet_ones(few):
         spread = spread_of([n - s @ error for n, s in zip(noises, slopes, strict=True)], slopes)
         reach = stats.t.ppf(0.975, spread.freedom) * np.sqrt(np.diag(spread.covariance))
         hits.append(abs(error) < reach)
-    assert gap(np.mean(hits, axis=0), 0.95) < 0.045
+    assert max_difference(np.mean(hits, axis=0), 0.95) < 0.045

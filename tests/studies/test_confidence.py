@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import RESIN, gap, slab
+from support import RESIN, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.studies.sampling import draw
@@ -15,10 +15,16 @@ CURE_TIME, OPENS = "resin.cure_time", "cycle.opens_at"
 CURED = {"exit_cure": (0.9, None)}
 #: Nothing moves in it, so that its cure has a closed form: 0.9 is reached at the cure time.
 ISOTHERMAL = {
-    "board.temperature": 100, "platen.temperature": 100, "board.moisture": 0, "resin": RESIN,
-    "ambient.temperature": 100, "ambient.relative_humidity": 0, "mesh.thickness_elements": 1,
-    OPENS: 70, "cycle.duration": 150,
-}  # fmt: skip
+    "board.temperature": 100,
+    "platen.temperature": 100,
+    "board.moisture": 0,
+    "resin": RESIN,
+    "ambient.temperature": 100,
+    "ambient.relative_humidity": 0,
+    "mesh.thickness_elements": 1,
+    OPENS: 70,
+    "cycle.duration": 150,
+}
 
 
 def drawn(key, spread, samples=512):
@@ -42,7 +48,12 @@ def test_discrete_and_new_distributions_are_too():
     values = drawn("board.moisture", stats.randint(0, 4))
     assert np.bincount(values.astype(int)).tolist() == [128] * 4
     if hasattr(stats, "Normal"):
-        assert gap(drawn(CURE_TIME, stats.Normal(mu=60, sigma=5)), drawn(CURE_TIME, "60+-5")) < 1e-9
+        assert (
+            max_difference(
+                drawn(CURE_TIME, stats.Normal(mu=60, sigma=5)), drawn(CURE_TIME, "60+-5")
+            )
+            < 1e-9
+        )
 
 
 @pytest.mark.parametrize(
@@ -58,7 +69,7 @@ def test_discrete_and_new_distributions_are_too():
     ],
 )
 def test_a_mean_and_a_deviation_may_have_units(key, text, mean, deviation):
-    assert gap(drawn(key, text) / drawn(key, stats.norm(mean, deviation)), 1) < 1e-9
+    assert max_difference(drawn(key, text) / drawn(key, stats.norm(mean, deviation)), 1) < 1e-9
 
 
 @given(st.text("0123456789.+-±/ e%smK", max_size=10))
@@ -96,14 +107,21 @@ def test_a_distribution_that_cannot_serve_is_refused(spread, words):
 def test_the_chance_within_limits_is_that_of_the_closed_form(tmp_path):
     limits = {"time_to_cure": (55, None), "exit_cure": (0.9, None), "time_to_100": (None, 1)}
     study = hp.uncertainty(
-        slab(ISOTHERMAL), {CURE_TIME: stats.norm(60, 10)}, tmp_path / "u.zarr",
-        limits=limits, samples=64, workers=1,
-    )  # fmt: skip
+        slab(ISOTHERMAL),
+        {CURE_TIME: stats.norm(60, 10)},
+        tmp_path / "u.zarr",
+        limits=limits,
+        samples=64,
+        workers=1,
+    )
     each = [stats.norm.sf(-0.5), stats.norm.cdf(1), 1]
-    assert gap(study.limit_chance, each) <= 1 / 64
-    assert gap(study.chance_within_limits, each[0] + each[1] - 1) <= 2 / 64
+    assert max_difference(study.limit_chance, each) <= 1 / 64
+    assert max_difference(study.chance_within_limits, each[0] + each[1] - 1) <= 2 / 64
     exact = stats.binomtest(round(64 * study.chance_within_limits.item()), 64).proportion_ci()
-    assert gap([study.chance_within_limits_low, study.chance_within_limits_high], exact) < 1e-9
+    assert (
+        max_difference([study.chance_within_limits_low, study.chance_within_limits_high], exact)
+        < 1e-9
+    )
     assert study.limit_chance_low[-1] < study.limit_chance_high[-1] == 1
     page = hp.write_report(study, tmp_path / "u.html").read_text("utf-8")
     assert "The chance that all limits hold" in page
@@ -112,7 +130,7 @@ def test_the_chance_within_limits_is_that_of_the_closed_form(tmp_path):
 def test_a_time_that_never_comes_breaks_an_upper_limit():
     case, vary = slab(ISOTHERMAL), {CURE_TIME: (100, 200)}
     study = hp.uncertainty(case, vary, limits={"time_to_cure": (120, 999)}, samples=16, workers=1)
-    assert gap(study.limit_chance, [0.8, 0.5]) <= 1 / 16
+    assert max_difference(study.limit_chance, [0.8, 0.5]) <= 1 / 16
 
 
 def shortest(store=None, **options):
@@ -196,9 +214,15 @@ def test_a_fit_and_a_search_run_on_dask(client, tmp_path):
     tasks = len(client.cluster.scheduler.transition_log)
     assert tasks > there.attrs["runs"]
     best = hp.optimize(
-        case, {"platen.temperature.1.1": (110, 250)}, minimize="platen.temperature.1.1",
-        limits=CURED, fit=there, confidence=0.75, samples=8, client=client,
-    )  # fmt: skip
+        case,
+        {"platen.temperature.1.1": (110, 250)},
+        minimize="platen.temperature.1.1",
+        limits=CURED,
+        fit=there,
+        confidence=0.75,
+        samples=8,
+        client=client,
+    )
     assert len(client.cluster.scheduler.transition_log) > tasks + best.attrs["runs"]
     assert best.hotpress.case.model.conductivity_factor == there.value.item()
     assert 0 < best.margin_cost < 5

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ROOT, disc, gap, slab
+from support import ROOT, disc, max_difference, slab
 
 import mol_hotpress as hp
 
@@ -31,7 +31,10 @@ def test_both_factors_are_recovered_from_a_noisy_log_of_a_finer_mesh(tmp_path):
     assert fit.residual_core_temperature.std().item() == pytest.approx(0.5, rel=0.2)
     assert fit.residual_core_gas_pressure.std().item() == pytest.approx(1000, rel=0.2)
     again = hp.simulate(hp.load_case(tmp_path / "fit.toml")).sel(time=[100, 200])
-    assert gap(again.core_temperature, fit.fitted_core_temperature.sel(time=[100, 200])) < 0.01
+    assert (
+        max_difference(again.core_temperature, fit.fitted_core_temperature.sel(time=[100, 200]))
+        < 0.01
+    )
 
 
 @pytest.fixture
@@ -125,7 +128,7 @@ def test_a_key_is_fitted_for_each_pressing_apart(two_mats, tmp_path):
     cases, logs, options = two_mats
     fit = hp.fit(cases, logs, FACTORS[1], tmp_path / "f.zarr", each="board.moisture", **options)
     assert list(fit.parameter.values) == [FACTORS[1], "board.moisture[1]", "board.moisture[2]"]
-    assert gap(fit.value / [1, 9, 11], 1) < 0.01
+    assert max_difference(fit.value / [1, 9, 11], 1) < 0.01
     assert hp.load_case(tmp_path / "f.toml").board.moisture == pytest.approx(fit.value[1].item())
     drawn = hp.uncertainty(slab(), fit=tmp_path / "f.zarr", samples=2, workers=1)
     assert list(drawn.parameter.values) == [FACTORS[1]]

@@ -37,9 +37,11 @@ def test_the_optimum_beats_a_sweep_in_fewer_runs(tmp_path):
 def test_nothing_feasible_names_the_limit_and_the_miss():
     with pytest.warns(hp.HotpressWarning, match=r"final_moisture_content <= 1 % fails by \d"):
         best = hp.optimize(
-            CASE, {"platen.temperature": (150, 170)},
-            limits={"final_moisture_content": (None, 1)}, **GOAL,
-        )  # fmt: skip
+            CASE,
+            {"platen.temperature": (150, 170)},
+            limits={"final_moisture_content": (None, 1)},
+            **GOAL,
+        )
     assert not best.feasible
     assert best.value.item() == pytest.approx(170, abs=0.1)
 
@@ -127,9 +129,11 @@ def test_a_vent_that_forbids_every_earlier_opening_is_named(latest):
     changes = {"vent": [{"start": 170, "end": 185}], "cycle.opens_at": 185, "cycle.duration": 240}
     with pytest.warns(hp.HotpressWarning, match=r"Every lower cycle.opens_at .* vent\.0 lasts"):
         best = hp.optimize(
-            CASE.replace(changes), {"cycle.opens_at": (90, latest)}, minimize="cycle.opens_at",
+            CASE.replace(changes),
+            {"cycle.opens_at": (90, latest)},
+            minimize="cycle.opens_at",
             workers=1,
-        )  # fmt: skip
+        )
     assert best.value.item() == pytest.approx(185, abs=0.5)
     assert "the bound" not in " ".join(digest(best).verdict)
 

@@ -5,7 +5,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from support import RESIN, ROOT, disc, gap, slab
+from support import RESIN, ROOT, disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.ui.studies.fit.tables import digest
@@ -49,7 +49,7 @@ def test_a_sensor_that_reads_high_is_named_and_its_offset_found(fit_to, truth):
         naive = fit_to({CORE: truth[1] + 2})
     fit = fit_to({CORE: truth[1] + 2}, offsets=CORE)
     assert naive.value.item() > 1.24
-    assert gap(fit.value, [1.2, 2]) < 0.2
+    assert max_difference(fit.value, [1.2, 2]) < 0.2
     assert fit.value[0].item() == pytest.approx(1.2, abs=0.01)
     assert holds(fit, f"{CORE}_offset", 2)
     assert fit.parameter_units.values.tolist() == ["1", "K"]
@@ -88,7 +88,12 @@ def test_spikes_are_discounted_and_marked(fit_to, truth, tmp_path):
     fit, clean = fit_to({CORE: spiked}, robust=True), fit_to({}, robust=True)
     assert np.flatnonzero(fit[f"discounted_{CORE}"]).tolist() == rows
     assert not clean[f"discounted_{CORE}"].any()
-    assert gap(fit.value, clean.value) < 0.003 < 0.03 < gap(naive.value, clean.value)
+    assert (
+        max_difference(fit.value, clean.value)
+        < 0.003
+        < 0.03
+        < max_difference(naive.value, clean.value)
+    )
     assert fit.weighted_rms_residual < 1.2
     assert digest(fit).tables[-1].rows[0][-1] == "10"
     marks = {line.get_label(): line for line in hp.figures.fit_overlay(fit).lines}
@@ -133,9 +138,9 @@ def test_each_log_has_its_own_columns_options_and_start(truth, tmp_path):
     ]
     options = {"columns": {"TC1": CORE}, "log_options": [None, {"start": 30}], "workers": 1}
     fit = hp.fit([slab()] * 2, logs, CONDUCTIVITY, **options)
-    assert gap(fit[f"measured_{CORE}"][0], core) < 1e-5
-    assert gap(fit.measured_core_gas_pressure[1], gas) < 0.01
-    assert gap(fit.time[1], times) == 0
+    assert max_difference(fit[f"measured_{CORE}"][0], core) < 1e-5
+    assert max_difference(fit.measured_core_gas_pressure[1], gas) < 0.01
+    assert max_difference(fit.time[1], times) == 0
     with pytest.raises(hp.InputError, match="No log has a column 'TC9'"):
         hp.fit(
             [slab()] * 2,
@@ -205,23 +210,33 @@ AREA = np.pi * 0.2**2
 def machine_record(platen, closing, folder, random):
     """Return a case, its log and its scan, from a finer mesh."""
     gaps = [[0, 0.09], [3, 0.09], [6, 0.06], [6 + closing / 2, 0.022], [6 + closing, 0.015]]
-    case = disc({
-        "material": "mdf", "platen.temperature": platen, "platen.heat_transfer_coefficient": 1500,
-        "press": {"gap": gaps, "mat_height": 0.06}, "resin": RESIN, "cycle.duration": 170,
-        "mesh.thickness_elements": 16, "mesh.plane_elements": 6,
-    })  # fmt: skip
+    case = disc(
+        {
+            "material": "mdf",
+            "platen.temperature": platen,
+            "platen.heat_transfer_coefficient": 1500,
+            "press": {"gap": gaps, "mat_height": 0.06},
+            "resin": RESIN,
+            "cycle.duration": 170,
+            "mesh.thickness_elements": 16,
+            "mesh.plane_elements": 6,
+        }
+    )
     finer = {"mesh.thickness_elements": 48, "mesh.plane_elements": 16, "output.interval": 0.5}
     run = hp.simulate(case.replace(TRUTH | finer))
     rows, late = run.sel(time=slice(0, 165)), random.uniform(1, 4)
     noise = random.standard_normal((4, rows.time.size))
     noise[2, random.choice(rows.time.size, 6)] += random.uniform(15, 80, 6)
-    path = write(folder / f"{platen}.csv", {
-        "Time (s)": rows.time + late,
-        "Travel (mm)": 90 - 1e3 * rows.gap + 0.002 * noise[0],
-        "Force (N)": -AREA * (rows.press_pressure + 2e4 * noise[1]),
-        "TC (degC)": rows.core_temperature + random.uniform(-3, 3) + 0.5 * noise[2],
-        "P (kPag)": (rows.core_gas_pressure - 101325) / 1e3 + random.uniform(-2, 2) + noise[3],
-    })  # fmt: skip
+    path = write(
+        folder / f"{platen}.csv",
+        {
+            "Time (s)": rows.time + late,
+            "Travel (mm)": 90 - 1e3 * rows.gap + 0.002 * noise[0],
+            "Force (N)": -AREA * (rows.press_pressure + 2e4 * noise[1]),
+            "TC (degC)": rows.core_temperature + random.uniform(-3, 3) + 0.5 * noise[2],
+            "P (kPag)": (rows.core_gas_pressure - 101325) / 1e3 + random.uniform(-2, 2) + noise[3],
+        },
+    )
     travel = {"file": str(path), "gap": "Travel", "gap_scale": -1, "gap_offset": "90 mm"}
     log = travel | {"press_pressure": "Force", "area": AREA, CORE: "TC", "core_gas_pressure": "P"}
     profile, depths = run.hotpress.density_profile(), np.linspace(0, 15, 76)
@@ -248,9 +263,15 @@ def test_three_machine_records_give_the_material_and_predict_a_fourth(tmp_path):
     records = [machine_record(*each, tmp_path, random) for each in settings]
     cases, logs, scans, lates = zip(*records, strict=True)
     fit = hp.fit(
-        cases[:3], logs[:3], list(TRUTH), hold_out=(cases[3], logs[3]), profile=scans,
-        offsets=["time", CORE, "core_gas_pressure"], robust=True, workers=1,
-    )  # fmt: skip
+        cases[:3],
+        logs[:3],
+        list(TRUTH),
+        hold_out=(cases[3], logs[3]),
+        profile=scans,
+        offsets=["time", CORE, "core_gas_pressure"],
+        robust=True,
+        workers=1,
+    )
     assert all(holds(fit, key, value) for key, value in TRUTH.items())
     shared = fit.sel(parameter=list(TRUTH))
     assert (shared.confidence_high / shared.confidence_low < [3, 1.15, 1.4, 1.1]).all()

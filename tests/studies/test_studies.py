@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import disc, gap, slab
+from support import disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.studies.comparison.costs import cost_at
@@ -23,7 +23,9 @@ def test_a_comparison_reports_what_single_runs_give(comparison):
     assert (row["method"], row["step"], row.steps) == ("backward-euler", 1, 200)
     assert row.rhs_evaluations == single.attrs["rhs_evaluations"]
     for name in ("temperature", "moisture_content", "gas_pressure"):
-        assert row[f"{name}_error"] == pytest.approx(gap(single[name], exact[name]), rel=1e-3)
+        assert row[f"{name}_error"] == pytest.approx(
+            max_difference(single[name], exact[name]), rel=1e-3
+        )
         assert row[f"{name}_error_history"].max() == row[f"{name}_error"] > row[f"{name}_rms_error"]
     assert row.observed_order == pytest.approx(1, abs=0.15)
 
@@ -63,7 +65,7 @@ def test_compare_refuses_a_bad_ladder_before_it_writes(tmp_path):
 def test_richardsons_estimate_matches_the_true_mesh_error():
     study = hp.converge(slab({"mesh.thickness_elements": 24}))
     fine = hp.simulate(slab({"mesh.thickness_elements": 400, "solver.rtol": 1e-8}))
-    true_error = gap(study.core_temperature[1], fine.core_temperature)
+    true_error = max_difference(study.core_temperature[1], fine.core_temperature)
     assert study.thickness_elements.values.tolist() == [12, 24, 48]
     assert study.core_temperature_order == pytest.approx(2, abs=0.15)
     assert study.core_temperature_error[1] == pytest.approx(true_error, rel=0.1)

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from support import COMMAND, disc, gap, library, needs_posix, python, slab, wait_until
+from support import COMMAND, disc, library, max_difference, needs_posix, python, slab, wait_until
 
 import mol_hotpress as hp
 from mol_hotpress.studies import batch
@@ -24,7 +24,7 @@ def assert_equals_single_runs(sweep, name="core_temperature"):
         for isotherm in GRID["model.isotherm"]:
             entry = sweep.sel(board_moisture=moisture, model_isotherm=isotherm)
             single = hp.simulate(disc({"board.moisture": moisture, "model.isotherm": isotherm}))
-            assert gap(entry[name], single[name]) == 0
+            assert max_difference(entry[name], single[name]) == 0
             np.testing.assert_equal(
                 entry.time_to_100.item(), single.hotpress.summary().time_to_100.item()
             )
@@ -34,7 +34,7 @@ def test_entries_equal_single_runs(tmp_path):
     sweep = hp.sweep(disc(), GRID, tmp_path / "sweep.zarr", fields=True, workers=2)
     assert_equals_single_runs(sweep, "temperature")
     assert sweep.board_moisture.units == "percent"
-    assert gap(sweep.hotpress.thermocouple(), sweep.core_temperature) == 0
+    assert max_difference(sweep.hotpress.thermocouple(), sweep.core_temperature) == 0
     assert xr.open_zarr(tmp_path / "sweep.zarr").attrs["status"] == "complete"
 
 
@@ -52,8 +52,8 @@ def test_thickness_and_duration_can_vary():
     sweep = hp.sweep(slab(), vary, fields=True, workers=1)
     entry = sweep.sel(board_thickness=0.01, cycle_duration=50)
     single = hp.simulate(slab({"board.thickness": 0.01, "cycle.duration": 50}))
-    assert gap(entry.temperature.sel(time=single.time), single.temperature) == 0
-    assert gap(entry.z, single.z) == 0
+    assert max_difference(entry.temperature.sel(time=single.time), single.temperature) == 0
+    assert max_difference(entry.z, single.z) == 0
     assert entry.core_temperature.sel(time=slice(51, None)).isnull().all()
 
 
@@ -62,13 +62,16 @@ def test_a_key_may_share_its_name_with_a_variable():
     sweep = hp.sweep(disc(), vary, fields=True, workers=1)
     assert sweep["status"].dims == ("platen_temperature", "ambient_pressure")
     assert sweep.platen_temperature_history.sel(time=100).values.tolist() == [[150], [170]]
-    assert gap(sweep.hotpress.pressure_probe(gauge=True), sweep.core_gas_pressure - 9e4) == 0
+    assert (
+        max_difference(sweep.hotpress.pressure_probe(gauge=True), sweep.core_gas_pressure - 9e4)
+        == 0
+    )
 
 
 def test_the_accessor_finds_each_runs_peak_in_a_sweep():
     sweep = hp.sweep(disc(), {"board.moisture": [6, 12]}, fields=True, workers=1)
     highest = sweep.gas_pressure.max(["time", "z", "r"]) - 101325
-    assert gap(sweep.hotpress.peak_gauge_pressure().gauge_pressure, highest) == 0
+    assert max_difference(sweep.hotpress.peak_gauge_pressure().gauge_pressure, highest) == 0
 
 
 def test_every_combination_is_checked_first(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.stats import qmc
-from support import FAULTS, RESIN, disc, gap, slab
+from support import FAULTS, RESIN, disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.studies.sampling import draw
@@ -19,8 +19,8 @@ def test_the_ranking_finds_the_indices_of_ishigamis_function():
     x = np.pi * (2 * qmc.Sobol(3, seed=1).random(512) - 1)
     y = np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
     shares = variance_shares(x, y)
-    assert gap(shares.alone, [0.3139, 0.4424, 0]) < 0.01
-    assert gap(shares.total, [0.5576, 0.4424, 0.2437]) < 0.01
+    assert max_difference(shares.alone, [0.3139, 0.4424, 0]) < 0.01
+    assert max_difference(shares.total, [0.5576, 0.4424, 0.2437]) < 0.01
 
 
 @pytest.fixture(scope="module")
@@ -31,13 +31,15 @@ def study():
 def test_each_sample_is_a_run_and_the_bands_hold_them(study):
     one = study.isel(sample=5)
     run = hp.simulate(CASE.replace(dict(zip(VARY, one.sampled_value.values, strict=True))))
-    assert gap(one.core_temperature, run.core_temperature) < 1e-9
+    assert max_difference(one.core_temperature, run.core_temperature) < 1e-9
     assert (
-        gap(study.core_temperature_band.sel(quantile=0.5), study.core_temperature.median("sample"))
+        max_difference(
+            study.core_temperature_band.sel(quantile=0.5), study.core_temperature.median("sample")
+        )
         < 1e-9
     )
     shares = study.variance_share.sel(quantity="time_to_100")
-    assert gap(shares, [1, 0]) < 0.02
+    assert max_difference(shares, [1, 0]) < 0.02
     assert study.attrs["seed"] == 3
 
 
@@ -91,7 +93,7 @@ def test_a_time_that_never_comes_is_a_result(tmp_path):
     assert short.time_to_100.isnull().sum() == 11
     assert long.time_to_100_quantiles[-1].item() == pytest.approx(185, abs=1)
     assert short.time_to_100_quantiles[-2:].values.tolist() == [np.inf, np.inf]
-    assert gap(short.time_to_100_quantiles[:3], long.time_to_100_quantiles[:3]) < 0.01
+    assert max_difference(short.time_to_100_quantiles[:3], long.time_to_100_quantiles[:3]) < 0.01
     assert short.variance_share.sel(quantity="time_to_100").isnull().all()
     assert short.time_to_cure_quantiles.isnull().all()  # With no resin, that does not apply.
     page = hp.write_report(short, tmp_path / "short.html").read_text("utf-8")
@@ -109,7 +111,7 @@ def test_a_band_ends_with_the_shortest_run():
     stopping = spread_of({"cycle.stop_when": {"core_temperature": 100}})
     band, whole = stopping.core_temperature_band, spread_of({}).core_temperature_band
     assert (band.notnull().all("quantile") == (band.time <= stopping.end_time.min())).all()
-    assert gap(band.fillna(whole), whole) < 1e-6
+    assert max_difference(band.fillna(whole), whole) < 1e-6
 
 
 def test_no_blow_in_32_runs_is_an_interval():

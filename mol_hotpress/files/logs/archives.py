@@ -10,7 +10,7 @@ from mol_hotpress.errors import warn
 
 from .headers import plain
 from .selection import TAG_HEADER, text_of
-from .tables import Table, cell_at
+from .tables import LogTable, cell_at
 
 _QUALITY_HEADER = re.compile(r"qualit|valid|güte|gültig")
 _STATUS_HEADER = re.compile(r"stat|flag|^q")
@@ -24,7 +24,7 @@ _MOST_QUALITIES, _MOST_TAGS = 8, 500
 Lapse = Callable[[int, int], float]
 
 
-def head_start(whole: Table, hits: Mapping[int, Array], lapse: Lapse) -> float:
+def head_start(whole: LogTable, hits: Mapping[int, Array], lapse: Lapse) -> float:
     """Return how long before the selected rows their clock has its first row, in s.
 
     `hits` has the rows that each column of ``where`` keeps. One that picks a run among several has
@@ -43,7 +43,7 @@ def head_start(whole: Table, hits: Mapping[int, Array], lapse: Lapse) -> float:
     return max([0.0, *(lapse(row, own[0]) for row in list(firsts.values())[:_MOST_TAGS])])
 
 
-def _picks_a_signal(whole: Table, place: int, own: Array, among: Array, lapse: Lapse) -> bool:
+def _picks_a_signal(whole: LogTable, place: int, own: Array, among: Array, lapse: Lapse) -> bool:
     """Tell whether a column says so by its name, or other rows lie in the time of its `own`."""
     header = plain(cell_at(whole.header, place))
     if TAG_HEADER.fullmatch(header) or _QUALITY_HEADER.search(header):
@@ -56,7 +56,7 @@ def _picks_a_signal(whole: Table, place: int, own: Array, among: Array, lapse: L
     )
 
 
-def without_bad(table: Table, place: int, readings: Array, zero_is_odd: bool) -> Array:
+def without_bad(table: LogTable, place: int, readings: Array, zero_is_odd: bool) -> Array:
     """Return readings with NaN where a column beside them says Bad. Warn of any other mark."""
     unused = set(range(len(table.rows[0]))) - set(table.places.values())
     for other in sorted(unused, key=lambda each: (each < place, abs(each - place))):
@@ -84,7 +84,7 @@ def without_bad(table: Table, place: int, readings: Array, zero_is_odd: bool) ->
     return readings
 
 
-def _rows_by_mark(table: Table, place: int, readings: Array) -> dict[str, list[int]]:
+def _rows_by_mark(table: LogTable, place: int, readings: Array) -> dict[str, list[int]]:
     """Return the rows with a reading, by their value in a column; nothing if it has many values."""
     rows: dict[str, list[int]] = {}
     for row in np.flatnonzero(~np.isnan(readings)).tolist():

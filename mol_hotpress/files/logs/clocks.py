@@ -35,11 +35,18 @@ _DAY = 86400.0
 _ZONES = {
     zone: hours
     for hours, zones in {
-        -8: "PST", -7: "PDT MST", -6: "MDT CST", -5: "CDT EST", -4: "EDT", 0: "Z UTC GMT WET",
-        1: "BST WEST CET MEZ", 2: "CEST MESZ EET", 3: "EEST",
+        -8: "PST",
+        -7: "PDT MST",
+        -6: "MDT CST",
+        -5: "CDT EST",
+        -4: "EDT",
+        0: "Z UTC GMT WET",
+        1: "BST WEST CET MEZ",
+        2: "CEST MESZ EET",
+        3: "EEST",
     }.items()
     for zone in zones.split()
-}  # fmt: skip
+}
 #: A wrong order of day, month and year turns a midnight into a gap of at least four weeks.
 _LONGEST_GAP = 20 * _DAY
 

@@ -13,7 +13,7 @@ from .headers import plain
 from .labels import Label, UnusableUnitError, read_label
 from .numbers import is_blank
 from .request import TIME, Column
-from .tables import HEADER_ROWS, Row, Table, cell_at
+from .tables import HEADER_ROWS, LogTable, Row, cell_at
 
 _UNITS = re.compile(r"(?i)(?<![a-z])(?:units?|einheit(?:en)?|unités?|unidad(?:es)?|uom)(?![a-z])")
 #: Rows under a header that begin so hold no units, though "K" or "Min" may stand in them.
@@ -35,7 +35,7 @@ def suited(text: str, target: str) -> Unit | None:
     return label.unit
 
 
-def stated_unit(table: Table, column: Column, place: int) -> Label:
+def stated_unit(table: LogTable, column: Column, place: int) -> Label:
     """Return the unit that the user gives, or that the file states above the column's data."""
     target = _unit_read(column)
     if column.unit is not None:
@@ -73,7 +73,7 @@ def _remedy(column: Column, found: Unit | None) -> str:
     return f"Name another column, or set {column.unit_key} and, if need be, {column.prefix}_scale"
 
 
-def _texts(table: Table, place: int) -> Iterator[tuple[str, bool]]:
+def _texts(table: LogTable, place: int) -> Iterator[tuple[str, bool]]:
     """Yield the header of a column and its cell in each row of units, and whether it is such."""
     header = str(cell_at(table.header, place))
     yield header, _has_only_units(table, table.header)
@@ -86,7 +86,7 @@ def _texts(table: Table, place: int) -> Iterator[tuple[str, bool]]:
             yield str(cell_at(row, place)), True
 
 
-def _has_units(table: Table, row: Row) -> bool:
+def _has_units(table: LogTable, row: Row) -> bool:
     """Tell whether a row under the header states a unit for any column, understood or not."""
     if _OTHER_CAPTIONS.fullmatch(str(cell_at(row, 0))):
         return False
@@ -100,14 +100,14 @@ def _has_units(table: Table, row: Row) -> bool:
     return False
 
 
-def _has_only_units(table: Table, row: Row) -> bool:
+def _has_only_units(table: LogTable, row: Row) -> bool:
     """Tell whether a row has a unit, and nothing else, above each column of readings."""
     cells = [(str(cell_at(row, place)).strip("[]()"), c) for c, place in table.places.items()]
     spelled = [read_unit(text, strict=True) is not None for text, _ in cells if text]
     return all(spelled) and any(suited(text, _unit_read(c)) for text, c in cells[1:] if text)
 
 
-def _in_notes(table: Table, target: str) -> Iterator[Unit]:
+def _in_notes(table: LogTable, target: str) -> Iterator[Unit]:
     """Yield units of this kind from notes above the table or in it, as "Time unit: min"."""
     above = ([str(cell) for cell in row if cell != ""] for row in table.preamble)
     notes = [" ".join(cells) for cells in above if len(cells) <= 2]
@@ -119,7 +119,7 @@ def _in_notes(table: Table, target: str) -> Iterator[Unit]:
             yield from filter(None, [suited(note[named.end() :].strip(" :="), target)])
 
 
-def unit_beside(table: Table, column: Column, place: int) -> Unit | None:
+def unit_beside(table: LogTable, column: Column, place: int) -> Unit | None:
     """Return the unit that a column of units gives, as in a historian's export."""
     headers = [plain(header) for header in table.header]
     named = [p for p, header in enumerate(headers) if header in ("unit", "units", "einheit")]
@@ -134,7 +134,7 @@ def unit_beside(table: Table, column: Column, place: int) -> Unit | None:
     return None
 
 
-def warn_of_assumed_unit(table: Table, column: Column, place: int, doubt: str) -> None:
+def warn_of_assumed_unit(table: LogTable, column: Column, place: int, doubt: str) -> None:
     """Warn that a column is taken to be in the package's unit, beside text not understood."""
     warn(
         f"{table.path}, column {table.name(place)}: {doubt!r} was not understood, and the values "
@@ -142,7 +142,9 @@ def warn_of_assumed_unit(table: Table, column: Column, place: int, doubt: str) -
     )
 
 
-def converted(table: Table, column: Column, place: int, values: Array, unit: Unit | None) -> Array:
+def converted(
+    table: LogTable, column: Column, place: int, values: Array, unit: Unit | None
+) -> Array:
     """Return a column's numbers in the package's unit, after any area, scale and offset."""
     kind = column.quantity
     if unit is not None and ":" in unit.name:
@@ -178,7 +180,7 @@ def converted(table: Table, column: Column, place: int, values: Array, unit: Uni
     return values
 
 
-def _as_load(table: Table, column: Column, place: int, values: Array) -> Array:
+def _as_load(table: LogTable, column: Column, place: int, values: Array) -> Array:
     """Return a load as positive. Testing machines often count compression as negative."""
     if column.area is None and _HYDRAULIC.search(str(cell_at(table.header, place))):
         warn(

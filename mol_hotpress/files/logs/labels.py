@@ -108,7 +108,7 @@ def read_label(text: str, target: str, is_whole: bool = False) -> Label:
             Unit("mm:ss" if spelled[0] == "m" else "hh:mm:ss" if "s" in spelled else "hh:mm")
         )
     rest = text
-    for remark in (_DATE, _THERMOCOUPLE, *(_WET, _DRY) * (target == "%")):
+    for remark in (_DATE, _THERMOCOUPLE, *((_WET, _DRY) if target == "%" else ())):
         rest = remark.sub(lambda found: " " * len(found[0]), rest)
     mentions = list(_mentions(rest, target, is_whole))
     own = _own(mentions, rest, target)
@@ -149,7 +149,7 @@ def _mentions(text: str, target: str, is_whole: bool) -> Iterator[_Mention]:
     is_unit = len(text) > 1 and "/" not in text[:2] and _spelled(text) is not None
     is_bare = is_whole or is_unit or text[:1] == "%" or _SIGNS.match(text) is not None
     position = 0
-    for start in sorted({*[0] * is_bare, *(end for _, end in cuts)}):
+    for start in sorted({*([0] if is_bare else []), *(end for _, end in cuts)}):
         stretches = [text[start:end] for end in reversed(ends) if 0 < end - start <= _LONGEST_UNIT]
         spelled = [each for each in stretches if each == each.strip() and _spelled(each)]
         if start >= position and spelled and (found := _chosen(spelled, target)):
@@ -252,7 +252,8 @@ def _without_unit(mentions: list[_Mention], rest: str, target: str, is_whole: bo
         unknown = _unknown_words(inside)
         if _SIGNS.search(inside) or (unknown and not re.search(r"\w{3}[ :]+.*\w", inside)):
             raise UnusableUnitError(f"{inside!r} is not a unit like {target}")
-        doubts += [inside] * bool(unknown)
+        if unknown:
+            doubts.append(inside)
     if _SIGNS.search(outside):
         raise UnusableUnitError(f"{outside!r} is not a unit like {target}")
     name, *words = [word for word in GAP.split(outside) if word] or [""]

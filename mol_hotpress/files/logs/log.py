@@ -9,7 +9,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.quantities.units import Datum
 
 from .request import Column
-from .tables import Table
+from .tables import LogTable
 
 _SHOWN = {"degC": "°C", "degF": "°F", "kelvin": "K", "kg/m^3": "kg/m³", "m^2": "m²", "percent": "%"}
 
@@ -18,7 +18,7 @@ _SHOWN = {"degC": "°C", "degF": "°F", "kelvin": "K", "kg/m^3": "kg/m³", "m^2"
 class Log:
     """Columns in the package's units, by key. NaN marks a missing reading."""
 
-    table: Table
+    table: LogTable
     axis: Column
     values: dict[str, Array]
     #: The unit that each column was read in, and any datum that a pressure's header states.

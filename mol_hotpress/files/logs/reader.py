@@ -21,7 +21,7 @@ from .log import Log
 from .numbers import decimal_mark, is_blank, read_number
 from .request import DISTANCE, TIME, Cell, Column, LogFormat
 from .stamps import epoch_unit, with_colons
-from .tables import Table, cell_at, find_table
+from .tables import LogTable, cell_at, find_table
 
 _DROPOUT_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768, -32767, 9999, 9999.9, 32767, 65535)
 #: Text with a digit may be a number that is mistyped.
@@ -56,7 +56,7 @@ def read_log(path: Path, columns: Sequence[Column], layout: LogFormat) -> Log:
 
 class _Reader:
     def __init__(
-        self, table: Table, layout: LogFormat, whole: Table, hits: Mapping[int, Array]
+        self, table: LogTable, layout: LogFormat, whole: LogTable, hits: Mapping[int, Array]
     ) -> None:
         """Read a `table`, which has the rows of the `whole` one that all the `hits` keep."""
         self.table, self.layout, self._whole, self._hits = table, layout, whole, hits
@@ -313,7 +313,10 @@ class _Reader:
 
 def _in_words(unit: Unit) -> str:
     name = unit.name.replace("**1", "").replace("(", "").replace(")", "").replace("**", "^")
-    factor, basis = f"{unit.factor:g} " * (unit.factor != 1), "wet basis" * unit.is_wet_basis
+    factor, basis = (
+        (f"{unit.factor:g} " if unit.factor != 1 else ""),
+        ("wet basis" if unit.is_wet_basis else ""),
+    )
     return f"{factor}{name.replace('*', ' ')} {unit.datum or basis}".strip()
 
 

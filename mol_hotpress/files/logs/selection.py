@@ -13,13 +13,13 @@ from mol_hotpress.errors import InputError
 from .headers import matches, plain
 from .numbers import split_number
 from .request import TIME, Cell, Column
-from .tables import Table
+from .tables import LogTable
 
 _MOST_TAGS = 500
 TAG_HEADER = re.compile(r"(tag|var|variable|signal|sensor|channel|item|point|parameter)(name|id)?")
 
 
-def keep(table: Table, wanted: list[bool]) -> None:
+def keep(table: LogTable, wanted: list[bool]) -> None:
     """Drop the other rows."""
     table.rows, table.lines = (
         list(compress(table.rows, wanted)),
@@ -27,7 +27,7 @@ def keep(table: Table, wanted: list[bool]) -> None:
     )
 
 
-def rows_with(table: Table, where: Mapping[Any, Any]) -> dict[int, Array]:
+def rows_with(table: LogTable, where: Mapping[Any, Any]) -> dict[int, Array]:
     """Return, by the place of each column of ``where``, which rows have its value there."""
     found: dict[int, Array] = {}
     for name, value in where.items():
@@ -68,7 +68,7 @@ def _listed(cells: list[str]) -> list[str]:
     return list(dict.fromkeys(cells))[:_MOST_TAGS]
 
 
-def refuse_mixed_tags(table: Table, times: list[float]) -> None:
+def refuse_mixed_tags(table: LogTable, times: list[float]) -> None:
     """Raise if another column shows that the rows belong to several signals."""
     stalls = sum(later <= earlier for earlier, later in pairwise(times))
     unused = set(range(len(table.rows[0]))) - set(table.places.values())

@@ -15,11 +15,7 @@ from .request import Cell
 _EPOCH_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _UNIX_SECONDS = (1e9, 5e9)
 #: By their number of digits: the ways to cut up a date and a clock, the usual one first.
-_COMPACT = {
-    10: ("%y%m%d%H%M",),
-    12: ("%Y%m%d%H%M", "%y%m%d%H%M%S"),
-    14: ("%Y%m%d%H%M%S",),
-}
+_COMPACT = {10: ("%y%m%d%H%M",), 12: ("%Y%m%d%H%M", "%y%m%d%H%M%S"), 14: ("%Y%m%d%H%M%S",)}
 _YEARS = (1990, 2060)
 _BARE_CLOCK = re.compile(r"([01]?\d|2[0-3])([-.]?)([0-5]\d)\2([0-5]\d)")
 

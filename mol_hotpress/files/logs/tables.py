@@ -23,7 +23,7 @@ _SCALED = re.compile(r"[\[(]?(?:0[.,]0*1|1e[-+]?\d+|1/10+|[x×]\s*10+)?\s*([^\d\
 
 
 @dataclass
-class Table:
+class LogTable:
     """Rows of cells, with the place of each wanted column among them."""
 
     path: Path
@@ -70,16 +70,16 @@ def _is_reading(cell: Cell) -> bool:
     return parts is not None and not re.search(r"[(\[;,|\d]", parts[1])
 
 
-def find_table(path: Path, columns: Sequence[Column], layout: LogFormat) -> Table:
+def find_table(path: Path, columns: Sequence[Column], layout: LogFormat) -> LogTable:
     """Return the table that has `columns`, by whichever delimiter or sheet has it."""
-    found: list[Table] = []
+    found: list[LogTable] = []
     widest: tuple[int, Row] = (0, [])
     has_data, given = False, {columns[0]: ABSENT} if layout.interval is not None else {}
     for delimiter, rows in readings(path, layout):
         head = list(islice(rows, HEADER_ROWS))
         if located := _by_name(path, head, columns, given) or _by_number(head, columns, given):
             start, header, places = located
-            table = Table(path, delimiter, head[:start], header, places)
+            table = LogTable(path, delimiter, head[:start], header, places)
             found.append(_filled(table, chain(head[start:], rows), start + 1))
             if delimiter:
                 break
@@ -178,7 +178,7 @@ def _is_footer(row: Row, places: list[int]) -> bool:
     return ABSENT in places and not any(map(is_value, cells))
 
 
-def _filled(table: Table, rows: Rows, first_line: int) -> Table:
+def _filled(table: LogTable, rows: Rows, first_line: int) -> LogTable:
     places, path = list(table.places.values()), table.path
     repeated, last_words = [table.header], None
     for line, row in enumerate(rows, first_line):

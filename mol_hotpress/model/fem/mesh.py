@@ -119,7 +119,10 @@ def design_of(case: Case) -> Design:
     mesh = case.mesh
     counts, in_plane = (mesh.thickness_elements, mesh.plane_elements), case.board.plane_axes
     return Design(
-        *counts, mesh.thickness_grading, mesh.core_grading, (mesh.plane_grading,) * in_plane
+        *counts,
+        mesh.thickness_grading,
+        mesh.core_grading,
+        ((mesh.plane_grading,) if in_plane else ()),
     )
 
 
@@ -133,7 +136,7 @@ def build_mesh(case: Case, design: Design | None = None) -> Mesh:
         axes[name] = half * Grading(1, grading).position(shares)
         axes[name][[0, -1]] = 0, half
     through = Grading(design.core_grading, design.thickness_grading)
-    whole = case.physics.is_lopsided or not (_presses_evenly(case) and is_symmetric(board))
+    whole = case.physics.halves_differ or not (_presses_evenly(case) and is_symmetric(board))
     return Mesh(axes, stratify(board, design.thickness_elements, through, whole, design.split))
 
 

@@ -59,9 +59,14 @@ class Work(NamedTuple):
 
 @inlined
 def point_of(
-    form: Form, steam: Steam, temperature: float, moisture: float,
-    sorption_heat: float, vapor_pressure: float, air_density: float,
-) -> Point:  # fmt: skip
+    form: Form,
+    steam: Steam,
+    temperature: float,
+    moisture: float,
+    sorption_heat: float,
+    vapor_pressure: float,
+    air_density: float,
+) -> Point:
     """Return the point with this mat and gas."""
     pressure = vapor_pressure + gas.air_pressure(air_density, temperature)
     return Point(
@@ -79,15 +84,25 @@ def point_of(
 def point_at(table: Array, node: int) -> Point:
     """Return one column of a table of points."""
     return Point(
-        table[0, node], table[1, node], table[2, node], table[3, node],
-        table[4, node], table[5, node], table[6, node],
-    )  # fmt: skip
+        table[0, node],
+        table[1, node],
+        table[2, node],
+        table[3, node],
+        table[4, node],
+        table[5, node],
+        table[6, node],
+    )
 
 
 @inlined
 def set_point(table: Array, node: int, point: Point) -> None:
     """Overwrite one column of a table of points."""
     (
-        table[0, node], table[1, node], table[2, node], table[3, node],
-        table[4, node], table[5, node], table[6, node],
-    ) = point  # fmt: skip
+        table[0, node],
+        table[1, node],
+        table[2, node],
+        table[3, node],
+        table[4, node],
+        table[5, node],
+        table[6, node],
+    ) = point

@@ -20,9 +20,13 @@ class Snapshot:
     """
 
     def __init__(
-        self, balances: Balances, times: Array, states: Array,
-        nodes: Array | None = None, as_given: bool = True,
-    ) -> None:  # fmt: skip
+        self,
+        balances: Balances,
+        times: Array,
+        states: Array,
+        nodes: Array | None = None,
+        as_given: bool = True,
+    ) -> None:
         self._balances, self._as_given = balances, as_given
         self.times, self.states = times, states
         self.nodes = np.arange(balances.mesh.size) if nodes is None else nodes

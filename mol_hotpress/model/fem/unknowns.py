@@ -82,9 +82,15 @@ class Unknowns(Shared):
             raise ValueError(f"The unknown {name!r} needs a positive scale, and a finite start.")
         self.values[row] = start
         self.by_name[name] = Unknown(
-            name, kind, scale, row, self.values[row], self.rates[row],
-            np.full(size, start, float), np.full(size, free),
-        )  # fmt: skip
+            name,
+            kind,
+            scale,
+            row,
+            self.values[row],
+            self.rates[row],
+            np.full(size, start, float),
+            np.full(size, free),
+        )
         return self.by_name[name]
 
     def declare_users(self, name: str, scale: float) -> Unknown:

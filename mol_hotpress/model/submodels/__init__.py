@@ -2,11 +2,11 @@
 
 from .base import Submodel
 from .budget import Budget
-from .caul import Caul
+from .caul import SteelCaul
 from .closing import Closing
 from .cure import Cure
 from .free_water import FreeWater
-from .line import Line
+from .line import ContinuousLine
 from .openings import Edge, OpenFaces
 from .platens import Platens
 from .users import UsersPhysics
@@ -20,8 +20,8 @@ SUBMODELS: tuple[type[Submodel], ...] = (
     Platens,
     Cure,
     Closing,
-    Caul,
-    Line,
+    SteelCaul,
+    ContinuousLine,
     Budget,
     UsersPhysics,
 )

@@ -37,7 +37,7 @@ class _Steel(NamedTuple):
     arriving: Array
 
 
-class Caul(Submodel):
+class SteelCaul(Submodel):
     """Its heat capacity joins that of the face's nodes, for as long as the platen touches them."""
 
     outputs: ClassVar = {"caul_heat": Output("J m-2", "Heat gained by both cauls", "total")}
@@ -59,9 +59,16 @@ class Caul(Submodel):
         joining_time = max(_JOINING_TIME, _JOINING_STEPS * step)
         late = capacities * (balances.face_is_top & (joins_at > 0))
         self.steel = _Steel(
-            face, capacities - late, late, caul.temperature, float(joins_at), joining_time,
-            float(leaves_at), capacities - late, np.zeros(len(face)),
-        )  # fmt: skip
+            face,
+            capacities - late,
+            late,
+            caul.temperature,
+            float(joins_at),
+            joining_time,
+            float(leaves_at),
+            capacities - late,
+            np.zeros(len(face)),
+        )
         if 0 < joins_at < leaves_at:
             self.jumps = np.array([joins_at, joins_at + joining_time])
 

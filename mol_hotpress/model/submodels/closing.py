@@ -106,10 +106,16 @@ class Closing(Submodel):
         press, mat, board, mesh = self.case.press, self.case.mat, self.case.board, balances.mesh
         assert press is not None
         self.law = Law(
-            mat.strength, mat.temperature_softening, mat.moisture_softening, mat.cure_hardening,
-            mat.creep_exponent, mat.modulus / board.thickness, board.solid_density,
-            mesh.shape[-1], 1.0 if mesh.is_whole else 2.0,
-        )  # fmt: skip
+            mat.strength,
+            mat.temperature_softening,
+            mat.moisture_softening,
+            mat.cure_hardening,
+            mat.creep_exponent,
+            mat.modulus / board.thickness,
+            board.solid_density,
+            mesh.shape[-1],
+            1.0 if mesh.is_whole else 2.0,
+        )
         self._set_gap, self._limit, self.record = press_schedules(press)
         self._touches_at, self._opens_at = press.touches_at, self.case.cycle.closed_until
         corners = np.union1d(self._set_gap.times, self._limit.times if self._limit else [])
@@ -142,7 +148,7 @@ class Closing(Submodel):
         self.cure_row, self.no_cure = cure.row if cure else -1, np.zeros(balances.mesh.size)
         own, ends = vertical(dimension, 0), vertical(dimension, 0, 1)
         softeners = [balances.temperature, balances.moisture, *filter(None, [cure])]
-        loads = [self.height, *[self.mean] * (self._limit is not None)]
+        loads = [self.height] if self._limit is None else [self.height, self.mean]
         for reader in self.solves:
             reader.reads = {u: set(ends) for u in softeners} | {u: set(own) for u in loads}
             reader.depends_on(self.stretch, own)
@@ -270,9 +276,15 @@ def _scan(heights: Array, mass_below: Array, peaks: Array) -> None:
 
 @inlined
 def _shrink(
-    law: Law, steam: Steam, elements: Elements, work: Work,
-    stretch: Array, stretching: Array, rising: Array, mean_rising: Array,
-) -> None:  # fmt: skip
+    law: Law,
+    steam: Steam,
+    elements: Elements,
+    work: Work,
+    stretch: Array,
+    stretching: Array,
+    rising: Array,
+    mean_rising: Array,
+) -> None:
     for i in range(len(stretching)):
         rising[i] = law.copies * elements.height[i] * stretching[i]
         mean_rising[i] = elements.area[i] * elements.height[i] * stretching[i]

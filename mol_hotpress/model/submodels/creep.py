@@ -91,9 +91,14 @@ def soften(law: Law, temperature: Array, moisture: Array, cure: Array, log_stren
 
 @subroutine
 def fill_creep(
-    law: Law, elements: Elements, gap: float, height: Array, stretch: Array,
-    log_strength: Array, rates: Array,
-) -> None:  # fmt: skip
+    law: Law,
+    elements: Elements,
+    gap: float,
+    height: Array,
+    stretch: Array,
+    log_strength: Array,
+    rates: Array,
+) -> None:
     """Fill in the rate of each element's stretch."""
     for i in range(len(stretch)):
         loosening = clamp(stretch[i], 0.01, math.inf)
@@ -105,9 +110,16 @@ def fill_creep(
 
 @subroutine
 def relax_columns(
-    law: Law, elements: Elements, gap: float, gamma: float, scratch: Scratch,
-    base_height: Array, base_stretch: Array, height: Array, stretch: Array,
-) -> tuple[float, float]:  # fmt: skip
+    law: Law,
+    elements: Elements,
+    gap: float,
+    gamma: float,
+    scratch: Scratch,
+    base_height: Array,
+    base_stretch: Array,
+    height: Array,
+    stretch: Array,
+) -> tuple[float, float]:
     """Solve an implicit step for every column's stretches and height, which come in as guesses.
 
     Return the mean height that was lost in the step, and the slope of the mean height by the gap.
@@ -133,9 +145,17 @@ def relax_columns(
 
 @subroutine
 def _relax_column(
-    law: Law, elements: Elements, first: int, last: int, room: float, spring: float,
-    gamma: float, scratch: Scratch, base_stretch: Array, stretch: Array,
-) -> tuple[float, float]:  # fmt: skip
+    law: Law,
+    elements: Elements,
+    first: int,
+    last: int,
+    room: float,
+    spring: float,
+    gamma: float,
+    scratch: Scratch,
+    base_stretch: Array,
+    stretch: Array,
+) -> tuple[float, float]:
     """Share the `room` by which a column is too high between its spring and its creep.
 
     Newton's method works on the logarithms of the rates, of the stress and of the room, in which
@@ -145,10 +165,15 @@ def _relax_column(
     heights, densities = elements.height[first:last], elements.dry_density[first:last]
     base, own = base_stretch[first:last], stretch[first:last]
     part = Scratch(
-        scratch.log_strength[first:last], scratch.log_rate[first:last],
-        scratch.log_fastest[first:last], scratch.log_power[first:last], scratch.excess[first:last],
-        scratch.response[first:last], scratch.update[first:last], scratch.squeeze[first:last],
-    )  # fmt: skip
+        scratch.log_strength[first:last],
+        scratch.log_rate[first:last],
+        scratch.log_fastest[first:last],
+        scratch.log_power[first:last],
+        scratch.excess[first:last],
+        scratch.response[first:last],
+        scratch.update[first:last],
+        scratch.squeeze[first:last],
+    )
     log_stress, slope = log(law.stiffness * spring), 0.0
     high = log(law.stiffness * room) + 1e-9
     low = high - 60

@@ -62,12 +62,20 @@ class Cure(Submodel):
     outputs: ClassVar = {
         "cure": Output("1", "Cure index", "field"),
         "core_cure": Output(
-            "1", "Core cure index", "history",
-            Headline("exit_cure", "Core cure as the press opens", "exit", Shown("Core cure at the exit", 3)), needs="resin",
+            "1",
+            "Core cure index",
+            "history",
+            Headline(
+                "exit_cure",
+                "Core cure as the press opens",
+                "exit",
+                Shown("Core cure at the exit", 3),
+            ),
+            needs="resin",
         ),
         "heat_of_cure": Output("J m-2", "Heat freed by the cure", "total"),
         "cured_at": Output("1", "Cure index that counts as cured", "constant"),
-    }  # fmt: skip
+    }
 
     @staticmethod
     def applies(case: Case) -> bool:

@@ -13,7 +13,7 @@ from .base import Submodel
 from .outputs import Output, Shown
 
 
-class Line(Submodel):
+class ContinuousLine(Submodel):
     """It adds no terms, since the case has turned its distances into times."""
 
     outputs: ClassVar = {

@@ -12,7 +12,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.description import daylight_until
-from mol_hotpress.case.press import Period, Steam
+from mol_hotpress.case.press import Period, SteamPeriod
 from mol_hotpress.case.schedule import Schedule
 from mol_hotpress.jit.compilation import inlined, kernel
 from mol_hotpress.jit.data import registers
@@ -84,10 +84,19 @@ class _Opening(Submodel):
         self._film = self.case.ambient.mass_transfer_coefficient or 0.0
         self._room = gas.absolute(self.case.ambient.temperature)
         self.layer = _Layer(
-            nodes, sources, balances.coefficients[table], geometry, area,
-            np.full(len(nodes), self._film), vapor, air, np.full(len(nodes), self._room), flooded,
-            thinning, np.zeros((len(nodes), 3)),
-        )  # fmt: skip
+            nodes,
+            sources,
+            balances.coefficients[table],
+            geometry,
+            area,
+            np.full(len(nodes), self._film),
+            vapor,
+            air,
+            np.full(len(nodes), self._room),
+            flooded,
+            thinning,
+            np.zeros((len(nodes), 3)),
+        )
         balances.ventilators.append(self._ventilate)
 
     @compiled
@@ -185,7 +194,9 @@ class OpenFaces(_Opening):
             for number, steam in enumerate(self.case.steam):
                 self._check_platens(number, steam, bottom, top)
 
-    def _check_platens(self, number: int, steam: Steam, bottom: Schedule, top: Schedule) -> None:
+    def _check_platens(
+        self, number: int, steam: SteamPeriod, bottom: Schedule, top: Schedule
+    ) -> None:
         times = np.linspace(steam.start, steam.end, 50)[1:]
         platens = {"both": (bottom, top), "top": (top,), "bottom": (bottom,)}[steam.faces]
         coldest = min(platen.at(times).min() for platen in platens)
@@ -217,7 +228,7 @@ class OpenFaces(_Opening):
             side = {"both": True, "top": self._is_top, "bottom": ~self._is_top}[period.faces]
             where = np.full(len(is_open), is_active) & side
             is_open |= where
-            if isinstance(period, Steam):
+            if isinstance(period, SteamPeriod):
                 layer.vapor[where], layer.air[where] = period.pressure, 0.0
                 self.steamed |= where
         layer.film[:], layer.room[:] = self._film * ~self.steamed, self._room * ~self.steamed

@@ -85,11 +85,18 @@ class Platens(Submodel):
         contact = self.case.platen.heat_transfer_coefficient or _PERFECT_CONTACT * is_ever_free
         face, ambient = balances.face, self.case.ambient
         self.faces = _Faces(
-            face, balances.face_is_top, balances.elements.area[face],
-            self.bottom.polyline, self.top.polyline, float(contact),
-            float(self._touches_at or -np.inf), float(self._opens_at),
-            ambient.temperature, ambient.heat_transfer_coefficient, np.zeros(len(face)),
-        )  # fmt: skip
+            face,
+            balances.face_is_top,
+            balances.elements.area[face],
+            self.bottom.polyline,
+            self.top.polyline,
+            float(contact),
+            float(self._touches_at or -np.inf),
+            float(self._opens_at),
+            ambient.temperature,
+            ambient.heat_transfer_coefficient,
+            np.zeros(len(face)),
+        )
         if not contact:
             balances.temperature.free[face] = False
             balances.temperature.prescribed = self._held

@@ -19,7 +19,7 @@ from mol_hotpress.results.summary import AWAITED, history
 from mol_hotpress.results.variables import outputs_of
 
 from .extrapolation import Extrapolation
-from .rungs import Blend
+from .mesh_runs import Blend
 
 #: The time stepping's error, in rtol times a history's largest value.
 _TIME_ERROR = 2.5

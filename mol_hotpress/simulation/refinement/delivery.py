@@ -17,7 +17,7 @@ from mol_hotpress.results.wording import FINISHED
 from ..run import Progress, Run
 from .extrapolation import Extrapolation
 from .ladder import MOST_NODES, Refinement
-from .rungs import STATES
+from .mesh_runs import STATES
 
 
 class _Correcting:
@@ -56,9 +56,14 @@ def error_constants(refinement: Refinement) -> Constants:
 
 
 def deliver(
-    case: Case, refinement: Refinement, sink: Sink, began: float, progress: Progress | None,
-    quiet: bool = False, start: tuple[float, Array] | None = None,
-) -> None:  # fmt: skip
+    case: Case,
+    refinement: Refinement,
+    sink: Sink,
+    began: float,
+    progress: Progress | None,
+    quiet: bool = False,
+    start: tuple[float, Array] | None = None,
+) -> None:
     """Give a sink the output of a case, or the rest of it if the sink has it up to `start`.
 
     The finest run's frames are handed over as they are. It is run again only for what it did not
@@ -120,4 +125,4 @@ def _findings(case: Case, refinement: Refinement) -> tuple[dict[str, Any], list[
         f"the finest spacing: the core temperature is within about {reached:.2g} K. Ask for less, "
         "or set the numbers of elements."
     )
-    return attrs, [message] * refinement.falls_short
+    return attrs, ([message] if refinement.falls_short else [])

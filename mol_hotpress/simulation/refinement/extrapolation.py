@@ -12,7 +12,7 @@ from mol_hotpress.results.histories import first_reached
 from mol_hotpress.results.summary import history, summarize
 from mol_hotpress.results.variables import outputs_of, users_outputs
 
-from .rungs import Blend, Runner, blend
+from .mesh_runs import Blend, MeshRunner, blend
 
 
 def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None:
@@ -47,9 +47,9 @@ class Extrapolation:
         That time, or the end of the cycle.
     """
 
-    def __init__(self, runner: Runner, design: Design, weights: Blend) -> None:
+    def __init__(self, runner: MeshRunner, design: Design, weights: Blend) -> None:
         self.runner, self.design, self.weights = runner, design, weights
-        self.finest, self.times = runner.rung(design), runner.times
+        self.finest, self.times = runner.run_on(design), runner.times
         self._columns = self.finest.columns()
         roles = with_role(outputs_of(runner.case), "history", "total")
         names = [name for name in roles if name in self._columns]

@@ -21,7 +21,7 @@ from ..run import Progress
 from .bars import Bars, Estimate
 from .extrapolation import Extrapolation, stop_time
 from .journal import Journal
-from .rungs import Blend, Runner, blend
+from .mesh_runs import Blend, MeshRunner, blend
 
 #: Each of the thickness's first elements is split into so many; the plane has so many.
 _FIRST_ELEMENTS = 3
@@ -105,15 +105,17 @@ def _design(values: Any) -> Design:
 
 
 def refine(
-    case: Case, progress: Progress | None = None, recipe: Recipe | None = None,
+    case: Case,
+    progress: Progress | None = None,
+    recipe: Recipe | None = None,
     journal: Journal | None = None,
-) -> Refinement:  # fmt: skip
+) -> Refinement:
     """Return runs that meet the case's ``mesh.tolerance`` if they can, or those of a `recipe`.
 
     The search goes on from where its `journal` stands.
     """
     first = recipe.designs[0] if recipe else _first_design(case)
-    runner = Runner(case, first, progress, journal or Journal())
+    runner = MeshRunner(case, first, progress, journal or Journal())
     while True:
         if recipe:
             runner.take_in_hand(recipe.designs[-1])
@@ -158,7 +160,7 @@ def _regraded(design: Design, direction: str) -> list[Design]:
 
 
 class _Ladder:
-    def __init__(self, runner: Runner, first: Design) -> None:
+    def __init__(self, runner: MeshRunner, first: Design) -> None:
         self._runner, self._case = runner, runner.case
         self._tolerance = (self._case.mesh.tolerance or 0.0) - TIME_ERROR * self._case.solver.rtol
         names = list(_COUNTS)[: 1 + bool(first.plane_gradings)]
@@ -178,7 +180,7 @@ class _Ladder:
 
     def _add(self, direction: _Direction, design: Design) -> Design:
         """Run a mesh. One that lies aside never gives the result its fields."""
-        (self._runner.rung if direction.aside else self._runner.take_in_hand)(design)
+        (self._runner.run_on if direction.aside else self._runner.take_in_hand)(design)
         self._tried.append(design)
         return design
 
@@ -241,7 +243,7 @@ class _Ladder:
     def _unresolved(self, direction: str) -> float:
         """Return the error in K from what the extrapolation misses of a user's sources."""
         key, weights = UNRESOLVED[direction], self._weights()
-        return abs(sum(w * self._runner.rung(d).attrs.get(key, 0.0) for d, w in weights.items()))
+        return abs(sum(w * self._runner.run_on(d).attrs.get(key, 0.0) for d, w in weights.items()))
 
     def _size(self, weights: Blend) -> Array:
         """Return a blend of the core temperatures, up to where the run stops."""

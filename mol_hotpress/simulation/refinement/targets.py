@@ -55,7 +55,7 @@ def refine_in_store(
     else:
         journal.notes["delivered"] = weights
         designs = found.bars.designs if found.bars else []
-        runs = {design: found.result.runner.rung(design).in_one_batch() for design in designs}
+        runs = {design: found.result.runner.run_on(design).in_one_batch() for design in designs}
         constants = found.result.finest.constants | error_constants(found)
         sink = type(sink)(path, constants, journal.hand_over(runs))
     deliver(case, found, sink, began, progress, start=start)

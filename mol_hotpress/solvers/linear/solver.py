@@ -81,11 +81,23 @@ class BalanceSolver(Shared):
             self.vector, self._solution.reshape(-1, 3), outflow.reshape(-1, 3), sums
         )
         return bind(
-            from_balances, balances.nodes, balances.work, balances.form.air_heat,
-            ~balances.temperature.free, self._hierarchy.change, self._entries, self._places,
-            self._given, self._solution, in_balances, outflow, held, self.vector,
-            self.expected_pressure, sums,
-        ) + correcting_totals(system, correction)  # fmt: skip
+            from_balances,
+            balances.nodes,
+            balances.work,
+            balances.form.air_heat,
+            ~balances.temperature.free,
+            self._hierarchy.change,
+            self._entries,
+            self._places,
+            self._given,
+            self._solution,
+            in_balances,
+            outflow,
+            held,
+            self.vector,
+            self.expected_pressure,
+            sums,
+        ) + correcting_totals(system, correction)
 
     @compiled
     def linearise(self, afresh: bool) -> None:

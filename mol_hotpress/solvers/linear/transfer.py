@@ -63,9 +63,16 @@ def change_unknowns(nodes: Nodes, work: Work, change: Change) -> None:
 
 @compiled
 def fill_capacity(
-    gamma: float, count: int, nodes: Nodes, work: Work, change: Change, local: Array,
-    sources: Array, shares: Array, capacity: Array,
-) -> None:  # fmt: skip
+    gamma: float,
+    count: int,
+    nodes: Nodes,
+    work: Work,
+    change: Change,
+    local: Array,
+    sources: Array,
+    shares: Array,
+    capacity: Array,
+) -> None:
     """Fill `count` nodes' capacities, less gamma times the `local` slopes, from the finest's."""
     for i in range(len(nodes.solid)):
         by_t, by_vapor = change.moisture_by_temperature[i], change.moisture_by_vapor[i]
@@ -106,10 +113,22 @@ def to_balances(
 
 @compiled
 def from_balances(
-    nodes: Nodes, work: Work, air_heat: float, held: Array, change: Change,
-    entries: Array, places: Array, given: Array, solution: Array, in_balances: Array,
-    outflow: Array, further: Array, vector: Array, pressure: Array, sums: Registers,
-) -> None:  # fmt: skip
+    nodes: Nodes,
+    work: Work,
+    air_heat: float,
+    held: Array,
+    change: Change,
+    entries: Array,
+    places: Array,
+    given: Array,
+    solution: Array,
+    in_balances: Array,
+    outflow: Array,
+    further: Array,
+    vector: Array,
+    pressure: Array,
+    sums: Registers,
+) -> None:
     """Write the `solution` into `vector`, with 0 in `further` entries, and a `Correction`'s sums.
 
     Also fill in the solution `in_balances`' own unknowns, its `outflow`, and the gas `pressure`

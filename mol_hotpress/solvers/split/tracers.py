@@ -25,9 +25,14 @@ _THIN_AIR = 3e-3
 
 @kernel
 def _load_group(
-    matrix: Array, first: int, scales: Array, sources: Array, shares: Array, blocks: Array,
+    matrix: Array,
+    first: int,
+    scales: Array,
+    sources: Array,
+    shares: Array,
+    blocks: Array,
     right: Array,
-) -> None:  # fmt: skip
+) -> None:
     """Give every level the equations of three tracers from row `first` on, or else the identity.
 
     They are in units of each tracer's scale, so that the solver's norm weighs them alike.

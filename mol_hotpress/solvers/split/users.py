@@ -48,9 +48,16 @@ def _add_fields(fields: int, base: Array, values: Array, matrix: Array) -> None:
 
 @kernel
 def _add_tracer(
-    row: int, gamma: float, nodes: Nodes, volume: Array, leaving: Array, inflow: Array,
-    base: Array, values: Array, matrix: Array,
-) -> None:  # fmt: skip
+    row: int,
+    gamma: float,
+    nodes: Nodes,
+    volume: Array,
+    leaving: Array,
+    inflow: Array,
+    base: Array,
+    values: Array,
+    matrix: Array,
+) -> None:
     """Complete a tracer's row: ``mass - base = gamma (source volume + inflow)``."""
     for column in range(matrix.shape[1]):
         for i in range(len(volume)):
@@ -130,9 +137,16 @@ class UsersSolve:
             for row, tracer in enumerate(equations.tracers, fields):
                 inflow = carried.carriage.inflow(values[row], float(tracer.ambient))
                 _add_tracer(
-                    row, step.gamma, self._balances.nodes, readings.mat.volume,
-                    carried.carriage.leaving, inflow, base, values, matrix,
-                )  # fmt: skip
+                    row,
+                    step.gamma,
+                    self._balances.nodes,
+                    readings.mat.volume,
+                    carried.carriage.leaving,
+                    inflow,
+                    base,
+                    values,
+                    matrix,
+                )
         eliminate(matrix, fields)
         if carried:
             carried.solve(step.gamma, matrix, fields, equations.scales)

@@ -65,10 +65,19 @@ class Corrector(Shared):
         predicted, before = np.zeros((2, len(scale)))
         self.vectors = Vectors(predicted, before, scale, np.zeros(len(equation.expected)))
         self.memory = registers(
-            time=0.0, gamma=0.0, rtol=1.0, left=0.0, age=0.0, contraction=1.0, steadied_steps=0,
+            time=0.0,
+            gamma=0.0,
+            rtol=1.0,
+            left=0.0,
+            age=0.0,
+            contraction=1.0,
+            steadied_steps=0,
             **dict.fromkeys(COUNTS, 0),
-            is_careful=False, is_refining=False, has_settled=False, is_solved=False,
-        )  # fmt: skip
+            is_careful=False,
+            is_refining=False,
+            has_settled=False,
+            is_solved=False,
+        )
 
     def restart(self, rtol: float, is_careful: bool) -> None:
         """Forget the past. If it `is_careful`, nothing is ever reused or taken on trust."""

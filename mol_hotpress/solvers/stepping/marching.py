@@ -22,9 +22,13 @@ _PATIENCE = 10
 
 
 def march(
-    stepper: Stepper, state: Array, span: tuple[float, float], corners: Array, jumps: Array,
+    stepper: Stepper,
+    state: Array,
+    span: tuple[float, float],
+    corners: Array,
+    jumps: Array,
     on_rescue: Callable[[str], None] = lambda message: None,
-) -> Iterator[None]:  # fmt: skip
+) -> Iterator[None]:
     """Yield after each step of `stepper`, from `state` at the start of `span` to its end.
 
     No adaptive step passes over a corner. Every method restarts at a jump. Output times play no

@@ -67,9 +67,17 @@ class NonlinearSolver(Shared):
         self.state, self.base = corrector.equation.state, corrector.equation.base
         self.predicted, self.outcome = corrector.vectors.predicted, corrector.memory
         self.steps = registers(
-            origin=0.0, earliest=0.0, latest=0.0, attempted=0.0, reached=0.0, last_size=0.0,
-            order=1, attempts=0, rejected_steps=0, is_stale=False,
-        )  # fmt: skip
+            origin=0.0,
+            earliest=0.0,
+            latest=0.0,
+            attempted=0.0,
+            reached=0.0,
+            last_size=0.0,
+            order=1,
+            attempts=0,
+            rejected_steps=0,
+            is_stale=False,
+        )
         functions = "CVodeGetNonlinearSystemData", "CVodeGetCurrentOrder", "N_VGetArrayPointer"
         addresses = (address_of(getattr(sundials, name)) for name in functions)
         self.cvode = _Cvode._make([memory, *addresses, np.zeros(9, np.int64)])
@@ -121,9 +129,14 @@ def _zero(solver: int) -> int:
 
 
 def _solve(
-    solver: int, predicted: int, correction: int, weights: int, tolerance: float, set_up: int,
+    solver: int,
+    predicted: int,
+    correction: int,
+    weights: int,
+    tolerance: float,
+    set_up: int,
     memory: int,
-) -> int:  # fmt: skip
+) -> int:
     content = words_at(words_at(solver, 1)[0], 3)
     content[_CORRECTION], content[_ANSWER] = correction, _CALLED_OFF
     return _CALLED_OFF if fails_within_library(content[_HANDLE]) else int(content[_ANSWER])

@@ -173,8 +173,8 @@ def _trials(
             key, ladder = "step", steps
         else:  # An unknown method is refused by the case, with the nearest name.
             key, ladder = "rtol", rtols or list(_DEFAULT_RTOLS.get(method, [1e-3]))
-        rungs = [case.replace({"solver.method": method, f"solver.{key}": v}) for v in ladder]
-        yield from sorted(rungs, key=lambda rung: -getattr(rung.solver, key))
+        cases = [case.replace({"solver.method": method, f"solver.{key}": v}) for v in ladder]
+        yield from sorted(cases, key=lambda each: -getattr(each.solver, key))
 
 
 def _measure(case: Case, reference: xr.Dataset) -> dict[str, Any]:

@@ -119,7 +119,9 @@ def _assemble(runs: list[xr.Dataset], cases: list[Case]) -> xr.Dataset:
     dataset = xr.concat(
         runs, xr.DataArray(range(len(runs)), dims="level", attrs=describe("level", _OWN))
     )
-    names = ["thickness_elements"] + ["plane_elements"] * (cases[0].board.shape != "slab")
+    names = ["thickness_elements"]
+    if cases[0].board.shape != "slab":
+        names.append("plane_elements")
     for name in names:
         dataset[name] = (
             "level",

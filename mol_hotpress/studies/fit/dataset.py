@@ -62,9 +62,14 @@ def _estimate(solution: Solution) -> _Estimate:
     # A log with no noise must not make every key look determined.
     quietness = np.clip(scatter * (spread.widening if scatter < 0.1 else 1), 1e-140, 1)
     return _Estimate(
-        reach, np.abs(shift), reach / quietness, _correlation(covariance),
-        _correlation(spread.covariance), scatter, spread.widening,
-    )  # fmt: skip
+        reach,
+        np.abs(shift),
+        reach / quietness,
+        _correlation(covariance),
+        _correlation(spread.covariance),
+        scatter,
+        spread.widening,
+    )
 
 
 def _correlation(covariance: Array) -> Array:
@@ -240,6 +245,6 @@ def name_of(fit: xr.Dataset, pressing: int | None, sensor: str) -> str:
     """Return a series in words."""
     if pressing is None:
         return sensor
-    return f"{sensor}, pressing {pressing}" + " (held out)" * bool(
-        fit.held_out.sel(pressing=pressing)
+    return f"{sensor}, pressing {pressing}" + (
+        " (held out)" if fit.held_out.sel(pressing=pressing) else ""
     )

@@ -45,9 +45,14 @@ class FreeKeys:
     """
 
     def __init__(
-        self, pressings: Sequence[Pressing], free: Sequence[str], each: Sequence[str],
-        offsets: Sequence[str], bounds: Mapping[str, Any], noises: Mapping[str, float],
-    ) -> None:  # fmt: skip
+        self,
+        pressings: Sequence[Pressing],
+        free: Sequence[str],
+        each: Sequence[str],
+        offsets: Sequence[str],
+        bounds: Mapping[str, Any],
+        noises: Mapping[str, float],
+    ) -> None:
         if not (free or each or offsets):
             raise InputError("No key is free. Name one, such as model.permeability_factor.")
         cases = [pressing.case for pressing in pressings]
@@ -60,7 +65,8 @@ class FreeKeys:
         ]
         found += _offsets(pressings, offsets, bounds, noises)
         self.parameters, self.owners = [each for each, _ in found], [n for _, n in found]
-        for key in bounds.keys() - {each.key for each in self.parameters}:
+        if faulty := bounds.keys() - {each.key for each in self.parameters}:
+            key = min(faulty, key=str)
             raise InputError(f"{key} has bounds but is not free. Free it, or drop its bounds.")
         for number, case in enumerate(cases, 1):
             changed(case, self.changes(number, np.ones(len(found))))
@@ -99,9 +105,11 @@ class FreeKeys:
 
 
 def _offsets(
-    pressings: Sequence[Pressing], names: Sequence[str], bounds: Mapping[str, Any],
+    pressings: Sequence[Pressing],
+    names: Sequence[str],
+    bounds: Mapping[str, Any],
     noises: Mapping[str, float],
-) -> list[tuple[Adjustable, int]]:  # fmt: skip
+) -> list[tuple[Adjustable, int]]:
     """Return the offsets, with their pressings. A kind, such as temperature, names all of it."""
     found: list[tuple[Adjustable, int]] = []
     known = {CLOCK: None}
@@ -116,7 +124,8 @@ def _offsets(
             if name in names or field in names:
                 offset = Offset(name, units, size, reach, bounds.get(f"{name}_offset"))
                 found.append((offset, number))
-    for name in (name for name in map(str, names) if name not in known):
+    if faulty := set(map(str, names)) - set(known):
+        name = min(faulty, key=str)
         raise InputError(f"No log has a {name!r} that could have an offset. {suggest(name, known)}")
     return found
 

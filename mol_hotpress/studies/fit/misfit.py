@@ -24,7 +24,7 @@ _DIFFERENCE, _DIFFERENCE_UNDER_LOAD = 5e-3, 2.5e-2
 _ERROR_PER_DIFFERENCE = 1 / (1 - FINER**-1.5)
 
 
-class Model:
+class Predictions:
     """What each sensor would read at a point of the fit. No run is ever repeated.
 
     A key of one pressing needs no run of the others, and most offsets need none at all.
@@ -92,7 +92,7 @@ class Misfit:
         For each series in turn, which of its readings are left out.
     """
 
-    def __init__(self, model: Model, numbers: list[int], noises: Mapping[str, float]) -> None:
+    def __init__(self, model: Predictions, numbers: list[int], noises: Mapping[str, float]) -> None:
         self._model, self.numbers = model, numbers
         self.series = [each for number in numbers for each in model.pressings[number].series]
         self.noises = [noises[each.field] for each in self.series]
@@ -114,7 +114,7 @@ class Misfit:
             dead = [each.name for each, counted, out in pairs if out.any() and not counted.any()]
             raise InputError(
                 "The log has no more usable readings than there are free keys"
-                + f", since {', '.join(dead)} looks dead" * bool(dead)
+                + (f", since {', '.join(dead)} looks dead" if dead else "")
                 + ". Give more."
             )
 
@@ -175,10 +175,14 @@ class Misfit:
         enough = np.clip(0.5 / len(self._vector(point)), 1e-5, 1e-3)
         # A run that fails gives NaN, which makes the optimiser step back.
         result = least_squares(
-            lambda own: self._vector(whole(own)), point[self._places],
-            lambda own: self._slopes(whole(own)), self._bounds,
-            ftol=enough, xtol=1e-4, max_nfev=_MOST_ITERATIONS,
-        )  # fmt: skip
+            lambda own: self._vector(whole(own)),
+            point[self._places],
+            lambda own: self._slopes(whole(own)),
+            self._bounds,
+            ftol=enough,
+            xtol=1e-4,
+            max_nfev=_MOST_ITERATIONS,
+        )
         return whole(result.x), result.status != 0
 
     def _slopes(self, point: Array) -> Array:

@@ -108,9 +108,12 @@ class Pressing:
         bottom, top, _ = platen_schedules(self.case.platen)
         gap, limit, _ = press_schedules(self.case.press) if self.case.press else (None,) * 3
         applied = {
-            "platen.temperature": top, "platen.top": top, "platen.bottom": bottom,
-            "press.gap": gap, "press.pressure_limit": limit,
-        }  # fmt: skip
+            "platen.temperature": top,
+            "platen.top": top,
+            "platen.bottom": bottom,
+            "press.gap": gap,
+            "press.pressure_limit": limit,
+        }
         return {key: schedule for key in keys if (schedule := applied.get(key))}
 
     def retimed(self, offsets: Mapping[str, float]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from .pressings import Pressing
 from .sensors import is_meaning, read_sensors
 
 
-class Shared(NamedTuple):
+class CommonOptions(NamedTuple):
     """What a fit is told of its logs, for all of them or in a list for each."""
 
     columns: Any
@@ -32,7 +32,7 @@ def listed(given: Any) -> list[Any]:
 
 
 def read_pressings(
-    case: Any, log: Any, hold_out: Any, profile: Any, shared: Shared
+    case: Any, log: Any, hold_out: Any, profile: Any, shared: CommonOptions
 ) -> list[Pressing]:
     """Return the pressings to fit, and then those that are held out."""
     fitted, held = _pairs(case, log, hold_out)
@@ -54,13 +54,18 @@ def read_pressings(
         pressure = own_options.pop("pressure", shared.pressure)
         meanings = {k: v for k, v in columns[i].items() if v not in own_columns.values()}
         read = read_sensors(
-            path, case, meanings | own_columns, pressure, {**options[i], **own_options},
+            path,
+            case,
+            meanings | own_columns,
+            pressure,
+            {**options[i], **own_options},
             optional=common.keys() - own_columns.values(),
-        )  # fmt: skip
+        )
         scan = None if scans[i] is None else read_scan(scans[i], case.board.thickness)
         pressings.append(Pressing(case, *read, scan, is_held_out=i >= len(fitted)))
     found = {"time", "distance", *(each.name for own in pressings for each in own.sensors)}
-    for meaning in common.keys() - found:
+    if faulty := common.keys() - found:
+        meaning = min(faulty, key=str)
         raise InputError(
             f"No log has a column {common[meaning]!r} for {meaning}. Check it against the headers."
         )

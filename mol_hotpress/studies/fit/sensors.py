@@ -66,9 +66,13 @@ def _kind(field: str, case: Case) -> _Kind:
 
 
 def read_sensors(
-    path: PathLike, case: Case, columns: Mapping[Any, str], pressure: str | None,
-    options: Mapping[str, Any], optional: Collection[str] = (),
-) -> tuple[Array, list[Sensor], str]:  # fmt: skip
+    path: PathLike,
+    case: Case,
+    columns: Mapping[Any, str],
+    pressure: str | None,
+    options: Mapping[str, Any],
+    optional: Collection[str] = (),
+) -> tuple[Array, list[Sensor], str]:
     """Return the times within the cycle, each sensor's readings at them, and the log in words.
 
     A meaning that is `optional` may be missing from the log, or go by its own name there.
@@ -106,12 +110,17 @@ def read_sensors(
 
 
 def _read(
-    path: PathLike, case: Case, headers: dict[str, Any],
-    places: Mapping[str, tuple[str, dict[str, float]]], named: set[str], options: Mapping[str, Any],
-) -> Log:  # fmt: skip
+    path: PathLike,
+    case: Case,
+    headers: dict[str, Any],
+    places: Mapping[str, tuple[str, dict[str, float]]],
+    named: set[str],
+    options: Mapping[str, Any],
+) -> Log:
     prefixes = ["time", "distance", *(kind.prefix for kind in _KINDS.values()), *_CORE, *places]
     known = [*option_keys(dict.fromkeys(prefixes)), "area"]
-    for key in options.keys() - known:
+    if faulty := options.keys() - known:
+        key = min(faulty, key=str)
         raise InputError(
             f"{key!r} is not an option of the log. {suggest(key, [*known, *_CORE, *_PRESS])}"
         )

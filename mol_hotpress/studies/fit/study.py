@@ -23,8 +23,8 @@ from ..cluster import Machines
 from ..parameters import as_mapping, changed
 from .dataset import assess, measurements, shared_keys
 from .keys import FreeKeys
-from .misfit import Misfit, Model
-from .requests import Shared, listed, read_pressings
+from .misfit import Misfit, Predictions
+from .requests import CommonOptions, listed, read_pressings
 from .screening import dead_readings
 from .warnings import Outcome, sensor_warnings
 
@@ -136,14 +136,14 @@ def fit(
     """
     usual = {"temperature": temperature_noise, "pressure": pressure_noise}
     pressings = read_pressings(
-        case, log, hold_out, profile, Shared(columns, log_options, pressure, physics)
+        case, log, hold_out, profile, CommonOptions(columns, log_options, pressure, physics)
     )
     noises = _noises({**usual, **as_mapping("noise", noise)}, pressings[0].case)
     keys = FreeKeys(
         pressings, listed(free), listed(each), listed(offsets), as_mapping("bounds", bounds), noises
     )
     with Machines(workers, scheduler, client).pool() as pool, terminate_as_interrupt():
-        model = Model(pressings, keys, pool, progress)
+        model = Predictions(pressings, keys, pool, progress)
         misfits = _misfits(model, noises)
         with saving(store, overwrite) as save:
             case_file = CaseFile(store, overwrite, "fit", "fitted")
@@ -166,7 +166,8 @@ def _noises(given: Mapping[str, float | str], case: Case) -> dict[str, float]:
         own = outputs_for([record])
         unit = as_written(record["units"].replace("degC", "K"))
         kinds[record["name"]] = ([*own, *headlines_of(own)], unit, _OWN_NOISE * record["scale"])
-    for name in given.keys() - kinds.keys():
+    if faulty := given.keys() - kinds.keys():
+        name = min(faulty, key=str)
         raise InputError(f"There is no noise of {name!r}. {suggest(name, kinds)}")
     noises: dict[str, float] = {}
     for name, (fields, unit, usual) in kinds.items():
@@ -179,14 +180,14 @@ def _noises(given: Mapping[str, float | str], case: Case) -> dict[str, float]:
     return noises
 
 
-def _misfits(model: Model, noises: Mapping[str, float]) -> list[Misfit]:
+def _misfits(model: Predictions, noises: Mapping[str, float]) -> list[Misfit]:
     """Return that of all the fitted pressings, and one for each that is held out."""
     held = [number for number, each in model.pressings.items() if each.is_held_out]
     groups = [[n for n in model.pressings if n not in held], *([number] for number in held)]
     return [Misfit(model, numbers, noises) for numbers in groups]
 
 
-def _minimise(model: Model, misfits: list[Misfit], robust: bool) -> tuple[xr.Dataset, Case]:
+def _minimise(model: Predictions, misfits: list[Misfit], robust: bool) -> tuple[xr.Dataset, Case]:
     """Return the result of the fit, and the first case as it was fitted."""
     for number, pressing in model.pressings.items():
         pressing.prepare(model.keys.slack(number))
@@ -217,11 +218,13 @@ def _minimise(model: Model, misfits: list[Misfit], robust: bool) -> tuple[xr.Dat
     return dataset, first_case
 
 
-def _pressing_warnings(model: Model, outcomes: list[list[Outcome]], point: Array) -> list[str]:
+def _pressing_warnings(
+    model: Predictions, outcomes: list[list[Outcome]], point: Array
+) -> list[str]:
     """Return the warnings about each pressing's sensors, and those of its last run."""
     warnings = []
     for (number, pressing), own in zip(model.pressings.items(), outcomes, strict=True):
-        where = f" of pressing {number}" * (len(outcomes) > 1)
+        where = f" of pressing {number}" if len(outcomes) > 1 else ""
         offsets = model.keys.offsets(number, point)
         for each in own:
             warnings += sensor_warnings(each, pressing.times, where, each.series.name in offsets)

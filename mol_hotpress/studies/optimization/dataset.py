@@ -13,7 +13,7 @@ from mol_hotpress.results.variables import describe, summary_of
 
 from ..limits import Limit, Values, chances_within, describe_limits, limits_in, shortfalls
 from ..parameters import Parameter, describe_parameters
-from .assurance import Assurance, Sample
+from .confidence import Sample, WantedConfidence
 from .goals import PROFILE_MISFIT, Goal
 from .search import Trial
 
@@ -100,23 +100,26 @@ def assemble(
 
 
 def with_chances(
-    dataset: xr.Dataset, goal: Goal, assurance: Assurance, nominal: Trial | None,
+    dataset: xr.Dataset,
+    goal: Goal,
+    required: WantedConfidence,
+    nominal: Trial | None,
     sample: Sample | None,
-) -> tuple[xr.Dataset, list[str]]:  # fmt: skip
+) -> tuple[xr.Dataset, list[str]]:
     """Return a search's dataset as its last `sample` judges it, and any warnings."""
-    draws, wanted = assurance.draws, assurance.confidence
+    draws, wanted = required.draws, required.confidence
     added = {
         "confidence": ((), wanted),
         "uncertain_key": ("uncertain_key", np.array([p.key for p in draws.parameters], object)),
         "distribution": ("uncertain_key", np.array(draws.sources, object)),
     }
     dataset = dataset.assign({name: (*own, describe(name, _OWN)) for name, own in added.items()})
-    dataset.attrs |= {"samples": assurance.samples, "seed": assurance.seed}
+    dataset.attrs |= {"samples": required.samples, "seed": required.seed}
     if sample is None or nominal is None:
         reason = "The search was cut short before a sample could confirm any point."
         return _judged(dataset, reason), []
     dataset = dataset.merge(
-        chances_within(sample.holds, assurance.samples), combine_attrs="override"
+        chances_within(sample.holds, required.samples), combine_attrs="override"
     )
     is_risky = 1 - dataset.limit_chance >= _RISKY * (1 - wanted)
     dataset["limit_binds"] = dataset.limit_binds.copy(data=dataset.limit_binds | is_risky)
@@ -132,7 +135,7 @@ def with_chances(
     elif sample.tight.values and max(shortfalls(goal.name, sample.tight.values), default=0) > 0:
         reason = f"{goal.name} never comes at the nearest point. Widen the bounds."
     failed = [
-        f"{len(sample.reasons)} of the {assurance.samples} sampled runs failed, and count as "
+        f"{len(sample.reasons)} of the {required.samples} sampled runs failed, and count as "
         f"breaking the limits. The first: {first}"
         for first in sample.reasons[:1]
     ]

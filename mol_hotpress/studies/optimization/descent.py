@@ -90,10 +90,14 @@ class Descent:
             "jac": lambda point: self._slopes(point)[1:],
         }
         minimize(
-            cost, self._start, method="SLSQP", jac=slopes_of_cost,
-            bounds=[(0, 1)] * len(self._start), constraints=[margins] * bool(self._count),
+            cost,
+            self._start,
+            method="SLSQP",
+            jac=slopes_of_cost,
+            bounds=[(0, 1)] * len(self._start),
+            constraints=[margins] if self._count else [],
             options={"ftol": 1e-9, "maxiter": self._budget},
-        )  # fmt: skip
+        )
 
     def _slopes(self, point: Array) -> Array:
         """Return ``[cost or margin, key]``. Each step goes inward, or else the other way."""
@@ -121,12 +125,17 @@ class Descent:
         """Begin again with SciPy's COBYQA, which needs no slopes."""
         margins = NonlinearConstraint(lambda point: self._value(point)[1:], 0, np.inf)
         result = minimize(
-            lambda point: self._value(point)[0], self._start, method="COBYQA",
-            bounds=[(0, 1)] * len(self._start), constraints=[margins] * bool(self._count),
+            lambda point: self._value(point)[0],
+            self._start,
+            method="COBYQA",
+            bounds=[(0, 1)] * len(self._start),
+            constraints=[margins] if self._count else [],
             options={
-                "maxfev": self._budget, "initial_tr_radius": radius, "final_tr_radius": resolution
+                "maxfev": self._budget,
+                "initial_tr_radius": radius,
+                "final_tr_radius": resolution,
             },
-        )  # fmt: skip
+        )
         return bool(result.nfev < self._budget)
 
 

@@ -9,8 +9,12 @@ from mol_hotpress.results.variables import OUTPUTS, users_outputs
 
 #: The values of the summary that nothing after the opening changes, beside those of the exit.
 _BY_THE_OPENING = {
-    "earliest_opening", "exit_gauge_pressure", "peak_press_pressure", "press_factor", "blow_limit",
-}  # fmt: skip
+    "earliest_opening",
+    "exit_gauge_pressure",
+    "peak_press_pressure",
+    "press_factor",
+    "blow_limit",
+}
 #: A run goes a little beyond the value that it awaits, so that the margin to it has a slope:
 #: by this many K, or by this share of the time that curing takes.
 _HOTTER, _LONGER = 3.0, 0.2

@@ -100,9 +100,13 @@ class Goal:
 
 
 def make_goal(
-    case: Case, keys: Sequence[str], minimize: str | None, maximize: str | None,
-    limits: Mapping[str, Any], has_profile: bool,
-) -> Goal:  # fmt: skip
+    case: Case,
+    keys: Sequence[str],
+    minimize: str | None,
+    maximize: str | None,
+    limits: Mapping[str, Any],
+    has_profile: bool,
+) -> Goal:
     """Return the goal, or raise for a name or a limit that this case cannot have."""
     if has_profile and not (minimize or maximize):
         minimize = PROFILE_MISFIT
@@ -111,6 +115,8 @@ def make_goal(
             "Give one objective: minimize, maximize or a profile, as in "
             "--minimize earliest_opening."
         )
-    known = [*summary_of(users_outputs(case)), *[PROFILE_MISFIT] * has_profile]
+    known = list(summary_of(users_outputs(case)))
+    if has_profile:
+        known.append(PROFILE_MISFIT)
     name = checked(str(minimize or maximize), [*known, *keys], case)
     return Goal(name, bool(maximize), read_limits(case, limits))

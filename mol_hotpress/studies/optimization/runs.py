@@ -37,9 +37,14 @@ class Runs:
     """
 
     def __init__(
-        self, case: Case, parameters: list[Parameter], goal: Goal, target: Array | None,
-        pool: Pool, progress: Progress | None,
-    ) -> None:  # fmt: skip
+        self,
+        case: Case,
+        parameters: list[Parameter],
+        goal: Goal,
+        target: Array | None,
+        pool: Pool,
+        progress: Progress | None,
+    ) -> None:
         self._case, self.parameters, self._goal, self._target = case, parameters, goal, target
         self._pool, self._progress, self.count = pool, progress, 0
         own = np.array([each.share(each.start) for each in parameters])

@@ -152,7 +152,7 @@ class Search:
         def rated(values: Values) -> Array:
             kept = [
                 *(goal.margins(values) - self.reserve),
-                *[-values.get(BLOW_AFTER_CURE, 0)] * smooth,
+                *([-values.get(BLOW_AFTER_CURE, 0)] if smooth else []),
             ]
             return np.array([(aim.cost(values) - worst) / spread, *np.subtract(kept, SAFETY)])
 

@@ -20,7 +20,7 @@ from ..cluster import Machines
 from ..parameters import Parameter, as_mapping
 from ..sampling import as_fitted, at_centres, read_fit
 from ..scans import read_scan
-from .assurance import Assurance, Sample, Securer
+from .confidence import ConfidentSearch, Sample, WantedConfidence
 from .dataset import assemble, with_chances
 from .goals import BLOW_AFTER_CURE, Goal, make_goal
 from .runs import Runs
@@ -108,13 +108,13 @@ def optimize(
     goal = make_goal(
         case, list(free), minimize, maximize, as_mapping("limits", limits), target is not None
     )
-    assurance = None
+    wanted_confidence = None
     if vary or any(each is not None for each in (fitted, confidence, samples)):
-        assurance = Assurance(case, vary, fitted, confidence, samples, seed)
-        assurance.check(goal, list(free))
+        wanted_confidence = WantedConfidence(case, vary, fitted, confidence, samples, seed)
+        wanted_confidence.check(goal, list(free))
     with Machines(workers, scheduler, client).pool() as pool, terminate_as_interrupt():
         optimiser = _Optimiser(
-            Runs(case, parameters, goal, target, pool, progress), goal, assurance
+            Runs(case, parameters, goal, target, pool, progress), goal, wanted_confidence
         )
         with saving(store, overwrite) as save:
             case_file, status = CaseFile(store, overwrite, "search", "optimized"), "interrupted"
@@ -133,8 +133,8 @@ def optimize(
 
 
 class _Optimiser:
-    def __init__(self, runs: Runs, goal: Goal, assurance: Assurance | None) -> None:
-        self._runs, self._goal, self._assurance = runs, goal, assurance
+    def __init__(self, runs: Runs, goal: Goal, wanted_confidence: WantedConfidence | None) -> None:
+        self._runs, self._goal, self._wanted_confidence = runs, goal, wanted_confidence
         self.search = Search(goal, len(runs.parameters), runs.of_the_search)
         #: The best point at a tighter tolerance, and what the search found before any sample.
         self._confirmed: Trial | None = None
@@ -148,9 +148,11 @@ class _Optimiser:
             first = next(each for each in self.search.trials.values() if not each.is_coarse)
             raise HotpressError(f"Every run of the search failed. The first: {first.reason}")
         self._confirm()
-        if self._assurance:
+        if self._wanted_confidence:
             self._nominal, self._confirmed = self._confirmed or self.search.ranked()[0], None
-            self._sample = Securer(self._runs, self.search, self._assurance).secure()
+            self._sample = ConfidentSearch(
+                self._runs, self.search, self._wanted_confidence
+            ).secure()
             self._confirmed = self._sample.tight if self._sample.tight.values else None
 
     def _confirm(self) -> None:
@@ -187,9 +189,9 @@ class _Optimiser:
             assemble(self.search.goal, runs.parameters, best, trials, places, users_outputs(case)),
             list[str](),
         )
-        if self._assurance:
+        if self._wanted_confidence:
             dataset, warnings = with_chances(
-                dataset, self._goal, self._assurance, self._nominal, self._sample
+                dataset, self._goal, self._wanted_confidence, self._nominal, self._sample
             )
         warnings = ([] if dataset.feasible else [dataset.attrs["reason"]]) + warnings
         if status == "complete" and self._confirmed is None:

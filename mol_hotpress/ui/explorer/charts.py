@@ -11,7 +11,7 @@ from bokeh.plotting import figure
 
 from mol_hotpress.arrays import Array
 
-from ..plots.diagrams import Curve, Diagram
+from ..plots.diagrams import Diagram, Trace
 from ..plots.style import evenly
 from .texts import area
 
@@ -19,34 +19,48 @@ _DASHES = {"-": "solid", "--": "dashed", ":": "dotted"}
 _MOST_POINTS, _READINGS = 1000, 240
 
 
-class Chart:
+class LiveChart:
     """One diagram, over that of a pinned run and any measurements."""
 
     def __init__(self, title: str, height: int, width: int) -> None:
         self._right = Range1d(0, 1)
         plot: Any = figure(
-            height=height, sizing_mode="stretch_width", tools="", toolbar_location=None,
-            x_range=(0, 1), y_range=(0, 1), extra_y_ranges={"right": self._right},
-        )  # fmt: skip
+            height=height,
+            sizing_mode="stretch_width",
+            tools="",
+            toolbar_location=None,
+            x_range=(0, 1),
+            y_range=(0, 1),
+            extra_y_ranges={"right": self._right},
+        )
         plot.add_layout(LinearAxis(y_range_name="right", visible=False), "right")
         plot.axis.axis_label_text_font_style = "normal"
         self._plot, self._sources = plot, dict[tuple[str, str], ColumnDataSource]()
         self._marks = ColumnDataSource({"start": [], "end": [], "colour": []})
         plot.vstrip(
-            "start", "end", source=self._marks, fill_color="colour", fill_alpha=0.2,
-            line_color="colour", line_dash="dotted", line_width=1.5,
-        )  # fmt: skip
+            "start",
+            "end",
+            source=self._marks,
+            fill_color="colour",
+            fill_alpha=0.2,
+            line_color="colour",
+            line_dash="dotted",
+            line_width=1.5,
+        )
         self._readings = ColumnDataSource({"x": [], "middle": []})
         unseen = plot.line("x", "middle", source=self._readings, line_alpha=0)
         self._hover = HoverTool(renderers=[unseen], mode="vline", line_policy="nearest")
         plot.add_tools(self._hover)
         self._legend = area("legend", margin=(0, 10, 10, 45))
         self.view = pn.Column(
-            area("heading", f"<b>{title}</b>", margin=(5, 10, 0, 45)), plot, self._legend,
-            styles={"flex": f"1 1 {width}px", "min-width": "0"}, sizing_mode="stretch_width",
-        )  # fmt: skip
+            area("heading", f"<b>{title}</b>", margin=(5, 10, 0, 45)),
+            plot,
+            self._legend,
+            styles={"flex": f"1 1 {width}px", "min-width": "0"},
+            sizing_mode="stretch_width",
+        )
 
-    def draw(self, now: Diagram, pinned: Diagram | None, measured: Sequence[Curve]) -> None:
+    def draw(self, now: Diagram, pinned: Diagram | None, measured: Sequence[Trace]) -> None:
         """Show these in place of whatever was there."""
         own = {curve.name: curve for curve in now.curves}
         dots = {each.name: [m for m in measured if m.name == each.name] for each in now.curves}
@@ -67,7 +81,7 @@ class Chart:
         self._tell(now, layers["pinned"])
         self._legend.text = _legend(now, bool(pinned), bool(layers["measured"]))
 
-    def _add(self, layer: str, curve: Curve) -> ColumnDataSource:
+    def _add(self, layer: str, curve: Trace) -> ColumnDataSource:
         source = ColumnDataSource({"x": [], "y": []})
         style = {"source": source, "color": curve.colour, "name": f"{layer}: {curve.name}"}
         style["y_range_name"] = "right" if curve.is_right else "default"
@@ -79,7 +93,7 @@ class Chart:
             self._plot.line("x", "y", line_width=width, alpha=alpha, line_dash=dash, **style)
         return source
 
-    def _frame(self, now: Diagram, everything: list[Curve], simulated: list[Curve]) -> None:
+    def _frame(self, now: Diagram, everything: list[Trace], simulated: list[Trace]) -> None:
         plot = self._plot
         plot.x_range.update(**_span([curve.x for curve in simulated], 0.01))
         for is_right, span in ((False, plot.y_range), (True, self._right)):
@@ -88,7 +102,7 @@ class Chart:
         plot.xaxis.axis_label, plot.left[0].axis_label = now.along, now.left
         plot.right[0].update(axis_label=now.right, visible=bool(now.right))
 
-    def _tell(self, now: Diagram, pinned: list[Curve]) -> None:
+    def _tell(self, now: Diagram, pinned: list[Trace]) -> None:
         """Give the pointer each curve's values on one grid."""
         x, span = (
             np.linspace(self._plot.x_range.start, self._plot.x_range.end, _READINGS),
@@ -103,12 +117,12 @@ class Chart:
         self._hover.tooltips = [(now.along, "@x{0.[00]}"), *rows]
 
 
-def _joined(curve: Curve, measured: list[Curve]) -> Curve:
+def _joined(curve: Trace, measured: list[Trace]) -> Trace:
     x, y = (np.concatenate([getattr(each, axis) for each in measured]) for axis in "xy")
     return curve._replace(x=x, y=y)
 
 
-def _fill(source: ColumnDataSource, curve: Curve | None) -> None:
+def _fill(source: ColumnDataSource, curve: Trace | None) -> None:
     kept = evenly(len(curve.x) if curve else 0, _MOST_POINTS)
     data = {axis: getattr(curve, axis)[kept] if curve else np.empty(0) for axis in "xy"}
     if not all(np.array_equal(source.data[axis], data[axis]) for axis in "xy"):

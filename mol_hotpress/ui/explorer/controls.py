@@ -83,9 +83,13 @@ def changed(case: Case, controls: Sequence[Control], values: Sequence[float | No
 
 
 def _control(
-    label: str, key: str, units: str, start: float, reach: tuple[float, float],
+    label: str,
+    key: str,
+    units: str,
+    start: float,
+    reach: tuple[float, float],
     apply: Callable[[float, Draft, float], None],
-) -> Control:  # fmt: skip
+) -> Control:
     """Return a slider whose range holds its start. `apply` gets the start, a draft and a value."""
     low, high = min(reach[0], start), max(reach[1], start)
     scale = scale_for(units, start, name=key)
@@ -202,7 +206,7 @@ def _hold(start: float, draft: Draft, value: float) -> None:
 
     def moved_vent(vent: dict[str, Any]) -> dict[str, Any]:
         is_late = vent["start"] > start / 2
-        ends = ("start", "end") if is_late else ("end",) * (vent["end"] >= start)
+        ends = ("start", "end") if is_late else (("end",) if vent["end"] >= start else ())
         return vent | {end: later(vent[end]) for end in ends}
 
     def moved_gap(points: Any) -> Any:

@@ -17,7 +17,7 @@ from mol_hotpress import write_report
 from mol_hotpress.errors import HotpressError, HotpressWarning
 
 from . import texts
-from .charts import Chart
+from .charts import LiveChart
 from .chooser import Chooser, Upload
 from .controls import changed
 from .findings import Findings
@@ -51,9 +51,9 @@ class Page:
         self._is_settled = False
         self._sliders = [Slider(control, self.run) for control in subject.controls]
         self._charts = [
-            Chart("Press diagram", 330, 2000),
-            Chart("Final density profile", 240, 320),
-            Chart("Gas pressure and cure", 240, 320),
+            LiveChart("Press diagram", 330, 2000),
+            LiveChart("Final density profile", 240, 320),
+            LiveChart("Gas pressure and cure", 240, 320),
         ]
         self._verdict = texts.area("verdict", texts.box(_WAITING, "unsure"))
         self._status = texts.area("status", margin=(5, 10, 5, 45))
@@ -81,18 +81,28 @@ class Page:
 
     def _laid_out(self) -> Any:
         side = pn.Column(
-            *(slider.view for slider in self._sliders), self._buttons(), self._values,
-            *self._log_inputs(), styles={"flex": "1 1 300px", "min-width": "0"}, **_WIDE,
-        )  # fmt: skip
+            *(slider.view for slider in self._sliders),
+            self._buttons(),
+            self._values,
+            *self._log_inputs(),
+            styles={"flex": "1 1 300px", "min-width": "0"},
+            **_WIDE,
+        )
         charts = pn.FlexBox(
-            self._status, *(chart.view for chart in self._charts),
-            styles={"flex": "6 1 480px", "min-width": "0"}, **_WIDE,
-        )  # fmt: skip
+            self._status,
+            *(chart.view for chart in self._charts),
+            styles={"flex": "6 1 480px", "min-width": "0"},
+            **_WIDE,
+        )
         title = f"<h2>{escape(self._subject.case.title or 'A press cycle')}</h2>"
         return pn.Column(
-            texts.area("title", title), self._verdict, pn.FlexBox(side, charts, **_WIDE),
-            texts.area("caution", _CAUTION), max_width=1400, **_WIDE,
-        )  # fmt: skip
+            texts.area("title", title),
+            self._verdict,
+            pn.FlexBox(side, charts, **_WIDE),
+            texts.area("caution", _CAUTION),
+            max_width=1400,
+            **_WIDE,
+        )
 
     def _buttons(self) -> Any:
         button = partial(pn.widgets.Button, width=138, margin=4)
@@ -107,9 +117,10 @@ class Page:
 
     def _log_inputs(self) -> list[Any]:
         self._keys = pn.widgets.TextInput(
-            name="Its columns and options, if needed", placeholder='core_temperature = "TC1"',
+            name="Its columns and options, if needed",
+            placeholder='core_temperature = "TC1"',
             **_WIDE,
-        )  # fmt: skip
+        )
         self._keys.param.watch(lambda _: self._read_log(self._upload), "value")
         heading = texts.area("heading", "<b>Lay a measured log over the curves</b>")
         return [
@@ -146,7 +157,7 @@ class Page:
         self._shown = outcome._replace(values=outcome.values | settings)
         self._is_settled = not outcome.is_rough
         self._verdict.text = texts.box(
-            "Roughly: " * outcome.is_rough + outcome.answer.text, outcome.answer.tone
+            ("Roughly: " if outcome.is_rough else "") + outcome.answer.text, outcome.answer.tone
         )
         self._status.text = texts.note(*outcome.remarks)
         self._draw()

@@ -14,9 +14,12 @@ from mol_hotpress.errors import HotpressError, already_warned
 from .findings import Findings, findings_of
 
 _ROUGH_MESH = {
-    "thickness_elements": 10, "plane_elements": 3,
-    "thickness_grading": 6, "core_grading": 2, "plane_grading": 12,
-}  # fmt: skip
+    "thickness_elements": 10,
+    "plane_elements": 3,
+    "thickness_grading": 6,
+    "core_grading": 2,
+    "plane_grading": 12,
+}
 _ROUGH_RTOL = 1e-3
 
 

@@ -41,21 +41,32 @@ class Slider:
             )
         self._ends = (low, high)
         self._slider = pn.widgets.FloatSlider(
-            start=low, end=high, step=self._step, value=self._resting_place(), show_value=False,
-            tooltips=False, sizing_mode="stretch_width", margin=(0, 12, 4, 12),
-        )  # fmt: skip
+            start=low,
+            end=high,
+            step=self._step,
+            value=self._resting_place(),
+            show_value=False,
+            tooltips=False,
+            sizing_mode="stretch_width",
+            margin=(0, 12, 4, 12),
+        )
         self._box = pn.widgets.FloatInput(
-            value=self._start, step=0.1 if control.is_logarithmic else self._step,
-            placeholder="not set", width=100, margin=(2, 6),
-        )  # fmt: skip
+            value=self._start,
+            step=0.1 if control.is_logarithmic else self._step,
+            placeholder="not set",
+            width=100,
+            margin=(2, 6),
+        )
         self._slider.param.watch(self._slid, "value")
         self._box.param.watch(self._typed, "value")
         name = html.escape(control.scale.heading(control.label))
         label = pn.pane.HTML(name, sizing_mode="stretch_width", align="center", margin=(0, 10))
         self.view = pn.Column(
-            pn.Row(label, self._box, sizing_mode="stretch_width"), self._slider,
-            sizing_mode="stretch_width", css_classes=["control", control.key.replace(".", "-")],
-        )  # fmt: skip
+            pn.Row(label, self._box, sizing_mode="stretch_width"),
+            self._slider,
+            sizing_mode="stretch_width",
+            css_classes=["control", control.key.replace(".", "-")],
+        )
 
     @property
     def in_words(self) -> str:

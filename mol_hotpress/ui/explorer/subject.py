@@ -11,10 +11,10 @@ from mol_hotpress.case import Case, CaseLike, as_case
 from mol_hotpress.case.editing import parse_value
 from mol_hotpress.case.physics_notes import warn_of_missing
 from mol_hotpress.errors import InputError, already_warned
-from mol_hotpress.studies.fit.requests import Shared, read_pressings
+from mol_hotpress.studies.fit.requests import CommonOptions, read_pressings
 from mol_hotpress.studies.parameters import as_mapping
 
-from ..plots.diagrams import Curve
+from ..plots.diagrams import Trace
 from .controls import Control, controls_for
 
 #: For each field of a sensor: the curve that it measures, its unit, and the factor to that.
@@ -32,7 +32,7 @@ class Subject(NamedTuple):
 
     case: Case
     controls: list[Control]
-    measured: list[Curve]
+    measured: list[Trace]
     physics: Any
 
 
@@ -44,13 +44,13 @@ def subject_of(case: CaseLike, vary: Any, log: Any, physics: Any) -> Subject:
     return Subject(case, controls, [] if log is None else measurements(case, log), physics)
 
 
-def measurements(case: Case, log: Any) -> list[Curve]:
+def measurements(case: Case, log: Any) -> list[Trace]:
     """Return each sensor of a log under the name of the curve that it measures."""
     # A slider can lengthen the cycle, so no row is too late to be shown.
     endless = {"line.length": 200} if case.line else {"cycle.duration": "30 day"}
     with already_warned():
         longer = case.replace(endless | {"output.times": [], "solver": None})
-    (pressing,) = read_pressings(longer, [log], (), None, Shared(None, None, None, None))
+    (pressing,) = read_pressings(longer, [log], (), None, CommonOptions(None, None, None, None))
     places, curves = pressing.times * (case.line.speed if case.line else 1), []
     for sensor in pressing.sensors:
         if sensor.position:
@@ -62,11 +62,11 @@ def measurements(case: Case, log: Any) -> list[Curve]:
         readings = readings - case.ambient.pressure * (sensor.field == "gas_pressure")
         known = np.flatnonzero(np.isfinite(readings))
         kept = known[:: len(known) // _MOST_READINGS + 1]
-        curves.append(Curve(name, unit, places[kept], factor * readings[kept], ""))
+        curves.append(Trace(name, unit, places[kept], factor * readings[kept], ""))
     return curves
 
 
-def uploaded(case: Case, name: str, content: bytes, options: str) -> list[Curve]:
+def uploaded(case: Case, name: str, content: bytes, options: str) -> list[Trace]:
     """Return the measurements in a file that the browser has sent, with its keys as typed."""
     try:
         keys = parse_value("{" + options.strip().removeprefix("{").removesuffix("}") + "}")

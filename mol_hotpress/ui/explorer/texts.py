@@ -16,10 +16,13 @@ def area(name: str, text: str = "", **options: Any) -> Any:
     notebook.
     """
     return Div(
-        text=text, css_classes=[name], disable_math=True, sizing_mode="stretch_width",
+        text=text,
+        css_classes=[name],
+        disable_math=True,
+        sizing_mode="stretch_width",
         stylesheets=[".bk-clearfix { width: 100%; overflow-wrap: anywhere; }"],
         **{"margin": (5, 10)} | options,
-    )  # fmt: skip
+    )
 
 
 def box(text: str, tone: str) -> str:

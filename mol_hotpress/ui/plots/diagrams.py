@@ -22,7 +22,7 @@ _BLUE, _ORANGE, _GREEN, _PINK, _YELLOW, _SKY, _BLACK = COLOURS
 _GREY = "#666666"
 
 
-class Curve(NamedTuple):
+class Trace(NamedTuple):
     """Values in a display unit, against the left or the right axis. `line` is matplotlib's."""
 
     name: str
@@ -49,7 +49,7 @@ class Diagram(NamedTuple):
     along: str
     left: str
     right: str
-    curves: list[Curve]
+    curves: list[Trace]
     marks: list[Mark]
 
 
@@ -57,7 +57,7 @@ def cycle(run: xr.Dataset) -> Diagram:
     """Return the platen and core temperatures, and the core's gauge pressure."""
     (factor, along), curves = progress_axis(run), []
     for (name, (times, values)), line in zip(_platens(run).items(), ("-", ":"), strict=False):
-        curves.append(Curve(name, "°C", factor * times, values, _ORANGE, line))
+        curves.append(Trace(name, "°C", factor * times, values, _ORANGE, line))
     curves += [_core(run), _core_pressure(run)._replace(is_right=True)]
     return Diagram(along, "Temperature (°C)", "Core gauge pressure (kPa)", curves, _marks(run))
 
@@ -74,10 +74,11 @@ def _platens(run: xr.Dataset) -> dict[str, tuple[Array, Array]]:
     closed = run.isel(time=times <= opens)
     return {
         name.replace("_", " ").capitalize(): (
-            closed.time.values, field_of(closed, f"{name}_temperature").values,
+            closed.time.values,
+            field_of(closed, f"{name}_temperature").values,
         )
         for name in names
-    }  # fmt: skip
+    }
 
 
 def _opens_at(run: xr.Dataset) -> float:
@@ -95,10 +96,10 @@ def press(run: xr.Dataset) -> Diagram:
         field_of(run, name)
     times, pressure = press_pressures(run)
     curves = [
-        Curve("Gap", "mm", places, 1e3 * gap, _BLACK),
+        Trace("Gap", "mm", places, 1e3 * gap, _BLACK),
         _core(run),
         _core_pressure(run),
-        Curve("Press pressure", "MPa", factor * times, pressure / 1e6, _ORANGE, is_right=True),
+        Trace("Press pressure", "MPa", factor * times, pressure / 1e6, _ORANGE, is_right=True),
     ]
     left = "Gap (mm), core (°C), gauge (kPa)"
     return Diagram(along, left, "Press pressure (MPa)", curves, _marks(run))
@@ -109,20 +110,20 @@ def opening(run: xr.Dataset) -> Diagram:
     (factor, along), (times, pressure) = progress_axis(run), blow_pressures(run)
     places, limit = factor * times, np.full(2, float(field_of(run, "blow_limit")) / 1e3)
     curves = [
-        Curve("Highest pressure", "kPa", places, pressure / 1e3, _GREEN),
-        Curve("Blow limit", "kPa", places[[0, -1]], limit, _ORANGE, "--"),
+        Trace("Highest pressure", "kPa", places, pressure / 1e3, _GREEN),
+        Trace("Blow limit", "kPa", places[[0, -1]], limit, _ORANGE, "--"),
     ]
     if has_cure := "core_cure" in run:
-        curves.append(Curve("Core cure", "", *_history(run, "core_cure"), _PINK, is_right=True))
+        curves.append(Trace("Core cure", "", *_history(run, "core_cure"), _PINK, is_right=True))
     return Diagram(
-        along, "Gauge pressure (kPa)", "Cure of the core" * has_cure, curves, _marks(run)
+        along, "Gauge pressure (kPa)", ("Cure of the core" if has_cure else ""), curves, _marks(run)
     )
 
 
 def density(run: xr.Dataset) -> Diagram:
     """Return the final density profile."""
     profile = HotpressAccessor(run).density_profile()
-    curve = Curve("Dry density", "kg/m³", shown(profile.height), shown(profile), _BLUE)
+    curve = Trace("Dry density", "kg/m³", shown(profile.height), shown(profile), _BLUE)
     return Diagram(label(profile.height), label(profile), "", [curve], [])
 
 
@@ -143,14 +144,14 @@ def _marks(run: xr.Dataset) -> list[Mark]:
     ]
 
 
-def _core(run: xr.Dataset) -> Curve:
-    return Curve("Core", "°C", *_history(run, "core_temperature"), _BLUE)
+def _core(run: xr.Dataset) -> Trace:
+    return Trace("Core", "°C", *_history(run, "core_temperature"), _BLUE)
 
 
-def _core_pressure(run: xr.Dataset) -> Curve:
+def _core_pressure(run: xr.Dataset) -> Trace:
     places, pressure = _history(run, "core_gas_pressure")
     gauge = (pressure - float(field_of(run, "ambient_pressure"))) / 1e3
-    return Curve("Core pressure", "kPa", places, gauge, _GREEN, "--")
+    return Trace("Core pressure", "kPa", places, gauge, _GREEN, "--")
 
 
 def _history(run: xr.Dataset, name: str) -> tuple[Array, Array]:

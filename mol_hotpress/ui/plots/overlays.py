@@ -51,10 +51,10 @@ def of_the_inside(runs: Runs) -> Iterator[Chart]:
 def _profile(field: str, run: xr.Dataset) -> Diagram:
     if field not in run:
         return Diagram("", "", "", [], [])
-    last = run[[field, *["height"] * ("height" in run)]].isel(time=-1)
+    last = run[[field, *(["height"] if "height" in run else [])]].isel(time=-1)
     line = mirror(at_centre(last, *axes_of(run)[1:]))
     height, unit = line.get("height", line.z), display_unit(line[field])[1]
-    curve = diagrams.Curve(field, unit, shown(height), shown(line[field]), "")
+    curve = diagrams.Trace(field, unit, shown(height), shown(line[field]), "")
     return Diagram("Height above the mid-plane (mm)", "", "", [curve], [])
 
 

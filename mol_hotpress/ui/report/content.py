@@ -14,7 +14,7 @@ from ..plots import overlays
 from ..plots.images import Picture, as_picture
 from ..plots.style import Chart
 from ..studies import part_of
-from ..studies.digest import Table
+from ..studies.digest import TextTable
 from .section import section_data
 
 Content = dict[str, Any]
@@ -47,11 +47,13 @@ def of_runs(runs: Mapping[str, xr.Dataset], charts: Iterable[Chart]) -> Content:
     worded, charts = [summary_groups(*each) for each in summaries], list(charts)
     groups = [
         Group(
-            name, *question, _side_by_side(each.get(name, []) for each in worded),
+            name,
+            *question,
+            _side_by_side(each.get(name, []) for each in worded),
             [as_picture(chart) for chart in charts if chart.group == name],
         )
         for name, question in _QUESTIONS.items()
-    ]  # fmt: skip
+    ]
     is_alone, titles = len(runs) == 1, {case.title for case in cases}
     kind = "Press cycle" if is_alone else f"{len(runs)} press cycles"
     inputs = _side_by_side(list(settings(case).items()) for case in cases)
@@ -82,7 +84,7 @@ def overlaid(runs: Mapping[str, xr.Dataset]) -> list[Chart]:
 def of_a_study(study: xr.Dataset, charts: Iterable[Chart]) -> Content:
     """Return the content for a study."""
     case, tables = stored_case(study.attrs), part_of(study.attrs["kind"], "tables")
-    found: list[Table]
+    found: list[TextTable]
     found, verdict = tables.digest(study)
     return _common({"": study}, tables.TITLE, case.title) | {
         "verdict": verdict,

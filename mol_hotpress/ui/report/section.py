@@ -26,7 +26,7 @@ def section_data(run: xr.Dataset) -> dict[str, Any]:
         for name in with_role(OUTPUTS | users_outputs(run.attrs), "field")
         if name in run and "time" in run[name].dims
     ]
-    whole = mirror(run[names + ["height"] * ("height" in run)].isel(time=frames))
+    whole = mirror(run[names + (["height"] if "height" in run else [])].isel(time=frames))
     along = style.plane_axis(run) if run.temperature.ndim > 2 else None
     across = _sampling(whole[along].values, _COLUMNS) if along else np.ones((_COLUMNS, 1))
     heights = np.tile(whole.z.values, (len(frames), 1))

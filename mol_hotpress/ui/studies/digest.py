@@ -18,7 +18,7 @@ from . import part_of
 NEVER = "not within the cycle"
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Text in rows."""
 
     title: str
@@ -29,7 +29,7 @@ class Table(NamedTuple):
 class Digest(NamedTuple):
     """Tables, and the verdict that they support."""
 
-    tables: list[Table]
+    tables: list[TextTable]
     verdict: list[str]
 
 

@@ -131,13 +131,7 @@ def test_words_with_digits_are_skipped_only_if_they_are_named(read):
 
 
 def test_a_recorders_settings_are_no_data(read):
-    by_name, by_number = (
-        read("recorder.csv", "press.gap", time=1, gap=gap)
-        for gap in (
-            "GAP",
-            3,
-        )
-    )
+    by_name, by_number = (read("recorder.csv", "press.gap", time=1, gap=gap) for gap in ("GAP", 3))
     assert by_name.shape == (21, 2)
     assert by_name.tolist() == by_number.tolist()
 

@@ -4,7 +4,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from support import CLOSING, FAULTS, gap, slab
+from support import CLOSING, FAULTS, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.case.keys import value_at
@@ -49,8 +49,12 @@ SORPTION = {"humidity": "% P/Po", "moisture": "Sorption"}
         (LIMIT, "travel_force.csv", {"pressure": "Force", "area": "500 cm2"}, [70, 5e6]),
         ("press.gap", "travel_force.csv", TRAVEL, [70, 0.016]),
         ("model.conductivity", "milliwatt.csv", {}, [700, 0.098]),
-        ("model.permeability", "mobility.csv",
-         {"permeability_unit": "m2", "permeability_scale": 1.8e-5}, [900, 7.2e-15]),
+        (
+            "model.permeability",
+            "mobility.csv",
+            {"permeability_unit": "m2", "permeability_scale": 1.8e-5},
+            [900, 7.2e-15],
+        ),
         (ISOTHERM, "wet_basis.csv", {}, [20, 95, 25]),
         (ISOTHERM, "dry_basis.csv", {}, [20, 80, 14]),
         (ISOTHERM, "wide.csv", {}, [80, 80, 12.2]),
@@ -61,8 +65,12 @@ SORPTION = {"humidity": "% P/Po", "moisture": "Sorption"}
         (ISOTHERM, "one_temperature.csv", SORPTION | {"temperature": "77 °F"}, [25, 90, 18]),
         (ISOTHERM, "one_temperature.csv", SORPTION | {"temperature": 25}, [25, 90, 18]),
         (ISOTHERM, "RH;EMC at 68 °F;EMC at 50°C\n30;6;5\n60;11;9\n80;16;14\n", {}, [50, 80, 14]),
-        (ISOTHERM, "20,30,5\n20,60,9\n20,80,14\n", {"temperature": 1, "humidity": 2, "moisture": 3},
-         [20, 80, 14]),
+        (
+            ISOTHERM,
+            "20,30,5\n20,60,9\n20,80,14\n",
+            {"temperature": 1, "humidity": 2, "moisture": 3},
+            [20, 80, 14],
+        ),
         (PLATEN, "time,temperature\n0.1 s,0.1 °C\n0,250\n600,1805\n", {}, [60, 180.5]),
         (LIMIT, "time,pressure\ns,0.1 MPa\n0,1\n50,40\n", {}, [50, 4e6]),
         (PLATEN, "min,°F\ntime,temperature\n0,77\n2,212\n", {}, [120, 100]),
@@ -72,10 +80,14 @@ SORPTION = {"humidity": "% P/Po", "moisture": "Sorption"}
         (PLATEN, "time,temperature\nType,K\nKind,Min\n0,20\n2,90\n", {}, [2, 90]),
         (PLATEN, "time,temperature\n0,20\n20,90\n", {"time_unit": "0.1 s"}, [2, 90]),
         (PLATEN, "temperature\n20\n90\n", {"interval": "5 s"}, [5, 90]),
-        (PLATEN, "sample,time,temperature\n151.0,0,9\n152.0,0,20\n152.0,5,90\n",
-         {"where": {"sample": 152}}, [5, 90]),
+        (
+            PLATEN,
+            "sample,time,temperature\n151.0,0,9\n152.0,0,20\n152.0,5,90\n",
+            {"where": {"sample": 152}},
+            [5, 90],
+        ),
     ],
-)  # fmt: skip
+)
 def test_the_last_point(key, file, options, last, read):
     assert read(key, file, **options)[-1] == pytest.approx(last, rel=1e-9, abs=0)
 
@@ -123,12 +135,20 @@ def test_other_powers_are_refused():
 @pytest.mark.parametrize(
     "form",
     [
-        "20260131{h}{m}{s}", "20260131{h}{m}{s}000", "260131{h}{m}{s}", "20260131T{h}{m}{s}Z",
-        "20260131_{h}{m}{s}", "20260131-{h}{m}{s}", "2026-01-31-{h}-{m}-{s}", "{h}-{m}-{s}",
-        "2026-01-31_{h}-{m}-{s}", "31-01-2026 {h}-{m}-{s}", "31.01.2026 {h}.{m}.{s}",
+        "20260131{h}{m}{s}",
+        "20260131{h}{m}{s}000",
+        "260131{h}{m}{s}",
+        "20260131T{h}{m}{s}Z",
+        "20260131_{h}{m}{s}",
+        "20260131-{h}{m}{s}",
+        "2026-01-31-{h}-{m}-{s}",
+        "{h}-{m}-{s}",
+        "2026-01-31_{h}-{m}-{s}",
+        "31-01-2026 {h}-{m}-{s}",
+        "31.01.2026 {h}.{m}.{s}",
         "20260131{h}{m}{s}.0",
     ],
-)  # fmt: skip
+)
 def test_stamps_without_colons(form, read):
     clocks = [("14", "59", "50"), ("14", "59", "55"), ("15", "00", "00")]
     assert times_of(read, *(form.format(h=h, m=m, s=s) for h, m, s in clocks)) == [0, 5, 10]
@@ -225,7 +245,10 @@ def test_a_small_force_with_no_unit_is_not_taken_for_newtons_in_silence(header, 
 
 def test_a_scan_loses_its_water(read):
     scan = "position (mm),density\n0,963\n7.5,642\n15,963\n"
-    assert gap(read("board.density_profile", scan, moisture="7 %")[:, 1], [900, 600, 900]) < 1e-9
+    assert (
+        max_difference(read("board.density_profile", scan, moisture="7 %")[:, 1], [900, 600, 900])
+        < 1e-9
+    )
     with pytest.warns(hp.HotpressWarning, match="dry specimen.*moisture = 7"):
         assert read("board.density_profile", scan)[0, 1] == 963
     assert read("board.density_profile", scan.replace("density", "dry density"))[0, 1] == 963
@@ -235,14 +258,14 @@ def test_a_scan_loses_its_water(read):
 
 def test_replicates_give_their_mean(read):
     found = read("model.permeability", "replicates.csv") / [1, 9.869233e-16]
-    assert gap(found, [[400, 325], [600, 50], [900, 7]]) < 1e-3
+    assert max_difference(found, [[400, 325], [600, 50], [900, 7]]) < 1e-3
     typed = slab({"model.conductivity": [[400, 0.06], [400, 0.07], [400, 0.11], [900, 0.1]]})
-    assert gap(typed.model.conductivity, [[400, 0.08], [900, 0.1]]) < 1e-12
+    assert max_difference(typed.model.conductivity, [[400, 0.08], [900, 0.1]]) < 1e-12
 
 
 def test_a_scan_without_positions(read):
     found = read("board.density_profile", "scan_no_positions.csv", interval="2.5 mm", moisture=0)
-    assert gap(found[:, 0], np.linspace(0, 0.015, 7)) < 1e-12
+    assert max_difference(found[:, 0], np.linspace(0, 0.015, 7)) < 1e-12
     assert found[:4, 1].tolist() == [880, 760, 640, 600]
 
 

@@ -5,7 +5,7 @@ import pstats
 
 import numpy as np
 import pytest
-from support import ROOT, gap, slab
+from support import ROOT, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.studies.fit.sensors import read_sensors
@@ -22,8 +22,13 @@ def platen(file, time="time", temperature="platen", **keys):
 @pytest.mark.parametrize(
     ("file", "time", "temperature", "times", "values"),
     [
-        ("unit_inside_header.csv", "Date Time, GMT+00:00",
-         "Temp, °F (LGR S/N: 111, SEN S/N: 111)", [0, 30, 60], [25, 100, 130]),
+        (
+            "unit_inside_header.csv",
+            "Date Time, GMT+00:00",
+            "Temp, °F (LGR S/N: 111, SEN S/N: 111)",
+            [0, 30, 60],
+            [25, 100, 130],
+        ),
         ("other_unit_spellings.csv", "Zeit [Min.]", "Platte [oF]", [0, 30, 180], [25, 100, 130]),
         ("milliseconds_column.csv", "Date&Time", "CH1", [0, 0.5, 1, 1.5], [25, 30, 35, 40]),
         ("settings_above_data.csv", "Date&Time", "CH1", [0, 10, 20], THREE),
@@ -36,10 +41,10 @@ def platen(file, time="time", temperature="platen", **keys):
         ("year_first.csv", "Date Time", "Temp", [0, 30, 60], THREE),
         ("date_and_time_apart.tsv", "Time", "Temperature", [0, 64800], [180.5, 60.5]),
     ],
-)  # fmt: skip
+)
 def test_files_that_need_only_their_columns(file, time, temperature, times, values):
     found = platen(file, time, temperature).platen.temperature
-    assert gap(found, np.transpose([times, values])) < 1e-9
+    assert max_difference(found, np.transpose([times, values])) < 1e-9
 
 
 def test_tags_are_never_merged():
@@ -55,7 +60,12 @@ def test_days_are_never_read_as_seconds():
     file = ("day_numbers.csv", "DateTime", "Temperature (°C)")
     with pytest.raises(hp.InputError, match="time_unit"):
         platen(*file)
-    assert gap(platen(*file, time_unit="day").platen.temperature[:2], [[0, 25], [86.4, 180]]) < 1e-4
+    assert (
+        max_difference(
+            platen(*file, time_unit="day").platen.temperature[:2], [[0, 25], [86.4, 180]]
+        )
+        < 1e-4
+    )
 
 
 def test_a_log_that_starts_after_the_cycle_warns():
@@ -81,7 +91,9 @@ def gauge_pressures(path):
 
 
 def test_a_pressure_in_bar_gauge():
-    assert gap(gauge_pressures(FILES / "pressure_in_bar_gauge.csv"), [0, 40e3, 90e3]) < 1e-6
+    assert (
+        max_difference(gauge_pressures(FILES / "pressure_in_bar_gauge.csv"), [0, 40e3, 90e3]) < 1e-6
+    )
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from support import ROOT, gap, needs_posix, slab
+from support import ROOT, max_difference, needs_posix, slab
 
 import mol_hotpress as hp
 from mol_hotpress.files.storage import files
@@ -56,7 +56,9 @@ def test_a_cut_or_altered_chunk_is_never_read_as_other_values(store):
         altered[bit // 8] ^= 1 << bit % 8
         chunk.write_bytes(altered)
         try:
-            assert gap(hp.open_result(store).core_temperature, whole.core_temperature) == 0
+            assert (
+                max_difference(hp.open_result(store).core_temperature, whole.core_temperature) == 0
+            )
         except hp.InputError:
             refusals += 1
     assert refusals > 30
@@ -100,7 +102,7 @@ def test_runs_and_studies_outlast_two_refusals_of_every_rename(monkeypatch, tmp_
     case = slab(ONE_STEP)
     for _ in range(2):
         stored = hp.simulate(case, tmp_path / "run.zarr", overwrite=True)
-        assert gap(stored.temperature, hp.simulate(case).temperature) == 0
+        assert max_difference(stored.temperature, hp.simulate(case).temperature) == 0
     hp.compare(case, tmp_path / "study.zarr", method="cvode", rtol=1e-3)
     assert hp.open_result(tmp_path / "study.zarr").load().attrs["status"] == "complete"
     assert next(calls) > 300

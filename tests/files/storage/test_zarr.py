@@ -6,7 +6,7 @@ import shutil
 import pytest
 import xarray as xr
 import zarr
-from support import gap, slab
+from support import max_difference, slab
 from zarr.abc.codec import CodecPipeline
 from zarr.abc.store import Store
 from zarr.core import codec_pipeline
@@ -55,7 +55,12 @@ def test_damage_is_found(tmp_path):
 def test_studies_are_whole(tmp_path):
     vary = {"board.moisture": [6, 9]}
     stored = hp.sweep(slab(), vary, tmp_path / "sweep.zarr", workers=1, fields=True)
-    assert gap(stored.temperature, hp.sweep(slab(), vary, workers=1, fields=True).temperature) == 0
+    assert (
+        max_difference(
+            stored.temperature, hp.sweep(slab(), vary, workers=1, fields=True).temperature
+        )
+        == 0
+    )
     found = hp.uncertainty(slab(), vary, tmp_path / "spread.zarr", samples=4, workers=1)
     assert found.load().core_temperature_band.notnull().all()
 

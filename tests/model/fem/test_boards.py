@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import RESIN, assert_balanced, disc, gap, rectangle, slab
+from support import RESIN, assert_balanced, disc, max_difference, rectangle, slab
 
 import mol_hotpress as hp
 
@@ -18,25 +18,25 @@ def test_a_strip_is_the_middle_of_a_very_long_rectangle():
     long = hp.simulate(rectangle(changes)).sel(x=0)
     section = hp.simulate(rectangle(changes | {"board.shape": "strip", "board.length": None}))
     assert section.temperature.dims == ("time", "z", "y")
-    assert gap(section.temperature, long.temperature) < 1e-4
-    assert gap(section.gas_pressure / long.gas_pressure, 1) < 5e-7
+    assert max_difference(section.temperature, long.temperature) < 1e-4
+    assert max_difference(section.gas_pressure / long.gas_pressure, 1) < 5e-7
     assert_balanced(section)
 
 
 def test_a_wide_board_is_a_slab_until_the_edges_are_felt():
     wide = hp.simulate(rectangle({"board.length": 30, "board.width": 20, "mesh.plane_elements": 8}))
     sealed = hp.simulate(slab({"mesh.thickness_elements": 5}))
-    assert gap(wide.temperature.sel(x=0, y=0), sealed.temperature) < 0.02
-    assert gap(hp.simulate(rectangle()).core_temperature, sealed.core_temperature) > 2
+    assert max_difference(wide.temperature.sel(x=0, y=0), sealed.temperature) < 0.02
+    assert max_difference(hp.simulate(rectangle()).core_temperature, sealed.core_temperature) > 2
 
 
 def test_a_square_is_symmetric_and_close_to_the_disc_of_equal_area():
     mesh = {"mesh.thickness_elements": 5, "mesh.plane_elements": 10, "solver.rtol": 1e-7}
     square = hp.simulate(rectangle(mesh | {"board.width": 0.4}))
     circle = hp.simulate(disc(mesh | {"board.radius": 0.4 / np.sqrt(np.pi)}))
-    assert gap(square.temperature, square.temperature.transpose(..., "x", "y")) < 1e-10
-    assert gap(square.core_temperature, circle.core_temperature) < 0.5
-    assert gap(square.core_gas_pressure / circle.core_gas_pressure, 1) < 0.02
+    assert max_difference(square.temperature, square.temperature.transpose(..., "x", "y")) < 1e-10
+    assert max_difference(square.core_temperature, circle.core_temperature) < 0.5
+    assert max_difference(square.core_gas_pressure / circle.core_gas_pressure, 1) < 0.02
     assert_balanced(square)
 
 
@@ -50,7 +50,7 @@ def test_layers_lie_on_element_boundaries_and_hold_their_water(shape):
     mean = np.average(moisture, weights=fraction * density)
     assert ds.mean_moisture_content[0].item() == pytest.approx(mean, rel=1e-13)
     by_mass = ds.hotpress.volume_average("moisture_content", by_mass=True)
-    assert gap(by_mass, ds.mean_moisture_content) < 1e-12
+    assert max_difference(by_mass, ds.mean_moisture_content) < 1e-12
     assert 0 in ds.z
     assert_balanced(ds)
 
@@ -58,7 +58,9 @@ def test_layers_lie_on_element_boundaries_and_hold_their_water(shape):
 def test_identical_layers_give_the_uniform_result():
     same = layers((0.2, 600, 10), (0.35, 600, 10), (0.45, 600, 10))
     assert (
-        gap(hp.simulate(disc({"board.layers": same})).temperature, hp.simulate(disc()).temperature)
+        max_difference(
+            hp.simulate(disc({"board.layers": same})).temperature, hp.simulate(disc()).temperature
+        )
         < 1e-9
     )
 
@@ -91,24 +93,28 @@ def test_swapping_the_platens_mirrors_the_result(shape):
     hot, warm = [[0, 30], [20, 190]], [[0, 30], [40, 150]]
     up = hp.simulate(shape(TIGHT | {"platen.top": hot, "platen.bottom": warm}))
     down = hp.simulate(shape(TIGHT | {"platen.top": warm, "platen.bottom": hot}))
-    assert gap(up.z, -down.z[::-1]) == 0
-    assert gap(up.temperature[-1, -1], 190) == gap(up.temperature[-1, 0], 150) == 0
-    assert gap(up.temperature, down.temperature[:, ::-1]) < 1e-4
-    assert gap(up.core_temperature, up.hotpress.thermocouple()) == 0
+    assert max_difference(up.z, -down.z[::-1]) == 0
+    assert (
+        max_difference(up.temperature[-1, -1], 190)
+        == max_difference(up.temperature[-1, 0], 150)
+        == 0
+    )
+    assert max_difference(up.temperature, down.temperature[:, ::-1]) < 1e-4
+    assert max_difference(up.core_temperature, up.hotpress.thermocouple()) == 0
     assert_balanced(up)
 
 
 def test_the_whole_thickness_agrees_with_its_half():
     half = hp.simulate(disc(TIGHT))
     whole = hp.simulate(disc(TIGHT | {"platen.top": [[0, 30], [10, 100], [20, 170]]}))
-    assert gap(whole.temperature, half.hotpress.mirrored().temperature) < 5e-5
-    assert gap(whole.heat_supplied, half.heat_supplied) < 1e-7 * half.heat_supplied[-1]
+    assert max_difference(whole.temperature, half.hotpress.mirrored().temperature) < 5e-5
+    assert max_difference(whole.heat_supplied, half.heat_supplied) < 1e-7 * half.heat_supplied[-1]
 
 
 def test_a_caul_slows_the_heating_and_vanishes_in_the_limit(disc_run):
     poor, perfect = (hp.simulate(disc({"platen.heat_transfer_coefficient": h})) for h in (100, 1e8))
     assert poor.core_temperature.sel(time=100) < disc_run.core_temperature.sel(time=100) - 5
-    assert gap(perfect.temperature, disc_run.temperature) < 0.05
+    assert max_difference(perfect.temperature, disc_run.temperature) < 0.05
     assert_balanced(poor)
 
 
@@ -118,18 +124,16 @@ def test_cure_follows_the_isothermal_solution(order, celsius):
     still = {"board.temperature": celsius, "platen.temperature": celsius, "output.interval": 5}
     ds = hp.simulate(slab(still | {"resin": RESIN | {"order": order}, "solver.rtol": 1e-7}))
     age = ds.time / 60 * np.exp(70e3 / 8.314 * (1 / 373.15 - 1 / (273.15 + celsius)))
-    left = {
-        0.5: np.maximum(1 - age * (1 - 0.1**0.5), 0) ** 2,
-        1: 0.1**age,
-        2: 1 / (1 + 9 * age),
-    }[order]
-    assert gap(ds.core_cure, 1 - left) < 2e-5
+    left = {0.5: np.maximum(1 - age * (1 - 0.1**0.5), 0) ** 2, 1: 0.1**age, 2: 1 / (1 + 9 * age)}[
+        order
+    ]
+    assert max_difference(ds.core_cure, 1 - left) < 2e-5
 
 
 def test_cure_is_under_error_control_and_changes_nothing_else(disc_run):
     tight = hp.simulate(disc(TIGHT | {"resin": RESIN}))
-    assert gap(disc_run.cure, tight.cure) < 1e-3
-    assert gap(tight.temperature, hp.simulate(disc(TIGHT)).temperature) < 1e-4
+    assert max_difference(disc_run.cure, tight.cure) < 1e-3
+    assert max_difference(tight.temperature, hp.simulate(disc(TIGHT)).temperature) < 1e-4
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_balanced, disc, gap, rectangle, slab
+from support import assert_balanced, disc, max_difference, rectangle, slab
 
 import mol_hotpress as hp
 from mol_hotpress.physics.energy import enthalpy
@@ -65,23 +65,31 @@ def test_default_slab_is_close_to_a_finer_one(board):
     case = slab(pressed_until_dry(*board, 230) | {"mesh": None})
     finer = {"mesh.thickness_elements": 3 * case.mesh.thickness_elements}
     ds, fine = hp.simulate(case), hp.simulate(case.replace(finer))
-    assert gap(ds.core_temperature, fine.core_temperature) < 0.5
-    assert gap(ds.core_moisture_content, fine.core_moisture_content) < 0.15
-    assert gap(ds.core_gas_pressure / fine.core_gas_pressure, 1) < 0.02
+    assert max_difference(ds.core_temperature, fine.core_temperature) < 0.5
+    assert max_difference(ds.core_moisture_content, fine.core_moisture_content) < 0.15
+    assert max_difference(ds.core_gas_pressure / fine.core_gas_pressure, 1) < 0.02
 
 
 def test_balances_close_when_worked_out_from_the_fields(any_run):
     ds, board = any_run, any_run.hotpress.case.board
     content = enthalpy(
-        steam_laws("paper"), ds.temperature, ds.moisture_content, ds.hotpress.vapor_density(),
-        ds.air_density, board.dry_density, board.porosity(board.dry_density),
-    )  # fmt: skip
+        steam_laws("paper"),
+        ds.temperature,
+        ds.moisture_content,
+        ds.hotpress.vapor_density(),
+        ds.air_density,
+        board.dry_density,
+        board.porosity(board.dry_density),
+    )
     heat = board.thickness * ds.hotpress.volume_average(content)
     water = (
         board.thickness * board.dry_density * ds.hotpress.volume_average("moisture_content") / 100
     )
-    assert gap(water + ds.water_lost, water[0]) < 1e-13 * water[0]
-    assert gap(heat - heat[0], ds.heat_supplied - ds.energy_lost) < 1e-4 * ds.heat_supplied[-1]
+    assert max_difference(water + ds.water_lost, water[0]) < 1e-13 * water[0]
+    assert (
+        max_difference(heat - heat[0], ds.heat_supplied - ds.energy_lost)
+        < 1e-4 * ds.heat_supplied[-1]
+    )
     assert (ds.water_lost[-1] > 1e-3) == (board.shape != "slab")
 
 
@@ -101,8 +109,10 @@ def test_water_lost_is_the_integral_of_the_flux_through_the_edge():
 
 def test_the_edge_is_held_at_the_ambient_state(disc_run):
     edge = disc_run.isel(r=-1, time=slice(1, None))
-    assert gap(edge.vapor_pressure, 0.65 * 10 ** (10.745 - 2141 / 303.15)) < 0.01 * 101325
-    assert gap(edge.gas_pressure, 101325) < 15
+    assert (
+        max_difference(edge.vapor_pressure, 0.65 * 10 ** (10.745 - 2141 / 303.15)) < 0.01 * 101325
+    )
+    assert max_difference(edge.gas_pressure, 101325) < 15
 
 
 @pytest.mark.parametrize("material", ["paper", "mdf"])
@@ -110,5 +120,5 @@ def test_a_board_in_equilibrium_stays_as_it_is(material):
     rest = {"platen.temperature": 30, "ambient.relative_humidity": 100 * float(glass(30.0, 10.0))}
     # CVODE leaves a step unsolved if its residual is under a hundredth of the tolerance.
     ds = hp.simulate(disc(rest | {"material": material, "solver.rtol": 1e-7}))
-    assert gap(ds.temperature, 30) < 1e-7
-    assert gap(ds.gas_pressure, 101325) < 1e-5
+    assert max_difference(ds.temperature, 30) < 1e-7
+    assert max_difference(ds.gas_pressure, 101325) < 1e-5

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from support import disc, gap, library, slab, slope
+from support import disc, library, max_difference, slab, slope
 
 import mol_hotpress as hp
 
@@ -45,7 +45,7 @@ def test_conduction_in_a_slab(contact):
     for count in counts:
         ds = hp.simulate(case.replace({"mesh.thickness_elements": count}))
         exact = conduction_series(ds.z.values, 60, contact and contact * HALF / CONDUCTIVITY)
-        errors.append(gap((ds.temperature[-1] - 30) / STEP, exact))
+        errors.append(max_difference((ds.temperature[-1] - 30) / STEP, exact))
     assert slope(1 / counts, errors) == pytest.approx(2, abs=0.15)
     assert errors[-1] < 5e-4
 
@@ -130,9 +130,13 @@ def manufactured_errors(resistance, count, quadrature):
     order = np.argsort(numbers[free])
     solution = solve_ivp(
         lambda t, u: system.rhs(t, u) + source(t, r, z)[free][order],
-        (0, 20), system.initial_state, "BDF",
-        jac=system.jacobian, rtol=1e-7, atol=1e-7 * system.scale,
-    )  # fmt: skip
+        (0, 20),
+        system.initial_state,
+        "BDF",
+        jac=system.jacobian,
+        rtol=1e-7,
+        atol=1e-7 * system.scale,
+    )
     found = np.array(list(system.fields(20, solution.y[:, -1]).values()))
     volume = r * np.gradient(r, axis=1) * np.gradient(z, axis=0)
     return np.sqrt(((found - exact(20, r, z)) ** 2 * volume).sum(axis=(1, 2)) / volume.sum())

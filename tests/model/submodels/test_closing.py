@@ -9,31 +9,37 @@ from support import (
     RESIN,
     assert_balanced,
     disc,
-    gap,
     integrate,
     library,
+    max_difference,
     rectangle,
     slab,
     slope,
     strip,
-)  # fmt: skip
+)
 
 import mol_hotpress as hp
 
 #: A mat in which nothing but creep happens.
 INERT = {
-    "board.moisture": 0, "ambient.relative_humidity": 0, "board.temperature": 20,
-    "platen.temperature": 20, "mat.temperature_softening": 0, "mat.moisture_softening": 0,
+    "board.moisture": 0,
+    "ambient.relative_humidity": 0,
+    "board.temperature": 20,
+    "platen.temperature": 20,
+    "mat.temperature_softening": 0,
+    "mat.moisture_softening": 0,
     "solver.rtol": 1e-8,
-}  # fmt: skip
+}
 LAYERS = [
     {"fraction": 0.3, "dry_density": 750, "moisture": 12},
     {"fraction": 0.7, "dry_density": 550, "moisture": 7},
 ]
 EVERYTHING = CLOSING | {
-    "resin": RESIN, "press.pressure_limit": [[20, 1.5e6], [60, 8e6]], "cycle.opens_at": 160,
+    "resin": RESIN,
+    "press.pressure_limit": [[20, 1.5e6], [60, 8e6]],
+    "cycle.opens_at": 160,
     "vent": [{"start": 140, "end": 160, "faces": "top"}],
-}  # fmt: skip
+}
 
 
 def strength(density, case):
@@ -45,10 +51,10 @@ def test_a_uniform_mat_creeps_under_a_held_pressure_as_the_closed_form():
     held = {"press.gap": [[0, 0.06], [1, 0.015]], "press.pressure_limit": 1e5}
     with pytest.warns(hp.HotpressWarning, match="limit"):
         ds = hp.simulate(slab(INERT | held)).sel(time=slice(20, None))
-    assert gap(ds.mat_stress / 1e5, 1) < 1e-5
+    assert max_difference(ds.mat_stress / 1e5, 1) < 1e-5
     # So light a mat has S = S0 (rho/700)³, and then rho^30 grows linearly with time.
     grown = ((ds.core_density / 700) ** 30).diff("time") / 20
-    assert gap(grown / (30 * 0.01 * (1e5 / 1e7) ** 10), 1) < 1e-3
+    assert max_difference(grown / (30 * 0.01 * (1e5 / 1e7) ** 10), 1) < 1e-3
 
 
 def test_a_uniform_mat_relaxes_at_a_held_gap_as_the_closed_form():
@@ -57,7 +63,7 @@ def test_a_uniform_mat_relaxes_at_a_held_gap_as_the_closed_form():
     # A spring this stiff keeps the density, and then stress^(1 - m) grows linearly with time.
     soft = strength(ds.core_density[-1].item(), case)
     grown = ((ds.mat_stress / soft) ** -9).diff("time") / 20
-    assert gap(grown / (9 * 0.01 * 5e10 / soft), 1) < 2e-3
+    assert max_difference(grown / (9 * 0.01 * 5e10 / soft), 1) < 2e-3
 
 
 def test_a_uniform_mat_follows_the_law_as_one_equation():
@@ -75,8 +81,8 @@ def test_a_uniform_mat_follows_the_law_as_one_equation():
 
     ds = hp.simulate(case)
     exact = solve_ivp(rate, (0, 200), [0.06], "Radau", ds.time, rtol=1e-10, atol=1e-14).y[0]
-    assert gap(ds.thickness / exact, 1) < 1e-6
-    assert gap(ds.mat_stress, stress(ds.time.values, exact)) < 100
+    assert max_difference(ds.thickness / exact, 1) < 1e-6
+    assert max_difference(ds.mat_stress, stress(ds.time.values, exact)) < 100
 
 
 def test_trapped_air_follows_the_gas_law():
@@ -85,15 +91,15 @@ def test_trapped_air_follows_the_gas_law():
     pores = case.board.porosity(ds.core_density) * ds.thickness
     amount = ds.core_gas_pressure * pores / (ds.core_temperature + 273.15)
     assert ds.core_gas_pressure[-1] > 5e5
-    assert gap(amount / amount[0], 1) < 1e-6
+    assert max_difference(amount / amount[0], 1) < 1e-6
 
 
 def test_a_press_held_at_the_target_gap_is_the_closed_press():
     held, closed = (
         hp.simulate(disc(c | {"solver.rtol": 1e-8})) for c in ({"press.gap": 0.015}, {})
     )
-    assert gap(held.temperature, closed.temperature) < 1e-4
-    assert gap(held.mat_stress, 0) < 1
+    assert max_difference(held.temperature, closed.temperature) < 1e-4
+    assert max_difference(held.mat_stress, 0) < 1
 
 
 @pytest.mark.parametrize("shape", [slab, disc, strip, rectangle])
@@ -103,10 +109,10 @@ def test_mass_and_energy_are_conserved_through_a_whole_cycle(shape):
     assert_balanced(ds)
     thickness = ds.height.isel(z=-1) - ds.height.isel(z=0)
     mass = ds.hotpress.thickness_average(ds.dry_density) * thickness
-    assert gap(mass / (0.015 * 610), 1) < 1e-12
+    assert max_difference(mass / (0.015 * 610), 1) < 1e-12
     assert ds.mat_stress.sel(time=20).item() == pytest.approx(1.5e6)
-    assert gap(ds.mat_stress.sel(time=[180, 200]), 0) == 0
-    assert gap(ds.gas_pressure.isel(time=-1, z=[0, -1]), 101325) < 100
+    assert max_difference(ds.mat_stress.sel(time=[180, 200]), 0) == 0
+    assert max_difference(ds.gas_pressure.isel(time=-1, z=[0, -1]), 101325) < 100
 
 
 def test_second_order_in_space():
@@ -127,26 +133,33 @@ def cycle():
 def test_every_integrator(method, cycle):
     ds = hp.simulate(disc(EVERYTHING | {"solver.method": method} | METHODS[method]))
     allowed = 1.5 if METHODS[method] else 0.05
-    assert gap(ds.core_temperature, cycle.core_temperature) < allowed
-    assert gap(ds.core_density, cycle.core_density) < 5 * allowed
+    assert max_difference(ds.core_temperature, cycle.core_temperature) < allowed
+    assert max_difference(ds.core_density, cycle.core_density) < 5 * allowed
 
 
 def test_the_column_solve_follows_the_rate_where_steam_collapses_a_face():
     # The face creeps faster than 100/s here, where the law leaves the power law. SciPy's BDF knows
     # only the rate, so it is a check on the solve that CVODE uses.
-    case = slab({
-        "press.gap": [[0, 0.034], [120, 0.015]], "board.moisture": 4,
-        "steam": [{"start": 40, "end": 40.1, "pressure": 5e5}],
-        "mat.moisture_softening": 0.2, "mat.creep_exponent": 14,
-        "platen.heat_transfer_coefficient": 10, "mesh.thickness_elements": 20,
-        "cycle.duration": 40.1, "output.times": [40, 40.1], "solver.rtol": 1e-7,
-    })  # fmt: skip
+    case = slab(
+        {
+            "press.gap": [[0, 0.034], [120, 0.015]],
+            "board.moisture": 4,
+            "steam": [{"start": 40, "end": 40.1, "pressure": 5e5}],
+            "mat.moisture_softening": 0.2,
+            "mat.creep_exponent": 14,
+            "platen.heat_transfer_coefficient": 10,
+            "mesh.thickness_elements": 20,
+            "cycle.duration": 40.1,
+            "output.times": [40, 40.1],
+            "solver.rtol": 1e-7,
+        }
+    )
     ours, scipys = (
         hp.simulate(case.replace({"solver.method": method})).dry_density
         for method in ("cvode", "scipy-bdf")
     )
-    assert gap(scipys[-1], scipys[-2]) > 100
-    assert gap(ours, scipys) < 0.01
+    assert max_difference(scipys[-1], scipys[-2]) > 100
+    assert max_difference(ours, scipys) < 0.01
 
 
 def test_the_jacobian_is_true_and_sparse():
@@ -164,8 +177,8 @@ def test_a_stopped_run_resumes(cycle, tmp_path):
     first = EVERYTHING | {"cycle.stop_when": {"core_temperature": 60}, "solver.rtol": 1e-7}
     assert hp.simulate(disc(first), tmp_path / "run.zarr").attrs["status"] == "stopped"
     resumed = hp.resume(tmp_path / "run.zarr", 200).sel(time=cycle.time)
-    assert gap(resumed.temperature, cycle.temperature) < 0.01
-    assert gap(resumed.dry_density, cycle.dry_density) < 0.1
+    assert max_difference(resumed.temperature, cycle.temperature) < 0.01
+    assert max_difference(resumed.dry_density, cycle.dry_density) < 0.1
 
 
 def test_the_profile_and_probes_use_true_heights(cycle):

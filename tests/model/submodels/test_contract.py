@@ -4,16 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import (
-    CLOSING,
-    EVERYTHING,
-    METHODS,
-    RESIN,
-    assert_balanced,
-    disc,
-    gap,
-    slab,
-)
+from support import CLOSING, EVERYTHING, METHODS, RESIN, assert_balanced, disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.model import submodels, system
@@ -36,7 +27,9 @@ def test_the_order_of_the_submodels_changes_no_rate(monkeypatch):
     usual = rates()
     monkeypatch.setattr(system, "SUBMODELS", submodels.SUBMODELS[::-1])
     for name, values in rates().items():
-        assert gap(values, usual[name]) < 1e-12 * gap(values, 0) + 1e-300, name
+        assert max_difference(values, usual[name]) < 1e-12 * max_difference(values, 0) + 1e-300, (
+            name
+        )
 
 
 @pytest.mark.parametrize("method", ["cvode", "bdf2"])
@@ -56,7 +49,7 @@ def test_a_solve_by_hand_is_only_a_speed_up(kinds, method, monkeypatch):
     monkeypatch.setattr(problem, "choose_solvers", without_them)
     general = hp.simulate(case, physics=fume)
     for name in ("cure", "fume", "dry_density", "temperature"):
-        assert gap(general[name], by_hand[name]) < 1e-3 * by_hand[name].max(), name
+        assert max_difference(general[name], by_hand[name]) < 1e-3 * by_hand[name].max(), name
     assert general.attrs["steps"] < 1.5 * by_hand.attrs["steps"]
 
 
@@ -74,7 +67,7 @@ class Lamp(Submodel):
 def test_a_new_source_is_in_the_balance_and_reaches_a_held_face(add_submodel):
     add_submodel(Lamp)
     ds = hp.simulate(disc())
-    assert gap(ds.lamp_heat, 300 * ds.dry_mass * ds.time) < 1e-6
+    assert max_difference(ds.lamp_heat, 300 * ds.dry_mass * ds.time) < 1e-6
     assert_balanced(ds)
 
 

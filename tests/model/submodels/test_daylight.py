@@ -2,7 +2,17 @@
 
 import numpy as np
 import pytest
-from support import BELT, METHODS, RESIN, STEAM, assert_balanced, disc, gap, integrate, slab
+from support import (
+    BELT,
+    METHODS,
+    RESIN,
+    STEAM,
+    assert_balanced,
+    disc,
+    integrate,
+    max_difference,
+    slab,
+)
 
 import mol_hotpress as hp
 
@@ -26,27 +36,27 @@ def daylight_run():
 def test_a_mat_as_high_as_the_first_gap_changes_nothing():
     case = disc({"press.gap": [[0, 0.06], [20, 0.015]], "cycle.duration": 60})
     before, after = hp.simulate(case), hp.simulate(case.replace({"press.mat_height": "60 mm"}))
-    assert gap(after.temperature, before.temperature) == 0
-    assert gap(after.press_pressure, before.press_pressure) == 0
+    assert max_difference(after.temperature, before.temperature) == 0
+    assert max_difference(after.press_pressure, before.press_pressure) == 0
 
 
 def test_the_bottom_face_heats_and_cures_first(daylight_run):
     bottom, top = daylight_run.isel(z=0), daylight_run.isel(z=-1)
-    assert gap(bottom.temperature.sel(time=[1, 10]), 180) < 0.01
-    assert gap(top.temperature.sel(time=slice(0, 10)), 30) < 3
-    assert gap(top.temperature.sel(time=slice(11, None)), 180) < 0.01
+    assert max_difference(bottom.temperature.sel(time=[1, 10]), 180) < 0.01
+    assert max_difference(top.temperature.sel(time=slice(0, 10)), 30) < 3
+    assert max_difference(top.temperature.sel(time=slice(11, None)), 180) < 0.01
     assert bottom.cure.sel(time=10) > 0.99
     assert top.cure.sel(time=10) < 0.01
     density = daylight_run.dry_density.isel(time=-1).values
-    assert gap(density, density[::-1]) > 5
+    assert max_difference(density, density[::-1]) > 5
 
 
 def test_nothing_presses_on_the_mat_in_daylight(daylight_run):
     waiting = daylight_run.sel(time=slice(0, 9))
-    assert gap(waiting.press_pressure, 0) == 0
-    assert gap(waiting.thickness, 0.06) < 1e-12
-    assert gap(waiting.gap.sel(time=[0, 5]), 0.1) == 0
-    assert gap(waiting.gas_pressure.isel(z=-1), 101325) < 1
+    assert max_difference(waiting.press_pressure, 0) == 0
+    assert max_difference(waiting.thickness, 0.06) < 1e-12
+    assert max_difference(waiting.gap.sel(time=[0, 5]), 0.1) == 0
+    assert max_difference(waiting.gas_pressure.isel(z=-1), 101325) < 1
     assert daylight_run.water_lost.sel(time=10) == pytest.approx(daylight_run.water_lost[-1])
 
 
@@ -62,9 +72,12 @@ def test_daylight_is_a_top_face_that_vents_and_meets_the_ambient():
     }
     open_press = hp.simulate(slab(common))
     vented = hp.simulate(slab(common).replace(by_hand))
-    assert gap(open_press.temperature, vented.temperature) < 1e-3
+    assert max_difference(open_press.temperature, vented.temperature) < 1e-3
     from_the_ambient = (vented.heat_supplied - open_press.heat_supplied)[-1]
-    assert gap((vented.energy_lost - open_press.energy_lost)[-1] / from_the_ambient, 1) < 1e-3
+    assert (
+        max_difference((vented.energy_lost - open_press.energy_lost)[-1] / from_the_ambient, 1)
+        < 1e-3
+    )
     assert 1000 < from_the_ambient < 4000
 
 
@@ -78,14 +91,14 @@ def test_the_balances_close(extra, binding):
 def test_every_method_agrees(method, daylight_run):
     ds = hp.simulate(slab(DAYLIGHT | METHODS[method] | {"solver.method": method}))
     allowed = 1.0 if METHODS[method] else 0.01
-    assert gap(ds.core_temperature, daylight_run.core_temperature) < allowed
+    assert max_difference(ds.core_temperature, daylight_run.core_temperature) < allowed
 
 
 def test_an_outside_integrator_agrees(daylight_run):
     system = hp.discretize(slab(DAYLIGHT))
     assert 10 in system.jumps
     found = system.fields(60, integrate(system, 60))["temperature"]
-    assert gap(found, daylight_run.temperature[-1]) < 0.05
+    assert max_difference(found, daylight_run.temperature[-1]) < 0.05
 
 
 def test_the_top_caul_arrives_at_its_own_temperature():
@@ -94,7 +107,7 @@ def test_the_top_caul_arrives_at_its_own_temperature():
     assert cold < 33
     at_once = {"press.gap": [[0, 0.06], [20, 0.015]], "output.times": [0.02]}
     shut = hp.simulate(slab(DAYLIGHT | BELT).replace(at_once))
-    assert gap(warm, shut.temperature.isel(z=-1).sel(time=0.02)) < 0.3
+    assert max_difference(warm, shut.temperature.isel(z=-1).sel(time=0.02)) < 0.3
 
 
 @pytest.mark.parametrize("material", ["paper", "mdf"])
@@ -109,9 +122,9 @@ def test_a_pressure_driven_closing_equals_the_gap_driven_one_that_it_gives(limit
     assert driven.attrs["steps"] < 2000
     gaps = [[0, 0.06], *np.transpose([driven.step_time, driven.step_gap]).tolist()]
     replayed = hp.simulate(slab(common | {"press": {"gap": gaps, "simplify": False}}))
-    assert gap(replayed.core_temperature, driven.core_temperature) < 0.01
-    assert gap(replayed.dry_density[-1], driven.dry_density[-1]) < 1
-    assert gap(replayed.mat_stress[1:], driven.mat_stress[1:]) < 4e4
+    assert max_difference(replayed.core_temperature, driven.core_temperature) < 0.01
+    assert max_difference(replayed.dry_density[-1], driven.dry_density[-1]) < 1
+    assert max_difference(replayed.mat_stress[1:], driven.mat_stress[1:]) < 4e4
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ROOT, assert_balanced, gap, slab
+from support import ROOT, assert_balanced, max_difference, slab
 
 import mol_hotpress as hp
 
@@ -27,4 +27,4 @@ def test_without_it_water_fills_the_pores_and_the_run_says_so():
 
 def test_it_changes_nothing_below_fibre_saturation(slab_run):
     without = hp.simulate(slab({"model.liquid_diffusivity": 0}))
-    assert gap(without.temperature, slab_run.temperature) < 1e-9
+    assert max_difference(without.temperature, slab_run.temperature) < 1e-9

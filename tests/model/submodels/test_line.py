@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from support import BELT, RESIN, STEAM, assert_balanced, gap, rectangle, slab, strip
+from support import BELT, RESIN, STEAM, assert_balanced, max_difference, rectangle, slab, strip
 
 import mol_hotpress as hp
 
@@ -27,7 +27,9 @@ IN_SECONDS = {
 
 def test_a_case_in_distances_is_the_same_one_in_times(tmp_path):
     line = hp.simulate(strip(IN_METRES | BELT), tmp_path / "line.zarr")
-    assert gap(line.temperature, hp.simulate(strip(IN_SECONDS | BELT)).temperature) < 1e-9
+    assert (
+        max_difference(line.temperature, hp.simulate(strip(IN_SECONDS | BELT)).temperature) < 1e-9
+    )
     assert line.coords["distance"].values.tolist() == list(range(0, 45, 5))
     assert_balanced(line)
     summary = line.hotpress.summary()
@@ -47,13 +49,13 @@ def test_a_log_along_the_press(tmp_path):
     (tmp_path / "gap.csv").write_text("position [m],gap [mm]\n0,60\n5,15\n")
     log = {"file": str(tmp_path / "gap.csv"), "distance": "position", "gap": "gap"}
     case = strip(IN_METRES | {"press.gap": log}).replace({"line.speed": 0.5})
-    assert gap(case.press.gap, [[0, 0.06], [10, 0.015]]) < 1e-12
+    assert max_difference(case.press.gap, [[0, 0.06], [10, 0.015]]) < 1e-12
 
 
 def test_a_strip_is_the_middle_of_a_very_long_rectangle():
     same = {"mesh.thickness_elements": 6, "mesh.plane_elements": 5, "solver.rtol": 1e-7}
     long = hp.simulate(rectangle(same | {"board.length": 20, "board.width": 0.6}))
-    assert gap(hp.simulate(strip(same)).temperature, long.temperature.sel(x=0)) < 1e-3
+    assert max_difference(hp.simulate(strip(same)).temperature, long.temperature.sel(x=0)) < 1e-3
 
 
 def test_a_belt_on_a_dry_slab_follows_the_series_solution():
@@ -77,7 +79,7 @@ def test_a_belt_on_a_dry_slab_follows_the_series_solution():
     start = -0.2 * np.sin(roots) / roots - 0.1 * ratio * np.cos(roots)
     norms = 0.5 + np.sin(2 * roots) / (4 * roots) + ratio * np.cos(roots) ** 2
     decay = np.exp(-np.outer(ds.time[1:], roots**2) * conductivity / (capacity * half**2))
-    assert gap(ds.core_temperature[1:], 30.2 + decay @ (start / norms)) < 2e-4
+    assert max_difference(ds.core_temperature[1:], 30.2 + decay @ (start / norms)) < 2e-4
 
 
 def test_one_sided_steam_mirrors_when_the_faces_are_swapped():
@@ -85,8 +87,8 @@ def test_one_sided_steam_mirrors_when_the_faces_are_swapped():
         hp.simulate(strip({"steam": [STEAM | {"faces": face}], "solver.rtol": 1e-7}))
         for face in ("top", "bottom")
     )
-    assert gap(top.temperature, bottom.temperature[:, ::-1]) < 3e-8
-    assert gap(top.temperature, bottom.temperature) > 10
+    assert max_difference(top.temperature, bottom.temperature[:, ::-1]) < 3e-8
+    assert max_difference(top.temperature, bottom.temperature) > 10
     assert_balanced(top)
 
 

@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from support import CLOSING, METHODS, RESIN, assert_balanced, disc, gap, rectangle, slab, strip
+from support import (
+    CLOSING,
+    METHODS,
+    RESIN,
+    assert_balanced,
+    disc,
+    max_difference,
+    rectangle,
+    slab,
+    strip,
+)
 
 import mol_hotpress as hp
 from mol_hotpress.model.fem.laws import Laws
@@ -56,7 +66,7 @@ def test_the_resistance_is_logarithmic_between_its_points_and_held_beyond():
 
 def test_the_factor_also_multiplies_the_papers_diffusion():
     usual, halved = (Laws(slab({"model.diffusivity_factor": each})) for each in (1, 0.5))
-    assert gap(halved.of_density.diffusion, usual.of_density.diffusion / 2) == 0
+    assert max_difference(halved.of_density.diffusion, usual.of_density.diffusion / 2) == 0
 
 
 @pytest.mark.parametrize("method", ["cvode", "scipy-bdf", "bdf2"])
@@ -92,7 +102,7 @@ def test_every_integrator_gives_the_same_cycle(method):
     ds = hp.simulate(case.replace({"solver.method": method} | step))
     wanted = hp.simulate(case.replace({"solver.rtol": 1e-7}))
     bound = {"backward-euler": 0.3, "bdf2": 0.05}.get(method, 0.03)
-    assert gap(ds.core_temperature, wanted.core_temperature) < bound
+    assert max_difference(ds.core_temperature, wanted.core_temperature) < bound
 
 
 def test_an_edge_that_steam_pours_through_is_hot():
@@ -103,7 +113,7 @@ def test_an_edge_that_steam_pours_through_is_hot():
 def test_a_mat_of_15_kg_per_cubic_metre_closes():
     loose = {"press.gap": [[0, 0.6], [10, 0.05], [30, 0.015]], "vent": [{"start": 0, "end": 10}]}
     ds = hp.simulate(disc(MDF | loose | {"press.mat_height": 0.6}))
-    assert gap(ds.dry_density[0], 15) < 1e-9
+    assert max_difference(ds.dry_density[0], 15) < 1e-9
     assert ds.thickness[-1].item() == pytest.approx(0.015, 0.005)
     assert ds.attrs["steps"] < 2000
     assert_balanced(ds)
@@ -149,4 +159,6 @@ def test_a_loose_mat_conducts_as_measured_and_a_denser_one_as_in_the_paper():
     assert mdf.at_density("conductivity", np.array([25, 90])) == pytest.approx([0.043, 0.032])
     assert mdf.at_density("conductivity", np.arange(10, 150)).min() > 0.026
     denser = np.arange(150, 1500)
-    assert gap(*(each.at_density("conductivity", denser) for each in (mdf, paper))) < 1e-15
+    assert (
+        max_difference(*(each.at_density("conductivity", denser) for each in (mdf, paper))) < 1e-15
+    )

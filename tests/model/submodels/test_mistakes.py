@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 from pytest import approx
-from support import CLOSING, METHODS, RESIN, gap, slab
+from support import CLOSING, METHODS, RESIN, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.jit.compilation import subroutine
@@ -92,10 +92,17 @@ def added(self, time):
 
 #: The dose after 40 s at the second node.
 RIGHT = {
-    numpy_expression: 1 - np.exp(-4), scratch_array: 400, clipped_argument: 20,
-    sum_as_argument: 880, branch_on_the_time: 450, scaled_in_place: 60, added_in_place: 80,
-    every_other_entry: 120, assigned: 1 - np.exp(-4), added: 80,
-}  # fmt: skip
+    numpy_expression: 1 - np.exp(-4),
+    scratch_array: 400,
+    clipped_argument: 20,
+    sum_as_argument: 880,
+    branch_on_the_time: 450,
+    scaled_in_place: 60,
+    added_in_place: 80,
+    every_other_entry: 120,
+    assigned: 1 - np.exp(-4),
+    added: 80,
+}
 
 
 def marked(hook):
@@ -116,7 +123,10 @@ def test_the_mark_changes_no_result(hook, add_submodel):
         with pytest.raises(TypeError, match=rf"{hook.__name__} cannot be compiled.*x\[:\] ="):
             dose_with(add_submodel, fill_rates=marked(hook))
     else:
-        assert gap(dose_with(add_submodel, fill_rates=marked(hook)), plain) < 1e-6 * plain.max()
+        assert (
+            max_difference(dose_with(add_submodel, fill_rates=marked(hook)), plain)
+            < 1e-6 * plain.max()
+        )
 
 
 def asserting(self, time):

@@ -5,7 +5,7 @@ import pint
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
-from support import FAULTS, METHODS, disc, gap
+from support import FAULTS, METHODS, disc, max_difference
 
 import mol_hotpress as hp
 from mol_hotpress.model.submodels.users import foresight
@@ -150,8 +150,8 @@ def test_quantities_keep_their_units():
     bond = hp.Field("bond", lambda s: rate, start=start, scale=start, units="Pa")
     warm = hp.Field("warm", lambda s: Quantity(1, "K/min"), start=Quantity(300, "K"), units="degC")
     ds = hp.simulate(slab(), physics=[bond, warm])
-    assert gap(ds.core_bond, 3e5 + 100 * ds.time) < 1
-    assert gap(ds.core_warm, 26.85 + ds.time / 60) < 1e-4
+    assert max_difference(ds.core_bond, 3e5 + 100 * ds.time) < 1
+    assert max_difference(ds.core_warm, 26.85 + ds.time / 60) < 1e-4
     with pytest.raises(hp.InputError, match=r"kilowatt, which does not convert to W/m\^3"):
         heated(slab(), lambda s: Quantity(100.0, "kW"))
     with pytest.raises(hp.InputError, match="The start of Field 'bond' is a quantity in"):
@@ -160,9 +160,14 @@ def test_quantities_keep_their_units():
 
 def test_a_case_that_was_made_with_physics_says_so(tmp_path, cli):
     best = hp.optimize(
-        slab(), {"platen.temperature": (140, 220)}, minimize="platen.temperature",
-        limits={"time_to_100": (None, 120)}, physics=RADIO, store=tmp_path / "best.zarr", workers=1,
-    )  # fmt: skip
+        slab(),
+        {"platen.temperature": (140, 220)},
+        minimize="platen.temperature",
+        limits={"time_to_100": (None, 120)},
+        physics=RADIO,
+        store=tmp_path / "best.zarr",
+        workers=1,
+    )
     written = tmp_path / "best.toml"
     assert "# Made with physics=[hp.Source(heat=...)]." in written.read_text("utf-8")
     for case in (written, best.hotpress.case, best.hotpress.case.replace({"board.moisture": 8})):
@@ -217,7 +222,7 @@ def test_a_store_notices_a_changed_function(heat, tmp_path):
     assert counts == [2]
     with pytest.warns(hp.HotpressWarning, match="all its runs are made again"):
         continued = sweep(5e5, store=tmp_path / "b")
-    assert gap(continued.final_core_temperature, sweep(5e5).final_core_temperature) == 0
+    assert max_difference(continued.final_core_temperature, sweep(5e5).final_core_temperature) == 0
     hp.simulate(slab(), tmp_path / "c", physics=physics(1e5))
     hp.resume(tmp_path / "c", 300, physics=physics(1e5))
     with pytest.warns(hp.HotpressWarning, match="mixes the two"):

@@ -11,8 +11,8 @@ from support import (
     STEAM,
     assert_balanced,
     disc,
-    gap,
     integrate,
+    max_difference,
     rectangle,
     slab,
     strip,
@@ -50,7 +50,7 @@ def test_a_field_written_as_the_cure_equals_it(method):
     case = disc(CLOSING | METHODS[method] | {"resin": RESIN, "solver.method": method})
     ds = hp.simulate(case, physics=[MY_CURE])
     assert ds.cure.max() > 0.99
-    assert gap(ds.my_cure, ds.cure) < 1e-11
+    assert max_difference(ds.my_cure, ds.cure) < 1e-11
 
 
 def test_a_source_written_as_the_heat_of_cure_equals_it(binding):
@@ -59,9 +59,9 @@ def test_a_source_written_as_the_heat_of_cure_equals_it(binding):
     per_kg = 4e5 * 0.085 / 1.085
     heat = hp.Source(heat=lambda s: per_kg * s.dry_density * arrhenius(s) * (1 - s.my_cure))
     own = hp.simulate(disc(common), physics=[MY_CURE, heat])
-    assert gap(own.temperature, built_in.temperature) < 2e-3
+    assert max_difference(own.temperature, built_in.temperature) < 2e-3
     assert (
-        gap(
+        max_difference(
             own.heat_added / built_in.heat_of_cure[-1],
             built_in.heat_of_cure / built_in.heat_of_cure[-1],
         )
@@ -88,8 +88,8 @@ def test_a_tracer_given_the_airs_start_equals_the_air(shape, changes, is_matched
         monkeypatch.setattr(TracerSolver, "match_the_air", lambda self, step: None)
     case = shape(changes | {"solver.rtol": 1e-6})
     ds, plain = hp.simulate(case, physics=twin_of_the_air(case)), hp.simulate(case)
-    assert gap(ds.twin, ds.air_density) < 3e-4
-    assert gap(ds.temperature, plain.temperature) < 0.01
+    assert max_difference(ds.twin, ds.air_density) < 3e-4
+    assert max_difference(ds.temperature, plain.temperature) < 0.01
     if not is_matched and ds.attrs["steps"] >= 2 * plain.attrs["steps"]:
         # Unmatched, noise sets the steps, which vary by a fifth with rounding. A fault would stay.
         case = case.replace({"solver.rtol": 0.99e-6})
@@ -105,8 +105,8 @@ def test_every_method_carries_a_tracer(method):
         | {"solver.method": method, "mesh.thickness_elements": 3, "model.permeability_factor": 0.01}
     )
     ds = hp.simulate(case, physics=twin_of_the_air(case))
-    assert gap(ds.air_density[-1], ds.air_density[0]) > 1e-3
-    assert gap(ds.twin, ds.air_density) < 1e-4
+    assert max_difference(ds.air_density[-1], ds.air_density[0]) > 1e-3
+    assert max_difference(ds.twin, ds.air_density) < 1e-4
 
 
 def test_a_sealed_board_keeps_all_the_tracer_that_it_sets_free():
@@ -115,7 +115,7 @@ def test_a_sealed_board_keeps_all_the_tracer_that_it_sets_free():
     ds = hp.simulate(case, physics=freed)
     pores = ds.thickness * case.board.porosity(ds.dry_mass / ds.thickness)
     held = ds.mean_freed * pores
-    assert gap(held - held[0], 1e-7 * ds.dry_mass * ds.time) < 1e-15
+    assert max_difference(held - held[0], 1e-7 * ds.dry_mass * ds.time) < 1e-15
     assert (ds.least_freed > 0).all()
 
 
@@ -123,29 +123,28 @@ def test_uniform_heat_in_a_sealed_slab_matches_its_closed_form():
     radio = hp.Source(heat=lambda s: 5e5)
     case = slab(SEALED | DRY | {"platen.temperature": [[0, 30], [100, 90]], "solver.rtol": 1e-8})
     ds = hp.simulate(case, physics=radio)
-    assert gap(ds.heat_added, 5e5 * 0.015 * ds.time) < 5e-6
+    assert max_difference(ds.heat_added, 5e5 * 0.015 * ds.time) < 5e-6
     # The fibre's capacity is linear in the temperature, and the pores hold 1.16 kg/m³ of air.
     capacity = 600 * heat_per_dry_mass((ds.core_temperature + 30) / 2, 0)
     capacity += case.board.porosity(600) * 1.164 * 1005
     stored = capacity * (ds.core_temperature - 30)
-    assert gap(stored[1:] / (5e5 * ds.time[1:]), 1) < 2e-5
-    assert gap(ds.energy_balance_error, 0) < 1e-7
+    assert max_difference(stored[1:] / (5e5 * ds.time[1:]), 1) < 2e-5
+    assert max_difference(ds.energy_balance_error, 0) < 1e-7
 
 
 def test_uniform_water_in_a_sealed_slab_matches_its_closed_form():
     spray = hp.Source(water=lambda s: 0.3)
     ds = hp.simulate(slab(SEALED | {"solver.rtol": 1e-7}), physics=spray)
-    assert gap(ds.mean_moisture_content - 100 * 0.3 * ds.time / 600, 10) < 1e-12
-    assert gap(ds.water_added, 0.3 * 0.015 * ds.time) < 3e-12
-    assert gap(ds.evaporation_rate, 0) < 1e-3
+    assert max_difference(ds.mean_moisture_content - 100 * 0.3 * ds.time / 600, 10) < 1e-12
+    assert max_difference(ds.water_added, 0.3 * 0.015 * ds.time) < 3e-12
+    assert max_difference(ds.evaporation_rate, 0) < 1e-3
     # The water frees its heat of sorption, which is a small part of that of condensation.
     assert 3 < ds.core_temperature[-1] - 30 < 12
     assert_balanced(ds)
 
 
 @pytest.mark.parametrize(
-    "changes",
-    [{}, BELT, CLOSING | OPENING, {"model.air": False}, {"solver.method": "scipy-bdf"}],
+    "changes", [{}, BELT, CLOSING | OPENING, {"model.air": False}, {"solver.method": "scipy-bdf"}]
 )
 def test_sources_are_in_the_balances(changes):
     drying = hp.Source(
@@ -164,16 +163,16 @@ def test_stiff_rates_and_sources_take_few_steps(method):
     load = hp.Source(heat=lambda s: -5e5 * 1e6 * (s.temperature - s.probe))
     case = slab(DRY | METHODS[method] | {"solver.method": method})
     ds, plain = hp.simulate(case, physics=[probe, load]), hp.simulate(case)
-    assert gap(ds.probe, ds.temperature) < 1e-4
+    assert max_difference(ds.probe, ds.temperature) < 1e-4
     stored = 5e5 * 0.015 * (ds.hotpress.volume_average("temperature") - 30)
-    assert gap(ds.heat_added, -stored) < 1e-6 * stored[-1]
+    assert max_difference(ds.heat_added, -stored) < 1e-6 * stored[-1]
     assert ds.attrs["steps"] < 2 * plain.attrs["steps"]
 
 
 def test_a_stiff_thermostat_holds_the_mat():
     thermostat = hp.Source(heat=lambda s: 1e10 * (80 - s.temperature))
     ds = hp.simulate(disc({"platen.heat_transfer_coefficient": 300}), physics=thermostat)
-    assert gap(ds.core_temperature[1:], 80) < 1e-7
+    assert max_difference(ds.core_temperature[1:], 80) < 1e-7
     assert ds.attrs["steps"] < 600
     assert_balanced(ds)
 
@@ -190,7 +189,9 @@ def test_robertsons_stiff_reactions_match_scipy():
     exact = solve_ivp(
         lambda t, y: rates(*y), (0, 100), [1, 0, 0], "Radau", ds.time, rtol=1e-10, atol=1e-14
     ).y
-    assert gap([ds.core_a, ds.core_b / 3e-5, ds.core_c], exact / [[1], [3e-5], [1]]) < 3e-4
+    assert (
+        max_difference([ds.core_a, ds.core_b / 3e-5, ds.core_c], exact / [[1], [3e-5], [1]]) < 3e-4
+    )
     assert ds.attrs["steps"] < 400
 
 
@@ -208,9 +209,9 @@ def test_a_tracer_may_be_stiffly_bound_to_the_fibres_and_to_other_tracers():
         *(hp.Tracer(f"inert{number}", start=1e-3) for number in range(3)),
     ]
     ds, plain = hp.simulate(disc(), physics=physics), hp.simulate(disc())
-    assert gap(ds.bound, 50 * ds.one) < 5e-7
-    assert gap(ds.two, 2 * ds.one) < 3e-8
-    assert gap(ds.inert0, ds.inert2) < 1e-12
+    assert max_difference(ds.bound, 50 * ds.one) < 5e-7
+    assert max_difference(ds.two, 2 * ds.one) < 3e-8
+    assert max_difference(ds.inert0, ds.inert2) < 1e-12
     assert ds.mean_bound[-1] < 0.0499
     assert ds.attrs["steps"] < 2 * plain.attrs["steps"]
 
@@ -230,15 +231,26 @@ def test_no_step_passes_over_a_pulse(pulse, seconds, binding):
     ds = hp.simulate(
         slab(SEALED | {"cycle.duration": 200, "solver.binding": binding}), physics=clock
     )
-    assert gap(ds.core_clock[-1], seconds) < 2e-4
+    assert max_difference(ds.core_clock[-1], seconds) < 2e-4
     assert ds.attrs["rescues"] == 0
 
 
 def test_functions_see_the_datasets_own_values():
     names = [
-        "time", "distance", "z", "y", "height", "temperature", "moisture_content", "air_density",
-        "vapor_pressure", "gas_pressure", "relative_humidity", "dry_density", "cure",
-    ]  # fmt: skip
+        "time",
+        "distance",
+        "z",
+        "y",
+        "height",
+        "temperature",
+        "moisture_content",
+        "air_density",
+        "vapor_pressure",
+        "gas_pressure",
+        "relative_humidity",
+        "dry_density",
+        "cure",
+    ]
     line = {"line": {"speed": 0.1, "length": 10}, "cycle.duration": None, "resin": RESIN}
     plain = hp.simulate(case := strip(CLOSING | line))
     scales = {name: float(abs(plain[name]).max()) for name in names}
@@ -252,7 +264,7 @@ def test_functions_see_the_datasets_own_values():
     ]
     ds = hp.simulate(case, physics=physics).isel(time=slice(2, None))
     for name in names:
-        assert gap((ds[f"seen_{name}"] - ds[name]) / scales[name], 0) < 2e-4, name
+        assert max_difference((ds[f"seen_{name}"] - ds[name]) / scales[name], 0) < 2e-4, name
 
 
 def test_physics_that_treats_the_halves_unlike_gets_both_meshed():
@@ -260,7 +272,7 @@ def test_physics_that_treats_the_halves_unlike_gets_both_meshed():
     outer = hp.Source(heat=lambda s: 1e6 * (abs(s.z) > 0.004))
     one_side, both = (hp.simulate(slab(SEALED), physics=each) for each in (upper, outer))
     assert both.z.min() == 0
-    assert gap(2 * one_side.heat_added, both.heat_added) < 3e-8
+    assert max_difference(2 * one_side.heat_added, both.heat_added) < 3e-8
     assert one_side.temperature[-1, -1] > one_side.temperature[-1, 0] + 10
 
 
@@ -271,7 +283,7 @@ def test_a_function_may_change_its_arrays():
         return 0 * kelvin
 
     ds = hp.simulate(slab(), physics=hp.Source(heat=careless))
-    assert gap(ds.temperature, hp.simulate(slab()).temperature) < 5e-3
+    assert max_difference(ds.temperature, hp.simulate(slab()).temperature) < 5e-3
 
 
 def test_a_law_that_fails_only_at_wild_iterates_is_no_error():
@@ -280,7 +292,7 @@ def test_a_law_that_fails_only_at_wild_iterates_is_no_error():
     )
     fading = hp.Field("fading", lambda s: -50 * s.fading * (1 + np.log(s.fading)), start=1)
     case = disc({"resin": RESIN, "platen.temperature": 240, "solver.rtol": 1e-3})
-    assert gap(hp.simulate(case, physics=[root, fading]).fading[-1], 1 / np.e) < 1e-9
+    assert max_difference(hp.simulate(case, physics=[root, fading]).fading[-1], 1 / np.e) < 1e-9
 
 
 def test_an_outside_integrator_gets_the_physics_too():
@@ -290,12 +302,12 @@ def test_an_outside_integrator_gets_the_physics_too():
     assert hp.discretize(disc({"resin": RESIN}), physics=ALL).jumps.tolist() == [60]
     state = integrate(system, 50)
     fields = system.fields(50, state)
-    assert gap(fields["bond"], ds.bond[-1]) < 1e-3 * ds.bond.max()
-    assert gap(fields["fume"], ds.fume[-1]) < 1e-3 * ds.fume.max()
+    assert max_difference(fields["bond"], ds.bond[-1]) < 1e-3 * ds.bond.max()
+    assert max_difference(fields["fume"], ds.fume[-1]) < 1e-3 * ds.fume.max()
     rates, outside = system.rhs(50, state), system.sparsity.toarray() == 0
     for column in range(0, len(state), 7):
         nudged = state + 1e-6 * system.scale * (np.arange(len(state)) == column)
-        assert gap((system.rhs(50, nudged) - rates)[outside[:, column]], 0) == 0
+        assert max_difference((system.rhs(50, nudged) - rates)[outside[:, column]], 0) == 0
 
 
 @pytest.mark.parametrize("seed", [*range(10, 14), 4078, 4121])  # The last two have noisy flows.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import identity
 from scipy.sparse.linalg import spsolve
-from support import CLOSING, RESIN, ROOT, STEAM, disc, gap, integrate, rectangle, slab
+from support import CLOSING, RESIN, ROOT, STEAM, disc, integrate, max_difference, rectangle, slab
 
 import mol_hotpress as hp
 from mol_hotpress.model.fem.points import AIR
@@ -49,7 +49,9 @@ def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
     right = system.scale * np.random.default_rng(1).standard_normal(len(state))
     exact = spsolve(identity(len(state), format="csc") - 2 * system.jacobian(80, state), right)
     right = solved(system, 80, state, 2, right)
-    assert gap(right / system.scale, exact / system.scale) < 1e-4 * gap(exact / system.scale, 0)
+    assert max_difference(right / system.scale, exact / system.scale) < 1e-4 * max_difference(
+        exact / system.scale, 0
+    )
 
 
 @pytest.mark.parametrize("solver", ["multigrid", "superlu"])
@@ -62,9 +64,9 @@ def test_with_closing_it_inverts_the_balances_part_of_that_matrix(changes, solve
     matrix = identity(len(state), format="csc") - 0.5 * system.jacobian(8, state)
     exact = spsolve(matrix[own][:, own], right[own]) / system.scale[own]
     right = solved(system, 8, state, 0.5, right)
-    assert gap(np.delete(right, own), 0) == 0
+    assert max_difference(np.delete(right, own), 0) == 0
     # It leaves out the slopes of the little heat that shrinking pores free.
-    assert gap(right[own] / system.scale[own], exact) < 1e-2 * gap(exact, 0)
+    assert max_difference(right[own] / system.scale[own], exact) < 1e-2 * max_difference(exact, 0)
 
 
 def test_a_rise_in_pressure_at_both_ends_of_a_link_drives_no_flow():
@@ -75,7 +77,7 @@ def test_a_rise_in_pressure_at_both_ends_of_a_link_drives_no_flow():
     hierarchy = Hierarchy(system, coarsen=False)
     hierarchy.renew_finest()
     slopes = hierarchy.grids.slopes[:, :, AIR, AIR]
-    assert gap(slopes.sum(axis=1), 0) < 1e-6 * gap(slopes, 0)
+    assert max_difference(slopes.sum(axis=1), 0) < 1e-6 * max_difference(slopes, 0)
 
 
 def test_a_narrow_board_takes_the_steps_of_a_direct_solver_whichever_way_it_is_turned():
@@ -84,7 +86,7 @@ def test_a_narrow_board_takes_the_steps_of_a_direct_solver_whichever_way_it_is_t
     for turn in ({}, {"board.length": 0.1, "board.width": 0.5}):
         assert hp.simulate(case.replace(turn)).attrs["steps"] <= 1.1 * direct.attrs["steps"]
         loose = hp.simulate(case.replace(turn | {"solver.rtol": 1e-3}))
-        assert gap(loose.core_gas_pressure, direct.core_gas_pressure) < 100
+        assert max_difference(loose.core_gas_pressure, direct.core_gas_pressure) < 100
 
 
 def test_cycles_that_do_not_converge_never_pass(monkeypatch):
@@ -92,5 +94,5 @@ def test_cycles_that_do_not_converge_never_pass(monkeypatch):
     wanted, direct, solve = hp.simulate(case), [], BalanceSolver._solve_directly
     monkeypatch.setattr(solving, "_MOST_CYCLES", 1)
     monkeypatch.setattr(BalanceSolver, "_solve_directly", lambda s: direct.append(1) or solve(s))
-    assert gap(hp.simulate(case).temperature, wanted.temperature) < 0.02
+    assert max_difference(hp.simulate(case).temperature, wanted.temperature) < 0.02
     assert len(direct) > 50

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import METHODS, assert_balanced, disc, gap, slab, slope, wrap_compiled
+from support import METHODS, assert_balanced, disc, max_difference, slab, slope, wrap_compiled
 
 import mol_hotpress as hp
 from mol_hotpress.model.submodels.outputs import with_role
@@ -43,7 +43,9 @@ def fixed(case, method, step):
 def test_order_in_time(shape, changes, method, steps, order):
     case = shape(changes)
     exact = hp.simulate(case.replace({"solver.rtol": 1e-10}))
-    errors = [gap(fixed(case, method, step).temperature, exact.temperature) for step in steps]
+    errors = [
+        max_difference(fixed(case, method, step).temperature, exact.temperature) for step in steps
+    ]
     assert slope(steps, errors) == pytest.approx(order, abs=0.15)
     assert errors[-1] < 0.1
 
@@ -51,7 +53,9 @@ def test_order_in_time(shape, changes, method, steps, order):
 def test_bdf2_keeps_its_order_between_steps():
     case = slab(MILD).replace({"output.times": (10 + np.pi * np.arange(9)).tolist()})
     exact, steps = hp.simulate(case.replace({"solver.rtol": 1e-10})), (0.5, 0.25, 0.125)
-    errors = [gap(fixed(case, "bdf2", step).temperature, exact.temperature) for step in steps]
+    errors = [
+        max_difference(fixed(case, "bdf2", step).temperature, exact.temperature) for step in steps
+    ]
     assert slope(steps, errors) == pytest.approx(2, abs=0.15)
 
 
@@ -66,7 +70,7 @@ def test_cvode_error_falls_with_rtol_in_every_field(binding, radau_reference):
         for digits in range(3, 9)
     ]
     for name in with_role(outputs_of(disc()), "field", "detail"):
-        errors = [gap(run[name], radau_reference[name]) for run in runs]
+        errors = [max_difference(run[name], radau_reference[name]) for run in runs]
         assert (np.diff(errors) < 0).all(), name
         assert errors[-1] < 1e-3 * errors[0], name
 
@@ -79,7 +83,7 @@ def test_a_loose_tolerance_is_safe(name):
     for rtol in (1e-2, 2e-3, 1e-3):
         loose = hp.simulate(case.replace({"solver.rtol": rtol}))
         assert loose.moisture_content.min() > -0.1
-        assert gap(loose.core_temperature, usual.core_temperature) < 0.5
+        assert max_difference(loose.core_temperature, usual.core_temperature) < 0.5
 
 
 @pytest.mark.parametrize(
@@ -92,7 +96,7 @@ def test_a_loose_tolerance_is_safe(name):
 )
 def test_methods_converge_to_one_answer(changes, radau_reference):
     ds = hp.simulate(disc(changes))
-    assert gap(ds.temperature, radau_reference.temperature) < 0.01
+    assert max_difference(ds.temperature, radau_reference.temperature) < 0.01
     assert_balanced(ds)
 
 
@@ -149,8 +153,8 @@ def test_fixed_and_adaptive_results_subtract_whole(method):
     difference = hp.simulate(case).temperature - stepped.temperature
     assert difference.shape == (12, 7, 6)
     assert difference.time.values.tolist() == [i / 10 for i in range(11)] + [1.05]
-    assert gap(difference.sel(r=0), 0) < 0.1
-    assert gap(stepped.step_size, 0.07) < 1e-12
+    assert max_difference(difference.sel(r=0), 0) < 0.1
+    assert max_difference(stepped.step_size, 0.07) < 1e-12
 
 
 def test_a_fixed_step_is_cut_only_at_a_jump_and_at_the_end():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import identity
 from scipy.sparse.linalg import spsolve
-from support import BINDINGS, FAULTS, gap, slab, wrap_compiled
+from support import BINDINGS, FAULTS, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
 from benchmarks import regressions
@@ -26,8 +26,8 @@ def through_both(case, may_be_unlucky=False):
     """
     runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
     assert [(ds.attrs["status"], ds.attrs["rescues"]) for ds in runs] == [("complete", 0)] * 2
-    lost = max(gap(ds.water_balance_error, 0) for ds in runs)
-    apart = gap(*(ds.core_temperature for ds in runs))
+    lost = max(max_difference(ds.water_balance_error, 0) for ds in runs)
+    apart = max_difference(*(ds.core_temperature for ds in runs))
     if may_be_unlucky and (apart >= 300 * case.solver.rtol or 3e-12 <= lost < 3e-11):
         return through_both(case.replace({"solver.rtol": case.solver.rtol / 10}))
     assert lost < 3e-12
@@ -41,7 +41,7 @@ def test_the_staircase_agrees_with_scipy():
     case = hp.load_case(FAULTS / "staircase.toml")
     exact = hp.simulate(case.replace({"solver.method": "scipy-bdf", "solver.rtol": 1e-7}))
     for ds in through_both(case):
-        assert gap(ds.temperature, exact.temperature) < 0.01
+        assert max_difference(ds.temperature, exact.temperature) < 0.01
 
 
 @pytest.mark.odes
@@ -83,7 +83,7 @@ def test_a_ramp_after_a_rest_is_the_same_whenever_it_comes(start, binding):
         assert ds.attrs["rescues"] == 0
         return ds.temperature[1:]
 
-    assert gap(temperatures(start), temperatures(0.0)) < 0.003
+    assert max_difference(temperatures(start), temperatures(0.0)) < 0.003
 
 
 def test_every_step_that_cvode_gets_solves_the_equation_of_its_bdf(binding, monkeypatch):
@@ -120,7 +120,7 @@ def test_a_step_without_a_solution_is_always_rejected(binding, slab_run, monkeyp
     assert len(refused) == 19 <= ds.attrs["rejected_steps"]
     assert all(attempts[attempts.index(time) + 1] < time for time in refused)
     assert ds.attrs["rescues"] == 0
-    assert gap(ds.temperature, slab_run.temperature) < 0.02
+    assert max_difference(ds.temperature, slab_run.temperature) < 0.02
 
 
 def test_a_sundials_that_lays_out_its_solvers_otherwise_fails_loudly(binding, monkeypatch):

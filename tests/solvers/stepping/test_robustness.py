@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import CLOSING, ROOT, disc, gap, slab, wrap_compiled
+from support import CLOSING, ROOT, disc, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
 from benchmarks.boards import any_board, as_run, material_of
@@ -17,16 +17,16 @@ def test_hard_boards(path, binding):
     ds = hp.simulate(hp.load_case(path, {"solver.binding": binding}))
     assert ds.attrs["steps"] < (3000 if ds.attrs["material"] == "mdf" else 2000)
     assert ds.attrs["rescues"] == 0
-    assert gap(ds.water_balance_error, 0) < 3e-12
+    assert max_difference(ds.water_balance_error, 0) < 3e-12
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
 def test_hard_boards_agree_with_a_tight_run(path):
     ds, tight = (hp.simulate(hp.load_case(path, {"solver.rtol": each})) for each in (1e-5, 1e-8))
-    assert gap(ds.temperature, tight.temperature) < 0.05
-    assert gap(ds.moisture_content, tight.moisture_content) < 0.1
-    assert gap(ds.core_gas_pressure / tight.core_gas_pressure, 1) < 1e-3
+    assert max_difference(ds.temperature, tight.temperature) < 0.05
+    assert max_difference(ds.moisture_content, tight.moisture_content) < 0.1
+    assert max_difference(ds.core_gas_pressure / tight.core_gas_pressure, 1) < 1e-3
 
 
 @pytest.mark.parametrize("method", ["backward-euler", "bdf2"])
@@ -40,7 +40,7 @@ def test_fixed_steps_close_a_loose_mat_in_few_iterations(method):
 def test_a_slice_of_the_survey(seed):
     ds = hp.simulate(as_run(seed, any_board(seed, material_of(seed))))
     assert ds.attrs["status"] == "complete"
-    assert gap(ds.water_balance_error, 0) < 3e-13
+    assert max_difference(ds.water_balance_error, 0) < 3e-13
 
 
 @pytest.mark.parametrize("name", ["thick_cooled", ROOT / HARD[0].with_stem("permeable_slab")])
@@ -60,7 +60,7 @@ def test_a_failing_run_tries_a_safer_setting_and_records_it(binding, slab_run, m
     ds = hp.simulate(slab({"solver.binding": binding}))
     assert ds.attrs["rescues"] == 1
     assert "went on" in ds.attrs["rescue_notes"]
-    assert gap(ds.temperature, slab_run.temperature) < 0.02
+    assert max_difference(ds.temperature, slab_run.temperature) < 0.02
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, gap, slab
+from support import ROOT, max_difference, slab
 
 import mol_hotpress as hp
 from benchmarks.boards import any_board
@@ -61,7 +61,9 @@ def test_what_belongs_to_a_value_moves_with_it():
     assert moved("humphrey", temperature=200.0).platen.temperature == ((0, 30), (72, 200))
     layers = moved("three_layer_mat", moisture=10.384, dry_density=756.8).board.layers
     assert (
-        gap([(each.moisture, each.dry_density) for each in layers[:2]], [(13, 902), (8, 660)])
+        max_difference(
+            [(each.moisture, each.dry_density) for each in layers[:2]], [(13, 902), (8, 660)]
+        )
         < 0.01
     )
     line = moved("continuous_line", {"vent.0.end": ("1 m", "5 m")}, speed=0.25, **{"0.end": 2.0})
@@ -99,7 +101,7 @@ def test_a_newer_case_replaces_the_run_in_hand():
     runner.request(lambda: slab({"mesh.tolerance": 0.5})).result(60)
     assert [(n, each.is_rough) for n, each in found] == [(1, True), (2, True), (2, False)]
     rough, accurate = (each.run.core_temperature[-1] for _, each in found[1:])
-    assert 0 < gap(rough, accurate) < 3
+    assert 0 < max_difference(rough, accurate) < 3
     runner.request(lambda: slab({"solver.method": "forward-euler", "solver.step": 1})).result(60)
     assert "solver failed" in found[-1][1]
 
@@ -109,8 +111,8 @@ def test_a_log_is_shown_in_the_units_of_the_curves_and_beyond_the_cycle():
     found = {
         c.name: c for c in uploaded(slab(), "../a.csv", log.encode(), 'core_temperature = "TC1"')
     }
-    assert gap(found["Core"].x, [0, 500]) == 0
-    assert gap([found["Core"].y, found["Core pressure"].y], [[30, 100], [0, 100]]) < 1e-9
+    assert max_difference(found["Core"].x, [0, 500]) == 0
+    assert max_difference([found["Core"].y, found["Core pressure"].y], [[30, 100], [0, 100]]) < 1e-9
     line = measurements(hp.load_case("continuous_line"), ROOT / "configs/synthetic_press_log.csv")
     assert np.diff(line[0].x)[0] == pytest.approx(2 * 13 / 60)
 

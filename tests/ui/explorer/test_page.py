@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import psutil
 import pytest
-from support import ROOT, gap, library
+from support import ROOT, library, max_difference
 
 import mol_hotpress as hp
 from benchmarks.explorer import ACCURATE, served
@@ -80,7 +80,9 @@ def test_slide_pin_compare_and_save(page, case_file, tmp_path):
     second = await_run(page, case)
     for layer, run in (("now", second), ("pinned", first)):
         assert (
-            gap(page.evaluate(CURVE, f"{layer}: Dry density"), run.hotpress.density_profile())
+            max_difference(
+                page.evaluate(CURVE, f"{layer}: Dry density"), run.hotpress.density_profile()
+            )
             < 1e-6
         )
         assert page.evaluate(CURVE, f"{layer}: Core")[-1] == pytest.approx(

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from support import CLOSING, gap, library, slab
+from support import CLOSING, library, max_difference, slab
 
 import mol_hotpress as hp
 
@@ -14,7 +14,10 @@ def test_csv_has_units_and_every_digit(any_run, tmp_path):
         rows = list(csv.DictReader(file))
     assert [float(row["time (s)"]) for row in rows] == any_run.time.values.tolist()
     assert (
-        gap([float(row["core_gas_pressure (Pa)"]) for row in rows], any_run.core_gas_pressure) == 0
+        max_difference(
+            [float(row["core_gas_pressure (Pa)"]) for row in rows], any_run.core_gas_pressure
+        )
+        == 0
     )
     assert all(header.endswith(")") for header in rows[0])
 
@@ -34,7 +37,7 @@ def test_netcdf_holds_the_whole_dataset(any_run, tmp_path):
                 variable.dims,
                 variable.attrs["units"],
             )
-            assert gap(file[name][...], variable) == 0
+            assert max_difference(file[name][...], variable) == 0
         assert file.case == any_run.attrs["case"]
 
 

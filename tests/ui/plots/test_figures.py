@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from support import disc, gap
+from support import disc, max_difference
 
 import mol_hotpress as hp
 
@@ -15,7 +15,10 @@ def test_the_press_chart(paper_run):
     platen, core = ax.lines
     right = ax.figure.axes[1]
     assert platen.get_xydata()[-2:].tolist() == [[72, 160], [400, 160]]
-    assert gap(np.interp(paper_run.time, *core.get_data()), paper_run.core_temperature) < 0.1
+    assert (
+        max_difference(np.interp(paper_run.time, *core.get_data()), paper_run.core_temperature)
+        < 0.1
+    )
     assert right.lines[0].get_ydata()[-1] == (paper_run.core_gas_pressure[-1] - 101325) / 1e3
     assert (ax.get_ylabel(), right.get_ylabel()) == (
         "Temperature (°C)",
@@ -35,8 +38,8 @@ def test_the_press_chart(paper_run):
 def test_profiles(draw, at, line, along, paper_run):
     ax = getattr(hp.figures, draw)(paper_run, "gas_pressure", at, [200], ax=Figure().add_subplot())
     x, y = ax.lines[0].get_data()
-    assert gap(x, 1e3 * paper_run[along]) < 1e-12
-    assert gap(y, paper_run.gas_pressure.sel(time=200).isel(line) / 1e3) < 1e-12
+    assert max_difference(x, 1e3 * paper_run[along]) < 1e-12
+    assert max_difference(y, paper_run.gas_pressure.sel(time=200).isel(line) / 1e3) < 1e-12
     assert ax.get_xlabel().endswith("(mm)")
     assert ax.get_ylabel().endswith("(kPa)")
 

@@ -11,7 +11,7 @@ from mol_hotpress.jit.compilation import kernel
 
 from .functions import Function
 from .probes import tried
-from .state import Fields, Mat, Readings
+from .state import Fields, MatState, Readings
 from .switches import Switches
 
 #: Near the square root of the rounding error.
@@ -61,7 +61,7 @@ class Equations:
         """Tell, for each of the user's unknowns, whether any function has asked for it so far."""
         return np.array([any(name in f.read for _, f in self.functions) for name in self.names])
 
-    def readings(self, mat: Mat, values: Iterable[Array]) -> Readings:
+    def readings(self, mat: MatState, values: Iterable[Array]) -> Readings:
         """Return what the functions see of a mat with these values of the users' unknowns."""
         if self.switches.jumps and (time := self.switches.clear_of_jumps(mat.time)) != mat.time:
             mat = mat._replace(time=time)

@@ -22,11 +22,17 @@ _TRIES, _BEYOND = 40, (1.5, 2.5, 4.0, 10.0, 100.0)
 _COUNT = 100
 #: What the invented states span. The permeabilities' powers of ten are spread evenly.
 _RANGES = {
-    "temperature": (0, 260), "moisture_content": (0, 30), "air_density": (0, 1.5),
-    "vapor_pressure": (0, 5e5), "gas_pressure": (5e4, 7e5), "relative_humidity": (0, 100),
-    "dry_density": (100, 1100), "cure": (0, 1), "permeability": (-15, -9),
+    "temperature": (0, 260),
+    "moisture_content": (0, 30),
+    "air_density": (0, 1.5),
+    "vapor_pressure": (0, 5e5),
+    "gas_pressure": (5e4, 7e5),
+    "relative_humidity": (0, 100),
+    "dry_density": (100, 1100),
+    "cure": (0, 1),
+    "permeability": (-15, -9),
     "plane_permeability": (-14, -8),
-}  # fmt: skip
+}
 
 
 class Foresight:
@@ -60,7 +66,7 @@ class Foresight:
         return [*((ends[1:] + ends[:-1]) / 2).tolist(), *(switches.duration * n for n in _BEYOND)]
 
     @np.errstate(all="ignore")
-    def is_lopsided(self) -> bool:
+    def halves_differ(self) -> bool:
         """Tell whether any function is seen to treat the two halves of the thickness unlike."""
         for time in self._times():
             self._probe.update(self._fields.at_time(time))

@@ -22,7 +22,7 @@ _NEEDS = {
 }
 
 
-class Mat(NamedTuple):
+class MatState(NamedTuple):
     """What all the other fields follow from, at each node."""
 
     time: float
@@ -37,13 +37,15 @@ class Mat(NamedTuple):
     cure: Array | None
     stretch: Array | None
 
-    def kept(self) -> "Mat":
+    def kept(self) -> "MatState":
         """Return one that stays as it is while the solver goes on."""
-        return Mat._make(each.copy() if isinstance(each, np.ndarray) else each for each in self)
+        return MatState._make(
+            each.copy() if isinstance(each, np.ndarray) else each for each in self
+        )
 
 
 class Fields:
-    """Knows which fields a case has, and how each follows from a `Mat`.
+    """Knows which fields a case has, and how each follows from a `MatState`.
 
     An iterate, or an error within the tolerance, can take a field just beyond its range. A user's
     law must not fail on that, so it sees the field at the end of its range.
@@ -53,7 +55,7 @@ class Fields:
         self._balances, laws, mesh, case = balances, balances.laws, balances.mesh, balances.case
         grid = np.meshgrid(*mesh.axes.values(), indexing="ij")
         self.positions = {name: each.ravel() for name, each in zip(mesh.axes, grid, strict=True)}
-        self.laws: dict[str, Callable[[Mat], Any]] = {
+        self.laws: dict[str, Callable[[MatState], Any]] = {
             "height": self._height,
             "temperature": lambda mat: mat.temperature,
             "moisture_content": lambda mat: np.maximum(mat.moisture, 0),
@@ -73,10 +75,10 @@ class Fields:
             self.laws["cure"] = lambda mat: np.minimum(np.maximum(mat.cure, 0), 1)  # type: ignore[arg-type]
         self._speed = case.line.speed if case.line else None
 
-    def _height(self, mat: Mat) -> Array:
+    def _height(self, mat: MatState) -> Array:
         return self.positions["z"] if mat.stretch is None else self._balances.heights(mat.stretch)
 
-    def _density(self, mat: Mat) -> Array:
+    def _density(self, mat: MatState) -> Array:
         return np.asarray(self._balances.nodes.solid / mat.volume)
 
     def at_time(self, time: float) -> dict[str, float]:
@@ -84,14 +86,14 @@ class Fields:
         return {"time": time} | ({} if self._speed is None else {"distance": self._speed * time})
 
 
-def _vapor_pressure(mat: Mat) -> Array:
+def _vapor_pressure(mat: MatState) -> Array:
     return np.maximum(mat.pressure - gas.air_pressure(mat.air_density, mat.temperature), 0)
 
 
 class Readings(dict[str, Any]):
     """Values by name. A field is worked out only once a function asks for it."""
 
-    def __init__(self, fields: Fields, mat: Mat, own: Mapping[str, Array]) -> None:
+    def __init__(self, fields: Fields, mat: MatState, own: Mapping[str, Array]) -> None:
         super().__init__(fields.positions, **fields.at_time(mat.time), **own)
         self.mat, self._laws = mat, fields.laws
 

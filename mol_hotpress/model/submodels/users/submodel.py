@@ -16,11 +16,11 @@ from ...fem.snapshot import Snapshot
 from ...fem.stencil import SELF, vertical
 from ...fem.unknowns import Unknown
 from ..base import Slopes, Submodel
-from .chatter import Chatter
+from .endless_switching import EndlessSwitching
 from .equations import Equations, eliminate
 from .foresight import Foresight
 from .functions import Function
-from .state import Fields, Mat, Readings
+from .state import Fields, MatState, Readings
 from .watch import Watch
 
 
@@ -54,7 +54,7 @@ class UsersPhysics(Submodel, is_extended=True):
             self._water = balances.open_water_account("water_added")
         self._latest: Readings | None = None
         self._target_volume = balances.elements.area * balances.coefficients[ALONG_NODE, EXTENT]
-        self._chatter = Chatter()
+        self._switching = EndlessSwitching()
         self._watch = Watch(equations, balances.mesh, self.sums)
 
     def connect(self) -> None:
@@ -102,7 +102,9 @@ class UsersPhysics(Submodel, is_extended=True):
         air = balances.air.start * nodes.target_pores / nodes.pores
         pressure = balances.laws.pore_gas(temperature, moisture, air).pressure
         others = self._cure_and_stretch(lambda each: each.start)
-        mat = Mat(0.0, temperature, moisture, air, pressure, self._volume(), nodes.pores, *others)
+        mat = MatState(
+            0.0, temperature, moisture, air, pressure, self._volume(), nodes.pores, *others
+        )
         readings, values = Readings(self._fields, mat, {}), np.zeros((equations.count, len(air)))
         self._starts: list[Function] = []
         for row, piece in zip(values, equations.pieces, strict=True):
@@ -127,7 +129,7 @@ class UsersPhysics(Submodel, is_extended=True):
 
     @cached_property
     def _views(self) -> tuple[Any, ...]:
-        """The arrays of a `Mat` that the balances keep up to date, which is all but the volume."""
+        """The arrays of a `MatState` that the balances keep up to date: all but the volume."""
         balances, (temperature, pressure, _, air, *_) = self.balances, self.balances.work.points
         further = self._cure_and_stretch(lambda each: each.values)
         return temperature, balances.moisture.values, air, pressure, balances.nodes.pores, *further
@@ -135,7 +137,7 @@ class UsersPhysics(Submodel, is_extended=True):
     def current(self, time: float, keeps: bool = False) -> Readings:
         """Return the readings of the state whose gas was found last. One that `keeps` is a copy."""
         balances = self.balances
-        mat = Mat._make((time, *self._views[:4], self._volume(), *self._views[4:]))
+        mat = MatState._make((time, *self._views[:4], self._volume(), *self._views[4:]))
         values = balances.unknowns.values[self.rows].copy()
         if balances.stretch:
             values[self._tracers] *= balances.nodes.target_pores / mat.pores
@@ -143,11 +145,16 @@ class UsersPhysics(Submodel, is_extended=True):
 
     def _in_frame(self, frames: Snapshot, frame: int) -> Readings:
         one = Snapshot(self.balances, frames.times[[frame]], frames.states[[frame]], as_given=False)
-        mat = Mat(
-            float(one.times[0]), one.temperature[0], one.moisture[0], one.gas.air_density[0],
-            one.gas.pressure[0], one.volume[0], one.pores.ravel(),
+        mat = MatState(
+            float(one.times[0]),
+            one.temperature[0],
+            one.moisture[0],
+            one.gas.air_density[0],
+            one.gas.pressure[0],
+            one.volume[0],
+            one.pores.ravel(),
             *self._cure_and_stretch(lambda each: one.values(each)[0]),
-        )  # fmt: skip
+        )
         own = np.array([each[0] for each in self.observe(one).values()])
         return self.equations.readings(mat, own)
 
@@ -251,7 +258,7 @@ class UsersPhysics(Submodel, is_extended=True):
         for each in readings:  # A switch with the time is no such fault.
             each.update(self._fields.at_time(readings[-1]["time"]))
         for _, function in self.equations.functions:
-            self._chatter.check(function, readings)
+            self._switching.check(function, readings)
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return each field, and each tracer's density in the pores."""

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..digest import Digest, Table, number
+from ..digest import Digest, TextTable, number
 
 TITLE = "Comparison of integrators"
 
@@ -42,7 +42,7 @@ def digest(study: xr.Dataset) -> Digest:
         f"{study.attrs['reference_check']}; errors near that are not resolved."
     )
     verdict = [*(_cheapest(study.sel(target=t)) for t in study.target.values), reference]
-    return Digest([Table("Runs", header, runs), _costs(study)], [*verdict, *failures.values()])
+    return Digest([TextTable("Runs", header, runs), _costs(study)], [*verdict, *failures.values()])
 
 
 def _cost(entry: xr.Dataset) -> str:
@@ -51,12 +51,12 @@ def _cost(entry: xr.Dataset) -> str:
     return "-" if np.isnan(time) else f"{time:.3g} s{mark}"
 
 
-def _costs(study: xr.Dataset) -> Table:
+def _costs(study: xr.Dataset) -> TextTable:
     rows = [
         [name, *(_cost(study.sel(integrator=name, target=t)) for t in study.target.values)]
         for name in study.integrator.values
     ]
-    return Table(
+    return TextTable(
         "Cost at equal error", ["Method", *(f"{t:g} K" for t in study.target.values)], rows
     )
 

@@ -5,7 +5,7 @@ import xarray as xr
 from mol_hotpress.quantities.display import scale_for
 from mol_hotpress.studies.convergence.study import core_values
 
-from ..digest import Digest, Table, number
+from ..digest import Digest, TextTable, number
 
 TITLE = "Mesh convergence"
 
@@ -34,7 +34,7 @@ def digest(study: xr.Dataset) -> Digest:
     ]
     if study.core_temperature_order.item() < 1:
         verdict.append("The observed order is under 1: these meshes are too coarse to trust that.")
-    return Digest([Table("Convergence", header, rows)], verdict)
+    return Digest([TextTable("Convergence", header, rows)], verdict)
 
 
 def _row(study: xr.Dataset, name: str) -> list[str]:

@@ -67,10 +67,7 @@ def fit(
     ] = None,
     column: Annotated[
         list[str] | None,
-        repeated(
-            "HEADER=SENSOR",
-            "What a column holds, as in t=time or TC2=temperature@z=3mm",
-        ),
+        repeated("HEADER=SENSOR", "What a column holds, as in t=time or TC2=temperature@z=3mm"),
     ] = None,
     bounds: Annotated[list[str] | None, repeated("KEY=LOW,HIGH", "Limits of a free key")] = None,
     log_option: Annotated[

@@ -6,7 +6,7 @@ import xarray as xr
 from mol_hotpress.quantities.display import digits_to_tell_apart
 from mol_hotpress.studies.fit.dataset import discounted_in, name_of, series_of
 
-from ..digest import Digest, Table, amounts
+from ..digest import Digest, TextTable, amounts
 
 TITLE = "Fit to measurements"
 #: The first sentence names the fitted values, unless there are more than this.
@@ -29,16 +29,16 @@ def digest(study: xr.Dataset) -> Digest:
         for key, row in zip(keys, study.correlation.loc[keys, keys].values, strict=True)
     ]
     tables = [
-        Table("Fitted values", ["Key", "Start", "Fitted", "95 % interval"], values),
-        Table("Correlations", ["", *keys], correlations),
-        Table(
+        TextTable("Fitted values", ["Key", "Start", "Fitted", "95 % interval"], values),
+        TextTable("Correlations", ["", *keys], correlations),
+        TextTable(
             "Residuals",
             ["Sensor", "RMS", "Mean", "Largest", "Discounted"],
             [_row(study, *s) for s in series_of(study)],
         ),
     ]
     found = [f"{key} = {value}" for key, _, value, _ in values if key in keys]
-    verdict = [f"The fit gives {', '.join(found)}."] * (0 < len(found) <= _MOST_NAMED)
+    verdict = [f"The fit gives {', '.join(found)}."] if 0 < len(found) <= _MOST_NAMED else []
     verdict += [
         f"After {study.attrs['runs']} runs, the residuals are "
         f"{study.weighted_rms_residual.item():.2f} times the stated noise."

@@ -64,12 +64,23 @@ def optimize(
     kept = f"If a run had finished, the best point so far is in {store}."
     with progress_bar("runs", kept) as progress:
         result = study.optimize(
-            case, bounds, store,
-            minimize=minimize, maximize=maximize, limits=parse_limits(limit or []),
+            case,
+            bounds,
+            store,
+            minimize=minimize,
+            maximize=maximize,
+            limits=parse_limits(limit or []),
             profile=profile and read_reference(profile),
-            vary=read_uncertain(vary), fit=fit, confidence=confidence, samples=samples, seed=seed,
-            workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress,
-        )  # fmt: skip
+            vary=read_uncertain(vary),
+            fit=fit,
+            confidence=confidence,
+            samples=samples,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
+        )
     say_findings(result, store)
     say(f"{'Best' if result.feasible else 'Nearest'} case: {beside(store, '.toml')}")
     if not result.feasible:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from mol_hotpress.studies.limits import Limit, limits_in
 
-from ..digest import Digest, Table, amount, amounts, chance_in_words, number
+from ..digest import Digest, TextTable, amount, amounts, chance_in_words, number
 
 TITLE = "Optimisation"
 #: A key within this share of its range from a bound is on it.
@@ -28,14 +28,14 @@ def digest(study: xr.Dataset) -> Digest:
         [name, *amounts(name, key.parameter_units, *(key[n] for n in columns), significant=4)]
         for name, key in zip(study.parameter.values, keys, strict=True)
     ]
-    tables = [Table("Free keys", ["Key", *columns.values()], values)]
+    tables = [TextTable("Free keys", ["Key", *columns.values()], values)]
     if "uncertain_key" in study:
         sources = np.transpose([study.uncertain_key.values, study.distribution.values]).tolist()
-        tables.append(Table("Uncertain keys", ["Key", "Drawn from"], sources))
+        tables.append(TextTable("Uncertain keys", ["Key", "Drawn from"], sources))
     limits = [(limit, study.isel(limit=i)) for i, limit in enumerate(limits_in(study))]
     if limits:
-        header = ["Limit", "Value", *["Chance"] * ("limit_chance" in study), "State"]
-        tables.append(Table("Limits", header, [_limit_row(*each) for each in limits]))
+        header = ["Limit", "Value", *(["Chance"] if "limit_chance" in study else []), "State"]
+        tables.append(TextTable("Limits", header, [_limit_row(*each) for each in limits]))
     holding = [limit.in_words for limit, own in limits if own.limit_binds]
     for key in keys:
         name = key.parameter.item()
@@ -57,7 +57,7 @@ def _limit_row(limit: Limit, own: xr.Dataset) -> list[str]:
     ]
 
 
-def _assurance(study: xr.Dataset) -> list[str]:
+def _wanted_confidence(study: xr.Dataset) -> list[str]:
     if "chance_within_limits" not in study:
         return []
     found = [
@@ -97,4 +97,4 @@ def _verdict(study: xr.Dataset, holding: list[str]) -> list[str]:
     )
     warnings = [f"Before you rely on it: {line}" for line in attrs["warnings"].splitlines()]
     answer = f"The {best} {attrs['objective']} found is {value}, {proof}. {held}"
-    return [answer, *_assurance(study), *warnings, work]
+    return [answer, *_wanted_confidence(study), *warnings, work]

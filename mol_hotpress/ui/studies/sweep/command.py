@@ -37,9 +37,15 @@ def sweep(
 
     values = parse_settings(vary, "--vary board.moisture=8,10,12", parse_values)
     run = partial(
-        study.sweep, case, values, store,
-        fields=fields, workers=workers, scheduler=scheduler, overwrite=overwrite,
-    )  # fmt: skip
+        study.sweep,
+        case,
+        values,
+        store,
+        fields=fields,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
     finish_batch(run, store)
 
 

@@ -11,7 +11,7 @@ from mol_hotpress.results.summary import AWAITED, lacking
 from mol_hotpress.results.variables import leading_values, users_outputs
 from mol_hotpress.results.wording import FINISHED
 
-from ..digest import NEVER, Digest, Table
+from ..digest import NEVER, Digest, TextTable
 
 TITLE = "Parameter sweep"
 
@@ -61,7 +61,7 @@ def digest(study: xr.Dataset) -> Digest:
     failed = table[table["status"] == "failed"].head(10).to_dict("records")
     failures = [f"{', '.join(keys(row))}: {row['reason']}" for row in failed]  # type: ignore[arg-type]
     return Digest(
-        [Table("Runs", header, rows)], [f"{len(table)} runs: {counts}.{shown}", *failures]
+        [TextTable("Runs", header, rows)], [f"{len(table)} runs: {counts}.{shown}", *failures]
     )
 
 

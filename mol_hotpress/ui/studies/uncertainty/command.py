@@ -43,10 +43,18 @@ def uncertainty(
     from ..digest import finish_batch
 
     run = partial(
-        study.uncertainty, case, read_uncertain(vary), store,
-        fit=fit, limits=parse_limits(limit or []), samples=samples, seed=seed,
-        workers=workers, scheduler=scheduler, overwrite=overwrite,
-    )  # fmt: skip
+        study.uncertainty,
+        case,
+        read_uncertain(vary),
+        store,
+        fit=fit,
+        limits=parse_limits(limit or []),
+        samples=samples,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
     finish_batch(run, store)
 
 

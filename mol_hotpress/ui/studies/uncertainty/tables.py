@@ -8,7 +8,7 @@ from mol_hotpress.results.wording import FINISHED
 from mol_hotpress.studies.limits import limits_in
 from mol_hotpress.studies.uncertainty.dataset import analyse, headline_values
 
-from ..digest import Digest, Table, amounts, chance_in_words
+from ..digest import Digest, TextTable, amounts, chance_in_words
 
 TITLE = "Uncertainty"
 #: A ranking whose polynomial predicts less of the variance than this is called rough.
@@ -42,15 +42,15 @@ def digest(study: xr.Dataset) -> Digest:
         for name in ranked
     ]
     tables = [
-        Table(
+        TextTable(
             "Keys",
             ["Key", "Drawn from"],
             [list(pair) for pair in zip(keys, study.distribution.values, strict=True)],
         ),
-        Table(
+        TextTable(
             "Spread", ["Value", "2.5 %", "Median", "97.5 %", "Runs that never reach it"], spreads
         ),
-        Table("Share of the variance that each key causes alone", ["Value", *keys], shares),
+        TextTable("Share of the variance that each key causes alone", ["Value", *keys], shares),
     ]
     verdict = []
     if finished.any():
@@ -65,7 +65,7 @@ def digest(study: xr.Dataset) -> Digest:
             [limit.in_words, f"{chance:.1%}", f"{low:.1%} to {high:.1%}"]
             for limit, (chance, low, high) in zip(limits_in(study), ends, strict=True)
         ]
-        tables.append(Table("Limits", ["Limit", "Chance", "95 % interval"], chances))
+        tables.append(TextTable("Limits", ["Limit", "Chance", "95 % interval"], chances))
         verdict.append(
             f"The chance that all limits hold is {chance_in_words(study, 'chance_within_limits')}."
         )

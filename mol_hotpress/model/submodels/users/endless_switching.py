@@ -20,19 +20,19 @@ SMOOTH_IT = (
 )
 #: A change in one step of this share of a function's largest value may be a jump.
 _JUMP = 0.1
-#: So many at one node are chatter. That may pass, so it is an error only once it is seen so often.
+#: So many at one node are suspect. That may pass, so it is an error only once it is seen so often.
 _FEWEST_JUMPS, _PATIENCE = 6, 8
 
 
-class Chatter:
-    """Remembers how often each function was seen to chatter."""
+class EndlessSwitching:
+    """Remembers how often each function was seen to switch to and fro."""
 
     def __init__(self) -> None:
         self._seen = Counter[Function]()
 
     def check(self, function: Function, steps: Sequence[Mapping[str, Any]]) -> None:
-        """Raise if a function has chattered for long. All `steps` must give it the same time."""
-        self._seen[function] += _chatters(function, steps)
+        """Raise if a function has done so for long. All `steps` must give it the same time."""
+        self._seen[function] += _switches_to_and_fro(function, steps)
         if self._seen[function] >= _PATIENCE:
             names = ", ".join(function.arrays_read)
             cause = f"keeps switching to and fro with {names}, so the steps stay far too short"
@@ -40,7 +40,7 @@ class Chatter:
 
 
 @np.errstate(all="ignore")
-def _chatters(function: Function, steps: Sequence[Mapping[str, Any]]) -> bool:
+def _switches_to_and_fro(function: Function, steps: Sequence[Mapping[str, Any]]) -> bool:
     values = np.array([_at_every_node(function, each) for each in steps])
     is_large = np.abs(np.diff(values, axis=0)) > _JUMP * np.abs(values).max()
     node = int(is_large.sum(axis=0).argmax())

@@ -42,7 +42,7 @@ def blend(*terms: tuple[float, Blend]) -> Blend:
     return {design: weight for design, weight in total.items() if abs(weight) > 1e-12}
 
 
-class Rung(MemorySink):
+class MeshRun(MemorySink):
     """The run on one mesh, as far as it has come. Its commits go to the journal too."""
 
     def __init__(self, run: Run, design: Design, journal: Journal, keeps_fields: bool) -> None:
@@ -94,7 +94,7 @@ def _histories(rows: dict[str, Array]) -> dict[str, Array]:
     return {name: values for name, values in rows.items() if values.ndim == 1}
 
 
-class Runner:
+class MeshRunner:
     """Runs a case without its ``stop_when``, up to a horizon. No stretch of a run is repeated.
 
     Attributes
@@ -121,7 +121,7 @@ class Runner:
         )
         self._progress, self.journal, self.outputs = progress, journal, output_times(case)
         self.marks = identity("run", case)
-        self._rungs: dict[Design, Rung] = {}
+        self._mesh_runs: dict[Design, MeshRun] = {}
         self._in_hand: Design | None = None
         system = Discretization(case, mesh=build_mesh(case, first))
         self._corners = system.corners if len(system.corners) <= _MOST_CORNERS else np.empty(0)
@@ -149,29 +149,33 @@ class Runner:
         self.times = np.union1d(self.times, np.append(times, added))
         self.journal.notes["times"] = self.times.tolist()
 
-    def take_in_hand(self, design: Design) -> Rung:
+    def take_in_hand(self, design: Design) -> MeshRun:
         """Return the run on a mesh, as the only one that may keep its fields."""
-        if self._in_hand != design and self._in_hand in self._rungs:
-            self._rungs[self._in_hand].drop_fields()
+        if self._in_hand != design and self._in_hand in self._mesh_runs:
+            self._mesh_runs[self._in_hand].drop_fields()
         self._in_hand = design
-        return self.rung(design)
+        return self.run_on(design)
 
-    def rung(self, design: Design) -> Rung:
+    def run_on(self, design: Design) -> MeshRun:
         """Return the run on a mesh, after taking it to the horizon."""
-        rung = self._rungs.get(design)
-        if rung is not None and rung.time >= self.times[-1]:
-            return rung
-        run = self._new_run(design, rung.attrs if rung else None)
-        if rung is None:
-            rung = self._rungs[design] = Rung(run, design, self.journal, design == self._in_hand)
-            run = self._new_run(design, rung.attrs) if 0 < rung.time < self.times[-1] else run
+        mesh_run = self._mesh_runs.get(design)
+        if mesh_run is not None and mesh_run.time >= self.times[-1]:
+            return mesh_run
+        run = self._new_run(design, mesh_run.attrs if mesh_run else None)
+        if mesh_run is None:
+            mesh_run = self._mesh_runs[design] = MeshRun(
+                run, design, self.journal, design == self._in_hand
+            )
+            run = (
+                self._new_run(design, mesh_run.attrs) if 0 < mesh_run.time < self.times[-1] else run
+            )
         wanted = self.outputs[self.outputs <= self.times[-1]]
         is_small = len(self.times) * run.system.mesh.size <= _MOST_VALUES
         if not (is_small and np.isin(wanted, self.times).all()):
-            rung.drop_fields()
-        if rung.time < self.times[-1]:
-            rung.continue_with(run, self._progress)
-        return rung
+            mesh_run.drop_fields()
+        if mesh_run.time < self.times[-1]:
+            mesh_run.continue_with(run, self._progress)
+        return mesh_run
 
     def _new_run(self, design: Design, earlier: dict[str, Any] | None) -> Run:
         with already_warned():
@@ -182,7 +186,7 @@ class Runner:
 
     def columns(self, design: Design) -> dict[str, Array]:
         """Return the variables of the run on a mesh."""
-        return self.rung(design).columns()
+        return self.run_on(design).columns()
 
     def values(self, weights: Blend, name: str) -> Array:
         """Return a blend of one history."""

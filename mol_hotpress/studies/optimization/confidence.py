@@ -31,13 +31,18 @@ _NEAR = 0.5
 _RADII = (0.1, 0.01)
 
 
-class Assurance:
+class WantedConfidence:
     """What is uncertain, and how sure the limits must be. Making one checks all of that."""
 
     def __init__(
-        self, case: Case, vary: Mapping[str, Any], fit: xr.Dataset | None, confidence: Any,
-        samples: int | None, seed: int,
-    ) -> None:  # fmt: skip
+        self,
+        case: Case,
+        vary: Mapping[str, Any],
+        fit: xr.Dataset | None,
+        confidence: Any,
+        samples: int | None,
+        seed: int,
+    ) -> None:
         confidence = _USUAL_CONFIDENCE if confidence is None else confidence
         if not isinstance(confidence, float | np.floating) or not 0.5 <= confidence <= 0.999:
             raise InputError(
@@ -67,7 +72,8 @@ class Assurance:
             raise InputError(
                 'A confidence needs a limit to hold. Give one, as in --limit "exit_cure>=0.9".'
             )
-        for key in {each.key for each in self.draws.parameters} & set(free):
+        if faulty := {each.key for each in self.draws.parameters} & set(free):
+            key = min(faulty, key=str)
             raise InputError(f"{key} is both free and uncertain. Make it one or the other.")
 
 
@@ -92,33 +98,35 @@ class Sample(NamedTuple):
         return float(self.holds.all(axis=1).mean())
 
 
-class Securer:
+class ConfidentSearch:
     """Takes a search on from its nominal optimum."""
 
-    def __init__(self, runs: Runs, search: Search, assurance: Assurance) -> None:
-        self._runs, self._search, self._assurance = runs, search, assurance
-        self._limits, self._risk = search.goal.limits, 1 - assurance.confidence
+    def __init__(self, runs: Runs, search: Search, wanted_confidence: WantedConfidence) -> None:
+        self._runs, self._search, self._wanted_confidence = runs, search, wanted_confidence
+        self._limits, self._risk = search.goal.limits, 1 - wanted_confidence.confidence
 
     def secure(self) -> Sample:
         """Return the fresh sample that confirms the best point, or the last one that was tried."""
-        search, assurance, headroom = self._search, self._assurance, _HEADROOM
-        best, count = search.ranked()[0], assurance.samples // 4
+        search, wanted_confidence, headroom = self._search, self._wanted_confidence, _HEADROOM
+        best, count = search.ranked()[0], wanted_confidence.samples // 4
         search.reserve = 0.0
         for _ in range(_MOST_ROUNDS):  # The first sample is small, since the first move is long.
             sample = self._sample(
-                best, assurance.draws.values[: max(count, 2)], count < assurance.samples
+                best,
+                wanted_confidence.draws.values[: max(count, 2)],
+                count < wanted_confidence.samples,
             )
             scatter = self._scatter(best, sample, headroom)
             before, best = best, self._move(scatter)
             is_near = scatter.distance(before.values or {}, best.values or {}) < _NEAR
-            if is_near and count == assurance.samples:
+            if is_near and count == wanted_confidence.samples:
                 break
-            count = assurance.samples
+            count = wanted_confidence.samples
         for attempt in range(1, _MOST_CONFIRMATIONS + 1):
-            sample = self._sample(best, assurance.fresh(attempt).values, is_coarse=False)
+            sample = self._sample(best, wanted_confidence.fresh(attempt).values, is_coarse=False)
             is_hopeless = search.violation(best) > 0
             if (
-                sample.chance >= assurance.confidence
+                sample.chance >= wanted_confidence.confidence
                 or is_hopeless
                 or attempt == _MOST_CONFIRMATIONS
             ):
@@ -129,7 +137,7 @@ class Securer:
         return sample
 
     def _sample(self, point: Trial, values: Array, is_coarse: bool) -> Sample:
-        draws = [changes_for(self._assurance.draws.parameters, row) for row in values]
+        draws = [changes_for(self._wanted_confidence.draws.parameters, row) for row in values]
         (usual,) = self._runs.of_a_sample(point.shares, [{}], is_coarse)
         tight, trials = (
             self._runs.tighter(point.shares),
