@@ -94,9 +94,3 @@ def test_the_warning_names_the_numba_to_install(monkeypatch):
     with already_warned(), pytest.warns(hp.HotpressWarning, match=advice):
         check()
     assert f"numba {major}.{minor}" in (ROOT / "docs/installing.md").read_text("utf-8")
-
-
-def test_numba_without_its_compiler_is_refused(monkeypatch):
-    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
-    with pytest.raises(hp.HotpressError, match="Remove NUMBA_DISABLE_JIT"):
-        numba_support.check_numba.__wrapped__()

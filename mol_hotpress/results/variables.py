@@ -18,6 +18,7 @@ from mol_hotpress.model.submodels.outputs import (
     with_role,
 )
 from mol_hotpress.model.submodels.users import outputs_for
+from mol_hotpress.model.submodels.users.outputs import OF_SOURCES
 from mol_hotpress.quantities.display import Scale
 from mol_hotpress.version import __version__
 
@@ -189,7 +190,7 @@ def leading_values(users: Outputs) -> Outputs:
 
 def not_taken(built_in: Mapping[str, Item], users: Outputs) -> dict[str, Item]:
     """Return those whose names no user's output has. Some disks ignore the case of letters."""
-    taken = set(map(str.lower, users))
+    taken = set(map(str.lower, users.keys() - OF_SOURCES.keys()))
     return {name: each for name, each in built_in.items() if name not in taken}
 
 

@@ -150,7 +150,8 @@ class Run:
         except SolverError as error:
             time, state = np.array([self._buffer.time]), self._buffer.state[None]
             last = Snapshot(self.system.balances, time, state)
-            found = ranges.blame_physics(self.case, last, self.system.unknowns.by_name)
+            own = {each.name: each for each in self.system.unknowns.beyond_balances}
+            found = ranges.blame_physics(self.case, last, own)
             if not found and self._stepper.adaptive:
                 found = ranges.diagnose(self.case, last.temperature, last.gas.pressure)
             if not found and self.case.physics.pieces:

@@ -1,7 +1,7 @@
 """Values of the summary and counts of work, against closed forms and independent counts."""
 
 import pytest
-from support import RESIN, disc, max_difference, slab
+from support import RESIN, disc, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
 from mol_hotpress.physics.energy import heat_per_dry_mass
@@ -34,13 +34,13 @@ def test_the_heat_per_volume_is_what_warms_the_mat():
 
 
 def test_rejected_steps_are_the_attempts_that_were_not_kept(binding, monkeypatch):
-    attempts, solve = [], Corrector.solve
+    attempts = []
 
-    def counted(self, time, *rest):
+    def counted(self, solve, time, gamma):
         attempts.append(time)
-        return solve(self, time, *rest)
+        solve(time, gamma)
 
-    monkeypatch.setattr(Corrector, "solve", counted)
+    wrap_compiled(monkeypatch, Corrector, "solve", counted)
     case = disc({"solver.binding": binding, "platen.temperature": [[0, 180], [90, 180], [91, 30]]})
     ds = hp.simulate(case)
     assert ds.attrs["rejected_steps"] == len(attempts) - ds.attrs["steps"] > 5

@@ -117,13 +117,8 @@ class Design(NamedTuple):
 def design_of(case: Case) -> Design:
     """Return the design that a case asks for."""
     mesh = case.mesh
-    counts, in_plane = (mesh.thickness_elements, mesh.plane_elements), case.board.plane_axes
-    return Design(
-        *counts,
-        mesh.thickness_grading,
-        mesh.core_grading,
-        ((mesh.plane_grading,) if in_plane else ()),
-    )
+    counts, axes = (mesh.thickness_elements, mesh.plane_elements), case.board.plane_axes
+    return Design(*counts, mesh.thickness_grading, mesh.core_grading, (mesh.plane_grading,) * axes)
 
 
 def build_mesh(case: Case, design: Design | None = None) -> Mesh:
