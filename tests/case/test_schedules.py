@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from support import METHODS, RESIN, assert_balanced, disc, max_difference, slab
 
@@ -49,6 +49,7 @@ GAPS = st.sampled_from([0, 1e-12, 1e-6, 1e-3, 0.1, 1 / 3, 7.3, 1234.56789])
 
 @settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(points=st.lists(st.tuples(GAPS, st.integers(25, 200)), min_size=1, max_size=6), tail=GAPS)
+@example(points=[(1e-3, 25), (1e-6, 25)], tail=1e-3)
 def test_any_schedule_runs_to_its_end(binding, points, tail):
     times = np.cumsum([pause for pause, _ in points])
     changes = {

@@ -13,6 +13,9 @@ from .base import Stepper
 _ABRUPT = 1e-4
 #: So is one this much shorter than the time since the last restart, which sets the resolution.
 _UNRESOLVED = 1e-5
+#: After a feature that took one step this much shorter than the last, the history is begun anew.
+#: As the steps grew back, they would magnify that step's rounding errors.
+_SLIVER = 0.03
 #: Progress is judged over this many steps.
 _WINDOW = 300
 #: An honest step changes some unknown by many tolerances. Less than this many is suspect.
@@ -43,7 +46,7 @@ def march(
         if time in restarts or abrupt:
             stepper.start(time, state, stop)
             began = time
-        watch = _Watch(stepper, began, stop)
+        watch, usual = _Watch(stepper, began, stop), stepper.size
         while stepper.time < stop:
             try:
                 watch.check()
@@ -56,6 +59,8 @@ def march(
                 watch = _Watch(stepper, began, stop)
             else:
                 yield
+        if (stop - time) / 2 < stepper.size < _SLIVER * usual and not abrupt:
+            restarts.add(stop)
         time, state = stop, stepper.state
 
 
