@@ -4,7 +4,9 @@ import ctypes
 import threading
 import weakref
 from collections import deque
+from collections.abc import Callable
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 from scikits_odes_sundials import cvode
@@ -15,6 +17,7 @@ from .cvode import Cvode
 from .sundials import Sundials
 
 _MOST_GROWTH = 10.1  # of CVODE's step from one to the next, after its first
+_TRIAL_TIME, _LOWEST_ADDRESS = 123.456, 2**16
 
 
 def _memory_offset() -> int:
@@ -30,7 +33,39 @@ def _memory_offset() -> int:
     raise ImportError(f"its release {release} is neither 3.0 nor 3.1.1")
 
 
-_MEMORY_OFFSET = _memory_offset()
+def _memory_of(solver: Any, offset: int) -> int:
+    return ctypes.c_void_p.from_address(id(solver) + offset).value or 0
+
+
+def _checked(offset: int) -> int:
+    """Return an offset if a trial solver has CVODE's memory there, and raise ImportError if not.
+
+    That field is empty until the solver starts, and CVODE then tells the time of the start by it.
+    """
+    solver, time = _new_cvode(lambda time, state, out: 0), ctypes.c_double()
+    is_inside = offset + ctypes.sizeof(ctypes.c_void_p) <= type(solver).__basicsize__
+    if is_inside and not _memory_of(solver, offset):
+        solver.init_step(_TRIAL_TIME, np.zeros(1))
+        if (memory := _memory_of(solver, offset)) > _LOWEST_ADDRESS and memory % 8 == 0:
+            _SUNDIALS.CVodeGetCurrentTime(memory, ctypes.byref(time))
+    if time.value != _TRIAL_TIME:
+        raise ImportError("it does not keep CVODE's memory where its release should")
+    return offset
+
+
+def _new_cvode(rhs: Callable[..., Any]) -> Any:
+    # It must have a linear solver, though none is ever called. The diagonal one is smallest.
+    return cvode.CVODE(
+        rhs,
+        linsolver="diag",
+        one_step_compute=True,
+        err_handler=lambda code, module, function, message: None,
+        old_api=False,
+    )
+
+
+_SUNDIALS = Sundials([cvode.__file__])
+_MEMORY_OFFSET = _checked(_memory_offset())
 
 
 class _Solver:
@@ -42,17 +77,10 @@ class _Solver:
     def __init__(self, size: int) -> None:
         self.owner: Cvode | None = None
         me = weakref.proxy(self)  # With no cycle, a solver that is dropped is freed at once.
-        # It must have a linear solver, though none is ever called. The diagonal one is smallest.
-        self.cvode = cvode.CVODE(
-            lambda time, state, out: me.owner and me.owner.on_rhs(time, state, out),
-            linsolver="diag",
-            one_step_compute=True,
-            err_handler=lambda code, module, function, message: None,
-            old_api=False,
-        )
+        self.cvode = _new_cvode(lambda t, state, out: me.owner and me.owner.on_rhs(t, state, out))
         self.state, self.atol = np.zeros((2, size))  # The binding keeps pointers into both.
         self.cvode.init_step(0.0, self.state)
-        self.memory = ctypes.c_void_p.from_address(id(self.cvode) + _MEMORY_OFFSET).value or 0
+        self.memory = _memory_of(self.cvode, _MEMORY_OFFSET)
 
 
 class _IdleSolvers:
@@ -83,7 +111,7 @@ _IDLE = _IdleSolvers()
 class OdesCvode(Cvode):
     """The binding that `auto` prefers."""
 
-    binding, sundials = "scikits.odes", Sundials([cvode.__file__])
+    binding, sundials = "scikits.odes", _SUNDIALS
 
     def _create(self) -> int:
         self._solver = _IDLE.take(len(self._entries))

@@ -14,6 +14,7 @@ _SIGNATURES = {
     "CVodeCreate": "p:ip",
     "CVodeFree": "i:p",
     "CVodeGetCurrentOrder": "i:pp",
+    "CVodeGetCurrentTime": "i:pp",
     "CVodeGetDky": "i:pdip",
     "CVodeGetNonlinearSystemData": "i:ppppppppp",
     "CVodeInit": "i:ppdp",

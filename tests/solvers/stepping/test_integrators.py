@@ -236,3 +236,12 @@ def test_scikits_odes_keeps_only_the_solvers_that_were_used_last(slab_run, monke
         hp.simulate(slab({"mesh.thickness_elements": count, "cycle.duration": 0.01}))
     gc.collect()
     assert [solver() is not None for solver in made] == [False] * 16 + [True] * 24
+
+
+@pytest.mark.odes
+@pytest.mark.parametrize("shift", [-16, -8, 8, 16, 10_000])
+def test_scikits_odes_is_refused_if_cvodes_memory_is_not_where_it_should_be(shift):
+    from mol_hotpress.solvers.stepping import cvode_odes
+
+    with pytest.raises(ImportError, match="does not keep CVODE's memory"):
+        cvode_odes._checked(cvode_odes._MEMORY_OFFSET + shift)
