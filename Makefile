@@ -2,7 +2,7 @@ BIN := .venv/bin
 export PYTHON ?= python3
 export RELEASE ?= a93389d
 
-.PHONY: run test lowest newest bench regressions figures setup setup-dev
+.PHONY: run test lowest newest bench regressions reference docs figures setup setup-dev
 
 run: setup
 	$(BIN)/mol-hotpress run humphrey -o outputs/humphrey.zarr --overwrite
@@ -28,6 +28,13 @@ bench:
 
 regressions: setup-dev
 	$(BIN)/python -m benchmarks.regressions $(RELEASE) $(if $(EVERY),--every $(EVERY))
+
+reference: setup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m reference $(ONLY)
+
+docs: setup-dev
+	$(BIN)/python scripts/doc_tables.py
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs -d build/doctrees . outputs/manual
 
 figures: setup-dev
 	PYTHONPATH=. $(BIN)/python scripts/doc_figures.py

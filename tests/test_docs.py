@@ -8,13 +8,14 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import ROOT, python
 
 import mol_hotpress as hp
 from mol_hotpress.case.keys import all_keys
 from mol_hotpress.results.variables import SUMMARY
 from mol_hotpress.studies.optimization import confidence, runs, search, study
 from mol_hotpress.ui.report.gallery import charts
+from scripts.doc_tables import renewed
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: Elements through the thickness and in the plane. The tutorial's limits need a fair answer.
@@ -98,3 +99,52 @@ def test_every_key_variable_and_function_is_in_the_manual(disc_run):
     summary = {name for name in SUMMARY if not name.startswith("largest")}
     assert summary | variables | methods | set(hp.figures.__all__) <= words_in("dataset.md")
     assert set(hp.__all__) - {"__version__"} <= words_in("commands.md")
+
+
+@pytest.mark.parametrize("page", ["case-file.md", "dataset.md"])
+def test_the_tables_of_keys_and_variables_are_as_declared(page):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    assert renewed(text) == text, "Run make docs."
+    assert renewed(text.replace("| Meaning |", "| Sense |", 1)) == text
+
+
+RECIPE = """
+import sys
+from mol_hotpress.model import submodels
+
+first, source = sys.argv[1:]
+exec(source)
+submodels.SUBMODELS = (*submodels.SUBMODELS[:-1], Adhesion, submodels.UsersPhysics)
+exec(first)
+
+from mol_hotpress.cli import main
+from mol_hotpress.ui.explorer.findings import findings_of
+from mol_hotpress.ui.studies.sweep.tables import digest
+
+label, ds = "Core adhesion as the press opens", hp.simulate(case)
+assert abs(ds.adhesion - wanted).max() < 1e-3 < wanted.max()
+assert label in hp.write_report(ds, "a.html").read_text("utf-8")
+assert label in findings_of(case, ds, False).values
+assert label in digest(hp.sweep(case, {"board.moisture": [8]}, workers=1)).tables[0].header
+stopped = hp.simulate(case.replace({"cycle.stop_when.core_adhesion": 0.3}))
+assert abs(stopped.core_adhesion[-1] - 0.3) < 1e-6
+
+# A released script keeps its names, whether they are the new field's or the new headline's.
+for name in ("adhesion", "exit_adhesion"):
+    mine = [hp.Field(name, lambda s: 2.0, units="m", scale=100)]
+    own = hp.simulate(case, f"{name}.zarr", physics=mine)
+    assert own[name].attrs["units"] == "m" and abs(own[name] - 2 * own.time).max() < 1e-6
+    assert abs(own.hotpress.summary()[f"exit_core_{name}"] - 2 * case.cycle.opens_at) < 1e-6
+    hp.write_report(own, f"{name}.html")
+    swept = hp.sweep(case, {"board.moisture": [8]}, physics=mine, fields=True, workers=1)
+    assert swept[name].attrs["units"] == "m" and "time" in swept[name].dims
+main(["run", "closing_cycle", "--set=mesh.thickness_elements=4"])
+"""
+
+
+@pytest.mark.parametrize("mark", ["", "@compiled"])
+def test_the_recipe_for_new_physics(mark, tmp_path):
+    first, source = (text for _, text in blocks(ROOT / "docs" / "new-physics.md"))
+    source = source.replace("    def fill_rates", f"    {mark}\n    def fill_rates")
+    source = f"from mol_hotpress.jit.routines import compiled\n{source}"
+    assert "Core adhesion as the press opens" in python(RECIPE, first, source, cwd=tmp_path)

@@ -40,7 +40,9 @@ class _Steel(NamedTuple):
 class SteelCaul(Submodel):
     """Its heat capacity joins that of the face's nodes, for as long as the platen touches them."""
 
-    outputs: ClassVar = {"caul_heat": Output("J m-2", "Heat gained by both cauls", "total")}
+    outputs: ClassVar = {
+        "caul_heat": Output("J m-2", "Heat gained by both cauls", "total", needs="platen.caul")
+    }
 
     @staticmethod
     def applies(case: Case) -> bool:

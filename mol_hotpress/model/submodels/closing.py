@@ -80,11 +80,11 @@ class Closing(Submodel):
 
     outputs: ClassVar = {
         "dry_density": Output("kg m-3", "Dry density", "field"),
-        "height": Output("m", "True height above the core", "detail"),
-        "gap": Output("m", "Gap", "history"),
-        "mat_stress": Output("Pa", "Mean stress in the mat", "history"),
-        "press_pressure": Output("Pa", "Press pressure", "history"),
-        "thickness": Output("m", "Unloaded thickness at the centre", "history"),
+        "height": Output("m", "True height above the core", "detail", needs="press"),
+        "gap": Output("m", "Gap", "history", needs="press"),
+        "mat_stress": Output("Pa", "Mean stress in the mat", "history", needs="press"),
+        "press_pressure": Output("Pa", "Press pressure", "history", needs="press"),
+        "thickness": Output("m", "Unloaded thickness at the centre", "history", needs="press"),
         "core_density": Output(
             "kg m-3", "Core density", "history", shown=Shown(places=0, is_leading=True)
         ),

@@ -60,7 +60,7 @@ class Cure(Submodel):
     """An index at each node, which hardens the mat and, with a heat of reaction, warms it."""
 
     outputs: ClassVar = {
-        "cure": Output("1", "Cure index", "field"),
+        "cure": Output("1", "Cure index", "field", needs="resin"),
         "core_cure": Output(
             "1",
             "Core cure index",
@@ -73,7 +73,9 @@ class Cure(Submodel):
             ),
             needs="resin",
         ),
-        "heat_of_cure": Output("J m-2", "Heat freed by the cure", "total"),
+        "heat_of_cure": Output(
+            "J m-2", "Heat freed by the cure", "total", needs="resin.heat_of_reaction"
+        ),
         "cured_at": Output("1", "Cure index that counts as cured", "constant"),
     }
 

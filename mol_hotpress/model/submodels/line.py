@@ -17,7 +17,7 @@ class ContinuousLine(Submodel):
     """It adds no terms, since the case has turned its distances into times."""
 
     outputs: ClassVar = {
-        "distance": Output("m", "Distance from the infeed", "setting"),
+        "distance": Output("m", "Distance from the infeed", "setting", needs="line"),
         "line_output": Output("m3 h-1", "Output", "constant", needs="line", shown=Shown(places=1)),
     }
 
