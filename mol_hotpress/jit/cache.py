@@ -155,6 +155,11 @@ def _is_writable(folder: Path) -> bool:
     return False
 
 
+def is_caching() -> bool:
+    """Tell whether all that this process has compiled could be cached."""
+    return _say_not_cached.cache_info().currsize == 0
+
+
 @cache
 def _say_not_cached() -> None:
     logging.getLogger("mol_hotpress").warning(

@@ -9,7 +9,9 @@ import ctypes
 import inspect
 import operator
 import struct
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, cached_property
 from types import CodeType
 from typing import Any
@@ -38,6 +40,7 @@ from .fingerprints import names_in
 from .foreign import address_of, call_for_address, call_for_status, floats_at, words_at
 
 _COMPILED: set[Callable[..., Any]] = set()
+_AS_PYTHON = ContextVar("as_python", default=False)
 _NUMBERS = struct.Struct("dd")
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_ssize_t)
 
@@ -51,6 +54,16 @@ def compiled(function: Function) -> Function:
     """
     _COMPILED.add(function)
     return function
+
+
+@contextmanager
+def as_python() -> Iterator[None]:
+    """Leave whatever is bound in this context as plain Python."""
+    token = _AS_PYTHON.set(True)
+    try:
+        yield
+    finally:
+        _AS_PYTHON.reset(token)
 
 
 class Routine(Packed):
@@ -177,7 +190,7 @@ class _Call:
         )
         self._errors: list[BaseException] = []
         self._held: list[Any] = []
-        self._is_compiled = IS_COMPILED and plain in _COMPILED
+        self._is_compiled = IS_COMPILED and plain in _COMPILED and not _AS_PYTHON.get()
         self.words = self._compile(owner) if self._is_compiled else self._call_back()
         self.address = self.words.ctypes.data
 

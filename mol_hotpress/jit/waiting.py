@@ -53,6 +53,7 @@ def waiting() -> Iterator[None]:
         with event.install_listener("numba:run_pass", _ANNOUNCER):
             yield
     finally:
-        _WAITED.seconds += perf_counter() - began
+        _WAITED.seconds += (waited := perf_counter() - began)
+        _ANNOUNCER.latest = min(_ANNOUNCER.latest + waited, perf_counter())  # A wait is no pause.
         if was_collecting:
             gc.enable()

@@ -94,6 +94,10 @@ class Discretization:
         idle = getattr(Submodel, name)
         return [getattr(s, name) for s in self.submodels if getattr(type(s), name) is not idle]
 
+    def bind_hooks(self) -> Routine:
+        """Bind all of R now, and not when it is first needed."""
+        return self._prescribe + self.find_gas + self.find_rates
+
     def equilibrating(self, state: Array) -> Routine:
         """Return the routine that finds the gas at each node of a `state`, at some time."""
         return self.unknowns.loading(state, self.unknowns.values) + self._prescribe + self.find_gas

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
@@ -32,6 +32,7 @@ from .buffer import Buffer
 from .crawling import CrawlWatch
 from .events import StopCondition
 from .interrupts import Interrupts
+from .preparation import solvers_compiled_meanwhile
 
 #: Called with how much is done, and how much there is in all.
 Progress = Callable[[float, float], None]
@@ -79,7 +80,11 @@ class Run:
         versions = _versions()
         earlier = self._earlier = dict(earlier or {})
         self._began = work_clock() - earlier.get("wall_time", 0.0)
-        self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
+        splits_steps = self._stepper_class.splits_steps
+        with solvers_compiled_meanwhile(case) if splits_steps else nullcontext():
+            self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
+            self.system.bind_hooks()
+            self._audit = Audit(self.system) if splits_steps else None
         self.observer = Observer(self.system)
         self.observer.rehearse()
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))
@@ -192,7 +197,6 @@ class Run:
     def _steps(self, end: float) -> Iterator[None]:
         """Yield after each step that stands. After one that does not, go on from the last."""
         buffer, stepper, system = self._buffer, self._stepper, self.system
-        audit = Audit(system) if stepper.splits_steps else None
         while buffer.time < end:
             span, stops = (buffer.time, end), (system.corners, system.jumps)
             for _ in march(stepper, buffer.state, span, *stops, self._rescues.append):
@@ -200,8 +204,8 @@ class Run:
                     stepper.tally.steps -= 1
                     stepper.tally.rejected_steps += 1
                     break
-                if audit:
-                    audit.check(stepper.time, stepper.state)
+                if self._audit:
+                    self._audit.check(stepper.time, stepper.state)
                 yield
 
     def _commit_if_due(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from mol_hotpress.errors import InputError, warn
+from mol_hotpress.errors import HotpressError, InputError, already_warned, warn
 from mol_hotpress.files.storage.chunks import CheckedStore
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.files.storage.stores import check_replaceable, create, locked, ours, root_document
@@ -16,8 +16,7 @@ from mol_hotpress.results.reading import open_result, save_as, stored_case
 from mol_hotpress.simulation import Progress
 from mol_hotpress.simulation.attachment import has_changed
 from mol_hotpress.simulation.interrupts import terminate_as_interrupt
-from mol_hotpress.simulation.preparation import prepare
-from mol_hotpress.simulation.run import status_after
+from mol_hotpress.simulation.run import Run, status_after
 
 from .batch_run import failure, run_one
 from .batch_store import BatchWriter, lay_out
@@ -136,5 +135,7 @@ def _outcomes(
         return
     workers = min(workers, len(pending))
     if workers > 1:
-        prepare(plan.case(pending[0]))  # They then find its code in the cache.
+        # They then find the compiled code in the cache. Any fault is left for them to report.
+        with already_warned(), suppress(HotpressError):
+            Run(plan.case(pending[0]), quiet=True).new_stepper().close()
     yield from run_on_cores(run_one, jobs, workers) if workers > 1 else run_here(run_one, jobs)
