@@ -19,14 +19,14 @@ CASES = {
     "humphrey": (ClosedPress, 24),
     "humphrey_air": (ClosedPress, 24),
     "thick_cooled": (ClosedPress, 24),
-    "wet_cooled": (Press, 24),
-    "closing_panel": (Press, 24),
-    "belt_press": (Press, 24),
-    "mdf_panel": (Press, 24),
-    "steam_injection": (Press, 24),
+    "wet_cooled": (Press, 64),
+    "closing_panel": (Press, 32),
+    "belt_press": (Press, 32),
+    "mdf_panel": (Press, 20),
+    "steam_injection": (Press, 16),
 }
 #: The share of a history's largest value by which it may differ from the stored one.
-ALLOWED = 1e-4
+ALLOWED = 2e-5
 
 
 def solve(name: str) -> dict[str, Values]:
