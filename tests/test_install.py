@@ -57,7 +57,7 @@ def environment(site, **more):
 
 
 @pytest.mark.slow
-def test_a_wheel_compiles_once_whatever_the_case(installs, tmp_path):
+def test_a_wheel_compiles_each_kind_of_physics_once(installs, tmp_path):
     site = installs / "wheel"
     options = {"cwd": tmp_path, "env": environment(site)}
     assert python("import mol_hotpress; print(mol_hotpress.__file__)", **options).startswith(
@@ -66,8 +66,13 @@ def test_a_wheel_compiles_once_whatever_the_case(installs, tmp_path):
     first = run(site / "bin/mol-hotpress", "run", "humphrey", **options)
     assert first.stderr.count("Compiling") == 1
     assert "complete at 400 s" in first.stdout
+    for other in ("steam_board", "continuous_line"):
+        later = run(
+            site / "bin/mol-hotpress", "run", other, "--set=mesh.plane_elements=3", **options
+        )
+        assert later.stderr.count("Compiling") == 1
     compiled = sorted(site.rglob("*.nbc"))
-    for other in ("laboratory_panel", "steam_board", "continuous_line", "thick_cooled"):
+    for other in ("laboratory_panel", "closing_cycle", "preheated_mat", "thick_cooled"):
         changes = ["--set=mesh.plane_elements=2", "--set=model.isotherm=tryding"]
         assert (
             "Compiling"

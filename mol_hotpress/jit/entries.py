@@ -10,6 +10,7 @@ from collections import namedtuple
 from collections.abc import Callable
 from ctypes import addressof, c_char
 from functools import cache
+from types import ModuleType
 from typing import Any, TypeAlias
 
 import numba
@@ -34,7 +35,7 @@ _NUMBERS = {float: float, int: int, bool: bool, np.float64: float, np.int64: int
 _ENTRY = """
 def entry(address):
     words, floats = words_at(address, {count}), floats_at(address, {count})
-    function({arguments})
+    home.function({arguments})
     if words[STATE] == RUNNING:
         words[STATE] = DONE
     return 0
@@ -181,8 +182,10 @@ def entry_of(
     arguments = [source.of(kind) for kind in kinds]
     arguments[place:place] = (f"{n.__name__}(floats[{FIRST + i}])" for i, n in enumerate(numbers))
     text = _ENTRY.format(count=len(source.format), arguments=", ".join(arguments))
-    names = source.names | {"function": numba.njit(inline="always", **OPTIONS)(function)}
-    entry = _defined(text, "entry", names)
+    # Named directly, it would leave its address in code that is not optimised, and none is cached.
+    home = ModuleType("home")
+    vars(home)["function"] = numba.njit(inline="always", **OPTIONS)(function)
+    entry = _defined(text, "entry", source.names | {"home": home})
     entry.__name__ = function.__name__
     compiled = load_c_function(entry, numba.intc(numba.intp), OPTIONS, function, f"{text}{kinds}")
     return compiled, struct.Struct(source.format)

@@ -185,8 +185,9 @@ class _Call:
         self.function, self._last = function, last
         self._plain = plain = getattr(function, "__func__", function)
         owner = (function.__self__,) if inspect.ismethod(function) else ()
+        own = inspect.unwrap(plain)
         self._numbers = _numbers_of(
-            plain.__code__, len(owner), len(last), *plain.__annotations__.items()
+            own.__code__, len(owner), len(last), *own.__annotations__.items()
         )
         self._errors: list[BaseException] = []
         self._held: list[Any] = []

@@ -134,7 +134,7 @@ def test_a_read_only_installation_caches_in_the_users_folder(run, tmp_path):
     [
         ("import llvmlite.binding as b; b.get_host_cpu_name = lambda: 'generic'", {}),
         ("", {"NUMBA_CPU_NAME": "generic"}),
-        ("", {"NUMBA_OPT": "1"}),
+        ("", {"NUMBA_OPT": "0"}),
         ("import os, numba; os.environ['NUMBA_LOOP_VECTORIZE'] = '0'", {}),
     ],
     ids=["processor", "named processor", "optimisation", "set after the import"],
@@ -143,6 +143,7 @@ def test_other_code_has_files_of_its_own(before, environment, run, tmp_path):
     run()
     usual = code_files(tmp_path)
     assert "Compiling" in run(before, **environment)
+    assert run(before, **environment) == "42\n"
     assert usual.items() < code_files(tmp_path).items()
     assert len(code_files(tmp_path)) == 2 * len(usual)
 

@@ -56,6 +56,12 @@ def test_a_routine_passes_on_its_numbers_and_keeps_its_arrays_alive():
     assert seen == [(10.0, "even")]
 
 
+def test_a_decorated_function_gets_its_numbers():
+    seen = []
+    bind(np.errstate(all="ignore")(lambda time, word: seen.append((time, word))), "a")(3.0)
+    assert seen == [(3.0, "a")]
+
+
 def test_what_compiled_code_reads_cannot_be_given_another_value():
     counter = Counter(bind([]))
     bind(counter.count)
