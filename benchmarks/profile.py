@@ -1,42 +1,38 @@
 """Where the default path spends its time."""
 
 from collections import Counter
-from collections.abc import Callable
-from functools import partial
 from time import perf_counter
 from typing import Any
 from unittest import mock
 
-from mol_hotpress.jit.programs import Program, call, recordable
-
 import mol_hotpress as hp
-from mol_hotpress.solvers.stepping import Stepper, corrector
+from mol_hotpress.jit.routines import Routine, bind
+from mol_hotpress.solvers import problem
+from mol_hotpress.solvers.stepping import Stepper
 
 from .measuring import header, on_mesh, row
 
 _PARTS = {
-    "after_check": "Right-hand sides",
+    "find_rate": "Right-hand sides",
     "linearise": "Jacobians",
     "factor": "Line factors",
-    "solve": "Multigrid cycles",
+    "solve_linear": "Multigrid cycles",
 }
 
 
 def _shares(case: hp.Case, runs: int) -> list[int]:
-    """Time each of the corrector's programs, by a call to Python before it and one after."""
+    """Time each of the corrector's routines, by a call to Python before it and one after."""
     spent: Counter[str] = Counter()
 
     def clock(name: str, sign: int) -> None:
         spent[name] += sign * perf_counter()  # type: ignore[assignment]
 
-    def timed(function: Callable[..., None] | None, *arguments: Any) -> Program:
-        @recordable
-        def between_clocks() -> None:
-            call(partial(clock, function.__name__, -1))
-            call(function, *arguments)
-            call(partial(clock, function.__name__, 1))
+    def timed(name: str, routine: Routine) -> Routine:
+        return bind(clock, name, -1) + routine + bind(clock, name, 1)
 
-        return Program(function and between_clocks)
+    def step_equation(*arguments: Any, original: Any = problem.step_equation, **more: Any) -> Any:
+        equation = original(*arguments, **more)
+        return equation._replace(**{n: timed(n, getattr(equation, n)) for n in _PARTS})
 
     def advance(stepper: Stepper, limit: float, original: Any = Stepper.advance) -> None:
         clock("steps", -1)
@@ -44,7 +40,7 @@ def _shares(case: hp.Case, runs: int) -> list[int]:
         clock("steps", 1)
 
     with (
-        mock.patch.object(corrector, "Program", timed),
+        mock.patch.object(problem, "step_equation", step_equation),
         mock.patch.object(Stepper, "advance", advance),
     ):
         clock("all", -1)

@@ -5,6 +5,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+from support import ROOT
 
 import mol_hotpress as hp
 
@@ -67,3 +68,11 @@ def test_the_explorer_knows_nothing_of_the_solver():
     used = parts_used_by("ui/explorer")
     assert "case" in used
     assert not used & {"jit", "model", "solvers", "simulation"}
+
+
+@pytest.mark.parametrize("folder", ["benchmarks", "scripts"])
+def test_the_benchmarks_and_scripts_import_only_what_the_package_has(folder):
+    for path in (ROOT / folder).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("mol_hotpress"):
+                exec(ast.unparse(node), {})
