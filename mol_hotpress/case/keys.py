@@ -54,7 +54,9 @@ def value_at(case: BaseModel, key: str) -> Any:
     for name in key.split("."):
         if isinstance(value, tuple) and name.isdecimal() and int(name) < len(value):
             value = value[int(name)]
-        elif isinstance(value, BaseModel) and name in dict(value):
+        elif isinstance(value, BaseModel) and (
+            name in vars(value) or name in (value.model_extra or ())
+        ):
             value = getattr(value, name)
         elif value is not None:
             raise InputError(f"The case has no key {key}. {suggest(key, all_keys(type(case)))}")

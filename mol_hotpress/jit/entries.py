@@ -79,6 +79,8 @@ class Packer:
         if kind in _NUMBERS:
             self.words.append(_NUMBERS[kind](value))
             return _NUMBERS[kind]
+        if isinstance(value, tuple):
+            return kind, tuple(map(self.add, value))
         if kind is np.record and value.base.size == 1:
             self.words.append(value.base.ctypes.data)
             self.held.append(value)
@@ -87,9 +89,7 @@ class Packer:
             self.held.append(value)
             self._add_array(value.table)
             return Packed
-        if isinstance(value, Shared):
-            return self._add_attributes(value)
-        return self._add_tuple(value) if isinstance(value, tuple) else None
+        return self._add_attributes(value) if isinstance(value, Shared) else None
 
     def _add_array(self, array: Array) -> Kind:
         self.held.append(array)
@@ -101,9 +101,6 @@ class Packer:
                 self.words += array.strides
                 return array.dtype, array.ndim, False
         return array.dtype, array.ndim, True
-
-    def _add_tuple(self, members: tuple[Any, ...]) -> Kind:
-        return type(members), tuple(map(self.add, members))
 
     def _add_attributes(self, owner: Shared) -> Kind:
         """Add those that the function names. It sees the owner as a named tuple of them."""

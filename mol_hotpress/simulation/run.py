@@ -6,6 +6,7 @@ from contextlib import nullcontext, suppress
 from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -140,7 +141,7 @@ class Run:
         self._sink, self._buffer = sink, Buffer(self.observer, nodes, extras, time, state)
         if start is None:
             self._buffer.add_frame(Frame(time, state, time, state))
-        self._intact, self._committed = True, work_clock()
+        self._intact, self._committed = True, perf_counter()
 
     def new_stepper(self) -> Stepper:
         """Return an integrator for this run."""
@@ -210,7 +211,7 @@ class Run:
 
     def _commit_if_due(self) -> None:
         self._interrupts.check()
-        if self._buffer.is_full or work_clock() > self._committed + COMMIT_INTERVAL:
+        if self._buffer.is_full or perf_counter() > self._committed + COMMIT_INTERVAL:
             self._commit("running")
 
     def _commit(self, status: str, reason: str = "") -> None:
@@ -239,7 +240,7 @@ class Run:
             "wall_time": work_clock() - self._began,
         }
         self._sink.commit(Batch(rows, self._buffer.time, self._buffer.state, attrs))
-        self._intact, self._committed = True, work_clock()
+        self._intact, self._committed = True, perf_counter()
 
     def _work(self) -> Tally:
         if self._stepper:
