@@ -147,3 +147,13 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
     os.close(ours)
     assert re.search(rb"\d+ of 400 s", shown)
     assert b"Core reaches" in shown
+
+
+def test_a_wide_table_folds_its_header(cli):
+    vary = "--vary", "board.moisture=7,12", "--workers", 1
+    closing, closed = (
+        cli("sweep", name, *SMALL, *vary).out for name in ("closing_cycle", "humphrey")
+    )
+    assert "density" in closing
+    assert "density" not in closed
+    assert max(map(len, closing.splitlines())) <= 100

@@ -6,11 +6,12 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from typing import Any
 
 from mol_hotpress.files.decoding import printable
 
-_WIDTH = 100
+_WIDTH, _WIDEST_HEADER, _TITLE_WIDTH = 100, 140, 9
 
 
 def quoted(word: str) -> str:
@@ -44,6 +45,8 @@ def say_paragraph(text: str) -> None:
 
 def say_rows(rows: Sequence[Sequence[str]], numbers: bool = False) -> None:
     """Print rows in columns; all but the first are set to the right if they are `numbers`."""
+    if numbers and sum(len(title) + 2 for title in rows[0]) > _WIDEST_HEADER:
+        rows = [*_folded(rows[0]), *rows[1:]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = [
@@ -51,6 +54,12 @@ def say_rows(rows: Sequence[Sequence[str]], numbers: bool = False) -> None:
             for place, (cell, width) in enumerate(zip(row, widths, strict=True))
         ]
         say("  " + "  ".join(cells).rstrip())
+
+
+def _folded(header: Sequence[str]) -> list[tuple[str, ...]]:
+    """Return a header on several lines, with each title ending on the last."""
+    titles = (textwrap.wrap(each, _TITLE_WIDTH, break_long_words=False)[::-1] for each in header)
+    return list(zip_longest(*titles, fillvalue=""))[::-1]
 
 
 def show_warning() -> Callable[..., None]:

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.results.standard import field_of, standard
-from mol_hotpress.results.variables import leading_values, users_outputs
 
 from ...plots.style import (
     MARKERS,
@@ -22,14 +21,15 @@ from ...plots.style import (
     sequence_colours,
     shown,
 )
+from .tables import shown_values
 
 _MOST_CURVES = 6
 
 
 def charts(study: xr.Dataset) -> Iterator[Chart]:
     """Yield the report's charts, the most telling first."""
-    for name in leading_values(users_outputs(study.attrs)):
-        if name in study and study[name].notnull().any():
+    for name in shown_values(study):
+        if study[name].notnull().any():
             yield Chart(study[name].attrs["long_name"], partial(sweep_chart, study, name))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from mol_hotpress.model.submodels.outputs import Outputs
 from mol_hotpress.quantities.display import digits, scale_for
 from mol_hotpress.results.reading import stored_case
 from mol_hotpress.results.summary import AWAITED, lacking
@@ -24,16 +25,22 @@ def rows(study: xr.Dataset) -> list[str]:
 _MOST_ROWS = 200
 
 
+def shown_values(study: xr.Dataset) -> Outputs:
+    """Return the leading values that a sweep has, or waits for in vain."""
+    case, found = stored_case(study.attrs), {}
+    for name, output in leading_values(users_outputs(study.attrs)).items():
+        is_given = name in ("core_density", "peak_density") and "gap" not in study
+        is_awaited = name in AWAITED and not lacking(case, name)
+        if name in study and not is_given and (is_awaited or study[name].notnull().any()):
+            found[name] = output
+    return found
+
+
 def digest(study: xr.Dataset) -> Digest:
     """Return the findings."""
     status = study["status"].compute()
-    case, leading = stored_case(study.attrs), leading_values(users_outputs(study.attrs))
-    names = [
-        name
-        for name in leading
-        if name in study
-        and (study[name].notnull().any() or (name in AWAITED and not lacking(case, name)))
-    ]
+    leading = shown_values(study)
+    names = list(leading)
     scales = {
         n: leading[n].shown.scale or scale_for(leading[n].units, *study[n].values.flat)
         for n in names
