@@ -57,3 +57,21 @@ def waiting() -> Iterator[None]:
         _ANNOUNCER.latest = min(_ANNOUNCER.latest + waited, perf_counter())  # A wait is no pause.
         if was_collecting:
             gc.enable()
+
+
+@contextmanager
+def setting_up() -> Iterator[None]:
+    """Count all of this context as a wait, if any of it is one.
+
+    The garbage that loading leaves is collected too, since it would hold up the run.
+    """
+    began, so_far, was_collecting = perf_counter(), _WAITED.seconds, gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if _WAITED.seconds > so_far:
+            gc.collect()
+            _WAITED.seconds = so_far + perf_counter() - began
+        if was_collecting:
+            gc.enable()

@@ -15,7 +15,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.case import output_times
 from mol_hotpress.errors import PhysicsError, SolverError, warn
-from mol_hotpress.jit.waiting import work_clock
+from mol_hotpress.jit.waiting import setting_up, work_clock
 from mol_hotpress.model.fem.mesh import Mesh
 from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.submodels.users.endless_switching import SMOOTH_IT
@@ -82,12 +82,12 @@ class Run:
         earlier = self._earlier = dict(earlier or {})
         self._began = work_clock() - earlier.get("wall_time", 0.0)
         splits_steps = self._stepper_class.splits_steps
-        with solvers_compiled_meanwhile(case) if splits_steps else nullcontext():
+        with setting_up(), solvers_compiled_meanwhile(case) if splits_steps else nullcontext():
             self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
             self.system.bind_hooks()
             self._audit = Audit(self.system) if splits_steps else None
-        self.observer = Observer(self.system)
-        self.observer.rehearse()
+            self.observer = Observer(self.system)
+            self.observer.rehearse()
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))
         self._warnings = dict.fromkeys(earlier.get("warnings", "").splitlines())
         self._rescues: list[str] = earlier.get("rescue_notes", "").splitlines()
@@ -143,6 +143,7 @@ class Run:
             self._buffer.add_frame(Frame(time, state, time, state))
         self._intact, self._committed = True, perf_counter()
 
+    @setting_up()
     def new_stepper(self) -> Stepper:
         """Return an integrator for this run."""
         solver, problem = self.case.solver, problem_of(self.system, self._interrupts.check)
