@@ -108,11 +108,21 @@ class Holds:
     """Marks a key as holding a quantity or a curve, which reads its value."""
 
     kind: "Quantity | Curve"
+    #: A word that it may hold instead.
+    word: str = ""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         # Pydantic's own check of a float would strip a time of its distance.
         written = core_schema.plain_serializer_function_ser_schema(_as_given)
-        return core_schema.no_info_plain_validator_function(self.kind.read, serialization=written)
+        return core_schema.no_info_plain_validator_function(self._read, serialization=written)
+
+    def _read(self, value: Any) -> Any:
+        if not (self.word and isinstance(value, str)):
+            return self.kind.read(value)
+        try:
+            return value if value == self.word else self.kind.read(value)
+        except ValueError as error:
+            raise ValueError(f'{error}, or "{self.word}"') from None
 
 
 def within(

@@ -14,7 +14,7 @@ from mol_hotpress.quantities.display import unit_in_words
 from mol_hotpress.quantities.units import Quantity, as_udunits
 
 from .description import Description
-from .fields import TIME, Curve, Points, Table
+from .fields import TIME, Curve, Holds, Points, Table
 from .keys import kind_of, parts_of
 from .materials import PAPER, TABLES, materials
 from .references import REFERRING_KEYS
@@ -69,7 +69,8 @@ def _key(key: str, field: FieldInfo) -> Schema:
 def _forms(key: str, kind: Quantity | Curve | None, parts: list[Any]) -> list[Schema]:
     """Return each way in which a key's value can be written."""
     if isinstance(kind, Quantity):
-        return _quantity(kind)
+        words = [part.word for part in parts if isinstance(part, Holds) and part.word]
+        return [*_quantity(kind), *({"enum": [word]} for word in words)]
     if isinstance(kind, Curve):
         pair = [{"anyOf": _quantity(each)} for each in (kind.along, kind.height)]
         pairs = _list_of({"type": "array", "items": pair, "minItems": 2, "maxItems": 2})

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 from pydantic import ConfigDict, model_validator
 
 from mol_hotpress.errors import suggest
-from mol_hotpress.quantities.units import PLATEN_TEMPERATURE
+from mol_hotpress.quantities.units import PLATEN_TEMPERATURE, Quantity
 
 from .fields import (
     Duration,
@@ -26,8 +26,10 @@ from .fields import (
 )
 from .laws import Conductivity, Isotherm, Permeability, Resistance
 
-AdaptiveMethod = Literal["cvode", "scipy-bdf", "scipy-radau"]
-FixedMethod = Literal["backward-euler", "bdf2", "forward-euler"]
+AdaptiveMethod = Literal[
+    "cvode", "cvode-stock", "cvode-bdf1", "cvode-bdf2", "scipy-bdf", "scipy-radau"
+]
+FixedMethod = Literal["backward-euler", "bdf2", "sdirk3", "forward-euler"]
 ADAPTIVE_METHODS: tuple[str, ...] = get_args(AdaptiveMethod)
 FIXED_METHODS: tuple[str, ...] = get_args(FixedMethod)
 
@@ -245,8 +247,12 @@ class Solver(Table):
     step: Duration | None = key(
         "The step of the fixed methods. A run may take up to 1e8 steps.", None
     )
-    newton_tolerance: Annotated[float, within("", 1e-14, 0.1)] = key(
-        "How far an implicit fixed step must reduce its residual.", 1e-10
+    newton_tolerance: Annotated[
+        float | Literal["auto"], Holds(Quantity("", 1e-14, 0.1), "auto")
+    ] = key(
+        "How far an implicit fixed step must reduce its residual. With `auto` it reuses its"
+        " Jacobian, and stops once the rest is small beside the step's own error.",
+        1e-10,
     )
     linear_solver: Literal["auto", "multigrid", "superlu"] = key(
         "The solver of the linear systems. `auto` means multigrid.", "auto"

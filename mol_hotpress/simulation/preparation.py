@@ -11,7 +11,7 @@ from mol_hotpress.jit.helper import compiling_meanwhile
 from mol_hotpress.jit.routines import as_python
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.solvers.problem import problem_of
-from mol_hotpress.solvers.stepping import Settings, Tally, stepper_class
+from mol_hotpress.solvers.stepping import Settings, Tally, choose_stepper
 
 _HELPER = f"from {__name__} import compile_solvers; compile_solvers()"
 _TINY = {"mesh": {"thickness_elements": 2, "plane_elements": 3}, "solver": {}}
@@ -34,4 +34,4 @@ def compile_solvers() -> None:
     with as_python():
         system = Discretization(Case(**json.load(sys.stdin.buffer)), totals=True)
         system.bind_hooks()
-    stepper_class("cvode")(problem_of(system), Settings(1e-3, 0, 0), Tally()).close()
+    choose_stepper("cvode").stepper(problem_of(system), Settings(1e-3, 0, 0), Tally()).close()

@@ -26,7 +26,7 @@ from mol_hotpress.results.variables import STATUSES, STEP, identity
 from mol_hotpress.results.wording import FINISHED
 from mol_hotpress.solvers.problem import problem_of
 from mol_hotpress.solvers.split.audit import Audit
-from mol_hotpress.solvers.stepping import Settings, Stepper, Tally, march, stepper_class
+from mol_hotpress.solvers.stepping import Settings, Stepper, Tally, choose_stepper, march
 
 from . import ranges
 from .buffer import Buffer
@@ -77,11 +77,11 @@ class Run:
         marks: Mapping[str, Any] | None = None,
     ) -> None:
         self._warn = (lambda message: None) if quiet else warn
-        self._stepper_class = stepper_class(case.solver.method, case.solver.binding)
+        self._choice = choose_stepper(case.solver.method, case.solver.binding)
         versions = _versions()
         earlier = self._earlier = dict(earlier or {})
         self._began = work_clock() - earlier.get("wall_time", 0.0)
-        splits_steps = self._stepper_class.splits_steps
+        splits_steps = self._choice.stepper.splits_steps
         with setting_up(), solvers_compiled_meanwhile(case) if splits_steps else nullcontext():
             self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
             self.system.bind_hooks()
@@ -95,8 +95,8 @@ class Run:
             **(marks or identity("run", case)),
             **versions,
             "whole_thickness": int(self.system.mesh.is_whole),
-            "method": case.solver.method,
-            "binding": self._stepper_class.binding,
+            "method": self._choice.method,
+            "binding": self._choice.stepper.binding,
             **{key: value for each in self.system.submodels for key, value in each.record.items()},
         }
         self.times = output_times(case)
@@ -112,6 +112,8 @@ class Run:
     ) -> None:
         """Run to the end, from time 0 or from `start`. Whatever happens, the sink is told."""
         own = [message for each in self.system.submodels for message in each.warnings]
+        if self._choice.warning:
+            own.append(self._choice.warning)
         for message in self._new_warnings(ranges.before_run(self.case) + own):
             self._warn(message)
         self._stepper = self.new_stepper()
@@ -137,7 +139,7 @@ class Run:
 
     def _begin(self, sink: Sink, start: tuple[float, Array] | None) -> None:
         time, state = start or (0.0, self.system.initial_state)
-        extras, nodes = self._stepper_class.extras, self.system.mesh.size
+        extras, nodes = self._choice.stepper.extras, self.system.mesh.size
         self._sink, self._buffer = sink, Buffer(self.observer, nodes, extras, time, state)
         if start is None:
             self._buffer.add_frame(Frame(time, state, time, state))
@@ -147,8 +149,9 @@ class Run:
     def new_stepper(self) -> Stepper:
         """Return an integrator for this run."""
         solver, problem = self.case.solver, problem_of(self.system, self._interrupts.check)
-        settings = Settings(solver.rtol, solver.step or 0.0, solver.newton_tolerance)
-        return self._stepper_class(problem, settings, self._tally)
+        reduction = None if solver.newton_tolerance == "auto" else solver.newton_tolerance
+        settings = Settings(solver.rtol, solver.step or 0.0, reduction, self._choice.most_order)
+        return self._choice.stepper(problem, settings, self._tally)
 
     def _explained(self, progress: Progress | None) -> tuple[str, str]:
         """Integrate, and trace a failure to the model if its last state is at fault."""

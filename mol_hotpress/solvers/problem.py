@@ -28,8 +28,14 @@ def problem_of(system: Discretization, check: Callable[[], None] | None = None) 
             first()
         system.rhs(time, state, out)
 
-    equation = partial(step_equation, system, first=first)
-    return Problem(rhs, system.jacobian, equation, system.scale, system.is_noise_sensitive)
+    return Problem(
+        rhs,
+        system.jacobian,
+        lambda: system.differences.pattern.copy(),
+        partial(step_equation, system, first=first),
+        system.scale,
+        system.is_noise_sensitive,
+    )
 
 
 def step_equation(system: Discretization, tally: Tally, first: Routine) -> StepEquation:

@@ -14,7 +14,7 @@ from mol_hotpress.errors import InputError, warn
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.model.submodels.outputs import Outputs, with_role
 from mol_hotpress.results.variables import outputs_of, summary_of, users_outputs
-from mol_hotpress.solvers.stepping import stepper_class
+from mol_hotpress.solvers.stepping import choose_stepper
 
 from .parameters import changed
 
@@ -65,7 +65,7 @@ class Plan:
                 if may_fail and len(self.invalid) < math.prod(sizes.values()):
                     continue
                 raise
-            stepper_class(case.solver.method, case.solver.binding)
+            choose_stepper(case.solver.method, case.solver.binding)
             inspect(index, case)
             found |= dict.fromkeys(warnings_for(case))
             self.outputs |= outputs_of(case)

@@ -13,6 +13,18 @@ from mol_hotpress.jit.routines import Routine
 
 #: A run that is stuck tries again so many times, each time with this factor on its tolerance.
 _MOST_RESCUES, _TIGHTENING = 2, 0.1
+#: Once rejections have cut a step to this share of the last one, the history is of no more use.
+DEEPEST_CUT = 1e-3
+#: Beyond this, CVODE's steps are limited by Newton's method and not the error, and only cost more.
+LOOSEST_RTOL = 3e-3
+
+
+class StaleHistoryError(Exception):
+    """Calls off a step that is better taken from a fresh start.
+
+    That is so when a ramp follows a rest. CVODE cuts a step at most tenfold at a time and gives up
+    after seven cuts, which does not lead from hours to milliseconds.
+    """
 
 
 class StepEquation(NamedTuple):
@@ -59,6 +71,7 @@ class Problem:
 
     rhs: Callable[[float, Array, Array], None]  # time, state, out
     jacobian: Callable[[float, Array], Any]  # a sparse matrix
+    sparsity: Callable[[], Any]  # the entries that it has, in the same order
     step_equation: Callable[["Tally"], StepEquation]
     scale: Array  # the absolute tolerances are rtol times this
     #: Whether an error within the tolerance is enough to spoil a Jacobian.
@@ -70,7 +83,9 @@ class Settings(NamedTuple):
 
     rtol: float
     step: float
-    newton_tolerance: float
+    #: None lets the step's own error decide.
+    newton_tolerance: float | None
+    most_order: int = 5
 
 
 @dataclass
@@ -131,8 +146,13 @@ class Stepper(ABC):
 
     def advance(self, limit: float) -> None:
         """Take one step, which ends no later than `limit`."""
-        self._latest, end = limit, limit - self._origin
-        elapsed, self.state = self._advance(end)
+        self._latest = limit
+        try:
+            elapsed, self.state = self._advance(limit - self._origin)
+        except StaleHistoryError:
+            self.start(self.time, self.state, limit)
+            elapsed, self.state = self._advance(limit - self._origin)
+        end = limit - self._origin
         self.size, self._elapsed = elapsed - self._elapsed, elapsed
         self.time = limit if elapsed >= end else min(self._origin + elapsed, limit)
         self.tally.steps += 1

@@ -1,9 +1,12 @@
-"""Newton's method for the equation of an adaptive step, ``u = base + gamma R(t, u)``.
+"""Newton's method for the equation of an implicit step, ``u = base + gamma R(t, u)``.
 
 CVODE's own iteration judges by the RMS over all unknowns, and accepts a first correction on the
 strength of a rate that it measured long before. Here that leaves noise in the pressures, whose
 false flows spoil the next Jacobian, and the steps stay tiny for good. This one watches the worst
 entries too, measures its contraction every few steps, and linearises only at corrected states.
+
+The fixed methods use it too. For them it can also be exact: Newton's method proper, which takes no
+short cut, and goes on until its corrections have fallen by a given factor.
 """
 
 import math
@@ -12,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import inlined, subroutine
+from mol_hotpress.jit.compilation import inlined, kernel, subroutine
 from mol_hotpress.jit.data import Registers, Shared, registers
 from mol_hotpress.jit.routines import Routine, compiled, run
 from mol_hotpress.jit.vectors import assign
 
-from .base import StepEquation
+from .base import StepEquation, Tally
 
-_MOST_ITERATIONS = 6
+_MOST_ITERATIONS, _MOST_EXACT_ITERATIONS = 6, 12
 #: Steps that a Jacobian, and a measured contraction, serve at most.
 _JACOBIAN_LIFE = 5
 #: The error that may be left, in tolerances. BDF5's predictor magnifies it up to 63 times.
@@ -30,6 +33,11 @@ _MOST_LEFT = 1e-5
 #: What a linear solve may leave of a step's first correction: in that one, in those that refine
 #: it, and in all of them when careful. A rougher first one leaves noise in a loose mat's pressure.
 _FIRST_TOLERANCE, _REFINING_TOLERANCE, _CAREFUL_TOLERANCE = 0.01, 0.1, 1e-3
+#: What it may leave of its own correction, in an exact iteration.
+EXACT_TOLERANCE = 1e-6
+#: A scaled correction this small is rounding error. So is one up to the second, once it no longer
+#: falls: a stiff source magnifies the rounding of its own terms.
+ROUNDING, MAGNIFIED_ROUNDING = 1e-14, 1e-9
 #: An iteration that contracts less than this gets a new Jacobian.
 _SLOW = 0.2
 #: The worst entry may be this many times the RMS before it counts in its place.
@@ -37,7 +45,7 @@ _OUTLIER = 10.0
 #: Steps after a struggle in which every iterate is first given the pressure that is expected.
 _STEADIED_STEPS = 30
 #: The parts of `Tally` that the corrector keeps.
-COUNTS = ("rhs_evaluations", "jacobian_evaluations", "factorizations", "linear_solves")
+_COUNTS = ("rhs_evaluations", "jacobian_evaluations", "factorizations", "linear_solves")
 
 
 class Vectors(NamedTuple):
@@ -57,7 +65,8 @@ class Corrector(Shared):
     Attributes
     ----------
     memory : registers
-        Among them are whether the last step ``is_solved``, and the `COUNTS`.
+        Among them are whether the last step ``is_solved``, the sizes of its ``first`` and its
+        ``latest`` correction, and the counts of its work.
     """
 
     def __init__(self, equation: StepEquation, scale: Array) -> None:
@@ -69,22 +78,38 @@ class Corrector(Shared):
             gamma=0.0,
             rtol=1.0,
             left=0.0,
+            reduction=0.0,
+            first=0.0,
+            latest=0.0,
             age=0.0,
             contraction=1.0,
             steadied_steps=0,
-            **dict.fromkeys(COUNTS, 0),
+            **dict.fromkeys(_COUNTS, 0),
             is_careful=False,
             is_refining=False,
             has_settled=False,
             is_solved=False,
         )
 
-    def restart(self, rtol: float, is_careful: bool) -> None:
-        """Forget the past. If it `is_careful`, nothing is ever reused or taken on trust."""
+    def hand_over(self, tally: Tally) -> None:
+        """Move the counts that compiled code has kept."""
+        for name in _COUNTS:
+            setattr(tally, name, getattr(tally, name) + int(self.memory[name]))
+            self.memory[name] = 0
+
+    def restart(self, rtol: float, is_careful: bool = False, reduction: float = 0.0) -> None:
+        """Forget the past. If it `is_careful`, nothing is ever reused or taken on trust.
+
+        With a `reduction` it is exact, and `rtol` is only the unit of its sizes.
+        """
         memory = self.memory
-        memory["rtol"], memory["is_careful"] = rtol, is_careful
-        memory["left"] = min(_LEFT, _MOST_LEFT / rtol)
+        memory["is_careful"], memory["reduction"] = is_careful or reduction > 0, reduction
         memory["age"], memory["contraction"], memory["steadied_steps"] = math.inf, 1.0, 0
+        self.aim_at(rtol)
+
+    def aim_at(self, rtol: float) -> None:
+        """Solve the next steps as closely as a step with this tolerance needs."""
+        self.memory["rtol"], self.memory["left"] = rtol, min(_LEFT, _MOST_LEFT / rtol)
 
     @compiled
     def solve(self, time: float, gamma: float) -> None:
@@ -106,20 +131,27 @@ def _iterate(step: StepEquation, vectors: Vectors, memory: Registers) -> bool:
     assign(step.state, vectors.predicted)
     run(step.guess_coupled, memory.time, memory.gamma)
     is_stale, previous = memory.age == math.inf, math.inf
-    for iteration in range(_MOST_ITERATIONS):
+    for iteration in range(_MOST_EXACT_ITERATIONS if memory.reduction else _MOST_ITERATIONS):
         memory.is_refining = iteration > 0
         _find_residual(step, vectors, memory)
         if is_stale or memory.is_careful:
             _linearise(step.linearise, memory, True)
+        if memory.reduction:
+            for i in range(len(step.state)):
+                step.rate[i] = (step.state[i] - step.base[i]) / memory.gamma
+            run(step.add_storage_slopes)
         if is_stale or memory.is_careful or not iteration:
             memory.factorizations += 1
             run(step.factor, memory.gamma)
-        size = _correct(step, vectors, memory)
+        size = memory.latest = _correct(step, vectors, memory)
         if iteration:
             memory.contraction = size / previous
+        else:
+            memory.first = size
         if _is_settled(memory, size):
             return _conclude(step, vectors, memory, iteration)
-        if not size < (4 if iteration <= 2 else 1) * previous:
+        # An exact iteration that grows could end at another solution than a damped one.
+        if not size < (4 if iteration <= 2 and not memory.reduction else 1) * previous:
             break
         is_stale, previous = iteration > 0 and memory.contraction > _SLOW, size
     memory.age, memory.contraction = math.inf, 1.0
@@ -151,7 +183,10 @@ def _correct(step: StepEquation, vectors: Vectors, memory: Registers) -> float:
     """Take one Newton step, and return its size in tolerances."""
     memory.linear_solves += 1
     usual = _REFINING_TOLERANCE if memory.is_refining else _FIRST_TOLERANCE
-    run(step.solve_linear, _CAREFUL_TOLERANCE if memory.is_careful else usual, memory.is_refining)
+    tolerance, is_of_first = _CAREFUL_TOLERANCE if memory.is_careful else usual, memory.is_refining
+    if memory.reduction:
+        tolerance, is_of_first = EXACT_TOLERANCE, False
+    run(step.solve_linear, tolerance, is_of_first)
     if not _is_finite(step.change):
         return math.inf
     for i in range(len(step.state)):
@@ -159,12 +194,16 @@ def _correct(step: StepEquation, vectors: Vectors, memory: Registers) -> float:
         step.state[i] += step.change[i]
     run(step.solve_coupled, memory.time, memory.gamma)
     # Passive entries do not move in the iteration, so they would make any step look smaller.
-    size = _distance(vectors.before, step.state, vectors.scale, step.moving_entries)
+    size = distance(vectors.before, step.state, vectors.scale, step.moving_entries)
     return float(max(size / memory.rtol, 1e-300))
 
 
 @inlined
 def _is_settled(memory: Registers, size: float) -> bool:
+    if memory.reduction:
+        rounding = MAGNIFIED_ROUNDING if memory.contraction > 0.5 else ROUNDING
+        is_small = size <= max(memory.reduction * memory.first, rounding / memory.rtol)
+        return bool(memory.is_refining and is_small and size < math.inf)
     if memory.is_refining:  # The contraction has just been measured.
         contraction = min(memory.contraction, 0.9)
         return bool(size * contraction <= memory.left * (1 - contraction))
@@ -196,8 +235,9 @@ def _is_finite(vector: Array) -> bool:
     return is_finite
 
 
-@subroutine
-def _distance(a: Array, b: Array, scale: Array, count: int) -> float:
+@kernel
+def distance(a: Array, b: Array, scale: Array, count: int) -> float:
+    """Return the relative RMS difference over `count` entries, unless the worst stands out."""
     squares = worst = 0.0
     for i in range(len(a)):
         square = ((b[i] - a[i]) / (abs(a[i]) + scale[i])) ** 2

@@ -12,25 +12,13 @@ from typing import ClassVar
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.errors import HotpressError
 
-from .base import Problem, Settings, Stepper, Tally
-from .corrector import COUNTS, Corrector
+from .base import LOOSEST_RTOL, Problem, Settings, StaleHistoryError, Stepper, Tally
+from .corrector import Corrector
 from .nonlinear import NonlinearSolver
-from .sundials import Sundials
+from .sundials import Sundials, cause_of
 
-#: Beyond this, steps are limited by Newton's method and not by the error, and only cost more.
-LOOSEST_RTOL = 3e-3
-_CAUSES = {
-    -2: "the tolerance is beyond the machine's precision",
-    -3: "the error test failed repeatedly",
-    -4: "Newton's method failed repeatedly",
-}
 _ONE_STEP = 2
-
-
-class _StaleHistoryError(Exception):
-    """Calls off a step that is better taken from a fresh start."""
 
 
 class Cvode(Stepper):
@@ -52,17 +40,11 @@ class Cvode(Stepper):
         )
         self._memory = self._create()
         self.sundials.CVodeSetMaxHnilWarns(self._memory, -1)
+        self.sundials.CVodeSetMaxOrd(self._memory, settings.most_order)
         self._newton = NonlinearSolver(
             self.sundials, self._context.value or 0, self._memory, self._corrector
         )
         self._order, self._stop = self._newton.steps.base["order"], 0.0  # A view is quick to read.
-        if not self._newton.is_attached:
-            self.close()
-            raise HotpressError(
-                f"The SUNDIALS behind {self.binding} does not work as this release expects: it "
-                "refuses our nonlinear solver. Choose the other solver.binding, or solver.method = "
-                '"scipy-bdf", and report this.'
-            )
 
     @abstractmethod
     def _create(self) -> int:
@@ -93,30 +75,14 @@ class Cvode(Stepper):
 
     def update_tally(self) -> None:
         """Move the counts that compiled code has kept."""
-        for owner, names in (
-            (self._corrector.memory, COUNTS),
-            (self._newton.steps, ["rejected_steps"]),
-        ):
-            for name in names:
-                setattr(self.tally, name, getattr(self.tally, name) + int(owner[name]))
-                owner[name] = 0
+        self._corrector.hand_over(self.tally)
+        self.tally.rejected_steps += int(self._newton.steps["rejected_steps"])
+        self._newton.steps["rejected_steps"] = 0
 
     def take_care(self) -> str | None:
         """Also give up the corrector's short cuts."""
         safer = super().take_care()
         return safer and f"{safer} and a fresh Jacobian for every iteration"
-
-    def advance(self, limit: float) -> None:
-        """Take one step, from a fresh start if it must be far shorter than the last one.
-
-        That is so when a ramp follows a rest. CVODE cuts a step at most tenfold at a time and
-        gives up after seven cuts, which does not lead from hours to milliseconds.
-        """
-        try:
-            super().advance(limit)
-        except _StaleHistoryError:
-            self.start(self.time, self.state, limit)
-            super().advance(limit)
 
     def _start(self, end: float) -> None:
         rtol, self._stop = min(self.settings.rtol, LOOSEST_RTOL), 0.0
@@ -140,9 +106,9 @@ class Cvode(Stepper):
         if self._raised:
             raise self._raised.pop()
         if self._newton.steps["is_stale"]:
-            raise _StaleHistoryError
+            raise StaleHistoryError
         raise self._failure(
-            f"in CVODE, {_CAUSES.get(flag, f'the step size collapsed (flag {flag})')}",
+            cause_of(flag),
             'Try another solver.rtol, solver.linear_solver = "superlu" or a finer mesh, and '
             "check that the case is physically possible.",
         )

@@ -12,9 +12,7 @@ from sksundae import _cy_cvode
 from mol_hotpress.arrays import Array
 
 from .cvode import Cvode
-from .sundials import Rhs, Sundials
-
-_BDF = 2
+from .sundials import BDF, Rhs, Sundials
 
 
 def _libraries() -> list[str]:
@@ -31,7 +29,7 @@ class SundaeCvode(Cvode):
     def _create(self) -> int:
         self._callback = Rhs(lambda t, y, out, _: self.on_rhs(t, self._view(y), self._view(out)))
         self.sundials.SUNContext_ClearErrHandlers(self._context)  # We word the errors ourselves.
-        memory: int = self.sundials.CVodeCreate(_BDF, self._context)
+        memory: int = self.sundials.CVodeCreate(BDF, self._context)
         if not memory or self.sundials.CVodeInit(memory, self._callback, 0.0, self._vector):
             raise MemoryError("CVODE could not allocate its vectors.")
         return memory

@@ -3,10 +3,27 @@
 import math
 from abc import abstractmethod
 from collections import deque
+from collections.abc import Collection
+from typing import ClassVar, TypeAlias
+
+import numpy as np
 
 from mol_hotpress.arrays import Array
 
 from .base import Stepper
+
+#: Elapsed times with their states.
+Points: TypeAlias = Collection[tuple[float, Array]]
+
+
+def polynomial(points: Points, elapsed: float) -> Array:
+    """Evaluate the polynomial through some points."""
+    times, states = zip(*points, strict=True)
+    weights = [
+        math.prod((elapsed - other) / (time - other) for other in times if other != time)
+        for time in times
+    ]
+    return np.asarray(np.dot(weights, states))
 
 
 class FixedStepper(Stepper):
@@ -16,11 +33,13 @@ class FixedStepper(Stepper):
     """
 
     adaptive = False
+    #: The order that the steps have once there are enough of them.
+    full_order: ClassVar[int] = 1
 
     def _start(self, end: float) -> None:
         self._taken = 0
         #: The latest elapsed times and states, oldest first.
-        self._past = deque([(0.0, self.state)], maxlen=3)
+        self._past = deque([(0.0, self.state)], maxlen=self.full_order + 1)
 
     def _advance(self, end: float) -> tuple[float, Array]:
         step = self.settings.step
@@ -38,9 +57,4 @@ class FixedStepper(Stepper):
 
     def _interpolate(self, elapsed: float) -> Array:
         """Evaluate the polynomial of the step's order through the latest states."""
-        points = list(self._past)[-1 - self.order :]
-        result = 0 * self.state
-        for time, state in points:
-            others = (other for other, _ in points if other != time)
-            result += math.prod((elapsed - other) / (time - other) for other in others) * state
-        return result
+        return polynomial(list(self._past)[-1 - self.order :], elapsed)

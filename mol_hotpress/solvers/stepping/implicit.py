@@ -1,143 +1,174 @@
-"""Backward Euler and BDF2, solved by a damped Newton method."""
+"""The implicit methods with a fixed step: backward Euler, BDF2 and SDIRK3."""
+
+from collections import deque
+from typing import ClassVar
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.jit.routines import bind
 
-from .base import Problem, Settings, Tally
-from .fixed import FixedStepper
+from .base import LOOSEST_RTOL, Problem, Settings, Tally
+from .corrector import ROUNDING, Corrector, distance
+from .damping import Aim, DampedNewton
+from .fixed import FixedStepper, Points, polynomial
 
-_MOST_ITERATIONS = 40
-_LEAST_DAMPING = 1 / 64
-_MOST_STAGES = 80
-_LINEAR_TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 0.05
-#: A scaled correction this small is rounding error. So is one up to the second, once it no longer
-#: falls: a stiff source magnifies the rounding of its own terms.
-_ROUNDING, _MAGNIFIED_ROUNDING = 1e-14, 1e-9
+#: CVODE chooses its steps so that their error is a sixth of its tolerance.
+_TOLERANCE_PER_ERROR = 6.0
+#: The tolerance until there are enough steps to tell their error, and the tightest later one.
+_FIRST_RTOL, _TIGHTEST_RTOL = 1e-6, 1e-12
 
 
 class _Implicit(FixedStepper):
-    """Solves ``u = base + gamma R(t, u)``.
+    """Solves each stage, ``u = base + gamma R(t, u)``, by the corrector that CVODE uses.
 
-    The residual is measured by the correction that it causes, relative to each unknown's size.
-    Unlike the raw residual, that does not depend on how the equations are scaled. Each iterate
-    is given the gas pressure that its step expects, as a permeable mat needs.
+    With no `newton_tolerance`, the corrector works as it would for CVODE: from an extrapolated
+    guess, and to the tolerance at which CVODE would have chosen a step with this one's error.
     """
 
     splits_steps = True
     extras = ("newton_iterations", "residual_reduction")
+    #: A step's error is this share of how far it ends from the extrapolation of those before it.
+    _error_constant: ClassVar[float]
 
     def __init__(self, problem: Problem, settings: Settings, tally: Tally) -> None:
         super().__init__(problem, settings, tally)
         self._equation = problem.step_equation(tally)
-        self.newton_iterations, self.residual_reduction = 0, 1.0
-        #: The gas pressure of the latest solution, which the next first guess is given.
-        self._pressure: Array | None = None
+        self._corrector = Corrector(self._equation, problem.scale)
+        self._correct = bind(self._corrector.solve)
+        self._damped = DampedNewton(self._equation, problem.scale, tally)
+        self.newton_iterations, self.residual_reduction = 0, 0.0
 
-    def _solve(self, elapsed: float, base: Array, gamma: float) -> Array:
-        """Return the step's solution.
+    def update_tally(self) -> None:
+        """Move the counts that compiled code has kept."""
+        self._corrector.hand_over(self.tally)
 
-        If damping is not enough, the iterate is first drawn toward the solution in stages, by
-        pseudo-transient continuation (Kelley and Keyes, 1998). Unlike a gamma that only rises,
-        that gets past a fold. The equation solved in the end is the same, so the step keeps its
-        size.
-        """
-        self.newton_iterations = 0
-        state, share = self.state, 1.0
-        for _ in range(_MOST_STAGES):
-            anchor = base if share == 1 else state + share * (base - state)
-            solution = self._newton(elapsed, anchor, share * gamma, state)
-            if solution is None:
-                share /= 8
-            elif share == 1:
-                return solution
-            else:
-                state, share = solution, min(3 * share, 1.0)
-        raise self._failure(
-            f"Newton's method did not converge, even with damping, in a step of "
-            f"{elapsed - self._elapsed:g} s",
-            'Use a smaller solver.step, or solver.method = "cvode".',
+    def _start(self, end: float) -> None:
+        super()._start(end)
+        self._corrector.restart(_FIRST_RTOL, reduction=self.settings.newton_tolerance or 0.0)
+
+    def _advance(self, end: float) -> tuple[float, Array]:
+        self.newton_iterations, self.residual_reduction = 0, 0.0
+        has_history = len(self._past) > self.full_order
+        elapsed, state = super()._advance(end)
+        if has_history and not self.settings.newton_tolerance:
+            guess, count = self._corrector.vectors.predicted, self._equation.moving_entries
+            error = self._error_constant * distance(guess, state, self.problem.scale, count)
+            rtol = _TOLERANCE_PER_ERROR * error
+            self._corrector.aim_at(min(max(rtol, _TIGHTEST_RTOL), LOOSEST_RTOL))
+        return elapsed, state
+
+    def _solve(self, elapsed: float, base: Array, gamma: float, past: Points) -> Array:
+        """Return a stage's solution, given the `past` ones from which it can be extrapolated."""
+        corrector, time, exact = (
+            self._corrector,
+            self._clock(elapsed),
+            self.settings.newton_tolerance,
         )
-
-    def _newton(self, elapsed: float, base: Array, gamma: float, state: Array) -> Array | None:
-        equation, time = self._equation, self._clock(elapsed)
-        equation.base[:] = base
-        weights = 1 / (np.abs(self.state) + self.problem.scale)
-
-        def correct(right: Array, tolerance: float) -> tuple[Array, float]:
-            self.tally.linear_solves += 1
-            equation.change[:] = right
-            equation.solve_linear(tolerance, False)
-            size = float(np.abs(weights * equation.change).max())
-            return equation.change.copy(), size if size < np.inf else np.inf
-
-        (state, right), first = self._residual(time, gamma, state, self._pressure), None
-        for _ in range(_MOST_ITERATIONS):
-            self._renew((state - base) / gamma, gamma)
-            change, size = correct(right, _LINEAR_TOLERANCE)
-            first = first or max(size, 1e-300)
-            before, after = equation.pressure.copy(), equation.expected.copy()
-            damping = 1.0
-            while np.isfinite(size) and damping >= _LEAST_DAMPING:
-                pressure = before + damping * (after - before)
-                trial, right = self._residual(time, gamma, state + damping * change, pressure)
-                remainder, left = correct(right, _ROUGH_TOLERANCE)
-                if left <= max((1 - damping / 4) * size, _MAGNIFIED_ROUNDING):
-                    break
-                damping /= 2
-            else:
-                return None
-            state = trial
-            stalled = size / 2 < left <= _MAGNIFIED_ROUNDING
-            if left <= max(self.settings.newton_tolerance * first, _ROUNDING) or stalled:
-                equation.state[:] = state + remainder
-                equation.solve_passive(time, gamma)
-                self.residual_reduction, self._pressure = left / first, equation.expected.copy()
-                return equation.state.copy() if np.isfinite(equation.state).all() else None
-        return None
-
-    def _residual(
-        self, time: float, gamma: float, iterate: Array, pressure: Array | None
-    ) -> tuple[Array, Array]:
-        """Return an iterate with its coupled entries and any `pressure` set, and its residual."""
-        equation = self._equation
-        equation.state[:] = iterate
-        if pressure is None:
-            equation.guess_coupled(time, gamma)
+        memory = corrector.memory
+        corrector.vectors.predicted[:] = self.state if exact else polynomial(past, elapsed)
+        self._equation.base[:], solves = base, memory["linear_solves"]
+        self._correct(time, gamma)
+        # The last correction of an exact iteration only shows that the one before was enough.
+        self.newton_iterations += int(memory["linear_solves"] - solves) - bool(exact)
+        if memory["is_solved"]:
+            state, reduction = self._equation.state.copy(), memory["latest"] / memory["first"]
+            if not exact:
+                reduction *= memory["contraction"]
         else:
-            equation.expected[:] = equation.imposed[:] = pressure
-            equation.solve_coupled(time, gamma)
-            equation.impose_pressure(time)
-        self.tally.rhs_evaluations += 1
-        equation.find_rate(time)
-        return equation.state.copy(), equation.base + gamma * equation.rate - equation.state
+            state, reduction = self._solve_damped(time, base, gamma), self._damped.reduction
+        self.residual_reduction = max(self.residual_reduction, reduction)
+        return state
 
-    def _renew(self, rate: Array, gamma: float) -> None:
-        self.newton_iterations += 1
-        self.tally.jacobian_evaluations += 1
-        self.tally.factorizations += 1
-        self._equation.linearise(True)
-        self._equation.rate[:] = rate
-        self._equation.add_storage_slopes()
-        self._equation.factor(gamma)
+    def _solve_damped(self, time: float, base: Array, gamma: float) -> Array:
+        damped, memory = self._damped, self._corrector.memory
+        settled, exact = self._corrector.vectors.settled, self.settings.newton_tolerance
+        aim = Aim(exact, ROUNDING) if exact else Aim(0.0, memory["left"] * memory["rtol"])
+        damped.pressure, before = (
+            settled if memory["has_settled"] else None,
+            self.tally.factorizations,
+        )
+        state = damped.solve(time, base, gamma, self.state, aim)
+        if state is None:
+            raise self._failure(
+                "Newton's method did not converge, even with damping, in a step of "
+                f"{self.settings.step:g} s",
+                'Use a smaller solver.step, or solver.method = "cvode".',
+            )
+        self.newton_iterations += self.tally.factorizations - before
+        settled[:], memory["has_settled"] = damped.pressure, True
+        return state
 
 
 class BackwardEuler(_Implicit):
     """The implicit scheme of Nigro and Storti (2001), of first order."""
 
+    _error_constant = 1 / 2
+
     def _step_to(self, elapsed: float) -> Array:
-        return self._solve(elapsed, self.state, elapsed - self._elapsed)
+        return self._solve(elapsed, self.state, elapsed - self._elapsed, self._past)
 
 
 class Bdf2(_Implicit):
     """The backward differentiation formula of second order, begun with one Euler step."""
 
+    full_order, _error_constant = 2, 2 / 11
+
     def _step_to(self, elapsed: float) -> Array:
         step = elapsed - self._elapsed
         self.order = min(len(self._past), 2)
         if self.order == 1:
-            return self._solve(elapsed, self.state, step)
+            return self._solve(elapsed, self.state, step, self._past)
         earlier_time, earlier = self._past[-2]
         ratio = step / (self._elapsed - earlier_time)  # 1, unless the step is cut short
         base = self.state + ratio**2 / (1 + 2 * ratio) * (self.state - earlier)
-        return self._solve(elapsed, base, step * (1 + ratio) / (1 + 2 * ratio))
+        return self._solve(elapsed, base, step * (1 + ratio) / (1 + 2 * ratio), self._past)
+
+
+#: The root of ``6 g**3 - 18 g**2 + 9 g - 1`` at which the method is A-stable.
+_DIAGONAL = 0.43586652150845899942
+#: Each stage's weights on the slopes of those before it. The last stage is the step's result.
+_WEIGHTS = (
+    (),
+    ((1 - _DIAGONAL) / 2,),
+    (-(6 * _DIAGONAL**2 - 16 * _DIAGONAL + 1) / 4, (6 * _DIAGONAL**2 - 20 * _DIAGONAL + 5) / 4),
+)
+
+
+class Sdirk3(_Implicit):
+    """The L-stable Runge-Kutta method of three stages and third order.
+
+    It is from Alexander (1977), SIAM J. Numer. Anal. 14, 1006. Earlier steps serve only for its
+    first guesses and its interpolation.
+    """
+
+    # The weights magnify what the iteration leaves in the stages five times, so it must leave less.
+    full_order, _error_constant = 3, 0.026 / 5
+
+    def _start(self, end: float) -> None:
+        super()._start(end)
+        self.order = 3
+        # A stage is of first order only, but it is smooth from one step to the next.
+        self._stages = [self._past.copy() for _ in _WEIGHTS]
+        self._slopes: deque[Array] = deque(maxlen=2)
+
+    def _step_to(self, elapsed: float) -> Array:
+        step, slopes = elapsed - self._elapsed, list[Array]()
+        for weights, past in zip(_WEIGHTS, self._stages, strict=True):
+            time = self._elapsed + (sum(weights) + _DIAGONAL) * step
+            base = self.state + step * np.dot(weights, slopes)
+            stage = self._solve(time, base, _DIAGONAL * step, past)
+            # The right-hand side would magnify what the iteration has left.
+            slopes.append((stage - base) / (_DIAGONAL * step))
+            past.append((time, stage))
+        self._slopes.append(slopes[-1])
+        return stage
+
+    def _interpolate(self, elapsed: float) -> Array:
+        """Evaluate Hermite's cubic; or a parabola in a first step, which has no slope before it."""
+        (began, first), (ended, last) = self._past[-2], self._past[-1]
+        share, rise = (elapsed - began) / (ended - began), last - first
+        at_end = rise - (ended - began) * self._slopes[-1]
+        at_start = (ended - began) * self._slopes[0] - rise if self._taken > 1 else at_end
+        bulge = (1 - share) * at_start + share * at_end
+        return np.asarray(first + share * (rise + (1 - share) * bulge))

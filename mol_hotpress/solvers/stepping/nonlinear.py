@@ -4,7 +4,6 @@ At each attempt at a step, CVODE calls `_solve`. That asks CVODE for the step's 
 corrector solve it, and hands back the correction. No Python runs, unless a submodel has some.
 """
 
-import ctypes
 from ctypes import c_double, c_int, c_ssize_t
 from typing import Any, NamedTuple
 
@@ -23,19 +22,15 @@ from mol_hotpress.jit.foreign import (
 )
 from mol_hotpress.jit.routines import bind, compiled, fails_within_library, run
 
-from .base import clock
+from .base import DEEPEST_CUT, clock
 from .corrector import Corrector
 from .sundials import Sundials
 
 #: What CVODE is told: that the step is solved, that it should be cut, or that it is called off.
 _SOLVED, _TRY_SHORTER, _CALLED_OFF = 0, 902, -1
-#: The places of the required operations in SUNDIALS's table of them.
-_GET_TYPE, _SOLVE, _SET_SYSTEM = 0, 3, 5
 #: The words of the solver's content: the handle of the routine that makes an attempt, the vector
 #: for the correction, and the answer for CVODE.
 _HANDLE, _CORRECTION, _ANSWER = range(3)
-#: Once rejections have cut a step to this share of the last one, the history is of no more use.
-_DEEPEST_CUT = 1e-3
 #: CVODE gives up sooner. This only ends a step that is too short to move its clock.
 _MOST_ATTEMPTS = 30
 
@@ -84,19 +79,10 @@ class NonlinearSolver(Shared):
         self.content = np.zeros(3, np.int64)
         self.attempt = bind(self._attempt)
         self.content[_HANDLE] = self.attempt.handle.ctypes.data
-        self._handle = sundials.SUNNonlinSolNewEmpty(context)
-        self._fill_in_operations()
-        #: False if this SUNDIALS lays out its solvers in a way that we do not know.
-        self.is_attached = sundials.CVodeSetNonlinearSolver(memory, self._handle) == 0
-
-    def _fill_in_operations(self) -> None:
-        fields = ctypes.cast(self._handle, ctypes.POINTER(ctypes.c_void_p))
-        # Some releases have one more field, still empty, between the content and the operations.
-        operations = ctypes.cast(fields[1] or fields[2], ctypes.POINTER(ctypes.c_void_p))
-        fields[0] = self.content.ctypes.data
-        operations[_GET_TYPE] = operations[_SET_SYSTEM] = address_of(for_c(_zero, c_ssize_t))
         arguments = *[c_ssize_t] * 4, c_double, c_int, c_ssize_t
-        operations[_SOLVE] = address_of(for_c(_solve, *arguments))
+        zero, solve = address_of(for_c(_zero, c_ssize_t)), address_of(for_c(_solve, *arguments))
+        self._handle = sundials.new_nonlinear_solver(context, self.content.ctypes.data, zero, solve)
+        sundials.CVodeSetNonlinearSolver(memory, self._handle)
 
     def restart(self, origin: float, earliest: float) -> None:
         """Forget the steps so far."""
@@ -124,7 +110,6 @@ class NonlinearSolver(Shared):
 
 
 def _zero(solver: int) -> int:
-    """As a type, this says that we find roots. As a status, it says that all is well."""
     return 0
 
 
@@ -175,5 +160,5 @@ def _note_attempt(steps: Registers, elapsed: float) -> None:
         steps.attempts = 0
     else:
         steps.rejected_steps += 1
-        steps.is_stale = elapsed - steps.reached < _DEEPEST_CUT * steps.last_size
+        steps.is_stale = elapsed - steps.reached < DEEPEST_CUT * steps.last_size
     steps.attempted, steps.attempts = elapsed, steps.attempts + 1

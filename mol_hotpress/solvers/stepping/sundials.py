@@ -21,6 +21,7 @@ _SIGNATURES = {
     "CVodeReInit": "i:pdp",
     "CVodeSVtolerances": "i:pdp",
     "CVodeSetMaxHnilWarns": "i:pi",
+    "CVodeSetMaxOrd": "i:pi",
     "CVodeSetNonlinearSolver": "i:pp",
     "CVodeSetStopTime": "i:pd",
     "N_VDestroy": "i:p",
@@ -34,14 +35,33 @@ _SIGNATURES = {
 }
 #: SUNDIALS 6 has no such function, and no need of it.
 _OPTIONAL = {"SUNContext_ClearErrHandlers"}
+#: The places of a nonlinear solver's required operations, in SUNDIALS's table of them.
+_GET_TYPE, _SOLVE, _SET_SYSTEM = 0, 3, 5
+BDF = 2
+_CAUSES = {
+    -2: "the tolerance is beyond the machine's precision",
+    -3: "the error test failed repeatedly",
+    -4: "Newton's method failed repeatedly",
+}
+
+
+def cause_of(flag: int) -> str:
+    """Return why CVODE took no step, given the flag that it returned."""
+    return f"in CVODE, {_CAUSES.get(flag, f'the step size collapsed (flag {flag})')}"
 
 
 class Sundials:
     """Has each of the functions above as an attribute."""
 
     def __init__(self, files: Iterable[str]) -> None:
-        """Look in some libraries, and in those that they depend on."""
-        libraries = [ctypes.PyDLL(file) for file in files]  # A binding's callbacks need the GIL.
+        """Look in some libraries, and in those that they depend on.
+
+        Raise ImportError if this SUNDIALS is not one to which our iteration can attach.
+        """
+        try:
+            libraries = [ctypes.PyDLL(file) for file in files]  # Its callbacks need the GIL.
+        except OSError as error:
+            raise ImportError(f"its SUNDIALS cannot be opened: {error}") from None
         for name, signature in _SIGNATURES.items():
             if holders := [each for each in libraries if hasattr(each, name)]:
                 function = holders[0][name]
@@ -50,6 +70,35 @@ class Sundials:
                 setattr(self, name, function)
             elif name not in _OPTIONAL:
                 raise ImportError(f"its SUNDIALS has no function {name}")
+        if not self._takes_a_nonlinear_solver():
+            raise ImportError("its SUNDIALS refuses our nonlinear solver")
+
+    def new_nonlinear_solver(self, context: Any, content: int, zero: int, solve: int) -> int:
+        """Return a ``SUNNonlinearSolver``, given the addresses of its content and two functions.
+
+        One returns 0. As a type, that says that it finds roots; as a status, that all is well.
+        """
+        solver: int = self.SUNNonlinSolNewEmpty(context)
+        fields = ctypes.cast(solver, ctypes.POINTER(c_void_p))
+        # Some releases have one more field, still empty, between the content and the operations.
+        operations = ctypes.cast(fields[1] or fields[2], ctypes.POINTER(c_void_p))
+        fields[0] = content
+        operations[_GET_TYPE], operations[_SET_SYSTEM], operations[_SOLVE] = zero, zero, solve
+        return solver
+
+    def _takes_a_nonlinear_solver(self) -> bool:
+        context, entry, zero = c_void_p(), c_double(), ctypes.CFUNCTYPE(c_int)(lambda: 0)
+        self.SUNContext_Create(None, ctypes.byref(context))
+        memory, address = self.CVodeCreate(BDF, context), ctypes.cast(zero, c_void_p).value or 0
+        vector = self.N_VMake_Serial(1, ctypes.byref(entry), context)
+        solver = self.new_nonlinear_solver(context, 0, address, address)
+        self.CVodeInit(memory, address, 0.0, vector)
+        flag: int = self.CVodeSetNonlinearSolver(memory, solver)
+        self.CVodeFree(ctypes.byref(c_void_p(memory)))
+        self.N_VDestroy(vector)
+        self.SUNNonlinSolFreeEmpty(solver)
+        self.SUNContext_Free(ctypes.byref(context))
+        return flag == 0
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(name)

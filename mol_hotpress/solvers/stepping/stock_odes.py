@@ -1,0 +1,87 @@
+"""CVODE as it comes with scikits.odes, which has no sparse solver.
+
+So it gets GMRES, with our Jacobian for the products, and with its factors as the preconditioner.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scikits_odes_sundials.cvode import CVODE
+from scipy.sparse import identity
+from scipy.sparse.linalg import splu
+
+from mol_hotpress.arrays import Array
+
+from .base import StaleHistoryError
+from .stock import StockCvode
+
+#: The binding keeps the state at each stop, and copies them all at every step, until it is renewed.
+_MOST_STOPS = 100
+
+
+class OdesStock(StockCvode):
+    """Its callbacks keep their exceptions, which the binding cannot pass through CVODE."""
+
+    binding = "scikits.odes"
+
+    def _new_solver(self, rtol: float, atol: Array) -> Any:
+        self._raised: list[BaseException] = []
+        self._atol, self._stops, kept = atol, 0, self._kept  # The binding points into `atol`.
+        return CVODE(
+            lambda t, y, out: kept(self.on_rhs, t, y, out),
+            linsolver="spgmr",
+            precond_type="left",
+            prec_setupfn=lambda t, y, may_reuse, is_new, gamma: kept(self._factor, is_new, gamma),
+            prec_solvefn=lambda t, y, right, out, gamma, delta, side: kept(self._solve, right, out),
+            jac_times_vecfn=lambda vector, out, t, y: kept(self._multiply, vector, out),
+            rtol=rtol,
+            atol=atol,
+            order=self.settings.most_order,
+            err_handler=lambda code, module, function, message: None,
+            old_api=False,
+        )
+
+    def _kept(self, callback: Callable[..., None], *arguments: Any) -> int:
+        try:
+            callback(*arguments)
+        except BaseException as error:
+            self._raised.append(error)
+            return -1
+        return 0
+
+    def _factor(self, is_new: Any, gamma: float) -> None:
+        # CVODE would keep a Jacobian for 50 steps. A new one saves more steps than it costs.
+        self._slopes, is_new.value = self.on_jacobian(), True
+        self.tally.factorizations += 1
+        matrix = identity(len(self.state), format="csc") - gamma * self._slopes
+        try:
+            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+        except RuntimeError:
+            raise self._failure("CVODE met a singular matrix", "Try another solver.rtol.") from None
+
+    def _solve(self, right: Array, out: Array) -> None:
+        self.tally.linear_solves += 1
+        out[:] = self._factors.solve(right)
+
+    def _multiply(self, vector: Array, out: Array) -> None:
+        out[:] = self._slopes @ vector
+
+    def _step(self, end: float) -> tuple[int, float, Array]:
+        if self._stops >= _MOST_STOPS:
+            raise StaleHistoryError
+        # The binding rounds a stop to single precision, which must not bring it forward.
+        stop = float(np.float32(end))
+        stop = stop if stop >= end else float(np.nextafter(np.float32(end), np.float32(np.inf)))
+        self._solver.set_options(one_step_compute=True, tstop=stop)
+        flag, (elapsed, state), *_ = self._solver.step(end)
+        if self._raised:
+            raise self._raised.pop()
+        self.order = self._solver.get_info()["LastOrder"]
+        self._stops += elapsed == stop
+        return flag, elapsed, state
+
+    def _state_at(self, elapsed: float) -> tuple[int, Array]:
+        self._solver.set_options(one_step_compute=False)
+        flag, (_, state), *_ = self._solver.step(elapsed)
+        return flag, state
