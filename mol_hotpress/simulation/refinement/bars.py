@@ -69,7 +69,7 @@ class Bars:
 
     def _time_error(self, name: str) -> float:
         largest = np.abs(self._found.finest.columns()[name]).max()
-        return float(_TIME_ERROR * self._runner.case.solver.rtol * largest)
+        return float(_TIME_ERROR * self._runner.rtol * largest)
 
     @cached_property
     def reached_tolerance(self) -> float:

@@ -162,7 +162,7 @@ def _regraded(design: Design, direction: str) -> list[Design]:
 class _Ladder:
     def __init__(self, runner: MeshRunner, first: Design) -> None:
         self._runner, self._case = runner, runner.case
-        self._tolerance = (self._case.mesh.tolerance or 0.0) - TIME_ERROR * self._case.solver.rtol
+        self._tolerance = (self._case.mesh.tolerance or 0.0) - TIME_ERROR * runner.rtol
         names = list(_COUNTS)[: 1 + bool(first.plane_gradings)]
         self._latest, self._tried, self._directions = first, [first], list(map(_Direction, names))
         if noted := runner.journal.notes.get("ladder"):

@@ -13,6 +13,7 @@ from mol_hotpress.model.fem.mesh import Design, build_mesh
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.sinks import Batch, MemorySink
 from mol_hotpress.results.variables import identity
+from mol_hotpress.solvers.stepping import choose_stepper
 
 from ..run import Progress, Run
 from .journal import Journal
@@ -23,6 +24,10 @@ Blend = dict[Design, float]
 STATES = "state"
 #: The time tolerance for each K of the mesh's, and its loosest. Extrapolation magnifies its noise.
 _RTOL_PER_KELVIN, _LOOSEST_RTOL = 2.5e-4, 1e-4
+#: At this rtol, CVODE's error is much the same whatever its highest order.
+_ALIKE_AT = 0.01
+#: CVODE's own iteration leaves errors this many times as large as ours does.
+_STOCK_NOISE = 100
 #: Histories are compared at no fewer times than this, and at the output times if there are few.
 _LEAST_TIMES, _MOST_TIMES = 40, 2000
 #: They are also compared at the schedules' corners, where pressures peak, if there are few.
@@ -94,6 +99,14 @@ def _histories(rows: dict[str, Array]) -> dict[str, Array]:
     return {name: values for name, values in rows.items() if values.ndim == 1}
 
 
+def _as_accurate(case: Case, rtol: float) -> float:
+    """Return the tolerance at which a case's method is as accurate as `cvode` is at `rtol`."""
+    choice = choose_stepper(case.solver.method, case.solver.binding)
+    if (order := choice.most_order) <= 2:  # The errors of its many steps add up.
+        rtol = _ALIKE_AT * (rtol / _ALIKE_AT) ** (1 + 1 / order)
+    return float(max(rtol / (_STOCK_NOISE if choice.method == "cvode-stock" else 1), 1e-12))
+
+
 class MeshRunner:
     """Runs a case without its ``stop_when``, up to a horizon. No stretch of a run is repeated.
 
@@ -101,6 +114,8 @@ class MeshRunner:
     ----------
     case : Case
         With the time tolerance that suits its ``mesh.tolerance``.
+    rtol : float
+        The tolerance at which `cvode` would have that case's error.
     times, outputs : array
         Those of the histories, and those of the case's frames.
     marks : dict
@@ -113,8 +128,9 @@ class MeshRunner:
         rtol = min(_RTOL_PER_KELVIN * (case.mesh.tolerance or 1), _LOOSEST_RTOL)
         if "rtol" in case.solver.model_fields_set:
             rtol = min(rtol, case.solver.rtol)
+        self.rtol = rtol
         self.case = case.model_copy(
-            update={"solver": case.solver.model_copy(update={"rtol": rtol})}
+            update={"solver": case.solver.model_copy(update={"rtol": _as_accurate(case, rtol)})}
         )
         self._endless = self.case.model_copy(
             update={"cycle": case.cycle.model_copy(update={"stop_when": None})}
