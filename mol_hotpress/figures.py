@@ -8,6 +8,7 @@ from .ui.plots.materials import material_law
 from .ui.plots.profiles import density_profile, edge_layer, plane_profiles, thickness_profiles
 from .ui.plots.sections import cross_section, isotherms, line_map, mesh, moisture_surface, plan_view
 from .ui.studies.comparison.figures import error_history, work_precision
+from .ui.studies.comparison.gains import gain_breakdown
 from .ui.studies.convergence.figures import mesh_convergence
 from .ui.studies.fit.figures import fit_overlay
 from .ui.studies.optimization.figures import search_history, search_map
@@ -21,6 +22,7 @@ __all__ = [
     "edge_layer",
     "error_history",
     "fit_overlay",
+    "gain_breakdown",
     "history_band",
     "isotherms",
     "key_ranking",

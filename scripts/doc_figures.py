@@ -39,7 +39,7 @@ def comparison(path: Path) -> None:
     """Draw what ``mol-hotpress compare humphrey`` does, from its store if that is in outputs/."""
     store = ROOT / "outputs" / "humphrey-compare.zarr"
     drawn = charts(hp.open_result(store) if store.exists() else hp.compare("humphrey", store))
-    save([drawn[0], drawn[3]], path)
+    save(drawn[:2], path)
 
 
 def sweep(path: Path) -> None:

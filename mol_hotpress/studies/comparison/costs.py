@@ -8,6 +8,8 @@ from mol_hotpress.arrays import Array
 from .variables import describe
 
 TARGETS = (0.1, 0.01)  # K
+#: For each measure of the error, a rough and a fine goal, in K or s.
+GOALS = {"temperature": TARGETS, "core_temperature": TARGETS, "time_to_cure": (1.0, 0.1)}
 
 
 def observed_orders(comparison: xr.Dataset) -> Array:
@@ -32,11 +34,11 @@ def cost_at(errors: Array, costs: Array, target: float) -> tuple[float, bool]:
     reached the target.
     """
     done = np.isfinite(errors)
-    errors, costs = np.maximum(errors[done], 1e-300), costs[done]
+    errors, costs = np.maximum(_without_luck(errors[done]), 1e-300), costs[done]
     good = np.flatnonzero(errors <= target)
     if len(good) and good[0] == 0:
         return float(costs[good].min()), False
-    last = good[0] if len(good) else len(errors) - 1
+    last = _first_to_reach(errors, target)
     if last < 1 or errors[last] >= errors[last - 1]:
         return np.nan, False
     share = np.log(target / errors[last - 1]) / np.log(errors[last] / errors[last - 1])
@@ -45,24 +47,66 @@ def cost_at(errors: Array, costs: Array, target: float) -> tuple[float, bool]:
     return float(costs[good].min(initial=cost)), not len(good)
 
 
+def _first_to_reach(errors: Array, target: float) -> int:
+    return int(np.flatnonzero(errors <= target).min(initial=len(errors) - 1))
+
+
+def _without_luck(errors: Array) -> Array:
+    """Count a run as no better than a tighter one: its errors may happen to have cancelled."""
+    return np.asarray(np.maximum(errors, np.fmax.accumulate(errors[::-1])[::-1]))
+
+
+def rungs_read(measure: str, errors: Array) -> set[int]:
+    """Return which runs of a ladder the costs of a measure's goals are read from."""
+    done = np.flatnonzero(np.isfinite(errors))
+    lasts = (_first_to_reach(_without_luck(errors[done]), goal) for goal in GOALS[measure])
+    return {int(rung) for last in lasts for rung in done[max(last - 1, 0) : last + 1]}
+
+
+def _methods(comparison: xr.Dataset) -> list[str]:
+    return list(dict.fromkeys(comparison["method"].values))
+
+
+def _table(comparison: xr.Dataset, cost: str, measure: str) -> Array:
+    """Return `cost_at` for each method and each of a measure's goals."""
+    methods, errors = comparison["method"].values, comparison[f"{measure}_error"].values
+    ladders = [
+        (errors[methods == name], comparison[cost].values[methods == name])
+        for name in _methods(comparison)
+    ]
+    return np.array([[cost_at(*ladder, goal) for goal in GOALS[measure]] for ladder in ladders])
+
+
 def costs_at_targets(comparison: xr.Dataset) -> xr.Dataset:
     """Return each method's time and calls at each of `TARGETS`."""
-    methods = list(dict.fromkeys(comparison["method"].values))
     dims = ("integrator", "target")
     costs = xr.Dataset(
         coords={
-            "integrator": ("integrator", np.array(methods, object), describe("method")),
+            "integrator": (
+                "integrator",
+                np.array(_methods(comparison), object),
+                describe("method"),
+            ),
             "target": ("target", list(TARGETS), describe("target")),
         }
     )
-    ladders = [comparison.isel(run=comparison["method"].values == name) for name in methods]
     for cost in ("wall_time", "rhs_evaluations"):
-        table = np.array(
-            [
-                [cost_at(ladder.temperature_error.values, ladder[cost].values, t) for t in TARGETS]
-                for ladder in ladders
-            ]
-        )
+        table = _table(comparison, cost, "temperature")
         costs[f"{cost}_at_target"] = (dims, table[..., 0], describe(cost))
     costs["extrapolated"] = (dims, table[..., 1].astype(bool), describe("extrapolated"))
+    return costs
+
+
+def costs_at_goals(comparison: xr.Dataset, measures: list[str]) -> xr.Dataset:
+    """Return each method's time and steps at the `GOALS` of some measures."""
+    dims, labels = (
+        ("integrator", "measure", "accuracy"),
+        {"measure": measures, "accuracy": ["rough", "fine"]},
+    )
+    costs = xr.Dataset(coords={n: (n, np.array(v, object), describe(n)) for n, v in labels.items()})
+    costs["goal"] = (dims[1:], [GOALS[name] for name in measures], describe("goal"))
+    for cost in ("wall_time", "steps"):
+        table = np.stack([_table(comparison, cost, name) for name in measures], axis=1)
+        costs[f"{cost}_at_goal"] = (dims, table[..., 0], describe(cost))
+    costs["extrapolated_at_goal"] = (dims, table[..., 1].astype(bool), describe("extrapolated"))
     return costs

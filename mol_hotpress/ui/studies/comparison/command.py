@@ -38,7 +38,7 @@ def compare(
         result = study.compare(case, store, **ladders, overwrite=overwrite, progress=progress)
     say_findings(result, store)
     charts = list(figures.charts(result))
-    say(f"Figures: {save_beside([charts[0], *charts[3:4]], store)}")
+    say(f"Figures: {save_beside(charts[:2], store)}")
 
 
 command = compare

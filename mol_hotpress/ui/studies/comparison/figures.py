@@ -2,21 +2,27 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mol_hotpress.results.standard import field_of, standard
+from mol_hotpress.studies.comparison.gains import TWINS
 
 from ...plots.cycles import step_history
 from ...plots.style import COLOURS, MARKERS, Axes, Chart, axes, finish, label, legend_below, shown
+from .gains import contests, gain_breakdown
+
+#: Each has its own colour and marker, which an adaptive twin shares with its fixed method.
+_FAMILIES = ("cvode", "bdf2", "backward-euler", "sdirk3", "scipy-bdf", "cvode-stock", "scipy-radau")
 
 
 def charts(study: xr.Dataset) -> Iterator[Chart]:
     """Yield the report's charts, the most telling first."""
     yield Chart("Wall time against error", partial(work_precision, study))
+    if any(True for _ in contests(study, "fine")):
+        yield Chart("Where CVODE's gain comes from", partial(gain_breakdown, study, "fine"))
     yield Chart("Calls against error", partial(work_precision, study, "rhs_evaluations"))
     yield Chart("Error over time", partial(error_history, study))
     adaptive = np.isfinite(study.step_time.values[:, 0])
@@ -29,7 +35,10 @@ def charts(study: xr.Dataset) -> Iterator[Chart]:
 def _ladders(comparison: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
     """Yield each method's finished runs, with its style: solid if adaptive, dashed if fixed."""
     methods, done = comparison["method"].values, comparison["status"].values == "complete"
-    for name, colour, marker in zip(dict.fromkeys(methods), cycle(COLOURS), cycle(MARKERS)):
+    looks = dict(zip(_FAMILIES, zip(COLOURS, MARKERS, strict=True), strict=True))
+    looks |= {twin: looks[fixed] for fixed, twin in TWINS.items()}
+    for name in dict.fromkeys(methods):
+        colour, marker = looks.get(name, ("0.5", "*"))
         ladder = comparison.isel(run=done & (methods == name))
         if ladder.sizes["run"]:
             line = "-" if np.isnan(ladder["step"][0]) else "--"

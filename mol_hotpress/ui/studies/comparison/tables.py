@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..digest import Digest, TextTable, number
+from .gains import gain_tables, gain_verdict
 
 TITLE = "Comparison of integrators"
 
@@ -41,8 +42,9 @@ def digest(study: xr.Dataset) -> Digest:
         f"{number(study.reference_temperature_error, '.1e')} K from "
         f"{study.attrs['reference_check']}; errors near that are not resolved."
     )
-    verdict = [*(_cheapest(study.sel(target=t)) for t in study.target.values), reference]
-    return Digest([TextTable("Runs", header, runs), _costs(study)], [*verdict, *failures.values()])
+    verdict = [*(_cheapest(study.sel(target=t)) for t in study.target.values), *gain_verdict(study)]
+    tables = [TextTable("Runs", header, runs), _costs(study), *gain_tables(study)]
+    return Digest(tables, [*verdict, reference, *failures.values()])
 
 
 def _cost(entry: xr.Dataset) -> str:

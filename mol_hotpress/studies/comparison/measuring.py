@@ -1,0 +1,141 @@
+"""Run a comparison's trials, and measure their errors and their times."""
+
+import statistics
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mol_hotpress.case import Case
+from mol_hotpress.errors import SolverError
+from mol_hotpress.jit.waiting import work_clock
+from mol_hotpress.model.submodels.outputs import with_role
+from mol_hotpress.results.summary import summarize
+from mol_hotpress.results.variables import outputs_of
+from mol_hotpress.simulation.api import run_on_mesh
+from mol_hotpress.solvers.stepping import Tally
+
+from .costs import GOALS, rungs_read
+from .trials import Ladder
+
+Row = dict[str, Any]
+
+WORK = ("wall_time", *(field.name for field in fields(Tally)))
+HISTORIES = ("step_time", "step_size", "step_order")
+#: A run that the user did not choose gets so many times the reference's time, or so many s.
+_PATIENCE, _LEAST_PATIENCE = 50, 60.0
+#: A default ladder ends beyond the first number of steps if it has met every goal, and beyond the
+#: second in any case.
+_ENOUGH_STEPS, _MOST_STEPS = 500, 10_000
+#: A run's repeats are at most so many, and take at most so many s: more if a cost is read from it.
+_MOST_REPEATS, _SECONDS, _SECONDS_IF_READ = 10, 0.1, 0.6
+
+
+class Judge:
+    """Measures runs against a `reference`."""
+
+    def __init__(self, reference: xr.Dataset) -> None:
+        self._reference, self._cured = reference, summarize(reference)["time_to_cure"]
+        self.patience = max(_PATIENCE * reference.attrs["wall_time"], _LEAST_PATIENCE)
+        #: Those of the `GOALS` that apply to this case.
+        self.measures = [n for n in GOALS if n != "time_to_cure" or np.isfinite(self._cured)]
+
+    def climb(self, ladder: Ladder) -> Iterator[Row]:
+        """Yield a row for each run that is worth making."""
+        if ladder.obstacle:
+            reason, step = ladder.obstacle
+            yield {"method": ladder.method, "step": step, "status": "skipped", "reason": reason}
+        for case in ladder.cases:
+            yield (row := self.measure(case, np.inf if ladder.is_chosen else self.patience))
+            if not ladder.is_chosen and self._ends_ladder(row):
+                return
+
+    def _ends_ladder(self, row: Row) -> bool:
+        if row["status"] != "complete":
+            return bool(row["status"] == "skipped")
+        is_met = all(row[f"{name}_error"] <= min(GOALS[name]) for name in self.measures)
+        return bool(row["steps"] > (_ENOUGH_STEPS if is_met else _MOST_STEPS))
+
+    def measure(self, case: Case, patience: float) -> Row:
+        """Return one run's row. It is given up after `patience`, in s."""
+        solver = case.solver
+        row: Row = {
+            "method": solver.method,
+            "rtol": np.nan if solver.step else solver.rtol,
+            "step": solver.step or np.nan,
+        }
+        try:
+            sink = run_on_mesh(case, None, _alarm(patience))
+        except SolverError as error:
+            return row | {"status": "failed", "reason": str(error)}
+        except _TooSlowError as error:
+            return row | {"status": "skipped", "reason": str(error)}
+        run = sink.columns()
+        row |= {"status": "complete", "reason": "", "case": case}
+        row |= {name: sink.attrs[name] for name in WORK} | self._errors(run, case)
+        if "step_newton_iterations" in run:
+            row["newton_iterations"] = run["step_newton_iterations"].mean()
+        return row | ({} if solver.step else {name: run[name] for name in HISTORIES})
+
+    def _errors(self, run: Any, case: Case) -> Row:
+        reference, errors = self._reference, {}
+        for name in fields_of(case):
+            difference = (run[name] - reference[name].values).reshape(len(run["time"]), -1)
+            errors[f"{name}_error_history"] = np.abs(difference).max(axis=1)
+            errors[f"{name}_error"] = np.abs(difference).max()
+            errors[f"{name}_rms_error"] = np.sqrt(np.mean(difference[1:] ** 2))
+        core = run["core_temperature"] - reference.core_temperature.values
+        return errors | {
+            "core_temperature_error": np.abs(core).max(),
+            "time_to_cure_error": abs(summarize(run)["time_to_cure"] - self._cured),
+        }
+
+    def steady_times(self, ladders: list[list[Row]]) -> None:
+        """Time the quick runs again, and keep their means: a long run is a mean in itself.
+
+        Each one's repeats are spread evenly among the others', so that drift hits all alike.
+        """
+        turns, timed = list[tuple[float, Row]](), list[Row]()
+        for rows in ladders:
+            read = self._rungs_read(rows)
+            for rung, row in enumerate(rows):
+                if row["status"] == "complete":
+                    seconds = _SECONDS_IF_READ if rung in read else _SECONDS
+                    repeats = min(int(seconds / row["wall_time"]), _MOST_REPEATS)
+                    turns += [((turn + 0.5) / repeats, row) for turn in range(repeats)]
+                    row["times"] = [row["wall_time"]]
+                    timed.append(row)
+        for _, row in sorted(turns, key=lambda turn: turn[0]):
+            row["times"].append(run_on_mesh(row["case"], None).attrs["wall_time"])
+        for row in timed:
+            row |= {"wall_time": statistics.mean(row["times"]), "timings": len(row["times"])}
+
+    def _rungs_read(self, rows: list[Row]) -> set[int]:
+        read: set[int] = set()
+        for name in self.measures:
+            read |= rungs_read(name, np.array([row.get(f"{name}_error", np.nan) for row in rows]))
+        return read
+
+
+def fields_of(case: Case) -> tuple[str, ...]:
+    """Return the names of the fields whose errors are measured."""
+    return with_role(outputs_of(case), "field", "detail")
+
+
+class _TooSlowError(Exception):
+    pass
+
+
+def _alarm(patience: float) -> Callable[[float, float], None]:
+    deadline = work_clock() + patience
+
+    def check(time: float, duration: float) -> None:
+        if work_clock() > deadline:
+            raise _TooSlowError(
+                f"it was stopped after {patience:.0f} s, at {time:.3g} s of the cycle. Give its "
+                "rtol or step to run it all the same."
+            )
+
+    return check
