@@ -17,6 +17,8 @@ _REMEDY = 'Try a tighter solver.rtol, or solver.method = "cvode", which suits th
 class StockCvode(Stepper):
     """BDF with adaptive step and order."""
 
+    _solver: Any = None
+
     @abstractmethod
     def _new_solver(self, rtol: float, atol: Array) -> Any:
         """Return the binding's solver, which calls `on_rhs` and `on_jacobian`."""
@@ -30,6 +32,7 @@ class StockCvode(Stepper):
         """Ask CVODE for a time that it has passed. Return its flag and the state."""
 
     def _start(self, end: float) -> None:
+        self.close()
         rtol = min(self.settings.rtol, LOOSEST_RTOL)
         self._before = self._reached = self._attempted = 0.0  # CVODE's own times
         self._first_state = self.state.copy()  # A binding may point into it.
