@@ -25,9 +25,26 @@ METHODS = {
     "scipy-radau": {},
     "backward-euler": {"solver.step": 0.5},
     "bdf2": {"solver.step": 0.5},
+    "sdirk3": {"solver.step": 0.5, "solver.newton_tolerance": "auto"},
+    "cvode-bdf2": {},
+    "cvode-stock": {},
 }
+EVERY_METHOD = [
+    pytest.param(
+        name, marks=[pytest.mark.slow] if name in ("sdirk3", "cvode-bdf2", "cvode-stock") else []
+    )
+    for name in METHODS
+]
 RESIN = {"cure_time": 60, "activation_energy": 70e3}
 CLOSING = {"press.gap": [[0, 0.06], [10, 0.025], [20, 0.015]]}
+# Without air, and on even elements, forward Euler is stable at steps that a test can afford.
+MILD = {
+    "model.air": False,
+    "mesh": {"thickness_elements": 4, "thickness_grading": 1, "core_grading": 1},
+    "platen.temperature": [[0, 30], [40, 110]],
+    "cycle.duration": 40,
+    "output.interval": 10,
+}
 STEAM = {"start": 30, "end": 40, "pressure": 2e5}
 BELT = {
     "platen.heat_transfer_coefficient": 900,

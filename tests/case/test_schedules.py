@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
-from support import METHODS, RESIN, assert_balanced, disc, max_difference, slab
+from support import EVERY_METHOD, METHODS, RESIN, assert_balanced, disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.case.schedule import Schedule
@@ -77,7 +77,7 @@ def test_stop_times_need_not_fit_single_precision(binding):
     assert max_difference(ds.temperature, check.temperature) < 3e-6
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 def test_results_do_not_depend_on_the_output_times(method):
     case = slab({"solver.method": method, "cycle.duration": 60} | METHODS[method])
     sparse, dense = (hp.simulate(case.replace({"output.interval": i})) for i in (30, 0.1))
@@ -141,7 +141,7 @@ def test_a_pulse_in_a_noisy_log_survives_simplification():
     assert hp.simulate(slab(changes)).platen_temperature.sel(time=300) > 228
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 def test_stop_when_ends_at_the_located_event(method):
     case = disc({"solver.method": method, "output.interval": 100} | METHODS[method])
     ds = hp.simulate(case.replace({"cycle.stop_when": {"core_temperature": 80}}))

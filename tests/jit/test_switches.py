@@ -38,6 +38,8 @@ def cases_with(methods):
     for name, case in CASES.items():
         for method in methods if name == "everything" else methods[:1]:
             case = case.replace({"solver.method": method} | METHODS[method])
+            if method == "cvode-stock":  # Its error at the usual rtol is above the bound.
+                case = case.replace({"solver.rtol": 1e-7})
             yield case, PHYSICS if name == "line" else []
 
 

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from support import (
     BINDINGS,
+    EVERY_METHOD,
     METHODS,
     RESIN,
     ROOT,
@@ -107,7 +108,7 @@ def test_a_store_opens_during_its_run_and_admits_no_second_writer(tmp_path, monk
     assert max_difference(seen[-1], ds.core_temperature[:9]) == 0
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 def test_resume_extends_a_finished_run(method, tmp_path):
     case = disc({"solver.method": method, "solver.rtol": 1e-7, "resin": RESIN} | METHODS[method])
     case = case.replace({"cycle.duration": 120, "mesh.plane_elements": 2})

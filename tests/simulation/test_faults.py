@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 from support import (
     COMMAND,
+    EVERY_METHOD,
     METHODS,
     ROOT,
     assert_balanced,
@@ -159,7 +160,7 @@ def test_an_exception_in_a_callback_comes_out_as_itself(
     assert_balanced(resumed)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 def test_every_method_passes_on_an_exception(method, fail_later):
     fail_later("rhs", SurpriseError())
     with pytest.raises(SurpriseError):

@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import (
     CLOSING,
+    EVERY_METHOD,
     METHODS,
     RESIN,
     assert_balanced,
@@ -129,7 +130,7 @@ def cycle():
     return hp.simulate(disc(EVERYTHING | {"solver.rtol": 1e-7}))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 def test_every_integrator(method, cycle):
     ds = hp.simulate(disc(EVERYTHING | {"solver.method": method} | METHODS[method]))
     allowed = 1.5 if METHODS[method] else 0.05

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import (
     BELT,
+    EVERY_METHOD,
     METHODS,
     RESIN,
     STEAM,
@@ -86,7 +87,7 @@ def test_the_balances_close(extra, binding):
     assert_balanced(hp.simulate(disc(DAYLIGHT | extra | {"solver.binding": binding})))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 @pytest.mark.filterwarnings("ignore:The moisture content fell below zero")  # BDF2 undershoots.
 def test_every_method_agrees(method, daylight_run):
     ds = hp.simulate(slab(DAYLIGHT | METHODS[method] | {"solver.method": method}))

@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import quad
 from support import (
     CLOSING,
+    EVERY_METHOD,
     METHODS,
     RESIN,
     assert_balanced,
@@ -93,7 +94,7 @@ def test_the_balances_close_on_every_shape(shape):
     assert_balanced(hp.simulate(shape(MDF | WARMING | CLOSING | faces)))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 def test_every_integrator_gives_the_same_cycle(method):
     case = slab(
         MDF | WARMING | CLOSING | {"vent": [{"start": 0, "end": 30}], "cycle.duration": 100}

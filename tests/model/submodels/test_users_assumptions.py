@@ -5,7 +5,7 @@ import pint
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
-from support import FAULTS, METHODS, disc, max_difference
+from support import EVERY_METHOD, FAULTS, METHODS, disc, max_difference
 
 import mol_hotpress as hp
 from mol_hotpress.model.submodels.users import foresight
@@ -88,7 +88,7 @@ def test_an_outside_integrator_is_told_of_halves_that_differ(monkeypatch):
 
 @pytest.mark.usefixtures("either")
 @pytest.mark.filterwarnings("ignore:The moisture content fell")
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 def test_pulses_with_a_condition_are_not_stepped_over(method):
     steps = {"solver.step": 37} if METHODS[method] else {}
     case = slab({"cycle.duration": 1800, "solver.method": method} | steps)

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from support import (
     BELT,
     CLOSING,
+    EVERY_METHOD,
     METHODS,
     RESIN,
     STEAM,
@@ -45,7 +46,7 @@ FUME = hp.Tracer("fume", source=lambda s: 1e-4 * s.cure, scale=1e-3)
 ALL = [BOND, RADIO, FUME]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", EVERY_METHOD)
 def test_a_field_written_as_the_cure_equals_it(method):
     case = disc(CLOSING | METHODS[method] | {"resin": RESIN, "solver.method": method})
     ds = hp.simulate(case, physics=[MY_CURE])
@@ -97,7 +98,7 @@ def test_a_tracer_given_the_airs_start_equals_the_air(shape, changes, is_matched
     assert ds.attrs["steps"] < 2 * plain.attrs["steps"]
 
 
-@pytest.mark.parametrize("method", [*METHODS, "forward-euler"])
+@pytest.mark.parametrize("method", [*EVERY_METHOD, "forward-euler"])
 def test_every_method_carries_a_tracer(method):
     steps = METHODS.get(method, {"solver.step": 2e-3, "cycle.duration": 2, "output.interval": 1})
     case = slab(

@@ -8,7 +8,17 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import METHODS, assert_balanced, disc, max_difference, slab, slope, wrap_compiled
+from support import (
+    EVERY_METHOD,
+    METHODS,
+    MILD,
+    assert_balanced,
+    disc,
+    max_difference,
+    slab,
+    slope,
+    wrap_compiled,
+)
 
 import mol_hotpress as hp
 from mol_hotpress.model.submodels.outputs import with_role
@@ -18,14 +28,6 @@ from mol_hotpress.solvers import stepping as integrators
 from mol_hotpress.solvers.linear.solver import BalanceSolver
 
 TEN_JUMPS = [[10 * (i // 2 + 1), (60, 140, 140, 60)[i % 4]] for i in range(20)]
-# Without air, and on even elements, forward Euler is stable at steps that a test can afford.
-MILD = {
-    "model.air": False,
-    "mesh": {"thickness_elements": 4, "thickness_grading": 1, "core_grading": 1},
-    "platen.temperature": [[0, 30], [40, 110]],
-    "cycle.duration": 40,
-    "output.interval": 10,
-}
 
 
 def fixed(case, method, step):
@@ -139,7 +141,7 @@ def test_cvode_counts_hold_over_ten_jumps(binding, calls):
     assert_balanced(ds)
 
 
-@pytest.mark.parametrize("method", [*METHODS, "forward-euler"])
+@pytest.mark.parametrize("method", [*EVERY_METHOD, "forward-euler"])
 def test_every_methods_counts_hold_over_ten_jumps(method, calls):
     changes = {"platen.temperature": TEN_JUMPS, "cycle.duration": 110, "solver.method": method}
     ds = hp.simulate(slab(MILD | changes | METHODS.get(method, {"solver.step": 0.01})))
