@@ -15,6 +15,7 @@ from . import (
     error_bars,
     explorer,
     long_cycles,
+    method_survey,
     own_physics,
     presses,
     processes,
@@ -22,13 +23,14 @@ from . import (
     release,
     scaling,
     speed,
+    stepping,
     surveys,
     tolerance,
 )
 
 BENCHMARKS = {
     "small": speed.small,
-    "euler": speed.euler,
+    "steps": stepping.step_costs,
     "large": speed.large,
     "casadi": casadi_race.race,
     "closing": presses.closing,
@@ -48,8 +50,10 @@ BENCHMARKS = {
 #: These take longer, and run only if they are named.
 SURVEYS = {
     "release": release.compare,
+    "contests": stepping.contests,
     "mesh": default_mesh.survey,
     "survey": surveys.every_board,
+    "method-survey": method_survey.survey,
     "physics-survey": own_physics.survey,
     "long-survey": surveys.long_cycles,
     "tolerance-survey": error_bars.survey,

@@ -1,6 +1,6 @@
 """Ways to integrate one case. All call the same compiled right-hand side.
 
-Each takes a tolerance or a step, and returns the temperature at every node and output time. Ours
+Each takes a tolerance, and returns the temperature at every node and output time. Ours
 is timed through `hp.simulate`, with its set-up and its dataset. The others are spared both.
 """
 
@@ -20,11 +20,11 @@ from mol_hotpress.simulation.own_integrator import System
 Contender = Callable[[float], Array]
 
 
-def ours(case: hp.Case, key: str = "rtol", **solver: str | float) -> Contender:
-    """Return `hp.simulate` with some keys of ``[solver]`` set, as a function of one more."""
+def ours(case: hp.Case, **solver: str) -> Contender:
+    """Return `hp.simulate` with some keys of ``[solver]`` set, as a function of the rtol."""
 
-    def run(setting: float) -> Array:
-        changed = case.replace({"solver": solver | {key: setting}})
+    def run(rtol: float) -> Array:
+        changed = case.replace({"solver": solver | {"rtol": rtol}})
         return hp.simulate(changed).temperature.values[1:]
 
     return run

@@ -59,22 +59,17 @@ def loosest(
 
 
 def race(
-    case: hp.Case,
-    contenders: dict[str, Contender],
-    rounds: int,
-    target: float = TARGET,
-    scipy_near: float | None = None,
+    case: hp.Case, contenders: dict[str, Contender], rounds: int, scipy_near: float | None = None
 ) -> None:
-    """Print each contender's time at the `target` error in K, and its ratio to the first's.
+    """Print each contender's time at the `TARGET` error, and its ratio to the first's.
 
     Where SciPy's runs take long, `scipy_near` is the rtol at which the search for its own begins.
     """
     exact = ours(case)(1e-8)
-    step, rtol = case.cycle.duration / 200, FIRST_RTOL * target / TARGET
     found = {
-        name: loosest(run, exact, target, scipy_near, is_near=True)
+        name: loosest(run, exact, TARGET, scipy_near, is_near=True)
         if scipy_near and "SciPy" in name
-        else loosest(run, exact, target, step if "Euler" in name else rtol)
+        else loosest(run, exact, TARGET, FIRST_RTOL)
         for name, run in contenders.items()
     }
     quick = {n: partial(contenders[n], f.setting) for n, f in found.items() if f.seconds < _SLOW}
@@ -86,7 +81,7 @@ def race(
 def begin(title: str) -> None:
     """Begin the table of a race."""
     print(f"\n{title}\n")
-    header("Contender", "rtol or step", "Error (K)", "Time (s)", "Ratio")
+    header("Contender", "rtol", "Error (K)", "Time (s)", "Ratio")
 
 
 def _usual(case: hp.Case) -> dict[str, Contender]:
@@ -108,16 +103,6 @@ def small() -> None:
             "odes band": odes_band(case),
         }
         race(case, _usual(case) | more, rounds=5)
-
-
-def euler() -> None:
-    """Race backward Euler at 0.1 K: as the paper has it, and with a lax Newton tolerance."""
-    for name in CASES:
-        case = on_mesh(name, 20)
-        begin(f"{name}, 20 × 20, at 0.1 K")
-        fixed = partial(ours, case, "step", method="backward-euler")
-        both = {"backward Euler": fixed(), "backward Euler, lax": fixed(newton_tolerance=1e-2)}
-        race(case, {"ours": ours(case)} | both, rounds=3, target=0.1)
 
 
 def large() -> None:
