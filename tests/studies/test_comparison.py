@@ -9,6 +9,7 @@ from support import RESIN, max_difference, slab
 import mol_hotpress as hp
 from mol_hotpress.studies.comparison import measuring
 from mol_hotpress.studies.comparison.costs import cost_at
+from mol_hotpress.studies.comparison.trials import ladders_for
 from mol_hotpress.ui.studies.comparison.tables import digest
 
 AUTO = {"solver.newton_tolerance": "auto"}
@@ -136,9 +137,17 @@ def test_a_default_run_that_crawls_is_given_up_but_a_chosen_one_is_not(monkeypat
     monkeypatch.setattr(measuring, "_LEAST_PATIENCE", 0)
     study = hp.compare(slab(), method=["scipy-bdf", "bdf2"], step=20)
     assert study["status"].values.tolist() == ["skipped", "complete"]
-    assert "Give its rtol or step" in " ".join(digest(study).verdict)
+    assert "give its rtol or step" in " ".join(digest(study).verdict)
     assert study.attrs["reference_check"] == "cvode at rtol 1e-09"
     assert study.reference_temperature_error < 1e-4
+
+
+def test_a_tolerance_for_all_methods_does_not_bind_the_slow_ones():
+    def chosen(method):
+        return {each.method for each in ladders_for(slab(), method, 1e-10, None) if each.is_chosen}
+
+    assert chosen(None) == {"cvode", "cvode-bdf2", "scipy-bdf", "scipy-radau"}
+    assert chosen("cvode-bdf1") == {"cvode-bdf1"}
 
 
 def test_the_verdict_gives_each_cause_for_each_measure(contest, comparison):

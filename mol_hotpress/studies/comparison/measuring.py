@@ -134,8 +134,8 @@ def _alarm(patience: float) -> Callable[[float, float], None]:
     def check(time: float, duration: float) -> None:
         if work_clock() > deadline:
             raise _TooSlowError(
-                f"it was stopped after {patience:.0f} s, at {time:.3g} s of the cycle. Give its "
-                "rtol or step to run it all the same."
+                f"it was stopped after {patience:.0f} s, at {time:.3g} s of the cycle. Name the "
+                "method, and give its rtol or step, to run it all the same."
             )
 
     return check

@@ -19,6 +19,8 @@ _OTHER_RTOLS = {
     "scipy-bdf": (1e-4, 1e-5, 1e-6),
     "scipy-radau": (1e-4,),
 }
+#: A tolerance that suits the others can take these hours, so they count as chosen only by name.
+_ONLY_IF_NAMED = ("cvode-stock", "cvode-bdf1")
 #: The longest default step divides the cycle at least so often, and is halved so many times.
 _FEWEST_STEPS, _HALVINGS = 25, 10
 _AFFORDABLE_STEPS = 200_000
@@ -47,7 +49,8 @@ def ladders_for(case: Case, method: Any, rtol: Any, step: Any) -> list[Ladder]:
             key, chosen, usual = "rtol", rtols, list(_OTHER_RTOLS.get(name, _OWN_RTOLS))
         cases = [case.replace({"solver.method": name, f"solver.{key}": v}) for v in chosen or usual]
         cases.sort(key=lambda each: -getattr(each.solver, key))
-        ladders.append(Ladder(name, cases, chosen is not None))
+        is_chosen = chosen is not None and (method is not None or name not in _ONLY_IF_NAMED)
+        ladders.append(Ladder(name, cases, is_chosen))
     return ladders
 
 
