@@ -60,12 +60,8 @@ class _Implicit(FixedStepper):
 
     def _solve(self, elapsed: float, base: Array, gamma: float, past: Points) -> Array:
         """Return a stage's solution, given the `past` ones from which it can be extrapolated."""
-        corrector, time, exact = (
-            self._corrector,
-            self._clock(elapsed),
-            self.settings.newton_tolerance,
-        )
-        memory = corrector.memory
+        corrector, memory = self._corrector, self._corrector.memory
+        time, exact = self._clock(elapsed), self.settings.newton_tolerance
         corrector.vectors.predicted[:] = self.state if exact else polynomial(past, elapsed)
         self._equation.base[:], solves = base, memory["linear_solves"]
         self._correct(time, gamma)
@@ -84,10 +80,8 @@ class _Implicit(FixedStepper):
         damped, memory = self._damped, self._corrector.memory
         settled, exact = self._corrector.vectors.settled, self.settings.newton_tolerance
         aim = Aim(exact, ROUNDING) if exact else Aim(0.0, memory["left"] * memory["rtol"])
-        damped.pressure, before = (
-            settled if memory["has_settled"] else None,
-            self.tally.factorizations,
-        )
+        damped.pressure = settled if memory["has_settled"] else None
+        before = self.tally.factorizations
         state = damped.solve(time, base, gamma, self.state, aim)
         if state is None:
             raise self._failure(

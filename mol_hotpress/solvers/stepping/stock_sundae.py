@@ -14,7 +14,6 @@ class SundaeStock(StockCvode):
     """It tells neither a step's order nor its linear algebra, so those are recorded as 0."""
 
     binding = "scikit-sundae"
-
     _has_factored = _is_leaving = False
 
     def _new_solver(self, rtol: float, atol: Array) -> Any:
