@@ -65,13 +65,10 @@ def setting_up() -> Iterator[None]:
 
     The garbage that loading leaves is collected too, since it would hold up the run.
     """
-    began, so_far, was_collecting = perf_counter(), _WAITED.seconds, gc.isenabled()
-    gc.disable()
+    began, so_far = perf_counter(), _WAITED.seconds
     try:
         yield
     finally:
         if _WAITED.seconds > so_far:
             gc.collect()
             _WAITED.seconds = so_far + perf_counter() - began
-        if was_collecting:
-            gc.enable()

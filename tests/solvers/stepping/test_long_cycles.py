@@ -10,7 +10,6 @@ import mol_hotpress as hp
 from benchmarks import regressions
 from benchmarks.boards import long_cycle
 from mol_hotpress.model.system import Discretization
-from mol_hotpress.solvers.stepping import nonlinear
 from mol_hotpress.solvers.stepping.corrector import Corrector
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
@@ -121,12 +120,6 @@ def test_a_step_without_a_solution_is_always_rejected(binding, slab_run, monkeyp
     assert all(attempts[attempts.index(time) + 1] < time for time in refused)
     assert ds.attrs["rescues"] == 0
     assert max_difference(ds.temperature, slab_run.temperature) < 0.02
-
-
-def test_a_sundials_that_lays_out_its_solvers_otherwise_fails_loudly(binding, monkeypatch):
-    monkeypatch.setattr(nonlinear, "_SOLVE", nonlinear._SOLVE + 1)
-    with pytest.raises(hp.HotpressError, match=f"SUNDIALS behind {binding} does not work"):
-        hp.simulate(slab({"solver.binding": binding}))
 
 
 def test_the_comparison_with_a_release_lists_what_is_lost_or_has_moved():

@@ -8,7 +8,7 @@ from support import disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.solvers import stepping
-from mol_hotpress.solvers.stepping.sundials import Sundials
+from mol_hotpress.solvers.stepping import sundials
 
 
 def stock(case, binding, **options):
@@ -82,7 +82,9 @@ def test_an_exception_in_a_rate_comes_through_cvode(binding, call, fault, in_eac
 def test_it_stands_in_if_our_iteration_cannot_attach(binding, method, order, monkeypatch):
     module = stepping._BINDINGS[binding][0]
     monkeypatch.delitem(sys.modules, f"{stepping.__name__}.{module}", raising=False)
-    monkeypatch.setattr(Sundials, "_takes_a_nonlinear_solver", lambda self: False)
+    monkeypatch.setattr(
+        sundials, "_SOLVE", sundials._SOLVE + 1
+    )  # As if it were laid out otherwise.
     case = slab({"solver": {"method": method, "binding": binding, "rtol": 1e-8}})
     with pytest.warns(
         hp.HotpressWarning, match="refuses our nonlinear solver. So cvode-stock runs"
@@ -92,10 +94,3 @@ def test_it_stands_in_if_our_iteration_cannot_attach(binding, method, order, mon
     assert ds.step_order.max() == (order if binding == "scikits.odes" else 0)
     monkeypatch.undo()
     assert_agrees(ds, slab())
-
-
-def test_a_solver_that_sundials_does_not_understand_is_noticed(binding, monkeypatch):
-    sundials = stepping.choose_stepper("cvode", binding).stepper.sundials
-    assert sundials._takes_a_nonlinear_solver()
-    monkeypatch.setattr("mol_hotpress.solvers.stepping.sundials._SOLVE", 0)
-    assert not sundials._takes_a_nonlinear_solver()
