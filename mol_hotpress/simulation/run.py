@@ -1,5 +1,6 @@
 """One run, from a starting point to a sink."""
 
+import gc
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext, suppress
@@ -76,6 +77,10 @@ class Run:
         mesh: Mesh | None = None,
         marks: Mapping[str, Any] | None = None,
     ) -> None:
+        # A model and its routines refer to each other. Once such a cycle has grown old, Python is
+        # slow to free it, and the arrays of a dozen runs pile up. A young one is quickly found.
+        if gc.isenabled():
+            gc.collect(1)
         self._warn = (lambda message: None) if quiet else warn
         self._choice = choose_stepper(case.solver.method, case.solver.binding)
         versions = _versions()

@@ -49,3 +49,15 @@ print(marks[1.0] - marks[0.3], levels[1] - levels[0])
     # One state kept at each jump would be 2.8 MB, and one solver at each run 16 MB.
     assert over_jumps < 2
     assert over_runs < 2
+
+
+@pytest.mark.slow
+def test_finished_runs_do_not_pile_up():
+    code = """
+mesh = {"mesh.thickness_elements": 80, "mesh.plane_elements": 80}
+case = disc(mesh | {"cycle.duration": 0.001, "solver.rtol": 1e-3})
+seen = [psutil.Process().memory_info().rss / 1e6 for _ in range(60) if hp.simulate(case)]
+print(max(seen) - seen[2])
+"""
+    # Each run's model takes 20 MB.
+    assert float(python(PRELUDE + code)) < 60
