@@ -8,10 +8,11 @@ import xarray as xr
 
 from mol_hotpress.case.tables import FIXED_METHODS
 from mol_hotpress.errors import InputError
+from mol_hotpress.quantities.display import to_digits
 from mol_hotpress.studies.comparison.gains import TWINS
 
 from ...plots.style import COLOURS, Axes, axes, finish, legend_below
-from ..digest import TextTable
+from ..digest import TextTable, number
 
 _MEASURES = {
     "temperature": "{:g} K everywhere",
@@ -50,7 +51,7 @@ def _goal(contest: xr.Dataset) -> str:
 
 
 def _factor(value: Any) -> str:
-    return "-" if np.isnan(value) else f"{float(f'{float(value):.2g}'):g}"
+    return number(to_digits(float(value), 2), "g")
 
 
 def _cell(contest: xr.Dataset, names: tuple[str, ...]) -> str:
