@@ -57,4 +57,4 @@ class FixedStepper(Stepper):
 
     def _interpolate(self, elapsed: float) -> Array:
         """Evaluate the polynomial of the step's order through the latest states."""
-        return polynomial(list(self._past)[-1 - self.order :], elapsed)
+        return polynomial(self._past, elapsed)

@@ -53,7 +53,7 @@ def _first_to_reach(errors: Array, target: float) -> int:
 
 def _without_luck(errors: Array) -> Array:
     """Count a run as no better than a tighter one: its errors may happen to have cancelled."""
-    return np.asarray(np.maximum(errors, np.fmax.accumulate(errors[::-1])[::-1]))
+    return np.maximum.accumulate(errors[::-1])[::-1]
 
 
 def rungs_read(measure: str, errors: Array) -> set[int]:
@@ -99,10 +99,8 @@ def costs_at_targets(comparison: xr.Dataset) -> xr.Dataset:
 
 def costs_at_goals(comparison: xr.Dataset, measures: list[str]) -> xr.Dataset:
     """Return each method's time and steps at the `GOALS` of some measures."""
-    dims, labels = (
-        ("integrator", "measure", "accuracy"),
-        {"measure": measures, "accuracy": ["rough", "fine"]},
-    )
+    dims = ("integrator", "measure", "accuracy")
+    labels = {"measure": measures, "accuracy": ["rough", "fine"]}
     costs = xr.Dataset(coords={n: (n, np.array(v, object), describe(n)) for n, v in labels.items()})
     costs["goal"] = (dims[1:], [GOALS[name] for name in measures], describe("goal"))
     for cost in ("wall_time", "steps"):

@@ -21,8 +21,8 @@ _OTHER_RTOLS = {
 }
 #: A tolerance that suits the others can take these hours, so they count as chosen only by name.
 _ONLY_IF_NAMED = ("cvode-stock", "cvode-bdf1")
-#: The longest default step divides the cycle at least so often, and is halved so many times.
-_FEWEST_STEPS, _HALVINGS = 25, 10
+#: The longest default step divides the cycle at least so often, and heads a ladder of so many.
+_FEWEST_STEPS, _RUNGS = 25, 10
 _AFFORDABLE_STEPS = 200_000
 
 
@@ -44,7 +44,7 @@ def ladders_for(case: Case, method: Any, rtol: Any, step: Any) -> list[Ladder]:
     # An unknown method is refused by the case, with the nearest name.
     for name in _listed(method) or (*ADAPTIVE_METHODS, *FIXED_METHODS):
         if name in FIXED_METHODS:
-            key, chosen, usual = "step", steps, [longest / 2**n for n in range(_HALVINGS)]
+            key, chosen, usual = "step", steps, [longest / 2**n for n in range(_RUNGS)]
         else:
             key, chosen, usual = "rtol", rtols, list(_OTHER_RTOLS.get(name, _OWN_RTOLS))
         cases = [case.replace({"solver.method": name, f"solver.{key}": v}) for v in chosen or usual]
