@@ -9,6 +9,7 @@ from mol_hotpress.arrays import Array, Real
 from mol_hotpress.case import Case
 from mol_hotpress.case.description import springs_back
 from mol_hotpress.case.schedule import value_at
+from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.data import registers
 from mol_hotpress.jit.routines import compiled, run
 from mol_hotpress.physics import slit
@@ -37,6 +38,9 @@ _LAG = 1e-11
 #: A feedback with less gain than this settles by taking turns. A stronger one is measured by moving
 #: the gap by this share.
 _WEAK_GAIN, _NUDGE = 0.03, 1e-6
+#: Creep is steep in the stress, so a nudge presses no deeper than this share of the deepest touch.
+#: The last share of the gap keeps it clear of the error of the gap's own solve.
+_OF_DEPTH, _LEAST_NUDGE = 0.02, 2e-9
 
 
 class Unloading(Closing):
@@ -114,7 +118,7 @@ class Unloading(Closing):
             return
         values, rates = unknowns.values, unknowns.rates
         limit, mean = value_at(drive.limit, time), self.mean.values[0]
-        has_slit = touches = False
+        has_slit, depth = False, 0.0
         gas, lift = values[drive.gas_row, drive.face[0]], values[drive.lift_row, drive.face[0]]
         felt = gas - spring_load(drive, limit, mean, lift)
         for node in drive.face:
@@ -123,15 +127,14 @@ class Unloading(Closing):
             excess = excess_load(drive, limit, gas, self.height.values[node], mean, lift)
             rates[drive.lift_row, node] = self.shares[node] * MOBILITY * excess
             has_slit |= self.balances.slit[node] > 0
-            touches |= self.height.values[node] > mean + lift
+            depth = max(depth, self.height.values[node] - mean - lift)
         # The gas acts back on itself through a slit, or as a cushion in a mat that yields easily.
         cushion = (self.ambient + felt) / max(mean - self.solid_height, 0.01 * mean)
         sensitivity = self.solved.sensitivity
         latest.felt_share = 1 - GAS_SPRING * sensitivity
         is_strong = has_slit or sensitivity * max(GAS_SPRING, cushion) > _WEAK_GAIN
         if is_strong and self.solved.at_limit:
-            # A nudge that made or broke the last touch would give the slope of neither side.
-            latest.nudge = (-_NUDGE if touches else _NUDGE) * mean / sensitivity
+            latest.nudge = _gap_nudge(mean, depth) / sensitivity
 
     def _heights(self, frames: Snapshot) -> Array:
         """Return ``[time, column]``."""
@@ -197,3 +200,14 @@ class Unloading(Closing):
                 "mm. Either press.pressure_limit kept the press from reaching its stops, or the "
                 "mat sprang back before it had cured. Raise the limit, or press longer."
             )
+
+
+@inlined
+def _gap_nudge(mean: float, depth: float) -> float:
+    """Return a change of the gap in m, where the highest column is pressed by a `depth`.
+
+    One that made or broke the last touch would give the slope of neither side.
+    """
+    if depth > 0:
+        return -min(_NUDGE * mean, max(_OF_DEPTH * depth, _LEAST_NUDGE * mean))
+    return _NUDGE * mean

@@ -259,6 +259,7 @@ FLOATING = {f"loose mat {seed}": seed for seed in (5, 11, 59, 886, 1267)} | {
     "opened with no load": 10670,
     "a wide slit in a small board": 11311,
     "let off within milliseconds": 11525,
+    "swollen to a metre": 17989,
 }
 
 
