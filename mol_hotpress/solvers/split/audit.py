@@ -21,8 +21,8 @@ _LARGEST_CHANGE = 0.01
 _OF_GUESS = 0.01
 #: The solve may miss by this share of an unknown's change, and this share of its size.
 _OF_CHANGE, _OF_SIZE = 1e-3, 1e-7
-#: After a miss, shorter steps are tried. They show a missing term too, but are better conditioned,
-#: which matters in a loose mat under next to no load.
+#: After a miss, shorter steps are tried. They show a missing term as clearly, but are better
+#: conditioned, which matters in a loose mat under next to no load.
 _TRIALS = (1.0, 0.1, 0.01)
 
 
@@ -58,12 +58,13 @@ class Audit:
         wanted, rate = state[own], self._rate[own]
         size = np.abs(wanted) + self._system.scale[own]
         gamma = _LARGEST_CHANGE / max((np.abs(rate) / size).max(), _LARGEST_CHANGE / self._lapse)
-        for trial in (gamma * share for share in _TRIALS):
+        allowed = _OF_CHANGE * gamma * np.abs(rate) + _OF_SIZE * size
+        for share in _TRIALS:
+            trial = share * gamma
             self._base[own] = wanted - trial * rate
             self._state[own] = wanted - _OF_GUESS * trial * rate
             self._solve(time, trial)
-            allowed = _OF_CHANGE * trial * np.abs(rate) + _OF_SIZE * size
-            misses = np.abs(self._state[own] - wanted) / allowed
+            misses = np.abs(self._state[own] - wanted) / (share * allowed)
             if not (misses > 1).any():
                 return
         self._blame(time, own[np.nanargmax(misses)])
