@@ -200,8 +200,6 @@ _TABLE: dict[str, Sequence[Any]] = {
     **OUTPUTS,
     **SUMMARY,
 }
-#: The endings of the outputs that run along time alone, and whose role does not say so.
-_UNLISTED = ("platen_temperature", "balance_error", "centre_stress", "uncured_rim")
 Item = TypeVar("Item")
 Described = Mapping[str, Sequence[Any]]
 
@@ -248,7 +246,7 @@ def own_dims(users: Outputs, is_closing: bool) -> dict[str, tuple[str, ...]]:
     """Return the dimensions of a run's constants and histories."""
     roles = with_role(OUTPUTS | users, "history", "total", "setting")
     histories = [name for name in roles if is_closing or name in users or name not in SUMMARY]
-    unlisted = (name for name in OUTPUTS if name.endswith(_UNLISTED) and name not in users)
+    traces = with_role(OUTPUTS | users, "trace")
     of_layers = () if is_closing else ("dry_density", "permeability", "plane_permeability")
     return {
         **dict.fromkeys(
@@ -258,7 +256,7 @@ def own_dims(users: Outputs, is_closing: bool) -> dict[str, tuple[str, ...]]:
             ),
             (),
         ),
-        **dict.fromkeys((*histories, *unlisted, *(f"{n}_error" for n in histories)), ("time",)),
+        **dict.fromkeys((*histories, *traces, *(f"{n}_error" for n in histories)), ("time",)),
         **dict.fromkeys(of_layers, ("z",)),
     }
 

@@ -28,9 +28,9 @@ class Budget(Submodel):
         "air_lost": Output("kg m-2", "Net air lost through the edge and the faces", "total"),
         "heat_supplied": Output("J m-2", "Heat supplied by both platens", "history"),
         "energy_lost": Output("J m-2", "Net enthalpy lost to the surroundings", "total"),
-        "water_balance_error": Output("1", "Relative error of the water balance"),
-        "air_balance_error": Output("1", "Relative error of the air balance"),
-        "energy_balance_error": Output("1", "Relative error of the energy balance"),
+        "water_balance_error": Output("1", "Relative error of the water balance", "trace"),
+        "air_balance_error": Output("1", "Relative error of the air balance", "trace"),
+        "energy_balance_error": Output("1", "Relative error of the energy balance", "trace"),
     }
 
     @cached_property

@@ -10,8 +10,11 @@ from mol_hotpress.quantities.display import Scale
 #: A ``history`` runs along time: sweeps keep it, and a tolerance extrapolates it, with a bar.
 #: A ``total`` is extrapolated too, so that the balances still close, but gets no bar.
 #: A ``setting`` is a history that the case prescribes, which sweeps keep.
+#: A ``trace`` runs along time too, but is only stored.
 #: A ``constant`` is a single number.
-Role = Literal["field", "detail", "plane", "history", "total", "setting", "constant", "other"]
+Role = Literal[
+    "field", "detail", "plane", "history", "total", "setting", "trace", "constant", "other"
+]
 
 
 class Shown(NamedTuple):

@@ -89,8 +89,8 @@ class Platens(Submodel):
 
     outputs: ClassVar = {
         "platen_temperature": Output("degC", "Platen temperature", "setting"),
-        "top_platen_temperature": Output("degC", "Top platen temperature"),
-        "bottom_platen_temperature": Output("degC", "Bottom platen temperature"),
+        "top_platen_temperature": Output("degC", "Top platen temperature", "trace"),
+        "bottom_platen_temperature": Output("degC", "Bottom platen temperature", "trace"),
         "opens_at": Output("s", "Time at which the press opens", "constant"),
     }
 

@@ -41,11 +41,9 @@ class PlatensAcrossSlit(Platens):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        self.platen_contact = self.faces.contact
-        self._bound_contact(self.platen_contact)
-
-    def _bound_contact(self, contact: float) -> None:
-        thickness = self.case.board.thickness
+        thickness, platen = self.case.board.thickness, self.case.platen
+        # With a caul, the case's coefficient is that between the platen and the caul.
+        contact = PERFECT_CONTACT if platen.caul else self.faces.contact
         self.faces = self.faces._replace(
             contact=min(contact, _SEATED / thickness),
             first_contact=min(contact, _GENTLE / thickness) if self._steam_can_lift() else contact,
@@ -102,12 +100,11 @@ class CaulsAcrossSlit(PlatensAcrossSlit):
         balances.heat_stores.append(self.heat)
         self.steel = _Steel(
             caul.heat_capacity * caul.thickness * areas,
-            self.platen_contact * areas,
+            (self.case.platen.heat_transfer_coefficient or PERFECT_CONTACT) * areas,
             np.zeros(len(face), bool),
             np.zeros(len(face)),
         )
         self.faces = self.faces._replace(caul=self.caul.values)
-        self._bound_contact(PERFECT_CONTACT)
         self.widths = np.zeros(balances.mesh.size)
 
     def connect(self) -> None:

@@ -26,7 +26,7 @@ class Trim(Submodel):
 
     outputs: ClassVar = {
         "uncured_rim": Output(
-            "m", "Width of the rim that is uncured in the mid-plane", "other", _AT_EXIT, "resin"
+            "m", "Width of the rim that is uncured in the mid-plane", "trace", _AT_EXIT, "resin"
         )
     }
 

@@ -51,12 +51,12 @@ class Unloading(Closing):
 
     outputs: ClassVar[Outputs] = Closing.outputs | {
         "slit_width": Output("m", "Width of the slit at each face", "plane", needs=_KEY),
-        "centre_slit_width": Output("m", "Width of the slit at the centre", needs=_KEY),
-        "centre_stress": Output("Pa", "Stress in the mat at the centre", needs=_KEY),
+        "centre_slit_width": Output("m", "Width of the slit at the centre", "trace", needs=_KEY),
+        "centre_stress": Output("Pa", "Stress in the mat at the centre", "trace", needs=_KEY),
         "highest_tension": Output("Pa", "Highest tension in the board", "history", needs=_KEY),
-        "tension_z": Output("m", "The z of the highest tension", needs=_KEY),
+        "tension_z": Output("m", "The z of the highest tension", "trace", needs=_KEY),
         "tension_offset": Output(
-            "m", "Distance of the highest tension from the centre line", needs=_KEY
+            "m", "Distance of the highest tension from the centre line", "trace", needs=_KEY
         ),
     }
 
