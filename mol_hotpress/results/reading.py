@@ -118,7 +118,7 @@ def encoded(dataset: "xr.Dataset", files: dict[str, Any]) -> Any:
     """Write a dataset into a dictionary of files, and return that as a zarr store."""
     from zarr.storage import MemoryStore
 
-    from mol_hotpress.files.storage.chunks import COMPRESSOR
+    from mol_hotpress.files.storage.rows import COMPRESSOR
 
     encoding = {
         name: {"compressors": [COMPRESSOR], "write_empty_chunks": True}

@@ -14,6 +14,7 @@ from mol_hotpress.files.storage.stores import check_replaceable, locked, root_do
 from mol_hotpress.model.fem.mesh import Design, build_mesh
 from mol_hotpress.results.reading import open_result, stored_case
 from mol_hotpress.results.sinks import MemorySink, Sink
+from mol_hotpress.results.store import StoreSink
 from mol_hotpress.results.wording import FINISHED
 
 from .attachment import PhysicsLike, as_stored, on_enough_halves, with_both_halves, with_physics
@@ -22,8 +23,6 @@ from .run import Progress, Run
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from mol_hotpress.results.store import StoreSink
 
 
 def simulate(
@@ -147,8 +146,6 @@ def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progres
 
 def _fill(run: Run, target: Path, progress: Progress | None) -> Sink:
     """Take a run from its start into a new store, which replaces any that is there."""
-    from mol_hotpress.results.store import StoreSink
-
     sink = StoreSink(target, run.observer.constants())
     if not run.case.mesh.tolerance:
         run.execute(sink, progress)
@@ -164,8 +161,6 @@ def resume_store(
     physics: PhysicsLike = None,
 ) -> Sink:
     """Continue the run in a store, and return its sink."""
-    from mol_hotpress.results.store import StoreSink
-
     attrs = root_document(store)["attributes"]
     if "checkpoint_time" not in attrs:
         raise InputError(
@@ -191,7 +186,7 @@ def resume_store(
         return _fill(Run(with_both_halves(case)), target, progress)
 
 
-def _go_on(case: Case, sink: "StoreSink", store: Path, progress: Progress | None) -> Sink:
+def _go_on(case: Case, sink: StoreSink, store: Path, progress: Progress | None) -> Sink:
     if case.mesh.tolerance:  # The whole cycle decides its meshes.
         check_replaceable(store, overwrite=True)
         return refine_in_store(case, sink, store, progress)

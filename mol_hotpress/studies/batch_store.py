@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from mol_hotpress.files.storage.chunks import COMPRESSOR, PENDING, CheckedStore
+from mol_hotpress.files.storage.chunks import PENDING, CheckedStore
+from mol_hotpress.files.storage.rows import COMPRESSOR
 from mol_hotpress.results.reading import encoded, writing_zarr
 from mol_hotpress.results.sinks import frames_per_chunk
 from mol_hotpress.results.variables import describe, users_outputs

@@ -12,15 +12,14 @@ from typing import Any
 
 import numpy as np
 import zarr
-from numcodecs import Zstd
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError
 
 from .folder import FolderStore
+from .rows import damage, decompressed
 from .stores import ROOT, STORE_ID, members_of, ours, root_document
 
-COMPRESSOR = {"name": "zstd", "configuration": {"level": 1, "checksum": True}}
 #: The status of a run that has no result yet, in a study that is filled in as its runs finish.
 PENDING = "pending"
 _CHUNK = re.compile(r"(.+)/c((?:/\d+)*)")
@@ -83,7 +82,7 @@ class CheckedStore(FolderStore):
         for key in keys:
             self._required.add(key)
             if not (self.root / key).is_file():
-                raise self._damage(key, "is missing")
+                raise damage(self.root, key, "is missing")
 
     def verify(self) -> None:
         """Read every chunk, and raise if one is damaged."""
@@ -118,32 +117,21 @@ class CheckedStore(FolderStore):
     def _check(self, key: str, content: bytes | None) -> None:
         if content is None:
             if key in self._required:
-                raise self._damage(key, "is missing")
+                raise damage(self.root, key, "is missing")
             return
         name, index = _CHUNK.fullmatch(key).groups()  # type: ignore[union-attr]
-        try:
-            decoded = Zstd().decode(content) if content else b""
-        except Exception:  # A wrong size in its header can even exhaust the memory.
-            decoded = b""
-        if not len(decoded):
-            raise self._damage(key, "is cut short or altered")
+        if not (decoded := decompressed(content)):
+            raise damage(self.root, key, "is cut short or altered")
         array = self._arrays.get(name)
         if array and array["data_type"] == "float64":
             shape = array["chunk_grid"]["configuration"]["chunk_shape"]
             if len(decoded) != 8 * math.prod(shape):
-                raise self._damage(key, "has the wrong size")
+                raise damage(self.root, key, "has the wrong size")
             if self._attrs["kind"] == "run" and shape:
                 # A copy that was made during the run can have an earlier state of a chunk.
                 rows = array["shape"][0] - int(index.split("/")[1]) * shape[0]
                 if np.isnan(np.frombuffer(decoded).reshape(shape)[: max(rows, 0)]).any():
-                    raise self._damage(key, "lacks some of its values")
-
-    def _damage(self, key: str, fault: str) -> InputError:
-        name = _CHUNK.fullmatch(key)[1]  # type: ignore[index]
-        return InputError(
-            f"{self.root} is damaged: a chunk of {name} ({key}) {fault}. Copy the store again, "
-            "or repeat the run."
-        )
+                    raise damage(self.root, key, "lacks some of its values")
 
 
 def _of_begun_runs(

@@ -3,19 +3,16 @@
 import json
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mol_hotpress.case import Case
 from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.results.sinks import MemorySink
+from mol_hotpress.results.store import StoreSink
 
 from ..run import Progress, status_after
 from .delivery import deliver, error_constants
 from .journal import Journal
 from .ladder import Recipe, Refinement, refine
-
-if TYPE_CHECKING:
-    from mol_hotpress.results.store import StoreSink
 
 
 class RefinedSink(MemorySink):
@@ -36,8 +33,8 @@ def refine_in_memory(
 
 
 def refine_in_store(
-    case: Case, sink: "StoreSink", path: Path, progress: Progress | None
-) -> "StoreSink":
+    case: Case, sink: StoreSink, path: Path, progress: Progress | None
+) -> StoreSink:
     """Go on with the search that a store has begun, and return the sink that holds the result.
 
     If the store's frames come from the very meshes that the search ends on, the rest is added to
@@ -64,6 +61,6 @@ def refine_in_store(
         designs = found.bars.designs if found.bars else []
         runs = {design: found.result.runner.run_on(design).in_one_batch() for design in designs}
         constants = found.result.finest.constants | error_constants(found)
-        sink = type(sink)(path, constants, journal.hand_over(runs))
+        sink = StoreSink(path, constants, journal.hand_over(runs))
     deliver(case, found, sink, began, progress, start=start)
     return sink
