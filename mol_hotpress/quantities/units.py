@@ -70,6 +70,16 @@ _SPELLINGS = {
 _NAMES = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 _DIFFERENCES = {"degC": "kelvin", "degF": "delta_degF"}
 _OWN = {"K": "kelvin", "%": "percent"}
+#: The size of each of the commonest units, in the one that heads its row. A case that keeps to
+#: these is spared the half second that pint takes to start.
+_COMMON = {
+    "m": {"m": 1.0, "cm": 1e-2, "mm": 1e-3},
+    "s": {"s": 1.0, "min": 60.0, "hour": 3600.0, "day": 86400.0},
+    "Pa": {"Pa": 1.0, "kPa": 1e3, "bar": 1e5, "MPa": 1e6, "GPa": 1e9},
+    "m/s": {"(m)**1*(min)**-1": 1 / 60, "(mm)**1*(s)**-1": 1e-3},
+    "J/mol": {"(kJ)**1*(mol)**-1": 1e3},
+    "kg/m^3": {"(kg)**1*(m)**-3": 1.0},
+}
 
 
 class Unit(NamedTuple):
@@ -150,6 +160,10 @@ def convert(value: Real, unit: Unit, target: str) -> Real:
     value = value * unit.factor
     if name == _OWN.get(target, target):
         return value
+    if target in _COMMON and any(name in row for row in _COMMON.values()):
+        if name not in _COMMON[target]:
+            raise ValueError(name)
+        return value * _COMMON[target][name]
     try:
         return _registry().Quantity(value, name).to(target).magnitude
     except Exception as error:  # pint raises half a dozen unrelated types.

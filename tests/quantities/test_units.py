@@ -7,7 +7,15 @@ from support import ROOT, STEAM, slab
 
 import mol_hotpress as hp
 from mol_hotpress.case.keys import value_at
-from mol_hotpress.quantities.units import _SPELLINGS, Quantity, Unit, convert
+from mol_hotpress.quantities.units import (
+    _COMMON,
+    _SPELLINGS,
+    Quantity,
+    Unit,
+    _registry,
+    convert,
+    converts,
+)
 
 EXAMPLE = ROOT / "configs/sealed_slab.toml"
 
@@ -35,6 +43,15 @@ def test_spellings(key, text, wanted):
 @pytest.mark.parametrize("name", _SPELLINGS)
 def test_every_spelling_leads_to_a_unit_that_pint_knows(name):
     assert convert(2.0, Unit(name), f"({name})") == pytest.approx(2)
+
+
+@pytest.mark.parametrize("name", [name for row in _COMMON.values() for name in row])
+def test_the_common_units_are_what_pint_has_them_be(name):
+    quantity = _registry().Quantity(2.0, name)
+    for target in _COMMON:
+        assert converts(Unit(name), target) == quantity.is_compatible_with(target)
+        if quantity.is_compatible_with(target):
+            assert convert(2.0, Unit(name), target) == pytest.approx(quantity.m_as(target), 1e-15)
 
 
 def test_a_speed():
