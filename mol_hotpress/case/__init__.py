@@ -1,6 +1,8 @@
 """The validated, immutable description of a press cycle."""
 
+from mol_hotpress.files.bundled import examples
+
 from .case import Case
-from .loading import CaseLike, as_case, examples, load_case
+from .loading import CaseLike, as_case, load_case
 
 __all__ = ["Case", "CaseLike", "as_case", "examples", "load_case"]

@@ -1,4 +1,4 @@
-"""Read a TOML file, and find those that come with the package."""
+"""Read a TOML file."""
 
 import re
 import tomllib
@@ -13,14 +13,6 @@ _SYNTAX = (
     "Write key = value, with a decimal point, and put text and units in straight quotes: "
     'thickness = "15 mm".'
 )
-
-
-def bundled(folder: str = "") -> dict[str, Path]:
-    """Return the TOML files in the bundled configurations, or in a folder of those, by name."""
-    package = Path(__file__).parents[1]
-    # A checkout keeps them beside the package, and a wheel inside it.
-    root = next(f for f in (package / "configs", package.parent / "configs") if f.is_dir())
-    return {path.stem: path for path in sorted((root / folder).glob("*.toml"))}
 
 
 def named_path(name: str) -> Path:

@@ -6,22 +6,18 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.files.bundled import examples, materials
 from mol_hotpress.files.storage.files import expanded
 
 from .case import Case, edited
 from .description import Origin, set_origin
-from .files import bundled, named_path, parse_toml, read_text
-from .materials import PAPER, materials
+from .files import named_path, parse_toml, read_text
+from .materials import PAPER
 from .physics_notes import noted_in
 from .references import as_reference, read_references
 from .users_physics import Physics
 
 CaseLike: TypeAlias = Case | str | os.PathLike[str]
-
-
-def examples() -> dict[str, Path]:
-    """Return the files of the bundled examples, by name."""
-    return bundled()
 
 
 def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:

@@ -7,17 +7,17 @@ case's own keys alone, and another material can take their place.
 
 import json
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, ValidationError, create_model
 
 from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.files.bundled import materials
 from mol_hotpress.files.decoding import BACKSLASHES, has_escape_codes
 
 from .fields import Table
-from .files import bundled, named_path, read_text, read_toml
+from .files import named_path, read_text, read_toml
 from .messages import explain
 from .physics_notes import MADE_WITH, noted_in
 from .press import Mat
@@ -53,12 +53,6 @@ _Material = create_model(  # type: ignore[call-overload]
     material=(str, PAPER),
     **{name: (kind | None, None) for name, kind in _KINDS.items()},
 )
-
-
-@cache
-def materials() -> dict[str, Path]:
-    """Return the files of the bundled materials, by name."""
-    return bundled("materials")
 
 
 def with_material(description: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mol_hotpress.arrays import Array, Real
-from mol_hotpress.jit.compilation import inlined
-from mol_hotpress.jit.elementary import count_below
+from mol_hotpress.arrays import Array, Real, count_below
 
 #: Schedules with no more points than this are taken to be typed, and are left as they are.
 TYPED_POINTS = 200
@@ -24,9 +22,8 @@ class Polyline(NamedTuple):
     values: Array
 
 
-@inlined
 def value_at(polyline: Polyline, time: Real) -> Real:
-    """Return a schedule's value."""
+    """Return a schedule's value. A submodel's compiled hooks may call this."""
     times, values = polyline
     after = count_below(times[1:-1], time) + 1
     remaining = (times[after] - time) / (times[after] - times[after - 1])

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from mol_hotpress.files.bundled import materials
 from mol_hotpress.physics.sorption import ISOTHERMS
 from mol_hotpress.quantities.display import unit_in_words
 from mol_hotpress.quantities.units import Quantity, as_udunits
@@ -16,7 +17,7 @@ from mol_hotpress.quantities.units import Quantity, as_udunits
 from .description import Description
 from .fields import TIME, Curve, Holds, Points, Table
 from .keys import kind_of, parts_of
-from .materials import PAPER, TABLES, materials
+from .materials import PAPER, TABLES
 from .references import REFERRING_KEYS
 
 Schema = dict[str, Any]

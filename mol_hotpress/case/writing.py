@@ -12,12 +12,13 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from mol_hotpress.errors import InputError, already_warned
+from mol_hotpress.files.bundled import materials
 from mol_hotpress.quantities.units import parse, respelled
 
 from .description import Description, origin_of
 from .files import named_path
 from .keys import quantity_of
-from .materials import PAPER, is_as_bundled, materials, with_material
+from .materials import PAPER, is_as_bundled, with_material
 from .references import as_reference, read_references
 
 #: A list of more pairs than this gets a line for each.

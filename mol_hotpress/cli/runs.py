@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.files.bundled import examples, materials
 from mol_hotpress.ui.terminal.options import (
     CaseArgument,
     Output,
@@ -65,9 +66,6 @@ def example(
 ) -> None:
     """List the bundled cases and materials, or print one to start your own from."""
     import tomllib
-
-    from mol_hotpress.case import examples
-    from mol_hotpress.case.materials import materials
 
     files = examples() | materials()
     if name is None:

@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload
 
-from mol_hotpress.arrays import Array, Real
+from mol_hotpress.arrays import Array, Real, count_below
 
 from .compilation import OPTIONS, inlined
 
@@ -48,11 +48,6 @@ def inverse_root(x: Real) -> Real:
 def clamp(x: Real, low: Real, high: Real) -> Real:
     """Return `x` limited to an interval."""
     return np.minimum(np.maximum(x, low), high)
-
-
-def count_below(ascending: Array, x: Real) -> Real:
-    """Return how many of some sorted numbers are less than `x`."""
-    return ascending.searchsorted(x)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

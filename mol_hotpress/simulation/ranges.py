@@ -7,11 +7,11 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.description import springs_back
-from mol_hotpress.case.materials import materials
 from mol_hotpress.case.tables import FIXED_METHODS
 from mol_hotpress.case.users_physics import Source
 from mol_hotpress.case.warnings import warnings_for
 from mol_hotpress.errors import SolverError
+from mol_hotpress.files.bundled import materials
 from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.fem.unknowns import Unknown
 from mol_hotpress.model.submodels.platens import platen_schedules

@@ -117,16 +117,27 @@ def test_each_study_prints_a_verdict_and_has_a_report(command, words, figure, cl
     assert re.search(f'<img alt="[^"]*{figure}', page)
 
 
-def test_help_imports_no_numerical_library():
+@pytest.mark.parametrize(
+    ("arguments", "status", "needed"),
+    [
+        ("--help", 0, []),
+        ("example", 0, []),
+        ("example closing_cycle", 0, []),
+        ("run closing_cycle --set board.moistur=3", 2, ["numpy"]),
+        ("run continuous_line --set mesh.plane_elements=3", 0, ["numba", "numpy", "scipy"]),
+    ],
+)
+def test_a_command_imports_only_the_libraries_that_it_needs(arguments, status, needed, tmp_path):
     code = """
 import sys
 from mol_hotpress.cli import main
 try:
-    main(["--help"])
-except SystemExit:
-    print(sorted({"numpy", "scipy", "numba", "xarray", "zarr"} & sys.modules.keys()))
+    main(sys.argv[1:])
+except SystemExit as ending:
+    libraries = "matplotlib numba numpy pandas pint scipy xarray zarr".split()
+    print(ending.code, [name for name in libraries if name in sys.modules])
 """
-    assert python(code).endswith("[]\n")
+    assert python(code, *arguments.split(), cwd=tmp_path).endswith(f"{status} {needed}\n")
 
 
 @needs_posix("pseudo-terminals")

@@ -25,7 +25,9 @@ LOG = "time,temperature\n0,30\n10,150\n"
 @pytest.mark.parametrize("shell", ["cmd.exe", "PowerShell"])
 def test_a_saved_example_finds_its_log_in_any_code_page(folder, shell, tmp_path, monkeypatch):
     home = shutil.copytree(ROOT / "configs", tmp_path / folder)
-    monkeypatch.setattr("mol_hotpress.case.examples", lambda: {"mine": home / "logged_panel.toml"})
+    monkeypatch.setattr(
+        "mol_hotpress.cli.runs.examples", lambda: {"mine": home / "logged_panel.toml"}
+    )
     monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1250"))
     with pytest.raises(SystemExit, match="0"):
         main(["example", "mine"])

@@ -20,12 +20,16 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
+from mol_hotpress.case.schedule import value_at
+from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.data import Registers, Shared
 
 from ..fem.balances import Balances
 from ..fem.snapshot import Snapshot
 from ..fem.unknowns import Unknown
 from .outputs import Output
+
+inlined(value_at)  # It is marked here, so that a case is read and checked without the compiler.
 
 
 class Slopes(NamedTuple):

@@ -9,14 +9,14 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mol_hotpress.arrays import Array
+from mol_hotpress.arrays import Array, count_below
 from mol_hotpress.case import Case
 from mol_hotpress.case.description import daylight_until
 from mol_hotpress.case.press import Period, SteamPeriod
 from mol_hotpress.case.schedule import Schedule
 from mol_hotpress.jit.compilation import inlined, kernel
 from mol_hotpress.jit.data import registers
-from mol_hotpress.jit.elementary import count_below, exp
+from mol_hotpress.jit.elementary import exp
 from mol_hotpress.jit.routines import bind, compiled, run
 from mol_hotpress.physics import gas, slit
 from mol_hotpress.physics.constants import FIBER_SATURATION, WATER_DENSITY
