@@ -11,6 +11,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,17 @@ from .support import check_numba
 from .waiting import waiting
 
 _SETTING_LOCK = threading.RLock()
+_BEFORE_COMPILING = ContextVar[Callable[[], None] | None]("before_compiling", default=None)
+
+
+@contextmanager
+def before_compiling(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` once in this context, as soon as the cache lacks something."""
+    token = _BEFORE_COMPILING.set(action)
+    try:
+        yield
+    finally:
+        _BEFORE_COMPILING.reset(token)
 
 
 @waiting()
@@ -75,6 +87,9 @@ def _cached(
         try:
             with _writable_cache(function) as folder:
                 files = _Files(folder, function.__qualname__)
+                if (action := _BEFORE_COMPILING.get()) and not files.are_there():
+                    _BEFORE_COMPILING.set(None)
+                    action()
                 if not (is_loading := may_load and files.are_whole()):
                     files.remove()
                 built = build(True)
@@ -97,6 +112,10 @@ class _Files:
     def __init__(self, folder: Path, name: str) -> None:
         self._folder, self._name = folder, name
         self._seal = folder / f"{name}.sha256"
+
+    def are_there(self) -> bool:
+        """Tell whether they have ever been sealed."""
+        return self._seal.exists()
 
     def are_whole(self) -> bool:
         """Tell whether they are as they were when they were sealed."""

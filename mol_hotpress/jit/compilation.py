@@ -1,7 +1,9 @@
 """Mark functions for numba. With ``NUMBA_DISABLE_JIT=1`` they all stay plain Python."""
 
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,6 +19,27 @@ IS_COMPILED = not numba.config.DISABLE_JIT
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
 #: An index of this type spares the test for a negative one, which would stop vectorisation.
 unsigned: Callable[[Any], int] = numba.uintp if IS_COMPILED else int
+Jobs = dict[str, Callable[[], object]]
+_JOBS = ContextVar[Jobs | None]("jobs", default=None)
+
+
+@contextmanager
+def listing_jobs() -> Iterator[Jobs]:
+    """Run plain Python in this context, and yield the jobs that would have compiled it, by name."""
+    jobs: Jobs = {}
+    token = _JOBS.set(jobs)
+    try:
+        yield jobs
+    finally:
+        _JOBS.reset(token)
+
+
+def is_put_off(load: Callable[..., object], function: Callable[..., Any], *more: Any) -> bool:
+    """Tell whether jobs are only listed now. If so, ``load(function, *more)`` is added to them."""
+    if (jobs := _JOBS.get()) is not None:
+        name = f"{function.__module__}.{function.__code__.co_qualname}{more}"
+        jobs[name] = partial(load, function, *more)
+    return jobs is not None
 
 
 def inlined(function: Function) -> Function:
@@ -43,14 +66,16 @@ def kernel(function: Function) -> Function:
     """Make a subroutine that runs as machine code when Python calls it, too."""
     if not IS_COMPILED:
         return function
-    dispatcher = None
+    dispatcher, load = None, partial(load_kernel, options=OPTIONS | {"nogil": True})
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal dispatcher
         if dispatcher is None:
             signature = tuple(map(numba.typeof, arguments))
-            dispatcher = load_kernel(function, signature, OPTIONS | {"nogil": True})
+            if is_put_off(load, function, signature):
+                return function(*arguments)
+            dispatcher = load(function, signature)
         return dispatcher(*arguments)
 
     overload(call, jit_options=OPTIONS, strict=False)(lambda *_: function)

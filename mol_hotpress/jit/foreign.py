@@ -13,7 +13,7 @@ from numba.extending import intrinsic, overload
 from mol_hotpress.arrays import Array
 
 from .cache import load_c_function
-from .compilation import IS_COMPILED, OPTIONS
+from .compilation import IS_COMPILED, OPTIONS, is_put_off
 
 _INLINE = {"jit_options": OPTIONS | {"forceinline": True}, "strict": False}
 
@@ -85,10 +85,18 @@ def address_of(function: Any) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-@cache
 def for_c(function: Callable[..., int], *arguments: Any) -> Any:
     """Return a function as C can call it: with these types of ctypes, and for an ``int``."""
-    plain = ctypes.CFUNCTYPE(c_int, *arguments)(function)
-    if not IS_COMPILED:
-        return plain
-    return load_c_function(function, numba.typeof(plain).sig, OPTIONS).ctypes
+    is_plain = not IS_COMPILED or is_put_off(_compiled_for_c, function, *arguments)
+    return (_plain_for_c if is_plain else _compiled_for_c)(function, *arguments)
+
+
+@cache
+def _plain_for_c(function: Callable[..., int], *arguments: Any) -> Any:
+    return ctypes.CFUNCTYPE(c_int, *arguments)(function)
+
+
+@cache
+def _compiled_for_c(function: Callable[..., int], *arguments: Any) -> Any:
+    signature = numba.typeof(_plain_for_c(function, *arguments)).sig
+    return load_c_function(function, signature, OPTIONS).ctypes

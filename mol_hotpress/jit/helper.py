@@ -1,60 +1,87 @@
-"""Let a second process compile into the cache, since numba uses only one core."""
+"""Compile on every core. numba uses only one, so further processes fill the cache too.
 
+Each process lists the same jobs, and begins at another place in that list. It claims a job by
+making a folder of that name, which only one can do.
+"""
+
+import hashlib
 import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from subprocess import DEVNULL
-from typing import Any
-
-from numba.core import event
 
 from .cache import is_caching
-from .waiting import waiting
+from .compilation import listing_jobs
 
+#: More could not help, since the largest job is about a seventh of the work.
+_MOST_PROCESSES = 6
 _LONGEST_WAIT = 300  # s
 
 
-class _Starter(event.Listener):
-    """Starts the process once anything has to be compiled."""
+def compile_together(rehearse: Callable[[bytes], None], given: bytes) -> None:
+    """Compile whatever ``rehearse(given)`` would. Other processes import that function by name.
 
-    def __init__(self, code: str, text: Callable[[], str]) -> None:
-        self._command, self._text = [sys.executable, "-P", "-c", code], text
-        self._has_tried = False
-        self.process: subprocess.Popen[bytes] | None = None
-
-    def on_start(self, _: Any) -> None:
-        is_first, self._has_tried = not self._has_tried, True
-        if is_first and (os.cpu_count() or 1) > 1 and multiprocessing.parent_process() is None:
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-            with suppress(OSError), tempfile.TemporaryFile() as given:
-                given.write(self._text().encode())
-                given.seek(0)
-                self.process = subprocess.Popen(
-                    self._command, stdin=given, stdout=DEVNULL, stderr=DEVNULL, env=environment
-                )
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@contextmanager
-def compiling_meanwhile(code: str, text: Callable[[], str]) -> Iterator[None]:
-    """Run some code in a second process if anything is compiled in this context, and wait for it.
-
-    It gets the `text` as its input. If it fails, this process merely finds less in the cache.
+    If one of them fails, this process merely finds less in the cache.
     """
-    starter = _Starter(code, text)
-    try:
-        with event.install_listener("numba:run_pass", starter):
-            yield
-        if starter.process and is_caching():
-            with waiting(), suppress(subprocess.TimeoutExpired):
-                starter.process.wait(_LONGEST_WAIT)
-    finally:
-        if starter.process:
-            starter.process.kill()
-            starter.process.wait()
+    from loky import cpu_count
+
+    count = min(cpu_count(), _MOST_PROCESSES)
+    if count == 1 or multiprocessing.parent_process():  # A study's workers have a core each.
+        return
+    with suppress(OSError), ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+        (folder / "given").write_bytes(given)
+        helpers = [_start(stack, rehearse, folder, place / count) for place in range(1, count)]
+        take_jobs(rehearse, str(folder), 0.0)
+        deadline = time.monotonic() + _LONGEST_WAIT
+        while _is_busy(folder, helpers) and is_caching() and time.monotonic() < deadline:
+            time.sleep(0.05)
+
+
+def _start(
+    stack: ExitStack, rehearse: Callable[[bytes], None], folder: Path, place: float
+) -> "subprocess.Popen[bytes]":
+    code = (
+        f"from {__name__} import take_jobs; from {rehearse.__module__} import {rehearse.__name__}; "
+        f"take_jobs({rehearse.__name__}, {str(folder)!a}, {place})"
+    )
+    helper = subprocess.Popen(
+        [sys.executable, "-P", "-c", code],
+        stdin=DEVNULL,
+        stdout=DEVNULL,
+        stderr=DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+    )
+    stack.callback(helper.wait)
+    stack.callback(helper.kill)
+    return helper
+
+
+def take_jobs(rehearse: Callable[[bytes], None], folder: str, place: float) -> None:
+    """Do each job that no other process has claimed, from a `place` between 0 and 1 on.
+
+    Any error is left for the run to meet, which can say more about it.
+    """
+    with listing_jobs() as found, suppress(Exception):
+        rehearse(Path(folder, "given").read_bytes())
+    jobs = list(found.items())
+    first = int(place * len(jobs))
+    for name, job in jobs[first:] + jobs[:first]:
+        claim = Path(folder, hashlib.sha256(name.encode()).hexdigest()[:16])
+        with suppress(FileExistsError):
+            claim.mkdir()
+            with suppress(Exception):
+                job()
+            (claim / "done").touch()
+
+
+def _is_busy(folder: Path, helpers: "list[subprocess.Popen[bytes]]") -> bool:
+    claims = (each for each in folder.iterdir() if each.is_dir())
+    is_open = not all((claim / "done").exists() for claim in claims)
+    return is_open and any(each.poll() is None for each in helpers)

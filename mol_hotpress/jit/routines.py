@@ -9,9 +9,7 @@ import ctypes
 import inspect
 import operator
 import struct
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Generator, Iterable
 from functools import cache, cached_property
 from types import CodeType
 from typing import Any
@@ -22,7 +20,7 @@ from numba.extending import overload
 
 from mol_hotpress.arrays import Array
 
-from .compilation import IS_COMPILED, OPTIONS, Function, kernel, subroutine
+from .compilation import IS_COMPILED, OPTIONS, Function, is_put_off, kernel, subroutine
 from .entries import (
     DONE,
     ENTRY,
@@ -40,7 +38,6 @@ from .fingerprints import names_in
 from .foreign import address_of, call_for_address, call_for_status, floats_at, words_at
 
 _COMPILED: set[Callable[..., Any]] = set()
-_AS_PYTHON = ContextVar("as_python", default=False)
 _NUMBERS = struct.Struct("dd")
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_ssize_t)
 
@@ -54,16 +51,6 @@ def compiled(function: Function) -> Function:
     """
     _COMPILED.add(function)
     return function
-
-
-@contextmanager
-def as_python() -> Iterator[None]:
-    """Leave whatever is bound in this context as plain Python."""
-    token = _AS_PYTHON.set(True)
-    try:
-        yield
-    finally:
-        _AS_PYTHON.reset(token)
 
 
 class Routine(Packed):
@@ -191,15 +178,17 @@ class _Call:
         )
         self._errors: list[BaseException] = []
         self._held: list[Any] = []
-        self._is_compiled = IS_COMPILED and plain in _COMPILED and not _AS_PYTHON.get()
-        self.words = self._compile(owner) if self._is_compiled else self._call_back()
+        is_compiled = IS_COMPILED and plain in _COMPILED
+        self.words = self._compile(owner) if is_compiled else self._call_back()
         self.address = self.words.ctypes.data
 
     def _compile(self, owner: tuple[Any, ...]) -> Array:
         packer = Packer(_public_names(self._plain.__code__))
         kinds, self._held = tuple(map(packer.add, (*owner, *self._last))), packer.held
+        if is_put_off(entry_of, *(key := (self._plain, kinds, self._numbers, len(owner)))):
+            return self._call_back()
         try:
-            entry, layout = entry_of(self._plain, kinds, self._numbers, len(owner))
+            entry, layout = entry_of(*key)
         except (NumbaError, NotImplementedError, UnsupportedBytecodeError) as error:
             raise TypeError(
                 f"{self._plain.__qualname__} cannot be compiled, for the reason above. It can read "

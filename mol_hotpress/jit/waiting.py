@@ -20,14 +20,14 @@ class _Waited(threading.local):
 
 
 class _Announcer(event.Listener):
-    latest = -math.inf
+    latest, passes = -math.inf, 0
 
     def on_start(self, _: Any) -> None:
         if perf_counter() > self.latest + _PAUSE:
             logging.getLogger("mol_hotpress").warning(
                 "Compiling what this case needs. That takes up to a minute, and is then cached."
             )
-        self.latest = perf_counter()
+        self.latest, self.passes = perf_counter(), self.passes + 1
 
     def on_end(self, _: Any) -> None:
         self.latest = perf_counter()
@@ -47,13 +47,13 @@ def waiting() -> Iterator[None]:
 
     The garbage collector rests meanwhile. Going over numba's many objects would take it seconds.
     """
-    began, was_collecting = perf_counter(), gc.isenabled()
+    began, so_far, was_collecting = perf_counter(), _WAITED.seconds, gc.isenabled()
     gc.disable()
     try:
         with event.install_listener("numba:run_pass", _ANNOUNCER):
             yield
     finally:
-        _WAITED.seconds += (waited := perf_counter() - began)
+        _WAITED.seconds = so_far + (waited := perf_counter() - began)  # Waits can be nested.
         _ANNOUNCER.latest = min(_ANNOUNCER.latest + waited, perf_counter())  # A wait is no pause.
         if was_collecting:
             gc.enable()
@@ -63,12 +63,13 @@ def waiting() -> Iterator[None]:
 def setting_up() -> Iterator[None]:
     """Count all of this context as a wait, if any of it is one.
 
-    The garbage that loading leaves is collected too, since it would hold up the run.
+    The garbage that compiling leaves is collected too, since it would hold up the run.
     """
-    began, so_far = perf_counter(), _WAITED.seconds
+    began, so_far, passes = perf_counter(), _WAITED.seconds, _ANNOUNCER.passes
     try:
         yield
     finally:
-        if _WAITED.seconds > so_far:
+        if _ANNOUNCER.passes > passes:
             gc.collect()
+        if _WAITED.seconds > so_far:
             _WAITED.seconds = so_far + perf_counter() - began

@@ -3,7 +3,7 @@
 import gc
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
@@ -16,7 +16,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.case import output_times
 from mol_hotpress.errors import PhysicsError, SolverError, warn
-from mol_hotpress.jit.waiting import setting_up, work_clock
+from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.model.fem.mesh import Mesh
 from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.submodels.users.endless_switching import SMOOTH_IT
@@ -35,7 +35,7 @@ from .crawling import CrawlWatch
 from .events import StopCondition
 from .interrupts import Interrupts
 from .loads import of_the_load
-from .preparation import solvers_compiled_meanwhile
+from .preparation import preparing
 
 #: Called with how much is done, and how much there is in all.
 Progress = Callable[[float, float], None]
@@ -87,11 +87,10 @@ class Run:
         versions = _versions()
         earlier = self._earlier = dict(earlier or {})
         self._began = work_clock() - earlier.get("wall_time", 0.0)
-        splits_steps = self._choice.stepper.splits_steps
-        with setting_up(), solvers_compiled_meanwhile(case) if splits_steps else nullcontext():
+        with preparing(case):
             self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
             self.system.bind_hooks()
-            self._audit = Audit(self.system) if splits_steps else None
+            self._audit = Audit(self.system) if self._choice.stepper.splits_steps else None
             self.observer = Observer(self.system)
             self.observer.rehearse()
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))
@@ -151,13 +150,13 @@ class Run:
             self._buffer.add_frame(Frame(time, state, time, state))
         self._intact, self._committed = True, perf_counter()
 
-    @setting_up()
     def new_stepper(self) -> Stepper:
         """Return an integrator for this run."""
         solver, problem = self.case.solver, problem_of(self.system, self._interrupts.check)
         reduction = None if solver.newton_tolerance == "auto" else solver.newton_tolerance
         settings = Settings(solver.rtol, solver.step or 0.0, reduction, self._choice.most_order)
-        return self._choice.stepper(problem, settings, self._tally)
+        with preparing(self.case):
+            return self._choice.stepper(problem, settings, self._tally)
 
     def _explained(self, progress: Progress | None) -> tuple[str, str]:
         """Integrate, and trace a failure to the model if its last state is at fault."""

@@ -1,32 +1,48 @@
-"""A second process compiles the solvers, and a run does not depend on it."""
+"""Further processes take a share of the compiling, and a run does not depend on them."""
 
-import os
-
+import loky
 import pytest
-from support import python
+from support import EVERYTHING, LET_OFF, disc, python
 
-from mol_hotpress.jit import waiting
+import mol_hotpress as hp
+from mol_hotpress.jit import entries, routines, waiting
+from mol_hotpress.jit.compilation import listing_jobs
+from mol_hotpress.simulation.preparation import rehearse
 
 RUN = """
-import logging, sys, psutil
+import pathlib, sys, numba, psutil
 from numba.core import event
 import mol_hotpress as hp
 {before}
 with event.install_recorder("numba:run_pass") as passes:
     print(hp.simulate("sealed_slab").attrs["status"])
-compiled = {{each.data["qualname"].rpartition("_")[0] for _, each in passes.buffer}}
-print("transport" in compiled, "differentiate" in compiled, psutil.Process().children())
+here = {{each.data["qualname"] for _, each in passes.buffer}}
+cached = {{each.stem for each in pathlib.Path(numba.config.CACHE_DIR).rglob("*.sha256")}}
+print(psutil.Process().children(), len(cached & here) / len(cached))
 """
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(os.cpu_count() == 1, reason="There is only one core")
+@pytest.mark.skipif(loky.cpu_count() == 1, reason="There is only one core")
 @pytest.mark.parametrize(
-    ("before", "solvers_here"), [("", False), ("sys.executable = 'absent'", True)]
+    ("before", "least", "most"), [("", 0.05, 0.9), ("sys.executable = 'absent'", 1, 1)]
 )
-def test_the_solvers_are_compiled_elsewhere_or_else_here(before, solvers_here, tmp_path):
+def test_the_compiling_is_shared_or_else_done_here(before, least, most, tmp_path):
     said = python(RUN.format(before=before), env={"NUMBA_CACHE_DIR": str(tmp_path)})
-    assert said == f"complete\nTrue {solvers_here} []\n"
+    status, children, share = said.split()
+    assert (status, children) == ("complete", "[]")
+    assert least <= float(share) <= most
+
+
+@pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
+@pytest.mark.parametrize("changes", [{}, EVERYTHING, LET_OFF])
+def test_the_rehearsal_lists_all_that_a_run_binds(changes, monkeypatch):
+    case, bound = disc(changes), set()
+    with listing_jobs() as jobs:
+        rehearse(case.model_dump_json(exclude={"mesh"}).encode())
+    monkeypatch.setattr(routines, "entry_of", lambda *key: bound.add(key) or entries.entry_of(*key))
+    hp.simulate(case)
+    assert bound == {job.args for job in jobs.values() if job.func is entries.entry_of}
 
 
 def test_a_wait_for_compiled_code_is_not_on_the_clock_of_a_run(monkeypatch):

@@ -16,6 +16,7 @@ from mol_hotpress.results.sinks import Batch, MemorySink
 from mol_hotpress.results.variables import identity
 from mol_hotpress.solvers.stepping import choose_stepper
 
+from ..preparation import preparing
 from ..run import Progress, Run
 from .journal import Journal
 
@@ -144,7 +145,8 @@ class MeshRunner:
         self.marks = identity("run", case)
         self._mesh_runs: dict[Design, MeshRun] = {}
         self._in_hand: Design | None = None
-        system = Discretization(case, mesh=build_mesh(case, first))
+        with preparing(case):
+            system = Discretization(case, mesh=build_mesh(case, first))
         self._corners = system.corners if len(system.corners) <= _MOST_CORNERS else np.empty(0)
         self.times = np.array(journal.notes.get("times", [0.0]))
         if not case.cycle.stop_when:
