@@ -1,7 +1,7 @@
 """Random presses: that `mesh.tolerance` keeps its word, and that every error bar holds."""
 
 from collections import defaultdict
-from functools import partial
+from functools import cache, partial
 from itertools import count, islice, product
 from typing import Any, NamedTuple
 
@@ -39,23 +39,32 @@ class Group(NamedTuple):
 
 GROUPS = {
     "Slabs": Group(0, 80, (0.5, 0.1, 0.02), 512),
-    "Discs and strips": Group(1, 20, (0.5, 0.2), 144, 8, 32, 24),
-    "Rectangles": Group(2, 6, (0.5,), 96, 4, 16, 12),
+    "Discs and strips": Group(1, 40, (0.5, 0.2), 144, 12, 96, 24),
+    "Rectangles": Group(2, 6, (0.5,), 96, 6, 24, 12),
 }
 
 
 def reference_runs(case: hp.Case, group: Group) -> list[tuple[float, xr.Dataset]]:
-    """Return runs on fine meshes of fixed grading, with the weights that extrapolate from them."""
-    meshes = [(4 / 3, group.thickness, group.few), (-1 / 3, group.thickness // 2, group.few)]
-    if group.axes:
-        in_plane = (4 / 3, group.plane), (-1 / 3, group.plane // 2), (-1, group.few)
-        meshes += [(weight, group.layers, plane) for weight, plane in in_plane]
-    runs = []
-    for weight, thickness, plane in meshes:
+    """Return runs on fine meshes of fixed grading, with the weights that extrapolate from them.
+
+    In the plane those remove an error of first order too, which a front of air leaves.
+    """
+
+    @cache
+    def run(thickness: int, plane: int) -> xr.Dataset:
         mesh = {"thickness_elements": thickness, "plane_elements": plane}
         mesh |= {"thickness_grading": 8, "core_grading": 3, "plane_grading": 16}
-        runs.append((weight, hp.simulate(case.replace({"mesh": mesh, "solver.rtol": 1e-6}))))
-    return runs
+        return hp.simulate(case.replace({"mesh": mesh, "solver.rtol": 1e-6}))
+
+    finest = group.thickness
+    fine, coarse = (run(count, group.few).core_temperature for count in (finest, finest // 2))
+    if abs(fine - coarse).max() > min(group.tolerances):  # It would not be fine enough to judge.
+        finest *= 2
+    meshes = [(4 / 3, finest, group.few), (-1 / 3, finest // 2, group.few)]
+    if group.axes:
+        in_plane = (8 / 3, group.plane), (-2, group.plane // 2), (1 / 3, group.plane // 4)
+        meshes += [(weight, group.layers, plane) for weight, plane in (*in_plane, (-1, group.few))]
+    return [(weight, run(thickness, plane)) for weight, thickness, plane in meshes]
 
 
 def errors_and_bars(ds: xr.Dataset, runs: list[tuple[float, xr.Dataset]]) -> dict[str, Any]:

@@ -24,15 +24,19 @@ _MOST_PROCESSES = 6
 _LONGEST_WAIT = 300  # s
 
 
+def usable_cores() -> int:
+    """Return how many cores this process may keep busy. A study's workers have one each."""
+    from loky import cpu_count
+
+    return 1 if multiprocessing.parent_process() else int(cpu_count())
+
+
 def compile_together(rehearse: Callable[[bytes], None], given: bytes) -> None:
     """Compile whatever ``rehearse(given)`` would. Other processes import that function by name.
 
     If one of them fails, this process merely finds less in the cache.
     """
-    from loky import cpu_count
-
-    count = min(cpu_count(), _MOST_PROCESSES)
-    if count == 1 or multiprocessing.parent_process():  # A study's workers have a core each.
+    if (count := min(usable_cores(), _MOST_PROCESSES)) == 1:
         return
     with suppress(OSError), ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))

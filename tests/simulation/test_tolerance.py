@@ -2,6 +2,8 @@
 
 import itertools
 import shutil
+import threading
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -9,9 +11,9 @@ from support import CLOSING, FAULTS, RESIN, assert_balanced, disc, max_differenc
 
 import mol_hotpress as hp
 from benchmarks import error_bars
-from benchmarks.boards import usual_board
+from benchmarks.boards import as_unloaded, material_of, usual_board
 from mol_hotpress.simulation import run
-from mol_hotpress.simulation.refinement import ladder
+from mol_hotpress.simulation.refinement import lookahead, search
 from mol_hotpress.simulation.refinement import mesh_runs as rungs
 from mol_hotpress.solvers.stepping import Stepper
 
@@ -35,7 +37,7 @@ def test_a_peak_of_density_that_the_mesh_blunts_is_within_its_bar():
     case = hp.load_case(FAULTS / "press.toml", {"platen.temperature": 190, "mesh.tolerance": 0.5})
     found, wanted = (hp.simulate(each).hotpress.summary() for each in (case, case.replace(FINE)))
     assert wanted.peak_density.item() == pytest.approx(891, abs=3)
-    assert 15 < wanted.peak_density - found.peak_density < found.peak_density_error < 50
+    assert 10 < abs(wanted.peak_density - found.peak_density) < found.peak_density_error < 50
 
 
 @pytest.mark.slow
@@ -70,7 +72,7 @@ def test_the_terminal_and_a_sweep_give_the_errors(cli):
 
 
 def test_a_tolerance_out_of_reach_says_what_was_reached(monkeypatch):
-    monkeypatch.setitem(ladder._COUNTS, "thickness", ladder._COUNTS["thickness"][:4])
+    monkeypatch.setitem(search._COUNTS, "thickness", search._COUNTS["thickness"][:3])
     with pytest.warns(hp.HotpressWarning, match="tolerance"):
         ds = hp.simulate(slab({"mesh.tolerance": 0.001}))
     assert ds.attrs["reached_tolerance"] > 0.001
@@ -78,7 +80,8 @@ def test_a_tolerance_out_of_reach_says_what_was_reached(monkeypatch):
 
 @pytest.fixture
 def stepped(monkeypatch):
-    """Record the mesh and the starting time of every step."""
+    """Record the mesh and the starting time of every step. No mesh is run on a guess."""
+    monkeypatch.setattr(lookahead, "usable_cores", lambda: 1)
     advance, steps = Stepper.advance, []
 
     def counted(self, limit):
@@ -145,7 +148,7 @@ def test_a_killed_search_keeps_its_last_commit_and_outlives_damage(stepped, tmp_
 
 @pytest.mark.parametrize("stop_when", [None, {"core_temperature": 100}])
 def test_a_finished_search_is_extended_from_its_end(stop_when, stepped, tmp_path):
-    case, store = slab(CLOSING | {"mesh.tolerance": 0.3, "resin": RESIN}), tmp_path / "run.zarr"
+    case, store = slab(CLOSING | {"mesh.tolerance": 0.25, "resin": RESIN}), tmp_path / "run.zarr"
     first = hp.simulate(case.replace({"cycle.stop_when": stop_when}), store).load()
     end = first.time[-1].item()
     for duration in (1.1 * end, 400):
@@ -156,7 +159,7 @@ def test_a_finished_search_is_extended_from_its_end(stop_when, stepped, tmp_path
     exact = hp.simulate(
         case.replace(FINE | {"cycle.duration": 400, "output.times": ds.time.values})
     )
-    assert max_difference(ds.core_temperature, exact.core_temperature) < 0.3
+    assert max_difference(ds.core_temperature, exact.core_temperature) < 0.25
     found, wanted = ds.hotpress.summary(), exact.hotpress.summary()
     for name in ("final_core_temperature", "peak_core_gauge_pressure", "time_to_cure"):
         assert abs(found[name] - wanted[name]) < found[f"{name}_error"]
@@ -164,21 +167,21 @@ def test_a_finished_search_is_extended_from_its_end(stop_when, stepped, tmp_path
 
 
 def test_an_extension_that_needs_a_finer_mesh_gets_one(tmp_path):
-    case = slab({"mesh.tolerance": 0.02, "cycle.duration": 4, "output.interval": 2})
+    case = slab({"mesh.tolerance": 0.005, "cycle.duration": 4, "output.interval": 2})
     first = hp.simulate(case, tmp_path / "run.zarr").load()
     ds = hp.resume(tmp_path / "run.zarr", 200)
     assert ds.sizes["z"] > first.sizes["z"]
     exact = hp.simulate(case.replace(FINE | {"cycle.duration": 200}))
-    assert max_difference(ds.core_temperature, exact.core_temperature) < 0.02
+    assert max_difference(ds.core_temperature, exact.core_temperature) < 0.005
 
 
 def test_a_plane_refined_on_thinner_meshes_gives_the_same_answer_and_resumes(
     stepped, tmp_path, monkeypatch
 ):
-    case = disc({"mesh.tolerance": 0.02, "board.radius": 0.05, "cycle.duration": 100})
+    case = disc({"mesh.tolerance": 0.03, "board.radius": 0.05, "cycle.duration": 100})
+    monkeypatch.setattr(search, "_LARGE", np.inf)
     whole, work = hp.simulate(case), sum(size for size, _ in stepped)
-    monkeypatch.setattr(ladder, "_LARGE", 0)
-    monkeypatch.setattr(ladder, "_THINNEST", 1)
+    monkeypatch.setattr(search, "_LARGE", 0)
     stepped.clear()
     aside, needed = hp.simulate(case), len(stepped)
     assert sum(size for size, _ in stepped) < 0.9 * work
@@ -200,3 +203,92 @@ def test_the_time_at_which_a_run_stops_has_its_bar(stop_when, name):
     found, wanted = ds.hotpress.summary(), hp.simulate(case.replace(FINE)).hotpress.summary()
     assert abs(found[name] - wanted[name]) < found[f"{name}_error"] < 0.03 * wanted[name]
     assert ("is cured" in ds.hotpress.verdict()) == (name == "time_to_cure")
+
+
+@pytest.mark.parametrize("level", range(2, 8))
+def test_the_extrapolations_remove_the_errors_that_they_are_meant_to(level):
+    found = search.Search(disc(), 0.1)
+    plane = found.directions[1]
+    for _ in range(level):
+        found.refine(plane)
+
+    def left(order, is_slow):
+        terms = plane.correction(level, is_slow).items()
+        own = plane.pairs[-1][1].plane_elements ** -order
+        return 1 + sum(weight * each.plane_elements**-order for each, weight in terms) / own
+
+    assert [left(2, False), left(2, True), left(1, True)] == pytest.approx([0, 0, 0], abs=1e-12)
+    assert left(1, False) > 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
+@pytest.mark.parametrize(
+    ("seed", "group", "tolerance"),
+    [(1247, "Slabs", 0.5), (1344, "Slabs", 0.5), (20_061, "Discs and strips", 0.5)],
+    ids=["air trapped at the core", "an error that grows at first", "air drawn in on cooling"],
+)
+def test_an_error_that_falls_slowly_is_not_taken_for_a_small_one(seed, group, tolerance):
+    case = as_unloaded(seed, usual_board(seed, material_of(seed)))
+    runs = error_bars.reference_runs(case, error_bars.GROUPS[group])
+    ds = hp.simulate(case.replace({"mesh.tolerance": tolerance}))
+    assert error_bars.errors_and_bars(ds, runs)["core_temperature(t)"][0].max() < tolerance
+
+
+SMALL_DISC = {"mesh.tolerance": 0.05, "board.radius": 0.05, "cycle.duration": 100}
+
+
+def on_cores(monkeypatch, count):
+    monkeypatch.setattr(lookahead, "usable_cores", lambda: count)
+    monkeypatch.setattr(lookahead, "_LEAST_NODES", 0)
+    monkeypatch.setattr(lookahead, "_REPORT_EVERY", 1e-3)
+
+
+def test_the_result_does_not_depend_on_the_cores(monkeypatch, binding):
+    case, advance, workers = disc(SMALL_DISC | {"solver.binding": binding}), Stepper.advance, set()
+    monkeypatch.setattr(
+        Stepper, "advance", lambda *given: workers.add(threading.get_ident()) or advance(*given)
+    )
+    on_cores(monkeypatch, 1)
+    alone, threads, callers = hp.simulate(case), threading.active_count(), set()
+    assert len(workers) == 1
+    on_cores(monkeypatch, 3)
+    shared = hp.simulate(case, progress=lambda *_: callers.add(threading.get_ident()))
+    assert len(workers) > 2
+    assert shared.equals(alone)
+    assert shared.attrs | {"wall_time": 0} == alone.attrs | {"wall_time": 0}
+    assert (callers, threading.active_count()) == ({threading.get_ident()}, threads)
+
+
+def test_a_search_on_several_cores_is_interrupted_and_resumed(monkeypatch, tmp_path):
+    on_cores(monkeypatch, 2)
+    case, threads = disc(SMALL_DISC), threading.active_count()
+
+    def interrupt_the_threads(*_):
+        if any(each.name.startswith("mesh") for each in threading.enumerate()):
+            interrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        hp.simulate(case, tmp_path / "run.zarr", progress=interrupt_the_threads)
+    assert threading.active_count() == threads
+    resumed, whole = hp.resume(tmp_path / "run.zarr"), hp.simulate(case)
+    assert max_difference(resumed.core_temperature, whole.core_temperature) < 0.005
+
+
+@pytest.mark.parametrize("is_needed", [True, False])
+def test_a_failure_counts_only_on_a_mesh_that_the_search_needs(is_needed, monkeypatch):
+    on_cores(monkeypatch, 1)
+    case, complete, failed = slab({"mesh.tolerance": 2}), rungs.MeshRunner.complete, []
+    wanted = hp.simulate(case)
+    on_cores(monkeypatch, 4)
+
+    def fail_on_fine_meshes(runner, design, *more):
+        if 3 * design.split > wanted.sizes["z"] - 1 - is_needed:
+            failed.append(design)
+            raise hp.SolverError(1.0, "it was made to", "Try again.")
+        return complete(runner, design, *more)
+
+    monkeypatch.setattr(rungs.MeshRunner, "complete", fail_on_fine_meshes)
+    with pytest.raises(hp.SolverError, match="made to") if is_needed else nullcontext():
+        assert hp.simulate(case).equals(wanted)
+    assert failed

@@ -112,6 +112,9 @@ class Design(NamedTuple):
     plane_gradings: tuple[float, ...]
     #: Into how many each element through the thickness is split.
     split: int = 1
+    #: Whether the elements at the edge shrink as the square of the others. The layer in which vapor
+    #: gives way to air is thinner than any of them, so its error is in proportion to their size.
+    crowds_edge: bool = False
 
 
 def design_of(case: Case) -> Design:
@@ -127,6 +130,8 @@ def build_mesh(case: Case, design: Design | None = None) -> Mesh:
     halves = {"r": board.radius, "x": (board.length or 0) / 2, "y": (board.width or 0) / 2}
     plane = {name: half for name, half in halves.items() if half}
     shares, axes = np.linspace(0, 1, design.plane_elements + 1), {}
+    if design.crowds_edge:
+        shares = np.sin(np.pi / 2 * shares)
     for (name, half), grading in zip(plane.items(), design.plane_gradings, strict=False):
         axes[name] = half * Grading(1, grading).position(shares)
         axes[name][[0, -1]] = 0, half

@@ -40,6 +40,8 @@ class Estimate(NamedTuple):
     direction: str
     movements: list[Blend]
     correction: Blend
+    #: The error in K that the search takes the core's temperature to have, at each time.
+    doubt: Array
 
 
 class Bars:
@@ -76,11 +78,10 @@ class Bars:
     @cached_property
     def reached_tolerance(self) -> float:
         """The core temperature's largest error in K, by the estimate that ended the search."""
-        found, name = self._found, "core_temperature"
-        error = self._parts(lambda each: self._runner.values(each, name))[0]
+        found, error = self._found, np.sum([each.doubt for each in self._estimates], axis=0)
         judged = np.isin(found.times, self._runner.outputs) & (found.times <= found.end)
         largest = max(error[judged].max(), np.interp(found.end, found.times, error))
-        return float(max(largest, self._unresolved) + self._time_error(name))
+        return float(max(largest, self._unresolved) + self._time_error("core_temperature"))
 
     @cached_property
     def histories(self) -> dict[str, Array]:

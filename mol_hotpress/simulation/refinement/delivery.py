@@ -16,8 +16,9 @@ from mol_hotpress.results.wording import FINISHED
 
 from ..run import Progress, Run
 from .extrapolation import Extrapolation
-from .ladder import MOST_NODES, Refinement
+from .ladder import Refinement
 from .mesh_runs import STATES
+from .search import MOST_NODES
 
 
 class _Correcting:

@@ -7,6 +7,7 @@ of this is part of the result: whatever is missing or damaged is simply computed
 import hashlib
 import io
 import json
+import threading
 import zipfile
 from contextlib import suppress
 from itertools import count
@@ -39,6 +40,7 @@ class Journal:
     def __init__(self, store: Path | None = None) -> None:
         self._store, self._written = store, perf_counter()
         self._waiting: dict[str, Any] = {}
+        self._lock = threading.RLock()  # Several meshes may be running.
         self.notes: dict[str, Any] = {"version": __version__}
         self._is_usable = False
         with suppress(OSError, ValueError, KeyError):
@@ -63,9 +65,10 @@ class Journal:
     def add(self, design: Design, part: int, begins: float, batch: Batch) -> None:
         """Keep the next batch of a run. A quick search never waits for the disk."""
         if self._store:
-            self._waiting[_name(design, part)] = begins, batch
-            if perf_counter() > self._written + run.COMMIT_INTERVAL / 2:
-                self.flush()
+            with self._lock:
+                self._waiting[_name(design, part)] = begins, batch
+                if perf_counter() > self._written + run.COMMIT_INTERVAL / 2:
+                    self.flush()
 
     def flush(self) -> None:
         """Put the waiting batches on the disk, and then the notes."""
@@ -81,7 +84,8 @@ class Journal:
         return files | self._encoded_notes()
 
     def _encoded_notes(self) -> dict[str, bytes]:
-        return {_NOTES: json.dumps({"notes": self.notes, "sum": _sum(self.notes)}).encode()}
+        notes = dict(self.notes)  # The search may go on meanwhile.
+        return {_NOTES: json.dumps({"notes": notes, "sum": _sum(notes)}).encode()}
 
 
 def _sum(data: Any) -> str:

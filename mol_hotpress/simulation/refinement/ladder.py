@@ -1,52 +1,46 @@
 """Refine one direction at a time, until the extrapolated core temperature has settled.
 
-The error is taken to be ``a hz² + b hp²``, for spacings through the thickness and in the plane.
-Two runs that differ in one direction give its term, and so Richardson's correction. A third gives
-the observed order, and by how much the extrapolation moves: that is its estimated error. Since the
-terms are apart, the plane's can be measured on a mesh that is coarser through the thickness.
+Two runs that differ in one direction give Richardson's correction. A third shows how far the
+extrapolation moves, and at which times the error does not fall at second order. The factors on
+those come from a survey of random presses; ``docs/accuracy.md`` has the figures of another.
 """
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mol_hotpress.arrays import Array
+from mol_hotpress.arrays import Array, Real
 from mol_hotpress.case import Case
-from mol_hotpress.model.fem.mesh import Design, build_mesh
+from mol_hotpress.model.fem.mesh import Design
 from mol_hotpress.model.submodels.users.resolution import UNRESOLVED
 
 from ..run import Progress
 from .bars import Bars, Estimate
 from .extrapolation import Extrapolation, stop_time
 from .journal import Journal
+from .lookahead import Lookahead
 from .mesh_runs import Blend, MeshRunner, blend
+from .search import Direction, Search, first_design
 
-#: Each of the thickness's first elements is split into so many; the plane has so many.
-_FIRST_ELEMENTS = 3
-_COUNTS = {
-    "thickness": (3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192),
-    "plane": (4, 6, 8, 12, 16, 24, 32, 48, 64, 96),
-}
-MOST_NODES = 60_000
-#: The gradings to start from: to the face, to the core and to the edge.
-_GRADINGS = {"thickness_grading": 6.0, "core_grading": 2.0, "plane_grading": 12.0}
 #: Successive corrections may differ from second order by this factor: orders from about 1 to 3.
 _ORDERLY = 1.5
-#: Without a checked order, the error is taken to be this many times the correction.
+#: Without a checked order, the bars take the error to be this many times the correction.
 _UNCHECKED = 2.0
+#: The core's error is taken to be this many times the extrapolation's movement.
+_OF_MOVEMENT = 1.5
+#: Until a mesh resolves the front between air and vapor, its error falls slowly or even grows, and
+#: the extrapolation hardly moves. At such times the error is this many times the correction. In the
+#: plane, air that a cooling board draws in gives an order as low as a half.
+_DISORDERLY = {"thickness": 3.0, "plane": 4.5}
+#: From this level on, the plane's slow fall can be measured. The error is then so many times the
+#: movement, and at least this share of what allowing for it has changed.
+_SLOW_FROM, _OF_SLOW_MOVEMENT, _OF_SLOWNESS = 3, 2.0, 0.6
 #: A step between layers leaves an error of first order. Refining by 1.5 shows only half of that.
 _LAYERED = 2.0
 #: The time stepping's error in K, for each unit of rtol.
 TIME_ERROR = 300.0
-#: Other gradings are tried from this level, if the error is still this many times too large; and
-#: one is taken if it cuts the error by this factor.
-_REGRADE_LEVEL, _REGRADE_EXCESS, _REGRADE_GAIN = 3, 3.0, 1.4
 _FEW_OUTPUTS = 10
-#: The plane is refined on a thinner mesh once the next would have this many nodes. That mesh is so
-#: many levels coarser through the thickness, but no coarser than the last of these levels.
-_LARGE, _THINNER_BY, _THINNEST = 3000, 3, 3
 
 
 class Recipe(NamedTuple):
@@ -66,44 +60,6 @@ class Refinement(NamedTuple):
     falls_short: bool = False
 
 
-@dataclass
-class _Direction:
-    name: str
-    level: int = 0
-    #: The latest correction, whether it may be used, and what estimates the error.
-    correction: Blend = field(default_factory=dict)
-    is_orderly: bool = False
-    estimates: list[Blend] = field(default_factory=list)
-    may_regrade: bool = True
-    #: Once it is refined on meshes of its own: the first of them, and the latest.
-    aside: list[Design] = field(default_factory=list)
-
-    @property
-    def gain_aside(self) -> Blend:
-        """What its own meshes add to the run on the search's latest mesh."""
-        return blend(*((sign, {d: 1.0}) for sign, d in zip((-1, 1), self.aside, strict=False)))
-
-    def as_plain_data(self) -> dict[str, Any]:
-        """Return what `from_plain_data` takes, even after a trip through JSON."""
-        blends = [list(each.items()) for each in (self.correction, *self.estimates)]
-        return vars(self) | {"correction": blends[0], "estimates": blends[1:]}
-
-    @classmethod
-    def from_plain_data(cls, data: dict[str, Any]) -> "_Direction":
-        """Return the inverse of `as_plain_data`."""
-        first, *others = (
-            {_design(design): weight for design, weight in pairs}
-            for pairs in (data["correction"], *data["estimates"])
-        )
-        aside = list(map(_design, data.get("aside", ())))
-        return replace(cls(**data), correction=first, estimates=others, aside=aside)
-
-
-def _design(values: Any) -> Design:
-    design = Design(*values)
-    return design._replace(plane_gradings=tuple(design.plane_gradings))
-
-
 def refine(
     case: Case,
     progress: Progress | None = None,
@@ -114,7 +70,7 @@ def refine(
 
     The search goes on from where its `journal` stands.
     """
-    first = recipe.designs[0] if recipe else _first_design(case)
+    first = recipe.designs[0] if recipe else first_design(case)
     runner = MeshRunner(case, first, progress, journal or Journal())
     while True:
         if recipe:
@@ -122,186 +78,101 @@ def refine(
             weights = dict(zip(recipe.designs, recipe.weights, strict=True))
             found = Refinement(Extrapolation(runner, recipe.designs[-1], weights))
         else:
-            found = _Ladder(runner, first).climb()
+            with Lookahead(runner, progress) as lookahead:
+                found = _Ladder(runner).climb(lookahead)
         if found.result.stops_at is not None or runner.times[-1] >= case.cycle.duration:
             return found
         runner.reach(2 * runner.times[-1])
 
 
-def _first_design(case: Case) -> Design:
-    given = {
-        n: getattr(case.mesh, n) if n in case.mesh.model_fields_set else v
-        for n, v in _GRADINGS.items()
-    }
-    edge = (given.pop("plane_grading"),) * case.board.plane_axes
-    face, core = given.values()
-    return Design(_FIRST_ELEMENTS, _COUNTS["plane"][0], face, core, edge, _COUNTS["thickness"][0])
-
-
-def _at_level(design: Design, direction: str, level: int) -> Design:
-    count = _COUNTS[direction][level]
-    return (
-        design._replace(split=count)
-        if direction == "thickness"
-        else design._replace(plane_elements=count)
-    )
-
-
-def _regraded(design: Design, direction: str) -> list[Design]:
-    """Return designs with more elements at the edge; or at the face, the core or between."""
-    if direction == "plane":
-        return [
-            design._replace(plane_gradings=tuple(max(f * g, 1) for g in design.plane_gradings))
-            for f in (10, 0.2)
-        ]
-    face, core = design.thickness_grading, design.core_grading
-    pairs = (3 * face, core), (face, 5 * core), (max(face / 3, 1), core)
-    return [design._replace(thickness_grading=f, core_grading=c) for f, c in pairs]
-
-
 class _Ladder:
-    def __init__(self, runner: MeshRunner, first: Design) -> None:
+    def __init__(self, runner: MeshRunner) -> None:
         self._runner, self._case = runner, runner.case
-        self._tolerance = (self._case.mesh.tolerance or 0.0) - TIME_ERROR * runner.rtol
-        names = list(_COUNTS)[: 1 + bool(first.plane_gradings)]
-        self._latest, self._tried, self._directions = first, [first], list(map(_Direction, names))
-        if noted := runner.journal.notes.get("ladder"):
-            self._latest, self._tried = _design(noted["latest"]), list(map(_design, noted["tried"]))
-            self._directions = list(map(_Direction.from_plain_data, noted["directions"]))
-        runner.take_in_hand(self._latest)
+        tolerance = (self._case.mesh.tolerance or 0.0) - TIME_ERROR * runner.rtol
+        self._search = Search(self._case, tolerance)
+        if noted := runner.journal.notes.get("search"):
+            self._search.restore(noted)
         outputs = np.isin(runner.times, runner.outputs)
         self._judged = outputs | (outputs.sum() < _FEW_OUTPUTS)
 
-    def _note(self) -> None:
-        """Tell the journal where the search stands, before the next mesh is run."""
-        directions = [each.as_plain_data() for each in self._directions]
-        state = {"latest": self._latest, "tried": list(self._tried), "directions": directions}
-        self._runner.journal.notes["ladder"] = state
-
-    def _add(self, direction: _Direction, design: Design) -> Design:
-        """Run a mesh. One that lies aside never gives the result its fields."""
-        (self._runner.run_on if direction.aside else self._runner.take_in_hand)(design)
-        self._tried.append(design)
-        return design
-
-    def _mesh_of(self, direction: _Direction) -> Design:
-        return direction.aside[-1] if direction.aside else self._latest
-
-    def _move(self, direction: _Direction, design: Design) -> None:
-        if direction.aside:
-            direction.aside[-1] = design
-        else:
-            self._latest = design
-
-    def _step_aside(self, plane: _Direction) -> None:
-        """Give the plane meshes of its own, if they are far cheaper than the search's next."""
-        own = self._directions[0].level
-        level = max(own - _THINNER_BY, _THINNEST)
-        if not plane.aside and level < own - 1 and self._nodes_after(plane) > _LARGE:
-            plane.aside = 2 * [_at_level(self._latest, "thickness", level)]
-            self._add(plane, plane.aside[0])
-
-    def climb(self) -> Refinement:
-        """Refine whichever direction has the larger error, until their sum is small enough."""
+    def climb(self, lookahead: Lookahead) -> Refinement:
+        """Refine one direction after another, until the sum of their errors is small enough."""
+        runner, search = self._runner, self._search
         while True:
-            self._note()
-            unresolved = {each.name: self._unresolved(each.name) for each in self._directions}
+            runner.journal.notes["search"] = search.as_plain_data()
+            runner.take_in_hand(search.latest)
+            estimates = list(map(self._estimate, search.directions))
+            weights = self._weights(estimates)
+            unresolved = {e.direction: self._unresolved(e.direction, weights) for e in estimates}
             errors = {
-                d.name: max(self._error(d.estimates), unresolved[d.name]) for d in self._directions
+                e.direction: max(self._size(e.doubt), unresolved[e.direction]) for e in estimates
             }
-            unsettled = [each for each in self._directions if self._can_refine(each)]
-            worst = max(unsettled, key=lambda each: (errors[each.name], -each.level), default=None)
-            # Refining another direction cannot make up for one that is at its limit.
-            is_futile = worst is None or errors[worst.name] < 0.2 * sum(errors.values()) < math.inf
-            if sum(errors.values()) <= self._tolerance or worst is None or is_futile:
-                found = Extrapolation(self._runner, self._latest, self._weights())
-                estimates = [
-                    Estimate(each.name, each.estimates, each.correction)
-                    for each in self._directions
-                ]
-                falls_short = sum(errors.values()) > self._tolerance
-                bars = Bars(found, estimates, sum(unresolved.values()))
-                return Refinement(found, bars, tuple(self._tried), falls_short)
-            if worst.name == "plane":
-                self._step_aside(worst)
-            is_far = errors[worst.name] > _REGRADE_EXCESS * self._tolerance
-            if not (
-                is_far
-                and worst.level >= _REGRADE_LEVEL
-                and worst.may_regrade
-                and self._regrade(worst)
-            ):
-                self._refine(worst)
+            if (direction := search.choose(errors)) is None:
+                break
+            lookahead.start(search.ahead(errors))
+            for design in search.refine(direction):
+                lookahead.wait_for(design)
+        found = Extrapolation(runner, search.latest, weights)
+        bars = Bars(found, estimates, sum(unresolved.values()))
+        return Refinement(found, bars, tuple(search.tried), sum(errors.values()) > search.tolerance)
 
-    def _weights(self) -> Blend:
-        return blend(
-            (1, {self._latest: 1.0}),
-            *((1, each.gain_aside) for each in self._directions),
-            *((each.is_orderly, each.correction) for each in self._directions),
-        )
+    def _weights(self, estimates: list[Estimate]) -> Blend:
+        aside = (d.change(d.level - d.aside, d.level) for d in self._search.directions)
+        terms = {self._search.latest: 1.0}, *aside, *(each.correction for each in estimates)
+        return blend(*((1, each) for each in terms))
 
-    def _unresolved(self, direction: str) -> float:
+    def _unresolved(self, direction: str, weights: Blend) -> float:
         """Return the error in K from what the extrapolation misses of a user's sources."""
-        key, weights = UNRESOLVED[direction], self._weights()
+        key = UNRESOLVED[direction]
         return abs(sum(w * self._runner.run_on(d).attrs.get(key, 0.0) for d, w in weights.items()))
 
-    def _size(self, weights: Blend) -> Array:
-        """Return a blend of the core temperatures, up to where the run stops."""
+    def _core(self, weights: Blend) -> Array:
+        return self._runner.values(weights, "core_temperature")
+
+    def _where_judged(self, history: Array) -> Array:
+        """Return the values that are held to the tolerance, up to where the run stops."""
         times, stop_when = self._runner.times, self._case.cycle.stop_when
-        stop = stop_time(self._runner.columns(self._latest), stop_when) if stop_when else None
-        wanted = self._judged
-        if stop is not None:
+        columns, wanted = self._runner.columns(self._search.latest), self._judged
+        if stop_when and (stop := stop_time(columns, stop_when)) is not None:
             last = min(int(np.searchsorted(times, stop)), len(times) - 1)
             wanted = (wanted & (times < stop)) | (times == times[last])
-        return np.asarray(self._runner.values(weights, "core_temperature")[wanted])
+        return np.asarray(history[wanted])
 
-    def _error(self, estimates: list[Blend]) -> float:
-        return max((float(np.abs(self._size(each)).max()) for each in estimates), default=math.inf)
+    def _size(self, doubt: Array) -> float:
+        return float(self._where_judged(doubt).max())
 
-    def _can_refine(self, direction: _Direction) -> bool:
-        if direction.level + 1 == len(_COUNTS[direction.name]):
-            return False
-        return self._nodes_after(direction) <= MOST_NODES or not direction.estimates
-
-    def _nodes_after(self, direction: _Direction) -> int:
-        finer = _at_level(self._mesh_of(direction), direction.name, direction.level + 1)
-        return build_mesh(self._case, finer).size
-
-    def _refine(self, direction: _Direction) -> None:
-        counts, earlier = _COUNTS[direction.name], direction.correction
-        coarse = self._mesh_of(direction)
-        direction.level += 1
-        fine = self._add(direction, _at_level(coarse, direction.name, direction.level))
-        self._move(direction, fine)
-        gain = (counts[direction.level] / counts[direction.level - 1]) ** 2
-        change = {fine: 1.0, coarse: -1.0}
-        direction.correction = blend((1 / (gain - 1), change))
-        direction.is_orderly, direction.estimates = (
-            False,
-            [blend((_UNCHECKED, direction.correction))],
-        )
-        if earlier:
-            sizes = [np.linalg.norm(self._size(each)) for each in (earlier, direction.correction)]
-            direction.is_orderly = bool(
-                1 / _ORDERLY < sizes[0] / (gain * sizes[1] + 1e-300) < _ORDERLY
+    def _estimate(self, direction: Direction) -> Estimate:
+        """Return that of the extrapolation which leaves the least doubt."""
+        found = [self._of_second_order(direction)]
+        if direction.name == "plane" and direction.level >= _SLOW_FROM:
+            correction = direction.correction(direction.level, is_slow=True)
+            movement = direction.movement(is_slow=True)
+            slowness = self._core(correction) - self._core(found[0].correction)
+            doubt = np.maximum(
+                _OF_SLOW_MOVEMENT * np.abs(self._core(movement)), _OF_SLOWNESS * np.abs(slowness)
             )
-            moved = blend((1, change), (1, direction.correction), (-1, earlier))
-            if direction.name == "thickness" and self._case.board.layers:
-                moved = blend((_LAYERED, moved))
-            direction.estimates = [moved] + direction.estimates * (not direction.is_orderly)
-        elif direction.name == "thickness":  # Two coarse meshes can agree there by chance.
-            direction.estimates = []
+            found.append(Estimate(direction.name, [movement], correction, doubt))
+        return min(found, key=lambda each: self._size(each.doubt))
 
-    def _regrade(self, direction: _Direction) -> bool:
-        """Measure other gradings against the best estimate, and take a clearly better one."""
-        direction.may_regrade, level = False, direction.level - 2
-        finest = self._mesh_of(direction)
-        best = blend((1, {finest: 1.0}), (direction.is_orderly, direction.correction))
-        own = _at_level(finest, direction.name, level)
-        tried = [self._add(direction, each) for each in (own, *_regraded(own, direction.name))]
-        errors = [self._error([blend((1, {design: 1.0}), (-1, best))]) for design in tried]
-        if _REGRADE_GAIN * min(errors) > errors[0]:
-            return False
-        self._move(direction, tried[int(np.argmin(errors))])
-        direction.level, direction.correction, direction.estimates = level, {}, []
-        return True
+    def _of_second_order(self, direction: Direction) -> Estimate:
+        name, correction = direction.name, direction.correction(direction.level)
+        unchecked, now = blend((_UNCHECKED, correction)), self._core(correction)
+        if direction.level < 2:
+            doubt = _DISORDERLY[name] * np.abs(now) + (0 if direction.is_measured else math.inf)
+            return Estimate(name, [unchecked], correction, doubt)
+        movement = direction.movement()
+        before = self._core(direction.correction(direction.level - 1)) / direction.gain
+        doubt = np.maximum(
+            _OF_MOVEMENT * np.abs(self._core(movement)),
+            _DISORDERLY[name] * np.abs(now) * ~_are_alike(before, now),
+        )
+        is_layered = name == "thickness" and self._case.board.layers
+        movements = [blend((_LAYERED if is_layered else 1, movement))]
+        if not _are_alike(*(np.linalg.norm(self._where_judged(each)) for each in (before, now))):
+            movements.append(unchecked)
+        return Estimate(name, movements, correction, doubt)
+
+
+def _are_alike(one: Real, other: Real) -> Real:
+    ratio = one / (other + 1e-300)
+    return (ratio > 1 / _ORDERLY) & (ratio < _ORDERLY)

@@ -181,23 +181,32 @@ class MeshRunner:
 
     def run_on(self, design: Design) -> MeshRun:
         """Return the run on a mesh, after taking it to the horizon."""
+        return self.complete(design, design == self._in_hand, self._progress)
+
+    def has_begun(self, design: Design) -> bool:
+        """Tell whether there is a run on a mesh."""
+        return design in self._mesh_runs
+
+    def forget(self, design: Design) -> None:
+        """Drop any run on a mesh. The journal still has what it committed."""
+        self._mesh_runs.pop(design, None)
+
+    def complete(self, design: Design, keeps_fields: bool, progress: Progress | None) -> MeshRun:
+        """Do as `run_on` does. Several threads may call this, each for a mesh of its own."""
         mesh_run = self._mesh_runs.get(design)
         if mesh_run is not None and mesh_run.time >= self.times[-1]:
             return mesh_run
         run = self._new_run(design, mesh_run.attrs if mesh_run else None)
         if mesh_run is None:
-            mesh_run = self._mesh_runs[design] = MeshRun(
-                run, design, self.journal, design == self._in_hand
-            )
-            run = (
-                self._new_run(design, mesh_run.attrs) if 0 < mesh_run.time < self.times[-1] else run
-            )
+            mesh_run = self._mesh_runs[design] = MeshRun(run, design, self.journal, keeps_fields)
+            if 0 < mesh_run.time < self.times[-1]:
+                run = self._new_run(design, mesh_run.attrs)
         wanted = self.outputs[self.outputs <= self.times[-1]]
         is_small = len(self.times) * run.system.mesh.size <= _MOST_VALUES
         if not (is_small and np.isin(wanted, self.times).all()):
             mesh_run.drop_fields()
         if mesh_run.time < self.times[-1]:
-            mesh_run.continue_with(run, self._progress)
+            mesh_run.continue_with(run, progress)
         return mesh_run
 
     def _new_run(self, design: Design, earlier: dict[str, Any] | None) -> Run:
