@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from mol_hotpress.files.storage.files import bears_mark, beside
@@ -33,7 +34,8 @@ def save(row: list[Chart], target: Path | io.BytesIO) -> Figure:
         warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
         for place, chart in enumerate(row, 1):
             chart.draw(ax=figure.add_subplot(1, len(row), place, projection=chart.projection))
-        figure.savefig(target, format="png", metadata={"Software": _MARK})
+        # `savefig` would draw everything twice, the first time only to lay it out.
+        FigureCanvasAgg(figure).print_png(target, metadata={"Software": _MARK})
     return figure
 
 
