@@ -127,7 +127,7 @@ def relax_columns(
     for first in range(0, len(stretch), law.line):
         last, room = first + law.line - 1, scratch.free_height[first] - gap
         if room > _LEAST_ROOM:
-            least = min(1e-3 * room, _LEAST_GUESS if law.recovery > 0 else math.inf)
+            least = min(1e-3 * room, _LEAST_GUESS)
             guess = clamp(height[first] - gap, least, room)
             own, slope = _relax_column(
                 law, elements, first, last, room, guess, gamma, scratch, base_stretch, stretch
@@ -221,7 +221,7 @@ def _relax_column(
     for i in range(len(own)):  # The last step is so small that it can be taken linearly.
         own[i] -= own[i] * part.squeeze[i] * clamp(part.update[i], -0.01, 0.01)
         lost += law.copies * heights[i] * (part.free_stretch[i] - own[i])
-    if not (law.recovery > 0 and lost > spring):
+    if not lost > spring:
         return lost, slope
     # The spring is what the loss leaves of the room, so it would drown in the loss's error.
     for i in range(len(own)):
