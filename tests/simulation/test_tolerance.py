@@ -37,7 +37,9 @@ def test_a_peak_of_density_that_the_mesh_blunts_is_within_its_bar():
     case = hp.load_case(FAULTS / "press.toml", {"platen.temperature": 190, "mesh.tolerance": 0.5})
     found, wanted = (hp.simulate(each).hotpress.summary() for each in (case, case.replace(FINE)))
     assert wanted.peak_density.item() == pytest.approx(891, abs=3)
-    assert 10 < abs(wanted.peak_density - found.peak_density) < found.peak_density_error < 50
+    assert 10 < abs(wanted.peak_density - found.peak_density) < found.peak_density_error
+    finer = hp.simulate(case.replace({"mesh.tolerance": 0.2})).hotpress.summary()
+    assert abs(wanted.peak_density - finer.peak_density) < finer.peak_density_error < 50
 
 
 @pytest.mark.slow
