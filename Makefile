@@ -6,9 +6,9 @@ export RELEASE ?= a93389d
 
 run: setup
 	$(BIN)/mol-hotpress run humphrey -o outputs/humphrey.zarr --overwrite
-	$(BIN)/mol-hotpress report outputs/humphrey.zarr
 	$(BIN)/mol-hotpress run closing_cycle -o outputs/closing_cycle.zarr --overwrite
-	$(BIN)/mol-hotpress report outputs/closing_cycle.zarr
+	$(BIN)/mol-hotpress report outputs/humphrey.zarr & \
+		$(BIN)/mol-hotpress report outputs/closing_cycle.zarr && wait $$!
 
 test: setup-dev
 	$(BIN)/ruff check .

@@ -23,13 +23,15 @@ build_extra() {
     requirement=$("$python" -c "import tomllib
 print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$1'])")
     rm -rf "$wheels" && mkdir "$wheels" && echo "$2" >"$wheels/constraint.txt"
-    # An earlier build, installed or cached, may be linked to another SUNDIALS.
-    "$python" -m pip uninstall -y scikits-odes-sundials
     # Which of the two reaches a build depends on the release of pip. Neither takes a space.
     local constraint=file://${wheels// /%20}/constraint.txt
-    PIP_CONSTRAINT=$constraint PIP_BUILD_CONSTRAINT=$constraint \
-        "$python" -m pip wheel --no-cache-dir --no-deps -w "$wheels" "$requirement" &&
-        "$python" -m pip install "$wheels"/*.whl && has_odes
+    # The binding only passes calls on, so the compiler's slower passes would gain nothing.
+    CFLAGS="-O1 -g0 ${CFLAGS:-}" PIP_CONSTRAINT=$constraint PIP_BUILD_CONSTRAINT=$constraint \
+        "$python" -m pip wheel --no-cache-dir --no-deps -w "$wheels" "$requirement"
+    local status=$?
+    # An earlier build, installed or cached, may be linked to another SUNDIALS.
+    change_packages "$environment" uninstall -y scikits-odes-sundials
+    [ "$status" = 0 ] && change_packages "$environment" install "$wheels"/*.whl && has_odes
 }
 
 build_odes() {
@@ -39,7 +41,7 @@ build_odes() {
         7:*) choice=(odes7 '') ;;
         *) echo "scikits.odes needs SUNDIALS 7, or 6 with Python 3.11 or 3.12." && return 1 ;;
     esac
-    echo "Building scikits.odes for SUNDIALS $(sundials_major). This takes a minute or two."
+    echo "Building scikits.odes for SUNDIALS $(sundials_major). This takes about a minute."
     build_extra "${choice[@]}" >"$environment/odes.log" 2>&1 ||
         { echo "That failed. The reason is in $environment/odes.log." && return 1; }
 }

@@ -5,6 +5,7 @@
 # Its arguments are the environment's folder, and the oldest major version that will do.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+source scripts/system.sh
 environment=$1 oldest=$2 prefix=$1/sundials
 work=$(mktemp -d "$prefix.XXXXXX")
 trap 'rm -rf "$work"' EXIT
@@ -28,7 +29,7 @@ fetch_source() {
 build() {
     local cmake=cmake
     if ! command -v cmake >/dev/null; then
-        "$environment/bin/python" -m pip install -q cmake
+        change_packages "$environment" install -q cmake
         cmake=$environment/bin/cmake
     fi
     "$cmake" -S "$work/source" -B "$work/build" -DCMAKE_BUILD_TYPE=Release \

@@ -12,3 +12,11 @@ install_system() {
     echo "Cannot install $* here. For $purpose, run: sudo apt-get install $*"
     return 1
 }
+
+# change_packages ENVIRONMENT ARGUMENT...: run pip, once setup.sh has finished with its own.
+change_packages() {
+    local environment=$1
+    shift
+    while [ -e "$environment/.installing" ]; do sleep 0.2; done
+    "$environment/bin/python" -m pip "$@"
+}
