@@ -1,3 +1,4 @@
+import importlib.util
 import signal
 import warnings
 from typing import NamedTuple
@@ -122,3 +123,15 @@ def browser():
     need(path := chromium(), "Chromium")
     with library("playwright.sync_api").sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Leave to the slow set what only repeats a test: the second binding, and what is so marked."""
+    has_odes, seen = importlib.util.find_spec("scikits_odes_sundials"), set()
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        is_second = has_odes and parameters.get("binding") == "scikit-sundae"
+        if is_second or (item.function in seen and item.get_closest_marker("repeats")):
+            item.add_marker(pytest.mark.slow)
+        seen.add(item.function)

@@ -29,10 +29,9 @@ METHODS = {
     "cvode-bdf2": {},
     "cvode-stock": {},
 }
+#: The quick set has one of each kind: our adaptive method, a fixed one and another library's.
 EVERY_METHOD = [
-    pytest.param(
-        name, marks=[pytest.mark.slow] if name in ("sdirk3", "cvode-bdf2", "cvode-stock") else []
-    )
+    pytest.param(name, marks=[] if name in ("cvode", "bdf2", "scipy-bdf") else [pytest.mark.slow])
     for name in METHODS
 ]
 RESIN = {"cure_time": 60, "activation_energy": 70e3}

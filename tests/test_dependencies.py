@@ -66,6 +66,7 @@ def test_without_h5py_an_export_says_what_to_install(name, slab_run, tmp_path, m
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_newer_numba_is_warned_of_once_and_not_by_workers():
     code = """
 import os, warnings

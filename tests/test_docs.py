@@ -20,7 +20,8 @@ from scripts.doc_tables import renewed
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: Elements through the thickness and in the plane. The tutorial's limits need a fair answer.
 MESH, TUTORIALS_MESH = (4, 2), (10, 4)
-SLOW_PAGES = ("tutorial", "product")
+ON_A_FINER_MESH = ("tutorial", "product")
+SLOW_PAGES = (*ON_A_FINER_MESH, "own-physics", "studies")
 TAKE_A_CASE = ("run", "compare", "converge", "sweep", "fit", "optimize", "uncertainty")
 
 
@@ -60,7 +61,7 @@ def test_examples_run(page, cli, monkeypatch):
     monkeypatch.setattr(search, "_SURVEYED_PER_KEY", 4)
     monkeypatch.setattr(confidence, "_EXPECTED_MISSES", 1)
     shutil.copytree(ROOT / "configs", "configs")
-    names, (thickness, plane) = {}, TUTORIALS_MESH if page.stem in SLOW_PAGES else MESH
+    names, (thickness, plane) = {}, TUTORIALS_MESH if page.stem in ON_A_FINER_MESH else MESH
     quickly = [f"--set=mesh.thickness_elements={thickness}", f"--set=mesh.plane_elements={plane}"]
     for language, text in blocks(page):
         text = re.sub(r"--set mesh.tolerance=\S+ ", "", text)  # The small mesh takes its place.
@@ -143,6 +144,7 @@ main(["run", "closing_cycle", "--set=mesh.thickness_elements=4"])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mark", ["", "@compiled"])
 def test_the_recipe_for_new_physics(mark, tmp_path):
     first, source = (text for _, text in blocks(ROOT / "docs" / "new-physics.md"))

@@ -34,9 +34,11 @@ def example_of(name):
 
 
 def remembering(function):
-    """Many examples begin with the same study."""
+    """Many examples begin with the same run or study. One that is stored is made anew."""
 
     def call(*arguments, **options):
+        if function is PUBLIC["simulate"] and (options or list(map(type, arguments)) != [str]):
+            return function(*arguments, **options)
         if (key := repr((function, arguments, options))) not in RESULTS:
             RESULTS[key] = function(*arguments, **options)
         return copy.copy(RESULTS[key])
@@ -54,8 +56,8 @@ def is_slow(name):
 def test_the_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "configs", "configs")
-    for study in STUDIES:
-        monkeypatch.setattr(hp, study, remembering(PUBLIC[study]), raising=False)
+    for each in ("simulate", *STUDIES):
+        monkeypatch.setattr(hp, each, remembering(PUBLIC[each]), raising=False)
     example = example_of(name)
     assert any(name.rpartition(".")[2] in each.source for each in example.examples)
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed == 0

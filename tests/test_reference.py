@@ -117,7 +117,14 @@ BOUNDS = {
 
 
 @pytest.mark.parametrize(
-    "name", ["wet_cooled", "closing_panel", "belt_press", "steam_injection", "mdf_panel"]
+    "name",
+    [
+        "wet_cooled",
+        "closing_panel",
+        "belt_press",
+        "mdf_panel",
+        pytest.param("steam_injection", marks=pytest.mark.slow),
+    ],
 )
 def test_reference_cycles(name, binding):
     wanted = expected(name)

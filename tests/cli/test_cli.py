@@ -83,6 +83,7 @@ def test_resume_export_and_report(cli):
     assert cli("report", "out/a.zarr").out == f"Report: {Path('out/a.html')}\n"
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize(
     ("command", "words", "figure"),
     [

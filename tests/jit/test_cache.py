@@ -64,6 +64,7 @@ def code_files(folder):
     return {path: path.read_bytes() for path in folder.rglob("*.nb[ic]")}
 
 
+@pytest.mark.slow
 def test_four_first_runs_at_once(run):
     with ThreadPoolExecutor(4) as pool:
         assert any("Compiling" in said for said in pool.map(lambda _: run(), range(4)))
@@ -100,6 +101,7 @@ def test_damage_anywhere_is_compiled_again(load, suffix, kind, place):
     assert not later.stats.cache_misses
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize(
     ("error", "text", "is_damaged"),
     [
@@ -129,6 +131,7 @@ def test_a_read_only_installation_caches_in_the_users_folder(run, tmp_path):
     assert code_files(home) == code_files(tmp_path) != {}
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize(
     ("before", "environment"),
     [
@@ -148,6 +151,7 @@ def test_other_code_has_files_of_its_own(before, environment, run, tmp_path):
     assert len(code_files(tmp_path)) == 2 * len(usual)
 
 
+@pytest.mark.slow
 def test_bounds_are_checked_only_while_that_is_asked_for(run):
     assert "Bounds" in run(NUMBA_BOUNDSCHECK="1")
     assert "Bounds" not in run()

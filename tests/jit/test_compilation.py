@@ -22,6 +22,7 @@ def twice(x):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [KERNEL, ROUTINE], ids=["kernel", "routine"])
 def test_the_cache_follows_all_that_a_kernel_inlines(source, tmp_path):
     inlined = "from mol_hotpress.jit.compilation import inlined\nimport constants\n\n@inlined\n"

@@ -146,6 +146,7 @@ def chains(draw, selects):
     return run(name), ds
 
 
+@pytest.mark.slow
 @UNSHRUNK
 @given(chains(selects=False))
 def test_steps_that_lose_nothing_change_no_answer(chain):
@@ -164,6 +165,7 @@ def test_steps_that_lose_nothing_change_no_answer(chain):
         assert changed.hotpress.case.platen == original.hotpress.case.platen
 
 
+@pytest.mark.slow
 @UNSHRUNK
 @given(chains(selects=True))
 def test_after_a_selection_a_run_has_the_same_values_or_none(chain):
@@ -178,6 +180,7 @@ def test_after_a_selection_a_run_has_the_same_values_or_none(chain):
             ask().compute()  # It is of the part that is left, and raises nothing else.
 
 
+@pytest.mark.slow
 def test_other_units_give_the_same_answers_and_figures(tmp_path):
     ds = run("disc")
     other = converted(ds, *ds.variables).transpose().isel(z=slice(None, None, -1))
@@ -327,6 +330,7 @@ def test_a_new_result_is_in_the_standard_form(name):
     xr.testing.assert_identical(standard(run(name)), run(name))
 
 
+@pytest.mark.repeats
 @pytest.mark.filterwarnings("ignore:The frames of run")
 @pytest.mark.parametrize("names", [SLABS, ["line", "plain", "quicker"], ["opened", "disc"]])
 def test_combined_runs_keep_their_own_case_and_answers(names):
@@ -348,6 +352,7 @@ def test_combined_runs_keep_their_own_case_and_answers(names):
             assert same(ask(runs).sel(trial=name, time=own.time), ask(own))
 
 
+@pytest.mark.slow
 def test_the_difference_of_two_meshes_is_whole(tmp_path, monkeypatch):
     stores = [tmp_path / "a.zarr", tmp_path / "b.zarr"]
     a, b = (

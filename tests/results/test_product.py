@@ -104,6 +104,7 @@ def test_a_pressed_board_goes_by_its_true_heights_and_its_cure():
     assert values["internal_bond"] == pytest.approx(bond, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_no_strength_is_invented(disc_run, tmp_path):
     values = summary(disc_run)
     assert values["stiffness_gain"] == pytest.approx(1)
@@ -180,6 +181,7 @@ def test_the_report_and_the_explorer_show_them(pressed):
 
 
 @pytest.mark.parametrize("changes", [{}, {"cycle.stop_when": {"core_cure": 0.95}}])
+@pytest.mark.slow
 def test_the_bars_hold(changes, tmp_path):
     case = disc(UNLOADING | changes | {"product": PRODUCT | {"sanding": 3e-4}})
     values = summary(hp.simulate(case.replace({"mesh": {"tolerance": 0.5}}), tmp_path / "a.zarr"))
@@ -219,6 +221,7 @@ def test_a_search_runs_to_the_end_for_them():
     assert best.value.item() == pytest.approx(525, rel=2e-3)
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("name", ["internal_bond", "stiffness_gain", "trim_needed", "product_bond"])
 def test_a_users_field_keeps_such_a_name(name):
     mine = [hp.Field(name, lambda s: 2.0, units="m", scale=100)]

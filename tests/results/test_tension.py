@@ -96,6 +96,7 @@ def test_a_run_without_springback_has_none_of_it(disc_run):
         hp.optimize(disc(), {"board.moisture": (5, 9)}, minimize="peak_tension")
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize(
     ("shape", "dims"), [(slab, ("time",)), (disc, ("time", "r")), (rectangle, ("time", "y", "x"))]
 )
@@ -127,6 +128,7 @@ def test_the_press_diagram_has_the_slit_and_the_tension(vented):
     assert curves["Slit"].y.max() == pytest.approx(1e3 * vented.centre_slit_width.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("programme", [UNLOADING, LET_OFF, UNLOADING | HELD])
 def test_the_bars_hold_and_are_of_use(programme):
     ds = hp.simulate(disc(programme | {"mesh": {"tolerance": 0.3}}))
@@ -143,6 +145,7 @@ def test_the_bars_hold_and_are_of_use(programme):
     assert (abs(ds.highest_tension - exact) <= ds.highest_tension_error + 1e-6).mean() >= 0.9
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize(
     "name", ["highest_tension", "slit_width", "peak_tension", "centre_stress", "lift"]
 )

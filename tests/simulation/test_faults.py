@@ -64,6 +64,7 @@ def before_each_write(monkeypatch):
 TWO_STEPS = {"solver.method": "backward-euler", "solver.step": 20, "cycle.duration": 40}
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_write_leaves_the_last_commit(before_each_write, tmp_path):
     store, unbroken, copies = tmp_path / "run.zarr", hp.simulate(slab(TWO_STEPS)), []
 
@@ -175,6 +176,7 @@ def test_a_solver_failure_has_its_time_cause_and_remedy(binding, in_each_rate, t
     assert assert_whole(tmp_path / "run.zarr", ["failed"]).time[-1] == 40
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize(
     ("number", "exit_status", "status"),
     [

@@ -59,6 +59,7 @@ def test_a_store_keeps_names_and_no_code(store):
     assert hp.open_result(store).hotpress.case == disc(CURING | {"output.interval": 0.5})
 
 
+@pytest.mark.slow
 def test_the_report_and_the_exports_have_them(store, tmp_path):
     page = hp.write_report(store, tmp_path / "run.html").read_text("utf-8")
     for words in ("bond at the exit", "fume over time", "Bond (kPa)", "the result keeps no code"):
@@ -116,6 +117,7 @@ def test_error_bars_hold():
         assert abs(found[name] - value) < found[f"{name}_error"] < 0.05 * value, name
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("where", ["here", "workers", "dask"])
 def test_a_sweep_has_them_wherever_it_runs(where, request):
     options = {"workers": 1 + (where == "workers")}

@@ -66,6 +66,7 @@ def test_three_pressings_give_four_constants_and_predict_a_fourth(tmp_path):
     assert "held out" in hp.write_report(fit, tmp_path / "fit.html").read_text("utf-8").lower()
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("memory", [0, 0.8])
 def test_intervals_cover_the_truth_as_often_as_they_say(memory):
     time, random, hits = np.linspace(0, 1, 100), np.random.default_rng(1), []
@@ -79,6 +80,7 @@ def test_intervals_cover_the_truth_as_often_as_they_say(memory):
     assert 0.9 < np.mean(hits) < 0.995
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("few", [3, 8])
 def test_a_few_noisy_readings_borrow_no_calm_from_many_quiet_ones(few):
     random, hits = np.random.default_rng(2), []

@@ -155,6 +155,7 @@ def test_a_worker_that_dies_between_two_batches_is_replaced():
         assert list(pool.results(abs, [(-4,), (-5,)])) == [4, 5]
 
 
+@pytest.mark.slow
 def test_an_optimum_just_before_the_jump_in_the_earliest_opening_stays_before_it(tmp_path):
     case = CASE.replace({"cycle.blow_limit": 4e4, "mesh.tolerance": 1})
     best = hp.optimize(case, FREE, tmp_path / "best.zarr", **GOAL)
@@ -165,6 +166,7 @@ def test_an_optimum_just_before_the_jump_in_the_earliest_opening_stays_before_it
     assert best.trial_is_coarse.any()
 
 
+@pytest.mark.slow
 def test_a_coarse_mesh_shows_the_way_to_the_fine_ones_optimum(monkeypatch):
     case = CASE.replace({"mesh.thickness_elements": 18, "mesh.plane_elements": 8})
     limits = {"peak_core_gauge_pressure": (None, "60 kPa")}

@@ -38,6 +38,7 @@ def test_entries_equal_single_runs(tmp_path):
     assert xr.open_zarr(tmp_path / "sweep.zarr").attrs["status"] == "complete"
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
         "import mol_hotpress as hp\n"
@@ -106,6 +107,7 @@ def test_an_interrupted_sweep_repeats_no_run(tmp_path, monkeypatch):
     assert len(started) == 6
 
 
+@pytest.mark.slow
 @needs_posix("process groups")
 def test_ctrl_c_leaves_no_worker_behind(tmp_path):
     values = ",".join(str(5 + i / 100) for i in range(300))
@@ -174,6 +176,7 @@ def test_a_lost_scheduler_says_how_to_continue(threads, tmp_path):
     assert (hp.sweep(slab(), vary, store, workers=1)["status"] == "complete").all()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     dask = library("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}

@@ -142,6 +142,7 @@ def manufactured_errors(resistance, count, quadrature):
     return np.sqrt(((found - exact(20, r, z)) ** 2 * volume).sum(axis=(1, 2)) / volume.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quadrature", "resistance"), [("lobatto", None), ("gauss", None), ("lobatto", 12)]
 )

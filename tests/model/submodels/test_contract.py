@@ -32,6 +32,7 @@ def test_the_order_of_the_submodels_changes_no_rate(monkeypatch):
         )
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("method", ["cvode", "bdf2"])
 @pytest.mark.parametrize("kinds", [[Cure], [UsersPhysics], [Cure, Closing, UsersPhysics]])
 def test_a_solve_by_hand_is_only_a_speed_up(kinds, method, monkeypatch):

@@ -263,6 +263,7 @@ FLOATING = {f"loose mat {seed}": seed for seed in (5, 11, 59, 886, 1267)} | {
 }
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("seed", FLOATING.values(), ids=FLOATING)
 @pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 def test_presses_that_float_on_their_gas_do_not_crawl(seed):

@@ -44,6 +44,7 @@ def test_a_source_in_one_half_with_a_condition(side, tmp_path):
         assert (ds.attrs["status"], ds.time.size) == ("complete", 126)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either")
 def test_every_study_meshes_both_halves(tmp_path):
     physics, options = [hp.Source(heat=lower_half)], {"workers": 1}
@@ -193,6 +194,7 @@ def test_a_fit_that_was_made_with_physics_says_so(tmp_path):
         hp.simulate(other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "heat",
     [

@@ -57,6 +57,7 @@ def test_six_steps_at_random_times(seed):
     through_both(hp.load_case(FAULTS / "staircase.toml", {"platen.temperature": points}))
 
 
+@pytest.mark.repeats
 @pytest.mark.odes
 @pytest.mark.sundae
 @pytest.mark.parametrize(

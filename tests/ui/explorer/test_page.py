@@ -99,6 +99,7 @@ def test_slide_pin_compare_and_save(page, case_file, tmp_path):
     page.wait_for_function("document.documentElement.scrollWidth <= 360")
 
 
+@pytest.mark.slow
 def test_bad_values_and_logs_are_messages_on_a_page_that_still_works(page, case_file):
     type_in(page, "board-dry_density", 1590)
     expect(page.get_by_role("status").first).to_contain_text("leaves no pores")
@@ -116,6 +117,7 @@ def test_bad_values_and_logs_are_messages_on_a_page_that_still_works(page, case_
     assert page.evaluate(CURVE, "measured: Core") == [30, 41]
 
 
+@pytest.mark.slow
 def test_a_log_of_any_size_is_read_or_the_limit_is_named(page, tmp_path):
     chooser, path = page.locator("input[type=file]"), tmp_path / "archive.csv"
     with path.open("wb") as file:
@@ -134,6 +136,7 @@ def test_a_log_of_any_size_is_read_or_the_limit_is_named(page, tmp_path):
     assert page.evaluate(CURVE, "measured: Core") == [30 + time / 10 for time in range(1000)]
 
 
+@pytest.mark.slow
 def test_the_last_of_many_quick_changes_is_the_one_that_shows(page, case_file):
     for last in (5, 8, 11):
         for step in range(8):
@@ -142,6 +145,7 @@ def test_the_last_of_many_quick_changes_is_the_one_that_shows(page, case_file):
         await_run(page, hp.load_case(case_file, {"board.moisture": last}))
 
 
+@pytest.mark.slow
 def test_nothing_changes_before_the_browser_has_drawn_the_page(browser, address):
     page, held = browser.new_page(), []
     page.route("**/bokeh-widgets*", lambda route: held.append(route))

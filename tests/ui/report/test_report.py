@@ -61,6 +61,7 @@ def test_the_slider_moves_through_the_run_and_a_title_stays_text(view):
     assert page.inner_text("#reading").endswith(f"{ds.core_moisture_content[-1].item():.4g}")
 
 
+@pytest.mark.slow
 def test_a_rectangle_has_a_plan_view(view):
     page = unfold(view(hp.simulate(rectangle({"platen.top": 150}))))
     assert page.get_by_alt_text("Plan view of temperature").is_visible()
@@ -74,6 +75,7 @@ def test_an_unfinished_run_says_so_at_the_top(view, tmp_path):
     assert view(tmp_path / "run.zarr").inner_text("body").startswith("Unfinished (failed)")
 
 
+@pytest.mark.slow
 def test_20000_frames_fit_in_10_mb(tmp_path):
     ds = hp.simulate(disc({"resin": RESIN, "output.interval": 0.01}))
     assert hp.write_report(ds, tmp_path / "report.html").stat().st_size < 10e6
