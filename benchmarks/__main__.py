@@ -52,6 +52,7 @@ BENCHMARKS = {
 #: These take longer, and run only if they are named.
 SURVEYS = {
     "release": release.compare,
+    "waits": release.waits,
     "contests": stepping.contests,
     "mesh": default_mesh.survey,
     "survey": surveys.every_board,

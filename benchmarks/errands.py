@@ -1,13 +1,13 @@
 """Run errands from standard input with whichever `mol_hotpress` is first on the path.
 
 `release` runs this file against an old commit too, so it keeps to the public interface. It reads
-one errand a line, as JSON, and prints its CPU time and its steps.
+one errand a line, as JSON, and prints its time and its steps.
 """
 
 import json
 import sys
 import warnings
-from time import process_time
+from time import perf_counter
 
 import mol_hotpress as hp
 
@@ -24,7 +24,7 @@ if __name__ == "__main__":
     results, sys.stdout = sys.stdout, sys.stderr  # A binding prints its own errors.
     for line in sys.stdin:
         name, changes, pieces = json.loads(line)
-        case, began = hp.load_case(name, changes), process_time()
+        case, began = hp.load_case(name, changes), perf_counter()
         ds = hp.simulate(case, physics=[PHYSICS[each] for each in pieces])
-        found = {"steps": ds.attrs["steps"], "time": process_time() - began}
+        found = {"steps": ds.attrs["steps"], "time": perf_counter() - began}
         print(json.dumps(found), file=results, flush=True)

@@ -24,6 +24,8 @@ EXAMPLES = (
 )
 _TOLERANCES = (2.0, 1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005)
 _FINER = 1.5
+#: It makes `industrial_board` close.
+CLOSING_GAP = [[0, 0.081], [12, 0.0288], [30, 0.018]]
 
 
 def _on_a_finer_mesh(name: str) -> xr.DataArray:
@@ -61,9 +63,7 @@ def examples() -> None:
     gains = map(_race, EXAMPLES, in_parallel(_on_a_finer_mesh, EXAMPLES))
     print(f"\nThe median gain is {statistics.median(gains):.2g}.")
     board = hp.load_case("industrial_board", {"mesh.tolerance": 0.2})
-    thickness = board.board.thickness
-    gap = [[0, 4.5 * thickness], [12, 1.6 * thickness], [30, thickness]]
-    cases = (board.replace({"press.gap": gap}), on_mesh("humphrey_air", 40))
+    cases = (board.replace({"press.gap": CLOSING_GAP}), on_mesh("humphrey_air", 40))
     large, small = side_by_side(
         {n: partial(hp.simulate, c) for n, c in enumerate(cases)}, 1
     ).values()
