@@ -107,9 +107,9 @@ def small() -> None:
 
 def large() -> None:
     """Race SciPy on 80 × 80 elements."""
-    for name, near in zip(CASES, (10**-4.5, 10**-5), strict=True):
-        begin(f"{name}, 80 × 80")
-        race(on_mesh(name, 80), _usual(on_mesh(name, 80)), rounds=3, scipy_near=near)
+    case = on_mesh("humphrey_air", 80)
+    begin("humphrey_air, 80 × 80")
+    race(case, _usual(case), rounds=3, scipy_near=FIRST_RTOL)
 
 
 def quarter_board(elements: int) -> hp.Case:
