@@ -16,7 +16,7 @@ from .measuring import header, row
 from .surveys import in_parallel
 
 #: The bars were shaped on seeds below this one, so the survey's figures are from unseen boards.
-FIRST_SEED = 20_000
+FIRST_SEED = 40_000
 #: Any constants serve, since the strengths and their errors are in proportion to them.
 _PRODUCT = {"product": {"sanding": 3e-4, "modulus": 3e9, "strength": 3e7, "bond": 1e6}}
 

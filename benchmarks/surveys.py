@@ -18,7 +18,7 @@ from .boards import any_board, as_run, as_unloaded, long_cycle, material_of
 from .measuring import header, row
 
 #: None of these seeds was used to mend the solver.
-BOARDS, LONG_CYCLES = range(16_000, 18_000), range(16_000, 16_300)
+BOARDS, LONG_CYCLES = range(30_000, 32_000), range(30_000, 30_300)
 BINDINGS = ("scikits.odes", "scikit-sundae")
 #: One board in this many is run again, at a tight tolerance. It is odd, to reach both materials.
 _SAMPLE = 13
