@@ -23,7 +23,7 @@ def megabytes(name):
     return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e3
 
 before, began = megabytes("VmRSS"), time.perf_counter()
-{statement}
+STATEMENT
 print(json.dumps([time.perf_counter() - began, megabytes("VmHWM"), megabytes("VmHWM") - before]))
 """
 
@@ -53,7 +53,7 @@ class Cost(NamedTuple):
 
 def in_new_process(statement: str, given: Any) -> Cost:
     """Return the cost of a statement, which can read `given`."""
-    command = [sys.executable, "-c", _CHILD.format(statement=statement)]
+    command = [sys.executable, "-c", _CHILD.replace("STATEMENT", statement)]
     return Cost(*json.loads(subprocess.check_output(command, input=json.dumps(given).encode())))
 
 
