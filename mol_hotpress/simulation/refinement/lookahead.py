@@ -45,27 +45,27 @@ class Lookahead:
     def __init__(self, runner: MeshRunner, progress: Progress | None) -> None:
         self._runner, self._progress, case = runner, progress, runner.case
         self._errands: dict[Design, _Errand] = {}
-        self._pool: ThreadPoolExecutor | None = None
         # A user's functions hold Python's lock, and need not be safe in a thread.
         is_compiled = choose_stepper(case.solver.method, case.solver.binding).stepper.splits_steps
-        self._is_of_use = is_compiled and not case.physics.pieces
+        self._cores = usable_cores() if is_compiled and not case.physics.pieces else 1
+        self._pool = ThreadPoolExecutor(min(self._cores, _MOST_AHEAD), "mesh")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._call_off(list(self._errands))
-        if self._pool:
-            self._pool.shutdown()
+        self._pool.shutdown()
 
     def start(self, meshes: Iterable[tuple[Design, bool]]) -> None:
         """Run the first of some meshes, each with whether it keeps its fields, and no others."""
-        wanted = dict(islice(meshes, _MOST_AHEAD if self._is_of_use else 0))
+        if self._cores == 1:
+            return
+        wanted = dict(islice(meshes, _MOST_AHEAD))
         self._call_off([design for design in self._errands if design not in wanted])
         sizes = (build_mesh(self._runner.case, design).size for design in wanted)
-        if max(sizes, default=0) < _LEAST_NODES or (cores := usable_cores()) == 1:
+        if max(sizes, default=0) < _LEAST_NODES:
             return
-        self._pool = self._pool or ThreadPoolExecutor(min(cores, _MOST_AHEAD), "mesh")
         for design, keeps_fields in wanted.items():
             if design not in self._errands and not self._runner.has_begun(design):
                 self._errands[design] = _Errand(self._pool, self._runner, design, keeps_fields)
