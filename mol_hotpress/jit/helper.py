@@ -18,6 +18,7 @@ from subprocess import DEVNULL
 
 from .cache import is_caching
 from .compilation import listing_jobs
+from .waiting import waiting
 
 #: More could not help, since the largest job is about a seventh of the work.
 _MOST_PROCESSES = 6
@@ -67,6 +68,7 @@ def _start(
     return helper
 
 
+@waiting()
 def take_jobs(rehearse: Callable[[bytes], None], folder: str, place: float) -> None:
     """Do each job that no other process has claimed, from a `place` between 0 and 1 on.
 
