@@ -34,7 +34,7 @@ _GRADINGS = {"thickness_grading": 6.0, "core_grading": 2.0, "plane_grading": 2.0
 _LARGE, _THINNER_BY = 500, 5
 #: Only to guess the meshes ahead: what a refinement leaves of an error, and the first error that
 #: is known, in tolerances.
-_USUAL_FALL, _USUAL_FIRST = 0.5, 1.2
+_USUAL_FALL, _USUAL_FIRST = 0.4, 0.6
 
 
 def first_design(case: Case) -> Design:
