@@ -112,6 +112,7 @@ def test_a_pulse_in_the_lower_half_and_a_smooth_one():
     case = slab({"cycle.duration": 1800})
     lower = heated(case, lambda s: 1e5 * (900 < s.time < 920) * (s.temperature > 60) * (s.z < 0))
     assert lower.heat_added[-1].item() == approx(16_000, rel=0.03)
+    case = case.replace({"solver.rtol": 1e-6})  # 1 % of it is 0.005 K, the error of usual steps.
     smooth = heated(
         case, lambda s: 1e5 * np.exp(-(((s.time - 1200) / 4) ** 2)) * (s.temperature > 60)
     )
