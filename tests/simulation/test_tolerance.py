@@ -283,6 +283,7 @@ def test_a_failure_counts_only_on_a_mesh_that_the_search_needs(is_needed, monkey
     case, complete, failed = slab({"mesh.tolerance": 2}), rungs.MeshRunner.complete, []
     wanted = hp.simulate(case)
     on_cores(monkeypatch, 4)
+    monkeypatch.setattr(search, "_USUAL_FIRST", 100)  # So that finer meshes are guessed.
 
     def fail_on_fine_meshes(runner, design, *more):
         if 3 * design.split > wanted.sizes["z"] - 1 - is_needed:
