@@ -39,6 +39,7 @@ def test_what_is_optional_is_required_just_where_it_has_a_wheel(system, machine,
     assert required & {"h5py", "scikit-sundae"} == wheels
 
 
+@pytest.mark.slow
 def test_without_cvode_a_run_says_how_to_get_one_and_scipy_still_serves(slab_run, tmp_path):
     code = """
 import mol_hotpress as hp

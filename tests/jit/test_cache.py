@@ -101,7 +101,7 @@ def test_damage_anywhere_is_compiled_again(load, suffix, kind, place):
     assert not later.stats.cache_misses
 
 
-@pytest.mark.repeats
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("error", "text", "is_damaged"),
     [
@@ -131,7 +131,7 @@ def test_a_read_only_installation_caches_in_the_users_folder(run, tmp_path):
     assert code_files(home) == code_files(tmp_path) != {}
 
 
-@pytest.mark.repeats
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "environment"),
     [

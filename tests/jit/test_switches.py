@@ -85,6 +85,7 @@ def test_a_switch_changes_no_result(switch, methods):
     assert max_difference(json.loads(python(code, env={switch: "1"})), temperatures(methods)) < 0.05
 
 
+@pytest.mark.slow
 def test_as_plain_python_a_debugger_reaches_the_kernels():
     code = """
 import sys, support, mol_hotpress as hp

@@ -221,7 +221,7 @@ def test_a_search_runs_to_the_end_for_them():
     assert best.value.item() == pytest.approx(525, rel=2e-3)
 
 
-@pytest.mark.repeats
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["internal_bond", "stiffness_gain", "trim_needed", "product_bond"])
 def test_a_users_field_keeps_such_a_name(name):
     mine = [hp.Field(name, lambda s: 2.0, units="m", scale=100)]

@@ -104,6 +104,7 @@ def test_a_distribution_that_cannot_serve_is_refused(spread, words):
         drawn("board.thickness", spread)
 
 
+@pytest.mark.slow
 def test_the_chance_within_limits_is_that_of_the_closed_form(tmp_path):
     limits = {"time_to_cure": (55, None), "exit_cure": (0.9, None), "time_to_100": (None, 1)}
     study = hp.uncertainty(
@@ -154,6 +155,7 @@ def test_a_search_finds_the_quantile_and_its_cost(tmp_path):
     hp.export(best, tmp_path / "best.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The search ran out")
 def test_the_limits_must_hold_together():
     # Each side alone could hold in nine runs of ten, but never both in the same run.

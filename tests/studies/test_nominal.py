@@ -10,6 +10,7 @@ SEARCH = {"minimize": "platen.temperature", "limits": {"time_to_100": (None, 120
 FREE = {"platen.temperature": (140, 220)}
 
 
+@pytest.mark.slow
 def test_the_nominal_panel_is_at_the_centre_of_the_distribution():
     vary = {"board.temperature": "45+-2"}
     best = hp.optimize(FAULTS / "archive_slab.toml", FREE, vary=vary, confidence=0.8, **SEARCH)

@@ -46,6 +46,7 @@ def test_nothing_feasible_names_the_limit_and_the_miss():
     assert best.value.item() == pytest.approx(170, abs=0.1)
 
 
+@pytest.mark.slow
 def test_failed_runs_do_not_end_the_search(monkeypatch):
     measure = runs.measure
 

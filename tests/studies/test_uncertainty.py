@@ -88,6 +88,7 @@ def spread_of(changes, vary=SLOW_CORE, **options):
     return hp.uncertainty(case, vary, **{"samples": 32, "workers": 1} | options)
 
 
+@pytest.mark.slow
 def test_a_time_that_never_comes_is_a_result(tmp_path):
     short, long = (spread_of({"cycle.duration": each}) for each in (150, 400))
     assert short.time_to_100.isnull().sum() == 11

@@ -115,7 +115,7 @@ def dose_with(add_submodel, method="cvode", **hooks):
     return hp.simulate(slab(SHORT | {"solver.method": method} | METHODS[method])).dose
 
 
-@pytest.mark.repeats
+@pytest.mark.slow
 @pytest.mark.parametrize("hook", RIGHT)
 def test_the_mark_changes_no_result(hook, add_submodel):
     plain = dose_with(add_submodel, fill_rates=hook)

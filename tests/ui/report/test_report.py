@@ -34,6 +34,7 @@ def unfold(page):
     return page
 
 
+@pytest.mark.slow
 def test_the_slider_moves_through_the_run_and_a_title_stays_text(view):
     with pytest.warns(hp.HotpressWarning):
         ds = hp.simulate(disc({"title": TITLE, "resin": RESIN, "board.dry_density": 900}))
@@ -67,6 +68,7 @@ def test_a_rectangle_has_a_plan_view(view):
     assert page.get_by_alt_text("Plan view of temperature").is_visible()
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_says_so_at_the_top(view, tmp_path):
     with pytest.raises(hp.SolverError):
         hp.simulate(
