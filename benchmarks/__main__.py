@@ -52,6 +52,7 @@ BENCHMARKS = {
 #: These take longer, and run only if they are named.
 SURVEYS = {
     "release": release.compare,
+    "release-tolerance": release.tolerances,
     "waits": release.waits,
     "contests": stepping.contests,
     "mesh": default_mesh.survey,

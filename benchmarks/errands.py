@@ -1,7 +1,7 @@
 """Run errands from standard input with whichever `mol_hotpress` is first on the path.
 
 `release` runs this file against an old commit too, so it keeps to the public interface. It reads
-one errand a line, as JSON, and prints its time and its steps.
+one errand a line, as JSON, and prints its time, its steps and the core's temperatures.
 """
 
 import json
@@ -27,4 +27,5 @@ if __name__ == "__main__":
         case, began = hp.load_case(name, changes), perf_counter()
         ds = hp.simulate(case, physics=[PHYSICS[each] for each in pieces])
         found = {"steps": ds.attrs["steps"], "time": perf_counter() - began}
+        found["core"] = ds.core_temperature.values.tolist()
         print(json.dumps(found), file=results, flush=True)

@@ -11,18 +11,33 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from functools import partial
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+import mol_hotpress as hp
+from mol_hotpress.arrays import Array
+
+from .error_bars import GROUPS, reference_runs
 from .measuring import header, row
 from .regressions import ROOT, checked_out
-from .tolerance import CLOSING_GAP
+from .tolerance import CLOSING_GAP, TOLERANCES
 
-_SECONDS, _LEAST_ROUNDS = 6.0, 3
+_SECONDS, _LEAST_ROUNDS, _LATER_ROUNDS = 6.0, 3, 9
+_COMMANDS = "humphrey", "closing_cycle"
 _RESIN = {"resin": {"cure_time": 60, "activation_energy": 70e3}}
+#: Examples of the release, changes to them, and the error in K at which they are timed.
+_REFINED: tuple[tuple[str, dict[str, Any], float], ...] = (
+    ("closing_cycle", {}, 0.2),
+    ("laboratory_panel", {}, 0.2),
+    ("preheated_mat", {}, 0.2),
+    ("long_cycle", {}, 0.05),
+    ("industrial_board", {"press.gap": CLOSING_GAP}, 0.2),
+)
 
 
 def _mesh(through: int, plane: int) -> dict[str, Any]:
@@ -36,10 +51,6 @@ def _errands() -> Iterator[tuple[str, str, dict[str, Any], list[str]]]:
     for name in ("thick_cooled", "closing_cycle", "continuous_line", "steam_board", "long_cycle"):
         yield "20 × 20", name, _mesh(20, 20), []
     yield "`mdf`", "three_layer_mat", _mesh(20, 20) | {"material": "mdf"}, []
-    for name in ("closing_cycle", "laboratory_panel", "preheated_mat"):
-        yield "with its tolerance", name, {}, []
-    yield "at 0.05 K", "long_cycle", {"mesh.tolerance": 0.05}, []
-    yield "closing, at 0.2 K", "industrial_board", {"press.gap": CLOSING_GAP}, []
     for method in ("bdf2", "scipy-bdf"):
         changes = {"solver.method": method} | ({"solver.step": 2} if method == "bdf2" else {})
         yield f"`{method}`", "humphrey_air", _mesh(12, 12) | changes, []
@@ -57,23 +68,36 @@ def _ask(process: Any, errand: list[Any]) -> Any:
     return json.loads(process.stdout.readline())
 
 
-def _runs(trees: list[Path]) -> None:
-    header("Case", "The release (s)", "Steps", "Now (s)", "Steps", "Median ratio")
+@contextmanager
+def _warm_processes() -> Iterator[list[Any]]:
     command = [sys.executable, "-P", str(ROOT / "benchmarks" / "errands.py")]
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     with ExitStack() as stack:
-        processes = [
+        yield [
             stack.enter_context(subprocess.Popen(command, env=_environment(tree), **pipes))
-            for tree in trees
+            for tree in _trees()
         ]
-        for title, *errand in _errands():
-            steps = [_ask(process, errand)["steps"] for process in processes]
-            turns, began = [], perf_counter()
-            while len(turns) < _LEAST_ROUNDS or perf_counter() < began + _SECONDS:
-                turns.append([_ask(process, errand)["time"] for process in processes])
-            old, new = map(statistics.median, zip(*turns, strict=True))
-            ratio = statistics.median(after / before for before, after in turns)
-            row(f"`{errand[0]}`, {title}", old, steps[0], new, steps[1], ratio)
+
+
+class _Times(NamedTuple):
+    """Medians: of the two trees' times in s, and of their ratio."""
+
+    old: float
+    new: float
+    ratio: float
+
+    @classmethod
+    def of(cls, turns: list[list[float]]) -> "_Times":
+        old, new = map(statistics.median, zip(*turns, strict=True))
+        return cls(old, new, statistics.median(after / before for before, after in turns))
+
+
+def _race(processes: list[Any], errands: list[list[Any]]) -> _Times:
+    turns: list[list[float]] = []
+    began = perf_counter()
+    while len(turns) < _LEAST_ROUNDS or perf_counter() < began + _SECONDS:
+        turns.append([answer["time"] for answer in map(_ask, processes, errands)])
+    return _Times.of(turns)
 
 
 def _timed(command: list[str], folder: str, environment: dict[str, str]) -> float:
@@ -82,10 +106,11 @@ def _timed(command: list[str], folder: str, environment: dict[str, str]) -> floa
     return perf_counter() - began
 
 
-def _command(tree: Path, case: Path, is_first: bool) -> float:
+def _command(tree: Path, name: str, *options: str, is_first: bool = False) -> float:
+    command = [sys.executable, "-m", "mol_hotpress", "run", str(_released_case(name)), *options]
     with tempfile.TemporaryDirectory() as folder:
         environment = _environment(tree, **{"NUMBA_CACHE_DIR": folder} if is_first else {})
-        return _timed([sys.executable, "-m", "mol_hotpress", "run", str(case)], folder, environment)
+        return _timed(command, folder, environment)
 
 
 def _fresh_make_run(tree: Path) -> float:
@@ -97,10 +122,44 @@ def _fresh_make_run(tree: Path) -> float:
         return _timed(["make", "run"], folder, environment)
 
 
-def _in_turns(title: str, trees: list[Path], wait: Callable[[Path], float], rounds: int) -> None:
-    turns = [list(map(wait, trees)) for _ in range(rounds)]
-    old, new = map(statistics.median, zip(*turns, strict=True))
-    row(title, old, new, statistics.median(after / before for before, after in turns))
+def _in_turns(wait: Callable[[Path], float], rounds: int) -> _Times:
+    return _Times.of([list(map(wait, _trees())) for _ in range(rounds)])
+
+
+def _race_refined(processes: list[Any], name: str, changes: dict[str, Any], wanted: float) -> None:
+    """Print rows at one tolerance, and with each tree's loosest that leaves no more error."""
+    exact = _exact_core(hp.load_case(file := _released_case(name), changes))
+
+    def errand(tolerance: float) -> list[Any]:
+        return [str(file), changes | {"mesh.tolerance": tolerance}, []]
+
+    @cache
+    def error(process: Any, tolerance: float) -> float:
+        return float(np.abs(_ask(process, errand(tolerance))["core"][: len(exact)] - exact).max())
+
+    def show(title: str, given: list[float], times: _Times) -> None:
+        old, new = map(error, processes, given)
+        title = f"`{name}`, {title} {wanted} K"
+        row(title, given[0], old, times.old, given[1], new, times.new, times.ratio)
+
+    enough = [next(each for each in TOLERANCES if error(p, each) <= wanted) for p in processes]
+    for title, given in (("tolerance", [wanted, wanted]), ("error", enough)):
+        show(title, given, _race(processes, list(map(errand, given))))
+    if name == _COMMANDS[-1]:
+        settings = {t: f"--set=mesh.tolerance={e}" for t, e in zip(_trees(), enough, strict=True)}
+        times = _in_turns(lambda tree: _command(tree, name, settings[tree]), _LATER_ROUNDS)
+        show("a whole command, error", enough, times)
+
+
+def _exact_core(case: hp.Case) -> Array:
+    """Return the core's temperatures from very fine meshes, without the frame at any stop."""
+    runs = reference_runs(case, list(GROUPS.values())[case.board.plane_axes])
+    shared = min(run.sizes["time"] for _, run in runs) - bool(case.cycle.stop_when)
+    return np.asarray(sum(weight * run.core_temperature.values[:shared] for weight, run in runs))
+
+
+def _released_case(name: str) -> Path:
+    return _trees()[0] / "configs" / f"{name}.toml"
 
 
 def _trees() -> list[Path]:
@@ -109,15 +168,28 @@ def _trees() -> list[Path]:
 
 def compare() -> None:
     """Print the times of some runs."""
-    _runs(_trees())
+    header("Case", "The release (s)", "Steps", "Now (s)", "Steps", "Median ratio")
+    with _warm_processes() as processes:
+        for title, *errand in _errands():
+            steps = [_ask(process, errand)["steps"] for process in processes]
+            old, new, ratio = _race(processes, [errand, errand])
+            row(f"`{errand[0]}`, {title}", old, steps[0], new, steps[1], ratio)
+
+
+def tolerances() -> None:
+    """Print the times of searches for meshes. Both trees run the release's own case files."""
+    columns = "tolerance", "error (K)", "time (s)"
+    header("Case", *(f"{t}: {c}" for t in ("Release", "Now") for c in columns), "Median ratio")
+    with _warm_processes() as processes:
+        for each in _REFINED:
+            _race_refined(processes, *each)
 
 
 def waits() -> None:
     """Print the times of whole commands. Both trees run the release's own case files."""
-    trees = _trees()
     header("Wait", "The release (s)", "Now (s)", "Median ratio")
-    for name in ("humphrey", "closing_cycle"):
-        command = partial(_command, case=trees[0] / "configs" / f"{name}.toml")
-        _in_turns(f"The first run of `{name}`", trees, partial(command, is_first=True), 2)
-        _in_turns("A later one", trees, partial(command, is_first=False), 9)
-    _in_turns("A fresh `make run`", trees, _fresh_make_run, 1)
+    for name in _COMMANDS:
+        command = partial(_command, name=name)
+        row(f"The first run of `{name}`", *_in_turns(partial(command, is_first=True), 2))
+        row("A later one", *_in_turns(command, _LATER_ROUNDS))
+    row("A fresh `make run`", *_in_turns(_fresh_make_run, 1))

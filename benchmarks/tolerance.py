@@ -22,7 +22,7 @@ EXAMPLES = (
     "continuous_line",
     "preheated_mat",
 )
-_TOLERANCES = (2.0, 1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005)
+TOLERANCES = (2.0, 1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005)
 _FINER = 1.5
 #: It makes `industrial_board` close.
 CLOSING_GAP = [[0, 0.081], [12, 0.0288], [30, 0.018]]
@@ -49,7 +49,7 @@ def _race(name: str, fine: xr.DataArray) -> float:
     coarse, slow = _timed(on_one_mesh(case))
     exact = fine + (fine - coarse) / (_FINER**2 - 1)
     allowed = abs(coarse - exact).max().item()
-    for tolerance in _TOLERANCES:
+    for tolerance in TOLERANCES:
         core, quick = _timed(case.replace({"mesh.tolerance": tolerance}))
         if (error := abs(core - exact).max().item()) <= allowed:
             break
