@@ -121,6 +121,9 @@ def test_a_falling_limit_is_followed_and_equals_the_gap_that_it_gives(case):
     assert late.core_gas_pressure[-1] < late.core_gas_pressure.max() - 5e3
     assert_balanced(ds)
 
+    # A micrometre is about 7 kPa to the mat, so the default rtol would blur the two runs' match.
+    case = case.replace({"solver.rtol": 1e-7})
+    ds = hp.simulate(case)
     # The limit can set in within a step, so the steps alone would cut that corner of the gap.
     times, first = np.unique(np.append(ds.step_time, ds.time), return_index=True)
     gaps = np.column_stack([times, np.append(ds.step_gap, ds.gap)[first]])[times <= 160].tolist()
@@ -130,7 +133,7 @@ def test_a_falling_limit_is_followed_and_equals_the_gap_that_it_gives(case):
     assert max_difference(again.core_temperature, ds.core_temperature) < 0.02
     assert max_difference(again.core_gas_pressure, ds.core_gas_pressure) < 100
     assert max_difference(again.thickness, ds.thickness) < 2e-6
-    assert max_difference(again.press_pressure.sel(time=late.time), late.press_pressure) < 5e3
+    assert max_difference(*(each.press_pressure.sel(time=late.time) for each in (again, ds))) < 5e3
 
 
 @pytest.mark.filterwarnings("ignore:The board ends")
