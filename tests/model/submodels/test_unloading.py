@@ -101,7 +101,7 @@ def test_a_loose_mat_and_a_cured_board_stay_as_they_are():
     assert uncured.thickness[-1] > 1.1 * cured.thickness[-1]
 
 
-@pytest.mark.parametrize(
+FALLING_LIMITS = pytest.mark.parametrize(
     "case",
     [
         disc(LET_OFF),
@@ -110,7 +110,10 @@ def test_a_loose_mat_and_a_cured_board_stay_as_they_are():
     ],
     ids=["disc", "belt", "rectangle"],
 )
-def test_a_falling_limit_is_followed_and_equals_the_gap_that_it_gives(case):
+
+
+@FALLING_LIMITS
+def test_a_falling_limit_is_followed(case):
     case = case.replace({"output.interval": 0.25})
     ds = hp.simulate(case)
     late = ds.sel(time=slice(141, 160))
@@ -121,9 +124,13 @@ def test_a_falling_limit_is_followed_and_equals_the_gap_that_it_gives(case):
     assert late.core_gas_pressure[-1] < late.core_gas_pressure.max() - 5e3
     assert_balanced(ds)
 
+
+@FALLING_LIMITS
+def test_a_falling_limit_equals_the_gap_that_it_gives(case):
     # A micrometre is about 7 kPa to the mat, so the default rtol would blur the two runs' match.
-    case = case.replace({"solver.rtol": 1e-7})
+    case = case.replace({"output.interval": 0.25, "solver.rtol": 1e-7})
     ds = hp.simulate(case)
+    late = ds.sel(time=slice(141, 160))
     # The limit can set in within a step, so the steps alone would cut that corner of the gap.
     times, first = np.unique(np.append(ds.step_time, ds.time), return_index=True)
     gaps = np.column_stack([times, np.append(ds.step_gap, ds.gap)[first]])[times <= 160].tolist()
@@ -133,7 +140,7 @@ def test_a_falling_limit_is_followed_and_equals_the_gap_that_it_gives(case):
     assert max_difference(again.core_temperature, ds.core_temperature) < 0.02
     assert max_difference(again.core_gas_pressure, ds.core_gas_pressure) < 100
     assert max_difference(again.thickness, ds.thickness) < 2e-6
-    assert max_difference(*(each.press_pressure.sel(time=late.time) for each in (again, ds))) < 5e3
+    assert max_difference(again.press_pressure.sel(time=late.time), late.press_pressure) < 5e3
 
 
 @pytest.mark.filterwarnings("ignore:The board ends")
