@@ -1,6 +1,6 @@
 BIN := .venv/bin
 export PYTHON ?= python3
-export RELEASE ?= a93389d
+export RELEASE ?= 20e30ff
 
 .PHONY: run test lowest newest bench regressions reference docs figures setup setup-dev
 

@@ -1,7 +1,7 @@
 """Write a tiny store of each kind, in the present format, for ``tests/stores/``.
 
 A fixture that exists is left as it is, since it stands for a released format. With
-``--release``, it writes one store that stands for this version of the package.
+``--release``, it writes those that stand for this version of the package.
 """
 
 import shutil
@@ -52,10 +52,20 @@ WRITERS = {
     "uncertainty": lambda store: hp.uncertainty(CASE, {FACTOR: (1, 2)}, store, samples=8),
 }
 SLAB = {"board.shape": "slab", "board.radius": None}
-OF_RELEASE = {
-    f"release-{hp.__version__}": lambda store: hp.simulate(
+EASED = {
+    "material": "mdf",
+    "press.springback": True,
+    "press.gap": [[0, 0.04], [20, 0.015], [30, 0.015], [35, 0.016]],
+    "press.pressure_limit": 4e6,
+    "cycle.opens_at": 35,
+    "product.bond": 8e5,
+}
+RELEASE = f"release-{hp.__version__}"
+OF_RELEASE = {f"{RELEASE}-{kind}": write for kind, write in WRITERS.items()} | {
+    RELEASE: lambda store: hp.simulate(
         CASE.replace(SLAB | {"material": "mdf", "mesh.tolerance": 2}), store
-    )
+    ),
+    f"{RELEASE}-eased": lambda store: hp.simulate(CASE.replace(EASED), store),
 }
 
 if __name__ == "__main__":
