@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import mol_hotpress as hp
-from mol_hotpress.case.description import springs_back
+from mol_hotpress.case.description import recovery_of
 from mol_hotpress.errors import already_warned
 
 from .boards import any_board, as_run, as_unloaded, long_cycle, material_of
@@ -54,7 +54,7 @@ def _finish(seed: int) -> dict[str, Any]:
         "rtol": case.solver.rtol,
         "must": case.model.air and case.model.energy == "conservative",
         "closes": case.press is not None,
-        "springs_back": springs_back(case),
+        "springs_back": recovery_of(case) > 0,
         "material": case.material,
     }
     with already_warned():

@@ -24,6 +24,7 @@ CASES = {
     "belt_press": (Press, 32),
     "mdf_panel": (Press, 20),
     "eased_panel": (Press, 24),
+    "skin_panel": (Press, 24),
     "steam_injection": (Press, 16),
 }
 #: The share of a history's largest value by which it may differ from the stored one.

@@ -13,6 +13,7 @@ _MAT = {
     "strength": 10e6,
     "temperature_softening": 0.02,
     "moisture_softening": 0.1,
+    "dry_hardening": 1.5,
     "cure_hardening": 2.0,
     "creep_exponent": 10.0,
     "modulus": 100e6,
@@ -63,7 +64,8 @@ class Press:
         self._platen, of_platen = schedule(case["platen"]["temperature"])
         self._gap, of_gap = schedule(press.get("gap", board["thickness"]))
         self._limit, of_limit = schedule(press.get("pressure_limit", 1e12))
-        self._springs = press.get("springback", False)
+        self._closes = "press" in case
+        self._springs = self._closes and "resin" in case and press.get("springback", True)
         self.corners = of_platen + of_gap + of_limit + [t for p in self._periods for t in p[:2]]
         self.start, self.pattern = self._start(), self._pattern()
         of_cells = np.tile([1e-4, 1e-5, 1e-6, 1e-7, 1e-6], np.prod(self._shape))
@@ -81,7 +83,7 @@ class Press:
 
     def _pattern(self) -> Any:
         (columns, count), press = self._shape, self._case.get("press", {})
-        if "pressure_limit" in press and (columns > 1 or self._springs):
+        if "pressure_limit" in press:
             return None  # The limit couples all the columns.
         by_stress = np.zeros((_UNKNOWNS, _UNKNOWNS))
         by_stress[[HEAT, _VOLUME], _VOLUME] = bool(press)
@@ -89,7 +91,7 @@ class Press:
         cells = sparse.kron(neighbours(columns, count), np.ones_like(by_stress))
         cells += sparse.kron(own_column, by_stress)
         is_top = np.repeat(np.arange(count) == count - 1, _UNKNOWNS)
-        if self._springs:  # The flows at the face depend on the slits beside it too.
+        if self._closes:  # The flows at the face depend on the slits beside it too.
             is_volume = np.arange(count * _UNKNOWNS) % _UNKNOWNS == _VOLUME
             cells += sparse.kron(neighbours(columns, 1), 1.0 * np.outer(is_top, is_volume))
         touch = sparse.kron(sparse.eye(columns), 1.0 * is_top[None])
@@ -114,11 +116,11 @@ class Press:
         """
         heights = 2 * cells.height.sum(axis=1, keepdims=True)
         stiffness = self._mat["modulus"] / self._board["thickness"]
-        left = self._limit(time) - self._springs * self._plane.mean(self._face_gauge(cells))
+        left = self._limit(time) - self._plane.mean(self._face_gauge(cells))
         squeeze = left / stiffness if left > 0 else 1e-7 * left
         gap = max(self._gap(time), self._plane.mean(heights) - squeeze)
-        stress = stiffness * np.maximum(heights - gap, 0) * ("press" in self._case)
-        return stress, np.clip((gap - heights) / 2, 0, 2e-3) * self._springs
+        stress = stiffness * np.maximum(heights - gap, 0) * self._closes
+        return stress, np.clip((gap - heights) / 2, 0, 2e-3) * self._closes
 
     def _face_gauge(self, cells: _Cells) -> Values:
         return cells.pressure[:, -1:] - sum(self._room_gas)
@@ -131,6 +133,7 @@ class Press:
         )
         softening = mat["temperature_softening"] * (cells.t - 20)
         softening += mat["moisture_softening"] * (cells.moisture - 10)
+        softening -= mat["dry_hardening"] * np.exp(-np.maximum(cells.moisture, -1) / 1.5)
         strength = (
             mat["strength"]
             * packing
@@ -224,7 +227,13 @@ class Press:
             "thickness": 2 * cells.height[0].sum(),
             "core_density": cells.density[0, 0],
             "peak_density": self._peak(cells.density[0]),
+            "skin_density": self._skin(cells.height[0]),
         }
+
+    def _skin(self, heights: Values) -> float:
+        """Return the mean density of the outer twentieth of each half's mass."""
+        masses, depths = (np.append(0, np.cumsum(each[::-1])) for each in (self._mass, heights))
+        return float(0.05 * masses[-1] / np.interp(0.05 * masses[-1], masses, depths))
 
     def _peak(self, densities: Values) -> float:
         """Return the top of the parabola through the densest cell and its neighbours."""

@@ -42,7 +42,6 @@ UNLOADING = {
     "model.permeability_factor": 0.1,
     "board.temperature": 55,
     "press.gap": [[0, 0.06], [10, 0.025], [20, 0.015], [140, 0.015], [160, 0.0157]],
-    "press.springback": True,
     "resin": RESIN,
     "cycle.opens_at": 160,
     "cycle.duration": 180,
@@ -84,6 +83,7 @@ def needs_posix(what):
 
 def _case(board, mesh, changes):
     base = hp.Case(
+        material="paper",
         board={"thickness": 0.015, "dry_density": 600, "moisture": 10, "temperature": 30} | board,
         platen={"temperature": [[0, 30], [20, 170]]},
         cycle={"duration": 200},
@@ -127,6 +127,11 @@ def integrate(system, end):
         rtol=1e-6,
         atol=1e-6 * system.scale,
     ).y[:, -1]
+
+
+def usual_sizes(system):
+    """Return the scales, but none for the drive's unknowns: theirs only waive error control."""
+    return np.where(system.scale < 100, system.scale, 0.0)
 
 
 def max_difference(a, b):

@@ -113,6 +113,7 @@ BOUNDS = {
     "core_density": (0.005, True),
     "peak_density": (0.015, True),
     "highest_moisture": (1.5, False),
+    "skin_density": (0.015, True),
 }
 
 
@@ -123,6 +124,7 @@ BOUNDS = {
         "closing_panel",
         "belt_press",
         "mdf_panel",
+        "skin_panel",
         pytest.param("steam_injection", marks=pytest.mark.slow),
     ],
 )
@@ -133,6 +135,10 @@ def test_reference_cycles(name, binding):
         case = case.replace({"mesh.plane_elements": 14})
     ds = hp.simulate(case).sel(time=wanted["time"])
     ds["highest_moisture"] = ds.moisture_content.max(ds.moisture_content.dims[1:])
+    if "skin_density" in wanted:  # The mean over the outer twentieth of the half's mass.
+        heights = ds.height.sel(r=0)
+        depth = heights.isel(z=-1) - heights.interp(z=0.95 * ds.z[-1].item())
+        ds["skin_density"] = 0.05 * ds.dry_mass / 2 / depth
     for variable in BOUNDS.keys() & wanted.keys():
         bound, is_relative = BOUNDS[variable]
         bound *= (

@@ -14,7 +14,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError, warn
 from mol_hotpress.files.storage.files import expanded
 
-from .checks import check_across_tables, check_mat
+from .checks import check_across_tables, check_mat, check_resin
 from .description import Description, origin_of, set_origin
 from .editing import with_changes
 from .fields import SURROUNDINGS, Surroundings, Travelled
@@ -63,6 +63,7 @@ class Case(Description):
     """
 
     def __init__(self, /, **tables: Any) -> None:
+        is_stored = "own_keys" in tables
         tables = without_inherited(read_references(tables, Path()))
         tables, own_keys = merged(with_material(tables, Path()))
         tables = _without_none(tables)
@@ -75,6 +76,8 @@ class Case(Description):
             SURROUNDINGS.reset(token)
         self._keep_set(own_keys)
         check_mat(self)
+        if not is_stored:  # A result must open, whatever it was run with.
+            check_resin(self)
         for message in warnings_for(self):
             warn(message)
 
@@ -144,23 +147,36 @@ class Case(Description):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         # Defaults go in without being marked as set, so that `replace` derives them afresh.
-        line, given = self.line, self.cycle.duration
-        if line and given:
-            raise ValueError(
-                "cycle.duration and [line] are both given. Remove the duration: on a line it is "
-                "line.length over line.speed"
-            )
-        if not (line or given):
-            raise ValueError("cycle.duration is missing. Add it to the case, in s")
-        duration = float(Travelled.at(line.length, line.speed)) if line else given
+        line, duration = self.line, self._duration()
         self._derive("cycle", duration=duration)
+        if line and self.cycle.cooling:
+            self._derive("cycle", opens_at=line.exits_at)
         self._derive("mesh", **self._default_mesh())
         if self.output.times is None and line:
-            self._derive("output", interval=Travelled.at(_rounded(line.length / 100), line.speed))
+            way = line.length + line.speed * (self.cycle.cooling or 0)
+            self._derive("output", interval=Travelled.at(_rounded(way / 100), line.speed))
         elif self.output.times is None:
             self._derive("output", interval=_rounded(duration / 100))
         check_across_tables(self)
         return self
+
+    def _duration(self) -> float:
+        """Return the length of the run in s, by whichever keys give it."""
+        line, cycle = self.line, self.cycle
+        if cycle.duration and line:
+            raise ValueError(
+                "cycle.duration and [line] are both given. Remove the duration: on a line it is "
+                "line.length over line.speed, and any cycle.cooling"
+            )
+        if cycle.duration and cycle.cooling:
+            raise ValueError("cycle.duration and cycle.cooling are both given. Remove one")
+        if cycle.duration:
+            return cycle.duration
+        if not line and not cycle.cooling:
+            raise ValueError("cycle.duration is missing. Add it to the case, in s")
+        if (leaves_at := line.exits_at if line else cycle.opens_at) is None:
+            raise ValueError("cycle.cooling needs cycle.opens_at, from which it counts. Add that")
+        return float(f"{leaves_at + (cycle.cooling or 0):.14g}")
 
     def _default_mesh(self) -> dict[str, float]:
         board, core = self.board, DEFAULT_CORE_GRADING
@@ -184,8 +200,10 @@ class Case(Description):
         tables: dict[str, Any] = write(self)
         if not info.exclude_unset and "own_keys" not in (info.exclude or ()):
             tables["own_keys"] = self._own_keys()
-        if self.line:
+        if self.line or self.cycle.cooling:
             tables.get("cycle", {}).pop("duration", None)
+        if self.cycle.cooling and "opens_at" not in self.cycle.model_fields_set:
+            tables.get("cycle", {}).pop("opens_at", None)
         if self.press is None:
             tables.pop("mat", None)
         for name in ("mesh", "solver") if self.mesh.tolerance else ():
@@ -240,11 +258,16 @@ def _rounded(longest: float) -> float:
 
 
 def lasting(case: Case, duration: float | str) -> dict[str, Any]:
-    """Return the change that gives a case this duration, which on a line can be a distance."""
-    if case.line is None:
+    """Return the changes that give a case this duration, which on a line can be a distance.
+
+    A line grows no longer for it: beyond its exit, the board cools.
+    """
+    if (line := case.line) is None:
         return {"cycle.duration": duration}
     time = case.replace({"cycle.opens_at": duration}).cycle.opens_at or 0.0
-    return {"line.length": getattr(time, "metres", time * case.line.speed)}
+    if time > line.exits_at:
+        return {"cycle.cooling": float(f"{time - line.exits_at:.14g}")}
+    return {"line.length": getattr(time, "metres", time * line.speed), "cycle.cooling": None}
 
 
 def on_one_mesh(case: Case) -> Case:

@@ -6,7 +6,7 @@ from mol_hotpress.errors import InputError
 from mol_hotpress.quantities.units import DENSITY
 
 from .board import DENSEST_POROSITY
-from .description import Description, daylight_until, springs_back
+from .description import Description, daylight_until
 from .schedule import Schedule
 from .tables import FIXED_METHODS
 
@@ -24,11 +24,6 @@ def check_across_tables(case: Description) -> None:
     stop_when = case.cycle.stop_when
     if stop_when and stop_when.core_cure is not None and case.resin is None:
         raise ValueError("cycle.stop_when.core_cure needs a resin. Add a [resin] table")
-    if springs_back(case) and case.resin is None:
-        raise ValueError(
-            "press.springback needs a resin, whose cure ends the swelling. Add a [resin] table, or "
-            "set press.springback = false"
-        )
     if 2 * case.product.sanding >= case.board.thickness:
         raise ValueError(
             f"product.sanding = {1e3 * case.product.sanding:g} mm off each face leaves nothing of "
@@ -45,6 +40,19 @@ def check_mat(case: Description) -> None:
     """Raise if the case's own ``[mat]`` would be ignored. A material's may be."""
     if case.mat.model_fields_set and case.press is None:
         raise InputError("[mat] has no effect in a closed press. Add press.gap, or remove [mat].")
+
+
+def check_resin(case: Description) -> None:
+    """Raise for a heat that no resin has, unless it was meant in a unit a thousand times larger."""
+    for key, per, unit in (
+        ("heat_of_reaction", "kg", "J/g"),
+        ("activation_energy", "mol", "kJ/mol"),
+    ):
+        if 0 < (value := getattr(case.resin, key, 0)) < 1000:
+            raise InputError(
+                f"resin.{key} = {value:g} is in J/{per}, and far too small for any resin. Write "
+                f'"{value:g} {unit}" if you meant that, or else 0.'
+            )
 
 
 def _check_limits(case: Description) -> None:
@@ -117,7 +125,7 @@ def _check_periods(case: Description) -> None:
         for kind in ("vent", "steam")
         for number, period in enumerate(getattr(case, kind))
     }
-    opens_at = case.cycle.opens_at
+    opens_at = case.cycle.opens_at if "opens_at" in case.cycle.model_fields_set else None
     for key, period in periods.items():
         if period.end <= period.start:
             raise ValueError(

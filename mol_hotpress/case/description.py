@@ -8,7 +8,7 @@ from pydantic import PrivateAttr
 
 from .board import Board
 from .fields import Table, key
-from .materials import PAPER, Values
+from .materials import DEFAULT, Values
 from .press import Line, Mat, Period, Platen, Press, SteamPeriod
 from .product import Product
 from .tables import Ambient, Cycle, MeshSettings, Model, OutputTimes, Resin, Solver
@@ -30,7 +30,7 @@ class Description(Table):
     material: str = key(
         "The laws behind the case: `mdf`, `paper`, or the path of [your "
         "own](materials.md#your-own-material). Its values replace the defaults of the other keys.",
-        PAPER,
+        DEFAULT,
     )
     board: Board = key("The mat, and the board that it becomes.")
     platen: Platen = key("The heated platens.")
@@ -100,6 +100,6 @@ def daylight_until(case: Description) -> float:
     return case.press.touches_at if case.press else 0.0
 
 
-def springs_back(case: Description) -> bool:
-    """Tell whether the mat recovers, and leaves a slit, once its load comes off."""
-    return bool(case.press and case.press.springback)
+def recovery_of(case: Description) -> float:
+    """Return how hard the mat springs back. Only a cure ends that, so it needs a resin."""
+    return case.mat.recovery if case.press and case.press.springback and case.resin else 0.0

@@ -14,6 +14,8 @@ from mol_hotpress.errors import InputError
 _EXCLUDES = {
     "output.times": ("interval",),
     "output.interval": ("times",),
+    "cycle.duration": ("cooling",),
+    "cycle.cooling": ("duration",),
     "platen.temperature": ("top", "bottom"),
     "board.layers": ("dry_density", "moisture", "density_profile"),
     "board.density_profile": ("dry_density",),

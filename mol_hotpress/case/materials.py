@@ -25,7 +25,7 @@ from .product import Product
 from .references import read_references
 from .tables import Ambient, Model, Resin
 
-PAPER = "paper"
+PAPER, DEFAULT = "paper", "mdf"
 #: The tables that a material may hold.
 _KINDS: dict[str, type[Table]] = {
     "model": Model,
@@ -42,6 +42,8 @@ Values = Annotated[
     BeforeValidator(lambda tables: json.dumps(tables, sort_keys=True)),
     PlainSerializer(json.loads),
 ]
+#: A dump that lacks one of these keys is older than it, and was run with this value.
+_BEFORE_THE_KEY = {"press": {"springback": False}, "mat": {"dry_hardening": 0.0}}
 #: A case has a resin only once it knows these.
 _OF_ANY_RESIN = {"cure_time": 1, "activation_energy": 0}
 
@@ -50,7 +52,7 @@ _Material = create_model(  # type: ignore[call-overload]
     "_Material",
     __base__=Table,
     title=(str, ""),
-    material=(str, PAPER),
+    material=(str, DEFAULT),
     **{name: (kind | None, None) for name, kind in _KINDS.items()},
 )
 
@@ -58,7 +60,8 @@ _Material = create_model(  # type: ignore[call-overload]
 def with_material(description: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return a description that has its material's values. A file is sought in `folder`."""
     name = description.get("material")
-    if name in (None, PAPER):
+    name = DEFAULT if name is None else name
+    if name == PAPER:
         return {key: value for key, value in description.items() if key != "material_values"}
     name = str(name) if isinstance(name, Path) else name
     values = _checked_values(description.get("material_values"))
@@ -93,7 +96,7 @@ def _values_of(name: Any, folder: Path, builders: tuple[Path, ...]) -> Tables:
         raise InputError(f"In the material {path}: {error}") from None
     if words := noted_in(read_text(path)):
         own[MADE_WITH] = {"physics": words}
-    base = _values_of(given.get("material", PAPER), path.parent, (*builders, path.resolve()))
+    base = _values_of(given.get("material", DEFAULT), path.parent, (*builders, path.resolve()))
     return {table: base.get(table, {}) | own.get(table, {}) for table in {**base, **own}}
 
 
@@ -165,6 +168,9 @@ def without_inherited(tables: Mapping[str, Any]) -> dict[str, Any]:
     tables = dict(tables)
     if (own := tables.pop("own_keys", None)) is None:
         return tables
+    tables.setdefault("material", PAPER)
+    if tables.get("press"):
+        tables |= {name: was | tables.get(name, {}) for name, was in _BEFORE_THE_KEY.items()}
     values = _checked_values(tables.get("material_values"))
     for name, kind in _KINDS.items():
         if not isinstance(given := tables.pop(name, None) or {}, dict):

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, model_validator
 
 from mol_hotpress.quantities.units import GAP, PLATEN_TEMPERATURE, PRESSURE_LIMIT, Quantity
 
-from .fields import TIME, Curve, Holds, Moment, Points, Table, gas_pressure, key, within
+from .fields import TIME, Curve, Holds, Moment, Points, Table, Travelled, gas_pressure, key, within
 from .schedule import Schedule
 
 _HEATING = Curve(TIME, PLATEN_TEMPERATURE, "[[0, 30], [72, 160]]")
@@ -91,9 +91,9 @@ class Press(Table):
         None,
     )
     springback: bool = key(
-        "Whether the mat [unloads as a real one does](unloading.md): it springs back, and vents "
-        "through a slit at each face. This needs a `[resin]`.",
-        False,
+        "Whether an uncured mat [springs back](unloading.md) as its load comes off. Without a "
+        "`[resin]` it never does.",
+        True,
     )
     simplify: bool = key(
         "Whether to [simplify noisy logs](long-cycles.md#noisy-logs) of these.", True
@@ -121,6 +121,9 @@ class Mat(Table):
     )
     moisture_softening: Annotated[float, within("", 0, 0.5)] = key(
         "`bH`, how much each point of moisture softens the mat.", 0.1
+    )
+    dry_hardening: Annotated[float, within("", 0, 5)] = key(
+        "`d`, how much a nearly dry layer is harder still. It gives the board a light skin.", 1.5
     )
     cure_hardening: Annotated[float, within("", 0, 100)] = key(
         "`c`, how much the cure hardens the mat.", 2.0
@@ -162,3 +165,8 @@ class Line(Table):
 
     speed: Annotated[float, within("m/s", 1e-4, 5, "m/min", "mm/s")] = key("The speed of the mat.")
     length: Annotated[float, within("m", 0.1, 200, "mm")] = key("The length of the press.")
+
+    @property
+    def exits_at(self) -> Travelled:
+        """The time in s at which the board leaves the press."""
+        return Travelled.at(self.length, self.speed)

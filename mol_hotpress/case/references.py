@@ -103,8 +103,8 @@ def _water_in_scan(log: Log, moisture: Any) -> float:
         return percent
     header = log.table.name(list(log.table.places.values())[-1])
     if not re.search("(?i)dry|darr", header):
-        warn(
-            f"{log.path} is taken to be a scan of a dry specimen, but a scanner sees the water "
+        raise InputError(
+            f"{log.path} may not be a scan of a dry specimen, and a scanner sees the water "
             f'too. Give the specimen\'s moisture in %, as in {{ file = "{log.path.name}", '
             "moisture = 7 }, or moisture = 0 if it was dry."
         )

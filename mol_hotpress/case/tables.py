@@ -90,16 +90,21 @@ class StopWhen(Table):
 class Cycle(Table):
     """The ``[cycle]`` table."""
 
-    duration: Duration = derived_key("The length of the run. A case with a `[line]` has none.")
+    duration: Duration = derived_key(
+        "The length of the run. A case with a `[line]` or with `cooling` has none."
+    )
     opens_at: Duration | None = key(
         "When the press opens. From then on the board vents and cools.", None
+    )
+    cooling: Duration | None = key(
+        "How long the board stands in the open air, after the press opens or the line ends.", None
     )
     stop_when: StopWhen | None = key(
         "Values that [end the run early](long-cycles.md#stopping), as soon as one is reached.", None
     )
     #: Gauge. MDF delaminated above this steam pressure in Cai, Muehl and Winandy (2006).
     blow_limit: Annotated[float, gas_pressure(1000, "gauge", "kPa")] = key(
-        "The gauge pressure above which the board would blow on opening. The default is "
+        "The [tension](unloading.md#blows) above which a cured board blows. The default is "
         "[assumed](model.md#assumed-constants).",
         100e3,
     )
@@ -258,9 +263,14 @@ class Solver(Table):
         "The solver of the linear systems. `auto` means multigrid.", "auto"
     )
 
+    @property
+    def has_fixed_step(self) -> bool:
+        """Whether the method takes `step`, and does not adapt it."""
+        return self.method in FIXED_METHODS
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.method in FIXED_METHODS and self.step is None:
+        if self.has_fixed_step and self.step is None:
             raise ValueError(f"solver.step is missing. Method {self.method!r} needs it, in s")
         return self
 

@@ -7,7 +7,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.quantities.units import LIGHTEST_BOARD
 
-from .description import Description, springs_back
+from .description import Description
 from .keys import value_at
 from .press import Press
 from .schedule import Schedule
@@ -19,8 +19,6 @@ _LATE_START = 0.1
 _LOOSE_MAT = 100.0
 #: A gap that stays this many times the board's thickness does not make that board.
 _FAR_FROM_SHUT = 1.5
-#: In s. A press takes about this long to come off the board.
-_BRIEF = 2.0
 ONLY_OPENS = (
     "opens and never closes. If it is a ram's travel, add gap_scale = -1 beside its file, and the "
     "gap at no travel as gap_offset."
@@ -29,13 +27,7 @@ ONLY_OPENS = (
 
 def warnings_for(case: Description) -> list[str]:
     """Return all of them, for one case."""
-    return [
-        *_of_units(case),
-        *_of_times(case),
-        *_of_the_gap(case),
-        *_of_opening(case),
-        *_of_idle_keys(case),
-    ]
+    return [*_of_units(case), *_of_times(case), *_of_the_gap(case), *_of_idle_keys(case)]
 
 
 def _of_units(case: Description) -> list[str]:
@@ -53,14 +45,6 @@ def _of_units(case: Description) -> list[str]:
         f'"{value:g} lb/ft3".'
         for key, value in case.board.stated("dry_density").items()
         if value < LIGHTEST_BOARD
-    ]
-    found += [
-        f'resin.{key} = {value:g} is in J/{per}. If you meant {meant}, write "{value:g} {unit}".'
-        for key, per, meant, unit in (
-            ("heat_of_reaction", "kg", "J/g", "J/g"),
-            ("activation_energy", "mol", "kilojoules", "kJ/mol"),
-        )
-        if 0 < (value := getattr(case.resin, key, 0)) < 1000
     ]
     return found + [
         f"steam.{number}.pressure = {steam.pressure:g} Pa is absolute, and not above the ambient. "
@@ -98,16 +82,17 @@ def _of_the_gap(case: Description) -> list[str]:
     if (press := case.press) is None:
         return []
     gaps, thickness = Schedule(press.gap).values, case.board.thickness
-    # A press that its limit drives has the gap of its stops from the start, and only opens. So
-    # does one that is shut from the start, and vents.
-    starts_shut = (_is_pressed(press) or press.springback) and gaps[0] < 1.05 * thickness
-    if only_opens(gaps) and not starts_shut:
+    if only_opens(gaps, thickness):
         return [f"press.gap {ONLY_OPENS}"]
     if press.touches_at == np.inf or gaps.min() > _FAR_FROM_SHUT * thickness:
+        advice = (
+            "Check gap_unit, gap_scale and gap_offset beside its file."
+            if "press.gap" in dict(case.logs)
+            else "The gap does not follow board.thickness, so change both."
+        )
         return [
             f"press.gap never closes: it comes down only to {1e3 * gaps.min():g} mm, for a board "
-            f"of {1e3 * thickness:g} mm and a mat of {1e3 * press.loose_height:g} mm. If it comes "
-            "from a file, check gap_unit, gap_scale and gap_offset."
+            f"of {1e3 * thickness:g} mm and a mat of {1e3 * press.loose_height:g} mm. {advice}"
         ]
     if press.mat_height is None and press.pressure_limit is not None and not _is_pressed(press):
         return [
@@ -123,24 +108,13 @@ def _of_the_gap(case: Description) -> list[str]:
     return []
 
 
-def _of_opening(case: Description) -> list[str]:
-    """Warn of a gap that opens again, as a whole log's does, while the platens stay in contact."""
-    if case.press is None or case.press.springback:
-        return []
-    gap, wide = Schedule(case.press.gap), _FAR_FROM_SHUT * case.board.thickness
-    end = min(case.cycle.duration, case.cycle.closed_until)
-    shut = gap.times[(gap.values <= wide) & (gap.times < end)]
-    if len(shut) == 0 or gap(max(end - _BRIEF, shut[-1])) <= wide or only_opens(gap.values):
-        return []
-    return [
-        f"press.gap opens again after {shut[-1]:g} s, but the platens go on heating and sealing "
-        f"the faces until {end:g} s. If the press opens then, set cycle.opens_at = {shut[-1]:g}."
-    ]
+def only_opens(gaps: Array, thickness: float) -> bool:
+    """Tell whether a series of gaps widens and never narrows, from another gap than the board's.
 
-
-def only_opens(gaps: Array) -> bool:
-    """Tell whether a series of gaps widens, and never narrows."""
-    return bool(gaps.max() > 1.05 * gaps[0] and gaps.min() > 0.95 * gaps[0])
+    A press that its limit drives, or that is shut from the start, rightly only opens.
+    """
+    starts_shut = 0.5 * thickness < gaps[0] < 1.05 * thickness
+    return not starts_shut and bool(gaps.max() > 1.05 * gaps[0] and gaps.min() > 0.95 * gaps[0])
 
 
 def _is_pressed(press: Press) -> bool:
@@ -173,16 +147,17 @@ def _of_idle_keys(case: Description) -> list[str]:
             f"solver.step has no effect on method {case.solver.method!r}, which adapts its steps. "
             f"For a fixed step set solver.method to one of {', '.join(FIXED_METHODS)}."
         )
-    if springs_back(case) and case.mesh.quadrature == "gauss":
+    if case.press and case.mesh.quadrature == "gauss":
         found.append(
-            'mesh.quadrature = "gauss" has no points on the faces, where the slit is. So with '
-            'press.springback the run uses "lobatto".'
+            'mesh.quadrature = "gauss" has no points on the faces, where the slit is. So with a '
+            '[press] the run uses "lobatto".'
         )
-    if not springs_back(case):
+    if case.press and not (case.press.springback and case.resin):
+        reason = "without a [resin]" if case.press.springback else "with press.springback = false"
         found += [
-            f"mat.{key} has no effect without press.springback = true."
+            f"mat.{key} has no effect {reason}."
             for key in sorted({"recovery", "recovery_time"} & case.mat.model_fields_set)
-            if getattr(case.mat, key) != type(case.mat).model_fields[key].default
+            if getattr(case.mat, key) not in (0, type(case.mat).model_fields[key].default)
         ]
     usual = type(case.model).model_fields["permeability_anisotropy"].default
     is_given = "permeability_anisotropy" in case.model.model_fields_set

@@ -15,6 +15,7 @@ from .fem.balances import Balances
 from .fem.differences import Differences
 from .fem.mesh import Mesh, build_mesh
 from .submodels import SUBMODELS, Submodel, UsersPhysics
+from .submodels.base import Step
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_matrix
@@ -48,8 +49,6 @@ class Discretization:
         self.unknowns = self.balances.unknowns
         self.unknowns.lay_out(totals)
         self.initial_state, self.scale = self.unknowns.start.copy(), self.unknowns.scale
-        for begin in self.hooks("begin"):
-            begin(self.initial_state)
         self._gather_stops()
 
     def _gather_stops(self) -> None:
@@ -122,6 +121,15 @@ class Discretization:
         if not (stands := self.users.review_step(since, time)):
             self._gather_stops()
         return stands
+
+    @cached_property
+    def _overshooting(self) -> list[Callable[..., Any]]:
+        return self.hooks("is_overshot")
+
+    def is_overshot(self, step: Step) -> bool:
+        """Tell whether an adaptive step should be taken again, with no memory of earlier ones."""
+        find_rates = partial(self.rhs, step.time, step.after)
+        return any(check(step, find_rates) for check in self._overshooting)
 
     @cached_property
     def differences(self) -> Differences:

@@ -266,6 +266,8 @@ class HotpressAccessor:
     def verdict(self) -> str:
         """Return, in a sentence or two, whether one run's board is cured and whether it blows.
 
+        Of a search, that is the verdict of its answer. Of a sweep, select one run first.
+
         Examples
         --------
         >>> ds = hp.simulate("closing_cycle")
@@ -273,6 +275,8 @@ class HotpressAccessor:
         On opening, after 185 s, the board is cured ...
         """
         run = one_run(self._dataset, "A verdict")
+        if is_study(run) and "verdict" in run and run["verdict"].size == 1:
+            return str(run["verdict"].values.item())
         if is_study(run) or not status_of(run):
             raise InputError("A verdict needs one run, with its attributes. Select one.")
         return verdict_of_run(run, summary_of_run(run)).text

@@ -14,7 +14,7 @@ from mol_hotpress.model.system import Discretization
 from .histories import flash_time
 from .product import as_constants
 from .sinks import Constants
-from .variables import not_taken, outputs_of, users_outputs
+from .variables import PROFILES, not_taken, outputs_of, users_outputs
 
 #: The combinations of submodels that have given only what they declare.
 _REHEARSED: set[tuple[type, ...]] = set()
@@ -82,8 +82,8 @@ class Observer:
         stacked = np.array(states).reshape(len(times), self._system.unknowns.size)
         return Snapshot(self._balances, np.array(times, float), stacked)
 
-    def frames(self, frames: Sequence[Frame]) -> tuple[dict[str, Array], list[str]]:
-        """Return every variable that runs along ``time``, and the submodels' warnings of them."""
+    def frames(self, frames: Sequence[Frame]) -> dict[str, Array]:
+        """Return every variable that runs along ``time``."""
         times, states, nearby_times, nearby_states = (
             zip(*frames, strict=True) if frames else [()] * 4
         )
@@ -104,8 +104,7 @@ class Observer:
             "mean_moisture_content": self._mean_moisture(now),
         }
         rows |= self._ask("watch", now) | self._ask("observe", now)
-        warnings = self._warnings(now, is_end=False)
-        return {n: self._on_grid(v) if v.ndim == 2 else v.copy() for n, v in rows.items()}, warnings
+        return {name: self._on_grid(name, values) for name, values in rows.items()}
 
     def _ask(self, hook: str, snapshot: Snapshot) -> dict[str, Array]:
         rows: dict[str, Array] = {}
@@ -122,8 +121,10 @@ class Observer:
             raise TypeError(f"A submodel gives {min(unknown)!r}, but none declares that output.")
         return not_taken(rows, self._users)
 
-    def _on_grid(self, field: Array) -> Array:
-        """Return a field, or one value for each line, with its axes in the dataset's order."""
+    def _on_grid(self, name: str, field: Array) -> Array:
+        """Return a variable with its axes in the dataset's order."""
+        if field.ndim == 1 or (name in PROFILES and name not in self._users):
+            return field.copy()
         shape = self._mesh.shape[: None if field.shape[1] == self._mesh.size else -1]
         return field.reshape(-1, *shape).transpose(0, *range(len(shape), 0, -1))
 
@@ -151,13 +152,10 @@ class Observer:
             return float(rows[name][0])
         return float(self._ask("observe", whole)[name][0])
 
-    def conclusions(self, time: float, state: Array) -> list[str]:
-        """Return the submodels' warnings about the last state of a finished run."""
+    def conclusions(self, time: float, state: Array) -> dict[Submodel, list[str]]:
+        """Return each submodel's warnings about the last state of a finished run."""
         end = Snapshot(self._balances, np.array([time]), state[None], as_given=False)
-        return self._warnings(end, is_end=True)
-
-    def _warnings(self, frames: Snapshot, is_end: bool) -> list[str]:
-        return [text for review in self._system.hooks("review") for text in review(frames, is_end)]
+        return {each: list(each.review(end)) for each in self._system.submodels}
 
     def _mean_moisture(self, frames: Snapshot) -> Array:
         return frames.mean(frames.moisture, self._balances.nodes.solid)

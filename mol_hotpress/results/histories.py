@@ -25,6 +25,13 @@ def first_reached(times: Array, values: Array, target: float, smooth: bool) -> f
     return float(times[0]) if reached[0] == 0 else _crossing(times, excess, reached[0], smooth)
 
 
+def risen_to(times: Array, values: Array, target: float) -> float:
+    """Return when a smooth history is first at or above `target`, or NaN."""
+    if values[0] >= target:
+        return float(times[0])
+    return first_reached(times, values, target, smooth=True)
+
+
 def last_above(times: Array, values: Array, limit: float) -> float:
     """Return the time from which `values` stay at or under `limit`, or NaN if they end above."""
     above = np.flatnonzero(values > limit)

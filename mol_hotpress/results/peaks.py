@@ -13,9 +13,9 @@ from mol_hotpress.quantities.units import as_written, parse, split_quantity
 from .conversion import to_own
 from .histories import first_reached, peak
 from .lazy import blocks
+from .series import history
 from .space import axes_of
 from .standard import along_time, field_of
-from .summary import history
 from .variables import SPACE, STEP, describe
 
 

@@ -23,7 +23,7 @@ CONSTANT_OF = {
 }
 VALUES = ("stiffness_gain", *CONSTANT_OF)
 #: The fields whose centre line they follow from.
-FIELDS = ("dry_density", "height", "cure")
+FIELDS = ("dry_density", "height", "cure", "centre_cure_in_press")
 _USUAL_DENSITY = 700.0  # kg/m³
 _USUAL = Product()
 #: Nodes that miss a mass by more than this share are not all those of one run.
@@ -32,7 +32,7 @@ _LOST_MASS = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """From face to face: heights in m, the dry density between them, and the cure at them."""
+    """From face to face: heights in m, the dry density between them, and the cure that bonds."""
 
     heights: Array
     density: Array
@@ -70,7 +70,8 @@ def profile_of(columns: Any) -> Profile | None:
     twice = lines["dry_density"] * (np.append(thickness, 0) + np.append(0, thickness))
     signs = (-1.0) ** np.arange(len(z))
     *masses, left_over = signs * np.cumsum(signs * twice)
-    density, cure, whole = masses / thickness, lines["cure"], float(columns["dry_mass"][...])
+    density, whole = masses / thickness, float(columns["dry_mass"][...])
+    cure = lines.get("centre_cure_in_press", lines["cure"])
     if z[0] >= 0:
         heights, cure = np.append(-heights[:0:-1], heights), np.append(cure[:0:-1], cure)
         density = np.append(density[::-1], density)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.case import Case
 from mol_hotpress.case.product import Product
 from mol_hotpress.errors import InputError
 from mol_hotpress.model.fem.grading import node_weights
@@ -15,10 +16,20 @@ from mol_hotpress.model.fem.grading import node_weights
 from . import product
 from .joined import PRECISION, ending_of, has_steps
 from .reading import OF_ANOTHER_RUN
+from .series import IF_OF_STEPS, sources
 from .sinks import LAST_STEP
 from .standard import field_of, like_case, own_case
-from .summary import OF_UNLOADING, sources, summarize
-from .variables import OF_THE_PRODUCT, SPACE, STEP, not_taken, outputs_of, own_dims, users_outputs
+from .summary import summarize
+from .variables import (
+    OF_THE_PRODUCT,
+    SPACE,
+    STEP,
+    STEP_REFERENCE,
+    not_taken,
+    outputs_of,
+    own_dims,
+    users_outputs,
+)
 from .verdict import Answer, answer
 from .wording import FINISHED
 
@@ -32,10 +43,7 @@ _ALWAYS = (
     "blow_limit",
 )
 #: Without one of these, a run that had it would pass for one of another kind.
-_TELLING = (
-    *("core_cure", "cured_at", "gap", "mat_stress", "thickness", "core_density"),
-    *OF_UNLOADING,
-)
+_TELLING = ("core_cure", "cured_at", "gap", "mat_stress", "thickness", "core_density")
 
 
 def summary_of_run(run: xr.Dataset) -> dict[str, float]:
@@ -73,7 +81,7 @@ def summary_of_run(run: xr.Dataset) -> dict[str, float]:
 def profile_of_run(run: xr.Dataset) -> product.Profile | None:
     """Return the layers of a `standard` run's finished board, if it still has them all."""
     case, fields = like_case(run), [name for name in product.FIELDS if name in run]
-    needed = {"height", "cure"} & (outputs_of(case).keys() if case else set())
+    needed = _had(run, case) & {*product.FIELDS} if case else set()
     is_lost = OF_ANOTHER_RUN not in run.attrs and not needed <= set(fields)
     if is_lost or "time" not in run.coords or not has_last_frame(run):
         return None
@@ -100,7 +108,7 @@ def worth_of_run(run: xr.Dataset) -> dict[str, float]:
 
 def verdict_of_run(run: xr.Dataset, values: dict[str, float]) -> Answer:
     """Return the answer of a `standard` run, from its `summary_of_run`."""
-    return answer(values, run, status_of(run), own_case(run))
+    return answer(values, run, status_of(run), own_case(run), like_case(run))
 
 
 def status_of(run: xr.Dataset) -> str:
@@ -115,17 +123,27 @@ def has_last_frame(run: xr.Dataset) -> bool:
     return bool(run.time.max() >= run.step_time[-1] * (1 - PRECISION))
 
 
+def _had(run: xr.Dataset, case: Case) -> set[str]:
+    """Return the built-in outputs that a run of this case had, before any selection."""
+    names = set(not_taken(outputs_of(case), users_outputs(run.attrs)))
+    if "outputs" in run.attrs:
+        return names & set(run.attrs["outputs"].split())
+    # An earlier release did not list them.
+    sprung = {"highest_tension", "centre_stress"} if case.press and case.press.springback else set()
+    return names & {*_TELLING, "height", "cure", *sprung}
+
+
 def _needed(run: xr.Dataset) -> list[str]:
     needed = list(_ALWAYS)
     if case := like_case(run):
         # Runs that are joined have each other's variables, so what one lacks may be only padding.
         is_own = OF_ANOTHER_RUN not in run.attrs
-        built_in = not_taken(outputs_of(case), users_outputs(run.attrs))
-        needed += [name for name in _TELLING if is_own and name in built_in]
-        needed += [f"step_{name}" for name in OF_UNLOADING if name in needed]
+        had = _had(run, case) if is_own else set()
+        needed += [name for name in (*_TELLING, *IF_OF_STEPS) if name in had]
+        needed += [f"step_{n}" for n in (*IF_OF_STEPS, "heat_supplied") if n in had]
         if is_own and case.cycle.opens_at is not None:
             needed.append("opens_at")
-        if "meshes" in run.attrs:
+        if "meshes" in run.attrs or STEP_REFERENCE in run.attrs:
             needed.append("exit_gauge_pressure_error")
     return needed + [f"step_{n}" for n in ("core_temperature", "core_cure", "gap") if n in run]
 

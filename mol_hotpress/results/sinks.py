@@ -1,14 +1,15 @@
 """Where a run's output goes, and the sink that keeps it in memory."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.case.product import Product
 
-from .variables import LABELS, SPACE, STEP, describe, users_outputs
+from .variables import LABELS, PROFILES, SPACE, STEP, describe, users_outputs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,6 +50,9 @@ class Sink(Protocol):
     def mark(self, attrs: dict[str, Any]) -> None:
         """Change attributes alone."""
 
+    def amend(self, values: Mapping[str, Array]) -> None:
+        """Give some variables new values, of the shape that they have."""
+
     def columns(self) -> dict[str, Any]:
         """Return the values of every variable."""
 
@@ -59,6 +63,8 @@ def dimensions(name: str, rank: int, constants: Constants) -> tuple[str, ...]:
         return constants[name][0]
     if name == STEP or name.startswith("step_"):
         return (STEP,)
+    if name in PROFILES and rank == 2:
+        return ("time", "z")
     axes = [axis for axis in SPACE if axis in constants]
     return ("time", *axes[len(axes) + 1 - rank :])  # One axis short, it lies in the plane.
 
@@ -70,6 +76,9 @@ def frames_per_chunk(frame_size: int) -> int:
 
 class MemorySink:
     """Collects batches for one dataset."""
+
+    #: If the run has error bars, this gives those of its summary for any product.
+    errors_for: Callable[[Product], dict[str, float]] | None = None
 
     def __init__(self, constants: Constants) -> None:
         self._constants = constants
@@ -85,6 +94,14 @@ class MemorySink:
     def mark(self, attrs: dict[str, Any]) -> None:
         """Change attributes."""
         self.attrs = self.attrs | attrs
+
+    def amend(self, values: Mapping[str, Array]) -> None:
+        """Give some variables new values, or add them along time."""
+        for name, new in values.items():
+            if name in self._constants:
+                self._constants[name] = self._constants[name][0], new
+            else:
+                self._pieces[name] = [new]
 
     def columns(self) -> dict[str, Array]:
         """Return the values of every variable."""

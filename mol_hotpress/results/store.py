@@ -9,6 +9,7 @@ after its data too, for readers that ignore the consolidated metadata.
 
 import json
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -46,14 +47,14 @@ class StoreSink:
 
     @classmethod
     def reopen(cls, path: Path) -> Self:
-        """Continue an existing store from its last commit, in the format that it has."""
+        """Continue an existing store from its last commit."""
         from mol_hotpress.files.storage.chunks import CheckedStore
 
         sink, checked = cls(path, {}), CheckedStore(path)
         root = checked.survey()
         checked.verify()
         sink._members, sink.attrs = members_of(root), root["attributes"]
-        sink._lasting = {k: sink.attrs[k] for k in (STORE_ID, "format_version") if k in sink.attrs}
+        sink._lasting = {STORE_ID: sink.attrs.get(STORE_ID, "")}
         return sink
 
     def read(self, name: str) -> StoredArray:
@@ -67,11 +68,11 @@ class StoreSink:
             raise InputError(f"{self._path} has lost its {CHECKPOINT}. Run the case again.")
         return self.attrs["checkpoint_time"], state.astype(float)
 
-    def amend(self, constants: Constants) -> None:
-        """Give some constants new values."""
+    def amend(self, values: Mapping[str, Array]) -> None:
+        """Give some variables new values."""
         files: dict[str, bytes] = {}
-        for name, (_, values) in constants.items():
-            files |= self.read(name).files_with(values)
+        for name, new in values.items():
+            files |= self.read(name).files_with(new)
         write_files(self._path, files)
 
     def columns(self) -> dict[str, Any]:
@@ -91,12 +92,12 @@ class StoreSink:
         for name, (_, values) in self._constants.items() if is_new else ():
             write(name, values)
         for name, values in batch.rows.items():
-            if len(values) and name in members:  # An older format has fewer variables.
+            if len(values):
                 length, *rest = members[name]["shape"]
                 members[name] = members[name] | {"shape": [length + len(values), *rest]}
                 write(name, values, length)
         slot = 1 - self.attrs.get("checkpoint_slot", 1)
-        write(CHECKPOINT, batch.state[None, : members[CHECKPOINT]["shape"][1]], slot)
+        write(CHECKPOINT, batch.state[None], slot)
         attrs = batch.signed_attrs(self.attrs, members["time"]["shape"][0]) | self._lasting
         attrs |= {"checkpoint_slot": slot, "checkpoint_time": batch.time}
         if is_new:
@@ -104,7 +105,7 @@ class StoreSink:
             create(self._path, self._files | contents, is_finished=attrs["status"] != "running")
         else:
             # Even those that have not grown, which a commit that was cut short may have left ahead.
-            grown = _own_documents({name: members[name] for name in batch.rows if name in members})
+            grown = _own_documents({name: members[name] for name in batch.rows})
             write_files(self._path, files | grown)
             write_files(self._path, _root(members, attrs))
         self._members, self.attrs = members, attrs

@@ -31,6 +31,8 @@ AXES = ("time", *SPACE)
 STATUSES = ("running", "complete", "stopped", "interrupted", "failed")
 #: The attribute by which a store can tell that a user's functions have changed.
 CHECKSUMS = "physics_checksums"
+#: The attribute that names the run from which a fixed step's error bars come.
+STEP_REFERENCE = "step_reference"
 #: Coordinates along ``time``, beside the time itself.
 LABELS = ("distance",)
 #: What the three balances give. Each submodel declares its own outputs in the same way.
@@ -72,6 +74,7 @@ CONSTANTS = (
     *("ambient_pressure", "blow_limit", "target_thickness", "dry_mass", "flash_time"),
     *with_role(OUTPUTS, "constant"),
 )
+PROFILES = with_role(OUTPUTS, "profile")
 #: A run has each of these whose key is not at its default.
 OF_THE_PRODUCT = {
     f"product_{name}": Output(
@@ -80,9 +83,13 @@ OF_THE_PRODUCT = {
     for name in Product.model_fields
 }
 _KPA, _MPA, _MM, _SECONDS = Scale(1e-3, "kPa"), Scale(1e-6, "MPa"), Scale(1e3, "mm"), Scale(1, "s")
+_MJ = Scale(1e-6, "MJ/m³")
 #: The values of the summary that are more than one history's last: `summary.py` computes them.
 _DERIVED = {
     "end_time": Output("s", "End of the run", shown=Shown("", 1, _SECONDS)),
+    "time_out_of_range": Output(
+        "s", "Time at which the run leaves the model's range", shown=Shown("", 1, _SECONDS)
+    ),
     "time_to_100": Output(
         "s",
         "Time for the core to reach 100 °C",
@@ -99,6 +106,11 @@ _DERIVED = {
     ),
     "final_gauge_pressure": Output("Pa", "Final gauge pressure"),
     "blow_limit": Output("Pa", "Blow limit, gauge"),
+    "blow_ratio": Output(
+        "1",
+        "Highest tension over the strength there and then",
+        shown=Shown("Blow ratio", 2, is_leading=True),
+    ),
     "time_to_cure": Output(
         "s", "Time for the core to cure", needs="resin", shown=Shown("", 1, _SECONDS)
     ),
@@ -114,25 +126,26 @@ _DERIVED = {
     "peak_tension": Output(
         "Pa",
         "Highest tension, at any place and time",
-        needs="press.springback",
+        needs="press",
         shown=Shown("Peak tension", 1, _KPA, is_leading=True),
     ),
     "time_of_peak_tension": Output(
-        "s", "Time of the highest tension", needs="press.springback", shown=Shown("", 1, _SECONDS)
+        "s", "Time of the highest tension", needs="press", shown=Shown("", 1, _SECONDS)
     ),
     "time_of_unloading": Output(
         "s",
         "Time at which the load comes off the centre",
-        needs="press.springback",
+        needs="press",
         shown=Shown("", 1, _SECONDS),
     ),
     "cure_at_unloading": Output(
-        "1", "Core cure as the load comes off", needs="press.springback", shown=Shown(places=3)
+        "1", "Core cure as the load comes off", needs="press", shown=Shown(places=3)
     ),
     "peak_press_pressure": Output(
         "Pa", "Peak press pressure", needs="press", shown=Shown("", 2, _MPA, is_leading=True)
     ),
     "final_thickness": Output("m", "Final thickness", shown=Shown("", 2, _MM)),
+    "thickness_miss": Output("1", "Final thickness over its target, less 1", needs="press"),
     **{name: OUTPUTS[name] for name in ("core_density", "peak_density", "line_output")},
     "stiffness_gain": Output(
         "1",
@@ -148,7 +161,17 @@ _DERIVED = {
         )
     },
     "press_factor": Output("s mm-1", "Press factor", shown=Shown(places=2)),
-    "heat_per_volume": Output("J m-3", "Heat for each m³ of board", shown=Shown("Heat", 1)),
+    **{
+        f"{name}_per_volume": Output(
+            "J m-3", f"{words}, for each m³ of board", needs=needs, shown=Shown(label, 1, _MJ)
+        )
+        for name, label, words, needs in (
+            ("heat", "Heat", "Heat from the platens and any steam", None),
+            ("cooling", "Cooling", "Heat that the platens take out", None),
+            ("steam_heat", "Heat of the steam", "Heat from the steam", "steam"),
+            ("belt_heat", "Heat left in the steel", "Heat that the cauls gained", "platen.caul"),
+        )
+    },
     "steam_per_mass": Output(
         "1", "Steam for each kg of dry board", needs="steam", shown=Shown("Steam", 3)
     ),
@@ -186,6 +209,8 @@ _TABLE: dict[str, Sequence[Any]] = {
     # Work
     "method": ("1", "Method"),
     "status": ("1", "Status"),
+    "verdict": ("1", "Verdict"),
+    "outcome": ("1", "The verdict in a word or two"),
     "reason": ("1", "Why the run failed"),
     "warnings": ("1", "Warnings"),
     "wall_time": ("s", "Wall time"),
@@ -257,6 +282,7 @@ def own_dims(users: Outputs, is_closing: bool) -> dict[str, tuple[str, ...]]:
             (),
         ),
         **dict.fromkeys((*histories, *traces, *(f"{n}_error" for n in histories)), ("time",)),
+        **dict.fromkeys(with_role(OUTPUTS | users, "profile"), ("time", "z")),
         **dict.fromkeys(of_layers, ("z",)),
     }
 

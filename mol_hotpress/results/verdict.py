@@ -1,4 +1,4 @@
-"""The answer that a run gives, in a few sentences: whether the board is cured, and blows."""
+"""The one judgement of a run: whether the model held, the thickness, the cure and the blow."""
 
 import math
 from collections.abc import Mapping
@@ -8,67 +8,195 @@ import numpy as np
 
 from mol_hotpress.case import Case
 from mol_hotpress.case.keys import value_at
+from mol_hotpress.model.submodels.validity import DEPARTURES
 from mol_hotpress.quantities.display import digits, with_unit
 
-from .wording import FINISHED, exit_of
+from .summary import MOST_THICKNESS_MISS, blow_ratio
+from .wording import FINISHED, exit_of, is_judged_by_the_limit
+
+#: Whether the board keeps a requirement, misses it, or is within its error of missing it.
+_KEPT, _IN_DOUBT, _MISSED = -1, 0, 1
+NO_VERDICT = "no verdict"
 
 
 class Answer(NamedTuple):
-    """The sentences, and whether they are good news."""
+    """The sentences, whether they are good news, and a word or two for a table."""
 
     text: str
     tone: Literal["good", "bad", "unsure"]
+    outcome: str
 
 
-def answer(values: Mapping[str, float], run: Any, status: str, case: Case | None) -> Answer:
+def answer(
+    values: Mapping[str, float], run: Any, status: str, case: Case | None, like: Case | None = None
+) -> Answer:
     """Return the answer from a run's variables, and the values that `summarize` finds in them.
 
-    A miss within its error is no verdict. The case is None if it is not known.
+    The case is None if it is not known. That of a run which was joined with it is then its `like`.
     """
-    has_tension = not math.isnan(values.get("peak_tension", math.nan))
-    blowing = "peak_tension" if has_tension else "exit_gauge_pressure"
-    pressure, limit = values[blowing], values["blow_limit"]
-    if status not in FINISHED or math.isnan(pressure - limit):
-        return Answer("The run did not finish, so it gives no verdict on cure or blows.", "unsure")
-    speed = case.line.speed if case and case.line else _last(run, "distance") / _last(run, "time")
-    moment, time = exit_of(values["end_time"], _last(run, "opens_at"), speed > 0, status)
-    blow = _side(pressure - limit, values.get(f"{blowing}_error", 0))
-    of_gas = (
-        f"{_choose(blow, 'stays clear of a blow', 'is on the verge of a blow', 'would blow')} "
-        f"({'a tension of ' if has_tension else ''}"
-        f"{with_unit(pressure, 'Pa')} against a limit of {with_unit(limit, 'Pa')})"
-    )
-    opening = f"{moment.capitalize()}, after {with_unit(time, 's')}, the board"
-    cure, needed = values["exit_cure"], _last(run, "cured_at")
-    if math.isnan(cure + needed):
-        text = f"{opening} {of_gas}. Its cure is not known, since the case has no [resin]."
-        return Answer(text, "bad" if blow > 0 else "unsure")
-    # A run that stops at a cure has that very cure. Only the time of it is in doubt.
-    stops_at = value_at(case, "cycle.stop_when.core_cure") if case else needed
-    is_exact = status == "stopped" and math.isclose(stops_at or 0, cure, abs_tol=1e-6)
-    lack = round(needed, 6) - round(cure, 6)
-    side = _side(lack, 0 if is_exact else values.get("exit_cure_error", 0))
-    of_resin = (
-        f"{_choose(side, 'is cured', 'is on the verge of its cure', 'is not yet cured')} "
-        f"({digits(round(cure, 3))} in the core, where {needed:g} is needed)"
-    )
-    text = f"{opening} {of_resin} {'and' if side == blow else 'but'} {of_gas}."
-    if has_tension:
-        text += _highest_tension(values["time_of_peak_tension"], run, speed, (moment, time))
-    unloaded, cure_then = (values.get(f"{n}_unloading", math.nan) for n in ("time_of", "cure_at"))
-    if cure_then < needed and (side > 0 or unloaded < time):
-        text += (
-            f" The load came off at {_when(unloaded, speed)}, before the core had cured "
-            f"({digits(round(cure_then, 3))})."
+    if status not in FINISHED or math.isnan(blow_ratio(values)):
+        text = "The run did not finish, so it gives no verdict on cure or blows."
+        return Answer(text, "unsure", NO_VERDICT)
+    if (time := values.get("time_out_of_range", math.nan)) >= 0:
+        departures = np.asarray(run["step_out_of_range"][...])
+        number = next(iter(departures[departures > 0]), None) or np.nanmax(run["out_of_range"][...])
+        text = f"The run left the model's range at {with_unit(time, 's')}, so it gives no verdict."
+        return Answer(f"{text} {DEPARTURES[int(number) - 1]}", "unsure", NO_VERDICT)
+    if math.isinf(values.get("end_time_error", 0)):
+        text = "The error of the fixed step is not known, so the run gives no verdict."
+        return Answer(text, "unsure", NO_VERDICT)
+    return _Judgement(values, run, status, case, case or like).answer()
+
+
+class _Judgement:
+    """A finished run that the model held for, against each requirement."""
+
+    def __init__(
+        self,
+        values: Mapping[str, float],
+        run: Any,
+        status: str,
+        case: Case | None,
+        like: Case | None,
+    ) -> None:
+        self.values, self.run, self.status, self.case, self.like = values, run, status, case, like
+        line = case.line if case else None
+        self.speed = line.speed if line else _last(run, "distance") / _last(run, "time")
+        opens_at, is_on_line = _last(run, "opens_at"), self.speed > 0
+        self.moment, self.time = exit_of(values["end_time"], opens_at, is_on_line, status)
+        self.needed = _last(run, "cured_at")
+        self.knows_cure = not math.isnan(values["exit_cure"] + self.needed)
+        target = _last(run, "target_thickness")
+        excess = abs(values["final_thickness"] - target) - MOST_THICKNESS_MISS * target
+        self.thickness = _side(excess, self._error("final_thickness"))
+        self.blow = _side(blow_ratio(values) - 1, self._error("blow_ratio"))
+        self.cure = self._side_of_cure() if self.knows_cure else _IN_DOUBT
+        has_plane = "r" in run or "y" in run
+        self.is_slab = like is not None and like.board.shape == "slab" and not has_plane
+        self.traps_air = self.is_slab and "gap" in run
+
+    def _error(self, name: str) -> float:
+        return self.values.get(f"{name}_error", 0.0)
+
+    def _side_of_cure(self) -> int:
+        # A run that stops at a cure has that very cure. Only the time of it is in doubt.
+        cure, case = self.values["exit_cure"], self.case
+        stops_at = value_at(case, "cycle.stop_when.core_cure") if case else self.needed
+        is_exact = self.status == "stopped" and math.isclose(stops_at or 0, cure, abs_tol=1e-6)
+        lack = round(self.needed, 6) - round(cure, 6)
+        return _side(lack, 0 if is_exact else self._error("exit_cure"))
+
+    def answer(self) -> Answer:
+        doubts = [*self._of_unloading(), *self._of_the_model()]
+        sentences = [
+            *self._of_thickness(),
+            self._of_cure_and_blow(),
+            *self._of_highest_tension(),
+            *doubts,
+            *self._of_the_step(),
+            *self._of_trim(),
+            *self._of_earliest_opening(),
+        ]
+        blow = min(self.blow, _IN_DOUBT) if self.traps_air else self.blow
+        sides = {"off thickness": self.thickness, "uncured": self.cure, "blows": blow}
+        text = " ".join(sentences)
+        if missed := [word for word, side in sides.items() if side == _MISSED]:
+            return Answer(text, "bad", ", ".join(missed))
+        if doubts or _IN_DOUBT in sides.values():
+            return Answer(text, "unsure", "in doubt" if self.knows_cure else "cure not known")
+        return Answer(text, "good", "good")
+
+    def _of_thickness(self) -> list[str]:
+        if self.thickness == _KEPT:
+            return []
+        found = with_unit(self.values["final_thickness"], "m")
+        wanted = with_unit(_last(self.run, "target_thickness"), "m")
+        verb = "misses" if self.thickness == _MISSED else "may miss"
+        return [f"The board {verb} its thickness: it comes out at {found}, for {wanted}."]
+
+    def _of_cure_and_blow(self) -> str:
+        board = f"{self.moment.capitalize()}, after {with_unit(self.time, 's')}, the board"
+        words = "stays clear of a blow", "is on the verge of a blow", "would blow"
+        of_gas = f"{_choose(self.blow, *words)} ({self._load_and_strength()})"
+        if not self.knows_cure:
+            return f"{board} {of_gas}. Its cure is not known, since the case has no [resin]."
+        words = "is cured", "is on the verge of its cure", "is not yet cured"
+        cure = digits(round(self.values["exit_cure"], 3))
+        of_resin = (
+            f"{_choose(self.cure, *words)} ({cure} in the core, where {self.needed:g} is needed)"
         )
-        side = max(side, 0)
-    if side <= 0 < (trim := values.get("trim_needed", 0)):
-        text += _trim(trim, values.get("trim_needed_error", 0))
-    if (earliest := values["earliest_opening"]) < 0.995 * time:
-        whole = speed * values["end_time"] if status == "complete" else None
-        text += _earliest(earliest, speed, value_at(case, "line.length") if case else whole)
-    tone: Any = _choose(max(side, blow), "good", "unsure", "bad")
-    return Answer(text, tone)
+        return f"{board} {of_resin} {'and' if self.cure == self.blow else 'but'} {of_gas}."
+
+    def _load_and_strength(self) -> str:
+        values = self.values
+        if not is_judged_by_the_limit(values):
+            ratio = digits(max(values["blow_ratio"], 0.0))
+            return f"its gas pulls with {ratio} times the strength that its cure has given it"
+        limit = f"against a limit of {with_unit(values['blow_limit'], 'Pa')}"
+        if math.isnan(values.get("peak_tension", math.nan)):
+            return f"{with_unit(values['exit_gauge_pressure'], 'Pa')} {limit}"
+        return f"a tension of {with_unit(values['peak_tension'], 'Pa')} {limit}"
+
+    def _of_highest_tension(self) -> list[str]:
+        time = self.values.get("time_of_peak_tension", math.nan)
+        if math.isnan(time) or not is_judged_by_the_limit(self.values):
+            return []
+        when = _when(time, self.speed)
+        if time == self.time:
+            return [f"The tension is highest {self.moment}, at {when}, on the centre line."]
+        return [f"The tension is highest at {when}{_place_of_tension(self.run, time)}."]
+
+    def _of_unloading(self) -> list[str]:
+        time, cure = (self.values.get(f"{n}_unloading", math.nan) for n in ("time_of", "cure_at"))
+        if not (cure < self.needed and time < self.time):
+            return []
+        when = _when(time, self.speed)
+        return [
+            f"The load came off at {when}, before the core had cured ({digits(round(cure, 3))})."
+        ]
+
+    def _of_the_model(self) -> list[str]:
+        """Say what the case itself has made unlike any real press."""
+        found = []
+        if self.traps_air or (self.is_slab and self.blow != _KEPT):
+            found.append(
+                "A slab has no edge and lets no air or steam out, so its pressure is higher than "
+                'a real board\'s. For a wide board, give shape = "strip" and its width.'
+            )
+        if self.like and not (self.like.model.air and self.like.model.energy == "conservative"):
+            found.append(
+                "With no air, or with the paper's energy form, this says nothing of a real board."
+            )
+        return found
+
+    def _of_the_step(self) -> list[str]:
+        sides = self.thickness, self.blow, self.cure if self.knows_cure else _KEPT
+        if _IN_DOUBT not in sides or not (self.case and self.case.solver.has_fixed_step):
+            return []
+        return ["The fixed step's error leaves this open, so take a smaller step."]
+
+    def _of_trim(self) -> list[str]:
+        trim = self.values.get("trim_needed", 0)
+        if self.cure == _MISSED or not trim > 0:
+            return []
+        width = with_unit(trim, "m", 2)
+        if self._error("trim_needed") > trim:
+            return [f"The outer {width} may need trimming, but that is within its error."]
+        return [f"The outer {width} are not cured, and need trimming."]
+
+    def _of_earliest_opening(self) -> list[str]:
+        earliest = self.values["earliest_opening"]
+        is_sound = self.thickness == self.cure == self.blow == _KEPT
+        error = np.nan_to_num(self._error("earliest_opening"), posinf=math.inf)
+        if not (is_sound and earliest + error < 0.995 * self.time):
+            return []
+        earliest += error  # The advice must hold wherever the truth lies within the bar.
+        if not self.speed > 0:
+            return [f"The press could open from {with_unit(earliest, 's')}."]
+        place = with_unit(earliest * self.speed, "m", name="distance")
+        whole = self.speed * self.time if self.status == "complete" else None
+        length = value_at(self.case, "line.length") if self.case else whole
+        return [f"It is ready from {place}" + (f" of the press's {length:g} m." if length else ".")]
 
 
 def _last(run: Any, name: str) -> Any:
@@ -76,8 +204,9 @@ def _last(run: Any, name: str) -> Any:
 
 
 def _side(excess: float, error: float) -> int:
-    """Return 1 for an excess, -1 for none, and 0 if its error leaves that open."""
-    return 0 if abs(excess) < error else 1 if excess > 0 else -1
+    if abs(excess) < error:
+        return _IN_DOUBT
+    return _MISSED if excess > 0 else _KEPT
 
 
 def _choose(side: int, *words: str) -> str:
@@ -89,33 +218,14 @@ def _when(time: float, speed: float) -> str:
     return with_unit(time, "s") + place
 
 
-def _highest_tension(time: float, run: Any, speed: float, release: tuple[str, float]) -> str:
-    """Say when and where that is. The `release` is the exit, in words and in s."""
-    if time == release[1]:
-        return f" The tension is highest {release[0]}, at {_when(time, speed)}, on the centre line."
-    text = f" The tension is highest at {_when(time, speed)}"
+def _place_of_tension(run: Any, time: float) -> str:
+    """Return where it is highest at a time, as the end of a sentence."""
     if "step_tension_z" not in run or "step_tension_offset" not in run:
-        return f"{text}."
+        return ""
     step = np.nanargmin(np.abs(np.asarray(run["step_time"][...]) - time))
     z, offset = (float(run[f"step_tension_{name}"][...][step]) for name in ("z", "offset"))
     if z == offset == 0:
-        return f"{text}, at the core."
+        return ", at the core"
     side = "below" if z < 0 else "above"
     level = f"{1e3 * abs(z):.2g} mm {side} the mid-plane" if z else "on the mid-plane"
-    return (
-        f"{text}, {level} and {f'{1e3 * offset:.0f} mm from' if offset else 'on'} the centre line."
-    )
-
-
-def _trim(trim: float, error: float) -> str:
-    width = with_unit(trim, "m", 2)
-    if error > trim:
-        return f" The outer {width} may need trimming, but that is within the mesh's error."
-    return f" The outer {width} are not cured, and need trimming."
-
-
-def _earliest(earliest: float, speed: float, length: float | None) -> str:
-    if not speed > 0:
-        return f" The press could open from {with_unit(earliest, 's')}."
-    place = with_unit(earliest * speed, "m", name="distance")
-    return f" It is ready from {place}" + (f" of the press's {length:g} m." if length else ".")
+    return f", {level} and {f'{1e3 * offset:.0f} mm from' if offset else 'on'} the centre line"

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 from mol_hotpress.case import Case
@@ -13,11 +14,14 @@ from mol_hotpress.model.submodels.users.outputs import STATISTICS
 from mol_hotpress.quantities.display import scale_for
 
 from .product import CONSTANT_OF, VALUES
-from .variables import not_taken, outputs_of, summary_of, users_outputs
+from .summary import blow_ratio, ratio_by_the_limit
+from .variables import STEP_REFERENCE, not_taken, outputs_of, summary_of, users_outputs
 
 FINISHED = ("complete", "stopped")
 Lines = list[tuple[str, str]]
 _UNKNOWN = "not known"
+#: In J/m³. Less than this would be shown as none.
+_LEAST_COOLING = 5e4
 _LAWS = (
     "permeability",
     "plane_permeability",
@@ -34,6 +38,8 @@ def _with_bar(value: float, error: float, places: int) -> str:
         return _UNKNOWN
     if not error > 0:
         return f"{value:.{places}f}"
+    if math.isinf(error):
+        return f"{value:.{places}f} ± ?"
     places = min(max(places, -math.floor(math.log10(error))), places + 2)
     shown = max(math.ceil(error * 10**places - 0.2), 1) / 10**places
     return f"{value:.{places}f} ± {shown:.{places}f}"
@@ -44,6 +50,7 @@ class _Wording:
         self.values, self.attrs, self.case = values, attrs, case
         self.users = users_outputs(attrs)
         self.declared = summary_of(self.users)
+        self.has_verdict = math.isnan(values.get("time_out_of_range", math.nan))
 
     def amount(self, name: str) -> str:
         """Return a value in its unit, with its declared digits."""
@@ -56,6 +63,11 @@ class _Wording:
     def line(self, name: str, remark: str = "") -> tuple[str, str]:
         text = self.amount(name)
         return self.declared[name].label, text if text == _UNKNOWN else text + remark
+
+    def known(self, *names: str, remark: str = "") -> Lines:
+        """Return the lines of those values that the run has."""
+        is_known = (not math.isnan(self.values.get(name, math.nan)) for name in names)
+        return [self.line(name, remark) for name in compress(names, is_known)]
 
     def number(self, name: str, factor: float = 1.0) -> str:
         """Return a value's digits. Without declared places it has about four, whatever its size."""
@@ -91,25 +103,26 @@ class _Wording:
             return f"Pressure {moment}", _UNKNOWN
         return f"Pressure {moment}", (
             f"{self.amount('exit_gauge_pressure')} gauge at most on the centre "
-            f"line, {self.against_limit('exit_gauge_pressure')}"
+            f"line{self.against_limit('exit_gauge_pressure')}"
         )
 
     def against_limit(self, name: str) -> str:
         pressure, limit = self.values[name], self.values["blow_limit"]
+        if not (self.has_verdict and is_judged_by_the_limit(self.values)):
+            return ""
         is_close = abs(pressure - limit) < self.values.get(f"{name}_error", 0)
         side = "within its error of" if is_close else "OVER" if pressure > limit else "under"
-        return f"{side} the blow limit of {limit / 1e3:g} kPa"
+        return f", {side} the blow limit of {limit / 1e3:g} kPa"
 
     def unloading(self) -> Lines:
-        names = {"peak_tension", "time_of_peak_tension", "time_of_unloading", "cure_at_unloading"}
+        names = {"peak_tension", "time_of_peak_tension", "time_of_unloading"}
         if any(math.isnan(self.values.get(name, math.nan)) for name in names):
             return []
-        remark = f", {self.when('time_of_peak_tension')}, {self.against_limit('peak_tension')}"
-        cure = f", at a core cure of {self.amount('cure_at_unloading')}"
-        return [
-            self.line("peak_tension", remark),
-            ("Load comes off", self.when("time_of_unloading") + cure),
-        ]
+        remark = f", {self.when('time_of_peak_tension')}{self.against_limit('peak_tension')}"
+        unloaded = self.when("time_of_unloading")
+        if not math.isnan(self.values.get("cure_at_unloading", math.nan)):
+            unloaded += f", at a core cure of {self.amount('cure_at_unloading')}"
+        return [self.line("peak_tension", remark), ("Load comes off", unloaded)]
 
     def opening(self) -> str:
         resin, values = self.case.resin, self.values
@@ -124,7 +137,10 @@ class _Wording:
             return f"{self.when('earliest_opening')}; {cured}"
         if values["time_to_cure"] > self.case.cycle.closed_until:
             return f"none: {cured}, after the press has opened"
-        return f"none: {cured}, but the pressure ends over the blow limit"
+        if not self.has_verdict:
+            return f"{_UNKNOWN}: the run left the model's range"
+        failing = "would blow" if blow_ratio(values) > 1 else "misses its thickness"
+        return f"none: {cured}, but the board {failing}"
 
     def about(self) -> Lines:
         lines = [("Status", self.status()), ("Material", material_in_words(self.case))]
@@ -144,6 +160,9 @@ class _Wording:
             (label, f"{pressure}, {self.when('time_of_peak_pressure')}"),
             *self.unloading(),
             self.blow(),
+            *self.known(
+                "blow_ratio", remark=": the tension over the strength, which grows with cure"
+            ),
             (declared["earliest_opening"].label, self.opening()),
         ]
         if case.resin and (case.line or case.cycle.opens_at):
@@ -163,8 +182,10 @@ class _Wording:
             lines.append(self.line("press_factor"))
         if case.line and case.board.width:
             lines.append(self.line("line_output"))
-        if case.line:
-            lines.append(self.line("heat_per_volume"))
+        lines += self.known("heat_per_volume")
+        if self.values.get("cooling_per_volume", 0) > _LEAST_COOLING:
+            lines.append(self.line("cooling_per_volume"))
+        lines += self.known("steam_heat_per_volume", "belt_heat_per_volume")
         if case.steam:
             lines.append(self.line("steam_per_mass", " kg for each kg of dry board"))
         return lines
@@ -226,11 +247,15 @@ class _Wording:
             ),
         ]
         if "meshes" in attrs:
+            beside = ", beside the fixed step's error" if STEP_REFERENCE in attrs else ""
             accuracy = (
-                f"core within about {attrs['reached_tolerance']:.2g} K, from meshes "
-                f"{attrs['meshes']}. The ± are of the numerics, not of the model"
+                f"core within about {attrs['reached_tolerance']:.2g} K{beside}, from meshes "
+                f"{attrs['meshes']}. The ± are of all the numerics, not of the model"
             )
             lines.append(("Accuracy", accuracy))
+        elif STEP_REFERENCE in attrs:
+            bars = f"the ± are the fixed step's error, against {attrs[STEP_REFERENCE]} on this mesh"
+            lines.append(("Accuracy", bars))
         if "stability_limit" in attrs:
             lines.append(("Stability limit", f"{attrs['stability_limit']:.3g} s, at its lowest"))
         return lines
@@ -265,10 +290,18 @@ def material_in_words(case: Case) -> str:
     return text
 
 
+def is_judged_by_the_limit(values: Mapping[str, float]) -> bool:
+    """Tell whether the blow ratio is simply the highest load over the blow limit."""
+    ratio, of_limit = blow_ratio(values), ratio_by_the_limit(values)
+    return math.isclose(ratio, of_limit, rel_tol=0.01, abs_tol=1e-3) and (ratio > 1) == (
+        of_limit > 1
+    )
+
+
 def exit_of(end: float, opens_at: float, is_on_line: bool, status: str) -> tuple[str, float]:
     """Return the moment at which a board is judged: in words, and its time in s."""
     if opens_at <= end * (1 + 1e-14):
-        return "on opening", opens_at
+        return "at the exit" if is_on_line else "on opening", opens_at
     return "at the exit" if is_on_line and status == "complete" else "at the end", end
 
 

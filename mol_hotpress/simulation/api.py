@@ -1,25 +1,30 @@
 """Start and resume runs."""
 
+import shutil
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case, CaseLike
 from mol_hotpress.case.case import lasting
-from mol_hotpress.errors import HalvesDifferError, InputError, already_warned
-from mol_hotpress.files.storage.files import PathLike
-from mol_hotpress.files.storage.stores import check_replaceable, locked, root_document
+from mol_hotpress.errors import HalvesDifferError, InputError, already_warned, warn
+from mol_hotpress.files.storage.files import PathLike, sibling
+from mol_hotpress.files.storage.stores import check_replaceable, locked, move_over, root_document
 from mol_hotpress.model.fem.mesh import Design, build_mesh
 from mol_hotpress.results.reading import open_result, stored_case
-from mol_hotpress.results.sinks import MemorySink, Sink
+from mol_hotpress.results.sinks import Constants, MemorySink, Sink
 from mol_hotpress.results.store import StoreSink
+from mol_hotpress.results.variables import STEP_REFERENCE
 from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.version import __version__
 
 from .attachment import PhysicsLike, as_stored, on_enough_halves, with_both_halves, with_physics
 from .refinement import Recipe, refine_in_memory, refine_in_store
 from .run import Progress, Run
+from .step_errors import StepErrors, barred, reference_in_words
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -87,7 +92,7 @@ def resume(
     store : str or path
     duration : float or str, optional
         A new length for the whole cycle, in s or with a unit. A run that ``stop_when`` ended
-        then goes on without that condition.
+        then goes on without that condition. Beyond the exit of a line, the board cools.
     physics : list of Field, Source and Tracer, optional
         The same as the run began with. You get a warning if its functions have changed.
     progress : callable, optional
@@ -113,13 +118,19 @@ def run_in_memory(
 ) -> MemorySink:
     """Run a case, on its own meshes or on a recipe's, and return the sink that holds its output.
 
-    `quiet` only records warnings.
+    `quiet` only records warnings. A run on a recipe's meshes has no error bars.
     """
 
     def work(case: Case) -> MemorySink:
         if case.mesh.tolerance:
             return refine_in_memory(case, progress, quiet, recipe)
-        return run_on_mesh(case, recipe.designs[0] if recipe else None, progress, quiet)
+        if recipe or not case.solver.has_fixed_step:
+            return run_on_mesh(case, recipe.designs[0] if recipe else None, progress, quiet)
+        run = Run(case, quiet=quiet)
+        sink = MemorySink(_constants_of(run))
+        errors = _execute(run, sink, progress)
+        sink.errors_for = errors.of_summary if errors else None
+        return sink
 
     return on_enough_halves(work, case)
 
@@ -131,6 +142,38 @@ def run_on_mesh(
     run = Run(case, quiet=quiet, mesh=build_mesh(case, design))
     run.execute(sink := MemorySink(run.observer.constants()), progress)
     return sink
+
+
+def _constants_of(run: Run) -> Constants:
+    """Return a run's constants. The errors of a fixed step are endless until they are measured."""
+    errors = barred(run.case)[1] if run.case.solver.has_fixed_step else []
+    return run.observer.constants() | {name: ((), np.array(np.inf)) for name in errors}
+
+
+def _execute(
+    run: Run, sink: Sink, progress: Progress | None, start: tuple[float, Array] | None = None
+) -> StepErrors | None:
+    """Take a run to its end, and then measure the error of any fixed step."""
+    if not run.case.solver.has_fixed_step:
+        run.execute(sink, progress, start)
+        return None
+    run.unmeasured, of_summary = barred(run.case)
+    if start:
+        sink.amend(dict.fromkeys(of_summary, np.array(np.inf)))
+    run.execute(sink, progress, start)
+    return _measure_step(run, sink)
+
+
+def _measure_step(run: Run, sink: Sink) -> StepErrors:
+    case, errors = run.case, StepErrors(run.case, run.system.mesh, sink.columns())
+    sink.amend({name: errors.of_history(name.removesuffix("_error")) for name in barred(case)[0]})
+    sink.mark({STEP_REFERENCE: reference_in_words(case)})
+    # The end's error goes last, since it vouches for the others.
+    summary = {name: np.array(error) for name, error in errors.of_summary(case.product).items()}
+    last = {"end_time_error": summary.pop("end_time_error")}
+    for values in (summary, last):
+        sink.amend(values)
+    return errors
 
 
 def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progress | None) -> Sink:
@@ -146,9 +189,9 @@ def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progres
 
 def _fill(run: Run, target: Path, progress: Progress | None) -> Sink:
     """Take a run from its start into a new store, which replaces any that is there."""
-    sink = StoreSink(target, run.observer.constants())
+    sink = StoreSink(target, _constants_of(run))
     if not run.case.mesh.tolerance:
-        run.execute(sink, progress)
+        _execute(run, sink, progress)
         return sink
     run.announce(sink)  # So that the store can be resumed, until the meshes are found.
     return refine_in_store(run.case, sink, target, progress)
@@ -169,35 +212,59 @@ def resume_store(
         )
     with locked(store) as target:
         sink = StoreSink.reopen(target)
-        case = _continued_case(
-            as_stored(stored_case(sink.attrs), sink.attrs, physics), sink, duration
-        )
-        if case is None:
+        stored = as_stored(stored_case(sink.attrs), sink.attrs, physics)
+        has_both_halves = sink.read("z")[0] < 0
+        if (case := _continued_case(stored, sink, duration)) is None:
+            if _lacks_step_errors(stored, sink):
+                _measure_step(Run(with_both_halves(stored) if has_both_halves else stored), sink)
             return sink
         if case.physics.pieces:  # The halves may differ only in the time that has been added.
             with already_warned():
                 case = with_physics(case, case.physics.pieces, is_lasting=True)
-        if sink.read("z")[0] < 0:
+        if has_both_halves:
             return _go_on(with_both_halves(case), sink, target, progress)
         with suppress(HalvesDifferError):
             if not case.physics.halves_differ:
                 return _go_on(case, sink, target, progress)
-        check_replaceable(store, overwrite=True)
-        return _fill(Run(with_both_halves(case)), target, progress)
+        return _run_again(with_both_halves(case), target, progress)
+
+
+def _lacks_step_errors(case: Case, sink: StoreSink) -> bool:
+    """Tell whether a finished run was cut short while its fixed step was being measured."""
+    is_measured = case.mesh.tolerance or "end_time_error" not in sink.columns()
+    return not is_measured and bool(np.isinf(sink.read("end_time_error")[...]))
 
 
 def _go_on(case: Case, sink: StoreSink, store: Path, progress: Progress | None) -> Sink:
+    run = Run(case, sink.attrs)
+    if not {*run.observer.constants(), *run.observer.frames([])} <= sink.columns().keys():
+        if (version := sink.attrs["mol_hotpress_version"]) != __version__:
+            warn(
+                f"{store} was written by release {version}, whose checkpoint no longer fits. So "
+                "its case is run again from the start.",
+                always=True,
+            )
+        return on_enough_halves(lambda own: _run_again(own, store, progress), case)
     if case.mesh.tolerance:  # The whole cycle decides its meshes.
         check_replaceable(store, overwrite=True)
         return refine_in_store(case, sink, store, progress)
     time, state = sink.checkpoint()
-    run = Run(case, sink.attrs)
-    if sink.attrs["format_version"] == 1:
-        state = np.append(state, 0.0)  # It has no total of the air, nor a place for one.
     if state.shape != run.system.initial_state.shape:
         raise InputError(f"{store} has lost its checkpoint/state. Run the case again.")
-    run.execute(sink, progress, (time, state))
+    _execute(run, sink, progress, (time, state))
     return sink
+
+
+def _run_again(case: Case, store: Path, progress: Progress | None) -> Sink:
+    """Run a case from its start. The store stays as it is until that has finished."""
+    check_replaceable(store, overwrite=True)
+    draft = sibling(store, "again")
+    try:
+        _fill(Run(case), draft, progress)
+        move_over(draft, store)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return StoreSink.reopen(store)
 
 
 def _continued_case(case: Case, sink: Sink, duration: float | str | None) -> Case | None:
@@ -206,14 +273,19 @@ def _continued_case(case: Case, sink: Sink, duration: float | str | None) -> Cas
     if duration is None:
         return None if status in FINISHED else case
     with already_warned():
-        case = case.replace(
+        longer = case.replace(
             lasting(case, duration) | ({"cycle.stop_when": None} if status == "stopped" else {})
         )
-    if case.cycle.duration == time and status in FINISHED:
+    if longer.cycle.duration == time and status in FINISHED:
         return None
-    if case.cycle.duration <= time:
+    if longer.cycle.duration <= time:
         raise InputError(
-            f"duration = {case.cycle.duration:g} s is not beyond the {time:g} s already simulated. "
-            "Give the new length of the whole cycle."
+            f"duration = {longer.cycle.duration:g} s is not beyond the {time:g} s already "
+            "simulated. Give the new length of the whole cycle."
         )
-    return case
+    if case.line and longer.cycle.duration < case.line.exits_at:
+        raise InputError(
+            f"duration = {longer.cycle.duration:g} s ends within the line. Give at least the "
+            f"{case.line.exits_at:.14g} s at which the board leaves it."
+        )
+    return longer

@@ -60,8 +60,8 @@ class Buffer:
         states, self._waiting = self._states[: self._waiting], 0
         self._reduced.append(self._observer.steps(np.array(times, float), states))
 
-    def drain(self) -> tuple[dict[str, Array], list[str]]:
-        """Return the dataset's new rows and any warnings of them, and empty the buffer."""
+    def drain(self) -> dict[str, Array]:
+        """Return the dataset's new rows, and empty the buffer."""
         self._reduce()
         names = ("time", "size", "order", *self._extras)
         number, *columns = np.array(self._steps).reshape(-1, 1 + len(names)).T.copy()
@@ -73,6 +73,6 @@ class Buffer:
         for name in steps.keys() & {"order", "newton_iterations"}:
             steps[name] = steps[name].astype(np.int32)
         frames, self.frames, self._steps, self._reduced = self.frames, [], [], []
-        rows, warnings = self._observer.frames(frames)
+        rows = self._observer.frames(frames)
         rows[STEP] = number.astype(np.int64)
-        return rows | {f"step_{name}": values for name, values in steps.items()}, warnings
+        return rows | {f"step_{name}": values for name, values in steps.items()}

@@ -68,7 +68,7 @@ class System:
         for unknown in self._inner.unknowns.beyond_balances:
             if unknown is balances.stretch:
                 found["dry_density"] = balances.nodes.solid / now.volume
-            elif unknown.kind == "node":
+            elif unknown.kind == "node" and unknown.free[balances.face].all():
                 found[unknown.name] = now.values(unknown)
         for tracer in self._inner.case.physics.of_kind(Tracer):
             found[tracer.name] *= balances.nodes.target_pores / now.pores

@@ -6,19 +6,18 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.description import springs_back
-from mol_hotpress.case.tables import FIXED_METHODS
 from mol_hotpress.case.users_physics import Source
 from mol_hotpress.case.warnings import warnings_for
 from mol_hotpress.errors import SolverError
 from mol_hotpress.files.bundled import materials
 from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.fem.unknowns import Unknown
+from mol_hotpress.model.submodels.drive import press_schedules
 from mol_hotpress.model.submodels.platens import platen_schedules
+from mol_hotpress.model.submodels.validity import DEPARTURES
 from mol_hotpress.physics import mat, sorption
 from mol_hotpress.physics.constants import LAW_TEMPERATURES
 
-_SKIPPED_FEATURE = 2.0  # K
 #: A mat this much hotter than anything around it has run away, in K.
 _RUNAWAY = 40.0
 #: A source is to blame for a failure beyond these temperatures in °C, and a user's unknown beyond
@@ -31,22 +30,16 @@ _NEGATIVE_AIR = (
     'mesh.quadrature = "lobatto".'
 )
 _Range = tuple[str, tuple[float, float], str]
-_RANGES: tuple[_Range, ...] = (
-    (
-        "moisture_content",
-        (-0.01, np.inf),
-        "The moisture content fell below zero. Use a smaller solver.step or solver.rtol.",
-    ),
-    (
-        "temperature",
-        (-0.01, np.inf),
-        "The mat is below 0 °C. The laws know no ice, so they are out of range there.",
-    ),
-    (
-        "temperature",
-        (-np.inf, 250.0),
-        "The mat is above 250 °C, where wood decomposes and the laws are out of range.",
-    ),
+_NEGATIVE_MOISTURE: _Range = (
+    "moisture_content",
+    (-0.01, np.inf),
+    "The moisture content fell below zero. Use a smaller solver.step or solver.rtol.",
+)
+#: In Pa: a load this far over the limit is more than the drive's own slack.
+_OVERLOAD = 2e4
+_OVERLOADED = (
+    "The gas pushes harder than press.pressure_limit, and a slab has no rim at which it could "
+    "escape. Give the board its real shape."
 )
 
 
@@ -62,24 +55,30 @@ def before_run(case: Case) -> list[str]:
             f"{', '.join(outside[:3])} is outside the range of the permeability table, {low:g} to "
             f"{high:g} kg/m³, so the permeability is extrapolated."
         )
-    if case.solver.method in FIXED_METHODS and (time := _skipped_feature(case)) is not None:
-        found.append(
-            f"A fixed step of {case.solver.step:g} s passes over a feature of the platen schedule "
-            f"at {time:g} s. Use a smaller solver.step, or an adaptive method."
-        )
     return found
 
 
-def in_frames(case: Case, frames: dict[str, Array]) -> list[str]:
-    """Return the warnings that some frames call for."""
-    if "dry_density" not in frames:
-        frames = frames | {"dry_density": np.array([*case.board.stated("dry_density").values()])}
-    air = "air_density", (-_AIR_NOISE * (5 if springs_back(case) else 1), np.inf), _NEGATIVE_AIR
-    return [
+def in_rows(case: Case, rows: dict[str, Array]) -> list[str]:
+    """Return the warnings that some frames and steps call for."""
+    if "dry_density" not in rows:
+        rows = rows | {"dry_density": np.array([*case.board.stated("dry_density").values()])}
+    numbers = np.unique(rows.get("step_out_of_range", np.zeros(0))).astype(int)
+    found = [DEPARTURES[number - 1] for number in numbers[numbers > 0]]
+    air = "air_density", (-_AIR_NOISE * (5 if case.press else 1), np.inf), _NEGATIVE_AIR
+    found += [
         message
-        for name, (low, high), message in (*_RANGES, air, *_of_users_laws(case))
-        if frames[name].size and (frames[name].min() < low or frames[name].max() > high)
+        for name, (low, high), message in (_NEGATIVE_MOISTURE, air, *_of_users_laws(case))
+        if rows[name].size and (rows[name].min() < low or rows[name].max() > high)
     ]
+    return found + [_OVERLOADED] * _is_overloaded(case, rows)
+
+
+def _is_overloaded(case: Case, steps: dict[str, Array]) -> bool:
+    """Tell whether the gas in a slab lifts the platen against more than its limit."""
+    if case.press is None or case.board.shape != "slab":
+        return False
+    limit, times = press_schedules(case.press)[1], steps["step_time"]
+    return bool(limit and (steps["step_press_pressure"] > limit.at(times) + _OVERLOAD).any())
 
 
 def _is_the_users(case: Case, law: str) -> bool:
@@ -113,24 +112,6 @@ def _of_users_laws(case: Case) -> Iterator[_Range]:
         )
         yield "temperature", (coldest - 0.01, hottest + 0.01), message
         yield "moisture_content", (-np.inf, wettest), message
-
-
-def _skipped_feature(case: Case) -> float | None:
-    """Return the time of a corner that lies well outside the values at its step's two ends."""
-    (bottom, top, _), step = platen_schedules(case.platen), case.solver.step or 0.0
-    jumps = np.union1d(bottom.jumps, top.jumps)
-    corners = np.setdiff1d(np.union1d(bottom.times, top.times), jumps)
-    corners = corners[corners < case.cycle.duration]
-    restarts = np.concatenate([[0.0], jumps, [np.inf]])
-    segment = np.searchsorted(restarts, corners, side="right") - 1
-    begins = corners - (corners - restarts[segment]) % step
-    ends = np.minimum(begins + step, restarts[segment + 1])
-    skipped = np.zeros(len(corners), bool)
-    for platen in (bottom, top):
-        at_begin, value, at_end = map(platen.at, (np.nextafter(begins, np.inf), corners, ends))
-        nearest = np.clip(value, np.minimum(at_begin, at_end), np.maximum(at_begin, at_end))
-        skipped |= np.abs(value - nearest) > _SKIPPED_FEATURE
-    return float(corners[skipped][0]) if skipped.any() else None
 
 
 def check_bounded(time: float, temperature: Array) -> None:

@@ -19,11 +19,12 @@ from mol_hotpress.errors import PhysicsError, SolverError, warn
 from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.model.fem.mesh import Mesh
 from mol_hotpress.model.fem.snapshot import Snapshot
+from mol_hotpress.model.submodels.base import Step
 from mol_hotpress.model.submodels.users.endless_switching import SMOOTH_IT
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.frames import Frame, Observer
 from mol_hotpress.results.sinks import Batch, MemorySink, Sink
-from mol_hotpress.results.variables import STATUSES, STEP, identity
+from mol_hotpress.results.variables import STATUSES, STEP, identity, outputs_of
 from mol_hotpress.results.wording import FINISHED
 from mol_hotpress.solvers.problem import problem_of
 from mol_hotpress.solvers.split.audit import Audit
@@ -34,7 +35,6 @@ from .buffer import Buffer
 from .crawling import CrawlWatch
 from .events import StopCondition
 from .interrupts import Interrupts
-from .loads import of_the_load
 from .preparation import preparing
 
 #: Called with how much is done, and how much there is in all.
@@ -43,6 +43,8 @@ Progress = Callable[[float, float], None]
 #: The most computing that a hard kill can lose, in s, beyond the step in hand.
 COMMIT_INTERVAL = 2.0
 _STEPS_BETWEEN_CHECKS = 20
+#: The attribute with those warnings that hold only as long as the run is not extended.
+PROVISIONAL = "provisional_warnings"
 
 
 class Run:
@@ -68,6 +70,8 @@ class Run:
         What is added to a variable at a time, before ``stop_when`` judges it.
     kept : list or None
         If it is a list, it gets every frame's state.
+    unmeasured : list of str
+        Errors of histories, which are endless in its frames until someone has measured them.
     """
 
     def __init__(
@@ -94,7 +98,10 @@ class Run:
             self.observer = Observer(self.system)
             self.observer.rehearse()
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))
-        self._warnings = dict.fromkeys(earlier.get("warnings", "").splitlines())
+        self._given = dict.fromkeys(earlier.get("warnings", "").splitlines())
+        outdated = earlier.get(PROVISIONAL, "").splitlines()
+        self._lasting = dict.fromkeys(each for each in self._given if each not in outdated)
+        self._provisional: list[str] = []
         self._rescues: list[str] = earlier.get("rescue_notes", "").splitlines()
         self._attrs = {
             **(marks or identity("run", case)),
@@ -104,9 +111,11 @@ class Run:
             "binding": self._choice.stepper.binding,
             **{key: value for each in self.system.submodels for key, value in each.record.items()},
         }
+        self._outputs = outputs_of(case)
         self.times = output_times(case)
         self.offset: Callable[[str, float], float] = lambda name, time: 0.0
         self.kept: list[Array] | None = None
+        self.unmeasured: list[str] = []
         self._interrupts = Interrupts()
         self._stepper: Any = None
         self._late_warnings: list[str] = []
@@ -119,7 +128,8 @@ class Run:
         own = [message for each in self.system.submodels for message in each.warnings]
         if self._choice.warning:
             own.append(self._choice.warning)
-        for message in self._new_warnings(ranges.before_run(self.case) + own):
+        self._provisional = ranges.before_run(self.case) + own
+        for message in self._new_warnings(self._provisional):
             self._warn(message)
         self._stepper = self.new_stepper()
         self._findings = self._stepper.findings
@@ -210,7 +220,10 @@ class Run:
         while buffer.time < end:
             span, stops = (buffer.time, end), (system.corners, system.jumps)
             for _ in march(stepper, buffer.state, span, *stops, self._rescues.append):
-                if not system.accepts(buffer.time, stepper.time, stepper.state):
+                step = Step(buffer.time, stepper.time, buffer.state, stepper.state)
+                has_memory = stepper.adaptive and step.since > span[0]
+                is_overshot = has_memory and system.is_overshot(step)
+                if is_overshot or not system.accepts(step.since, step.time, step.after):
                     stepper.tally.steps -= 1
                     stepper.tally.rejected_steps += 1
                     break
@@ -227,18 +240,18 @@ class Run:
         self._intact = False
         if self.kept is not None:
             self.kept += [frame.state for frame in self._buffer.frames]
-        rows, messages = self._buffer.drain()
+        rows = self._buffer.drain()
         rows["step_status"] = np.zeros(len(rows[STEP]), np.int32)
         rows["step_status"][-1:] = STATUSES.index(status)
-        if status in FINISHED:
-            messages += self.observer.conclusions(self._buffer.time, self._buffer.state)
-        messages += of_the_load(self.case, rows)
-        self._late_warnings += self._new_warnings(ranges.in_frames(self.case, rows) + messages)
+        rows |= {name: np.full(len(rows["time"]), math.inf) for name in self.unmeasured}
+        warnings = self._warnings_after(rows, status)
         attrs = {
             **self._attrs,
             "status": status,
             "reason": reason,
-            "warnings": "\n".join(self._warnings),
+            "outputs": " ".join(name for name in self._outputs if name in rows),
+            "warnings": "\n".join(warnings),
+            PROVISIONAL: "\n".join(each for each in warnings if each not in self._lasting),
             "rescue_notes": "\n".join(self._rescues),
             **asdict(self._work()),
             **self._findings,
@@ -251,6 +264,20 @@ class Run:
         }
         self._sink.commit(Batch(rows, self._buffer.time, self._buffer.state, attrs))
         self._intact, self._committed = True, perf_counter()
+
+    def _warnings_after(self, rows: dict[str, Array], status: str) -> list[str]:
+        """Return all that hold, once the run has added some rows."""
+        self._lasting |= dict.fromkeys(ranges.in_rows(self.case, rows))
+        if status in FINISHED:
+            ending = self._buffer.time, self._buffer.state
+            for submodel, messages in self.observer.conclusions(*ending).items():
+                if submodel is self.system.users:  # These are about the steps that were taken.
+                    self._lasting |= dict.fromkeys(messages)
+                else:
+                    self._provisional += messages
+        warnings = list(dict.fromkeys([*self._provisional, *self._lasting]))
+        self._late_warnings += self._new_warnings(warnings)
+        return warnings
 
     def _work(self) -> Tally:
         if self._stepper:
@@ -269,8 +296,8 @@ class Run:
                 self._sink.mark({"status": status, "reason": str(error)})
 
     def _new_warnings(self, messages: list[str]) -> list[str]:
-        new = [message for message in dict.fromkeys(messages) if message not in self._warnings]
-        self._warnings |= dict.fromkeys(new)
+        new = [message for message in dict.fromkeys(messages) if message not in self._given]
+        self._given |= dict.fromkeys(new)
         return new
 
 

@@ -17,6 +17,7 @@ from mol_hotpress.simulation import Progress
 from mol_hotpress.simulation.attachment import has_changed
 from mol_hotpress.simulation.interrupts import terminate_as_interrupt
 from mol_hotpress.simulation.run import Run, status_after
+from mol_hotpress.version import __version__
 
 from .batch_run import failure, run_group
 from .batch_store import BatchWriter, lay_out
@@ -50,7 +51,8 @@ def run_batch(
                 writer.mark("complete")
     dataset = dataset if store is None else open_result(store)
     texts = dataset["warnings"].values.ravel()
-    for message in list(dict.fromkeys(line for text in texts for line in text.splitlines()))[:10]:
+    of_runs = list(dict.fromkeys(line for text in texts for line in text.splitlines()))
+    for message in [*of_runs[:10], *dataset.attrs.get("warnings", "").splitlines()]:
         warn(message)
     return dataset
 
@@ -65,14 +67,11 @@ def _opened(
         return
     with locked(store) as target:
         goes_on = not overwrite and _is_unfinished(target, plan, labels)
-        is_outdated = goes_on and has_changed(plan.base, root_document(target)["attributes"])
-        if is_outdated or not goes_on:
-            check_replaceable(store, overwrite or is_outdated)
-            if is_outdated:
-                warn(
-                    f"The functions in physics give other values than when {store} was begun, so "
-                    "all its runs are made again."
-                )
+        change = _change_since(plan, root_document(target)["attributes"]) if goes_on else ""
+        if change or not goes_on:
+            check_replaceable(store, overwrite or bool(change))
+            if change:
+                warn(f"{change} than when {store} was begun, so all its runs are made again.")
             lay_out(plan, labels, files)
             create(
                 target, {name: data.to_bytes() for name, data in files.items()}, is_finished=False
@@ -81,6 +80,13 @@ def _opened(
         checked.survey()
         checked.verify()
         yield checked
+
+
+def _change_since(plan: Plan, attrs: dict[str, Any]) -> str:
+    """Return what would make the rest of a batch unlike its finished runs, if anything."""
+    if attrs["mol_hotpress_version"] != __version__:
+        return "This is another release of mol-hotpress"
+    return "The functions in physics give other values" if has_changed(plan.base, attrs) else ""
 
 
 def _is_unfinished(store: Path, plan: Plan, labels: xr.Dataset) -> bool:

@@ -12,9 +12,9 @@ from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.results.product import with_product
 from mol_hotpress.results.sinks import MemorySink
 from mol_hotpress.results.summary import summarize
-from mol_hotpress.results.variables import SPACE, users_outputs
+from mol_hotpress.results.variables import SPACE, not_taken, users_outputs
+from mol_hotpress.results.verdict import answer
 from mol_hotpress.simulation import run_in_memory
-from mol_hotpress.simulation.refinement import RefinedSink
 
 
 def run_group(
@@ -38,16 +38,16 @@ def run_group(
 def _summary_for(product: Product, case: Case, sink: MemorySink) -> dict[str, Any]:
     """Return the summary of another product of the same run, which took no time of its own."""
     values = summarize(with_product(sink.columns(), product), users_outputs(case))
-    if isinstance(sink, RefinedSink) and sink.refinement.bars:
-        values |= sink.refinement.bars.summary(product)
+    if sink.errors_for:
+        values |= sink.errors_for(product)
     return values | {"wall_time": 0.0}
 
 
 def _values_of(case: Case, sink: MemorySink, times: Array, names: frozenset[str]) -> dict[str, Any]:
-    columns = sink.columns()
-    values: dict[str, Any] = summarize(columns, users_outputs(case)) | {
-        "status": sink.attrs["status"]
-    }
+    columns, users, status = sink.columns(), users_outputs(case), sink.attrs["status"]
+    values: dict[str, Any] = summarize(columns, users)
+    text, _, outcome = answer(values, columns, status, case)
+    values |= not_taken({"verdict": text, "outcome": outcome}, users) | {"status": status}
     values |= {name: value for name, value in sink.attrs.items() if name in names}
     # A run that `stop_when` ended has one last frame between the batch's times.
     reached = times[times <= columns["time"][-1] * (1 + 1e-12)]

@@ -16,7 +16,7 @@ from mol_hotpress.results.reading import encoded, writing_zarr
 from mol_hotpress.results.sinks import frames_per_chunk
 from mol_hotpress.results.variables import describe, users_outputs
 
-from .plan import TEXTS, Index, Plan
+from .plan import Index, Plan
 
 _FLUSH_INTERVAL = 2.0  # s
 _MOST_WAITING = 2**22  # values
@@ -49,14 +49,14 @@ def lay_out(plan: Plan, labels: xr.Dataset, files: dict[str, Any]) -> Any:
             f"{name}_history" if name in labels.variables else name,
             shape=(*shape, *sizes),
             chunks=(*[1] * (len(shape) - 1), together, *chunks),
-            dtype=str if name in TEXTS else "float64",
-            fill_value=PENDING if name == "status" else "" if name in TEXTS else np.nan,
+            dtype=str if name in plan.texts else "float64",
+            fill_value=PENDING if name == "status" else "" if name in plan.texts else np.nan,
             compressors=[cast(Any, COMPRESSOR)],
             dimension_names=[*plan.sizes, *rest],
             attributes={**describe(name, users_outputs(plan.base)), **attributes},
         )
 
-    for name in (*plan.numbers, *TEXTS):
+    for name in (*plan.numbers, *plan.texts):
         add(name, {})
     frames = {"time": labels.sizes["time"]}
     for name in plan.histories:

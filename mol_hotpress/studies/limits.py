@@ -15,7 +15,7 @@ from mol_hotpress.case import Case
 from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.quantities.display import with_unit
 from mol_hotpress.quantities.units import as_written, parse
-from mol_hotpress.results.summary import AWAITED, lacking
+from mol_hotpress.results.summary import AWAITED, failings, lacking
 from mol_hotpress.results.variables import describe, summary_of, users_outputs
 
 #: That of the interval of a chance.
@@ -49,8 +49,8 @@ def shortfalls(name: str, values: Values) -> list[float]:
         return []
     # Cure saturates, but the time that it has had does not.
     progress = math.log1p(-min(values["exit_cure"], 1 - 1e-9)) / math.log1p(-values["cured_at"])
-    blow = values["exit_gauge_pressure"] / values["blow_limit"] - 1
-    return [-math.log(max(progress, 1e-9)), *([blow] if name == "earliest_opening" else [])]
+    others = failings(values) if name == "earliest_opening" else []
+    return [-math.log(max(progress, 1e-9)), *others]
 
 
 def continued(name: str, values: Values) -> float:

@@ -14,14 +14,14 @@ from mol_hotpress.case.warnings import warnings_for
 from mol_hotpress.errors import InputError, warn
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.model.submodels.outputs import Outputs, with_role
-from mol_hotpress.results.variables import outputs_of, summary_of, users_outputs
+from mol_hotpress.results.variables import not_taken, outputs_of, summary_of, users_outputs
 from mol_hotpress.solvers.stepping import choose_stepper
 
 from .parameters import changed
 
 MOST_RUNS = 100_000
 Index = tuple[int, ...]
-TEXTS = ("reason", "warnings", "status")
+TEXTS = ("reason", "warnings", "verdict", "outcome", "status")
 _WORK = ("ambient_pressure", "wall_time", "steps", "rhs_evaluations")
 
 
@@ -33,7 +33,7 @@ class Plan:
 
     Attributes
     ----------
-    numbers, histories, fields : tuple of str
+    numbers, texts, histories, fields : tuple of str
         The variables that are kept of each run.
     invalid : dict
         Why each invalid run is so.
@@ -70,7 +70,7 @@ class Plan:
             inspect(index, case)
             found |= dict.fromkeys(warnings_for(case))
             self.outputs |= outputs_of(case)
-            has_errors |= case.mesh.tolerance is not None
+            has_errors |= case.mesh.tolerance is not None or case.solver.has_fixed_step
             if with_fields:
                 self._include_mesh(case)
         self._choose_variables(has_errors, with_fields)
@@ -89,6 +89,7 @@ class Plan:
         ]
         self.numbers = with_errors(summary_of(users_outputs(self.base))) + _WORK
         self.histories = with_errors(histories) + with_role(self.outputs, "setting")
+        self.texts = tuple(not_taken(dict.fromkeys(TEXTS), users_outputs(self.base)))
         self.fields = with_role(self.outputs, "field", "detail") * with_fields
 
     def indices(self) -> Iterator[Index]:

@@ -41,10 +41,13 @@ def test_mdf_is_its_keys_and_nothing_more():
     assert differing == {"material", "material_values", "own_keys"}
 
 
-def test_a_case_that_names_none_has_the_papers_laws():
-    assert slab().material == "paper"
+def test_a_case_or_a_material_that_names_none_is_of_mdf(tmp_path):
+    unnamed = slab({"material": None})
+    assert (unnamed.material, unnamed.model) == ("mdf", slab(MDF).model)
+    (own := tmp_path / "own.toml").write_text("mat.strength = 2e7")
+    assert slab({"material": own}).model == unnamed.model
     assert slab().model == slab(MDF).replace({"material": "paper"}).model
-    assert slab().model == slab(MDF).replace({"material": None}).model
+    assert slab().model != unnamed.model
 
 
 def test_the_cases_own_keys_win_whichever_came_first():
@@ -82,7 +85,7 @@ def test_paths_are_relative_to_the_file_that_names_them(tmp_path):
     (tmp_path / "mats/a.toml").write_text('model.vapor_resistance = { file = "mu.csv" }')
     (tmp_path / "mats/b.toml").write_text('material = "a.toml"')
     text = hp.case.examples()["sealed_slab"].read_text()
-    (tmp_path / "case.toml").write_text('material = "mats/b.toml"\n' + text)
+    (tmp_path / "case.toml").write_text(text.replace('"paper"', '"mats/b.toml"'))
     assert hp.load_case(tmp_path / "case.toml").model.vapor_resistance == ((300, 6), (800, 30))
 
 

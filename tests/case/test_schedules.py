@@ -38,10 +38,11 @@ def test_no_step_passes_over_a_pulse(pulse, binding):
     assert sparse.heat_supplied[-1].item() == pytest.approx(fine.heat_supplied[-1].item(), rel=0.01)
 
 
-def test_a_fixed_step_warns_of_a_pulse_that_it_skips():
+def test_the_bars_of_a_fixed_step_hold_a_pulse_that_it_skips():
     pulse = {"platen.temperature": [[50.2, 30], [50.25, 80], [50.3, 30]]}
-    with pytest.warns(hp.HotpressWarning, match="passes over a feature.*50.25 s"):
-        hp.simulate(slab(pulse | {"solver.method": "backward-euler", "solver.step": 5}))
+    ds = hp.simulate(slab(pulse | {"solver.method": "backward-euler", "solver.step": 5}))
+    missed = (hp.simulate(slab(pulse)).heat_supplied - ds.heat_supplied).sel(time=60)
+    assert 300 < missed < ds.heat_supplied_error.sel(time=60) < 2 * missed
 
 
 GAPS = st.sampled_from([0, 1e-12, 1e-6, 1e-3, 0.1, 1 / 3, 7.3, 1234.56789])

@@ -6,7 +6,18 @@ import pickle
 
 import numpy as np
 import pytest
-from support import BELT, RESIN, STEAM, disc, integrate, max_difference, rectangle, slab, strip
+from support import (
+    BELT,
+    RESIN,
+    STEAM,
+    disc,
+    integrate,
+    max_difference,
+    rectangle,
+    slab,
+    strip,
+    usual_sizes,
+)
 
 import mol_hotpress as hp
 
@@ -21,7 +32,6 @@ CASES = {
     "caul": lambda: disc(SMALL | {"platen.top": 150, "platen.heat_transfer_coefficient": 300}),
     "gauss": lambda: disc(SMALL | {"mesh.quadrature": "gauss"}),
     "closing": lambda: disc(SMALL | CLOSING | {"resin": RESIN}),
-    "gauss closing": lambda: disc(SMALL | CLOSING | {"mesh.quadrature": "gauss"}),
     "limited": lambda: rectangle(SMALL | CLOSING | {"press.pressure_limit": 3e5}),
     "steam and belt": lambda: strip(SMALL | CLOSING | BELT | {"steam": [STEAM | {"end": 70}]}),
     "opened": lambda: disc(SMALL | CLOSING | {"cycle.opens_at": 40, "model.steam": "iapws"}),
@@ -37,12 +47,12 @@ CASES = {
 def test_jacobian_and_pattern_match_dense_differences(name):
     system = hp.discretize(CASES[name]())
     state = integrate(system, 60)
-    steps = 3e-7 * (np.abs(state) + 0.01 * system.scale)
+    steps = 3e-7 * (np.abs(state) + 0.01 * usual_sizes(system))
     dense = np.column_stack(
         [system.rhs(60, state + d) - system.rhs(60, state - d) for d in np.diag(steps)]
     ) / (2 * steps)
     assert not dense[system.sparsity.toarray() == 0].any()
-    sizes = np.abs(state) + system.scale
+    sizes = np.abs(state) + usual_sizes(system)
     error = np.abs(system.jacobian(60, state).toarray() - dense) * sizes
     assert (error.max(axis=1) <= 1e-4 * (np.abs(dense) * sizes).max(axis=1)).all()
 

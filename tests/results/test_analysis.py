@@ -236,7 +236,8 @@ def test_the_verdict_is_that_of_the_whole_run(times):
     assert part.hotpress.verdict() == ds.hotpress.verdict()
     found, wanted = part.hotpress.summary(), ds.hotpress.summary()
     assert found.peak_core_temperature == approx(wanted.peak_core_temperature)
-    assert np.isnan(found.final_thickness) == (times != slice(180, 200))
+    assert found.final_thickness == approx(wanted.final_thickness)
+    assert np.isnan(found.core_density) == (times != slice(180, 200))
 
 
 @pytest.mark.parametrize(

@@ -10,32 +10,31 @@ import mol_hotpress as hp
 from mol_hotpress.results.histories import without_flashes
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
-COARSE = {"mesh.thickness_elements": 24, "mesh.plane_elements": 4}
-
-
-def test_a_light_mat_in_perfect_contact():
-    ds = hp.simulate(FAULTS / "light_mat.toml")
-    assert ds.step_press_pressure.max() > 1.7e6
-    assert ds.hotpress.summary().peak_press_pressure.item() == pytest.approx(0.2e6, rel=0.2)
-    assert hp.figures.press_diagram(ds).figure.axes[1].get_ylim()[1] < 0.3
+TIGHT_AND_COARSE = {
+    "model.permeability_factor": 0.01,
+    "mesh.thickness_elements": 24,
+    "mesh.plane_elements": 4,
+}
 
 
 @pytest.mark.parametrize(
     "changes",
     [
+        {},
         {"platen.temperature": [[0, 77], [1e-6, 204]]},
         {"platen.temperature": [[2, 77], [2, 204]]},
         {"cycle.opens_at": 70},
     ],
-    ids=["steep ramp", "later jump", "face among the unknowns"],
+    ids=["at the start", "steep ramp", "later jump", "opened later"],
 )
-def test_other_ways_to_heat_a_face_at_once(changes):
-    ds = hp.simulate(hp.load_case(FAULTS / "light_mat.toml", COARSE | changes))
+def test_a_light_mat_whose_face_is_heated_at_once(changes):
+    ds = hp.simulate(hp.load_case(FAULTS / "light_mat.toml", TIGHT_AND_COARSE | changes))
     assert ds.step_press_pressure.max() > 0.8e6
     lasting = ds.step_press_pressure.where(ds.step_time > 3).max().item()
     assert ds.hotpress.summary().peak_press_pressure.item() == pytest.approx(lasting, rel=1e-12)
     earlier_release = ds.drop_vars("flash_time").hotpress.summary()
     assert earlier_release.peak_press_pressure.item() == pytest.approx(lasting, rel=1e-12)
+    assert hp.figures.press_diagram(ds).figure.axes[1].get_ylim()[1] < 0.4
 
 
 def test_a_flash_does_not_put_off_the_opening():

@@ -152,21 +152,52 @@ def unpacked(kind, folder, version=1):
     return folder / "old.zarr"
 
 
-@pytest.mark.parametrize(("kind", "version"), [("run", 1), ("run", 2), ("whole-press", 2)])
-def test_a_run_of_each_format_opens_and_resumes(kind, version, tmp_path):
+def resumed_anew(store, duration):
+    with pytest.warns(hp.HotpressWarning, match="no longer fits.*run again from the start"):
+        return hp.resume(store, duration)
+
+
+@pytest.mark.parametrize(
+    ("kind", "version"), [("run", 1), ("run", 2), ("whole-press", 2), ("release-0.9.0-run", 2)]
+)
+def test_a_run_of_each_format_opens_and_resumes_with_its_own_laws(kind, version, tmp_path):
     store = unpacked(kind, tmp_path, version)
     old = hp.open_result(store).load()
+    case = old.hotpress.case
     assert old.attrs["format_version"] == version
-    assert max_difference(old.temperature, hp.simulate(old.hotpress.case).temperature) < 0.05
+    assert case.material == ("mdf" if kind == "whole-press" else "paper")
+    assert case.press is None or (case.press.springback, case.mat.dry_hardening) == (False, 0)
     assert old.hotpress.summary().end_time == 40
-    resumed = hp.resume(store, 80)
-    assert (
-        max_difference(resumed.temperature, hp.simulate(resumed.hotpress.case).temperature) < 0.05
-    )
-    assert max_difference(resumed.energy_balance_error, 0) < 1e-4
+    assert "after 40 s" in old.hotpress.verdict()
+    resumed = resumed_anew(store, 80)
+    assert resumed.hotpress.case == case.replace({"cycle.duration": 80})
+    # On these two elements, the one press's bound on the contact shows.
+    assert max_difference(resumed.core_temperature[:3], old.core_temperature) < 0.2
+    assert max_difference(resumed.temperature, hp.simulate(resumed.hotpress.case).temperature) == 0
 
 
-@pytest.mark.parametrize("release", ["0.6.0"])
+def test_an_old_store_stays_whole_until_its_new_run_has_finished(tmp_path):
+    def stop(time, duration):
+        raise KeyboardInterrupt
+
+    old = hp.open_result(store := unpacked("release-0.9.0-run", tmp_path, 2)).load()
+    with pytest.warns(hp.HotpressWarning), pytest.raises(KeyboardInterrupt):
+        hp.resume(store, 80, progress=stop)
+    xr.testing.assert_identical(hp.open_result(store), old)
+    assert not list(tmp_path.glob(".*again"))
+
+
+@pytest.mark.parametrize("kind", ["run", "whole-press", "eased"])
+def test_a_released_run_gives_the_summary_that_it_gave(kind, tmp_path):
+    wanted = json.loads((FIXTURES / "release-0.9.0-summaries.json").read_text())[kind]
+    old = hp.open_result(unpacked(f"release-0.9.0-{kind}", tmp_path, 2))
+    summary = old.hotpress.summary()
+    assert {name: summary[name].item() for name in wanted} == pytest.approx(wanted, rel=1e-12)
+    assert "not yet cured" in hp.write_report(old, tmp_path / "old.html").read_text("utf-8")
+
+
+@pytest.mark.repeats
+@pytest.mark.parametrize("release", ["0.9.0", "0.6.0"])
 def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path):
     store = unpacked(f"release-{release}", tmp_path, 2)
     old = hp.open_result(store).load()
@@ -175,14 +206,19 @@ def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path
     assert old.variables.keys() <= again.variables.keys()
     assert max_difference(old.core_temperature, again.core_temperature) < 0.05
     assert old.hotpress.summary().final_core_temperature_error > 0
-    resumed = hp.resume(store, 80)
-    assert (
-        max_difference(
-            resumed.core_temperature, hp.simulate(resumed.hotpress.case).core_temperature
-        )
-        < 1
-    )
+    resumed = resumed_anew(store, 80)
+    assert max_difference(resumed.core_temperature[:3], old.core_temperature) < 1
     assert hp.write_report(old, tmp_path / "old.html").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "kind", ["comparison", "convergence", "sweep", "fit", "optimization", "uncertainty"]
+)
+def test_each_study_of_the_last_release_has_its_report(kind, tmp_path):
+    old = hp.open_result(unpacked(f"release-0.9.0-{kind}", tmp_path, 2)).load()
+    assert (old.hotpress.case.material, old.hotpress.case.mat.dry_hardening) == ("paper", 0)
+    assert "<table" in hp.write_report(old, tmp_path / "old.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -89,10 +89,10 @@ def test_steam_at_one_face_pulls_nothing_apart():
     assert ds.step_highest_tension[ds.step_time > 1].max() < 1e4
 
 
-def test_a_run_without_springback_has_none_of_it(disc_run):
+def test_a_closed_press_has_none_of_it(disc_run):
     assert np.isnan(summary(disc_run)["peak_tension"])
     assert not {"slit_width", "highest_tension"} & set(disc_run)
-    with pytest.raises(hp.InputError, match=r"It needs press.springback = true"):
+    with pytest.raises(hp.InputError, match=r"It needs a \[press\] table"):
         hp.optimize(disc(), {"board.moisture": (5, 9)}, minimize="peak_tension")
 
 
@@ -109,7 +109,7 @@ def test_the_slit_lies_in_the_plane_wherever_a_result_goes(shape, dims, tmp_path
     picked = hp.combine([ds, other]).isel(run=0)
     assert picked.hotpress.verdict() == ds.hotpress.verdict()
     assert ds.isel(time=[0, -1], z=0).hotpress.verdict() == ds.hotpress.verdict()
-    assert "The tension is highest" in hp.write_report(ds, tmp_path / "a.html").read_text("utf-8")
+    assert "Peak tension" in hp.write_report(ds, tmp_path / "a.html").read_text("utf-8")
     assert "highest_tension" in hp.export(ds, tmp_path / "a.csv").read_text("utf-8")
     library("h5py")
     hp.export(ds, tmp_path / "a.xdmf")
@@ -147,7 +147,11 @@ def test_the_bars_hold_and_are_of_use(programme):
 
 @pytest.mark.repeats
 @pytest.mark.parametrize(
-    "name", ["highest_tension", "slit_width", "peak_tension", "centre_stress", "lift"]
+    "name",
+    [
+        *("highest_tension", "slit_width", "peak_tension", "centre_stress", "lift", "blow_ratio"),
+        *("tension_ratio", "opening_ratio", "out_of_range", "steam_heat", "thickness_miss"),
+    ],
 )
 def test_a_users_field_keeps_a_new_name(name):
     mine = [hp.Field(name, lambda s: 2.0, units="m", scale=100)]

@@ -196,7 +196,7 @@ def test_a_fault_names_its_function_and_the_time_and_keeps_the_frames(
     case = slab({"solver.method": method} | ({"solver.step": 1} if method == "bdf2" else {}))
     with pytest.raises(hp.SolverError, match=f"the rate of Field 'odd' .*{words}") as caught:
         hp.simulate(case, tmp_path / "run.zarr", physics=fails_from_50_s(fault))
-    assert 50 <= caught.value.time < 52
+    assert 50 <= caught.value.time < 60  # It is the end of a step, before the next frame.
     kept = hp.open_result(tmp_path / "run.zarr")
     assert kept.time.values.tolist() == [0, 20, 40]
     assert kept.attrs["status"] == "failed"

@@ -80,6 +80,18 @@ def test_a_tolerance_out_of_reach_says_what_was_reached(monkeypatch):
     assert ds.attrs["reached_tolerance"] > 0.001
 
 
+def test_a_tolerance_that_was_reached_is_never_said_to_be_missed(monkeypatch):
+    # The search sums each direction's worst time, so it can fall short where the result does not.
+    monkeypatch.setitem(search._COUNTS, "thickness", search._COUNTS["thickness"][:3])
+    monkeypatch.setitem(search._COUNTS, "plane", search._COUNTS["plane"][:2])
+    with pytest.warns(hp.HotpressWarning, match="was not met"):
+        reached = hp.simulate(disc({"mesh.tolerance": 0.05})).attrs["reached_tolerance"]
+    monkeypatch.setattr("mol_hotpress.simulation.refinement.ladder.TIME_ERROR", 1e5)
+    ds = hp.simulate(disc({"mesh.tolerance": 1.2 * reached, "solver.rtol": 1.25e-5}))
+    assert ds.attrs["reached_tolerance"] < 1.2 * reached
+    assert ds.attrs["warnings"] == ""
+
+
 @pytest.fixture
 def stepped(monkeypatch):
     """Record the mesh and the starting time of every step. No mesh is run on a guess."""

@@ -60,7 +60,7 @@ def test_a_stored_comparison_opens_in_plain_xarray(comparison):
 )
 def test_cost_at_a_target(target, cost, extrapolated):
     found = cost_at(np.array([np.nan, 1, 0.01]), np.array([np.nan, 1, 100]), target)
-    assert found == (pytest.approx(cost), extrapolated)
+    assert found == (pytest.approx(cost), extrapolated, target > 1)
 
 
 def test_compare_refuses_a_bad_ladder_before_it_writes(tmp_path):
@@ -172,3 +172,44 @@ def test_each_rows_bars_end_at_its_gain(contest):
     assert max_difference(np.array(ends)[[2, 4, 7, 9, 12, 14]], gains.T.values.ravel()) < 1e-9
     with pytest.raises(hp.InputError, match="cvode and a fixed method"):
         hp.figures.gain_breakdown(contest.sel(integrator=["cvode"]))
+
+
+def test_a_cost_that_is_only_a_bound_is_marked():
+    found = hp.compare(CURING, method=["cvode", "bdf2"], rtol=[3e-3, 1e-4], step=[0.2, 0.1])
+    at = found.sel(integrator="bdf2", measure="core_temperature", accuracy="rough")
+    assert at.bound_at_goal
+    tables, _ = digest(found)
+    row = next(row for row in tables[-1].rows if row[0] == "0.1 K at the core")
+    assert "bound" in row[1]
+    assert tables[1].rows[1][1].startswith("at most")
+
+
+def timed(study, times, spread):
+    """Return the sentence on the first target, if the methods had these times."""
+    study = study.isel(integrator=[0, 1]).copy(deep=True)
+    study.wall_time_at_target[:, 0], study.wall_time_spread_at_target[:, 0] = times, spread
+    study.bound[:], study.extrapolated[:] = False, False
+    return digest(study).verdict[0]
+
+
+def test_no_winner_is_named_within_the_spread_of_the_times(comparison):
+    study = comparison[0]
+    assert "cannot tell cvode and backward-euler apart" in timed(study, [1.0, 1.3], 0.2)
+    assert "cvode is cheapest: it takes 1 ± 0.1 s" in timed(study, [1.0, 1.3], 0.1)
+
+
+def test_times_come_with_their_spread_and_the_machine(comparison):
+    study = comparison[0]
+    done = study.isel(run=study["status"].values == "complete")
+    assert (done.wall_time_spread > 0).all()
+    assert (study.wall_time_spread_at_target.sel(integrator="cvode") > 0).all()
+    assert f"this machine: {study.attrs['machine']}" in " ".join(digest(study).verdict)
+    assert "core(s)" in study.attrs["machine"]
+
+
+def test_a_single_timing_gets_the_usual_spread():
+    rows = [{"times": times} for times in ([0.9, 1, 1.1], [5.0])]
+    for row in rows:
+        row |= {"wall_time": np.mean(row["times"]), "timings": len(row["times"])}
+    measuring._add_spreads(rows)
+    assert [row["wall_time_spread"] for row in rows] == pytest.approx([0.1, 0.5])

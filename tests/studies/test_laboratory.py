@@ -210,15 +210,15 @@ def test_tests_that_cannot_be_used(cases, tests, words):
 
 
 @pytest.mark.parametrize(
-    ("header", "words"),
+    ("header", "outcome"),
     [
-        ("thickness (mm)", r"'thickness \(mm\)' are left out"),
-        ("board.thickness (mm)", "not the gap"),
+        ("thickness (mm)", pytest.warns(hp.HotpressWarning, match=r"'thickness .mm.' are left")),
+        ("board.thickness (mm)", pytest.raises(hp.InputError, match="not the gap")),
     ],
 )
-def test_a_column_that_would_mislead_gets_a_warning(header, words, tmp_path):
+def test_a_column_that_would_mislead_is_named(header, outcome, tmp_path):
     (tmp_path / "t.csv").write_text(f"IB (MPa),{header}\n0.5,15\n0.52,16\n0.55,16\n", "utf-8")
-    with pytest.warns(hp.HotpressWarning, match=words):
+    with outcome:
         hp.fit(CASE, None, "product.bond", tests=tmp_path / "t.csv", workers=1)
 
 

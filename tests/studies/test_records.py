@@ -111,13 +111,14 @@ def test_a_dead_sensor_is_named(first, words, fit_to, truth):
     assert fit.value.item() == pytest.approx(1.2, abs=0.01)
 
 
-def test_a_thermocouple_left_in_the_room_is_dead(fit_to, truth):
+@pytest.mark.parametrize("robust", [False, True])
+def test_a_thermocouple_left_in_the_room_is_dead(robust, fit_to, truth):
     room = 30 + 0.5 * np.random.default_rng(0).standard_normal(len(truth[0]))
     with pytest.warns(hp.HotpressWarning, match=f"{CORE} looks dead"):
-        fit = fit_to({CORE: room, "core_gas_pressure": truth[2]}, robust=True)
+        fit = fit_to({CORE: room, "core_gas_pressure": truth[2]}, robust=robust)
     assert fit.value.item() == pytest.approx(1.2, abs=0.01)
     with pytest.raises(hp.InputError, match=f"no more usable readings.*{CORE} looks dead"):
-        fit_to({CORE: room}, robust=True)
+        fit_to({CORE: room}, robust=robust)
 
 
 def test_the_interval_counts_the_meshs_error(tmp_path):

@@ -169,3 +169,24 @@ def test_a_fitted_point_of_a_line_is_drawn_in_metres_and_within_its_bounds(tmp_p
     drawn = draw(line(15), {}, fit, 64, 0).values
     assert 18 < drawn.min() < drawn.max() <= 21
     assert len(np.unique(drawn)) == 64
+
+
+TEN_KEYS = {
+    **{
+        f"model.{law}_factor": (0.8, 1.2) for law in ("conductivity", "permeability", "diffusivity")
+    },
+    **{"board.moisture": (8, 11), "board.dry_density": (550, 650), "board.temperature": (20, 40)},
+    **{"resin.cure_time": (40, 80), "resin.order": (0.9, 1.1), "board.resin_content": (7, 10)},
+    "board.thickness": (0.014, 0.016),
+}
+
+
+@pytest.mark.parametrize(("samples", "words"), [(16, "to rank 10 keys"), (32, "10 keys interact")])
+def test_it_says_what_too_few_samples_cannot_tell(samples, words, tmp_path):
+    with pytest.warns(hp.HotpressWarning, match=words):
+        hp.uncertainty(CASE, TEN_KEYS, tmp_path / "a.zarr", samples=samples, workers=1)
+    found = hp.open_result(tmp_path / "a.zarr")
+    assert words in found.attrs["warnings"]
+    assert words in " ".join(digest(found).verdict)
+    assert found.total_variance_share.isnull().all()
+    assert found.variance_share.sel(quantity="exit_cure").notnull().all() == (samples == 32)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.errors import warn
+from mol_hotpress.errors import InputError, warn
 
 from .headers import plain
 from .selection import TAG_HEADER, text_of
@@ -57,7 +57,7 @@ def _picks_a_signal(whole: LogTable, place: int, own: Array, among: Array, lapse
 
 
 def without_bad(table: LogTable, place: int, readings: Array, zero_is_odd: bool) -> Array:
-    """Return readings with NaN where a column beside them says Bad. Warn of any other mark."""
+    """Return readings with NaN where a column beside them says Bad. Refuse any other mark."""
     unused = set(range(len(table.rows[0]))) - set(table.places.values())
     for other in sorted(unused, key=lambda each: (each < place, abs(each - place))):
         rows, header = _rows_by_mark(table, other, readings), str(cell_at(table.header, other))
@@ -74,10 +74,10 @@ def without_bad(table: LogTable, place: int, readings: Array, zero_is_odd: bool)
         if is_of_quality and len(rows) > 1 and not all(map(_GOOD.match, rows)):
             counts = {mark: len(own) for mark, own in rows.items()}
             good = max(rows, key=lambda m: (bool(_GOOD.match(m)), m not in zeros + bad, counts[m]))
-            warn(
-                f"{about} seems to mark the readings' quality, with these counts: {counts}. All "
-                "are used. To keep only the good ones, add "
-                f'where = {{ "{header or other + 1}" = "{good}" }}.'
+            raise InputError(
+                f"{about} seems to mark the readings' quality, with these counts: {counts}. To "
+                f'keep only the good ones, add where = {{ "{header or other + 1}" = "{good}" }}. '
+                "To keep them all, delete that column."
             )
         if is_of_quality:  # A farther one belongs to another sensor.
             break

@@ -132,16 +132,16 @@ def read_clock_times(
 
 
 def _across_changes(times: Array, clocks: Array) -> tuple[Array, list[ClockError]]:
-    """Doubt each step that looks like a change of summer time. One back in time must be that."""
+    """Take a step back by an hour in the night as the end of summer time. Refuse one forward."""
     advice = 'Set time_zone, as in time_zone = "Europe/Berlin", or to "UTC" if it is no change'
     doubts, times = [], times.copy()
     for index, hours in suspected_changes(times, clocks):
-        if hours < 0:
-            times[index:] += 3600
-        reading = (
-            "goes back an hour, and is taken as" if hours < 0 else "skips an hour, which may be"
-        )
-        doubts.append(ClockError(index, f"the clock {reading} a change of summer time. {advice}"))
+        if hours > 0:
+            reason = "the clock skips an hour, which may be a change of summer time"
+            raise ClockError(index, f"{reason}. {advice}")
+        times[index:] += 3600
+        reason = "the clock goes back an hour, and is taken as a change of summer time"
+        doubts.append(ClockError(index, f"{reason}. {advice}"))
     return times, doubts
 
 

@@ -159,13 +159,13 @@ def converted(
             values = 100 * values / (100 - values)
     if unit is not None or column.is_rescaled:
         values = _tidy(rescaled(column, values))
-    if column.is_load and (column.scale, column.offset) == (1, 0):
+    if column.is_load and column.scale in (None, 1) and column.offset == 0:
         values = _as_load(table, column, place, values)
         if unit is None and column.area is not None and (peak := np.nanmax(values)) < _LIGHT_LOAD:
-            warn(
+            raise InputError(
                 f"{table.path}, column {table.name(place)}: the force has no unit that is "
                 f"understood, and in N it gives only {peak / 1e3:.3g} kPa. Set {column.unit_key}, "
-                'as to "kN", "lbf", or "tf" for tonnes.'
+                'as to "N", "kN", "lbf", or "tf" for tonnes.'
             )
     if kind.low == 0:
         values = np.where((values < 0) & (values >= -_NOISE * np.nanmax(values)), 0.0, values)
@@ -182,11 +182,12 @@ def converted(
 
 def _as_load(table: LogTable, column: Column, place: int, values: Array) -> Array:
     """Return a load as positive. Testing machines often count compression as negative."""
-    if column.area is None and _HYDRAULIC.search(str(cell_at(table.header, place))):
-        warn(
-            f"{table.path}, column {table.name(place)}: this looks like the oil's pressure, but is "
-            f"taken as the pressure on the mat. Set {column.prefix}_scale to the rams' area over "
-            "the board's."
+    is_as_logged = column.area is None and column.scale is None
+    if is_as_logged and _HYDRAULIC.search(str(cell_at(table.header, place))):
+        raise InputError(
+            f"{table.path}, column {table.name(place)}: this looks like the oil's pressure. Set "
+            f"{column.prefix}_scale to the rams' area over the board's, or to 1 if it is the "
+            "pressure on the mat."
         )
     return 0.0 - values if np.nanmin(values) < -2 * abs(np.nanmax(values)) else values
 
@@ -197,7 +198,11 @@ def rescaled(column: Column, values: Array) -> Array:
     found = []
     for key, given, read in (
         ("area", 1.0 if column.area is None else column.area, _AREA.read),
-        (f"{column.prefix}_scale", column.scale, lambda value: parse(value, "")),
+        (
+            f"{column.prefix}_scale",
+            1.0 if column.scale is None else column.scale,
+            lambda value: parse(value, ""),
+        ),
         (f"{column.prefix}_offset", column.offset, lambda value: parse(value, difference)),
     ):
         try:

@@ -38,7 +38,7 @@ class Column:
     is_header: bool = False
     #: The readings are divided by the area if they are forces, and then scaled and offset.
     area: Any = field(default=None, compare=False)
-    scale: Any = field(default=1.0, compare=False)
+    scale: Any = field(default=None, compare=False)
     offset: Any = field(default=0.0, compare=False)
 
     @property
@@ -54,7 +54,7 @@ class Column:
     @property
     def is_rescaled(self) -> bool:
         """Whether the user has given an area, a scale or an offset."""
-        return (self.area, self.scale, self.offset) != (None, 1, 0)
+        return self.area is not None or self.scale not in (None, 1) or self.offset != 0
 
     @property
     def is_load(self) -> bool:

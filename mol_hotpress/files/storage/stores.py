@@ -122,14 +122,11 @@ def create(target: Path, contents: Mapping[str, bytes], is_finished: bool) -> No
     So a path never holds half a store, and an old one stays until the new one opens. If the
     move is refused for good, a store that `is_finished` is kept where it was built.
     """
-    new, old = sibling(target, "new"), sibling(target, f"{uuid.uuid4().hex[:8]}.old")
+    new = sibling(target, "new")
     shutil.rmtree(new, ignore_errors=True)
     try:
         write_files(new, contents, is_visible=False)
-        if target.exists():
-            rename(target, old)
-        rename(new, target)
-        flush_folder(target.parent)
+        move_over(new, target)
     except OSError as error:
         if not (is_finished and is_refusal(error)):
             raise
@@ -140,7 +137,18 @@ def create(target: Path, contents: Mapping[str, bytes], is_finished: bool) -> No
             "Close that program, and rename it."
         ) from None
     finally:
+        shutil.rmtree(new, ignore_errors=True)
+
+
+def move_over(new: Path, target: Path) -> None:
+    """Put a whole store in the place of any other, which stays if that fails."""
+    old = sibling(target, f"{uuid.uuid4().hex[:8]}.old")
+    try:
+        if target.exists():
+            rename(target, old)
+        rename(new, target)
+        flush_folder(target.parent)
+    finally:
         if old.exists() and not target.exists():
             rename(old, target)
-        shutil.rmtree(new, ignore_errors=True)
         shutil.rmtree(old, ignore_errors=True)

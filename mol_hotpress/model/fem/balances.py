@@ -8,7 +8,6 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.description import springs_back
 from mol_hotpress.jit.data import Shared, registers
 from mol_hotpress.jit.routines import Routine, bind
 from mol_hotpress.jit.vectors import clear
@@ -27,7 +26,7 @@ from .stencil import moves_of
 from .tracers import Carriage
 from .unknowns import Feedback, Unknown, Unknowns
 
-_MOST_UNKNOWNS = 20
+_MOST_UNKNOWNS = 26
 
 
 class Balances(Shared):
@@ -57,7 +56,7 @@ class Balances(Shared):
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
         self.case, self.mesh, self.laws = case, mesh, Laws(case)
-        self.quadrature = "lobatto" if springs_back(case) else case.mesh.quadrature
+        self.quadrature = "lobatto" if case.press else case.mesh.quadrature
         self.form, self.links = FORMS[case.model.energy], build_links(mesh, self.quadrature)
         z, density, _ = mesh.strata
         lines, size = mesh.size // len(z), mesh.size
@@ -149,7 +148,7 @@ class Balances(Shared):
         coefficients = bind(
             fill_coefficients, laws, self.elements, stretch, tables, self.nodes.pores
         )
-        if springs_back(self.case):
+        if self.case.press:
             coefficients += bind(add_slits, self.face, self.slit, tables)
         return coefficients + bind(fill_conductances, self.links, tables)
 

@@ -101,4 +101,6 @@ def _pairs(reader: Unknown, other: Unknown, shape: tuple[int, ...]) -> Array:
     reached, present = neighbours(shape, sorted(reader.reads[other]))
     nodes, moves = np.nonzero(present & reader.free[:, None] & (other.entries[reached] >= 0))
     slots = reader.row * len(reader.free) + nodes
-    return np.array([reader.entries[nodes], slots, other.entries[reached[nodes, moves]]])
+    pairs = np.array([reader.entries[nodes], slots, other.entries[reached[nodes, moves]]])
+    # Neighbours can share an entry, whose slope must count only once.
+    return pairs if other.kind == "node" else np.unique(pairs, axis=1)

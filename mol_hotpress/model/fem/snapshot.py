@@ -35,6 +35,15 @@ class Snapshot:
         """Return the same times at other nodes."""
         return type(self)(self._balances, self.times, self.states, nodes, self._as_given)
 
+    @cached_property
+    def _whole(self) -> Self:
+        return self.at(np.arange(self._balances.mesh.size))
+
+    @property
+    def whole(self) -> Self:
+        """The same times at all nodes. Whoever asks shares what has been computed of them."""
+        return self if len(self.nodes) == self._balances.mesh.size else self._whole
+
     def values(self, unknown: Unknown, shift: int = 0) -> Array:
         """Return an unknown at these nodes or, with a `shift` of -1, at those below them."""
         nodes = self.nodes + shift
@@ -92,7 +101,7 @@ class Snapshot:
         air = self.values(balances.air) * (balances.nodes.target_pores[self.nodes] / self.pores)
         return balances.laws.pore_gas(self.temperature, self.moisture, air)
 
-    @property
+    @cached_property
     def enthalpy(self) -> Array:
         """Of each node, in J per m² of board."""
         gas, solid = self.gas, self._balances.nodes.solid[self.nodes]

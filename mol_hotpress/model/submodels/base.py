@@ -13,7 +13,7 @@ A hook is plain Python. One that runs in every step can be marked `compiled`, an
 with no Python in between. The mark changes no result: what numba cannot do fails to compile.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -58,13 +58,20 @@ class Correction(NamedTuple):
     vector: Array
     #: [node, unknown]: x in the unknowns of `Slopes`.
     in_pressures: Array
-    #: [node, balance]: b - x, in K, % and kg/m³. It is what the corrected flows take out of each
-    #: node during the step, beyond what the uncorrected ones took.
-    outflow: Array
-    #: That outflow, summed over the board: in kg of ``water`` and of ``air``, in J of
-    #: ``sensible_heat``, and in J that the gas carries. That is ``carried_heat`` for all nodes, and
-    #: ``carried_from_held_nodes`` for those whose temperature a platen holds.
+    #: What the corrected flows take out of the board during the step, beyond what the uncorrected
+    #: ones took: in kg of ``water`` and of ``air``, in J of ``sensible_heat``, and in J that the
+    #: gas carries. That is ``carried_heat`` for all nodes, and ``carried_from_held_nodes`` for
+    #: those whose temperature a platen holds.
     sums: Registers
+
+
+class Step(NamedTuple):
+    """A step that an adaptive integrator has taken: its two times in s, and the states then."""
+
+    since: float
+    time: float
+    before: Array
+    after: Array
 
 
 class Submodel(Shared):
@@ -126,9 +133,6 @@ class Submodel(Shared):
         They give the Jacobian its pattern, so they must cover all that a rate or a term reads.
         """
 
-    def begin(self, state: Array) -> None:
-        """Change the initial state, for whatever happens in the first instant."""
-
     # The right-hand side, in the order of the calls. Every submodel finishes one hook before any
     # begins the next. `time` is in s, and each unknown's `values` are those of the state.
 
@@ -179,6 +183,13 @@ class Submodel(Shared):
         general solve, but states the law a second time. So a run compares the two as it goes.
         """
 
+    def is_overshot(self, step: Step, find_rates: Callable[[], None]) -> bool:
+        """Tell whether earlier steps have carried this one past a change that cannot be undone.
+
+        It is then taken again from a fresh start. `find_rates` fills in the rates at its end.
+        """
+        return False
+
     # Outputs. These may be called at any time and in any order, so they must change nothing.
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
@@ -196,6 +207,6 @@ class Submodel(Shared):
         """Return ``[time, node]``: the liquid that it brings, in kg/s, which has not condensed."""
         return 0.0
 
-    def review(self, frames: Snapshot, is_end: bool) -> Iterator[str]:
-        """Yield the warnings that some frames call for, or the last state of a finished run."""
+    def review(self, end: Snapshot) -> Iterator[str]:
+        """Yield the warnings that a finished run's last state calls for."""
         yield from ()

@@ -11,6 +11,7 @@ from mol_hotpress.physics.energy import heat_per_dry_mass
 
 from ..fem.accounts import WaterAccount
 from ..fem.snapshot import Snapshot
+from ..fem.unknowns import Unknown
 from .base import Submodel
 from .outputs import Output
 
@@ -27,6 +28,7 @@ class Budget(Submodel):
         "water_lost": Output("kg m-2", "Net water lost through the edge and the faces", "total"),
         "air_lost": Output("kg m-2", "Net air lost through the edge and the faces", "total"),
         "heat_supplied": Output("J m-2", "Heat supplied by both platens", "history"),
+        "bottom_heat_supplied": Output("J m-2", "The bottom platen's part of that heat", "total"),
         "energy_lost": Output("J m-2", "Net enthalpy lost to the surroundings", "total"),
         "water_balance_error": Output("1", "Relative error of the water balance", "trace"),
         "air_balance_error": Output("1", "Relative error of the air balance", "trace"),
@@ -44,15 +46,29 @@ class Budget(Submodel):
         capacity = heat_per_dry_mass(start.temperature, start.moisture) @ self.balances.nodes.solid
         return float(capacity[0] * max(warming, _LEAST_WARMING))
 
+    def watch(self, steps: Snapshot) -> dict[str, Array]:
+        """Return the platens' heat and, if the two halves differ, the bottom one's part of it."""
+        balances = self.balances
+        rows = {"heat_supplied": self._supplied(steps, balances.heat_supplied)}
+        if balances.mesh.is_whole:
+            bottom = balances.unknowns.by_name["bottom_heat"]
+            rows["bottom_heat_supplied"] = self._supplied(steps, bottom)
+        return rows
+
+    def _supplied(self, frames: Snapshot, total: Unknown) -> Array:
+        """What a held node stores is a function of its state, so it was not integrated."""
+        held = np.flatnonzero(total.free & ~self.balances.temperature.free)
+        if not len(held):
+            return frames.value(total)
+        gain = frames.at(held).enthalpy - self._start.enthalpy[:, held]
+        return np.asarray(frames.value(total) + gain.sum(axis=1))
+
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the totals, with those of every source, and the errors."""
         balances, start, nodes = self.balances, self._start, self.balances.nodes
         crossed = balances.water_lost, balances.air_lost, balances.energy_lost
         rows = {total.name: frames.value(total) for total in crossed}
         gain = frames.enthalpy - start.enthalpy
-        # What a held node stores is a function of its state, so it was not integrated.
-        stored_in_held = gain[:, ~balances.temperature.free].sum(axis=1)
-        rows["heat_supplied"] = frames.value(balances.heat_supplied) + stored_in_held
         lost = {name: rows[f"{name}_lost"].copy() for name in ("water", "air", "energy")}
         for account in balances.accounts:
             rows[account.name] = added = account.so_far(frames)
@@ -61,7 +77,7 @@ class Budget(Submodel):
                 rows[account.enthalpy.name] = added = frames.value(account.enthalpy)
             lost["energy"] -= added
         stored = gain.sum(axis=1) + sum(map(frames.value, balances.heat_stores))
-        unexplained = stored + lost["energy"] - rows["heat_supplied"]
+        unexplained = stored + lost["energy"] - self._supplied(frames, balances.heat_supplied)
         rows["energy_balance_error"] = unexplained / self._heat_scale
         for name, unknown, weights, least in (
             ("water", balances.moisture, 0.01 * nodes.solid, _LEAST_MOISTURE),

@@ -1,4 +1,4 @@
-"""A steel belt or plate on each face. In perfect contact, it has the face's temperature."""
+"""A steel belt or plate on each platen. It has its own temperature, and stays with its platen."""
 
 from typing import ClassVar, NamedTuple
 
@@ -6,132 +6,123 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.description import daylight_until, springs_back
-from mol_hotpress.case.tables import FIXED_METHODS
-from mol_hotpress.jit.elementary import clamp
+from mol_hotpress.case.schedule import value_at
+from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.routines import compiled
 
 from ..fem.balances import Balances
-from ..fem.points import HEAT, point_at
+from ..fem.points import HEAT
 from ..fem.snapshot import Snapshot
-from .base import Correction, Slopes, Submodel
-from .outputs import Output
-
-#: After daylight the top caul joins its face bit by bit, so that no state has to jump. That takes
-#: this long in s or, with a fixed step, this many steps.
-_JOINING_TIME, _JOINING_STEPS = 0.01, 10
+from ..fem.stencil import SELF
+from .base import Correction
+from .drive import drive_of, fill_slits
+from .outputs import Output, Outputs
+from .platens import Faces, Platens, exchange, meets_platen
 
 
 class _Steel(NamedTuple):
-    """The cauls' heat capacities at the nodes of the faces, in J/K; and their times, in s."""
+    """The cauls at the nodes of the faces."""
 
-    face: Array
-    early: Array  # what is on the mat from the start
-    late: Array  # what comes with the top platen
-    entering: float  # °C
-    joins_at: float
-    joining_time: float
-    leaves_at: float
-    #: What was in contact at the latest time, and what arrived then in each second.
-    in_contact: Array
-    arriving: Array
+    capacities: Array  # J/K
+    conductances: Array  # W/K, to the platen
+    #: In the latest evaluation: whether the press held each, and so it heated the mat.
+    is_held: Array
+    #: The share of a change in the face's temperature that its caul follows, in the latest step.
+    following: Array
 
 
-class SteelCaul(Submodel):
-    """Its heat capacity joins that of the face's nodes, for as long as the platen touches them."""
+class Cauls(Platens):
+    """The platens heat the cauls. These are in perfect contact with the mat until a slit opens."""
 
-    outputs: ClassVar = {
+    outputs: ClassVar[Outputs] = Platens.outputs | {
         "caul_heat": Output("J m-2", "Heat gained by both cauls", "total", needs="platen.caul")
     }
 
     @staticmethod
     def applies(case: Case) -> bool:
-        """Tell whether there is a caul, which no slit can part from the face."""
-        return case.platen.caul is not None and not springs_back(case)
+        """Tell whether there are cauls."""
+        return case.platen.caul is not None
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        caul, face = self.case.platen.caul, balances.face
-        assert caul is not None
-        capacities = caul.heat_capacity * caul.thickness * balances.elements.area[face]
-        self.heat = balances.unknowns.declare_total("caul_heat", face, balances.temperature)
+        caul, face, areas = self.case.platen.caul, balances.face, self.faces.areas
+        assert caul and self.case.platen.heat_transfer_coefficient
+        unknowns, is_face = balances.unknowns, np.isin(np.arange(balances.mesh.size), face)
+        self.caul = unknowns.declare("caul_temperature", 30.0, caul.temperature, free=is_face)
+        self.caul.typical, self.solves = balances.temperature.typical, [self.caul]
+        self.heat = unknowns.declare_total("caul_heat", face, balances.temperature)
         balances.heat_stores.append(self.heat)
-        joins_at, leaves_at = daylight_until(self.case), self.case.cycle.closed_until
-        step = (self.case.solver.step or 0.0) * (self.case.solver.method in FIXED_METHODS)
-        joining_time = max(_JOINING_TIME, _JOINING_STEPS * step)
-        late = capacities * (balances.face_is_top & (joins_at > 0))
         self.steel = _Steel(
-            face,
-            capacities - late,
-            late,
-            caul.temperature,
-            float(joins_at),
-            joining_time,
-            float(leaves_at),
-            capacities - late,
+            caul.heat_capacity * caul.thickness * areas,
+            self.case.platen.heat_transfer_coefficient * areas,
+            np.zeros(len(face), bool),
             np.zeros(len(face)),
         )
-        if 0 < joins_at < leaves_at:
-            self.jumps = np.array([joins_at, joins_at + joining_time])
+        self.faces = self.faces._replace(caul=self.caul.values)
+        self.widths = np.zeros(balances.mesh.size)
 
-    def begin(self, state: Array) -> None:
-        """Bring the caul and the face to one temperature, keeping their enthalpy."""
-        balances, capacities, entering = self.balances, self.steel.early, self.steel.entering
-        entries = balances.temperature.entries[balances.face]
-
-        def enthalpy(temperature: Array) -> Array:
-            state[entries] = temperature
-            face = Snapshot(balances, np.zeros(1), state[None], balances.face, as_given=False)
-            return np.asarray(face.enthalpy[0] + capacities * temperature)
-
-        mixed = state[entries]
-        wanted = enthalpy(mixed) + capacities * (entering - mixed)
-        for _ in range(8):  # Newton's method, on a nearly straight line.
-            slope = (enthalpy(mixed + 1e-3) - (found := enthalpy(mixed))) / 1e-3
-            mixed = mixed + (wanted - found) / slope
-        state[entries] = mixed
-        if self.heat.entries[0] >= 0:
-            state[self.heat.entries[0]] = capacities @ (mixed - entering)
-
-    @compiled
-    def add_storage(self, time: float) -> None:
-        """Add the capacity that is in contact, and the heat that the arriving part brings."""
-        steel, work = self.steel, self.balances.work
-        is_closed = time <= steel.leaves_at
-        is_joining = is_closed and steel.joins_at < time <= steel.joins_at + steel.joining_time
-        joined = clamp((time - steel.joins_at) / steel.joining_time, 0.0, 1.0)
-        for i, node in enumerate(steel.face):
-            steel.in_contact[i] = (steel.early[i] + joined * steel.late[i]) * is_closed
-            steel.arriving[i] = steel.late[i] * (is_joining / steel.joining_time)
-            brought = steel.arriving[i] * (steel.entering - point_at(work.points, node).temperature)
-            work.net[HEAT, node] += brought
-            work.heat_capacity[node] += steel.in_contact[i]
-            self.heat.rates[node] -= brought
+    def connect(self) -> None:
+        """Declare that a caul and its face act on each other, as far as the slit lets them."""
+        balances, own = self.balances, [self.balances.moves[SELF]]
+        self.drive, temperature = drive_of(balances), balances.temperature
+        widening = (u for u in temperature.reads if u.kind in ("line", "board"))
+        for other in (self.caul, temperature, *widening):
+            self.caul.depends_on(other, own)
+        temperature.depends_on(self.caul, own)
 
     @compiled
     def fill_rates(self, time: float) -> None:
-        """Add the heat that goes into the caul as the face warms."""
-        for i, node in enumerate(self.steel.face):
-            self.heat.rates[node] += (
-                self.steel.in_contact[i] * self.balances.temperature.rates[node]
-            )
+        """Warm each caul by what its platen gives, less what it passes on."""
+        faces, steel, supplied = self.faces, self.steel, self.balances.heat_supplied.rates
+        for i, node in enumerate(faces.nodes):
+            steel.is_held[i] = meets_platen(faces, i, time)
+            if steel.is_held[i]:
+                given = steel.conductances[i] * (_platen(faces, i, time) - faces.caul[node])
+                self.heat.rates[node], supplied[node] = given - supplied[node], given
+                self.caul.rates[node] = self.heat.rates[node] / steel.capacities[i]
+                self.bottom_heat.rates[node] = given
 
     @compiled
-    def add_slopes(self, slopes: Slopes) -> None:
-        """Add the slope of the heat that the arriving part brings."""
-        for i, node in enumerate(self.steel.face):
-            slopes.local[node, HEAT, HEAT] -= self.steel.arriving[i]
+    def add_step_slopes(self, gamma: float, local: Array) -> None:
+        """Add the slope of the exchange, less what the caul takes back as it follows the face."""
+        faces, steel = self.faces, self.steel
+        for i, node in enumerate(faces.nodes):
+            inertia = steel.capacities[i] / gamma + steel.conductances[i]
+            to_face = faces.conductances[i]
+            steel.following[i] = steel.is_held[i] * to_face / (to_face + inertia)
+            local[node, HEAT, HEAT] -= to_face * (1 - steel.following[i])
 
     @compiled
     def correct_totals(self, gamma: float, correction: Correction) -> None:
-        """Keep the caul's heat in step with the face's temperature."""
-        entry = self.heat.entries[0]
-        if entry >= 0:
-            for i, node in enumerate(self.steel.face):
-                correction.vector[entry] -= (
-                    self.steel.in_contact[i] * correction.outflow[node, HEAT]
-                )
+        """Let the platens supply what the cauls gain as they follow the faces."""
+        steel, own = self.steel, self.heat.entries[0]
+        for i, node in enumerate(self.faces.nodes):
+            gain = steel.capacities[i] * steel.following[i] * correction.in_pressures[node, HEAT]
+            correction.vector[own] += gain
+            correction.vector[self.balances.heat_supplied.entries[0]] += gain
+            if not self.faces.is_top[i]:
+                cut = gamma * steel.conductances[i] * gain / steel.capacities[i]
+                correction.vector[self.bottom_heat.entries[0]] -= cut
+
+    @compiled
+    def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
+        """Solve each caul's balance, which is linear."""
+        faces, steel, row = self.faces, self.steel, self.caul.row
+        fill_slits(self.drive, time, values, self.widths)
+        for i, node in enumerate(faces.nodes):
+            values[row, node] = before = base[row, node]
+            if meets_platen(faces, i, time):
+                to_face = faces.areas[i] * exchange(faces, i, time, self.widths[node])
+                inflow = steel.conductances[i] * (_platen(faces, i, time) - before)
+                inflow += to_face * (values[HEAT, node] - before)
+                inertia = steel.capacities[i] / gamma + steel.conductances[i]
+                values[row, node] += inflow / (inertia + to_face)
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
-        """Return the heat gained."""
-        return {"caul_heat": frames.value(self.heat)}
+        """Return the platens' temperatures, and the heat that the cauls have gained."""
+        return super().observe(frames) | {"caul_heat": frames.value(self.heat)}
+
+
+@inlined
+def _platen(faces: Faces, i: int, time: float) -> float:
+    return float(value_at(faces.top if faces.is_top[i] else faces.bottom, time))

@@ -1,20 +1,25 @@
-"""The press closes: each layer keeps its mass, and creeps under its column's stress."""
+"""The press closes and unloads.
+
+Each layer keeps its mass, and creeps under its column's stress. A column that is shorter than the
+gap leaves a slit at each face, along which the gas vents.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 import numpy as np
 
-from mol_hotpress.arrays import Array, Real
+from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.description import springs_back
+from mol_hotpress.case.description import recovery_of
 from mol_hotpress.case.schedule import Polyline, Schedule, value_at
 from mol_hotpress.jit.compilation import inlined, kernel
 from mol_hotpress.jit.data import registers
 from mol_hotpress.jit.elementary import clamp
 from mol_hotpress.jit.routines import compiled, run
 from mol_hotpress.jit.vectors import fill
+from mol_hotpress.physics import slit
 from mol_hotpress.physics.mat import LEAST_POROSITY, porosity
 from mol_hotpress.physics.steam import Steam, latent_heat
 
@@ -23,23 +28,51 @@ from ..fem.coefficients import Elements
 from ..fem.points import HEAT, WATER, Work, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
-from .base import Submodel
+from ..fem.unknowns import Feedback
+from . import blows
+from .base import Step, Submodel
 from .columns import Scratch, relax_columns, swell_freely
 from .creep import Law, fill_creep, soften, stress_at
-from .drive import closed_gap, drive_of, gap_in, lift_in_step, plain_lift, press_schedules
+from .drive import (
+    GAS_SPRING,
+    MOBILITY,
+    NO_LIFT,
+    closed_gap,
+    drive_of,
+    excess_load,
+    fill_lifts,
+    fill_slits,
+    gap_in,
+    is_on_the_mat,
+    lift_in_step,
+    press_schedules,
+    spring_load,
+)
 from .outputs import Output, Shown
 
 #: The peak density is the highest mean over this height in m, as a scanner's slit would give it.
 #: At a point it would not converge: early on the densest layer is at the very face.
 SCANNER_WINDOW = 2e-4
 #: A press that ends this much wider than it was set to has not reached its stops, in m.
-SHORT = 5e-6
+_SHORT = 5e-6
+#: In s. The drive feels the gas's load so much later. That is too short to make it hunt.
+_LAG = 1e-11
+#: A feedback with less gain than this settles by taking turns. A stronger one is measured by moving
+#: the gap by this share.
+_WEAK_GAIN, _NUDGE = 0.03, 1e-6
+#: Creep is steep in the stress, so a nudge presses no deeper than this share of the deepest touch.
+#: The last share of the gap keeps it clear of the error of the gap's own solve.
+_OF_DEPTH, _LEAST_NUDGE = 0.02, 2e-9
+#: A step is suspect if it takes this share off the spring's compression, which counts as at least
+#: the second share of the height. It stands if the creep at its end explains the third share.
+_NOTICED, _LEAST_SPRING, _EXPLAINED = 0.02, 1e-3, 0.3
 
 
 class Closing(Submodel):
-    """The unknowns are each element's stretch, each column's height and, with a limit, their mean.
+    """The unknowns are each element's stretch, each column's height, and their mean.
 
-    Heights are sums of stretches. As unknowns of their own they keep the Jacobian sparse.
+    With a pressure limit, so are the drive's lift and the gas's load on the platens. All but the
+    stretches follow from many others. As unknowns of their own they keep the Jacobian sparse.
     """
 
     outputs: ClassVar = {
@@ -58,12 +91,16 @@ class Closing(Submodel):
             "history",
             shown=Shown("Peak density", 0, is_leading=True),
         ),
+        "slit_width": Output("m", "Width of the slit at each face", "plane", needs="press"),
+        "centre_slit_width": Output("m", "Width of the slit at the centre", "trace", needs="press"),
+        "centre_stress": Output("Pa", "Stress in the mat at the centre", "trace", needs="press"),
+        **blows.UNDER_LOAD,
     }
 
     @staticmethod
     def applies(case: Case) -> bool:
-        """Tell whether the gap is given, and the mat stays as it is once its load comes off."""
-        return case.press is not None and not springs_back(case)
+        """Tell whether the gap is given."""
+        return case.press is not None
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
@@ -77,10 +114,11 @@ class Closing(Submodel):
             mat.strength,
             mat.temperature_softening,
             mat.moisture_softening,
+            mat.dry_hardening,
             mat.cure_hardening,
             mat.creep_exponent,
             mat.modulus / board.thickness,
-            mat.recovery * press.springback,
+            recovery_of(self.case),
             mat.recovery_time,
             mat_height / board.thickness,
             board.solid_density,
@@ -93,7 +131,12 @@ class Closing(Submodel):
         #: In the latest solve: whether the limit set the gap, and the slope of the drive's gap by
         #: the gas's load, in m/Pa.
         self.solved = registers(at_limit=False, sensitivity=0.0)
+        self.latest = registers(time=0.0, nudge=0.0, felt_share=1.0, is_acting=True)
+        self.ambient, self.shares = float(self.case.ambient.pressure), np.zeros(mesh.size)
+        self.solid_height = float(balances.nodes.solid.sum() / board.solid_density)
         self._declare(mat_height)
+        if self._limit:
+            self._declare_drive(mat_height, self._limit(0))
         self.drive = drive_of(balances)
 
     def _declare(self, mat_height: float) -> None:
@@ -105,11 +148,24 @@ class Closing(Submodel):
         self.height.typical = self.mean.typical = 0.03 * thickness
         self.solves = [self.stretch, self.height, self.mean]
         #: The unknowns from which a column's stress follows.
-        self._loads = [self.height] if self._limit is None else [self.height, self.mean]
+        self._loads = [self.height]
         balances.stretch = self.stretch
         self.deform = balances.deforming(self.stretch.values)
         self.deform()
         balances.air.start *= balances.nodes.pores / balances.nodes.target_pores
+
+    def _declare_drive(self, mat_height: float, first_limit: float) -> None:
+        balances = self.balances
+        areas, declare = balances.elements.area[balances.face], balances.unknowns.declare
+        self.shares[balances.face] = areas / areas.sum()
+        is_face = self.shares > 0
+        # Both follow from the other unknowns, so they need next to no control of their errors.
+        lift = declare("lift", 100.0, -first_limit / self.law.stiffness, "board", is_face)
+        gas_load = declare("gas_load", 1e8, GAS_SPRING * mat_height, "board", is_face)
+        lift.typical, gas_load.typical = self.height.typical, 1e5
+        balances.feedback = Feedback(gas_load, self.shares / _LAG, self.latest)
+        self._loads += [self.mean, lift]
+        self.solves.append(lift)
 
     def connect(self) -> None:
         """Declare that heat, moisture and any cure soften the mat, and that it changes them."""
@@ -125,12 +181,20 @@ class Closing(Submodel):
             balance.depends_on(self.stretch, balances.beside)
         for other in softeners:
             balances.temperature.depends_on(other, vertical(dimension, -1, 0, 1))
-        for other in self._loads:
-            balances.temperature.depends_on(other, own)
+        for balance in balances.own:  # The flows along the faces depend on the slits.
+            for other in self._loads:
+                balance.depends_on(other, [move for move in balances.moves if not move[-1]])
+        if balances.feedback:
+            gas_load, lift = balances.feedback.unknown, self._loads[-1]
+            lift.reads = {u: set(own) for u in (*self._loads, gas_load)}
+            gas_load.depends_on(self.stretch, vertical(dimension, 0, -1))
+            for other in (gas_load, lift, self.mean, *balances.own):
+                gas_load.depends_on(other, own)
 
     @compiled
     def prepare(self, time: float) -> None:
-        """Give the balances the elements' heights."""
+        """Give the balances the elements' heights, and the slits."""
+        fill_slits(self.drive, time, self.balances.unknowns.values, self.balances.slit)
         run(self.deform)
 
     @compiled
@@ -145,6 +209,33 @@ class Closing(Submodel):
         fill_creep(self.law, elements, gap, height, stretch.values, *layers, stretch.rates)
         rates = stretch.rates, self.height.rates, self.mean.rates
         _shrink(self.law, balances.laws.steam, elements, balances.work, stretch.values, *rates)
+
+    @compiled
+    def fill_rates(self, time: float) -> None:
+        """Let the gas's load follow the pressures at the faces, and the lift the whole load."""
+        drive, latest, unknowns = self.drive, self.latest, self.balances.unknowns
+        latest.time, latest.nudge, latest.is_acting = time, 0.0, time <= drive.opens_at
+        if drive.lift_row < 0 or not latest.is_acting:
+            return
+        values, rates = unknowns.values, unknowns.rates
+        limit, mean = value_at(drive.limit, time), self.mean.values[0]
+        has_slit, depth = False, 0.0
+        gas, lift = values[drive.gas_row, drive.face[0]], values[drive.lift_row, drive.face[0]]
+        felt = gas - spring_load(drive, limit, mean, lift)
+        for node in drive.face:
+            gauge = point_at(self.balances.work.points, node).pressure - self.ambient
+            rates[drive.gas_row, node] = self.shares[node] * (gauge - felt) / _LAG
+            excess = excess_load(drive, limit, gas, self.height.values[node], mean, lift)
+            rates[drive.lift_row, node] = self.shares[node] * MOBILITY * excess
+            has_slit |= self.balances.slit[node] > 0
+            depth = max(depth, self.height.values[node] - mean - lift)
+        # The gas acts back on itself through a slit, or as a cushion in a mat that yields easily.
+        cushion = (self.ambient + felt) / max(mean - self.solid_height, 0.01 * mean)
+        sensitivity = self.solved.sensitivity
+        latest.felt_share = 1 - GAS_SPRING * sensitivity
+        is_strong = has_slit or sensitivity * max(GAS_SPRING, cushion) > _WEAK_GAIN
+        if is_strong and self.solved.at_limit:
+            latest.nudge = _gap_nudge(mean, depth) / sensitivity
 
     @compiled
     def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
@@ -184,41 +275,81 @@ class Closing(Submodel):
             is_alike = 0.5 * sensitivity <= self.solved.sensitivity <= 2 * sensitivity
             self.balances.kink.is_crossed, self.solved.sensitivity = not is_alike, sensitivity
 
-    def _lifts(self, frames: Snapshot, gauge: Array) -> Real:
-        return plain_lift(self.drive, frames.times)
+    def is_overshot(self, step: Step, find_rates: Callable[[], None]) -> bool:
+        """Tell whether the mat has gone on closing by momentum, after the platen has stopped.
 
-    def _gaps(self, frames: Snapshot, gauge: Array) -> Array:
-        """Return ``[time, 1]``: the gap, which is endless once the press has opened."""
-        lifts = self._lifts(frames, gauge)
-        gaps = closed_gap(self.drive, frames.times, frames.value(self.mean), lifts)
-        return np.where(frames.times <= self.drive.opens_at, gaps, np.inf)[:, None]
+        A multistep method extrapolates the closing, and the mat would keep that compression. Its
+        sign is a fall in the stress that the creep at the step's end is far too slow to explain.
+        """
+        if step.time > self.drive.opens_at:
+            return False
+        entry = self.mean.entries[0]
+        height, gap = step.before[entry], self._gap_of(step.since, step.before)
+        closing = max(gap - self._gap_of(step.time, step.after), 0.0)
+        relaxation = height - step.after[entry] - closing
+        if relaxation < _NOTICED * max(height - gap, _LEAST_SPRING * height):
+            return False
+        find_rates()
+        creep = -self.mean.rates.sum() * (step.time - step.since)
+        return bool(creep < _EXPLAINED * relaxation)
+
+    def _gap_of(self, time: float, state: Array) -> float:
+        if self._limit is None:
+            return self._set_gap(time)
+        lift = self._loads[-1].entries[0]
+        return max(self._set_gap(time), state[self.mean.entries[0]] + state[lift])
+
+    def _heights(self, frames: Snapshot) -> Array:
+        """Return ``[time, column]``."""
+        return frames.at(np.arange(0, self.balances.mesh.size, self.law.line)).values(self.height)
 
     def _gauge(self, frames: Snapshot) -> Array:
         """Return the gas's mean gauge pressure on the platens."""
-        faces = frames.at(face := self.balances.face)
-        areas = self.balances.elements.area[face]
-        return faces.mean(faces.gas.pressure, areas) - self.case.ambient.pressure
+        face, pressure = self.balances.face, frames.whole.gas.pressure
+        return frames.mean(pressure[:, face], self.balances.elements.area[face]) - self.ambient
+
+    def _lifts(self, frames: Snapshot) -> Array | float:
+        """Solve for the lift anew. Between two steps its own value can miss the load by far."""
+        if self.balances.feedback is None or self._limit is None:
+            return NO_LIFT
+        gas, mean = (frames.value(each) for each in (self.balances.feedback.unknown, self.mean))
+        heights, gauge, lifts = self._heights(frames), self._gauge(frames), np.empty(len(mean))
+        for _ in range(2):  # That unknown tells where a floating platen is, and `gauge` the load.
+            fill_lifts(self.drive, frames.times, gas, heights, mean, lifts)
+            gas = gauge + spring_load(self.drive, self._limit.at(frames.times), mean, lifts)
+        return lifts
+
+    def _gaps(self, frames: Snapshot) -> Array:
+        """Return ``[time, 1]``: the gap, which is endless once the press has opened."""
+        gaps = closed_gap(self.drive, frames.times, frames.value(self.mean), self._lifts(frames))
+        return np.where(frames.times <= self.drive.opens_at, gaps, np.inf)[:, None]
+
+    def _slit_widths(self, frames: Snapshot, gaps: Array) -> Array:
+        widths = slit.width(self._heights(frames), gaps)
+        return np.asarray(widths * is_on_the_mat(self.drive, frames.times)[:, None])
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
-        """Return the gap and the pressures."""
-        gauge = self._gauge(steps)
-        return self._of_the_gaps(steps, self._gaps(steps, gauge), gauge)
-
-    def _of_the_gaps(self, steps: Snapshot, gaps: Array, gauge: Array) -> dict[str, Array]:
-        faces, areas = steps.at(face := self.balances.face), self.balances.elements.area[face]
-        stress = faces.mean(stress_at(self.law, faces.values(self.height), gaps), areas)
-        closed = steps.times <= self.drive.opens_at
-        opened = np.maximum(self._set_gap.at(steps.times), steps.value(self.mean))
+        """Return the gap, the pressures, the centre's column, and the highest tension."""
+        drive, times = self.drive, steps.times
+        gaps, heights, set_gap = self._gaps(steps), self._heights(steps), self._set_gap.at(times)
+        stress, is_closed = stress_at(self.law, heights, gaps), times <= drive.opens_at
+        mean_stress = steps.mean(stress, drive.shares)
+        gap = np.where(is_closed, gaps[:, 0], steps.value(self.mean))
+        # Gas that cannot escape would lift the platen without end.
+        widest = heights.max(axis=1) + 2 * slit.WIDEST
+        is_loaded = is_closed & (times >= drive.touches_at)
         return {
-            "gap": np.where(closed, gaps[:, 0], opened),
-            "mat_stress": stress,
-            "press_pressure": np.where(
-                closed & (steps.times >= self.drive.touches_at), stress + gauge, 0.0
-            ),
+            "gap": np.maximum(set_gap, np.minimum(gap, widest)),
+            "mat_stress": mean_stress,
+            "press_pressure": np.where(is_loaded, mean_stress + self._gauge(steps), 0.0),
+            "thickness": heights[:, 0],
+            "centre_slit_width": self._slit_widths(steps, gaps)[:, 0],
+            "centre_stress": stress[:, 0],
+            **blows.under_load(self.balances, steps.whole, stress),
         }
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
-        """Return the geometry and the densities."""
+        """Return the geometry, the slits and the densities."""
         balances, line = self.balances, self.law.line
         rows = {"dry_density": balances.nodes.solid / frames.volume}
         for name in ("permeability", "plane_permeability"):
@@ -226,32 +357,36 @@ class Closing(Submodel):
             rows[name] = sum(parts) / frames.volume
         rows["height"] = balances.heights(frames.values(self.stretch))
         centre = rows["height"][:, :line]
-        rows["thickness"] = self.law.copies * (centre[:, -1] - centre[:, 0])
+        rows["slit_width"] = self._slit_widths(frames, self._gaps(frames))
         rows["core_density"] = rows["dry_density"][:, balances.mesh.core]
         masses = (balances.elements.height * balances.elements.dry_density)[: line - 1]
         rows["peak_density"] = np.zeros(len(centre))
         _scan(np.ascontiguousarray(centre), np.append(0.0, masses.cumsum()), rows["peak_density"])
         return rows
 
-    def review(self, frames: Snapshot, is_end: bool) -> Iterator[str]:
-        """Say so if a layer has lost all its pores, or the limit kept the press from its stops."""
-        if (porosity(frames.halves[0][1], self.law.solid_density) <= LEAST_POROSITY).any():
+    def review(self, end: Snapshot) -> Iterator[str]:
+        """Say so if even the highest limit would keep the press from its stops."""
+        if self._limit is None:
+            return
+        height = end.value(self.mean)[0]
+        wanted = self._set_gap(min(float(end.times[0]), self.drive.opens_at))
+        if height - self.drive.compliance * self._limit.values.max() > wanted + _SHORT:
             yield (
-                "A layer was pressed until it had no pores, where the laws are out of range. Check "
-                "the moisture, the gap and the constants of [mat]."
+                f"The board ends {1e3 * height:.2f} mm thick, for a gap of {1e3 * wanted:.2f} "
+                "mm. Either press.pressure_limit kept the press from reaching its stops, or the "
+                "mat sprang back before it had cured. Raise the limit, or press longer."
             )
-        if is_end:
-            time = min(float(frames.times[0]), self.drive.opens_at)
-            yield from self._review_stops(time, frames.value(self.mean)[0])
 
-    def _review_stops(self, time: float, mean_height: float) -> Iterator[str]:
-        gap, wanted = mean_height + plain_lift(self.drive, time), self._set_gap(time)
-        if gap > wanted + SHORT:
-            yield (
-                f"press.pressure_limit kept the press from reaching its stops: it ended at a gap "
-                f"of {1e3 * gap:.2f} mm, not {1e3 * wanted:.2f} mm. Raise the limit, or press "
-                "longer."
-            )
+
+@inlined
+def _gap_nudge(mean: float, depth: float) -> float:
+    """Return a change of the gap in m, where the highest column is pressed by a `depth`.
+
+    One that made or broke the last touch would give the slope of neither side.
+    """
+    if depth > 0:
+        return -min(_NUDGE * mean, max(_OF_DEPTH * depth, _LEAST_NUDGE * mean))
+    return _NUDGE * mean
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The law of compression and recovery. It is ours, and its constants are illustrative.
 
 d ln ρs / dt = 0.01/s x^m - max(φ (1 - α - ρ0/ρs) - x, 0) / τ,  with x = σ / S
-S = S0 (ρs/700)³ / (1 - (ρs/ρc)⁶) exp(-bT (T - 20) - bH (H - 10)) (1 + c α)
+S = S0 (ρs/700)³ / (1 - (ρs/ρc)⁶) exp(-bT (T - 20) - bH (H - 10) + d exp(-H/1.5)) (1 + c α)
 """
 
 import math
@@ -21,6 +21,8 @@ FASTEST = 100.0
 LOG_FASTEST = math.log(FASTEST)
 #: Water beyond this, in %, softens no further. The law would leave a flooded layer no strength.
 _FLOODED = 60.0
+#: In % of moisture. The hardening of a dry layer fades over this much.
+_DRY = 1.5
 _NO_STRESS = 1e-30  # Pa
 
 
@@ -30,10 +32,11 @@ class Law(NamedTuple):
     strength: float
     temperature_softening: float
     moisture_softening: float
+    dry_hardening: float
     cure_hardening: float
     exponent: float
     stiffness: float  # Pa for each m by which a column is higher than the gap
-    recovery: float  # 0 without springback
+    recovery: float  # 0 for a mat that does not spring back
     recovery_time: float
     loose_stretch: float  # of every element at the start, so that ρ0/ρs is its stretch over this
     solid_density: float
@@ -94,8 +97,10 @@ def soften(
         warmth = law.temperature_softening * (0.5 * (temperature[i] + temperature[i + 1]) - 20)
         water = clamp(0.5 * (moisture[i] + moisture[i + 1]), -math.inf, _FLOODED)
         wetness = law.moisture_softening * (water - 10)
+        dryness = law.dry_hardening * exp(-clamp(water, -1.0, math.inf) / _DRY)
         hardening = law.cure_hardening * 0.5 * (cure[i] + cure[i + 1])
-        log_strength[i] = log(law.strength * clamp(1 + hardening, 0.1, 1e3)) - warmth - wetness
+        cured = log(law.strength * clamp(1 + hardening, 0.1, 1e3))
+        log_strength[i] = cured - warmth - wetness + dryness
 
 
 @subroutine

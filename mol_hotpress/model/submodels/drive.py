@@ -1,9 +1,8 @@
 """The press's hydraulics: the gap that they give, from the set gap and the pressure limit.
 
-The gap is the set one or, if that is narrower, the mat's mean height plus a lift. Without
-springback the lift is minus what the limit compresses the mat's spring by. With it, the limit also
-carries the gas, and some columns may not touch. So the lift is then an unknown, which moves at once
-to where the whole load meets the limit.
+The gap is the set one or, if that is narrower, the mat's mean height plus a lift. The limit carries
+both the mat and the gas, and some columns may not touch. So the lift is an unknown, which moves at
+once to where the whole load meets the limit.
 """
 
 import math
@@ -11,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from mol_hotpress.arrays import Array, Real
+from mol_hotpress.case.description import daylight_until
 from mol_hotpress.case.press import Press
 from mol_hotpress.case.schedule import Polyline, Schedule, value_at
 from mol_hotpress.jit.compilation import inlined, kernel, subroutine
@@ -21,7 +21,9 @@ from ..fem.balances import Balances
 
 #: Limits of the automatic bound on simplifying a log: of the gap in m, and of the limit in Pa.
 _BOUNDS = {"gap": (1e-6, 2e-4), "pressure_limit": (1e3, 2e5)}
-NO_LIMIT = 1e30  # Pa
+_NO_LIMIT = 1e30  # Pa
+#: In m. A press with no limit has this lift, so that it always takes the gap that is set.
+NO_LIFT = -1e20
 #: In Pa/m. Gas that pushes harder than the limit lifts the platen by 0.1 mm for each kPa. Beyond a
 #: lift of about 0.8 mm the drive gives way far more easily, so that the load stays within 10 kPa.
 _RESISTANCE, _GIVES_WAY_AT, _LATER_RESISTANCE = 1e7, 8e-4, 1e5
@@ -53,9 +55,10 @@ class Drive(NamedTuple):
     compliance: float  # m by which the mat's spring yields to 1 Pa
     touches_at: float  # s
     opens_at: float
+    #: Each is -1 in a closed press.
     height_row: int
     mean_row: int
-    #: Of the lift, and of the gas's load on the platens; or -1.
+    #: Of the lift, and of the gas's load on the platens. Each is -1 without a limit.
     lift_row: int
     gas_row: int
     face: Array
@@ -63,20 +66,17 @@ class Drive(NamedTuple):
 
 
 def drive_of(balances: Balances) -> Drive:
-    """Return the drive of a press that closes, once its unknowns are declared."""
+    """Return the drive, once its unknowns are declared."""
     case, unknowns = balances.case, balances.unknowns.by_name
-    assert case.press is not None
-    (gap, limit, _), areas = (
-        press_schedules(case.press),
-        balances.elements.area[balances.face[balances.face_is_top]],
-    )
+    gap, limit, _ = press_schedules(case.press or Press(gap=case.board.thickness))
+    areas = balances.elements.area[balances.face[balances.face_is_top]]
     names = "height", "mean_height", "lift", "gas_load"
     height, mean, lift, gas = (unknowns[name].row if name in unknowns else -1 for name in names)
     return Drive(
         gap.polyline,
-        (limit or Schedule(NO_LIMIT)).polyline,
+        (limit or Schedule(_NO_LIMIT)).polyline,
         case.board.thickness / case.mat.modulus,
-        float(case.press.touches_at),
+        float(daylight_until(case)),
         float(case.cycle.closed_until),
         height,
         mean,
@@ -88,12 +88,6 @@ def drive_of(balances: Balances) -> Drive:
 
 
 @inlined
-def plain_lift(drive: Drive, time: Real) -> Real:
-    """Return the lift in m at which a mat that touches everywhere carries the limit by itself."""
-    return -drive.compliance * value_at(drive.limit, time)
-
-
-@inlined
 def closed_gap(drive: Drive, time: Real, mean_height: Real, lift: Real) -> Real:
     """Return the gap while the press is closed."""
     return clamp(value_at(drive.gap, time), mean_height + lift, math.inf)
@@ -102,7 +96,7 @@ def closed_gap(drive: Drive, time: Real, mean_height: Real, lift: Real) -> Real:
 @inlined
 def gap_in(drive: Drive, time: float, values: Array) -> float:
     """Return the gap for a table of unknowns. It is endless once the press has opened."""
-    lift = values[drive.lift_row, drive.face[0]] if drive.lift_row >= 0 else plain_lift(drive, time)
+    lift = values[drive.lift_row, drive.face[0]] if drive.lift_row >= 0 else NO_LIFT
     gap = closed_gap(drive, time, values[drive.mean_row, 0], lift)
     return float(gap) if time <= drive.opens_at else math.inf
 
@@ -143,7 +137,7 @@ def lift_in_step(
 ) -> tuple[float, float, float]:
     """Return what `_solve_lift` does, from tables of unknowns and a `height` for each node."""
     if drive.lift_row < 0:
-        return plain_lift(drive, time), 1.0, 0.0
+        return NO_LIFT, 1.0, 0.0
     before, gas = base[drive.lift_row, drive.face[0]], values[drive.gas_row, drive.face[0]]
     if time > drive.opens_at:  # The drive then rests.
         return before, 1.0, 0.0
@@ -201,6 +195,8 @@ def is_on_the_mat(drive: Drive, time: Real) -> Real:
 @subroutine
 def fill_slits(drive: Drive, time: float, values: Array, widths: Array) -> None:
     """Fill in the width of the slit at each node of the faces, for a table of unknowns."""
+    if drive.height_row < 0:
+        return
     gap = gap_in(drive, time, values) if is_on_the_mat(drive, time) else 0.0
     for node in drive.face:
         widths[node] = slit.width(values[drive.height_row, node], gap)

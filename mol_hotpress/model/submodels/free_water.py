@@ -1,6 +1,5 @@
 """Water above fibre saturation spreads: ``jl = -ρs Dl ∇φ``, and crosses no boundary."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.jit.compilation import inlined, kernel, subroutine
 from mol_hotpress.jit.routines import bind, compiled
 from mol_hotpress.jit.vectors import fill
-from mol_hotpress.physics.constants import FIBER_SATURATION, WATER_DENSITY
+from mol_hotpress.physics.constants import FIBER_SATURATION
 
 from ..fem.accounts import add_liquid, liquid_offset
 from ..fem.balances import Balances
@@ -109,16 +108,6 @@ class FreeWater(Submodel):
             temperature, moisture = frames.temperature[frame], frames.moisture[frame]
             _spread(self.paths, tables, temperature, moisture, inflow[frame])
         return inflow[:, WATER]
-
-    def review(self, frames: Snapshot, is_end: bool) -> Iterator[str]:
-        """Say so if there is more free water than the pores can hold."""
-        liquid = 0.01 * (frames.moisture - FIBER_SATURATION) * self.balances.nodes.solid
-        if (liquid / WATER_DENSITY > frames.pores).any():
-            yield (
-                "Free water would fill the pores somewhere. The model lets gas flow through them "
-                "all the same, so it is out of range there. Cool more gently, or raise "
-                "model.liquid_diffusivity."
-            )
 
 
 @subroutine

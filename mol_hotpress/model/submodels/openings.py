@@ -179,7 +179,8 @@ class OpenFaces(_Opening):
     outputs: ClassVar = {
         "steam_supplied": Output(
             "kg m-2", "Steam supplied through the faces", "history", needs="steam"
-        )
+        ),
+        "steam_heat": Output("J m-2", "Heat that the steam has brought in", "total", needs="steam"),
     }
 
     @staticmethod
@@ -205,6 +206,7 @@ class OpenFaces(_Opening):
         self.changes, self.stage = np.unique([*jumps, self._opens_at]), registers(passed=-1)
         self.set_faces, self.steamed = bind(self._set_faces), np.zeros(len(nodes), bool)
         self.supplied = balances.unknowns.declare_total("steam", nodes, balances.moisture)
+        self.heat = balances.unknowns.declare_total("steam_heat", nodes, balances.moisture)
         if self.case.steam:
             bottom, top, _ = platen_schedules(self.case.platen)
             for number, steam in enumerate(self.case.steam):
@@ -244,7 +246,7 @@ class OpenFaces(_Opening):
             side = {"both": True, "top": self._is_top, "bottom": ~self._is_top}[period.faces]
             where = np.full(len(is_open), is_active) & side
             is_open |= where
-            if isinstance(period, SteamPeriod):
+            if isinstance(period, SteamPeriod) and time <= self._opens_at:
                 layer.vapor[where], layer.air[where] = period.pressure, 0.0
                 self.steamed |= where
         layer.film[:], layer.room[:] = self._film * ~self.steamed, self._room * ~self.steamed
@@ -257,9 +259,11 @@ class OpenFaces(_Opening):
 
     @compiled
     def fill_rates(self, time: float) -> None:
-        """Count the steam."""
+        """Count the steam, and its heat."""
         for i, node in enumerate(self.layer.nodes):
             self.supplied.rates[node] = -self.balances.water_lost.rates[node] * self.steamed[i]
+            enthalpy = point_at(self.balances.work.points, node).enthalpy
+            self.heat.rates[node] = enthalpy * self.supplied.rates[node]
 
     @compiled
     def correct_totals(self, gamma: float, correction: Correction) -> None:
@@ -267,13 +271,21 @@ class OpenFaces(_Opening):
         entry = self.supplied.entries[0]
         for i, node in enumerate(self.layer.nodes):
             if entry >= 0 and self.steamed[i]:
+                enthalpy = point_at(self.balances.work.points, node).enthalpy
                 for unknown in range(3):
                     change = correction.in_pressures[node, unknown]
-                    correction.vector[entry] += gamma * self.layer.water_slopes[i, unknown] * change
+                    added = gamma * self.layer.water_slopes[i, unknown] * change
+                    correction.vector[entry] += added
+                    correction.vector[self.heat.entries[0]] += enthalpy * added
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
-        """Return the steam supplied."""
-        return {"steam_supplied": frames.value(self.supplied)} if self.case.steam else {}
+        """Return the steam supplied, and its heat."""
+        if not self.case.steam:
+            return {}
+        return {
+            "steam_supplied": frames.value(self.supplied),
+            "steam_heat": frames.value(self.heat),
+        }
 
 
 class _Passage(NamedTuple):

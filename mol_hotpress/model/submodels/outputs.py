@@ -7,13 +7,23 @@ from mol_hotpress.quantities.display import Scale
 #: A ``field`` runs along time and space: sweeps can keep it, `compare` measures it, and the
 #: report's section shows it. A ``detail`` is a field that the section leaves out.
 #: A ``plane`` runs along time and the plane, with one value for each line through the thickness.
+#: A ``profile`` runs along time and the centre line.
 #: A ``history`` runs along time: sweeps keep it, and a tolerance extrapolates it, with a bar.
 #: A ``total`` is extrapolated too, so that the balances still close, but gets no bar.
 #: A ``setting`` is a history that the case prescribes, which sweeps keep.
 #: A ``trace`` runs along time too, but is only stored.
 #: A ``constant`` is a single number.
 Role = Literal[
-    "field", "detail", "plane", "history", "total", "setting", "trace", "constant", "other"
+    "field",
+    "detail",
+    "plane",
+    "profile",
+    "history",
+    "total",
+    "setting",
+    "trace",
+    "constant",
+    "other",
 ]
 
 

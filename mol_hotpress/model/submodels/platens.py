@@ -1,6 +1,5 @@
 """Heat at the faces: from a platen while it touches the face, and otherwise to the ambient."""
 
-import math
 from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
@@ -8,25 +7,34 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.description import daylight_until, springs_back
+from mol_hotpress.case.description import daylight_until
 from mol_hotpress.case.press import Platen
 from mol_hotpress.case.schedule import Polyline, Schedule, value_at
 from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.elementary import exp
 from mol_hotpress.jit.routines import compiled
 from mol_hotpress.physics import slit
+from mol_hotpress.physics.steam import saturation_pressure
 
 from ..fem.balances import Balances
 from ..fem.points import AIR, HEAT, WATER, Work, point_at
 from ..fem.snapshot import Snapshot
-from .base import Slopes, Submodel
+from .base import Correction, Submodel
+from .drive import press_schedules
 from .outputs import Output
 
 #: Limits of the automatic bound on a simplification, in K.
 _AUTOMATIC_BOUND = (0.02, 1.5)
 #: A face that is free at any time needs its temperature among the unknowns from the start. For
 #: perfect contact it gets this coefficient in W/(m² K), at which 100 kW/m² costs 0.001 K.
-PERFECT_CONTACT = 1e8
+_PERFECT_CONTACT = 1e8
+#: In W/(m K), over the board's thickness, these bound the contact with the mat. A perfect one would
+#: be switched off by nanometres of slit, so the first holds once the mat is seated: it is like
+#: 0.002 % more mat. The second holds at the first touch, if the steam that flashes there can lift
+#: the platen, which would otherwise hunt.
+_SEATED, _GENTLE = 2e4, 2e3
+#: The mat is seated over this, in s/m², times its thickness squared: half a second for 16 mm.
+_SEATING = 2e3
 
 
 class Faces(NamedTuple):
@@ -96,8 +104,8 @@ class Platens(Submodel):
 
     @staticmethod
     def applies(case: Case) -> bool:
-        """Tell whether no slit can come between. `PlatensAcrossSlit` serves otherwise."""
-        return not springs_back(case)
+        """Tell whether they meet the mat itself. `Cauls` serves otherwise."""
+        return case.platen.caul is None
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
@@ -110,8 +118,7 @@ class Platens(Submodel):
         if self.case.cycle.opens_at:
             self.jumps = np.append(self.jumps, self._opens_at)
             self.constants["opens_at"] = float(self._opens_at)
-        is_ever_free = bool(self._touches_at or self.case.cycle.opens_at or springs_back(self.case))
-        contact = self.case.platen.heat_transfer_coefficient or PERFECT_CONTACT * is_ever_free
+        contact, first_contact = self._contacts()
         face, ambient = balances.face, self.case.ambient
         self.faces = Faces(
             face,
@@ -126,12 +133,37 @@ class Platens(Submodel):
             ambient.heat_transfer_coefficient,
             np.zeros(len(face)),
             np.zeros(0),
-            float(contact),
-            math.inf,
+            float(first_contact),
+            _SEATING * self.case.board.thickness**2,
+        )
+        # One platen may cool while the other heats, so their sum does not tell what a mill pays.
+        below = face[~balances.face_is_top]
+        self.bottom_heat = balances.unknowns.declare_total(
+            "bottom_heat", below, balances.temperature
         )
         if not contact:
             balances.temperature.free[face] = False
             balances.temperature.prescribed = self._held
+
+    def _contacts(self) -> tuple[float, float]:
+        """Return the coefficients in W/(m² K) on the seated mat, and at the first touch."""
+        case, thickness = self.case, self.case.board.thickness
+        # With a caul, the case's coefficient is that between the platen and the caul.
+        given = None if case.platen.caul else case.platen.heat_transfer_coefficient
+        if not (case.press or case.platen.caul):
+            contact = given or (_PERFECT_CONTACT if case.cycle.opens_at else 0.0)
+            return contact, contact
+        seated = min(given or _PERFECT_CONTACT, _SEATED / thickness)
+        return seated, min(seated, _GENTLE / thickness) if self._steam_can_lift() else seated
+
+    def _steam_can_lift(self) -> bool:
+        """Tell whether the limit at the first touch is under the pressure of a boiling face."""
+        press, caul = self.case.press, self.case.platen.caul
+        if press is None or (limit := press_schedules(press)[1]) is None:
+            return False
+        touch = np.nextafter(press.touches_at, np.inf)
+        hottest = max(self.bottom(touch), self.top(touch), caul.temperature if caul else 0.0)
+        return bool(limit(touch) < saturation_pressure(self.balances.laws.steam, hottest))
 
     def _held(self, times: Array, nodes: Array) -> Array:
         is_top = nodes % self.balances.mesh.shape[-1] > 0
@@ -173,10 +205,25 @@ class Platens(Submodel):
                 balances.energy_lost.rates[node] -= inflow
 
     @compiled
-    def add_slopes(self, slopes: Slopes) -> None:
-        """Add the slope of the exchange."""
+    def fill_rates(self, time: float) -> None:
+        """Count the bottom platen's part of the heat."""
+        for node in self.faces.nodes:
+            self.bottom_heat.rates[node] = self.balances.heat_supplied.rates[node]
+
+    @compiled
+    def add_step_slopes(self, gamma: float, local: Array) -> None:
+        """Add the slope of the exchange, which a slit can cut a thousandfold within a step."""
         for i, node in enumerate(self.faces.nodes):
-            slopes.local[node, HEAT, HEAT] -= self.faces.conductances[i]
+            local[node, HEAT, HEAT] -= self.faces.conductances[i]
+
+    @compiled
+    def correct_totals(self, gamma: float, correction: Correction) -> None:
+        """Let the bottom platen give less as its face is found to be warmer."""
+        faces, entry = self.faces, self.bottom_heat.entries[0]
+        for i, node in enumerate(faces.nodes):
+            if self.balances.boundary.platens_heat and not faces.is_top[i]:
+                warming = correction.in_pressures[node, HEAT]
+                correction.vector[entry] -= gamma * faces.conductances[i] * warming
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the platens' temperatures."""

@@ -14,12 +14,14 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case.product import Product
-from mol_hotpress.model.fem.mesh import Design
+from mol_hotpress.model.fem.mesh import Design, build_mesh
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.product import VALUES
-from mol_hotpress.results.summary import AWAITED, history
+from mol_hotpress.results.series import history
+from mol_hotpress.results.summary import AWAITED
 from mol_hotpress.results.variables import outputs_of
 
+from ..step_errors import StepErrors
 from .extrapolation import Extrapolation
 from .mesh_runs import TENSION, Blend
 
@@ -71,6 +73,20 @@ class Bars:
         shares = (_SHARES[d.direction] * np.abs(blended(d.correction)) for d in self._estimates)
         return movement, sum(shares)
 
+    @cached_property
+    def _of_the_step(self) -> StepErrors | None:
+        """The errors of a fixed step, on the finest mesh."""
+        case, design = self._runner.case, self._found.design
+        if not case.solver.has_fixed_step:
+            return None
+        return StepErrors(case, build_mesh(case, design), self._found.columns_on(design))
+
+    def _step_error(self, name: str) -> Array | float:
+        if self._of_the_step is None:
+            return 0.0
+        errors = self._of_the_step.of_history(name)
+        return np.pad(errors, (0, len(self._found.times)), "edge")[: len(self._found.times)]
+
     def _time_error(self, name: str) -> float:
         largest = np.abs(self._runner.values({self._found.design: 1.0}, name)).max()
         return float(_TIME_ERROR * self._runner.rtol * largest)
@@ -94,14 +110,15 @@ class Bars:
 
     @property
     def delivered(self) -> dict[str, Array]:
-        """Those, with the error of the tension under load too, where it is not corrected."""
-        if TENSION not in self.histories:
-            return self.histories
+        """Those, with that of any fixed step, and that of the tension where it is not corrected."""
+        errors = {name: each + self._step_error(name) for name, each in self.histories.items()}
+        if TENSION not in errors:
+            return errors
         whole = partial(self._runner.values, name=TENSION, whole=True)
         (movement, share), own = self._parts(whole), whole({self._found.design: 1.0})
         error = _MOVEMENT * movement + share + np.abs(whole(self._found.weights) - own)
         loaded = (_spread(self._found.times, error) + self._time_error("mat_stress")) * (own < 0)
-        return self.histories | {TENSION: self.histories[TENSION] + loaded}
+        return errors | {TENSION: errors[TENSION] + loaded}
 
     def _of(self, name: str) -> Array:
         movement, share = self._parts(lambda each: self._runner.values(each, name))
@@ -132,7 +149,8 @@ class Bars:
             error += _TIME_ERROR * self._runner.rtol * abs(best[name]) if name in VALUES else 0
             errors[name] = 0.0 if error < 1e-12 * abs(best[name]) else float(error)
         errors["time_of_peak_pressure"] += self._flatness(best["time_of_peak_pressure"])
-        return {f"{name}_error": error for name, error in errors.items()}
+        of_step = self._of_the_step.of_summary(product) if self._of_the_step else {}
+        return {f"{n}_error": e + of_step.get(f"{n}_error", 0.0) for n, e in errors.items()}
 
     def _flatness(self, peaks_at: float) -> float:
         """Return how far from its peak the core's pressure is as high, within the time error."""

@@ -1,5 +1,6 @@
 """Write an extrapolated run: the finest mesh's fields, corrected histories and their errors."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +11,13 @@ from mol_hotpress.case import Case
 from mol_hotpress.errors import warn
 from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.model.fem.mesh import build_mesh
+from mol_hotpress.quantities.display import digits_to_tell_apart
 from mol_hotpress.results.sinks import Batch, Constants, Sink, dimensions
-from mol_hotpress.results.variables import STEP
+from mol_hotpress.results.variables import STEP, STEP_REFERENCE
 from mol_hotpress.results.wording import FINISHED
 
-from ..run import Progress, Run
+from ..run import PROVISIONAL, Progress, Run
+from ..step_errors import reference_in_words
 from .extrapolation import Extrapolation
 from .ladder import Refinement
 from .mesh_runs import STATES
@@ -35,16 +38,16 @@ class _Correcting:
         rows |= {
             f"{n}_error": np.interp(rows["time"], found.times, e) for n, e in self._errors.items()
         }
-        warnings = dict.fromkeys([*batch.attrs["warnings"].splitlines(), *self._warnings])
-        attrs = (
-            batch.attrs
-            | self.attrs
-            | {"warnings": "\n".join(warnings), "wall_time": work_clock() - self._began}
-        )
+        attrs: dict[str, Any] = batch.attrs | self.attrs | {"wall_time": work_clock() - self._began}
+        for key in ("warnings", PROVISIONAL):
+            attrs[key] = "\n".join(dict.fromkeys([*attrs[key].splitlines(), *self._warnings]))
         self._sink.commit(replace(batch, rows=rows, attrs=attrs))
 
     def mark(self, attrs: dict[str, Any]) -> None:
         self._sink.mark(attrs)
+
+    def amend(self, values: Mapping[str, Array]) -> None:
+        self._sink.amend(values)
 
     def columns(self) -> dict[str, Any]:
         return self._sink.columns()
@@ -122,10 +125,15 @@ def _findings(case: Case, refinement: Refinement) -> tuple[dict[str, Any], list[
         "meshes": ", ".join(dict.fromkeys(" × ".join(map(str, each)) for each in counts)),
         "reached_tolerance": reached,
     }
+    if case.solver.has_fixed_step:
+        attrs[STEP_REFERENCE] = reference_in_words(case)
     tolerance = case.mesh.tolerance or 0.0
+    if not (refinement.falls_short and reached > tolerance):
+        return attrs, []
+    shown = f"{reached:.{digits_to_tell_apart(reached, tolerance)}g}"
     message = (
         f"mesh.tolerance = {tolerance:g} K was not met within the limit of {MOST_NODES} nodes and "
-        f"the finest spacing: the core temperature is within about {reached:.2g} K. Ask for less, "
+        f"the finest spacing: the core temperature is within about {shown} K. Ask for less, "
         "or set the numbers of elements."
     )
-    return attrs, ([message] if refinement.falls_short else [])
+    return attrs, [message]

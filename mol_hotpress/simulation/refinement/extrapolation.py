@@ -11,10 +11,18 @@ from mol_hotpress.model.fem.mesh import Design
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.histories import first_reached
 from mol_hotpress.results.product import FIELDS, with_product
-from mol_hotpress.results.summary import history, summarize
+from mol_hotpress.results.series import history
+from mol_hotpress.results.summary import summarize
 from mol_hotpress.results.variables import outputs_of, users_outputs
 
 from .mesh_runs import TENSION, Blend, MeshRunner, blend
+
+#: These are no histories of their own, and take the correction of another.
+_FOLLOWERS = {
+    "highest_gas_pressure": "core_gas_pressure",
+    "opening_ratio": "core_gas_pressure",
+    "tension_ratio": TENSION,
+}
 
 
 def stop_time(columns: Mapping[str, Array], stop_when: StopWhen) -> float | None:
@@ -70,15 +78,15 @@ class Extrapolation:
 
     def corrected(self, rows: Mapping[str, Array], shifts: Mapping[str, Array]) -> dict[str, Array]:
         """Return frames and steps of the finest mesh, with their histories shifted."""
-        shifts = {**shifts, "highest_gas_pressure": shifts["core_gas_pressure"]}
-        changed = dict(rows)
-        for name in shifts:
+        changed, limit = dict(rows), self.runner.case.cycle.blow_limit
+        for name, source in ({name: name for name in shifts} | _FOLLOWERS).items():
+            # A ratio takes it as a cured board would. Its bar covers what a weaker one needs more.
+            factor = 1 / limit if name.endswith("_ratio") and name != source else 1
             for key, along in ((name, "time"), (f"step_{name}", "step_time")):
-                if key in rows:
-                    changed[key] = rows[key] + self._shift_at(rows[along], name, shifts)
-                    changed[key] = (
-                        np.clip(changed[key], 0, 1) if name == "core_cure" else changed[key]
-                    )
+                if source in shifts and key in rows and rows[key].ndim == 1:
+                    changed[key] = rows[key] + factor * self._shift_at(rows[along], source, shifts)
+                    if name == "core_cure":
+                        changed[key] = np.clip(changed[key], 0, 1)
         return changed
 
     def _shift_at(self, times: Array, name: str, shifts: Mapping[str, Array]) -> Array:

@@ -21,6 +21,7 @@ class RefinedSink(MemorySink):
     def __init__(self, refinement: Refinement) -> None:
         super().__init__(refinement.result.finest.constants | error_constants(refinement))
         self.refinement = refinement
+        self.errors_for = refinement.bars.summary if refinement.bars else None
 
 
 def refine_in_memory(
@@ -54,7 +55,7 @@ def refine_in_store(
     weights, start = json.dumps(sorted(found.result.weights.items())), None
     if journal.notes.get("delivered") == weights:
         journal.flush()
-        sink.amend(error_constants(found))
+        sink.amend({name: value for name, (_, value) in error_constants(found).items()})
         start = sink.checkpoint()
     else:
         journal.notes["delivered"] = weights

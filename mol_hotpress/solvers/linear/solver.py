@@ -89,9 +89,7 @@ class BalanceSolver(Shared):
         sums = registers(
             water=0.0, air=0.0, sensible_heat=0.0, carried_heat=0.0, carried_from_held_nodes=0.0
         )
-        correction = Correction(
-            self.vector, self._solution.reshape(-1, 3), outflow.reshape(-1, 3), sums
-        )
+        correction = Correction(self.vector, self._solution.reshape(-1, 3), sums)
         return bind(
             from_balances,
             balances.nodes,

@@ -1,5 +1,7 @@
 """Read orders of accuracy, and the cost of a given accuracy, from ladders of runs."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -27,8 +29,18 @@ def observed_orders(comparison: xr.Dataset) -> Array:
     )
 
 
-def cost_at(errors: Array, costs: Array, target: float) -> tuple[float, bool]:
-    """Return the cost of reaching `target` on a ladder, and whether that is extrapolated.
+class Cost(NamedTuple):
+    """What a target costs on one ladder."""
+
+    value: float
+    #: No run reached the target.
+    is_extrapolated: bool = False
+    #: Even the loosest run reached it, so a looser one might have, for less.
+    is_bound: bool = False
+
+
+def cost_at(errors: Array, costs: Array, target: float) -> Cost:
+    """Return the cost of reaching `target` on a ladder.
 
     It is interpolated between the runs on either side, and never above that of a run that
     reached the target.
@@ -37,14 +49,14 @@ def cost_at(errors: Array, costs: Array, target: float) -> tuple[float, bool]:
     errors, costs = np.maximum(_without_luck(errors[done]), 1e-300), costs[done]
     good = np.flatnonzero(errors <= target)
     if len(good) and good[0] == 0:
-        return float(costs[good].min()), False
+        return Cost(float(costs[good].min()), is_bound=True)
     last = _first_to_reach(errors, target)
     if last < 1 or errors[last] >= errors[last - 1]:
-        return np.nan, False
+        return Cost(np.nan)
     share = np.log(target / errors[last - 1]) / np.log(errors[last] / errors[last - 1])
     with np.errstate(over="ignore"):
         cost = costs[last - 1] * (costs[last] / costs[last - 1]) ** share
-    return float(costs[good].min(initial=cost)), not len(good)
+    return Cost(float(costs[good].min(initial=cost)), is_extrapolated=not len(good))
 
 
 def _first_to_reach(errors: Array, target: float) -> int:
@@ -77,6 +89,13 @@ def _table(comparison: xr.Dataset, cost: str, measure: str) -> Array:
     return np.array([[cost_at(*ladder, goal) for goal in GOALS[measure]] for ladder in ladders])
 
 
+def _spread(comparison: xr.Dataset, measure: str) -> Array:
+    """Return how far each of those times moves, if every run takes as long as its spread allows."""
+    slowest = comparison.assign(slowest=comparison.wall_time + comparison.wall_time_spread)
+    moved = _table(slowest, "slowest", measure) - _table(comparison, "wall_time", measure)
+    return np.asarray(np.abs(moved[..., 0]))
+
+
 def costs_at_targets(comparison: xr.Dataset) -> xr.Dataset:
     """Return each method's time and calls at each of `TARGETS`."""
     dims = ("integrator", "target")
@@ -94,6 +113,9 @@ def costs_at_targets(comparison: xr.Dataset) -> xr.Dataset:
         table = _table(comparison, cost, "temperature")
         costs[f"{cost}_at_target"] = (dims, table[..., 0], describe(cost))
     costs["extrapolated"] = (dims, table[..., 1].astype(bool), describe("extrapolated"))
+    costs["bound"] = (dims, table[..., 2].astype(bool), describe("bound"))
+    spread = _spread(comparison, "temperature")
+    costs["wall_time_spread_at_target"] = (dims, spread, describe("wall_time_spread"))
     return costs
 
 
@@ -107,4 +129,7 @@ def costs_at_goals(comparison: xr.Dataset, measures: list[str]) -> xr.Dataset:
         table = np.stack([_table(comparison, cost, name) for name in measures], axis=1)
         costs[f"{cost}_at_goal"] = (dims, table[..., 0], describe(cost))
     costs["extrapolated_at_goal"] = (dims, table[..., 1].astype(bool), describe("extrapolated"))
+    costs["bound_at_goal"] = (dims, table[..., 2].astype(bool), describe("bound"))
+    spread = np.stack([_spread(comparison, name) for name in measures], axis=1)
+    costs["wall_time_spread_at_goal"] = (dims, spread, describe("wall_time_spread"))
     return costs

@@ -1,8 +1,13 @@
 """Run a comparison's trials, and measure their errors and their times."""
 
+import os
+import platform
+import re
 import statistics
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +36,10 @@ _PATIENCE, _LEAST_PATIENCE = 50, 60.0
 _ENOUGH_STEPS, _MOST_STEPS = 500, 10_000
 #: A run's repeats are at most so many, and take at most so many s: more if a cost is read from it.
 _MOST_REPEATS, _SECONDS, _SECONDS_IF_READ = 10, 0.1, 0.6
+#: Such a run is repeated at least twice all the same, unless it takes longer than this, in s.
+_TOO_LONG_TO_REPEAT = 3.0
+#: The share by which a time is taken to vary, if no run was timed often enough to show that.
+_USUAL_SPREAD = 0.25
 
 
 class Judge:
@@ -104,6 +113,8 @@ class Judge:
                 if row["status"] == "complete":
                     seconds = _SECONDS_IF_READ if rung in read else _SECONDS
                     repeats = min(int(seconds / row["wall_time"]), _MOST_REPEATS)
+                    if rung in read and row["wall_time"] < _TOO_LONG_TO_REPEAT:
+                        repeats = max(repeats, 2)
                     turns += [((turn + 0.5) / repeats, row) for turn in range(repeats)]
                     row["times"] = [row["wall_time"]]
                     timed.append(row)
@@ -111,12 +122,34 @@ class Judge:
             row["times"].append(run_on_mesh(row["case"], None).attrs["wall_time"])
         for row in timed:
             row |= {"wall_time": statistics.mean(row["times"]), "timings": len(row["times"])}
+        _add_spreads(timed)
 
     def _rungs_read(self, rows: list[Row]) -> set[int]:
         read: set[int] = set()
         for name in self.measures:
             read |= rungs_read(name, np.array([row.get(f"{name}_error", np.nan) for row in rows]))
         return read
+
+
+def _add_spreads(rows: list[Row]) -> None:
+    """Give each run its timings' farthest miss of their mean, or the usual one if that is more.
+
+    A few timings can agree by chance, and a single one shows nothing.
+    """
+    shares = [max(abs(time / row["wall_time"] - 1) for time in row["times"]) for row in rows]
+    telling = [share for share, row in zip(shares, rows, strict=True) if row["timings"] > 2]
+    usual = statistics.median(telling) if telling else _USUAL_SPREAD
+    for row, share in zip(rows, shares, strict=True):
+        row["wall_time_spread"] = max(share, usual) * row["wall_time"]
+
+
+def machine() -> str:
+    """Return what the times were taken on, without the machine's name."""
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, IndexError):  # Only Linux has this file, and names the model only there.
+        processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+    system = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{processor}, {os.cpu_count()} core(s), {system}"
 
 
 def fields_of(case: Case) -> tuple[str, ...]:

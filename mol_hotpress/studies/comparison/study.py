@@ -22,7 +22,7 @@ from mol_hotpress.solvers.stepping.forward_euler import stability_limit
 from ..parameters import changed
 from .costs import costs_at_goals, costs_at_targets, observed_orders
 from .gains import gains
-from .measuring import HISTORIES, WORK, Judge, Row, fields_of
+from .measuring import HISTORIES, WORK, Judge, Row, fields_of, machine
 from .trials import Ladder, ladders_for, with_stable_steps
 from .variables import describe
 
@@ -97,6 +97,7 @@ def compare(
         dataset.attrs = identity("comparison", case) | {
             "status": "complete",
             "binding": reference.attrs["binding"],
+            "machine": machine(),
             "warnings": reference.attrs["warnings"],
             "newton_tolerance": whole.solver.newton_tolerance,
             "reference": f"cvode at rtol {tight_rtol:g}",
@@ -168,6 +169,7 @@ def _assemble(case: Case, rows: list[Row], check: Row, reference: xr.Dataset) ->
         "status",
         "reason",
         *WORK,
+        "wall_time_spread",
         "timings",
         "newton_iterations",
     ):

@@ -14,6 +14,8 @@ describe = partial(
         "observed_order": ("1", "Observed order"),
         "target": ("K", "Largest error in temperature"),
         "extrapolated": ("1", "Whether no run reached the target"),
+        "bound": ("1", "Whether the cost is only an upper bound, as the loosest run was enough"),
+        "wall_time_spread": ("s", "How far a timing may be from the wall time"),
         "timings": ("1", "Runs whose mean is the wall time"),
         "measure": ("1", "What the error is measured in"),
         "accuracy": ("1", "Which of the two goals"),

@@ -150,15 +150,18 @@ class Misfit:
     def _vector(self, point: Array, is_finer: bool = False) -> Array:
         return np.concatenate(self.misses(point, is_finer))[np.concatenate(self._counted())]
 
-    def minimise(self, point: Array, dead: list[Array] | None) -> Solution:
+    def minimise(self, point: Array, dead: list[Array], is_robust: bool) -> Solution:
         """Return the least squares from a `point`.
 
-        If the `dead` readings are given, the fit is robust: it leaves out those, and spikes. What
-        counts as a spike changes as the model comes closer, so the two take turns.
+        It leaves out the `dead` readings and, if it `is_robust`, spikes. What counts as a spike
+        changes as the model comes closer, so the two take turns.
         """
         has_converged = True
-        for turn in range(1 if dead is None else _MOST_SCREENINGS):
-            if dead is not None and not self._screen(point, dead, is_fitted=turn > 0) and turn > 1:
+        if not is_robust:
+            self.discounted = dead
+            self._check_count()
+        for turn in range(_MOST_SCREENINGS if is_robust else 1):
+            if is_robust and not self._screen(point, dead, is_fitted=turn > 0) and turn > 1:
                 break
             point, has_converged = self._descend(point)
         misses, slopes = self._vector(point), self._slopes(point)

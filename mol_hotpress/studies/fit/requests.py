@@ -9,7 +9,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.keys import value_at
-from mol_hotpress.errors import InputError, warn
+from mol_hotpress.errors import InputError
 from mol_hotpress.quantities.display import to_digits
 from mol_hotpress.results.product import CONSTANT_OF
 from mol_hotpress.results.summary import lacking
@@ -117,8 +117,8 @@ def _pressed_as(case: Case, record: Record, number: int) -> Case:
         raise InputError(f"In test {number}: {error}") from None
     keeps_gap = case.press and own.press and own.press.gap == case.press.gap
     if keeps_gap and abs(own.board.thickness / case.board.thickness - 1) > _OTHER_THICKNESS:
-        warn(
-            "The tests set board.thickness but not the gap, so each board is still pressed to the "
+        raise InputError(
+            "The tests set board.thickness but not the gap, so each board would be pressed to the "
             "case's gap. Give the gaps columns too, such as press.gap.2.1 for the third point."
         )
     return own

@@ -169,8 +169,8 @@ def _checked(sensor: Sensor, pressure: str | None, log: Log, case: Case) -> Sens
         )
     if sensor.field == "gap":
         gaps = sensor.readings[np.isfinite(sensor.readings)]
-        if len(gaps) and only_opens(gaps):
-            warn(f"The gap in {log.path} {ONLY_OPENS}")
+        if len(gaps) and only_opens(gaps, case.board.thickness):
+            raise InputError(f"The gap in {log.path} {ONLY_OPENS}")
     if sensor.field != "gas_pressure":
         return sensor
     stated = log.datums[sensor.name]

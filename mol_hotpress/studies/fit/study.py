@@ -103,7 +103,7 @@ def fit(
         ``"time"`` and sensors, for each of which to fit how far it reads high, in every pressing.
         The result names them as in ``time_offset[2]``.
     robust : bool
-        Whether to discount spikes, and the readings of a dead sensor.
+        Whether to discount spikes. The readings of a dead sensor always are.
     hold_out : pair of case and log, or a list of pairs, optional
         Pressings to predict with the fitted keys, and not to fit.
     profile : str, path or mapping, or a list of them, optional
@@ -220,7 +220,7 @@ def _minimise(model: Predictions, misfits: list[Misfit], robust: bool) -> tuple[
         before = model.readings(misfit.numbers, start)
         dead = list(map(dead_readings, misfit.series, before, misfit.noises))
         model.readings(misfit.numbers, point)
-        solutions.append(misfit.minimise(point, dead if robust else None))
+        solutions.append(misfit.minimise(point, dead, robust))
         point = solutions[-1].point
         after = model.readings(misfit.numbers, point)
         own = map(Outcome, misfit.series, misfit.noises, before, after, dead, misfit.discounted)

@@ -33,14 +33,9 @@ def sensor_warnings(outcome: Outcome, times: Array, where: str, has_offset: bool
     found, known = [], np.isfinite(readings)
     if dead.any():
         since = "" if dead[known].all() else f" from {times[dead.argmax()]:g} s on"
-        advice = (
-            "Those readings were discounted."
-            if discounted[dead].all()
-            else "Leave out its column, or discount those readings with robust=True (--robust)."
-        )
         found.append(
             f"The sensor {name}{where} looks dead{since}: it stands still while the model moves. "
-            + advice
+            "Those readings were discounted."
         )
     if (count := (discounted & ~dead).sum()) > max(_MOST_SPIKES * known.sum(), 3):
         found.append(

@@ -9,7 +9,9 @@ import xarray as xr
 from mol_hotpress.arrays import Array
 from mol_hotpress.model.submodels.outputs import Outputs
 from mol_hotpress.quantities.display import with_unit
+from mol_hotpress.results.summary import MOST_THICKNESS_MISS
 from mol_hotpress.results.variables import describe, summary_of
+from mol_hotpress.results.verdict import NO_VERDICT, Answer
 
 from ..limits import Limit, Values, chances_within, describe_limits, limits_in, shortfalls
 from ..parameters import Parameter, describe_parameters
@@ -21,6 +23,9 @@ from .search import Trial
 _BINDING = 0.01
 #: With a confidence, it binds if it takes up this share of the risk.
 _RISKY = 0.1
+_UNCONFIRMED = Answer(
+    "No whole run was made of this point, so it has no verdict.", "unsure", NO_VERDICT
+)
 _OWN = {
     PROFILE_MISFIT: ("kg m-3", "RMS miss of the density profile"),
     "feasible": ("1", "Whether every limit is kept"),
@@ -57,7 +62,7 @@ def assemble(
     )
 
     def add(name: str, dims: Any, data: Any, attrs: dict[str, str] | None = None) -> None:
-        is_text = name == "trial_reason"
+        is_text = name in ("trial_reason", "verdict", "outcome")
         dataset[name] = (
             dims,
             np.array(data, object if is_text else None),
@@ -74,6 +79,9 @@ def assemble(
         is_known = best.known is None or name.removesuffix("_error") in best.known
         if name in values:
             add(name, (), values[name] if is_known else np.nan)
+    text, _, outcome = best.verdict or _UNCONFIRMED
+    add("verdict", (), text)
+    add("outcome", (), outcome)
     add("trial", "trial", np.arange(1, len(trials) + 1))
     add("trial_value", ("trial", "parameter"), places)
     add(
@@ -167,7 +175,10 @@ def _all_limits(goal: Goal, values: Values) -> list[Limit]:
     if names & {"time_to_cure", "earliest_opening"}:
         implied.append(Limit("exit_cure", values["cured_at"], False, "1"))
     if "earliest_opening" in names:
-        implied.append(Limit("exit_gauge_pressure", values["blow_limit"], True, "Pa"))
+        of_verdict = [Limit("blow_ratio", 1.0, True, "1")] + [
+            Limit("thickness_miss", sign * MOST_THICKNESS_MISS, sign > 0, "1") for sign in (1, -1)
+        ]
+        implied += [each for each in of_verdict if each.name in values]
     if "time_to_100" in names:
         implied.append(Limit("peak_core_temperature", 100.0, False, "degC"))
     return list(dict.fromkeys([*goal.limits, *(each for each in implied if _binds(each, values))]))
@@ -190,6 +201,7 @@ def _breaches(limits: list[Limit], values: Values) -> str:
                 else f" by {with_unit(miss, limit.units.replace('degC', 'K'))}"
             )
             found.append(f"{limit.in_words} fails{by}")
+    found = found or ["the run leaves the model's range"]
     return (
         f"No feasible point was found. At the nearest, {' and '.join(found)}. Widen the bounds, or "
         "ease the limits."

@@ -11,9 +11,12 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.product import Product
 from mol_hotpress.errors import HotpressError, InputError
+from mol_hotpress.results.opening import ratios_once_cured, ready_at
 from mol_hotpress.results.product import profile_of, worth
-from mol_hotpress.results.summary import AWAITED, blow_pressures, summarize
+from mol_hotpress.results.series import Series
+from mol_hotpress.results.summary import AWAITED, summarize
 from mol_hotpress.results.variables import not_taken, summary_of, users_outputs
+from mol_hotpress.results.verdict import Answer, answer
 from mol_hotpress.simulation import run_in_memory
 from mol_hotpress.simulation.refinement import Recipe
 
@@ -22,7 +25,7 @@ from ..scans import scan_of
 from .scatter import Scatter
 
 PROFILE_MISFIT = "profile_misfit"
-#: The highest gauge pressure from the core's cure to the opening, over the blow limit, less 1.
+#: The highest blow ratio of opening at once, from the core's cure to the opening, less 1.
 BLOW_AFTER_CURE = "blow_after_cure"
 #: When the press could open if nothing ever blew.
 READY = "ready"
@@ -30,32 +33,33 @@ READY = "ready"
 
 def measure(
     case: Case, products: list[Product], recipe: Recipe | None, target: Array | None
-) -> tuple[list[Values], str] | HotpressError:
-    """Return a run's summary for each product, with what the margins need, and its warnings.
+) -> tuple[list[Values], str, Answer] | HotpressError:
+    """Return a run's summary for each product, its warnings and its verdict; or its error.
 
-    Or return the run's error. Any error bars are those of the case's own product.
+    A summary also has what the margins need. Any error bars are those of the case's own product.
     """
     try:
         sink = run_in_memory(case, quiet=True, recipe=recipe)
     except HotpressError as error:
         return error
     values = summarize(columns := sink.columns(), users_outputs(case))
+    verdict = answer(values, columns, sink.attrs["status"], case)
     if target is not None:
         misses = scan_of(columns, target[:, 0]) - target[:, 1]
         values[PROFILE_MISFIT] = math.sqrt(
             np.trapezoid(misses**2, target[:, 0]) / np.ptp(target[:, 0])
         )
     if case.resin:
-        times, pressures = blow_pressures(columns)
+        run = Series(columns, users_outputs(case))
+        times, ratios = ratios_once_cured(run)
         cured = np.fmin(values["time_to_cure"], times[-1])
-        highest = np.interp(np.append(cured, times[times > cured]), times, pressures).max()
-        values[BLOW_AFTER_CURE] = highest / case.cycle.blow_limit - 1
-        values["cured_at"] = case.resin.cured_at
-        unlimited = summarize(columns | {"blow_limit": np.array(math.inf)})["earliest_opening"]
-        values[READY] = continued("time_to_cure", values) if math.isnan(unlimited) else unlimited
+        after_cure = np.interp(np.append(cured, times[times > cured]), times, ratios)
+        values[BLOW_AFTER_CURE], values["cured_at"] = after_cure.max() - 1, case.resin.cured_at
+        ready = ready_at(run)
+        values[READY] = ready if ready <= run.exit else continued("time_to_cure", values)
     profile, users = profile_of(columns), users_outputs(case)
     each = [values | not_taken(worth(profile, product), users) for product in products]
-    return each, sink.attrs["warnings"]
+    return each, sink.attrs["warnings"], verdict
 
 
 @dataclass(frozen=True)

@@ -135,17 +135,20 @@ class Runs:
         for own, found in zip(groups.values(), self._pool.results(measure, calls), strict=True):
             self.count += 1
             for number, (_, shares, ending) in enumerate(own):
-                yield self._trial(found, number, shares, ending)
+                yield self._trial(found, number, shares, ending, is_whole=recipe is None)
             if self._progress:
                 self._progress(self.count, 0)
 
-    def _trial(self, found: Any, number: int, shares: Array, ending: Ending) -> Trial:
+    def _trial(
+        self, found: Any, number: int, shares: Array, ending: Ending, is_whole: bool
+    ) -> Trial:
         if isinstance(found, BaseException):
             return Trial(shares, None, str(found))
         keys = zip(self.parameters, self.values_at(shares), strict=True)
+        verdict = found[2] if is_whole else None
         values = found[0][number] | {parameter.key: value for parameter, value in keys}
         self._goal.check_applies(values)
-        return Trial(shares, values, warnings=found[1], known=ending.known)
+        return Trial(shares, values, warnings=found[1], known=ending.known, verdict=verdict)
 
     def _fault_at(self, shares: Array) -> str:
         """Return why a point is no valid case, or nothing if it is one."""

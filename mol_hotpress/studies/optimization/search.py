@@ -12,6 +12,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.results.verdict import Answer
 
 from ..limits import Values
 from .descent import Descent
@@ -44,6 +45,8 @@ class Trial(NamedTuple):
     is_coarse: bool = False
     #: If the run ended early, the values of the summary that are true all the same.
     known: Collection[str] | None = None
+    #: Only a whole run, on meshes of its own, can be judged.
+    verdict: Answer | None = None
 
 
 class Search:

@@ -87,7 +87,8 @@ def optimize(
     -------
     xarray.Dataset
         ``value`` along ``parameter``, the ``objective``, each limit's margin and every trial. If
-        it is not ``feasible``, it is the point nearest to that. ``ds.hotpress.case`` is its case.
+        it is not ``feasible``, it is the point nearest to that. ``ds.hotpress.case`` is its case,
+        and ``ds.hotpress.verdict()`` its verdict.
         With a confidence it also holds ``chance_within_limits`` with its interval, from a fresh
         sample, and the ``margin_cost`` against the ``nominal_objective``.
 
@@ -125,7 +126,7 @@ def optimize(
                 if optimiser.search.ranked():
                     dataset, best = optimiser.result(status)
                     save(dataset)
-                    note = "" if dataset.feasible else "It breaks a limit."
+                    note = dataset["verdict"].item() if dataset.feasible else "It breaks a limit."
                     case_file.write(best, note, dataset.attrs["warnings"])
     for message in dataset.attrs["warnings"].splitlines():
         warn(message)

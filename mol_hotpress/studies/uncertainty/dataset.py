@@ -6,12 +6,12 @@ import xarray as xr
 from mol_hotpress.arrays import Array
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.reading import stored_case
-from mol_hotpress.results.summary import AWAITED, blowing_pressure, lacking
+from mol_hotpress.results.summary import AWAITED, blow_ratio, lacking
 from mol_hotpress.results.variables import describe, leading_values, summary_of, users_outputs
 from mol_hotpress.results.wording import FINISHED
 
 from ..limits import chance, chances_within, limits_in
-from .ranking import variance_shares
+from .ranking import too_few, variance_shares
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _BANDED = (
@@ -27,7 +27,7 @@ OWN = {
     "quantity": ("1", "Value of the summary"),
     "sampled_value": ("1", "Value drawn, in parameter_units"),
     "distribution": ("1", "What the key was drawn from"),
-    "blow_probability": ("1", "Share of the finished runs that open over the blow limit"),
+    "blow_probability": ("1", "Share of the runs with a verdict that blow"),
     "blow_probability_low": ("1", "Low end of the 95 % interval of the chance of a blow"),
     "blow_probability_high": ("1", "High end of the 95 % interval of the chance of a blow"),
     "variance_share": ("1", "Share of the variance that the key causes alone"),
@@ -45,10 +45,12 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
     users = users_outputs(study.attrs)
     summary = [name for name in summary_of(users) if name in study]  # Earlier releases had fewer.
     for name in (*summary, *banded(study)):
-        values, suffix = runs[name], "quantiles" if name in summary else "band"
+        own, suffix = runs[name], "quantiles" if name in summary else "band"
         found = _quantiles(with_never(runs, name))
-        study[f"{name}_{suffix}"] = (("quantile", *values.dims[1:]), found, describe(name, users))
-    blows = blowing_pressure({n: runs[n].values for n in summary}) > runs.blow_limit.values
+        study[f"{name}_{suffix}"] = (("quantile", *own.dims[1:]), found, describe(name, users))
+    values = {name: runs[name].values for name in summary}
+    has_verdict = np.isnan(values.get("time_out_of_range", np.nan * values["end_time"]))
+    blows = blow_ratio(values)[has_verdict] > 1
     study = study.assign(chance("blow_probability", blows, study.sizes["sample"]))
     if limits := limits_in(study):
         holds = np.transpose([each.holds(with_never(runs, each.name)) for each in limits])
@@ -66,7 +68,8 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
     study["variance_explained"] = ("quantity", [each.explained for each in shares])
     for name in OWN:
         study[name].attrs = describe(name, OWN)
-    return study
+    keys, are_independent = study.sizes["parameter"], bool(study.attrs["independent"])
+    return study.assign_attrs(warnings=too_few(runs.sizes["sample"], keys, are_independent))
 
 
 def banded(study: xr.Dataset) -> list[str]:

@@ -1,5 +1,6 @@
 """Sobol's shares of a variance, from one sample of any size, by polynomial chaos."""
 
+import math
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -27,11 +28,12 @@ def variance_shares(inputs: Array, output: Array, are_independent: bool = True) 
 
     Legendre polynomials in the inputs' ranks are orthonormal, so each squared coefficient is a
     part of the variance. Correlated inputs have no such split. Each then gets the share that
-    knowing it alone would remove, and no total.
+    knowing it alone would remove, and no total. Nor is there one from too few samples to look for
+    interactions.
     """
     count, keys = inputs.shape
     nothing = np.full(keys, np.nan)
-    if count < 2 * keys + 4 or not np.ptp(output) > 1e-9 * np.abs(output).max():
+    if count < _fewest_to_rank(keys) or not np.ptp(output) > 1e-9 * np.abs(output).max():
         return Shares(nothing, nothing, np.nan)
     uniform = (2 * rankdata(inputs, axis=0) - 1) / count - 1
     powers, coefficients, explained = _best_polynomial(uniform, output)
@@ -41,9 +43,38 @@ def variance_shares(inputs: Array, output: Array, are_independent: bool = True) 
     parts = coefficients[1:] ** 2
     parts *= max(explained, 0) / parts.sum()
     involved = powers[1:] > 0
+    alone = parts @ (involved & (involved.sum(axis=1, keepdims=True) == 1))
     return Shares(
-        parts @ (involved & (involved.sum(axis=1, keepdims=True) == 1)), parts @ involved, explained
+        alone, parts @ involved if count >= _fewest_for_pairs(keys) else nothing, explained
     )
+
+
+def _fewest_to_rank(keys: int) -> int:
+    return 2 * keys + 4
+
+
+def _fewest_for_pairs(keys: int) -> float:
+    """Return the samples that a polynomial with every pair of the keys needs."""
+    terms = (keys + 1) * (keys + 2) // 2
+    return math.ceil(terms / _TERMS_PER_SAMPLE) if terms <= _MOST_TERMS else math.inf
+
+
+def too_few(count: int, keys: int, are_independent: bool) -> str:
+    """Return what so many samples cannot tell of several keys, if anything."""
+    if keys < 2:
+        return ""
+    if count < (needed := _fewest_to_rank(keys)):
+        return (
+            f"{count} finished samples are too few to rank {keys} keys, so their shares of the "
+            f"variance are NaN. Take at least {needed}."
+        )
+    if are_independent and count < (pairs := _fewest_for_pairs(keys)):
+        advice = f"Take at least {pairs} samples." if pairs < math.inf else "Vary fewer keys."
+        return (
+            f"{count} finished samples are too few to show how {keys} keys interact, so their "
+            f"total shares are NaN. {advice}"
+        )
+    return ""
 
 
 def _best_polynomial(uniform: Array, output: Array) -> tuple[Array, Array, float]:

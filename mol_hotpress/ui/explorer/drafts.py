@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from mol_hotpress.case import Case
-from mol_hotpress.case.description import springs_back
 from mol_hotpress.case.keys import value_at
 from mol_hotpress.quantities.display import Scale, scale_for, to_digits
 
@@ -85,5 +84,5 @@ def control(
 
 def programmes(case: Case) -> list[str]:
     """Return the press's schedules whose times a slider may move. Those of a log are not ours."""
-    keys = ["press.gap", *["press.pressure_limit"] * springs_back(case)]
+    keys = "press.gap", "press.pressure_limit"
     return [k for k in keys if isinstance(value_at(case, k), tuple) and k not in dict(case.logs)]

@@ -80,7 +80,7 @@ def _hold(start: float, draft: Draft, value: float) -> None:
 
 def venting(case: Case) -> Iterator[Control]:
     """Yield the slider for how long before the exit the press begins to ease off."""
-    if not (case.press and case.press.springback):
+    if case.press is None:
         return
     end = min(case.cycle.duration, case.cycle.closed_until)
     firsts = {key: _easing_from(case, key, end) for key in programmes(case)}

@@ -39,9 +39,7 @@ def press_cycle(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Draw the gap, the press pressure, and the core's temperature and gas pressure.
-
-    With ``press.springback``, it also draws the slit at the centre and the highest tension.
+    """Draw the gap, the slit, the press pressure, the tension, and the core's values.
 
     Examples
     --------

@@ -9,12 +9,15 @@ import xarray as xr
 from mol_hotpress.arrays import Array
 from mol_hotpress.case.schedule import Schedule
 from mol_hotpress.errors import InputError
+from mol_hotpress.model.submodels.blows import strength
 from mol_hotpress.model.submodels.platens import platen_schedules
 from mol_hotpress.results.accessor import HotpressAccessor
 from mol_hotpress.results.histories import first_reached
+from mol_hotpress.results.opening import blow_pressures, press_pressures, tensions
 from mol_hotpress.results.peaks import finest_history
+from mol_hotpress.results.series import Series
 from mol_hotpress.results.standard import field_of, own_case
-from mol_hotpress.results.summary import blow_pressures, press_pressures, tensions
+from mol_hotpress.results.variables import users_outputs
 
 from .style import COLOURS, label, progress_axis, shown
 
@@ -94,7 +97,7 @@ def press(run: xr.Dataset) -> Diagram:
     (factor, along), (places, gap) = progress_axis(run), _history(run, "gap")
     for name in ("press_pressure", "mat_stress", "core_temperature"):
         field_of(run, name)
-    times, pressure = press_pressures(run)
+    times, pressure = press_pressures(_series(run))
     curves = [
         Trace("Gap", "mm", places, 1e3 * gap, _BLACK),
         _core(run),
@@ -109,19 +112,23 @@ def press(run: xr.Dataset) -> Diagram:
     return Diagram(along, left, right, curves + _tension(run), _marks(run))
 
 
+def _series(run: xr.Dataset) -> Series:
+    return Series(run, users_outputs(run.attrs))
+
+
 def _tension(run: xr.Dataset) -> list[Trace]:
     """Return any curve of the highest tension. Under load, where it is far below zero, it is 0."""
     if "step_highest_tension" not in run:
         return []
     field_of(run, "highest_tension")
-    times, tension = tensions(run)
+    times, tension = tensions(_series(run))
     places = progress_axis(run)[0] * times
     return [Trace("Tension", "kPa", places, np.maximum(tension, 0) / 1e3, _YELLOW)]
 
 
 def opening(run: xr.Dataset) -> Diagram:
     """Return what decides when the press can open: the highest gas pressure, and the cure."""
-    (factor, along), (times, pressure) = progress_axis(run), blow_pressures(run)
+    (factor, along), (times, pressure) = progress_axis(run), blow_pressures(_series(run))
     places, limit = factor * times, np.full(2, float(field_of(run, "blow_limit")) / 1e3)
     curves = [
         Trace("Highest pressure", "kPa", places, pressure / 1e3, _GREEN),
@@ -129,7 +136,10 @@ def opening(run: xr.Dataset) -> Diagram:
         Trace("Blow limit", "kPa", places[[0, -1]], limit, _ORANGE, "--"),
     ]
     if has_cure := "core_cure" in run:
-        curves.append(Trace("Core cure", "", *_history(run, "core_cure"), _PINK, is_right=True))
+        places, cure = _history(run, "core_cure")
+        borne = strength(cure, 1e3 * limit[0], float(field_of(run, "cured_at"))) / 1e3
+        curves.append(Trace("Strength of the core", "kPa", places, borne, _ORANGE))
+        curves.append(Trace("Core cure", "", places, cure, _PINK, is_right=True))
     return Diagram(
         along, "Gauge pressure (kPa)", ("Cure of the core" if has_cure else ""), curves, _marks(run)
     )

@@ -101,7 +101,7 @@ def test_other_marks_of_quality_get_a_key_that_works(header, good, bad, read):
     marks = [bad, good, bad, bad, good]
     rows = [(stamp(10 * i), 180 * (mark == good), mark) for i, mark in enumerate(marks)]
     rows = [("Timestamp", "Value", header), *rows]
-    with pytest.warns(hp.HotpressWarning, match=f'where = {{ "{header}" = "{good}" }}'):
+    with pytest.raises(hp.InputError, match=f'where = {{ "{header}" = "{good}" }}'):
         read(rows, **NAMES)
     assert read(rows, **NAMES, where={header: str(good)}).tolist() == [[10, 180], [40, 180]]
 

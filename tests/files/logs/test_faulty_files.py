@@ -182,8 +182,8 @@ AUTUMN = [f"2026-10-25 {clock}" for clock in ("02:59:50", "02:59:55", "02:00:00"
 
 
 def test_changes_of_summer_time(read):
-    with pytest.warns(hp.HotpressWarning, match="row 4.*time_zone"):
-        assert read(PLATEN, "clock_change.csv")[-1, 0] == 3615
+    with pytest.raises(hp.InputError, match=r"row 4.*time_zone"):
+        read(PLATEN, "clock_change.csv")
     with pytest.warns(hp.HotpressWarning, match="row 4.*time_zone"):
         assert times_of(read, *AUTUMN) == [0, 5, 10, 15]
     assert read(PLATEN, "clock_change.csv", time_zone="UTC")[-1, 0] == 3615
@@ -226,8 +226,10 @@ def test_a_load_may_have_either_sign_or_be_the_oils(header, readings, options, r
 
 
 def test_the_oils_pressure_is_not_taken_for_the_mats_in_silence(read):
-    with pytest.warns(hp.HotpressWarning, match="oil's pressure.*pressure_limit_scale"):
+    with pytest.raises(hp.InputError, match=r"oil's pressure.*pressure_limit_scale"):
         read(LIMIT, "time,Hydraulic (bar)\n0,0\n10,200\n", pressure="Hydraulic")
+    as_it_is = read(LIMIT, "time,Hydraulic (bar)\n0,0\n10,40\n", pressure=2, pressure_limit_scale=1)
+    assert as_it_is[-1, 1] == pytest.approx(4e6)
     assert read(LIMIT, "time,Oil (bar)\n0,0\n10,200\n", pressure=2, pressure_limit_scale=0.2)[
         -1, 1
     ] == pytest.approx(4e6)
@@ -236,7 +238,7 @@ def test_the_oils_pressure_is_not_taken_for_the_mats_in_silence(read):
 @pytest.mark.parametrize("header", ["Force", "Force (t)"])
 def test_a_small_force_with_no_unit_is_not_taken_for_newtons_in_silence(header, read):
     log, options = f"time,{header}\n0,0\n10,400\n", {"pressure": 2, "area": 0.25}
-    with pytest.warns(hp.HotpressWarning, match="only 1.6 kPa. Set pressure_limit_unit"):
+    with pytest.raises(hp.InputError, match=r"only 1.6 kPa. Set pressure_limit_unit"):
         read(LIMIT, log, **options)
     for unit, newtons in {"kN": 1e3, "tf": 9806.65, "lbf": 4.44822}.items():
         found = read(LIMIT, log, pressure_limit_unit=unit, **options)
@@ -249,8 +251,9 @@ def test_a_scan_loses_its_water(read):
         max_difference(read("board.density_profile", scan, moisture="7 %")[:, 1], [900, 600, 900])
         < 1e-9
     )
-    with pytest.warns(hp.HotpressWarning, match="dry specimen.*moisture = 7"):
-        assert read("board.density_profile", scan)[0, 1] == 963
+    with pytest.raises(hp.InputError, match=r"dry specimen.*moisture = 7"):
+        read("board.density_profile", scan)
+    assert read("board.density_profile", scan, moisture=0)[0, 1] == 963
     assert read("board.density_profile", scan.replace("density", "dry density"))[0, 1] == 963
     with pytest.raises(hp.InputError, match="moisture = 70 is outside"):
         read("board.density_profile", scan, moisture=70)

@@ -17,6 +17,7 @@ from support import (
     slab,
     slope,
     strip,
+    usual_sizes,
 )
 
 import mol_hotpress as hp
@@ -29,6 +30,7 @@ INERT = {
     "platen.temperature": 20,
     "mat.temperature_softening": 0,
     "mat.moisture_softening": 0,
+    "mat.dry_hardening": 0,
     "solver.rtol": 1e-8,
 }
 LAYERS = [
@@ -38,6 +40,7 @@ LAYERS = [
 EVERYTHING = CLOSING | {
     "resin": RESIN,
     "press.pressure_limit": [[20, 1.5e6], [60, 8e6]],
+    "mat.recovery": 0.1,
     "cycle.opens_at": 160,
     "vent": [{"start": 140, "end": 160, "faces": "top"}],
 }
@@ -50,6 +53,7 @@ def strength(density, case):
 
 def test_a_uniform_mat_creeps_under_a_held_pressure_as_the_closed_form():
     held = {"press.gap": [[0, 0.06], [1, 0.015]], "press.pressure_limit": 1e5}
+    held["vent"] = [{"start": 0, "end": 200}]  # Trapped air would carry a part of the load.
     with pytest.warns(hp.HotpressWarning, match="limit"):
         ds = hp.simulate(slab(INERT | held)).sel(time=slice(20, None))
     assert max_difference(ds.mat_stress / 1e5, 1) < 1e-5
@@ -96,9 +100,9 @@ def test_trapped_air_follows_the_gas_law():
 
 
 def test_a_press_held_at_the_target_gap_is_the_closed_press():
-    held, closed = (
-        hp.simulate(disc(c | {"solver.rtol": 1e-8})) for c in ({"press.gap": 0.015}, {})
-    )
+    # A press that closes bounds a perfect contact, so both get a finite one.
+    alike = {"solver.rtol": 1e-8, "platen.heat_transfer_coefficient": 1e5}
+    held, closed = (hp.simulate(disc(alike | each)) for each in ({"press.gap": 0.015}, {}))
     assert max_difference(held.temperature, closed.temperature) < 1e-4
     assert max_difference(held.mat_stress, 0) < 1
 
@@ -111,7 +115,7 @@ def test_mass_and_energy_are_conserved_through_a_whole_cycle(shape):
     thickness = ds.height.isel(z=-1) - ds.height.isel(z=0)
     mass = ds.hotpress.thickness_average(ds.dry_density) * thickness
     assert max_difference(mass / (0.015 * 610), 1) < 1e-12
-    assert ds.mat_stress.sel(time=20).item() == pytest.approx(1.5e6)
+    assert ds.press_pressure.sel(time=20).item() == pytest.approx(1.5e6)
     assert max_difference(ds.mat_stress.sel(time=[180, 200]), 0) == 0
     assert max_difference(ds.gas_pressure.isel(time=-1, z=[0, -1]), 101325) < 100
 
@@ -167,7 +171,7 @@ def test_the_jacobian_is_true_and_sparse():
     system = hp.discretize(disc(EVERYTHING))
     state = integrate(system, 15)
     jacobian = system.jacobian(15, state)
-    step = 1e-7 * system.scale * np.random.default_rng(0).standard_normal(len(state))
+    step = 1e-7 * usual_sizes(system) * np.random.default_rng(0).standard_normal(len(state))
     change = (system.rhs(15, state + step) - system.rhs(15, state - step)) / 2
     size = abs(jacobian) @ np.abs(step)
     assert (np.abs(jacobian @ step - change) <= 1e-3 * size + 1e-14).all()

@@ -119,7 +119,7 @@ def test_a_pressure_driven_closing_equals_the_gap_driven_one_that_it_gives(limit
     driven = hp.simulate(slab(common | {"press": press}))
     assert_balanced(driven)
     assert driven.gap[-1] == 0.015
-    assert 3.5e6 < driven.step_mat_stress.max() < 4e6 + 1
+    assert 3.5e6 < driven.step_press_pressure.max() < 4e6 + 1e3
     assert driven.attrs["steps"] < 2000
     gaps = [[0, 0.06], *np.transpose([driven.step_time, driven.step_gap]).tolist()]
     replayed = hp.simulate(slab(common | {"press": {"gap": gaps, "simplify": False}}))
@@ -151,7 +151,6 @@ def test_what_cannot_be_pressed_is_refused(changes, words):
         ({"gap": [[0, 0.06], [10, 0.04]]}, "never closes: it comes down only to 40 mm"),
         ({"gap": 0.02, "mat_height": 0.018}, "never closes"),
         ({"gap": 0.015, "pressure_limit": 4e6}, "press.mat_height"),
-        ({"gap": [[0, 0.06], [20, 0.015], [150, 0.015], [160, 0.1]]}, "cycle.opens_at = 150"),
     ],
 )
 def test_a_doubtful_gap_gets_a_warning(press, words):

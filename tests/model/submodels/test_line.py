@@ -100,8 +100,10 @@ def test_a_sealed_slab_keeps_the_steam_that_is_counted():
 
 
 def test_a_platen_too_cold_for_its_steam_warns():
-    with pytest.warns(hp.HotpressWarning, match="too cold"):
-        hp.simulate(slab({"steam": [STEAM | {"end": 31}], "platen.temperature": 110}))
+    with pytest.warns(hp.HotpressWarning, match="too cold|fill the pores") as caught:
+        ds = hp.simulate(slab({"steam": [STEAM | {"end": 31}], "platen.temperature": 110}))
+    assert "too cold" in str(caught[0].message)
+    assert "gives no verdict. Free water would fill the pores" in ds.hotpress.verdict()
 
 
 def test_a_steam_pressure_that_looks_like_a_gauge_one():

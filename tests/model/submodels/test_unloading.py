@@ -30,7 +30,6 @@ COLD = {
     "ambient.relative_humidity": 0,
     "platen.temperature": 30,
     "resin": {"cure_time": 1e6, "activation_energy": 1e5},
-    "press.springback": True,
     "solver.rtol": 1e-8,
 }
 
@@ -85,7 +84,7 @@ def test_a_mat_that_follows_the_platen_pushes_with_a_share_of_its_strength():
     changes = {"press.gap": [[0, 0.045], [10, 0.015], [20, 0.02]], "mat.creep_exponent": 30}
     end = hp.simulate(slab(SQUEEZED | changes | {"cycle.duration": 400})).isel(time=-1)
     density, solid = end.core_density.item(), slab().board.solid_density
-    strength = 1e7 * (density / 700) ** 3 / (1 - (density / solid) ** 6) * np.exp(-0.2 + 1)
+    strength = 1e7 * (density / 700) ** 3 / (1 - (density / solid) ** 6) * np.exp(-0.2 + 1 + 1.5)
     assert end.mat_stress == pytest.approx(0.4 * (1 - 200 / density) * strength, rel=1e-4)
     assert end.slit_width == 0
 
@@ -134,9 +133,7 @@ def test_a_falling_limit_equals_the_gap_that_it_gives(case):
     # The limit can set in within a step, so the steps alone would cut that corner of the gap.
     times, first = np.unique(np.append(ds.step_time, ds.time), return_index=True)
     gaps = np.column_stack([times, np.append(ds.step_gap, ds.gap)[first]])[times <= 160].tolist()
-    again = hp.simulate(
-        case.replace({"press": {"gap": gaps, "springback": True, "simplify": False}})
-    )
+    again = hp.simulate(case.replace({"press": {"gap": gaps, "simplify": False}}))
     assert max_difference(again.core_temperature, ds.core_temperature) < 0.02
     assert max_difference(again.core_gas_pressure, ds.core_gas_pressure) < 100
     assert max_difference(again.thickness, ds.thickness) < 2e-6
@@ -172,16 +169,21 @@ def test_water_air_and_energy_balance(programme, changes):
     assert_balanced(ds)
 
 
-@pytest.mark.parametrize("changes", [{}, BELT, BELT | {"press.mat_height": 0.05}])
-def test_with_no_recovery_and_no_slit_nothing_changes(changes):
-    changes = UNLOADING | changes | {"press.gap": [[0, 0.06], [20, 0.015]], "solver.rtol": 1e-7}
-    plain = hp.simulate(disc(changes | {"press.springback": False}))
-    ds = hp.simulate(disc(changes | {"mat.recovery": 0}))
-    assert max_difference(ds.temperature[1:], plain.temperature[1:]) < 0.25
-    assert max_difference(ds.core_temperature, plain.core_temperature) < 0.02
-    assert max_difference(ds.dry_density, plain.dry_density) < 0.5
-    for name in {"heat_supplied", "caul_heat"} & set(plain):
-        assert max_difference(ds[name][1:], plain[name][1:]) < 5e-4 * plain.heat_supplied[-1]
+@pytest.mark.parametrize("changes", [{"press.springback": False}, {"resin": None}])
+def test_a_mat_that_does_not_spring_back_still_vents(changes):
+    # A resin that hardens nothing is then without effect.
+    inert = UNLOADING | {"mat.cure_hardening": 0, "solver.rtol": 1e-7}
+    ds, wanted = hp.simulate(disc(inert | changes)), hp.simulate(disc(inert | {"mat.recovery": 0}))
+    assert ds.slit_width.max() > 5e-5
+    assert max_difference(ds.core_gas_pressure, wanted.core_gas_pressure) < 5
+    assert max_difference(ds.dry_density, wanted.dry_density) < 0.05
+    assert max_difference(hp.simulate(disc(inert)).dry_density, wanted.dry_density) > 5
+
+
+def test_the_bound_on_a_perfect_contact_hardly_moves_the_core():
+    tight = {"solver.rtol": 1e-7}
+    bounded, perfect = (hp.simulate(disc(tight | each)) for each in ({"press.gap": 0.015}, {}))
+    assert 0 < max_difference(bounded.core_temperature, perfect.core_temperature) < 0.02
 
 
 def test_a_caul_keeps_its_platens_temperature_while_the_face_cools():
@@ -293,7 +295,6 @@ def test_a_platen_that_barely_touches_does_not_cycle():
 @pytest.mark.parametrize(
     ("case", "words"),
     [
-        (disc(UNLOADING | {"press.springback": False}), "load comes off.*press.springback"),
         (slab(LET_OFF), "a slab has no rim"),
         (disc(UNLOADING | {"press.pressure_limit": 2e4}), "kept the press from reaching its stops"),
     ],
@@ -303,25 +304,10 @@ def test_warnings(case, words):
         hp.simulate(case)
 
 
-@pytest.mark.parametrize(
-    "press",
-    [
-        LET_OFF,
-        {"press.gap": [[0, 0.015], [150, 0.015], [160, 0.0155]]},
-        {"press.gap": [[0, 0.06], [20, 0.015], [101, 0.015], [102, 0.016], [103, 0.015]]},
-    ],
-    ids=["limit", "shut from the start", "between two frames"],
-)
-def test_any_way_of_unloading_is_noticed_without_springback(press):
-    with pytest.warns(hp.HotpressWarning) as caught:
-        hp.simulate(disc(UNLOADING | press | {"press.springback": False}))
-    assert any("press.springback = true" in str(each.message) for each in caught)
-
-
 def test_keys_that_do_not_go_together():
-    with pytest.raises(hp.InputError, match=r"press.springback needs a resin.* Add a \[resin\]"):
-        disc(UNLOADING | {"resin": None})
-    with pytest.warns(hp.HotpressWarning, match="mat.recovery has no effect without"):
+    with pytest.warns(hp.HotpressWarning, match=r"mat.recovery has no effect without a \[resin\]"):
+        disc(UNLOADING | {"resin": None, "mat.recovery": 0.2})
+    with pytest.warns(hp.HotpressWarning, match="no effect with press.springback = false"):
         disc(UNLOADING | {"press.springback": False, "mat.recovery": 0.2})
     with pytest.warns(hp.HotpressWarning, match='the run uses "lobatto"'):
         gauss = hp.simulate(disc(UNLOADING | {"mesh.quadrature": "gauss"}))

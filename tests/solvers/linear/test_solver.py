@@ -55,7 +55,7 @@ def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
 
 
 @pytest.mark.parametrize("solver", ["multigrid", "superlu"])
-@pytest.mark.parametrize("changes", [{}, {"material": "mdf", "press.pressure_limit": 1e5}])
+@pytest.mark.parametrize("changes", [{}, {"material": "mdf", "cycle.opens_at": 100}])
 def test_with_closing_it_inverts_the_balances_part_of_that_matrix(changes, solver):
     case = disc(CLOSING | {"resin": RESIN, "solver.linear_solver": solver} | changes)
     state, system = integrate(hp.discretize(case), 8), Discretization(case)

@@ -24,6 +24,7 @@ import mol_hotpress as hp
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.variables import outputs_of
+from mol_hotpress.simulation.api import run_on_mesh
 from mol_hotpress.solvers import stepping as integrators
 from mol_hotpress.solvers.linear.solver import BalanceSolver
 
@@ -144,7 +145,8 @@ def test_cvode_counts_hold_over_ten_jumps(binding, calls):
 @pytest.mark.parametrize("method", [*EVERY_METHOD, "forward-euler"])
 def test_every_methods_counts_hold_over_ten_jumps(method, calls):
     changes = {"platen.temperature": TEN_JUMPS, "cycle.duration": 110, "solver.method": method}
-    ds = hp.simulate(slab(MILD | changes | METHODS.get(method, {"solver.step": 0.01})))
+    case = slab(MILD | changes | METHODS.get(method, {"solver.step": 0.01}))
+    ds = run_on_mesh(case, None).dataset()  # With no second run for error bars.
     assert_counted(ds, calls)
 
 

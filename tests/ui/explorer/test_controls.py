@@ -37,7 +37,7 @@ def test_every_slider_of_an_example_gives_a_valid_case_at_both_ends(name):
                 assert changed(case, controls, values) != case or end == control.start
 
 
-@given(st.integers(0, 10_000), st.lists(st.none() | st.floats(0, 1), min_size=6, max_size=6))
+@given(st.integers(0, 10_000), st.lists(st.none() | st.floats(0, 1), min_size=7, max_size=7))
 def test_any_sliders_of_any_board_give_a_case_or_a_message(seed, shares):
     with already_warned():
         controls = controls_for(case := any_board(seed), {})
@@ -59,8 +59,8 @@ def test_the_venting_ends_as_the_press_opens():
     assert sooner.press.gap[-2:] == ((140, 0.016), (150, 0.0168))
     let_off = moved(disc(LET_OFF), venting=44.0, opens_at=170.0).press.pressure_limit
     assert let_off[1:] == ((126, 2e7), (132, 2e5), (170, 0))
-    line = moved("continuous_line", venting=2 * 18.462, speed=0.25)
-    assert line.press.gap[-2][0] * 0.25 == pytest.approx(32, abs=0.01)
+    line = moved("continuous_line", venting=2 * 13.846, speed=0.25)
+    assert line.press.gap[-2][0] * 0.25 == pytest.approx(34, abs=0.01)
     held = disc(UNLOADING | {"press.gap": UNLOADING["press.gap"][:-1]})
     assert controls_for(held, {})[-1].is_unset
     assert moved(held, venting=30.0).press.gap[-3:] == ((20, 0.015), (130, 0.015), (160, 0.01575))
@@ -89,7 +89,7 @@ def test_what_belongs_to_a_value_moves_with_it():
 def test_what_leads_up_to_the_opening_moves_with_it():
     eased = [[0, 0.06], [20, 0.015], [160, 0.015], [180, 0.0153]]
     case = slab({"press.gap": eased, "vent": [{"start": 0, "end": 180}], "cycle.opens_at": 180})
-    sooner = changed(case, controls_for(case, {})[-1:], [120.0])
+    sooner = changed(case, controls_for(case, {})[-2:-1], [120.0])
     assert [time for time, _ in sooner.press.gap] == [0, 20, 100, 120]
     assert (sooner.vent[0].start, sooner.vent[0].end) == (0, 120)
 

@@ -145,7 +145,7 @@ def test_only_runs_share_a_page(cli, slab_run):
     ("changes", "words"),
     [
         ({}, "is cured .* and stays clear of a blow .* could open from"),
-        ({"vent": None, "cycle.blow_limit": 2e4}, r"is cured .* but would blow [^.]*\d kPa\)\.$"),
+        ({"vent": None, "cycle.blow_limit": 2e4}, r"is cured .* but would blow [^.]*\d kPa\)\. "),
         ({"vent": None, "cycle.opens_at": 40}, "after 40 s, the board is not yet cured"),
         ({"resin": None}, "cure is not known"),
     ],

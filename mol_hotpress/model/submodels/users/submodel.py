@@ -247,10 +247,9 @@ class UsersPhysics(Submodel, is_extended=True):
             self._take_switches()
         return stands
 
-    def review(self, frames: Snapshot, is_end: bool) -> Iterator[str]:
+    def review(self, end: Snapshot) -> Iterator[str]:
         """Warn of a source that the mesh does not resolve."""
-        if is_end:
-            yield from self._watch.warnings()
+        yield from self._watch.warnings()
 
     def explain_crawl(self, steps: Snapshot) -> None:
         """Raise if a function keeps switching to and fro."""

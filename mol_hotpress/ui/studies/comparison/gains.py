@@ -8,11 +8,12 @@ import xarray as xr
 
 from mol_hotpress.case.tables import FIXED_METHODS
 from mol_hotpress.errors import InputError
-from mol_hotpress.quantities.display import to_digits
+from mol_hotpress.quantities.display import digits, to_digits
 from mol_hotpress.studies.comparison.gains import TWINS
 
 from ...plots.style import COLOURS, Axes, axes, finish, legend_below
 from ..digest import TextTable, number
+from .costs import contenders, listed, timing
 
 _MEASURES = {
     "temperature": "{:g} K everywhere",
@@ -37,13 +38,29 @@ def contests(study: xr.Dataset, accuracy: str | None = None) -> Iterator[xr.Data
             for name in fixed:
                 contest = study.sel(measure=measure, accuracy=level, integrator=name)
                 if np.isfinite(contest.gain_in_time):
-                    yield contest.assign(is_guess=_is_extrapolated(study, contest))
+                    yield contest.assign(_limits(study, contest))
 
 
-def _is_extrapolated(study: xr.Dataset, contest: xr.Dataset) -> bool:
+def _limits(study: xr.Dataset, contest: xr.Dataset) -> dict[str, Any]:
+    """Return what limits the gain: the ``spread`` of that in time, and any ``doubt`` in words."""
     name = contest.integrator.item()
-    marks = study.extrapolated_at_goal.sel({n: contest[n].item() for n in ("measure", "accuracy")})
-    return bool(marks[marks.integrator.isin(["cvode", name, TWINS.get(name, "")])].any())
+    goal = study.sel({n: contest[n].item() for n in ("measure", "accuracy")})
+    cvode, fixed, *twin = (
+        timing(goal.sel(integrator=each), "goal")
+        for each in ("cvode", name, TWINS.get(name, ""))
+        if each in study.integrator
+    )
+    doubts = {
+        "extrapolated": any(each.is_extrapolated for each in (cvode, fixed, *twin)),
+        "an upper bound": fixed.is_bound and not cvode.is_bound,
+        "a lower bound": cvode.is_bound and not fixed.is_bound,
+        "a ratio of two bounds": cvode.is_bound and fixed.is_bound,
+        "split by a bound": any(e.is_bound for e in twin)
+        and not (cvode.is_bound or fixed.is_bound),
+    }
+    share = cvode.spread / cvode.time + fixed.spread / fixed.time
+    doubt = ", ".join(words for words, holds in doubts.items() if holds)
+    return {"spread": share * contest.gain_in_time.item(), "doubt": doubt}
 
 
 def _goal(contest: xr.Dataset) -> str:
@@ -64,7 +81,7 @@ def gain_tables(study: xr.Dataset) -> list[TextTable]:
     rows = [
         [
             _goal(each),
-            each.integrator.item() + (", extrapolated" if each.is_guess else ""),
+            each.integrator.item() + (f", {doubt}" if (doubt := each.doubt.item()) else ""),
             *(_cell(each, names) for names in _COLUMNS.values()),
         ]
         for each in contests(study)
@@ -86,7 +103,11 @@ def gain_verdict(study: xr.Dataset) -> list[str]:
 
 def _at_goal(goal: str, rivals: list[xr.Dataset]) -> Iterator[str]:
     best = min(rivals, key=lambda each: each.gain_in_time.item())
-    yield f"For {goal}, the best fixed method is {best.integrator.item()}. It {_takes(best)}."
+    name, near = best.integrator.item(), contenders([timing(each, "goal") for each in rivals])
+    if len(near) > 1:
+        yield f"For {goal}, the times cannot tell {listed(near)} apart. {name} {_takes(best)}."
+    else:
+        yield f"For {goal}, the best fixed method is {name}. It {_takes(best)}."
     twinned = [each for each in rivals if np.isfinite(each.adapting_gain_in_steps)]
     if not twinned:
         yield "To tell the causes apart, compare bdf2 and cvode-bdf2 too."
@@ -105,10 +126,11 @@ def _at_goal(goal: str, rivals: list[xr.Dataset]) -> Iterator[str]:
 
 
 def _takes(contest: xr.Dataset) -> str:
+    spread = f" ± {digits(contest.spread.item(), 1)}" if contest.spread else ""
     return (
-        f"takes {_factor(contest.gain_in_time)} times cvode's time, and "
+        f"takes {_factor(contest.gain_in_time)}{spread} times cvode's time, and "
         f"{_factor(contest.gain_in_steps)} times its steps"
-        + (" (extrapolated)" if contest.is_guess else "")
+        + (f" ({doubt})" if (doubt := contest.doubt.item()) else "")
     )
 
 
@@ -135,7 +157,7 @@ def gain_breakdown(comparison: xr.Dataset, accuracy: str = "fine", ax: Axes | No
             ax.barh(height + offset, left * (factor - 1), 0.27, left, **style)
             left, labelled = left * factor, labelled | {cause}
         ax.plot(left, height + 0.27, "kD", markersize=4, label=None if height else "Gain in time")
-    marks = [f"{_factor(each.gain_in_time)}×{'*' if each.is_guess else ''}" for each in rows]
+    marks = [f"{_factor(each.gain_in_time)}×{'*' if each.doubt.item() else ''}" for each in rows]
     ax.secondary_yaxis("right").set_yticks(range(len(rows)), marks)
     names = [f"{each.integrator.item()}\n{_goal(each)}" for each in rows]
     ax.set_yticks(range(len(rows)), names, fontsize="x-small")
@@ -144,7 +166,7 @@ def gain_breakdown(comparison: xr.Dataset, accuracy: str = "fine", ax: Axes | No
     ax.set(xscale="log", ylim=(len(rows) - 0.4, -0.6))
     ax.xaxis.set_major_formatter("{x:g}")
     legend_below(ax)
-    note = " (* extrapolated)" if any(each.is_guess for each in rows) else ""
+    note = " (* extrapolated, or a bound)" if any(each.doubt.item() for each in rows) else ""
     return finish(
         ax, f"Cost at equal error, over cvode's{note}", "", "Where cvode's gain comes from"
     )

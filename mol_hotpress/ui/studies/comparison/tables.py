@@ -3,7 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from mol_hotpress.quantities.display import digits
+
 from ..digest import Digest, TextTable, number
+from .costs import contenders, listed, timing
 from .gains import gain_tables, gain_verdict
 
 TITLE = "Comparison of integrators"
@@ -23,6 +26,7 @@ _RUN_COLUMNS = {
     "jacobian_evaluations": ("Jac.", ".0f"),
     "factorizations": ("LU", ".0f"),
     "wall_time": ("Time (s)", ".3g"),
+    "wall_time_spread": ("± (s)", ".1g"),
 }
 
 
@@ -32,7 +36,7 @@ def digest(study: xr.Dataset) -> Digest:
     for run in (study.isel(run=i) for i in range(study.sizes["run"])):
         method, step = run["method"].item(), run["step"].item()
         setting = f"rtol {run.rtol.item():.0e}" if np.isnan(step) else f"{step:g} s"
-        cells = [number(run[name], style) for name, (_, style) in _RUN_COLUMNS.items()]
+        cells = [number(run.get(name, np.nan), style) for name, (_, style) in _RUN_COLUMNS.items()]
         if (status := run["status"].item()) != "complete":
             cells[0], failures[method] = status, f"{method}, {setting}: {run.reason.item()}"
         runs.append([method, setting, *cells])
@@ -42,15 +46,16 @@ def digest(study: xr.Dataset) -> Digest:
         f"{number(study.reference_temperature_error, '.1e')} K from "
         f"{study.attrs['reference_check']}; errors near that are not resolved."
     )
+    if machine := study.attrs.get("machine"):
+        reference += f" The times are from this machine: {machine}."
     verdict = [*(_cheapest(study.sel(target=t)) for t in study.target.values), *gain_verdict(study)]
     tables = [TextTable("Runs", header, runs), _costs(study), *gain_tables(study)]
     return Digest(tables, [*verdict, reference, *failures.values()])
 
 
 def _cost(entry: xr.Dataset) -> str:
-    time = entry.wall_time_at_target.item()
-    mark = " (extrapolated)" if entry.extrapolated.item() else ""
-    return "-" if np.isnan(time) else f"{time:.3g} s{mark}"
+    own = timing(entry, "target")
+    return "-" if np.isnan(own.time) else str(own)
 
 
 def _costs(study: xr.Dataset) -> TextTable:
@@ -64,15 +69,22 @@ def _costs(study: xr.Dataset) -> TextTable:
 
 
 def _cheapest(at_target: xr.Dataset) -> str:
-    times, target = at_target.wall_time_at_target.values, at_target.target.item()
-    ranked = [at_target.isel(integrator=i) for i in np.argsort(times) if np.isfinite(times[i])]
-    if not ranked:
+    target = at_target.target.item()
+    timings = [timing(at_target.sel(integrator=n), "target") for n in at_target.integrator.values]
+    if not (known := [each for each in timings if np.isfinite(each.time)]):
         return f"No method reached {target:g} K. Add tighter tolerances or smaller steps."
-    best, *others = ranked
+    best, *rivals = near = contenders(known)
+    if rivals:
+        times = ", ".join(f"{each.method} takes {each}" for each in near)
+        text = f"At {target:g} K, the times cannot tell {listed(near)} apart: {times}."
+        if any(each.is_bound for each in rivals):
+            text += " For a cost that is only a bound, add looser tolerances or longer steps."
+    else:
+        text = f"At {target:g} K, {best.method} is cheapest: it takes {best}."
+    others = sorted((each for each in known if each not in near), key=lambda each: each.time)
     ratios = ", ".join(
-        f"{other.integrator.item()} {other.wall_time_at_target.item() / np.nanmin(times):.3g}×"
-        + (" (extrapolated)" if other.extrapolated.item() else "")
-        for other in others
+        f"{each.method} {'at least ' if best.is_bound else ''}{digits(each.time / best.time, 2)}×"
+        + (" (extrapolated)" if each.is_extrapolated else "")
+        for each in others
     )
-    rest = f" Others take: {ratios}." if others else ""
-    return f"At {target:g} K, {best.integrator.item()} is cheapest, at {_cost(best)}.{rest}"
+    return text + (f" Others take, in times that of {best.method}: {ratios}." if others else "")

@@ -60,7 +60,7 @@ def fit(
     offset: Annotated[
         list[str] | None, repeated("NAME", "Fit how far time, or this sensor, reads high")
     ] = None,
-    robust: Annotated[bool, Option("--robust", help="Discount spikes and dead sensors.")] = False,
+    robust: Annotated[bool, Option("--robust", help="Discount spikes.")] = False,
     output: Output = None,
     also: Annotated[list[str] | None, _pressing("Another pressing to fit. Repeatable.")] = None,
     hold_out: Annotated[

@@ -81,8 +81,9 @@ def _verdict(study: xr.Dataset, holding: list[str]) -> list[str]:
     work = f"The search took {attrs['runs']} runs" + (
         f"; {failed} point(s) failed." if failed else "."
     )
+    of_board = [f"Its verdict: {study['verdict'].item()}"] if "verdict" in study else []
     if not study.feasible:
-        return [attrs["reason"], work]
+        return [attrs["reason"], *of_board, work]
     best = "highest" if attrs["sense"] == "maximize" else "lowest"
     value = amount(study.objective, attrs["objective"], 4)
     proof = (
@@ -97,4 +98,4 @@ def _verdict(study: xr.Dataset, holding: list[str]) -> list[str]:
     )
     warnings = [f"Before you rely on it: {line}" for line in attrs["warnings"].splitlines()]
     answer = f"The {best} {attrs['objective']} found is {value}, {proof}. {held}"
-    return [answer, *_wanted_confidence(study), *warnings, work]
+    return [answer, *of_board, *_wanted_confidence(study), *warnings, work]

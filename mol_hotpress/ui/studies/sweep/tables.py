@@ -45,7 +45,9 @@ def digest(study: xr.Dataset) -> Digest:
         n: leading[n].shown.scale or scale_for(leading[n].units, *study[n].values.flat)
         for n in names
     }
-    table = study[[*names, "reason", "status"]].to_dataframe(status.dims).reset_index()
+    has_verdict = "outcome" in study and study["outcome"].dtype.kind != "f"
+    texts = ["status", "outcome"] if has_verdict else ["status"]
+    table = study[[*names, "reason", *texts]].to_dataframe(status.dims).reset_index()
 
     def keys(row: dict[str, Any]) -> list[str]:
         return [_setting(study[key], row[str(key)]) for key in status.dims]
@@ -55,13 +57,13 @@ def digest(study: xr.Dataset) -> Digest:
         return NEVER if never_comes else digits(row[name] * scales[name].factor, 4)
 
     rows = [
-        [*keys(row), *(cell(row, name) for name in names), row["status"]]  # type: ignore[arg-type]
+        [*keys(row), *(cell(row, name) for name in names), *(row[text] for text in texts)]  # type: ignore[arg-type]
         for row in table.head(_MOST_ROWS).to_dict("records")  # type: ignore[arg-type]
     ]
     header = [
         *(study[key].attrs["long_name"] for key in status.dims),
         *(scales[n].heading(leading[n].label) for n in names),
-        "Status",
+        *["Status", "Verdict"][: len(texts)],
     ]
     counts = ", ".join(f"{count} {name}" for name, count in table["status"].value_counts().items())
     shown = f" The first {_MOST_ROWS} are listed." if len(table) > _MOST_ROWS else ""

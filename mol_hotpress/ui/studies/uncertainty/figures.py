@@ -26,7 +26,9 @@ def charts(study: xr.Dataset) -> Iterator[Chart]:
     ]:
         yield Chart(f"Ranking of the keys for {name}", partial(key_ranking, study, name))
     reached = [name for name in names if study[name].notnull().any()]
-    blowing = [name for name in ("peak_tension", "exit_gauge_pressure") if name in names]
+    blowing = [
+        name for name in ("blow_ratio", "peak_tension", "exit_gauge_pressure") if name in names
+    ]
     for name in dict.fromkeys([*reached[:1], *blowing[:1]]):
         yield Chart(f"Histogram of {name}", partial(value_histogram, study, name))
 
@@ -91,13 +93,9 @@ def value_histogram(
     study = standard(study)
     ax, values = axes(ax), field_of(study, name).dropna("sample")
     ax.hist(shown(values), "sqrt", color=COLOURS[0], edgecolor=COLOURS[0], rwidth=0.9)
-    if name.endswith(("gauge_pressure", "peak_tension")):
-        ax.axvline(
-            np.nanmedian(shown(study.blow_limit)),
-            color=COLOURS[1],
-            linestyle="--",
-            label="Blow limit",
-        )
+    if name.endswith(("gauge_pressure", "peak_tension", "blow_ratio")):
+        limit = 1 if name == "blow_ratio" else np.nanmedian(shown(study.blow_limit))
+        ax.axvline(limit, color=COLOURS[1], linestyle="--", label="Blow limit")
     legend_below(ax)
     never = np.isin(study["status"].values, FINISHED).sum() - values.size
     title = f"In {never} more run{'s' if never > 1 else ''}: {NEVER}" if never else ""

@@ -53,12 +53,15 @@ def digest(study: xr.Dataset) -> Digest:
         TextTable("Share of the variance that each key causes alone", ["Value", *keys], shares),
     ]
     verdict = []
-    if finished.any():
-        count = round(study.blow_probability.item() * finished.sum())
+    unjudged = int(study["time_out_of_range"].count()) if "time_out_of_range" in study else 0
+    if judged := finished.sum() - unjudged:
+        count = round(study.blow_probability.item() * judged)
         verdict.append(
             f"The chance of a blow is {chance_in_words(study, 'blow_probability')}: {count} of "
-            "the runs pass the blow limit."
+            "the runs blow."
         )
+    if unjudged:
+        verdict.append(f"{unjudged} of the runs left the model's range, and have no verdict.")
     if "limit" in study and finished.any():
         ends = np.transpose([study[f"limit_chance{end}"] for end in ("", "_low", "_high")])
         chances = [
@@ -70,6 +73,7 @@ def digest(study: xr.Dataset) -> Digest:
             f"The chance that all limits hold is {chance_in_words(study, 'chance_within_limits')}."
         )
     verdict += [_advice(study, name) for name in ranked[:1]]
+    verdict += study.attrs.get("warnings", "").splitlines()
     verdict.append(
         f"{finished.sum()} of {len(finished)} runs finished, with seed {study.attrs['seed']}."
     )
