@@ -128,8 +128,10 @@ class Discretization:
 
     def is_overshot(self, step: Step) -> bool:
         """Tell whether an adaptive step should be taken again, with no memory of earlier ones."""
-        find_rates = partial(self.rhs, step.time, step.after)
-        return any(check(step, find_rates) for check in self._overshooting)
+        for check in self._overshooting:
+            if check(step, partial(self.rhs, step.time, step.after)):
+                return True
+        return False
 
     @cached_property
     def differences(self) -> Differences:

@@ -55,10 +55,12 @@ class Budget(Submodel):
             rows["bottom_heat_supplied"] = self._supplied(steps, bottom)
         return rows
 
+    def _held(self, total: Unknown) -> Array:
+        return np.flatnonzero(total.free & ~self.balances.temperature.free)
+
     def _supplied(self, frames: Snapshot, total: Unknown) -> Array:
         """What a held node stores is a function of its state, so it was not integrated."""
-        held = np.flatnonzero(total.free & ~self.balances.temperature.free)
-        if not len(held):
+        if not len(held := self._held(total)):
             return frames.value(total)
         gain = frames.at(held).enthalpy - self._start.enthalpy[:, held]
         return np.asarray(frames.value(total) + gain.sum(axis=1))
@@ -76,8 +78,9 @@ class Budget(Submodel):
                 lost["water"] -= added
                 rows[account.enthalpy.name] = added = frames.value(account.enthalpy)
             lost["energy"] -= added
+        gain[:, self._held(balances.heat_supplied)] = 0.0  # It is not in the integrated heat.
         stored = gain.sum(axis=1) + sum(map(frames.value, balances.heat_stores))
-        unexplained = stored + lost["energy"] - self._supplied(frames, balances.heat_supplied)
+        unexplained = stored + lost["energy"] - frames.value(balances.heat_supplied)
         rows["energy_balance_error"] = unexplained / self._heat_scale
         for name, unknown, weights, least in (
             ("water", balances.moisture, 0.01 * nodes.solid, _LEAST_MOISTURE),

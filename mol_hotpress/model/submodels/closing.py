@@ -281,12 +281,12 @@ class Closing(Submodel):
         A multistep method extrapolates the closing, and the mat would keep that compression. Its
         sign is a fall in the stress that the creep at the step's end is far too slow to explain.
         """
-        if step.time > self.drive.opens_at:
-            return False
         entry = self.mean.entries[0]
-        height, gap = step.before[entry], self._gap_of(step.since, step.before)
-        closing = max(gap - self._gap_of(step.time, step.after), 0.0)
-        relaxation = height - step.after[entry] - closing
+        height, fall = step.before[entry], step.before[entry] - step.after[entry]
+        if fall < _NOTICED * _LEAST_SPRING * height or step.time > self.drive.opens_at:
+            return False
+        gap = self._gap_of(step.since, step.before)
+        relaxation = fall - max(gap - self._gap_of(step.time, step.after), 0.0)
         if relaxation < _NOTICED * max(height - gap, _LEAST_SPRING * height):
             return False
         find_rates()
