@@ -17,7 +17,7 @@ import numpy as np
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
-from .boards import any_board, as_run, long_cycle, material_of
+from .boards import any_board, as_run, as_unloaded, long_cycle, material_of
 from .surveys import BINDINGS, BOARDS, LONG_CYCLES
 
 ROOT = Path(__file__).parents[1]
@@ -28,7 +28,18 @@ _ALLOWED, _TIGHTEST = 50.0, 1e-6
 _LUCK = 30.0
 #: A history that stays under this, such as a cure that never begins, is judged against it.
 _LEAST_SIZE = 1.0
+#: A release's defaults for a press, where they have changed since.
+_FORMER_DEFAULTS = {"20e30ff": {("press", "springback"): False, ("mat", "dry_hardening"): 0.0}}
 Outcome = dict[str, Any]
+
+
+def former_defaults(release: Path, case: hp.Case) -> dict[str, Any]:
+    """Return the changes by which the working tree runs a case with the laws of this release."""
+    return {
+        f"{table}.{key}": value
+        for (table, key), value in _FORMER_DEFAULTS.get(release.name[:7], {}).items()
+        if case.press and key not in getattr(case, table).model_fields_set
+    }
 
 
 def survey_cases(every: int) -> dict[str, hp.Case]:
@@ -36,12 +47,14 @@ def survey_cases(every: int) -> dict[str, hp.Case]:
     cases = {}
     for number, seed in enumerate(BOARDS[::every]):
         material = material_of(number)
-        cases[f"any_board({seed}, {material!r}), as run"] = as_run(seed, any_board(seed, material))
+        case = as_unloaded(seed, as_run(seed, any_board(seed, material)))
+        cases[f"any_board({seed}, {material!r}), as run and unloaded"] = case
     with already_warned():
         for number, seed in enumerate(LONG_CYCLES[::every]):
             binding, material = BINDINGS[number % 2], material_of(number // 2)
-            case = as_run(seed, long_cycle(seed, material)).replace({"solver.binding": binding})
-            cases[f"long_cycle({seed}, {material!r}), as run, {binding}"] = case
+            case = as_unloaded(seed, as_run(seed, long_cycle(seed, material)))
+            name = f"long_cycle({seed}, {material!r}), as run and unloaded, {binding}"
+            cases[name] = case.replace({"solver.binding": binding})
     return cases
 
 
@@ -132,8 +145,10 @@ def findings(
 
 
 def _on_both(release: Path, cases: list[hp.Case]) -> list[list[Outcome]]:
+    with already_warned():
+        stated = [case.replace(former_defaults(release, case)) for case in cases]
     with ThreadPoolExecutor() as threads:
-        return list(threads.map(replay, (release, ROOT), (cases, cases)))
+        return list(threads.map(replay, (release, ROOT), (cases, stated)))
 
 
 def main() -> None:

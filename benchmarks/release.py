@@ -24,7 +24,7 @@ from mol_hotpress.arrays import Array
 
 from .error_bars import GROUPS, reference_runs
 from .measuring import header, row
-from .regressions import ROOT, checked_out
+from .regressions import ROOT, checked_out, former_defaults
 from .tolerance import CLOSING_GAP, TOLERANCES
 
 _SECONDS, _LEAST_ROUNDS, _LATER_ROUNDS = 6.0, 3, 9
@@ -128,14 +128,18 @@ def _in_turns(wait: Callable[[Path], float], rounds: int) -> _Times:
 
 def _race_refined(processes: list[Any], name: str, changes: dict[str, Any], wanted: float) -> None:
     """Print rows at one tolerance, and with each tree's loosest that leaves no more error."""
-    exact = _exact_core(hp.load_case(file := _released_case(name), changes))
+    file = _released_case(name)
+    former = former_defaults(_trees()[0], hp.load_case(file, changes))
+    exact = _exact_core(hp.load_case(file, changes | former))
 
-    def errand(tolerance: float) -> list[Any]:
-        return [str(file), changes | {"mesh.tolerance": tolerance}, []]
+    def errand(process: Any, tolerance: float) -> list[Any]:
+        laws = former if process is processes[1] else {}
+        return [str(file), changes | laws | {"mesh.tolerance": tolerance}, []]
 
     @cache
     def error(process: Any, tolerance: float) -> float:
-        return float(np.abs(_ask(process, errand(tolerance))["core"][: len(exact)] - exact).max())
+        core = _ask(process, errand(process, tolerance))["core"]
+        return float(np.abs(core[: len(exact)] - exact).max())
 
     def show(title: str, given: list[float], times: _Times) -> None:
         old, new = map(error, processes, given)
@@ -144,7 +148,7 @@ def _race_refined(processes: list[Any], name: str, changes: dict[str, Any], want
 
     enough = [next(each for each in TOLERANCES if error(p, each) <= wanted) for p in processes]
     for title, given in (("tolerance", [wanted, wanted]), ("error", enough)):
-        show(title, given, _race(processes, list(map(errand, given))))
+        show(title, given, _race(processes, list(map(errand, processes, given))))
     if name == _COMMANDS[-1]:
         settings = {t: f"--set=mesh.tolerance={e}" for t, e in zip(_trees(), enough, strict=True)}
         times = _in_turns(lambda tree: _command(tree, name, settings[tree]), _LATER_ROUNDS)

@@ -286,14 +286,10 @@ def steam_flattens(press: Press) -> Finding:
     return _against_usual(press, _STEAM, False)
 
 
-def _sprung(press: Press, changes: Changes) -> xr.Dataset:
-    return press.closed_in(30, {"press.springback": True} | changes)
-
-
 @_observed("Ciobanu and co-workers (2014), BioResources 9(4), 6805")
 def faster_is_lighter(press: Press) -> Finding:
     """A strand board was lightest at the highest speed of its line, but not by much."""
-    runs = (_sprung(press, {"cycle.opens_at": 16 * factor}) for factor in (9, 11))
+    runs = (press.closed_in(30, {"cycle.opens_at": 16 * factor}) for factor in (9, 11))
     fast, slow = (700 * 0.016 / _value(run, "final_thickness") for run in runs)
     text = f"{fast:.0f} kg/m³ at 9 s/mm, and {slow:.0f} at 11"
     return Finding(text, 0.95 * slow < fast < slow - 1)
@@ -303,7 +299,7 @@ def faster_is_lighter(press: Press) -> Finding:
 def denser_blows_sooner(press: Press) -> Finding:
     """The best moisture for MDF was lower at 833 kg/m³ than at 673, as the steam pressure rose."""
     boards = ({"board.dry_density": density, "board.moisture": 12} for density in (673, 833))
-    light, dense = (_value(_sprung(press, each), "peak_tension") / 1e3 for each in boards)
+    light, dense = (_value(press.closed_in(30, each), "peak_tension") / 1e3 for each in boards)
     return Finding(f"At 12 %, the tension is {light:.0f} and {dense:.0f} kPa", dense > light)
 
 
@@ -311,7 +307,7 @@ def denser_blows_sooner(press: Press) -> Finding:
 def swells_when_humid(press: Press) -> Finding:
     """Hot-pressed wood swells again over 72 hours in humid air."""
     humid = {"ambient.relative_humidity": 95, "cycle.opens_at": 240, "cycle.duration": 72 * 3600}
-    thickness = _sprung(press, humid | {"output.times": [300, 72 * 3600]}).thickness.values
+    thickness = press.closed_in(30, humid | {"output.times": [300, 72 * 3600]}).thickness.values
     growth = 100 * (thickness[-1] / thickness[-2] - 1)
     return Finding(f"{abs(growth):.1f} %, since a cured layer never moves", growth > 1)
 

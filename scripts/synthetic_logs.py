@@ -63,7 +63,7 @@ def write_machine_log() -> None:
     gaps = [[0, 92], [3, 92], [5, 72], [15, 26], [23, 17.5], [55, 17.5], [75, 16]]
     gaps += [[170, 16], [185, 16.8]]
     press = {"press.gap": [[time, f"{gap} mm"] for time, gap in gaps], "press.mat_height": "72 mm"}
-    finer = {"cycle.duration": 185, "mesh.tolerance": 0.02, "output.interval": 0.5}
+    finer = {"cycle.duration": 185, "mesh.tolerance": 0.05, "output.interval": 0.5}
     case = hp.load_case("closing_cycle", truth | press | finer | {"press.pressure_limit": None})
     run, random = hp.simulate(case), np.random.default_rng(2003)
     clean = [

@@ -46,6 +46,8 @@ def test_units(key, text, value):
         ({"board.moistur": 9}, ["board.moistur = 9", "Did you mean moisture"]),
         ({"model.moisture": 9}, ["model.moisture", "board.moisture"]),
         ({"board.thickness": None}, ["board.thickness is missing"]),
+        ({"resin": RESIN | {"activation_energy": 80}}, ["is in J/mol", '"80 kJ/mol"']),
+        ({"resin": RESIN | {"heat_of_reaction": 150}}, ["is in J/kg", '"150 J/g"']),
         ({"board.moisture": None}, ["board.moisture is missing"]),
         ({"board.moisture": float("nan")}, ["board.moisture = nan", "not finite"]),
         ({"cycle.duration": float("inf")}, ["cycle.duration = inf", "not finite"]),

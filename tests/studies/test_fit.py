@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ROOT, disc, max_difference, slab
+from support import CLOSING, ROOT, disc, max_difference, slab
 
 import mol_hotpress as hp
 
@@ -97,6 +97,12 @@ def test_a_key_that_ends_on_a_bound_is_flagged(slab_log):
 def test_a_key_that_cannot_be_fitted_is_refused(free, words, slab_log):
     with pytest.raises(hp.InputError, match=words):
         hp.fit(slab(), slab_log, free)
+
+
+def test_a_rams_travel_is_refused_as_a_gap(tmp_path):
+    log = write_log(tmp_path / "log.csv", time=[0, 10, 20, 30], gap=[0.001, 0.02, 0.045, 0.045])
+    with pytest.raises(hp.InputError, match="gap_scale = -1"):
+        hp.fit(slab(CLOSING), log, "mat.strength")
 
 
 def test_a_fit_never_replaces_the_users_case_file(slab_log, tmp_path):
