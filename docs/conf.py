@@ -13,7 +13,7 @@ from mol_hotpress import __version__
 project, release = "mol_hotpress", __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "benchmarks/README.md"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "docs/*.rst", "benchmarks/README.md"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 default_role, autodoc_typehints, autodoc_member_order = "literal", "none", "bysource"
 html_theme, html_math_renderer, html_copy_source = "furo", "mathml", False
