@@ -111,7 +111,7 @@ def as_run(seed: int, case: hp.Case) -> hp.Case:
 
 
 def as_unloaded(seed: int, case: hp.Case) -> hp.Case:
-    """Return a board as it is or, for half of those that close, one that springs back and vents.
+    """Return a board as it is or, for half of those that close, one that eases off and vents.
 
     Its gap is eased, or its limit falls to zero, or both. A third of the gaps are noisy logs.
     """

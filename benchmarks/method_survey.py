@@ -12,7 +12,7 @@ from .boards import any_board, as_run, material_of
 from .measuring import header, row
 from .surveys import in_parallel, simulate_within
 
-FIRST_SEED, BOARDS = 5000, 120
+FIRST_SEED, BOARDS = 65_000, 120
 #: A run that needs longer than this, in s, counts as unfinished.
 _PATIENCE = 10.0
 _FIXED_STEPS = 201

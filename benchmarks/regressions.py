@@ -1,4 +1,4 @@
-"""Run the surveys' cases on a released commit and on the working tree, and list what differs."""
+"""Run random boards on a released commit and on the working tree, and list what differs."""
 
 import argparse
 import json
@@ -18,9 +18,11 @@ import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 
 from .boards import any_board, as_run, as_unloaded, long_cycle, material_of
-from .surveys import BINDINGS, BOARDS, LONG_CYCLES
+from .surveys import BINDINGS
 
 ROOT = Path(__file__).parents[1]
+#: What these seeds show gets mended, so the surveys take their figures from others.
+BOARDS, LONG_CYCLES = range(30_000, 32_000), range(30_000, 30_300)
 #: Two right answers can differ by this many times rtol, relative to a history's largest value.
 _ALLOWED, _TIGHTEST = 50.0, 1e-6
 #: Other steps can make an error this many times as large by chance: on a sensitive board, a tenth
@@ -43,7 +45,7 @@ def former_defaults(release: Path, case: hp.Case) -> dict[str, Any]:
 
 
 def survey_cases(every: int) -> dict[str, hp.Case]:
-    """Return one in `every` of the surveys' cases, by the call that makes each."""
+    """Return one in `every` of the boards and long cycles, by the call that makes each."""
     cases = {}
     for number, seed in enumerate(BOARDS[::every]):
         material = material_of(number)

@@ -11,14 +11,13 @@ import numpy as np
 import xarray as xr
 
 import mol_hotpress as hp
-from mol_hotpress.case.description import recovery_of
 from mol_hotpress.errors import already_warned
 
 from .boards import any_board, as_run, as_unloaded, long_cycle, material_of
 from .measuring import header, row
 
 #: None of these seeds was used to mend the solver.
-BOARDS, LONG_CYCLES = range(30_000, 32_000), range(30_000, 30_300)
+BOARDS, LONG_CYCLES = range(60_000, 62_000), range(60_000, 60_300)
 BINDINGS = ("scikits.odes", "scikit-sundae")
 #: One board in this many is run again, at a tight tolerance. It is odd, to reach both materials.
 _SAMPLE = 13
@@ -47,14 +46,15 @@ def simulate_within(case: hp.Case, patience: float) -> xr.Dataset:
 
 
 def _finish(seed: int) -> dict[str, Any]:
-    case = as_unloaded(seed, as_run(seed, any_board(seed, material_of(seed))))
+    held = as_run(seed, any_board(seed, material_of(seed)))
+    case = as_unloaded(seed, held)
     began = perf_counter()
     found = {
         "seed": seed,
         "rtol": case.solver.rtol,
         "must": case.model.air and case.model.energy == "conservative",
         "closes": case.press is not None,
-        "springs_back": recovery_of(case) > 0,
+        "eases": case is not held,
         "material": case.material,
     }
     with already_warned():
@@ -87,9 +87,9 @@ def every_board() -> None:
     kinds = {
         "Closed, with air, conservative": lambda run: run["must"] and not run["closes"],
         "Closing, with air, conservative": lambda run: (
-            run["must"] and run["closes"] and not run["springs_back"]
+            run["must"] and run["closes"] and not run["eases"]
         ),
-        "Springing back, with air, conservative": lambda run: run["must"] and run["springs_back"],
+        "Easing off, with air, conservative": lambda run: run["must"] and run["eases"],
         "No air, or the paper's energy form": lambda run: not run["must"],
     }
     for material, (name, kind) in product(("paper", "mdf"), kinds.items()):
