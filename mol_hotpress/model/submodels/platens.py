@@ -150,11 +150,13 @@ class Platens(Submodel):
         case, thickness = self.case, self.case.board.thickness
         # With a caul, the case's coefficient is that between the platen and the caul.
         given = None if case.platen.caul else case.platen.heat_transfer_coefficient
-        if not (case.press or case.platen.caul):
-            contact = given or (_PERFECT_CONTACT if case.cycle.opens_at else 0.0)
+        if not (given or case.press or case.platen.caul or case.cycle.opens_at):
+            return 0.0, 0.0
+        contact = given or _PERFECT_CONTACT
+        if case.press is None:
             return contact, contact
-        seated = min(given or _PERFECT_CONTACT, _SEATED / thickness)
-        return seated, min(seated, _GENTLE / thickness) if self._steam_can_lift() else seated
+        first = min(contact, _GENTLE / thickness) if self._steam_can_lift() else contact
+        return min(contact, _SEATED / thickness), first
 
     def _steam_can_lift(self) -> bool:
         """Tell whether the limit at the first touch is under the pressure of a boiling face."""

@@ -20,6 +20,8 @@ _MOST_ITERATIONS, _MOST_SCREENINGS = 40, 4
 #: The step for a slope. A press's pressure carries some 100 Pa of the integrator's noise, which
 #: is as much as the usual step in a material's factor changes it, so that gets a longer one.
 _DIFFERENCE, _DIFFERENCE_UNDER_LOAD = 5e-3, 2.5e-2
+#: A key that starts on its lower bound is first moved this far off it.
+_OFF_BOUND = 0.05
 
 
 class Predictions:
@@ -198,10 +200,13 @@ class Misfit:
 
         # A gain of a fraction of one reading's share in the squares is within the noise.
         enough = np.clip(0.5 / len(self._vector(point)), 1e-5, 1e-3)
+        # SciPy would begin just off a bound, where a heat of nearly zero is refused as a slip.
+        start, (low, high) = point[self._places], self._bounds
+        start = np.where(start > low, start, low + np.minimum(_OFF_BOUND, (high - low) / 2))
         # A run that fails gives NaN, which makes the optimiser step back.
         result = least_squares(
             lambda own: self._vector(whole(own)),
-            point[self._places],
+            start,
             lambda own: self._slopes(whole(own)),
             self._bounds,
             ftol=enough,

@@ -126,6 +126,7 @@ def test_a_mat_of_15_kg_per_cubic_metre_closes():
         ("model.diffusivity_factor", 1.7, 1),
         ("model.vapor_resistance", 12, 25),
         ("resin.heat_of_reaction", 1.5e5, 0),
+        ("resin.heat_of_reaction", 0, 5e4),
         ("ambient.mass_transfer_coefficient", 0.003, 0.01),
     ],
 )
@@ -136,7 +137,7 @@ def test_each_new_constant_can_be_fitted(key, true, start, tmp_path):
     log = truth.core_temperature.to_dataframe()[["core_temperature"]]
     log.to_csv(tmp_path / "log.csv")
     found = hp.fit(case.replace({key: start}), tmp_path / "log.csv", [key])
-    assert found["value"].item() == pytest.approx(true, 0.02)
+    assert found["value"].item() == pytest.approx(true, 0.02, 0 if true else 3e3)
 
 
 @pytest.mark.parametrize("name", ["closing_cycle", "continuous_line", "steam_board"])

@@ -173,6 +173,7 @@ def test_water_air_and_energy_balance(programme, changes):
 def test_a_mat_that_does_not_spring_back_still_vents(changes):
     # A resin that hardens nothing is then without effect.
     inert = UNLOADING | {"mat.cure_hardening": 0, "solver.rtol": 1e-7}
+    inert["press.gap"] = [*inert["press.gap"][:3], [60, 0.015], [80, 0.0157]]  # Before the cure.
     ds, wanted = hp.simulate(disc(inert | changes)), hp.simulate(disc(inert | {"mat.recovery": 0}))
     assert ds.slit_width.max() > 5e-5
     assert max_difference(ds.core_gas_pressure, wanted.core_gas_pressure) < 5
