@@ -117,7 +117,7 @@ class ConfidentSearch:
                 count < wanted_confidence.samples,
             )
             scatter = self._scatter(best, sample, headroom)
-            before, best = best, self._move(scatter)
+            before, best = best, self._move(best, scatter)
             is_near = scatter.distance(before.values or {}, best.values or {}) < _NEAR
             if is_near and count == wanted_confidence.samples:
                 break
@@ -133,7 +133,7 @@ class ConfidentSearch:
                 break
             headroom += _HEADROOM / 2
             scatter = scatter.joined(self._scatter(best, sample, headroom))
-            best = self._move(scatter)
+            best = self._move(best, scatter)
         return sample
 
     def _sample(self, point: Trial, values: Array, is_coarse: bool) -> Sample:
@@ -154,7 +154,7 @@ class ConfidentSearch:
         deviations = sample.margins - even_margins(self._limits, point.values)
         return Scatter(self._limits, deviations, 1 - self._risk * (1 - headroom))
 
-    def _move(self, scatter: Scatter) -> Trial:
+    def _move(self, start: Trial, scatter: Scatter) -> Trial:
         self._search.goal = replace(self._search.goal, scatter=scatter)
-        self._search.polish(_RADII)
+        self._search.polish(start, _RADII)
         return self._search.ranked()[0]

@@ -24,6 +24,7 @@ _CERTAIN = 1e-7
 _FAILED, _WIDE = -10.0, 4.0
 #: The search weighs one deviation of the joint margin like this share of a limit.
 _WEIGHT = 0.05
+_CURES = "exit_cure", "cure_at_unloading"
 
 
 def even_margins(limits: Sequence[Limit], values: Values | None) -> Array:
@@ -35,7 +36,7 @@ def _even_margin(limit: Limit, values: Values) -> float:
     if limit.is_upper and math.isnan(values[limit.name]):  # It never comes, even if the end does.
         latest = min(limit.bound, values["end_time"])
         return (latest - continued(limit.name, values)) / limit.size
-    if limit.name != "exit_cure" or not 1e-6 < limit.bound < 1 - 1e-6:
+    if limit.name not in _CURES or not 1e-6 < limit.bound < 1 - 1e-6:
         return limit.margin(values)
     # Cure saturates, but the logarithm of the time that it has had does not.
     cures = np.clip([values[limit.name], limit.bound], 1e-9, 1 - 1e-9)

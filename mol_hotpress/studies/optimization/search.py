@@ -101,7 +101,7 @@ class Search:
             if not ends:
                 self.explore(start, is_coarse=False)
         if ends and not (self.has_settled and self._is_best(ends[-1])):
-            self.polish()
+            self.polish(self.ranked()[0])
 
     def _is_best(self, trial: Trial) -> bool:
         return bool(np.abs(self.ranked()[0].shares - trial.shares).max() < _ROUGH_RESOLUTION)
@@ -127,12 +127,17 @@ class Search:
         kept = [trials[i] for i, rank in ranks.items() if not is_beaten(*rank)]
         return sorted(kept, key=self._rank, reverse=True)
 
-    def polish(self, radii: tuple[float, ...] = _POLISHING_RADII) -> None:
-        """Descend again from the best point, in ever shorter steps, until that settles."""
+    def polish(self, start: Trial, radii: tuple[float, ...] = _POLISHING_RADII) -> None:
+        """Descend from a point, and then from the best one in shorter steps, until that settles.
+
+        Once the margins have widened, the last optimum is the place to start. It now breaks them,
+        so some distant run with room to spare would rank above it.
+        """
         for radius in radii:
-            self._descend(best := self.ranked()[0], radius, _is_before_peak(best))
+            self._descend(start, radius, _is_before_peak(start))
             if self.has_settled:
                 return
+            start = self.ranked()[0]
 
     def _scale(self, aim: Goal) -> tuple[float, float]:
         """Return the worst cost so far, and how widely the costs of the survey spread."""

@@ -176,7 +176,7 @@ class _Optimiser:
                     return
                 lost = goal.margins(best.values or {}) - margins
                 search.reserve = np.maximum(search.reserve, lost + SAFETY)
-                search.polish()
+                search.polish(best)
         finally:
             count = len(self._goal.margins(values))
             search.goal, search.reserve = self._goal, np.resize(search.reserve, count)
