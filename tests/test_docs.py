@@ -13,7 +13,7 @@ from support import ROOT, python
 import mol_hotpress as hp
 from mol_hotpress.case.keys import all_keys
 from mol_hotpress.results.variables import SUMMARY
-from mol_hotpress.studies.optimization import confidence, runs, search, study
+from mol_hotpress.studies.optimization import confidence, runs, search
 from mol_hotpress.ui.report.gallery import charts
 from scripts.doc_tables import renewed
 
@@ -55,7 +55,6 @@ def test_examples_run(page, cli, monkeypatch):
     # They also let a search converge.
     monkeypatch.setattr(search, "_STARTS", 1)
     monkeypatch.setattr(search, "_RUNS_PER_KEY", 5)
-    monkeypatch.setattr(study, "_MOST_CONFIRMATIONS", 2)
     monkeypatch.setattr("mol_hotpress.studies.fit.pressings._RTOL", 1e-5)
     monkeypatch.setattr(runs, "_RTOL", 1e-4)
     monkeypatch.setattr(search, "_SURVEYED_PER_KEY", 4)

@@ -37,12 +37,12 @@ def _with_bar(value: float, error: float, places: int) -> str:
     if math.isnan(value):
         return _UNKNOWN
     if not error > 0:
-        return f"{value:.{places}f}"
+        return f"{value:z.{places}f}"
     if math.isinf(error):
-        return f"{value:.{places}f} ± ?"
+        return f"{value:z.{places}f} ± ?"
     places = min(max(places, -math.floor(math.log10(error))), places + 2)
     shown = max(math.ceil(error * 10**places - 0.2), 1) / 10**places
-    return f"{value:.{places}f} ± {shown:.{places}f}"
+    return f"{value:z.{places}f} ± {shown:.{places}f}"
 
 
 class _Wording:
