@@ -41,7 +41,7 @@ def closing() -> None:
     for elements in (20, 40):
         closes = _reference("closing_panel", elements)
         cases = {
-            "closed": closes.replace({"press": None}),
+            "closed": closes.replace({"press": None, "mat": None}),
             "closing": closes,
             "line": _reference("belt_press", elements),
             "steam": _reference("steam_injection", elements),

@@ -3,7 +3,10 @@
 from functools import partial
 from time import perf_counter
 
+import xarray as xr
+
 import mol_hotpress as hp
+from mol_hotpress.simulation.api import run_on_mesh
 from mol_hotpress.ui.studies.comparison.tables import digest
 
 from .measuring import header, on_mesh, row, side_by_side
@@ -19,13 +22,18 @@ _SOLVERS = {
 _RIVALS = ["cvode", "cvode-stock", "cvode-bdf1", "cvode-bdf2", "backward-euler", "bdf2", "sdirk3"]
 
 
+def _alone(case: hp.Case) -> xr.Dataset:
+    """Return a run without the adaptive one from which a fixed step gets its error bars."""
+    return run_on_mesh(case, None).dataset()
+
+
 def step_costs() -> None:
     """Print the time of a step, with its share of the set-up and the output."""
     header("Case", "Method", "Steps", "Error (K)", "A step (µs)", "Ratio")
     for name in ("humphrey", "closing_cycle"):
         case = on_mesh(name, 20)
         exact = hp.simulate(case.replace({"solver.rtol": 1e-9})).temperature
-        calls = {n: partial(hp.simulate, case.replace({"solver": s})) for n, s in _SOLVERS.items()}
+        calls = {n: partial(_alone, case.replace({"solver": s})) for n, s in _SOLVERS.items()}
         runs = {method: call() for method, call in calls.items()}
         each = {n: time / runs[n].attrs["steps"] for n, time in side_by_side(calls, 7).items()}
         for method, ds in runs.items():
