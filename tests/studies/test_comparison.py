@@ -184,11 +184,11 @@ def test_a_cost_that_is_only_a_bound_is_marked():
     assert tables[1].rows[1][1].startswith("at most")
 
 
-def timed(study, times, spread):
+def timed(study, times, spread, bounds=False):
     """Return the sentence on the first target, if the methods had these times."""
     study = study.isel(integrator=[0, 1]).copy(deep=True)
     study.wall_time_at_target[:, 0], study.wall_time_spread_at_target[:, 0] = times, spread
-    study.bound[:], study.extrapolated[:] = False, False
+    study.bound[:, 0], study.extrapolated[:] = bounds, False
     return digest(study).verdict[0]
 
 
@@ -196,6 +196,14 @@ def test_no_winner_is_named_within_the_spread_of_the_times(comparison):
     study = comparison[0]
     assert "cannot tell cvode and backward-euler apart" in timed(study, [1.0, 1.3], 0.2)
     assert "cvode is cheapest: it takes 1 ± 0.1 s" in timed(study, [1.0, 1.3], 0.1)
+
+
+def test_a_slow_bound_is_neither_a_tie_nor_a_sure_loss(comparison):
+    text = timed(comparison[0], [1.0, 50.0], 0.1, [False, True])
+    assert "cvode is cheapest, of the runs that were made" in text
+    assert "backward-euler at most 50×. A cost that is only a bound may be far lower" in text
+    assert "backward-euler at least 50×" in timed(comparison[0], [1.0, 50.0], 0.1, [True, False])
+    assert "50× (a ratio of two bounds)" in timed(comparison[0], [1.0, 50.0], 0.1, True)
 
 
 def test_times_come_with_their_spread_and_the_machine(comparison):

@@ -1,11 +1,12 @@
 """Run a comparison's trials, and measure their errors and their times."""
 
+import gc
 import os
 import platform
 import re
 import statistics
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -76,7 +77,8 @@ class Judge:
             "step": solver.step or np.nan,
         }
         try:
-            sink = run_on_mesh(case, None, _alarm(patience))
+            with _no_collections():
+                sink = run_on_mesh(case, None, _alarm(patience))
         except SolverError as error:
             return row | {"status": "failed", "reason": str(error)}
         except _TooSlowError as error:
@@ -119,7 +121,8 @@ class Judge:
                     row["times"] = [row["wall_time"]]
                     timed.append(row)
         for _, row in sorted(turns, key=lambda turn: turn[0]):
-            row["times"].append(run_on_mesh(row["case"], None).attrs["wall_time"])
+            with _no_collections():
+                row["times"].append(run_on_mesh(row["case"], None).attrs["wall_time"])
         for row in timed:
             row |= {"wall_time": statistics.mean(row["times"]), "timings": len(row["times"])}
         _add_spreads(timed)
@@ -129,6 +132,19 @@ class Judge:
         for name in self.measures:
             read |= rungs_read(name, np.array([row.get(f"{name}_error", np.nan) for row in rows]))
         return read
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """Rest the garbage collector, as ``timeit`` does: one full pass can outlast a quick run."""
+    was_collecting = gc.isenabled()
+    gc.collect(1)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _add_spreads(rows: list[Row]) -> None:

@@ -6,7 +6,7 @@ import xarray as xr
 from mol_hotpress.quantities.display import digits
 
 from ..digest import Digest, TextTable, number
-from .costs import contenders, listed, timing
+from .costs import Timing, contenders, listed, timing
 from .gains import gain_tables, gain_verdict
 
 TITLE = "Comparison of integrators"
@@ -73,18 +73,27 @@ def _cheapest(at_target: xr.Dataset) -> str:
     timings = [timing(at_target.sel(integrator=n), "target") for n in at_target.integrator.values]
     if not (known := [each for each in timings if np.isfinite(each.time)]):
         return f"No method reached {target:g} K. Add tighter tolerances or smaller steps."
-    best, *rivals = near = contenders(known)
+    # Any bound might undercut all the rest, so the race is between the runs that were made.
+    names = [each.method for each in contenders([each._replace(is_bound=False) for each in known])]
+    known.sort(key=lambda each: each.time)
+    best, *rivals = near = [each for each in known if each.method in names]
+    has_bounds = any(each.is_bound for each in known[1:])
     if rivals:
         times = ", ".join(f"{each.method} takes {each}" for each in near)
         text = f"At {target:g} K, the times cannot tell {listed(near)} apart: {times}."
-        if any(each.is_bound for each in rivals):
-            text += " For a cost that is only a bound, add looser tolerances or longer steps."
     else:
-        text = f"At {target:g} K, {best.method} is cheapest: it takes {best}."
-    others = sorted((each for each in known if each not in near), key=lambda each: each.time)
-    ratios = ", ".join(
-        f"{each.method} {'at least ' if best.is_bound else ''}{digits(each.time / best.time, 2)}×"
-        + (" (extrapolated)" if each.is_extrapolated else "")
-        for each in others
-    )
-    return text + (f" Others take, in times that of {best.method}: {ratios}." if others else "")
+        among = ", of the runs that were made" if has_bounds else ""
+        text = f"At {target:g} K, {best.method} is cheapest{among}: it takes {best}."
+    if ratios := ", ".join(_ratio(each, best) for each in known if each not in near):
+        text += f" Others take, in times that of {best.method}: {ratios}."
+    if has_bounds:
+        text += " A cost that is only a bound may be far lower: add looser tolerances or steps."
+    return text
+
+
+def _ratio(own: Timing, best: Timing) -> str:
+    ratio = f"{digits(own.time / best.time, 2)}×{' (extrapolated)' if own.is_extrapolated else ''}"
+    if own.is_bound and best.is_bound:
+        return f"{own.method} {ratio} (a ratio of two bounds)"
+    side = "at most " if own.is_bound else "at least " if best.is_bound else ""
+    return f"{own.method} {side}{ratio}"
