@@ -71,7 +71,8 @@ class _Judgement:
         self.thickness = _side(excess, self._error("final_thickness"))
         self.blow = _side(blow_ratio(values) - 1, self._error("blow_ratio"))
         self.cure = self._side_of_cure() if self.knows_cure else _IN_DOUBT
-        has_plane = "r" in run or "y" in run
+        # Joining gives a slab the other runs' plane, so the axes only count if its case is lost.
+        has_plane = case is None and ("r" in run or "y" in run)
         self.is_slab = like is not None and like.board.shape == "slab" and not has_plane
         self.traps_air = self.is_slab and "gap" in run
 
