@@ -2,6 +2,7 @@
 
 import errno
 import itertools
+import math
 import os
 import shutil
 import signal
@@ -33,7 +34,9 @@ def assert_whole(store, statuses):
     ds = hp.open_result(store).load()
     assert ds.attrs["status"] in statuses
     assert ds.sizes["time"] > 0
-    assert not any(variable.isnull().any() for variable in ds.variables.values())
+    # A summary's bar is NaN where its value does not apply.
+    known = (each for name, each in ds.variables.items() if each.ndim or "_error" not in name)
+    assert not any(variable.isnull().any() for variable in known)
     return ds
 
 
@@ -77,11 +80,13 @@ def test_a_kill_at_any_write_leaves_the_last_commit(before_each_write, tmp_path)
     before_each_write.clear()
     assert len(copies) > 100
     for killed in copies:
-        ds = assert_whole(killed, ["running"])
+        ds = assert_whole(killed, ["running", "complete"])
         assert max_difference(ds.temperature, unbroken.temperature.sel(time=ds.time)) == 0
-    for killed in copies[::12]:
+        assert ds.end_time_error == math.inf  # The last write of all vouches for the step's bars.
+    for killed in [*copies[::12], *copies[-3:]]:
         for ds in (hp.resume(killed), xr.open_zarr(killed, consolidated=False)):
-            xr.testing.assert_allclose(ds.temperature, unbroken.temperature, rtol=1e-9)
+            for name in ("temperature", "core_temperature_error", "end_time_error"):
+                xr.testing.assert_allclose(ds[name], unbroken[name], rtol=1e-9)
 
 
 @pytest.mark.slow
@@ -104,12 +109,16 @@ def test_a_full_disk_at_each_write_in_turn(share, before_each_write, tmp_path):
         # A fault in the very first commit leaves no store at all.
         if store.exists():
             ds = hp.open_result(store)
-            assert (ds.attrs["status"], ds.time.values.tolist()) == ("failed", [0])
-            assert max_difference(ds.temperature, 30) == 0
+            # The disk fills either during the run, or as the step's bars are added to it.
+            ending = ds.attrs["status"], ds.time.values.tolist()
+            assert ending in [("failed", [0]), ("complete", [0, 20])]
+            assert max_difference(ds.temperature[0], 30) == 0
+            assert ds.end_time_error == math.inf
     assert failing > 100
     before_each_write.clear()
     resumed = hp.resume(tmp_path / f"{failing - 2}.zarr")
     assert max_difference(resumed.temperature, hp.simulate(one_step).temperature) < 1e-9
+    assert resumed.end_time_error < math.inf
 
 
 def test_a_disk_that_stays_full_keeps_the_old_result(before_each_write, tmp_path):

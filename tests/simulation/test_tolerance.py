@@ -46,12 +46,17 @@ def test_a_peak_of_density_that_the_mesh_blunts_is_within_its_bar():
 @pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 def test_a_slice_of_the_survey_of_bars():
     group, held = error_bars.GROUPS["Slabs"]._replace(boards=12, thickness=192), []
+    flooded = []  # Steam fills this mat's pores, so neither its run nor its reference means much.
     for seed in error_bars.seeds_of(group, error_bars.FIRST_SEED):
         runs = error_bars.reference_runs(case := usual_board(seed), group)
         ds = hp.simulate(case.replace({"mesh.tolerance": 0.3}))
+        if "gives no verdict" in ds.hotpress.verdict():
+            flooded.append(seed)
+            continue
         pairs = error_bars.errors_and_bars(ds, runs).values()
         held += [[np.mean(e <= k * bar + 1e-9) for k in (1, 0.05)] for e, bar in pairs if len(e)]
     within_the_bar, within_a_twentieth = np.mean(held, axis=0)
+    assert flooded == [40014]
     assert within_the_bar > 0.94
     assert within_a_twentieth < 0.6
 

@@ -25,12 +25,12 @@ def pressing(platen, closing, folder, random):
             "cycle.duration": 120,
             "output.interval": 2,
             "press.gap": [[0, 0.06], [closing / 2, 0.022], [closing, 0.015]],
-            "mesh.thickness_elements": 12,
-            "mesh.plane_elements": 4,
+            "mesh.thickness_elements": 24,
+            "mesh.plane_elements": 8,
         }
     )
     ds = hp.simulate(
-        case.replace(TRUTH | {"mesh.thickness_elements": 24, "mesh.plane_elements": 8})
+        case.replace(TRUTH | {"mesh.thickness_elements": 48, "mesh.plane_elements": 16})
     )
     log = ds[list(NOISES)].to_dataframe()
     log += random.standard_normal(log.shape) * list(NOISES.values())
@@ -57,11 +57,13 @@ def test_three_pressings_give_four_constants_and_predict_a_fourth(tmp_path):
         workers=1,
     )
     assert max_difference(fit.value / list(TRUTH.values()), 1) < 0.1
+    truth = list(TRUTH.values())
+    assert ((fit.confidence_low < truth) & (fit.confidence_high > truth)).all()
     unseen = fit.isel(pressing=3)
     assert unseen.held_out
     assert np.sqrt((unseen.residual_core_temperature**2).mean()) < 0.8
     assert np.sqrt((unseen.residual_press_pressure**2).mean()) < 4e4
-    drawn = hp.uncertainty(cases[3], fit=tmp_path / "fit.zarr", samples=8, workers=1).sampled_value
+    drawn = hp.uncertainty(cases[3], fit=tmp_path / "fit.zarr", samples=16, workers=1).sampled_value
     assert max_difference(drawn.mean("sample") / fit.value, 1) < 0.02
     assert "held out" in hp.write_report(fit, tmp_path / "fit.html").read_text("utf-8").lower()
 

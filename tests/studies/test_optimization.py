@@ -121,7 +121,7 @@ def test_the_best_case_carries_its_runs_warnings(tmp_path):
             case, free, tmp_path / "b.zarr", minimize="peak_press_pressure", workers=1
         )
     assert "reaching its stops" in " ".join(digest(best).verdict)
-    assert "# Warning: press.pressure_limit kept" in (tmp_path / "b.toml").read_text("utf-8")
+    assert "# Warning: The board ends 61" in (tmp_path / "b.toml").read_text("utf-8")
 
 
 @pytest.mark.parametrize("latest", [185, 220])

@@ -88,7 +88,7 @@ def test_the_balances_close(extra, binding):
 
 
 @pytest.mark.parametrize("method", EVERY_METHOD)
-@pytest.mark.filterwarnings("ignore:The moisture content fell below zero")  # BDF2 undershoots.
+@pytest.mark.filterwarnings("ignore:.* fell (far )?below zero")  # A fixed first step undershoots.
 def test_every_method_agrees(method, daylight_run):
     ds = hp.simulate(slab(DAYLIGHT | METHODS[method] | {"solver.method": method}))
     allowed = 1.0 if METHODS[method] else 0.01

@@ -13,6 +13,8 @@ from mol_hotpress.model.system import Discretization
 from mol_hotpress.solvers.stepping.corrector import Corrector
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
+LANDING = 12
+SLOW_SEEDS = [seed for seed in range(8, 41) if seed != LANDING]
 
 
 def through_both(case, retries=0):
@@ -61,10 +63,25 @@ def test_six_steps_at_random_times(seed):
 @pytest.mark.odes
 @pytest.mark.sundae
 @pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 40))]
+    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW_SEEDS)]
 )
 def test_a_slice_of_the_survey_of_long_cycles(seed):
     through_both(long_cycle(seed), retries=2)
+
+
+@pytest.mark.slow
+@pytest.mark.odes
+@pytest.mark.sundae
+@pytest.mark.parametrize("rtol", [1e-7, 1e-9])
+def test_the_bindings_agree_on_when_a_lifted_platen_lands(rtol):
+    """It lands after four hours, and at the next frame the core is falling by 0.6 K/s.
+
+    So there the difference is one of timing, which the tolerance bounds as a share of the time.
+    """
+    case = long_cycle(LANDING).replace({"solver.rtol": rtol})
+    runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
+    seconds_apart = max_difference(*(ds.core_temperature for ds in runs)) / 0.6
+    assert seconds_apart < rtol * 4 * 3600
 
 
 @pytest.mark.parametrize("start", [60.1, 3600.1, 20 * 86400 + 0.1])
