@@ -26,7 +26,7 @@ uv venv --seed --python "${NEWEST_PYTHON:-$(newest_python)}" "$work/environment"
 uv pip install --python "$python" --upgrade "$(echo "$work"/*.whl)[explore,dask,dev]"
 
 # The tests get all that they read, but not the package's source.
-cp -R README.md pyproject.toml benchmarks configs docs reference scripts tests "$work"
+cp -R README.md CHANGELOG.md pyproject.toml benchmarks configs docs reference scripts tests "$work"
 cd "$work"
 "$python" - <<'END'
 import sys

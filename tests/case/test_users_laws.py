@@ -32,8 +32,9 @@ def test_the_factors_still_multiply_a_law():
             "model.permeability": [[400, 1e-13 * scale], [900, 1e-14 * scale]],
         }
         factors = {"model.conductivity_factor": factor, "model.permeability_factor": factor}
-        # The two laws differ by rounding, which a run magnifies up to what Newton's method leaves.
-        return hp.simulate(disc(laws | factors | {"solver.rtol": 1e-8})).temperature
+        # The two laws differ by rounding, from which an adaptive method would take other steps.
+        fixed = {"solver.method": "backward-euler", "solver.step": 2}
+        return hp.simulate(disc(laws | factors | fixed)).temperature
 
     assert max_difference(run(2, 1), run(1, 2)) < 1e-8
     assert max_difference(run(2, 1), run(1, 1)) > 5

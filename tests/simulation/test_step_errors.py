@@ -108,7 +108,7 @@ def test_a_comparison_pays_nothing_for_them(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 def test_a_step_that_turns_the_mat_inside_out_is_refused():
-    press = {"gap": 0.015, "mat_height": 0.15, "pressure_limit": 5e6}
+    press = {"gap": 0.015, "mat_height": 0.1, "pressure_limit": 1e6}
     case = slab({"press": press, "cycle.duration": 20, "solver.method": "bdf2", "solver.step": 2})
     with pytest.raises(hp.SolverError, match=r"less than no thickness.*smaller solver\.step"):
         hp.simulate(case)

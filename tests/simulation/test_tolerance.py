@@ -167,7 +167,9 @@ def test_a_killed_search_keeps_its_last_commit_and_outlives_damage(stepped, tmp_
 
 @pytest.mark.parametrize("stop_when", [None, {"core_temperature": 100}])
 def test_a_finished_search_is_extended_from_its_end(stop_when, stepped, tmp_path):
-    case, store = slab(CLOSING | {"mesh.tolerance": 0.25, "resin": RESIN}), tmp_path / "run.zarr"
+    # At the search's own rtol, the noise of the steps now and then calls for one more mesh.
+    case = slab(CLOSING | {"mesh.tolerance": 0.25, "resin": RESIN, "solver.rtol": 1e-6})
+    store = tmp_path / "run.zarr"
     first = hp.simulate(case.replace({"cycle.stop_when": stop_when}), store).load()
     end = first.time[-1].item()
     for duration in (1.1 * end, 400):
