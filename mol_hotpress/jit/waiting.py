@@ -42,21 +42,32 @@ def work_clock() -> float:
 
 
 @contextmanager
+def no_collections() -> Iterator[None]:
+    """Rest the garbage collector in this context, and then leave it as it was."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+@contextmanager
 def waiting() -> Iterator[None]:
     """Load or compile something in this context.
 
     The garbage collector rests meanwhile. Going over numba's many objects would take it seconds.
     """
-    began, so_far, was_collecting = perf_counter(), _WAITED.seconds, gc.isenabled()
-    gc.disable()
-    try:
-        with event.install_listener("numba:run_pass", _ANNOUNCER):
-            yield
-    finally:
-        _WAITED.seconds = so_far + (waited := perf_counter() - began)  # Waits can be nested.
-        _ANNOUNCER.latest = min(_ANNOUNCER.latest + waited, perf_counter())  # A wait is no pause.
-        if was_collecting:
-            gc.enable()
+    began, so_far = perf_counter(), _WAITED.seconds
+    with no_collections():
+        try:
+            with event.install_listener("numba:run_pass", _ANNOUNCER):
+                yield
+        finally:
+            _WAITED.seconds = so_far + (waited := perf_counter() - began)  # Waits can be nested.
+            # A wait is no pause.
+            _ANNOUNCER.latest = min(_ANNOUNCER.latest + waited, perf_counter())
 
 
 @contextmanager

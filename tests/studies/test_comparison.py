@@ -121,9 +121,9 @@ def test_default_ladders_reach_every_goal_and_then_end(contest):
 
 
 def test_a_time_is_the_mean_of_its_repeats(monkeypatch):
-    def timed(*arguments):
-        sink = run_on_mesh(*arguments)
-        sink.attrs["wall_time"] = 0.01 if len(arguments) == 3 else 0.021
+    def timed(case, design, alarm):
+        sink = run_on_mesh(case, design, alarm)
+        sink.attrs["wall_time"] = 0.01 if alarm else 0.021  # Only the first run has an alarm.
         return sink
 
     run_on_mesh = measuring.run_on_mesh

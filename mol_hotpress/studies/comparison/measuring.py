@@ -6,7 +6,7 @@ import platform
 import re
 import statistics
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,12 @@ import xarray as xr
 
 from mol_hotpress.case import Case
 from mol_hotpress.errors import SolverError
-from mol_hotpress.jit.waiting import work_clock
+from mol_hotpress.jit.waiting import no_collections, work_clock
 from mol_hotpress.model.submodels.outputs import with_role
+from mol_hotpress.results.sinks import MemorySink
 from mol_hotpress.results.summary import summarize
 from mol_hotpress.results.variables import outputs_of
+from mol_hotpress.simulation import Progress
 from mol_hotpress.simulation.api import run_on_mesh
 from mol_hotpress.solvers.stepping import Tally
 
@@ -77,8 +79,7 @@ class Judge:
             "step": solver.step or np.nan,
         }
         try:
-            with _no_collections():
-                sink = run_on_mesh(case, None, _alarm(patience))
+            sink = _timed_run(case, _alarm(patience))
         except SolverError as error:
             return row | {"status": "failed", "reason": str(error)}
         except _TooSlowError as error:
@@ -121,8 +122,7 @@ class Judge:
                     row["times"] = [row["wall_time"]]
                     timed.append(row)
         for _, row in sorted(turns, key=lambda turn: turn[0]):
-            with _no_collections():
-                row["times"].append(run_on_mesh(row["case"], None).attrs["wall_time"])
+            row["times"].append(_timed_run(row["case"]).attrs["wall_time"])
         for row in timed:
             row |= {"wall_time": statistics.mean(row["times"]), "timings": len(row["times"])}
         _add_spreads(timed)
@@ -134,17 +134,11 @@ class Judge:
         return read
 
 
-@contextmanager
-def _no_collections() -> Iterator[None]:
-    """Rest the garbage collector, as ``timeit`` does: one full pass can outlast a quick run."""
-    was_collecting = gc.isenabled()
-    gc.collect(1)
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
+def _timed_run(case: Case, alarm: Progress | None = None) -> MemorySink:
+    """Run with the garbage collector at rest, since one full pass can outlast a quick run."""
+    gc.collect(1)  # A run frees the one before it only while the collector is on.
+    with no_collections():
+        return run_on_mesh(case, None, alarm)
 
 
 def _add_spreads(rows: list[Row]) -> None:
