@@ -17,6 +17,14 @@ LANDING = 12
 SLOW_SEEDS = [seed for seed in range(8, 41) if seed != LANDING]
 
 
+def run_both(case):
+    """Return each binding's run, the water that they lose, and how far apart their cores are."""
+    runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
+    assert [(ds.attrs["status"], ds.attrs["rescues"]) for ds in runs] == [("complete", 0)] * 2
+    lost = max(max_difference(ds.water_balance_error, 0) for ds in runs)
+    return runs, lost, max_difference(*(ds.core_temperature for ds in runs))
+
+
 def through_both(case, retries=0):
     """The two CVODEs round differently, and so take other steps.
 
@@ -25,10 +33,7 @@ def through_both(case, retries=0):
     Likewise the rounding in the water's balance varies tenfold with the last bits of the input, and
     so between processors. A real leak would be there in the next runs too.
     """
-    runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
-    assert [(ds.attrs["status"], ds.attrs["rescues"]) for ds in runs] == [("complete", 0)] * 2
-    lost = max(max_difference(ds.water_balance_error, 0) for ds in runs)
-    apart = max_difference(*(ds.core_temperature for ds in runs))
+    runs, lost, apart = run_both(case)
     if retries and (apart >= 300 * case.solver.rtol or 3e-12 <= lost < 3e-11):
         return through_both(case.replace({"solver.rtol": case.solver.rtol / 10}), retries - 1)
     assert lost < 3e-12
@@ -78,9 +83,9 @@ def test_the_bindings_agree_on_when_a_lifted_platen_lands(rtol):
 
     So there the difference is one of timing, which the tolerance bounds as a share of the time.
     """
-    case = long_cycle(LANDING).replace({"solver.rtol": rtol})
-    runs = [hp.simulate(case.replace({"solver.binding": each})) for each in BINDINGS]
-    seconds_apart = max_difference(*(ds.core_temperature for ds in runs)) / 0.6
+    _, lost, apart = run_both(long_cycle(LANDING).replace({"solver.rtol": rtol}))
+    assert lost < 3e-12
+    seconds_apart = apart / 0.6
     assert seconds_apart < rtol * 4 * 3600
 
 
