@@ -30,6 +30,13 @@ def value_at(polyline: Polyline, time: Real) -> Real:
     return values[after] + remaining * (values[after - 1] - values[after])
 
 
+def slope_at(polyline: Polyline, time: float) -> float:
+    """Return a schedule's slope per second. At a corner it is still the earlier one."""
+    times, values = polyline
+    after = count_below(times[1:-1], max(time, 1 / _FAR)) + 1
+    return float((values[after] - values[after - 1]) / (times[after] - times[after - 1]))
+
+
 class Schedule:
     """A value against time (s): linear between points and held beyond them.
 

@@ -47,8 +47,14 @@ class Discretization:
         for connect in self.hooks("connect"):
             connect()
         self.unknowns = self.balances.unknowns
+        # The pressure's rate follows from those of the other two.
+        for balance in (self.balances.temperature, self.balances.moisture):
+            for other, moves in balance.reads.items():
+                self.balances.pressure.depends_on(other, moves)
         self.unknowns.lay_out(totals)
         self.initial_state, self.scale = self.unknowns.start.copy(), self.unknowns.scale
+        for begin in self.hooks("begin"):
+            begin(self.initial_state)
         self._gather_stops()
 
     def _gather_stops(self) -> None:

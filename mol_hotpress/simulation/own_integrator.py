@@ -63,7 +63,7 @@ class System:
         balances = self._inner.balances
         now = Snapshot(balances, np.array([t], float), self._checked(u)[None], as_given=False)
         found = {"temperature": now.temperature, "moisture_content": now.moisture}
-        if balances.air.free.any():
+        if balances.pressure.free.any():
             found["air_density"] = now.gas.air_density
         for unknown in self._inner.unknowns.beyond_balances:
             if unknown is balances.stretch:

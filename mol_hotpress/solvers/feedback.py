@@ -49,7 +49,6 @@ class FeedbackSolver(Shared):
         linear: BalanceSolver,
         state: Array,
         base: Array,
-        impose: Callable[[Array], Routine],
     ) -> None:
         assert system.balances.feedback is not None
         unknown, self.slopes, self.latest = system.balances.feedback
@@ -62,7 +61,7 @@ class FeedbackSolver(Shared):
         )
         by_hand = Turns(system, [each for each in system.submodels if each.solves], state, base)
         # A nudge changes the pores, and the false flows of that would be far from linear.
-        self.settle = by_hand.solving(None) + impose(self.vectors.pressure)
+        self.settle = by_hand.solving(None)
         self.evaluate = system.evaluating(state, self.vectors.rate)
         self.factor_balances, self.solve_balances = bind(linear.factor), bind(linear.solve)
         self.memory = registers(gamma=0.0, pivot=1.0, cancellation=1.0, responds=False)

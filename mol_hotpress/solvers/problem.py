@@ -7,12 +7,10 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.routines import Routine, bind
-from mol_hotpress.model.fem.points import Point
 from mol_hotpress.model.system import Discretization
 
 from .feedback import FeedbackSolver
 from .linear.solver import BalanceSolver
-from .linear.transfer import add_air
 from .split.turns import Turns, choose_solvers, split_by_feedback
 from .stepping.base import Problem, StepEquation, Tally
 
@@ -43,13 +41,12 @@ def step_equation(system: Discretization, tally: Tally, first: Routine) -> StepE
     """Return the parts of an implicit step. Each right-hand side begins with `first`."""
     balances, linear = system.balances, BalanceSolver(system)
     state, base, rate = np.zeros((3, len(system.scale)))
-    expected, imposed = linear.expected_pressure, np.zeros(system.mesh.size)
+    expected = linear.expected_pressure
     coupled, passive = (
         Turns(system, solvers, state, base)
         for solvers in split_by_feedback(balances, choose_solvers(system, tally))
     )
-    impose = partial(_imposing, system, state)
-    joint = FeedbackSolver(system, linear, state, base, impose) if balances.feedback else linear
+    joint = FeedbackSolver(system, linear, state, base) if balances.feedback else linear
     find_rate = first + system.evaluating(state, rate)
     if users := system.users:  # Calls to Python are slow, and their own solve finds their rates.
         find_rate = find_rate.without(users.fill_rates)
@@ -60,27 +57,14 @@ def step_equation(system: Discretization, tally: Tally, first: Routine) -> StepE
         base=base,
         rate=rate,
         change=linear.vector,
-        pressure=balances.work.points[Point._fields.index("pressure")],
-        expected=expected,
-        imposed=imposed,
         moving_entries=len(state) - len(passive.entries),
         kink=balances.kink,
         find_rate=find_rate,
         guess_coupled=coupled.solving(None),
         solve_coupled=coupled.solving(expected),
         solve_passive=passive.solving(expected),
-        impose_pressure=impose(imposed),
         linearise=bind(linear.linearise),
         add_storage_slopes=bind(linear.add_storage_slopes, rate),
         factor=bind(joint.factor),
         solve_linear=bind(joint.solve),
     )
-
-
-def _imposing(system: Discretization, state: Array, pressure: Array) -> Routine:
-    """Return the routine that takes the time, and changes the air to give a gas pressure."""
-    if not system.case.model.air:
-        return Routine()
-    balances = system.balances
-    air = balances.nodes, balances.work.points, pressure, balances.air.entries, state
-    return system.equilibrating(state) + bind(add_air, *air)

@@ -17,7 +17,7 @@ from .points import (
     PERMEABILITY,
     WATER,
     Nodes,
-    Point,
+    Room,
     Work,
     point_at,
     point_of,
@@ -34,9 +34,11 @@ def gather(entries: Array, slots: Array, state: Array, values: Array) -> None:
 
 
 @compiled
-def equilibrate(form: Form, steam: Steam, nodes: Nodes, values: Array, work: Work) -> None:
+def equilibrate(
+    form: Form, steam: Steam, room: Room, nodes: Nodes, values: Array, work: Work
+) -> None:
     """Fill in `work`, which has the humidity and its slopes, but for `net`."""
-    t, moisture, air = values[HEAT], values[WATER], values[AIR]
+    t, moisture, gauge = values[HEAT], values[WATER], values[AIR]
     pressure, sorption = work.vapor_pressure, work.sorption_heat
     by_t, by_moisture = work.vapor_by_temperature, work.vapor_by_moisture
     for i in range(len(t)):
@@ -48,8 +50,8 @@ def equilibrate(form: Form, steam: Steam, nodes: Nodes, values: Array, work: Wor
     for i in range(len(t)):
         sorption[i] = energy.sorption_heat(moisture[i])
     for i in range(len(t)):
-        density = air[i] * (nodes.target_pores[i] / nodes.pores[i])
-        point = point_of(form, steam, t[i], moisture[i], sorption[i], pressure[i], density)
+        total = room.pressure + gauge[i] if room.has_air else pressure[i]
+        point = point_of(form, steam, t[i], moisture[i], sorption[i], pressure[i], total)
         set_point(work.points, i, point)
     for i in range(len(t)):
         point, per_pascal = point_at(work.points, i), gas.vapor_density(1.0, t[i])
@@ -66,15 +68,12 @@ def equilibrate(form: Form, steam: Steam, nodes: Nodes, values: Array, work: Wor
             )
         work.heat_capacity[i] = heat
         work.wetting_heat[i] = wetting - point.enthalpy * 0.01 * solid
-
-
-@compiled
-def set_pressure(points: Array, pressure: Array) -> None:
-    """Give each point this gas pressure, by changing its air."""
-    for i in range(len(pressure)):
-        t, now, vapor, air, conduction, fluidity, enthalpy = point_at(points, i)
-        air += gas.air_density(pressure[i] - now, t)
-        set_point(points, i, Point(t, pressure[i], vapor, air, conduction, fluidity, enthalpy))
+    for i in range(len(t)):
+        per_pascal = nodes.pores[i] * gas.air_density(1.0, t[i])
+        expelled = nodes.pores[i] * point_at(work.points, i).air / gas.absolute(t[i])
+        work.air_by_temperature[i] = -per_pascal * by_t[i] - expelled
+        work.air_by_moisture[i] = -per_pascal * by_moisture[i]
+        work.air_by_pressure[i] = per_pascal
 
 
 @compiled
@@ -153,7 +152,10 @@ def to_rates(nodes: Nodes, work: Work, rates: Array) -> None:
         warming = work.net[HEAT, i] - work.wetting_heat[i] * wetting
         rates[HEAT, i], rates[WATER, i] = warming / work.heat_capacity[i], wetting
     for i in range(len(nodes.solid)):
-        rates[AIR, i] = work.net[AIR, i] / nodes.target_pores[i]
+        at_same_pressure = (
+            work.air_by_temperature[i] * rates[HEAT, i] + work.air_by_moisture[i] * rates[WATER, i]
+        )
+        rates[AIR, i] = (work.net[AIR, i] - at_same_pressure) / work.air_by_pressure[i]
 
 
 @compiled

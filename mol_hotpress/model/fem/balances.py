@@ -11,7 +11,6 @@ from mol_hotpress.case import Case
 from mol_hotpress.jit.data import Shared, registers
 from mol_hotpress.jit.routines import Routine, bind
 from mol_hotpress.jit.vectors import clear
-from mol_hotpress.physics import gas
 from mol_hotpress.physics.energy import FORMS
 from mol_hotpress.physics.humidity import fill_humidity
 
@@ -75,7 +74,7 @@ class Balances(Shared):
         self.deforming(np.ones(size))()
         self.nodes.target_pores[:] = self.nodes.pores
         rows = len(Point._fields)
-        self.work = Work(np.zeros((rows, size)), *np.zeros((9, size)), np.zeros((3, size)))  # type: ignore[call-arg]
+        self.work = Work(np.zeros((rows, size)), *np.zeros((12, size)), np.zeros((3, size)))  # type: ignore[call-arg]
         self._sampled, self._flows = np.zeros((rows, size)), np.zeros((3, size))
         self.stretch: Unknown | None = None
         self.feedback: Feedback | None = None
@@ -93,12 +92,12 @@ class Balances(Shared):
         # Weighting by mass at an interface makes the water equal the layers' sum.
         water = self.mesh.lumped(strata.dry_density * strata.moisture)
         moisture = np.round(water / self.nodes.solid, 13)
-        vapor = self.laws.pore_gas(temperature, moisture, 0.0).pressure
-        air = gas.air_density(np.maximum(case.ambient.pressure - vapor, 0), temperature)
+        vapor = self.laws.pore_gas(temperature, moisture, 0.0).vapor_pressure
+        gauge = np.maximum(vapor - case.ambient.pressure, 0)
         self.temperature = unknowns.declare("temperature", 30.0, temperature)
         self.moisture = unknowns.declare("moisture_content", 3.0, moisture)
-        self.air = unknowns.declare("air", 0.3, air * case.model.air, free=case.model.air)
-        self.temperature.typical, self.moisture.typical = 30.0, 0.1
+        self.pressure = unknowns.declare("gauge_pressure", 3e4, gauge, free=case.model.air)
+        self.temperature.typical, self.moisture.typical, self.pressure.typical = 30.0, 0.1, 1e4
         self.moves = list(moves_of(len(self.mesh.shape), self.quadrature))
         #: The moves to the elements above and below each neighbour, whose heights its flows read.
         self.beside = [(*move[:-1], move[-1] + down) for move in self.moves for down in (0, -1)]
@@ -114,7 +113,7 @@ class Balances(Shared):
     @property
     def own(self) -> tuple[Unknown, Unknown, Unknown]:
         """The unknowns of the three balances."""
-        return self.temperature, self.moisture, self.air
+        return self.temperature, self.moisture, self.pressure
 
     def open_account(self, name: str, so_far: Callable[[Any], Array] | None = None) -> Account:
         """Return a new source of heat, whose total is the output `name`.
@@ -163,7 +162,8 @@ class Balances(Shared):
         """Return the routine that finds the gas and the capacities, from a table of unknowns."""
         humidities = work.humidity, work.humidity_by_temperature, work.humidity_by_moisture
         humidity = bind(fill_humidity, self.laws.isotherm, values[0], values[1], *humidities)
-        return humidity + bind(equilibrate, self.form, self.laws.steam, self.nodes, values, work)
+        laws = self.form, self.laws.steam, self.laws.room
+        return humidity + bind(equilibrate, *laws, self.nodes, values, work)
 
     def transporting(self) -> Routine:
         """Return the routine that fills in the net inflows between nodes, and clears all else."""

@@ -13,6 +13,8 @@ from mol_hotpress.physics.constants import LAW_TEMPERATURES
 from mol_hotpress.physics.humidity import Spline, humidity_at, tabulate
 from mol_hotpress.physics.steam import saturation_pressure, steam_laws
 
+from .points import Room
+
 
 class DensityLaws(NamedTuple):
     """Values at `mat.DENSITIES`, with the case's factors applied."""
@@ -59,6 +61,7 @@ class Laws(Shared):
             case.board.solid_density,
         )
         ambient = case.ambient
+        self.room = Room(float(ambient.pressure), model.air)
         saturated = float(saturation_pressure(self.steam, ambient.temperature))
         #: Partial pressures outside the board, in Pa.
         self.ambient_vapor = ambient.relative_humidity / 100 * saturated
@@ -68,14 +71,16 @@ class Laws(Shared):
         """Return one of `DensityLaws`."""
         return np.interp(dry_density, mat.DENSITIES, getattr(self.of_density, name))
 
-    def pore_gas(self, temperature: Real, moisture: Real, air_density: Real) -> PoreGas:
-        """Return the gas in equilibrium with the mat at a temperature (°C) and moisture (%)."""
+    def pore_gas(self, temperature: Real, moisture: Real, gauge: Real) -> PoreGas:
+        """Return the gas in equilibrium with the mat at a temperature (°C) and moisture (%).
+
+        Air makes up the `gauge` pressure in Pa, if the model has any.
+        """
         humidity = humidity_at(self.isotherm, temperature, moisture)
         vapor = humidity * saturation_pressure(self.steam, temperature)
-        pressure = vapor + gas.air_pressure(air_density, temperature)
-        return PoreGas(
-            humidity, vapor, pressure, gas.vapor_density(vapor, temperature), air_density
-        )
+        pressure = self.room.pressure + gauge if self.room.has_air else vapor
+        air = gas.air_density(pressure - vapor, temperature)
+        return PoreGas(humidity, vapor, pressure, gas.vapor_density(vapor, temperature), air)
 
 
 @lru_cache(maxsize=8)

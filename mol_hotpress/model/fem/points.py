@@ -8,7 +8,7 @@ from mol_hotpress.physics import gas, mat
 from mol_hotpress.physics.energy import Form, carried_enthalpy
 from mol_hotpress.physics.steam import Steam, fluidity
 
-#: The three balances. Their unknowns are temperature, moisture and air.
+#: The three balances. Their unknowns are the temperature, the moisture and the gauge pressure.
 HEAT, WATER, AIR = range(3)
 #: Rows of a table of transport coefficients. `DIFFUSION` is the factor on the open gas's
 #: diffusivity. `EXTENT` turns a line's area or a length of edge into the area of a boundary.
@@ -35,8 +35,15 @@ class Nodes(NamedTuple):
 
     solid: Array  # kg
     pores: Array  # m³
-    #: The pores of the target board. The unknown of the air balance is its mass over this.
+    #: The pores of the target board. The unknown of a tracer is its mass over this.
     target_pores: Array
+
+
+class Room(NamedTuple):
+    """The pressure in Pa from which gauge pressures count, and whether the model has air."""
+
+    pressure: float
+    has_air: bool
 
 
 class Work(NamedTuple):
@@ -54,6 +61,10 @@ class Work(NamedTuple):
     # node's water and air bring with them is taken out of both sides, which leaves sensible heat.
     heat_capacity: Array
     wetting_heat: Array
+    # The slopes of the node's air, in kg, by its three unknowns.
+    air_by_temperature: Array
+    air_by_moisture: Array
+    air_by_pressure: Array
     net: Array  # [balance, node], in W and kg/s
 
 
@@ -65,15 +76,14 @@ def point_of(
     moisture: float,
     sorption_heat: float,
     vapor_pressure: float,
-    air_density: float,
+    pressure: float,
 ) -> Point:
     """Return the point with this mat and gas."""
-    pressure = vapor_pressure + gas.air_pressure(air_density, temperature)
     return Point(
         temperature,
         pressure,
         gas.vapor_density(vapor_pressure, temperature),
-        air_density,
+        gas.air_density(pressure - vapor_pressure, temperature),
         mat.conductivity_correction(temperature, moisture),
         fluidity(steam, temperature, vapor_pressure, pressure),
         carried_enthalpy(form, steam, temperature, sorption_heat),

@@ -97,9 +97,8 @@ class Snapshot:
     @cached_property
     def gas(self) -> PoreGas:
         """The gas in the pores."""
-        balances = self._balances
-        air = self.values(balances.air) * (balances.nodes.target_pores[self.nodes] / self.pores)
-        return balances.laws.pore_gas(self.temperature, self.moisture, air)
+        gauge = self.values(self._balances.pressure)
+        return self._balances.laws.pore_gas(self.temperature, self.moisture, gauge)
 
     @cached_property
     def enthalpy(self) -> Array:

@@ -20,7 +20,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.schedule import value_at
+from mol_hotpress.case.schedule import slope_at, value_at
 from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.data import Registers, Shared
 
@@ -29,7 +29,9 @@ from ..fem.snapshot import Snapshot
 from ..fem.unknowns import Unknown
 from .outputs import Output
 
-inlined(value_at)  # It is marked here, so that a case is read and checked without the compiler.
+# These are marked here, so that a case is read and checked without the compiler.
+inlined(value_at)
+inlined(slope_at)
 
 
 class Slopes(NamedTuple):
@@ -132,6 +134,9 @@ class Submodel(Shared):
 
         They give the Jacobian its pattern, so they must cover all that a rate or a term reads.
         """
+
+    def begin(self, state: Array) -> None:
+        """Change the first `state`, which is the mat as given, by what happens to it at once."""
 
     # The right-hand side, in the order of the calls. Every submodel finishes one hook before any
     # begins the next. `time` is in s, and each unknown's `values` are those of the state.

@@ -82,11 +82,17 @@ class Budget(Submodel):
         stored = gain.sum(axis=1) + sum(map(frames.value, balances.heat_stores))
         unexplained = stored + lost["energy"] - frames.value(balances.heat_supplied)
         rows["energy_balance_error"] = unexplained / self._heat_scale
-        for name, unknown, weights, least in (
-            ("water", balances.moisture, 0.01 * nodes.solid, _LEAST_MOISTURE),
-            ("air", balances.air, nodes.target_pores, _LEAST_AIR),
+        for name, held_in, least in (
+            ("water", self._water_in, _LEAST_MOISTURE * 0.01 * nodes.solid.sum()),
+            ("air", self._air_in, _LEAST_AIR * nodes.target_pores.sum()),
         ):
-            first, now = (each.mean(each.values(unknown), weights) for each in (start, frames))
-            excess = now + lost[name] / weights.sum() - first
-            rows[f"{name}_balance_error"] = excess / max(first[0], least)
+            first = held_in(start)[0]
+            excess = held_in(frames) + lost[name] - first
+            rows[f"{name}_balance_error"] = excess / max(first, least)
         return rows
+
+    def _water_in(self, frames: Snapshot) -> Array:
+        return np.asarray(0.01 * (frames.moisture * self.balances.nodes.solid).sum(axis=1))
+
+    def _air_in(self, frames: Snapshot) -> Array:
+        return np.asarray((frames.gas.air_density * frames.pores).sum(axis=1))

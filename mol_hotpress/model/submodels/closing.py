@@ -25,7 +25,7 @@ from mol_hotpress.physics.steam import Steam, latent_heat
 
 from ..fem.balances import Balances
 from ..fem.coefficients import Elements
-from ..fem.points import HEAT, WATER, Work, point_at
+from ..fem.points import AIR, HEAT, WATER, Work, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
 from ..fem.unknowns import Feedback
@@ -152,7 +152,6 @@ class Closing(Submodel):
         balances.stretch = self.stretch
         self.deform = balances.deforming(self.stretch.values)
         self.deform()
-        balances.air.start *= balances.nodes.pores / balances.nodes.target_pores
 
     def _declare_drive(self, mat_height: float, first_limit: float) -> None:
         balances = self.balances
@@ -180,7 +179,8 @@ class Closing(Submodel):
         for balance in balances.own:
             balance.depends_on(self.stretch, balances.beside)
         for other in softeners:
-            balances.temperature.depends_on(other, vertical(dimension, -1, 0, 1))
+            for balance in (balances.temperature, balances.pressure):
+                balance.depends_on(other, vertical(dimension, -1, 0, 1))
         for balance in balances.own:  # The flows along the faces depend on the slits.
             for other in self._loads:
                 balance.depends_on(other, [move for move in balances.moves if not move[-1]])
@@ -428,5 +428,7 @@ def _shrink(
         above = mean_rising[i] if has_room else 0.0
         point = point_at(work.points, i)
         release = latent_heat(steam, point.temperature) + work.sorption_heat[i]
-        work.net[HEAT, i] -= point.vapor * release * 0.5 * (below + above)
+        widening = 0.5 * (below + above)
+        work.net[HEAT, i] -= point.vapor * release * widening
+        work.net[AIR, i] -= point.air * widening
         below = above

@@ -9,11 +9,11 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.description import daylight_until
 from mol_hotpress.case.press import Platen
-from mol_hotpress.case.schedule import Polyline, Schedule, value_at
+from mol_hotpress.case.schedule import Polyline, Schedule, slope_at, value_at
 from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.elementary import exp
 from mol_hotpress.jit.routines import compiled
-from mol_hotpress.physics import slit
+from mol_hotpress.physics import gas, slit
 from mol_hotpress.physics.steam import saturation_pressure
 
 from ..fem.balances import Balances
@@ -150,7 +150,8 @@ class Platens(Submodel):
         case, thickness = self.case, self.case.board.thickness
         # With a caul, the case's coefficient is that between the platen and the caul.
         given = None if case.platen.caul else case.platen.heat_transfer_coefficient
-        if not (given or case.press or case.platen.caul or case.cycle.opens_at):
+        is_shocked = case.model.air and len(self.jumps) > 0
+        if not (given or case.press or case.platen.caul or case.cycle.opens_at or is_shocked):
             return 0.0, 0.0
         contact = given or _PERFECT_CONTACT
         if case.press is None:
@@ -171,6 +172,17 @@ class Platens(Submodel):
         is_top = nodes % self.balances.mesh.shape[-1] > 0
         return np.where(is_top, self.top.at(times)[:, None], self.bottom.at(times)[:, None])
 
+    def begin(self, state: Array) -> None:
+        """Raise the pressure at faces that take their platen's temperature, and keep their air."""
+        balances, face = self.balances, self.faces.nodes
+        if self.faces.contact or not self.case.model.air:
+            return
+        given, touched = (
+            Snapshot(balances, np.zeros(1), state[None], face, as_given) for as_given in (True, False)
+        )
+        lacking = gas.air_pressure(given.gas.air_density - touched.gas.air_density, touched.temperature)
+        state[balances.pressure.entries[face]] += lacking[0]
+
     @compiled
     def prescribe(self, time: float, values: Array) -> None:
         """Set the temperature of faces in perfect contact."""
@@ -186,7 +198,7 @@ class Platens(Submodel):
         faces, balances = self.faces, self.balances
         work, supplied = balances.work, balances.heat_supplied.rates
         if not faces.contact:
-            _hold(faces.nodes, balances.form.air_heat, work, supplied)
+            _hold(faces, time, balances.form.air_heat, work, supplied)
             return
         balances.boundary.platens_heat = time <= faces.opens_at
         bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
@@ -237,11 +249,13 @@ class Platens(Submodel):
 
 
 @inlined
-def _hold(face: Array, air_heat: float, work: Work, supplied: Array) -> None:
+def _hold(faces: Faces, time: float, air_heat: float, work: Work, supplied: Array) -> None:
     """Let the platen make up whatever each node passes on."""
     net = work.net
-    for node in face:
+    bottom, top = slope_at(faces.bottom, time), slope_at(faces.top, time)
+    for i, node in enumerate(faces.nodes):
         point = point_at(work.points, node)
         brought = point.enthalpy * net[WATER, node] + air_heat * point.temperature * net[AIR, node]
         supplied[node] = -(net[HEAT, node] + brought)
-        net[HEAT, node], work.heat_capacity[node], work.wetting_heat[node] = 0.0, 1.0, 0.0
+        net[HEAT, node] = top if faces.is_top[i] else bottom
+        work.heat_capacity[node], work.wetting_heat[node] = 1.0, 0.0

@@ -45,7 +45,7 @@ class Validity(Submodel):
             whole.temperature.max(axis=1) > _DECOMPOSING,
             whole.temperature.min(axis=1) < _FREEZING,
             (whole.moisture.min(axis=1) < _LEAST_MOISTURE)
-            | (whole.values(self.balances.air).min(axis=1) < _LEAST_AIR),
+            | (whole.gas.air_density.min(axis=1) < _LEAST_AIR),
         )
         numbers = np.zeros(len(steps.times))
         for number in range(len(departures), 0, -1):

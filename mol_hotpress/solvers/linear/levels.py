@@ -7,7 +7,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.routines import Routine, bind, compiled
 from mol_hotpress.jit.vectors import clear, copy
-from mol_hotpress.model.fem.points import HEAT, Work
+from mol_hotpress.model.fem.points import AIR, HEAT, Work
 from mol_hotpress.model.submodels.base import Slopes
 from mol_hotpress.model.system import Discretization
 
@@ -16,8 +16,8 @@ from ..multigrid.grids import Grids, taking
 from .linearisation import AIRLESS_STEPS, STEPS, Place, Tables, differentiate, nudge
 from .transfer import Change, change_unknowns, fill_capacity
 
-#: In K, in points of moisture and in kg/m³ of air.
-_STORAGE_STEPS = np.diag([1e-5, 1e-7, 1e-4])
+#: In K, in points of moisture and in Pa.
+_STORAGE_STEPS = np.diag([1e-5, 1e-7, 1.0])
 
 
 class Hierarchy:
@@ -102,15 +102,18 @@ class Hierarchy:
         def stored(nudge: Array) -> Array:
             values[:] = self._balances.unknowns.values[:3] + nudge[:, None]
             equilibrate()
-            return np.asarray(spare.heat_capacity * rates[0] + spare.wetting_heat * rates[1])
+            heat = spare.heat_capacity * rates[0] + spare.wetting_heat * rates[1]
+            air = spare.air_by_temperature * rates[0] + spare.air_by_moisture * rates[1]
+            return np.array([heat, air + spare.air_by_pressure * rates[2]])
 
         base = stored(np.zeros(3))
-        by_t, by_moisture, by_air = ((stored(s) - base) / s.sum() for s in _STORAGE_STEPS)
-        by_t += by_moisture * change.moisture_by_temperature + by_air * change.air_by_temperature
-        by_vapor = by_moisture * change.moisture_by_vapor + by_air * change.air_by_vapor
-        slopes = np.column_stack([by_t, by_vapor, by_air * change.air_by_pressure])
-        slopes[self._held_face] = 0.0
-        blocks_in(self._local, -1)[:, HEAT] -= slopes
+        by_t, by_moisture, by_pressure = ((stored(s) - base) / s.sum() for s in _STORAGE_STEPS)
+        by_t += by_moisture * change.moisture_by_temperature
+        of_heat, of_air = np.stack([by_t, by_moisture * change.moisture_by_vapor, by_pressure], -1)
+        of_heat[self._held_face] = 0.0
+        of_air[self._held_face, HEAT] = 0.0
+        blocks_in(self._local, -1)[:, HEAT] -= of_heat
+        blocks_in(self._local, -1)[:, AIR] -= of_air * self._balances.case.model.air
 
     @cached_property
     def _trial(self) -> tuple[Array, Work, Routine]:

@@ -30,7 +30,7 @@ from mol_hotpress.model.fem.points import (
 )
 from mol_hotpress.model.fem.quadrature import Links
 from mol_hotpress.model.fem.stencil import SELF
-from mol_hotpress.physics import energy, gas
+from mol_hotpress.physics import energy
 from mol_hotpress.physics.energy import Form
 from mol_hotpress.physics.steam import Steam
 
@@ -99,12 +99,9 @@ def nudge(
             )
             rise = work.vapor_by_temperature[i] * warming + work.vapor_by_moisture[i] * wetting
             t, wetter = point.temperature + warming, moisture[i] + wetting
-            air_step = gas_step - has_air * rise
-            air = gas.air_density(gas.air_pressure(point.air, point.temperature) + air_step, t)
             sorption, vapor = energy.sorption_heat(wetter), work.vapor_pressure[i] + rise
-            new = point_of(form, steam, t, wetter, sorption, vapor, air)
-            pressure = point.pressure + gas_step if has_air else new.pressure
-            set_point(table, i, Point(t, pressure, *new[2:]))
+            pressure = point.pressure + gas_step if has_air else vapor
+            set_point(table, i, point_of(form, steam, t, wetter, sorption, vapor, pressure))
 
 
 @compiled

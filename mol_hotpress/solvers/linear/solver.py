@@ -70,7 +70,7 @@ class BalanceSolver(Shared):
         self.renew_finest, self.renew_coarse = hierarchy.renew_finest, hierarchy.renew_coarse
         self.add_submodels, self.renew_factors = hierarchy.add_submodels, hierarchy.renew_capacity
         vectors = self._entries, self._places, self.vector, self._given
-        self._weigh = bind(to_balances, balances.nodes, balances.work, *vectors, levels.right)
+        self._weigh = bind(to_balances, balances.case.model.air, balances.nodes, balances.work, *vectors, levels.right)
         self.find_solution = self.stand_in = bind(self._solve_directly)
         if not self._is_direct:
             krylov = Krylov.weighted(np.tile(_SIZES**-2, self.nodes))
@@ -92,6 +92,7 @@ class BalanceSolver(Shared):
         correction = Correction(self.vector, self._solution.reshape(-1, 3), sums)
         return bind(
             from_balances,
+            balances.case.model.air,
             balances.nodes,
             balances.work,
             balances.form.air_heat,

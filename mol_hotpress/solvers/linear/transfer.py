@@ -12,10 +12,10 @@ Two changes let a Jacobian serve for many steps. Both use the latest right-hand 
 from typing import NamedTuple
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.data import Registers
 from mol_hotpress.jit.routines import compiled
 from mol_hotpress.model.fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
-from mol_hotpress.physics import gas
 
 from ..multigrid.blocks import (
     add_block,
@@ -37,9 +37,6 @@ class Change(NamedTuple):
 
     moisture_by_temperature: Array
     moisture_by_vapor: Array
-    air_by_temperature: Array
-    air_by_vapor: Array
-    air_by_pressure: Array
 
 
 @compiled
@@ -50,15 +47,6 @@ def change_unknowns(nodes: Nodes, work: Work, change: Change) -> None:
         wetting = 1 / (work.vapor_by_moisture[i] + least)
         change.moisture_by_temperature[i] = -wetting * work.vapor_by_temperature[i]
         change.moisture_by_vapor[i] = wetting
-    for i in range(len(nodes.solid)):
-        point, room = point_at(work.points, i), nodes.pores[i] / nodes.target_pores[i]
-        per_pascal = room * gas.air_density(1.0, point.temperature)
-        by_moisture = work.vapor_by_moisture[i]
-        displaced = work.vapor_by_temperature[i] + by_moisture * change.moisture_by_temperature[i]
-        expelled = room * point.air / gas.absolute(point.temperature)
-        change.air_by_temperature[i] = -expelled - per_pascal * displaced
-        change.air_by_vapor[i] = -per_pascal * by_moisture * change.moisture_by_vapor[i]
-        change.air_by_pressure[i] = per_pascal
 
 
 @compiled
@@ -76,15 +64,15 @@ def fill_capacity(
     """Fill `count` nodes' capacities, less gamma times the `local` slopes, from the finest's."""
     for i in range(len(nodes.solid)):
         by_t, by_vapor = change.moisture_by_temperature[i], change.moisture_by_vapor[i]
-        wetting, water, air = work.wetting_heat[i], 0.01 * nodes.solid[i], nodes.target_pores[i]
+        wetting, water, air = work.wetting_heat[i], 0.01 * nodes.solid[i], work.air_by_moisture[i]
         columns = (
             triple(
                 work.heat_capacity[i] + wetting * by_t,
                 water * by_t,
-                air * change.air_by_temperature[i],
+                work.air_by_temperature[i] + air * by_t,
             ),
-            triple(wetting * by_vapor, water * by_vapor, air * change.air_by_vapor[i]),
-            triple(0.0, 0.0, air * change.air_by_pressure[i]),
+            triple(wetting * by_vapor, water * by_vapor, air * by_vapor),
+            triple(0.0, 0.0, work.air_by_pressure[i]),
         )
         set_block(capacity, i, add_block(columns, -gamma, block_at(local, i)))
     for node in range(len(nodes.solid), count):
@@ -94,6 +82,7 @@ def fill_capacity(
 
 @compiled
 def to_balances(
+    has_air: bool,
     nodes: Nodes,
     work: Work,
     entries: Array,
@@ -106,13 +95,24 @@ def to_balances(
     for i in range(len(places)):
         given[places[i]] = vector[entries[i]]
     for i in range(len(nodes.solid)):
-        t, moisture, air = numbers_at(given, i)
-        heat = work.heat_capacity[i] * t + work.wetting_heat[i] * moisture
-        set_numbers(right, i, (heat, 0.01 * nodes.solid[i] * moisture, nodes.target_pores[i] * air))
+        set_numbers(right, i, _stored(has_air, nodes, work, i, numbers_at(given, i)))
+
+
+@inlined
+def _stored(
+    has_air: bool, nodes: Nodes, work: Work, i: int, changes: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """Return the sensible heat, water and air that a node takes up as its unknowns change."""
+    t, moisture, pressure = changes
+    heat = work.heat_capacity[i] * t + work.wetting_heat[i] * moisture
+    air = work.air_by_temperature[i] * t + work.air_by_moisture[i] * moisture
+    air += work.air_by_pressure[i] * pressure
+    return heat, 0.01 * nodes.solid[i] * moisture, air if has_air else 0.0
 
 
 @compiled
 def from_balances(
+    has_air: bool,
     nodes: Nodes,
     work: Work,
     air_heat: float,
@@ -138,31 +138,20 @@ def from_balances(
         t, vapor, rise = numbers_at(solution, i)
         moisture = change.moisture_by_temperature[i] * t + change.moisture_by_vapor[i] * vapor
         pressure[i] = point_at(work.points, i).pressure + rise
-        air = change.air_by_temperature[i] * t + change.air_by_vapor[i] * vapor
-        air += change.air_by_pressure[i] * rise
         asked = numbers_at(given, i)
-        set_numbers(outflow, i, (asked[HEAT] - t, asked[WATER] - moisture, asked[AIR] - air))
-        set_numbers(in_balances, i, (t, moisture, air))
+        set_numbers(outflow, i, (asked[HEAT] - t, asked[WATER] - moisture, asked[AIR] - rise))
+        set_numbers(in_balances, i, (t, moisture, rise))
     for i in range(len(places)):
         vector[entries[i]] = in_balances[places[i]]
     for entry in further:
         vector[entry] = 0.0
     all_water = all_air = sensible = carried = carried_from_held = 0.0
     for i in range(len(nodes.solid)):
-        lost, point = numbers_at(outflow, i), point_at(work.points, i)
-        water, air = 0.01 * nodes.solid[i] * lost[WATER], nodes.target_pores[i] * lost[AIR]
+        heat, water, air = _stored(has_air, nodes, work, i, numbers_at(outflow, i))
+        point = point_at(work.points, i)
         enthalpy = point.enthalpy * water + air_heat * point.temperature * air
         all_water, all_air, carried = all_water + water, all_air + air, carried + enthalpy
-        sensible += work.heat_capacity[i] * lost[HEAT] + work.wetting_heat[i] * lost[WATER]
+        sensible += heat
         carried_from_held += enthalpy if held[i] else 0.0
     sums.water, sums.air, sums.sensible_heat = all_water, all_air, sensible
     sums.carried_heat, sums.carried_from_held_nodes = carried, carried_from_held
-
-
-@compiled
-def add_air(nodes: Nodes, points: Array, pressure: Array, entries: Array, state: Array) -> None:
-    """Add to the air's `entries` of a state what brings each node to this gas pressure."""
-    for node, entry in enumerate(entries):
-        now = point_at(points, node)
-        missing = gas.air_density(pressure[node] - now.pressure, now.temperature)
-        state[entry] += missing * nodes.pores[node] / nodes.target_pores[node]

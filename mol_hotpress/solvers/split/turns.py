@@ -7,7 +7,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.routines import Routine, bind
 from mol_hotpress.jit.vectors import copy
-from mol_hotpress.model.fem.assembly import gather, set_pressure
+from mol_hotpress.model.fem.assembly import gather
 from mol_hotpress.model.fem.balances import Balances
 from mol_hotpress.model.fem.unknowns import Unknown
 from mol_hotpress.model.submodels import Submodel
@@ -99,8 +99,6 @@ class Turns:
         equilibrate = (
             bind(copy, self._current.reshape(-1), self._guess.reshape(-1)) + system.find_gas
         )
-        if pressure is not None:
-            equilibrate += bind(set_pressure, system.balances.work.points, pressure)
         parts = *tables, equilibrate, equilibrate + system.find_rates, pressure is not None
 
         def solve(time: float, gamma: float) -> None:

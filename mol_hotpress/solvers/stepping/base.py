@@ -39,11 +39,6 @@ class StepEquation(NamedTuple):
     base: Array
     rate: Array
     change: Array
-    #: The gas pressure is the stiffest part of the state, and magnifies any noise in the rest.
-    #: These are that of the latest rate, what the latest change leads to, and one to impose.
-    pressure: Array
-    expected: Array
-    imposed: Array
     #: How many entries are not passive.
     moving_entries: int
     #: If one ``is_crossed`` by the latest change, the iteration's usual contraction does not hold.
@@ -55,8 +50,6 @@ class StepEquation(NamedTuple):
     guess_coupled: Routine
     solve_coupled: Routine
     solve_passive: Routine
-    #: Takes the time, and changes the state so that it has the `imposed` pressure.
-    impose_pressure: Routine
     #: Evaluates J at the latest rate's state. It takes whether all of it is to be afresh.
     linearise: Routine
     #: Adds the slopes of the capacities at `rate`. They make Newton's method quadratic.

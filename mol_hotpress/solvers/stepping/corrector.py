@@ -42,8 +42,6 @@ ROUNDING, MAGNIFIED_ROUNDING = 1e-14, 1e-9
 _SLOW = 0.2
 #: The worst entry may be this many times the RMS before it counts in its place.
 _OUTLIER = 10.0
-#: Steps after a struggle in which every iterate is first given the pressure that is expected.
-_STEADIED_STEPS = 30
 #: The parts of `Tally` that the corrector keeps.
 _COUNTS = ("rhs_evaluations", "jacobian_evaluations", "factorizations", "linear_solves")
 
@@ -54,7 +52,6 @@ class Vectors(NamedTuple):
     predicted: Array
     before: Array  # the state before the latest correction
     scale: Array
-    settled: Array  # the gas pressure at the end of the last step
 
 
 class Corrector(Shared):
@@ -72,7 +69,7 @@ class Corrector(Shared):
     def __init__(self, equation: StepEquation, scale: Array) -> None:
         self.equation = equation
         predicted, before = np.zeros((2, len(scale)))
-        self.vectors = Vectors(predicted, before, scale, np.zeros(len(equation.expected)))
+        self.vectors = Vectors(predicted, before, scale)
         self.memory = registers(
             time=0.0,
             gamma=0.0,
@@ -83,11 +80,9 @@ class Corrector(Shared):
             latest=0.0,
             age=0.0,
             contraction=1.0,
-            steadied_steps=0,
             **dict.fromkeys(_COUNTS, 0),
             is_careful=False,
             is_refining=False,
-            has_settled=False,
             is_solved=False,
         )
 
@@ -104,7 +99,7 @@ class Corrector(Shared):
         """
         memory = self.memory
         memory["is_careful"], memory["reduction"] = is_careful or reduction > 0, reduction
-        memory["age"], memory["contraction"], memory["steadied_steps"] = math.inf, 1.0, 0
+        memory["age"], memory["contraction"] = math.inf, 1.0
         self.aim_at(rtol)
 
     def aim_at(self, rtol: float) -> None:
@@ -116,14 +111,7 @@ class Corrector(Shared):
         """Try to solve a step."""
         memory = self.memory
         memory.time, memory.gamma = time, gamma
-        memory.steadied_steps -= 1
-        while True:
-            memory.is_solved = _iterate(self.equation, self.vectors, memory)
-            if memory.is_solved:
-                return
-            was_steadied, memory.steadied_steps = memory.steadied_steps > 0, _STEADIED_STEPS
-            if was_steadied:
-                return
+        memory.is_solved = _iterate(self.equation, self.vectors, memory)
 
 
 @inlined
@@ -160,10 +148,6 @@ def _iterate(step: StepEquation, vectors: Vectors, memory: Registers) -> bool:
 
 @inlined
 def _find_residual(step: StepEquation, vectors: Vectors, memory: Registers) -> None:
-    is_steadied = memory.steadied_steps > 0 or memory.is_careful
-    if is_steadied and (memory.is_refining or memory.has_settled):
-        assign(step.imposed, step.expected if memory.is_refining else vectors.settled)
-        run(step.impose_pressure, memory.time)
     memory.rhs_evaluations += 1
     run(step.find_rate, memory.time)
     gamma = memory.gamma
@@ -216,13 +200,9 @@ def _is_settled(memory: Registers, size: float, has_crossed_kink: bool) -> bool:
 @inlined
 def _conclude(step: StepEquation, vectors: Vectors, memory: Registers, iteration: int) -> bool:
     """Prepare for the next step, and tell if the entries that only follow have a solution."""
-    assign(vectors.settled, step.expected)
-    memory.has_settled = True
     memory.age += 1
     if iteration and memory.age >= _JACOBIAN_LIFE:
         _linearise(step.linearise, memory, False)
-    if iteration >= 3:
-        memory.steadied_steps = _STEADIED_STEPS
     run(step.solve_passive, memory.time, memory.gamma)
     return step.moving_entries == len(step.state) or _is_finite(step.state)
 

@@ -29,20 +29,16 @@ class DampedNewton:
     """Solves ``u = base + gamma R(t, u)``, with a fresh Jacobian for every iteration.
 
     The residual is measured by the correction that it causes, relative to each unknown's size.
-    Unlike the raw residual, that does not depend on how the equations are scaled. Each iterate
-    is given the gas pressure that its step expects, as a permeable mat needs.
+    Unlike the raw residual, that does not depend on how the equations are scaled.
 
     Attributes
     ----------
-    pressure : array or None
-        The gas pressure of the latest solution, which the next first guess is given.
     reduction : float
         How far the residual of the latest solution fell.
     """
 
     def __init__(self, equation: StepEquation, scale: Array, tally: Tally) -> None:
         self._equation, self._scale, self._tally = equation, scale, tally
-        self.pressure: Array | None = None
         self.reduction = 1.0
 
     def solve(self, time: float, base: Array, gamma: float, state: Array, aim: Aim) -> Array | None:
@@ -67,16 +63,14 @@ class DampedNewton:
 
     def _iterate(self, time: float, gamma: float, state: Array, aim: Aim) -> Array | None:
         equation = self._equation
-        (state, right), first = self._residual(time, gamma, state, self.pressure), None
+        (state, right), first = self._residual(time, gamma, state), None
         for _ in range(_MOST_ITERATIONS):
             self._renew((state - equation.base) / gamma, gamma)
             change, size = self._correction(right, EXACT_TOLERANCE)
             first = first or max(size, 1e-300)
-            before, after = equation.pressure.copy(), equation.expected.copy()
             damping = 1.0
             while np.isfinite(size) and damping >= _LEAST_DAMPING:
-                pressure = before + damping * (after - before)
-                trial, right = self._residual(time, gamma, state + damping * change, pressure)
+                trial, right = self._residual(time, gamma, state + damping * change)
                 remainder, left = self._correction(right, _ROUGH_TOLERANCE)
                 if left <= max((1 - damping / 4) * size, MAGNIFIED_ROUNDING):
                     break
@@ -88,7 +82,7 @@ class DampedNewton:
             if left <= max(aim.reduction * first, aim.floor) or stalled:
                 equation.state[:] = state + remainder
                 equation.solve_passive(time, gamma)
-                self.reduction, self.pressure = left / first, equation.expected.copy()
+                self.reduction = left / first
                 return equation.state.copy() if np.isfinite(equation.state).all() else None
         return None
 
@@ -101,18 +95,11 @@ class DampedNewton:
         size = float(np.abs(self._weights * equation.change).max())
         return equation.change.copy(), size if size < np.inf else np.inf
 
-    def _residual(
-        self, time: float, gamma: float, iterate: Array, pressure: Array | None
-    ) -> tuple[Array, Array]:
-        """Return an iterate with its coupled entries and any `pressure` set, and its residual."""
+    def _residual(self, time: float, gamma: float, iterate: Array) -> tuple[Array, Array]:
+        """Return an iterate with its coupled entries solved, and its residual."""
         equation = self._equation
         equation.state[:] = iterate
-        if pressure is None:
-            equation.guess_coupled(time, gamma)
-        else:
-            equation.expected[:] = equation.imposed[:] = pressure
-            equation.solve_coupled(time, gamma)
-            equation.impose_pressure(time)
+        equation.solve_coupled(time, gamma)
         self._tally.rhs_evaluations += 1
         equation.find_rate(time)
         return equation.state.copy(), equation.base + gamma * equation.rate - equation.state

@@ -78,9 +78,8 @@ class _Implicit(FixedStepper):
 
     def _solve_damped(self, time: float, base: Array, gamma: float) -> Array:
         damped, memory = self._damped, self._corrector.memory
-        settled, exact = self._corrector.vectors.settled, self.settings.newton_tolerance
+        exact = self.settings.newton_tolerance
         aim = Aim(exact, ROUNDING) if exact else Aim(0.0, memory["left"] * memory["rtol"])
-        damped.pressure = settled if memory["has_settled"] else None
         before = self.tally.factorizations
         state = damped.solve(time, base, gamma, self.state, aim)
         if state is None:
@@ -90,7 +89,6 @@ class _Implicit(FixedStepper):
                 'Use a smaller solver.step, or solver.method = "cvode".',
             )
         self.newton_iterations += self.tally.factorizations - before
-        settled[:], memory["has_settled"] = damped.pressure, True
         return state
 
 

@@ -99,8 +99,8 @@ class UsersPhysics(Submodel, is_extended=True):
         """Give each unknown its start, and return the readings of the mat as it is given."""
         balances, nodes, equations = self.balances, self.balances.nodes, self.equations
         temperature, moisture = balances.temperature.start, balances.moisture.start
-        air = balances.air.start * nodes.target_pores / nodes.pores
-        pressure = balances.laws.pore_gas(temperature, moisture, air).pressure
+        gas = balances.laws.pore_gas(temperature, moisture, balances.pressure.start)
+        air, pressure = gas.air_density, gas.pressure
         others = self._cure_and_stretch(lambda each: each.start)
         mat = MatState(
             0.0, temperature, moisture, air, pressure, self._volume(), nodes.pores, *others
