@@ -1,5 +1,6 @@
 """The system of ordinary differential equations, dU/dt = R(t, U): the balances and submodels."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,12 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.errors import InputError
 from mol_hotpress.jit.routines import Routine, bind
+from mol_hotpress.physics import gas
 
 from .fem.balances import Balances
 from .fem.differences import Differences
 from .fem.mesh import Mesh, build_mesh
+from .fem.snapshot import Snapshot
 from .submodels import SUBMODELS, Submodel, UsersPhysics
 from .submodels.base import Step
 
@@ -32,13 +35,16 @@ class Discretization:
         The submodel of a user's own functions, if there are any.
     """
 
-    def __init__(self, case: Case, totals: bool = False, mesh: Mesh | None = None) -> None:
-        self.case, self.mesh, self._has_totals = case, mesh or build_mesh(case), totals
+    def __init__(
+        self, case: Case, totals: bool = False, mesh: Mesh | None = None, counts_air: bool = False
+    ) -> None:
+        self.case, self.mesh = case, mesh or build_mesh(case)
+        self._arguments = case, totals, self.mesh, counts_air
         #: With slow diffusion or a film, the flows are far from linear within a pascal.
         self.is_noise_sensitive = bool(
             case.model.vapor_resistance or case.ambient.mass_transfer_coefficient
         )
-        self.balances = Balances(case, self.mesh)
+        self.balances = Balances(case, self.mesh, counts_air)
         self.submodels = [kind(self.balances) for kind in _kinds_of(case)]
         self.users = next((s for s in self.submodels if isinstance(s, UsersPhysics)), None)
         for each in self.submodels:
@@ -52,9 +58,7 @@ class Discretization:
             for other, moves in balance.reads.items():
                 self.balances.pressure.depends_on(other, moves)
         self.unknowns.lay_out(totals)
-        self.initial_state, self.scale = self.unknowns.start.copy(), self.unknowns.scale
-        for begin in self.hooks("begin"):
-            begin(self.initial_state)
+        self.initial_state, self.scale = self.across(0.0, self.unknowns.start), self.unknowns.scale
         self._gather_stops()
 
     def _gather_stops(self) -> None:
@@ -76,6 +80,7 @@ class Discretization:
             + bind(hooks("add_inflows"))
             + bind(account.add_to_balances for account in balances.accounts)
             + bind(hooks("add_face_heat"))
+            + balances.counting_air()
             + bind(hooks("add_storage"))
             + balances.solving_for_rates()
             + bind(hooks("fill_rates"))
@@ -92,7 +97,7 @@ class Discretization:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Build a copy anew, since its tables share memory, and its routines hold addresses."""
-        return type(self), (self.case, self._has_totals, self.mesh)
+        return type(self), self._arguments
 
     def hooks(self, name: str) -> list[Callable[..., Any]]:
         """Return this method of each submodel that overrides it."""
@@ -118,6 +123,21 @@ class Discretization:
         evaluate(time)
         if out is not None:
             out[:] = rate
+
+    def across(self, time: float, state: Array) -> Array:
+        """Return a state just after a jump at some time, or just after the start.
+
+        A face that takes its platen's temperature at once keeps its air, so its pressure jumps.
+        """
+        balances, state = self.balances, state.copy()
+        held = np.flatnonzero(balances.pressure.free & ~balances.temperature.free)
+        if len(held):
+            times = np.array([time, math.nextafter(time, math.inf)])
+            both = Snapshot(balances, times, np.array([state, state]), held)
+            air = gas.air_pressure(both.gas.air_density[0], both.temperature[1])
+            pressure = both.gas.vapor_pressure[1] + air
+            state[balances.pressure.entries[held]] = pressure - balances.laws.room.pressure
+        return state
 
     def accepts(self, since: float, time: float, state: Array) -> bool:
         """Check a step. Return False if it has to be taken again, with new corners or jumps."""

@@ -92,9 +92,11 @@ class Run:
         earlier = self._earlier = dict(earlier or {})
         self._began = work_clock() - earlier.get("wall_time", 0.0)
         with preparing(case):
-            self.case, self.system = case, Discretization(case, totals=True, mesh=mesh)
+            splits_steps = self._choice.stepper.splits_steps
+            self.case = case
+            self.system = Discretization(case, totals=True, mesh=mesh, counts_air=splits_steps)
             self.system.bind_hooks()
-            self._audit = Audit(self.system) if self._choice.stepper.splits_steps else None
+            self._audit = Audit(self.system) if splits_steps else None
             self.observer = Observer(self.system)
             self.observer.rehearse()
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.routines import Routine, bind
+from mol_hotpress.model.fem.assembly import count_air
 from mol_hotpress.model.system import Discretization
 
 from .feedback import FeedbackSolver
@@ -33,6 +34,7 @@ def problem_of(system: Discretization, check: Callable[[], None] | None = None) 
         lambda: system.differences.pattern.copy(),
         partial(step_equation, system, first=first),
         system.scale,
+        system.across,
         system.is_noise_sensitive,
     )
 
@@ -41,28 +43,33 @@ def step_equation(system: Discretization, tally: Tally, first: Routine) -> StepE
     """Return the parts of an implicit step. Each right-hand side begins with `first`."""
     balances, linear = system.balances, BalanceSolver(system)
     state, base, rate = np.zeros((3, len(system.scale)))
-    expected = linear.expected_pressure
     coupled, passive = (
         Turns(system, solvers, state, base)
         for solvers in split_by_feedback(balances, choose_solvers(system, tally))
     )
-    joint = FeedbackSolver(system, linear, state, base) if balances.feedback else linear
+    # The air's balance is that of its count, which each iterate's own pressure must give.
+    of_air = system.unknowns.places([balances.air])[0]
     find_rate = first + system.evaluating(state, rate)
+    find_rate += bind(count_air, balances.nodes, balances.work, of_air, state)
     if users := system.users:  # Calls to Python are slow, and their own solve finds their rates.
         find_rate = find_rate.without(users.fill_rates)
         if not users.equations.sources:
             find_rate = find_rate.without(users.add_inflows)
+    joint: BalanceSolver | FeedbackSolver = linear
+    if balances.feedback:
+        by_hand = Turns(system, [each for each in system.submodels if each.solves], state, base)
+        settle = by_hand.solving(is_guess=True)
+        joint = FeedbackSolver(balances.feedback, linear, state, rate, settle, find_rate)
     return StepEquation(
         state=state,
         base=base,
         rate=rate,
         change=linear.vector,
         moving_entries=len(state) - len(passive.entries),
-        kink=balances.kink,
         find_rate=find_rate,
-        guess_coupled=coupled.solving(None),
-        solve_coupled=coupled.solving(expected),
-        solve_passive=passive.solving(expected),
+        guess_coupled=coupled.solving(is_guess=True),
+        solve_coupled=coupled.solving(),
+        solve_passive=passive.solving(),
         linearise=bind(linear.linearise),
         add_storage_slopes=bind(linear.add_storage_slopes, rate),
         factor=bind(joint.factor),

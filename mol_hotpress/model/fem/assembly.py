@@ -145,6 +145,20 @@ def add_flows(links: Links, family: int, flows: Array, net: Array) -> None:
 
 
 @compiled
+def count_inflow(nodes: Nodes, work: Work, rates: Array) -> None:
+    """Fill in each node's net inflow of air, over its pores in the target board."""
+    for i in range(len(rates)):
+        rates[i] = work.net[AIR, i] / nodes.target_pores[i]
+
+
+@compiled
+def count_air(nodes: Nodes, work: Work, entries: Array, state: Array) -> None:
+    """Write the air that each node holds, over the same pores, into these `entries` of a state."""
+    for i, entry in enumerate(entries):
+        state[entry] = point_at(work.points, i).air * (nodes.pores[i] / nodes.target_pores[i])
+
+
+@compiled
 def to_rates(nodes: Nodes, work: Work, rates: Array) -> None:
     """Solve each node's balances for the rates of its unknowns."""
     for i in range(len(nodes.solid)):

@@ -15,7 +15,7 @@ from mol_hotpress.physics.energy import FORMS
 from mol_hotpress.physics.humidity import fill_humidity
 
 from .accounts import Account, WaterAccount
-from .assembly import equilibrate, to_rates, transport
+from .assembly import count_inflow, equilibrate, to_rates, transport
 from .coefficients import Elements, add_slits, fill_coefficients, fill_conductances
 from .laws import Laws
 from .mesh import Mesh
@@ -23,7 +23,7 @@ from .points import EXTENT, Nodes, Point, Work
 from .quadrature import build_links
 from .stencil import moves_of
 from .tracers import Carriage
-from .unknowns import Feedback, Unknown, Unknowns
+from .unknowns import UNCONTROLLED, Feedback, Unknown, Unknowns
 
 _MOST_UNKNOWNS = 26
 
@@ -41,8 +41,6 @@ class Balances(Shared):
         The width in m of the slit beside each node of a face, if a submodel opens one.
     feedback : Feedback or None
         An unknown that Newton's method must correct together with the balances.
-    kink : registers
-        Whether one ``is_crossed`` in the latest solve of a submodel's unknowns, such as a touch.
     boundary : registers
         Whether ``gas_escapes`` from the board now, and whether the ``platens_heat`` its faces.
     accounts : list of Account
@@ -53,7 +51,7 @@ class Balances(Shared):
         One for each opening, which adds the flows across it to a `Carriage`.
     """
 
-    def __init__(self, case: Case, mesh: Mesh) -> None:
+    def __init__(self, case: Case, mesh: Mesh, counts_air: bool) -> None:
         self.case, self.mesh, self.laws = case, mesh, Laws(case)
         self.quadrature = "lobatto" if case.press else case.mesh.quadrature
         self.form, self.links = FORMS[case.model.energy], build_links(mesh, self.quadrature)
@@ -78,14 +76,13 @@ class Balances(Shared):
         self._sampled, self._flows = np.zeros((rows, size)), np.zeros((3, size))
         self.stretch: Unknown | None = None
         self.feedback: Feedback | None = None
-        self.kink = registers(is_crossed=False)
         self.boundary = registers(gas_escapes=len(self.edge) > 0, platens_heat=True)
         self.ventilators: list[Callable[[Carriage], None]] = []
         self.accounts: list[Account] = []
         self.heat_stores: list[Unknown] = []
-        self._declare()
+        self._declare(counts_air)
 
-    def _declare(self) -> None:
+    def _declare(self, counts_air: bool) -> None:
         case, strata = self.case, self.mesh.strata
         self.unknowns = unknowns = Unknowns(self.mesh, _MOST_UNKNOWNS + len(case.physics.pieces))
         temperature = case.board.temperature
@@ -96,7 +93,12 @@ class Balances(Shared):
         gauge = np.maximum(vapor - case.ambient.pressure, 0)
         self.temperature = unknowns.declare("temperature", 30.0, temperature)
         self.moisture = unknowns.declare("moisture_content", 3.0, moisture)
-        self.pressure = unknowns.declare("gauge_pressure", 3e4, gauge, free=case.model.air)
+        # Where the air is counted, the pressure follows from it, and its error from the air's.
+        counts_air, scale = counts_air and case.model.air, UNCONTROLLED if counts_air else 3e4
+        self.pressure = unknowns.declare("gauge_pressure", scale, gauge, free=case.model.air)
+        air = self.laws.pore_gas(temperature, moisture, gauge).air_density
+        self.air = unknowns.declare("air", 0.3, air, free=counts_air)
+        self.air.reads = self.pressure.reads
         self.temperature.typical, self.moisture.typical, self.pressure.typical = 30.0, 0.1, 1e4
         self.moves = list(moves_of(len(self.mesh.shape), self.quadrature))
         #: The moves to the elements above and below each neighbour, whose heights its flows read.
@@ -174,6 +176,10 @@ class Balances(Shared):
                 routine += bind(clear, account.amounts)
         rooms = self._sampled, self._flows
         return routine + bind(transport, self.form, self.links, work.points, *rooms, work.net)
+
+    def counting_air(self) -> Routine:
+        """Return the routine that turns the net inflows of air so far into the rates of `air`."""
+        return bind(count_inflow, self.nodes, self.work, self.air.rates)
 
     def solving_for_rates(self) -> Routine:
         """Return the routine that turns `work` into the three unknowns' rates."""

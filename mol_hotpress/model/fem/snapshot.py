@@ -97,8 +97,13 @@ class Snapshot:
     @cached_property
     def gas(self) -> PoreGas:
         """The gas in the pores."""
-        gauge = self.values(self._balances.pressure)
-        return self._balances.laws.pore_gas(self.temperature, self.moisture, gauge)
+        balances = self._balances
+        gas = balances.laws.pore_gas(self.temperature, self.moisture, self.values(balances.pressure))
+        if not balances.air.free.any():
+            return gas
+        # The count interpolates better than a difference of two pressures, and it is conserved.
+        air = self.values(balances.air) * (balances.nodes.target_pores[self.nodes] / self.pores)
+        return gas._replace(air_density=air)
 
     @cached_property
     def enthalpy(self) -> Array:

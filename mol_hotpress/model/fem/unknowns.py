@@ -18,6 +18,8 @@ from .stencil import Move
 #: A total is an integral over time on which nothing depends.
 Kind = Literal["node", "line", "board", "total"]
 _KINDS = ("node", "line", "board", "total")
+#: The scale of an unknown whose error needs no control, since it follows from those of others.
+UNCONTROLLED = 1e30
 
 
 @dataclass(eq=False)
@@ -59,17 +61,15 @@ class Unknown(Shared):
 
 
 class Feedback(NamedTuple):
-    """An unknown of the whole board that follows a mean of the gas pressures, and acts on them.
+    """A load that is a mean of the gas pressures, and on which a submodel's own solve depends.
 
-    If it acts strongly, it and the balances would never settle by taking turns.
+    If that solve acts back strongly on the pressures, the two would never settle by taking turns.
     """
 
-    unknown: Unknown
-    #: The slope of its rate by each node's gas pressure, in 1/s.
-    slopes: Array
-    #: Of the latest evaluation: the ``time``, and whether it ``is_acting`` or rests. The slope of
-    #: its rate by itself is minus the sum of the `slopes`, times the ``felt_share``. The ``nudge``
-    #: suits a difference quotient, and is 0 where it acts only weakly.
+    #: Of each node's pressure in the load.
+    shares: Array
+    #: The ``time`` of the latest evaluation, and a ``nudge`` of the load in Pa that suits a
+    #: difference quotient there. It is 0 if the feedback is weak. The solve adds any ``extra`` load.
     latest: Registers
 
 
@@ -116,8 +116,7 @@ class Unknowns(Shared):
 
     def declare_total(self, name: str, nodes: Array, like: Unknown) -> Unknown:
         """Add the integral of a flow at some nodes, which depends on no more than `like` does."""
-        # It follows from the other unknowns, so it needs no error control of its own.
-        total = self.declare(name, 1e30, kind="total", free=False)
+        total = self.declare(name, UNCONTROLLED, kind="total", free=False)
         total.free[nodes], total.reads = True, like.reads
         return total
 
@@ -157,8 +156,8 @@ class Unknowns(Shared):
 
     @property
     def beyond_balances(self) -> list[Unknown]:
-        """Those that submodels have added to the first three, but for the totals."""
-        return [each for each in self.by_name.values() if each.row > 2 and each.kind != "total"]
+        """Those that submodels have added to those of the balances, but for the totals."""
+        return [each for each in self.by_name.values() if each.row > 3 and each.kind != "total"]
 
     def loading(self, state: Array, table: Array) -> Routine:
         """Return the routine that copies a state into a table like `values`."""

@@ -135,9 +135,6 @@ class Submodel(Shared):
         They give the Jacobian its pattern, so they must cover all that a rate or a term reads.
         """
 
-    def begin(self, state: Array) -> None:
-        """Change the first `state`, which is the mat as given, by what happens to it at once."""
-
     # The right-hand side, in the order of the calls. Every submodel finishes one hook before any
     # begins the next. `time` is in s, and each unknown's `values` are those of the state.
 

@@ -17,15 +17,16 @@ from mol_hotpress.case.schedule import Polyline, Schedule, value_at
 from mol_hotpress.jit.compilation import inlined, kernel
 from mol_hotpress.jit.data import registers
 from mol_hotpress.jit.elementary import clamp
-from mol_hotpress.jit.routines import compiled, run
+from mol_hotpress.jit.routines import Routine, bind, compiled, run
 from mol_hotpress.jit.vectors import fill
 from mol_hotpress.physics import slit
+from mol_hotpress.physics.humidity import fill_humidity
 from mol_hotpress.physics.mat import LEAST_POROSITY, porosity
-from mol_hotpress.physics.steam import Steam, latent_heat
+from mol_hotpress.physics.steam import Steam, latent_heat, saturation_pressure
 
 from ..fem.balances import Balances
 from ..fem.coefficients import Elements
-from ..fem.points import AIR, HEAT, WATER, Work, point_at
+from ..fem.points import AIR, HEAT, WATER, Room, Work, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
 from ..fem.unknowns import Feedback
@@ -34,7 +35,6 @@ from .base import Step, Submodel
 from .columns import Scratch, relax_columns, swell_freely
 from .creep import Law, fill_creep, soften, stress_at
 from .drive import (
-    GAS_SPRING,
     MOBILITY,
     NO_LIFT,
     closed_gap,
@@ -46,7 +46,6 @@ from .drive import (
     is_on_the_mat,
     lift_in_step,
     press_schedules,
-    spring_load,
 )
 from .outputs import Output, Shown
 
@@ -55,8 +54,6 @@ from .outputs import Output, Shown
 SCANNER_WINDOW = 2e-4
 #: A press that ends this much wider than it was set to has not reached its stops, in m.
 _SHORT = 5e-6
-#: In s. The drive feels the gas's load so much later. That is too short to make it hunt.
-_LAG = 1e-11
 #: A feedback with less gain than this settles by taking turns. A stronger one is measured by moving
 #: the gap by this share.
 _WEAK_GAIN, _NUDGE = 0.03, 1e-6
@@ -71,7 +68,7 @@ _NOTICED, _LEAST_SPRING, _EXPLAINED = 0.02, 1e-3, 0.3
 class Closing(Submodel):
     """The unknowns are each element's stretch, each column's height, and their mean.
 
-    With a pressure limit, so are the drive's lift and the gas's load on the platens. All but the
+    With a pressure limit, so is the drive's lift. All but the
     stretches follow from many others. As unknowns of their own they keep the Jacobian sparse.
     """
 
@@ -131,9 +128,12 @@ class Closing(Submodel):
         #: In the latest solve: whether the limit set the gap, and the slope of the drive's gap by
         #: the gas's load, in m/Pa.
         self.solved = registers(at_limit=False, sensitivity=0.0)
-        self.latest = registers(time=0.0, nudge=0.0, felt_share=1.0, is_acting=True)
+        self.latest = registers(time=0.0, nudge=0.0, extra=0.0)
         self.ambient, self.shares = float(self.case.ambient.pressure), np.zeros(mesh.size)
         self.solid_height = float(balances.nodes.solid.sum() / board.solid_density)
+        #: The faces' temperature and moisture, and their humidity with its two slopes.
+        self.at_faces = np.zeros((5, len(balances.face)))
+        self.find_humidity = bind(fill_humidity, balances.laws.isotherm, *self.at_faces)
         self._declare(mat_height)
         if self._limit:
             self._declare_drive(mat_height, self._limit(0))
@@ -152,17 +152,17 @@ class Closing(Submodel):
         balances.stretch = self.stretch
         self.deform = balances.deforming(self.stretch.values)
         self.deform()
+        balances.air.start *= balances.nodes.pores / balances.nodes.target_pores
 
     def _declare_drive(self, mat_height: float, first_limit: float) -> None:
         balances = self.balances
         areas, declare = balances.elements.area[balances.face], balances.unknowns.declare
         self.shares[balances.face] = areas / areas.sum()
         is_face = self.shares > 0
-        # Both follow from the other unknowns, so they need next to no control of their errors.
-        lift = declare("lift", 100.0, -first_limit / self.law.stiffness, "board", is_face)
-        gas_load = declare("gas_load", 1e8, GAS_SPRING * mat_height, "board", is_face)
-        lift.typical, gas_load.typical = self.height.typical, 1e5
-        balances.feedback = Feedback(gas_load, self.shares / _LAG, self.latest)
+        # It follows from the other unknowns, so it needs next to no control of its error.
+        lift = declare("lift", float(__import__("os").environ.get("LS",100)), -first_limit / self.law.stiffness, "board", is_face)
+        lift.typical = self.height.typical
+        balances.feedback = Feedback(self.shares, self.latest)
         self._loads += [self.mean, lift]
         self.solves.append(lift)
 
@@ -179,17 +179,12 @@ class Closing(Submodel):
         for balance in balances.own:
             balance.depends_on(self.stretch, balances.beside)
         for other in softeners:
-            for balance in (balances.temperature, balances.pressure):
-                balance.depends_on(other, vertical(dimension, -1, 0, 1))
+            balances.temperature.depends_on(other, vertical(dimension, -1, 0, 1))
         for balance in balances.own:  # The flows along the faces depend on the slits.
             for other in self._loads:
                 balance.depends_on(other, [move for move in balances.moves if not move[-1]])
-        if balances.feedback:
-            gas_load, lift = balances.feedback.unknown, self._loads[-1]
-            lift.reads = {u: set(own) for u in (*self._loads, gas_load)}
-            gas_load.depends_on(self.stretch, vertical(dimension, 0, -1))
-            for other in (gas_load, lift, self.mean, *balances.own):
-                gas_load.depends_on(other, own)
+        if self._limit:
+            self._loads[-1].reads = {u: set(own) for u in (*self._loads, *balances.own)}
 
     @compiled
     def prepare(self, time: float) -> None:
@@ -212,29 +207,25 @@ class Closing(Submodel):
 
     @compiled
     def fill_rates(self, time: float) -> None:
-        """Let the gas's load follow the pressures at the faces, and the lift the whole load."""
+        """Let the lift follow the whole load."""
         drive, latest, unknowns = self.drive, self.latest, self.balances.unknowns
-        latest.time, latest.nudge, latest.is_acting = time, 0.0, time <= drive.opens_at
-        if drive.lift_row < 0 or not latest.is_acting:
+        latest.time, latest.nudge = time, 0.0
+        if drive.lift_row < 0 or time > drive.opens_at:
             return
-        values, rates = unknowns.values, unknowns.rates
         limit, mean = value_at(drive.limit, time), self.mean.values[0]
-        has_slit, depth = False, 0.0
-        gas, lift = values[drive.gas_row, drive.face[0]], values[drive.lift_row, drive.face[0]]
-        felt = gas - spring_load(drive, limit, mean, lift)
+        lift = unknowns.values[drive.lift_row, drive.face[0]]
+        has_slit, depth, pressure = False, 0.0, 0.0
         for node in drive.face:
-            gauge = point_at(self.balances.work.points, node).pressure - self.ambient
-            rates[drive.gas_row, node] = self.shares[node] * (gauge - felt) / _LAG
-            excess = excess_load(drive, limit, gas, self.height.values[node], mean, lift)
-            rates[drive.lift_row, node] = self.shares[node] * MOBILITY * excess
+            own, height = point_at(self.balances.work.points, node).pressure, self.height.values[node]
+            excess = excess_load(drive, limit, own - self.ambient, height, mean, lift)
+            unknowns.rates[drive.lift_row, node] = self.shares[node] * MOBILITY * excess
             has_slit |= self.balances.slit[node] > 0
-            depth = max(depth, self.height.values[node] - mean - lift)
+            depth = max(depth, height - mean - lift)
+            pressure += self.shares[node] * own
         # The gas acts back on itself through a slit, or as a cushion in a mat that yields easily.
-        cushion = (self.ambient + felt) / max(mean - self.solid_height, 0.01 * mean)
+        cushion = pressure / max(mean - self.solid_height, 0.01 * mean)
         sensitivity = self.solved.sensitivity
-        latest.felt_share = 1 - GAS_SPRING * sensitivity
-        is_strong = has_slit or sensitivity * max(GAS_SPRING, cushion) > _WEAK_GAIN
-        if is_strong and self.solved.at_limit:
+        if self.solved.at_limit and (has_slit or sensitivity * cushion > _WEAK_GAIN):
             latest.nudge = _gap_nudge(mean, depth) / sensitivity
 
     @compiled
@@ -246,7 +237,11 @@ class Closing(Submodel):
         soften(law, values[HEAT], values[WATER], cure, scratch.log_strength, scratch.urge)
         stretch, height, mean = values[row], values[self.height.row], values[self.mean.row]
         swelling = swell_freely(law, elements, gamma, base[self.height.row], base[row], scratch)
-        free_mean, step = base[self.mean.row, 0] + swelling, (drive, time, gamma, base, values)
+        gas = self.latest.extra
+        if drive.lift_row >= 0:
+            steam, room = self.balances.laws.steam, self.balances.laws.room
+            gas += _gas_load(drive.face, self.shares, steam, room, values, self.at_faces, self.find_humidity)
+        free_mean, step = base[self.mean.row, 0] + swelling, (drive, time, gamma, base, gas)
         # The gap lies between the one that is set, and the one for a mat that does not yield.
         lift = lift_in_step(*step, scratch.free_height, free_mean)[0]
         low, high = value_at(drive.gap, time), closed_gap(drive, time, free_mean, lift)
@@ -271,9 +266,7 @@ class Closing(Submodel):
         if drive.lift_row >= 0:
             fill(values[drive.lift_row], lift)
             self.solved.at_limit = low < gap < math.inf
-            sensitivity /= resisting if self.solved.at_limit else 1.0
-            is_alike = 0.5 * sensitivity <= self.solved.sensitivity <= 2 * sensitivity
-            self.balances.kink.is_crossed, self.solved.sensitivity = not is_alike, sensitivity
+            self.solved.sensitivity = sensitivity / resisting
 
     def is_overshot(self, step: Step, find_rates: Callable[[], None]) -> bool:
         """Tell whether the mat has gone on closing by momentum, after the platen has stopped.
@@ -310,13 +303,10 @@ class Closing(Submodel):
 
     def _lifts(self, frames: Snapshot) -> Array | float:
         """Solve for the lift anew. Between two steps its own value can miss the load by far."""
-        if self.balances.feedback is None or self._limit is None:
+        if self._limit is None:
             return NO_LIFT
-        gas, mean = (frames.value(each) for each in (self.balances.feedback.unknown, self.mean))
-        heights, gauge, lifts = self._heights(frames), self._gauge(frames), np.empty(len(mean))
-        for _ in range(2):  # That unknown tells where a floating platen is, and `gauge` the load.
-            fill_lifts(self.drive, frames.times, gas, heights, mean, lifts)
-            gas = gauge + spring_load(self.drive, self._limit.at(frames.times), mean, lifts)
+        heights, mean, lifts = self._heights(frames), frames.value(self.mean), np.empty(len(frames.times))
+        fill_lifts(self.drive, frames.times, self._gauge(frames), heights, mean, lifts)
         return lifts
 
     def _gaps(self, frames: Snapshot) -> Array:
@@ -376,6 +366,24 @@ class Closing(Submodel):
                 "mm. Either press.pressure_limit kept the press from reaching its stops, or the "
                 "mat sprang back before it had cured. Raise the limit, or press longer."
             )
+
+
+@inlined
+def _gas_load(
+    face: Array, shares: Array, steam: Steam, room: Room, values: Array, at_faces: Array, find_humidity: Routine
+) -> float:
+    """Return the mean gauge pressure at the faces in Pa, for a table of unknowns."""
+    if not room.has_air:
+        for i, node in enumerate(face):
+            at_faces[0, i], at_faces[1, i] = values[HEAT, node], values[WATER, node]
+        run(find_humidity)
+    load = 0.0
+    for i, node in enumerate(face):
+        gauge = values[AIR, node]
+        if not room.has_air:
+            gauge = at_faces[2, i] * saturation_pressure(steam, at_faces[0, i]) - room.pressure
+        load += shares[node] * gauge
+    return load
 
 
 @inlined

@@ -29,9 +29,6 @@ NO_LIFT = -1e20
 _RESISTANCE, _GIVES_WAY_AT, _LATER_RESISTANCE = 1e7, 8e-4, 1e5
 #: In m/s for each Pa of excess load. A slower lift would make the platen hunt.
 MOBILITY = 1e3
-#: In Pa/m. The unknown that tells the gas's load is that load plus this times the mat's height. It
-#: stays put as a cushion of gas is squeezed, so a small error in it cannot collapse a loose mat.
-GAS_SPRING = 1e7
 
 
 @lru_cache(maxsize=4)
@@ -58,9 +55,8 @@ class Drive(NamedTuple):
     #: Each is -1 in a closed press.
     height_row: int
     mean_row: int
-    #: Of the lift, and of the gas's load on the platens. Each is -1 without a limit.
+    #: It is -1 without a limit.
     lift_row: int
-    gas_row: int
     face: Array
     shares: Array  # of each column in the board's area
 
@@ -70,8 +66,8 @@ def drive_of(balances: Balances) -> Drive:
     case, unknowns = balances.case, balances.unknowns.by_name
     gap, limit, _ = press_schedules(case.press or Press(gap=case.board.thickness))
     areas = balances.elements.area[balances.face[balances.face_is_top]]
-    names = "height", "mean_height", "lift", "gas_load"
-    height, mean, lift, gas = (unknowns[name].row if name in unknowns else -1 for name in names)
+    names = "height", "mean_height", "lift"
+    height, mean, lift = (unknowns[name].row if name in unknowns else -1 for name in names)
     return Drive(
         gap.polyline,
         (limit or Schedule(_NO_LIMIT)).polyline,
@@ -81,7 +77,6 @@ def drive_of(balances: Balances) -> Drive:
         height,
         mean,
         lift,
-        gas,
         balances.face,
         areas / areas.sum(),
     )
@@ -102,22 +97,12 @@ def gap_in(drive: Drive, time: float, values: Array) -> float:
 
 
 @inlined
-def spring_load(drive: Drive, limit: Real, mean: Real, lift: Real) -> Real:
-    """Return by how much in Pa the gas's unknown exceeds the gas's load.
-
-    What the limit compresses the mat by is left out, so that the limit's corners do not show in it.
-    """
-    return GAS_SPRING * (mean + lift + drive.compliance * limit)
-
-
-@inlined
 def excess_load(
     drive: Drive, limit: float, gas: float, height: float, mean: float, lift: float
 ) -> float:
-    """Return a column's load in Pa beyond the limit, where `gas` is that unknown's value."""
+    """Return a column's load in Pa beyond the limit, with the `gas`'s gauge pressure."""
     stress = max(height - mean - lift, 0.0) / drive.compliance
-    load = stress + gas - float(spring_load(drive, limit, mean, lift))
-    return load - limit - _resistance(max(lift, 0.0))[0]
+    return stress + gas - limit - _resistance(max(lift, 0.0))[0]
 
 
 @inlined
@@ -133,12 +118,12 @@ def _resistance(lift: float) -> tuple[float, float]:
 
 @inlined
 def lift_in_step(
-    drive: Drive, time: float, gamma: float, base: Array, values: Array, height: Array, mean: float
+    drive: Drive, time: float, gamma: float, base: Array, gas: float, height: Array, mean: float
 ) -> tuple[float, float, float]:
-    """Return what `_solve_lift` does, from tables of unknowns and a `height` for each node."""
+    """Return what `_solve_lift` does, from a table of unknowns and a `height` for each node."""
     if drive.lift_row < 0:
         return NO_LIFT, 1.0, 0.0
-    before, gas = base[drive.lift_row, drive.face[0]], values[drive.gas_row, drive.face[0]]
+    before = base[drive.lift_row, drive.face[0]]
     if time > drive.opens_at:  # The drive then rests.
         return before, 1.0, 0.0
     columns = height[:: len(height) // len(drive.shares)]
@@ -179,7 +164,7 @@ def _solve_lift(
             touching += drive.shares[i] * (height - mean >= lift)
         if lift > 0 or (iteration == 0 and excess > 0):
             resistance = inertia + _resistance(lift)[1]
-        stiffness = resistance + GAS_SPRING + touching / drive.compliance
+        stiffness = resistance + touching / drive.compliance
         lift += excess / stiffness
         if not abs(excess) > 1e-15 * stiffness:
             break

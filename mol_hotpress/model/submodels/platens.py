@@ -13,7 +13,7 @@ from mol_hotpress.case.schedule import Polyline, Schedule, slope_at, value_at
 from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.elementary import exp
 from mol_hotpress.jit.routines import compiled
-from mol_hotpress.physics import gas, slit
+from mol_hotpress.physics import slit
 from mol_hotpress.physics.steam import saturation_pressure
 
 from ..fem.balances import Balances
@@ -150,8 +150,7 @@ class Platens(Submodel):
         case, thickness = self.case, self.case.board.thickness
         # With a caul, the case's coefficient is that between the platen and the caul.
         given = None if case.platen.caul else case.platen.heat_transfer_coefficient
-        is_shocked = case.model.air and len(self.jumps) > 0
-        if not (given or case.press or case.platen.caul or case.cycle.opens_at or is_shocked):
+        if not (given or case.press or case.platen.caul or case.cycle.opens_at):
             return 0.0, 0.0
         contact = given or _PERFECT_CONTACT
         if case.press is None:
@@ -171,17 +170,6 @@ class Platens(Submodel):
     def _held(self, times: Array, nodes: Array) -> Array:
         is_top = nodes % self.balances.mesh.shape[-1] > 0
         return np.where(is_top, self.top.at(times)[:, None], self.bottom.at(times)[:, None])
-
-    def begin(self, state: Array) -> None:
-        """Raise the pressure at faces that take their platen's temperature, and keep their air."""
-        balances, face = self.balances, self.faces.nodes
-        if self.faces.contact or not self.case.model.air:
-            return
-        given, touched = (
-            Snapshot(balances, np.zeros(1), state[None], face, as_given) for as_given in (True, False)
-        )
-        lacking = gas.air_pressure(given.gas.air_density - touched.gas.air_density, touched.temperature)
-        state[balances.pressure.entries[face]] += lacking[0]
 
     @compiled
     def prescribe(self, time: float, values: Array) -> None:

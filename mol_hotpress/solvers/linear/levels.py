@@ -7,7 +7,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.routines import Routine, bind, compiled
 from mol_hotpress.jit.vectors import clear, copy
-from mol_hotpress.model.fem.points import AIR, HEAT, Work
+from mol_hotpress.model.fem.points import HEAT, Work
 from mol_hotpress.model.submodels.base import Slopes
 from mol_hotpress.model.system import Discretization
 
@@ -17,7 +17,7 @@ from .linearisation import AIRLESS_STEPS, STEPS, Place, Tables, differentiate, n
 from .transfer import Change, change_unknowns, fill_capacity
 
 #: In K, in points of moisture and in Pa.
-_STORAGE_STEPS = np.diag([1e-5, 1e-7, 1.0])
+_STORAGE_STEPS = np.diag([1e-5, 1e-7, 10.0])
 
 
 class Hierarchy:
@@ -44,7 +44,7 @@ class Hierarchy:
         self._local, held = padded(9 * size), ~balances.temperature.free[grids.sources]
         self._held, self._held_face = np.flatnonzero(held), np.flatnonzero(held[:size])
 
-        self._change_unknowns = bind(change_unknowns, balances.nodes, balances.work, change)
+        self._change_unknowns = bind(change_unknowns, balances.work, change)
         state = balances.laws.steam, balances.moisture.values, balances.work
         self.renew_finest = (
             self._change_unknowns
@@ -102,18 +102,14 @@ class Hierarchy:
         def stored(nudge: Array) -> Array:
             values[:] = self._balances.unknowns.values[:3] + nudge[:, None]
             equilibrate()
-            heat = spare.heat_capacity * rates[0] + spare.wetting_heat * rates[1]
-            air = spare.air_by_temperature * rates[0] + spare.air_by_moisture * rates[1]
-            return np.array([heat, air + spare.air_by_pressure * rates[2]])
+            return np.asarray(spare.heat_capacity * rates[0] + spare.wetting_heat * rates[1])
 
         base = stored(np.zeros(3))
         by_t, by_moisture, by_pressure = ((stored(s) - base) / s.sum() for s in _STORAGE_STEPS)
         by_t += by_moisture * change.moisture_by_temperature
-        of_heat, of_air = np.stack([by_t, by_moisture * change.moisture_by_vapor, by_pressure], -1)
-        of_heat[self._held_face] = 0.0
-        of_air[self._held_face, HEAT] = 0.0
-        blocks_in(self._local, -1)[:, HEAT] -= of_heat
-        blocks_in(self._local, -1)[:, AIR] -= of_air * self._balances.case.model.air
+        slopes = np.column_stack([by_t, by_moisture * change.moisture_by_vapor, by_pressure])
+        slopes[self._held_face] = 0.0
+        blocks_in(self._local, -1)[:, HEAT] -= slopes
 
     @cached_property
     def _trial(self) -> tuple[Array, Work, Routine]:

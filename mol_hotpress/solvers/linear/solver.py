@@ -39,8 +39,8 @@ class BalanceSolver(Shared):
     ----------
     vector : array
         It is laid out like the state, and `solve` turns it from b into x.
-    expected_pressure : array
-        The gas pressure that the latest solution leads to, as far as it is linear.
+    in_pressures : array
+        ``[node, unknown]``: the latest x, in the temperature and the vapor's and total pressure.
     """
 
     def __init__(self, system: Discretization) -> None:
@@ -48,11 +48,13 @@ class BalanceSolver(Shared):
         self._is_direct = system.case.solver.linear_solver == "superlu"
         self.nodes, self._hierarchy = system.mesh.size, Hierarchy(system, not self._is_direct)
         hierarchy, levels = self._hierarchy, self._hierarchy.grids.levels
-        self.vector, self.expected_pressure = np.zeros(len(system.scale)), np.zeros(self.nodes)
+        self.vector = np.zeros(len(system.scale))
         self._given, self._solution = np.zeros((2, 3 * self.nodes))
-        self._entries, slots = system.unknowns.places(list(balances.own))
-        unknown, node = np.divmod(slots, self.nodes)
-        self._places = (3 * node + unknown).astype(np.uint32)
+        self.in_pressures = self._solution.reshape(-1, 3)
+        conserved = balances.temperature, balances.moisture, balances.air
+        entries = np.column_stack([each.entries for each in conserved]).ravel()
+        self._places = np.flatnonzero(entries >= 0).astype(np.uint32)
+        self._entries = entries[self._places].astype(np.uint32)
         self.all_nodes, self.outcome = len(levels.columns), new_outcome(_MOST_CYCLES)
         self.memory = registers(
             gamma=0.0,
@@ -70,7 +72,7 @@ class BalanceSolver(Shared):
         self.renew_finest, self.renew_coarse = hierarchy.renew_finest, hierarchy.renew_coarse
         self.add_submodels, self.renew_factors = hierarchy.add_submodels, hierarchy.renew_capacity
         vectors = self._entries, self._places, self.vector, self._given
-        self._weigh = bind(to_balances, balances.case.model.air, balances.nodes, balances.work, *vectors, levels.right)
+        self._weigh = bind(to_balances, balances.nodes, balances.work, *vectors, levels.right)
         self.find_solution = self.stand_in = bind(self._solve_directly)
         if not self._is_direct:
             krylov = Krylov.weighted(np.tile(_SIZES**-2, self.nodes))
@@ -89,10 +91,9 @@ class BalanceSolver(Shared):
         sums = registers(
             water=0.0, air=0.0, sensible_heat=0.0, carried_heat=0.0, carried_from_held_nodes=0.0
         )
-        correction = Correction(self.vector, self._solution.reshape(-1, 3), sums)
+        correction = Correction(self.vector, self.in_pressures, sums)
         return bind(
             from_balances,
-            balances.case.model.air,
             balances.nodes,
             balances.work,
             balances.form.air_heat,
@@ -106,7 +107,7 @@ class BalanceSolver(Shared):
             outflow,
             held,
             self.vector,
-            self.expected_pressure,
+            system.unknowns.places([balances.pressure])[0],
             sums,
         ) + correcting_totals(system, correction)
 

@@ -12,7 +12,6 @@ Two changes let a Jacobian serve for many steps. Both use the latest right-hand 
 from typing import NamedTuple
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.data import Registers
 from mol_hotpress.jit.routines import compiled
 from mol_hotpress.model.fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
@@ -33,20 +32,28 @@ _LEAST_SLOPE, _LEAST_RELATIVE_SLOPE = 0.1, 1e-4
 
 
 class Change(NamedTuple):
-    """The slopes of the balances' unknowns by T and the pressures, at each node."""
+    """The slopes of the moisture (%) and of the air (kg) by T and the pressures, at each node."""
 
     moisture_by_temperature: Array
     moisture_by_vapor: Array
+    air_by_temperature: Array
+    air_by_vapor: Array
+    air_by_pressure: Array
 
 
 @compiled
-def change_unknowns(nodes: Nodes, work: Work, change: Change) -> None:
+def change_unknowns(work: Work, change: Change) -> None:
     """Fill in `change`."""
-    for i in range(len(nodes.solid)):
+    for i in range(len(work.humidity)):
         least = _LEAST_SLOPE + _LEAST_RELATIVE_SLOPE * abs(work.vapor_pressure[i])
         wetting = 1 / (work.vapor_by_moisture[i] + least)
         change.moisture_by_temperature[i] = -wetting * work.vapor_by_temperature[i]
         change.moisture_by_vapor[i] = wetting
+    for i in range(len(work.humidity)):
+        through_moisture = work.air_by_moisture[i] * change.moisture_by_temperature[i]
+        change.air_by_temperature[i] = work.air_by_temperature[i] + through_moisture
+        change.air_by_vapor[i] = work.air_by_moisture[i] * change.moisture_by_vapor[i]
+        change.air_by_pressure[i] = work.air_by_pressure[i]
 
 
 @compiled
@@ -64,15 +71,15 @@ def fill_capacity(
     """Fill `count` nodes' capacities, less gamma times the `local` slopes, from the finest's."""
     for i in range(len(nodes.solid)):
         by_t, by_vapor = change.moisture_by_temperature[i], change.moisture_by_vapor[i]
-        wetting, water, air = work.wetting_heat[i], 0.01 * nodes.solid[i], work.air_by_moisture[i]
+        wetting, water = work.wetting_heat[i], 0.01 * nodes.solid[i]
         columns = (
             triple(
                 work.heat_capacity[i] + wetting * by_t,
                 water * by_t,
-                work.air_by_temperature[i] + air * by_t,
+                change.air_by_temperature[i],
             ),
-            triple(wetting * by_vapor, water * by_vapor, air * by_vapor),
-            triple(0.0, 0.0, work.air_by_pressure[i]),
+            triple(wetting * by_vapor, water * by_vapor, change.air_by_vapor[i]),
+            triple(0.0, 0.0, change.air_by_pressure[i]),
         )
         set_block(capacity, i, add_block(columns, -gamma, block_at(local, i)))
     for node in range(len(nodes.solid), count):
@@ -82,7 +89,6 @@ def fill_capacity(
 
 @compiled
 def to_balances(
-    has_air: bool,
     nodes: Nodes,
     work: Work,
     entries: Array,
@@ -95,24 +101,13 @@ def to_balances(
     for i in range(len(places)):
         given[places[i]] = vector[entries[i]]
     for i in range(len(nodes.solid)):
-        set_numbers(right, i, _stored(has_air, nodes, work, i, numbers_at(given, i)))
-
-
-@inlined
-def _stored(
-    has_air: bool, nodes: Nodes, work: Work, i: int, changes: tuple[float, float, float]
-) -> tuple[float, float, float]:
-    """Return the sensible heat, water and air that a node takes up as its unknowns change."""
-    t, moisture, pressure = changes
-    heat = work.heat_capacity[i] * t + work.wetting_heat[i] * moisture
-    air = work.air_by_temperature[i] * t + work.air_by_moisture[i] * moisture
-    air += work.air_by_pressure[i] * pressure
-    return heat, 0.01 * nodes.solid[i] * moisture, air if has_air else 0.0
+        t, moisture, air = numbers_at(given, i)
+        heat = work.heat_capacity[i] * t + work.wetting_heat[i] * moisture
+        set_numbers(right, i, (heat, 0.01 * nodes.solid[i] * moisture, nodes.target_pores[i] * air))
 
 
 @compiled
 def from_balances(
-    has_air: bool,
     nodes: Nodes,
     work: Work,
     air_heat: float,
@@ -126,32 +121,35 @@ def from_balances(
     outflow: Array,
     further: Array,
     vector: Array,
-    pressure: Array,
+    of_pressure: Array,
     sums: Registers,
 ) -> None:
     """Write the `solution` into `vector`, with 0 in `further` entries, and a `Correction`'s sums.
 
-    Also fill in the solution `in_balances`' own unknowns, its `outflow`, and the gas `pressure`
-    that the linearisation expects after it.
+    Also fill in the solution `in_balances`' own terms, and its `outflow`. `of_pressure` has the
+    entry of each node's pressure, if the model has air.
     """
     for i in range(len(nodes.solid)):
         t, vapor, rise = numbers_at(solution, i)
         moisture = change.moisture_by_temperature[i] * t + change.moisture_by_vapor[i] * vapor
-        pressure[i] = point_at(work.points, i).pressure + rise
+        air = change.air_by_temperature[i] * t + change.air_by_vapor[i] * vapor
+        air = (air + change.air_by_pressure[i] * rise) / nodes.target_pores[i]
         asked = numbers_at(given, i)
-        set_numbers(outflow, i, (asked[HEAT] - t, asked[WATER] - moisture, asked[AIR] - rise))
-        set_numbers(in_balances, i, (t, moisture, rise))
+        set_numbers(outflow, i, (asked[HEAT] - t, asked[WATER] - moisture, asked[AIR] - air))
+        set_numbers(in_balances, i, (t, moisture, air))
     for i in range(len(places)):
         vector[entries[i]] = in_balances[places[i]]
+    for i, entry in enumerate(of_pressure):
+        vector[entry] = numbers_at(solution, i)[AIR]
     for entry in further:
         vector[entry] = 0.0
     all_water = all_air = sensible = carried = carried_from_held = 0.0
     for i in range(len(nodes.solid)):
-        heat, water, air = _stored(has_air, nodes, work, i, numbers_at(outflow, i))
-        point = point_at(work.points, i)
+        lost, point = numbers_at(outflow, i), point_at(work.points, i)
+        water, air = 0.01 * nodes.solid[i] * lost[WATER], nodes.target_pores[i] * lost[AIR]
         enthalpy = point.enthalpy * water + air_heat * point.temperature * air
         all_water, all_air, carried = all_water + water, all_air + air, carried + enthalpy
-        sensible += heat
+        sensible += work.heat_capacity[i] * lost[HEAT] + work.wetting_heat[i] * lost[WATER]
         carried_from_held += enthalpy if held[i] else 0.0
     sums.water, sums.air, sums.sensible_heat = all_water, all_air, sensible
     sums.carried_heat, sums.carried_from_held_nodes = carried, carried_from_held

@@ -36,7 +36,7 @@ class Audit:
         if self._solvers:
             self._state, self._base, self._rate = np.zeros((3, len(system.scale)))
             turns = Turns(system, [*self._solvers], self._state, self._base)
-            self._entries, self._solve = turns.entries, turns.solving(None)
+            self._entries, self._solve = turns.entries, turns.solving()
             self._evaluate = system.evaluating(self._state, self._rate)
             if users := system.users:  # Their functions are slow, and change no such rate.
                 self._evaluate = self._evaluate.without(users.add_inflows, users.fill_rates)

@@ -31,8 +31,6 @@ def choose_solvers(system: Discretization, tally: Tally) -> list[Solver]:
     if system.users and system.users.unknowns:
         solvers.append(UsersSolve(system.users))
     taken = {unknown for each in solvers for unknown in each.solves}
-    if feedback := system.balances.feedback:  # It is corrected with the balances.
-        taken.add(feedback.unknown)
     if left := [each for each in system.unknowns.beyond_balances if each not in taken]:
         solvers.append(GeneralSolve(system.balances, left, tally))
     own = system.balances.own
@@ -80,26 +78,22 @@ class Turns:
             if isinstance(each, Submodel)
         }
 
-    def solving(self, pressure: Array | None) -> Routine:
-        """Return the routine that takes the time and gamma, and solves in place.
-
-        A solve that needs the gas flows gets those of the `pressure` that Newton's method expects.
-        The state's own is noisy, and in a loose mat a pascal of noise outblows the real flow.
-        """
+    def solving(self, is_guess: bool = False) -> Routine:
+        """Return the routine that takes the time and gamma, and solves in place."""
         if not self._solvers:
             return Routine()
         turns = (
-            self._by_hand[each] if isinstance(each, Submodel) else self._in_python(each, pressure)
+            self._by_hand[each] if isinstance(each, Submodel) else self._in_python(each, is_guess)
             for each in self._solvers
         )
         return sum(turns, self._load) + self._store
 
-    def _in_python(self, solver: GeneralSolve | UsersSolve, pressure: Array | None) -> Routine:
+    def _in_python(self, solver: GeneralSolve | UsersSolve, is_guess: bool) -> Routine:
         system, tables = self._system, (self._base, self._guess)
         equilibrate = (
             bind(copy, self._current.reshape(-1), self._guess.reshape(-1)) + system.find_gas
         )
-        parts = *tables, equilibrate, equilibrate + system.find_rates, pressure is not None
+        parts = *tables, equilibrate, equilibrate + system.find_rates, not is_guess
 
         def solve(time: float, gamma: float) -> None:
             solver.solve_step(ImplicitStep(time, gamma, *parts))

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, NamedTuple
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import SolverError
 from mol_hotpress.jit.compilation import inlined
-from mol_hotpress.jit.data import Registers
 from mol_hotpress.jit.routines import Routine
 
 #: A run that is stuck tries again so many times, each time with this factor on its tolerance.
@@ -41,12 +40,10 @@ class StepEquation(NamedTuple):
     change: Array
     #: How many entries are not passive.
     moving_entries: int
-    #: If one ``is_crossed`` by the latest change, the iteration's usual contraction does not hold.
-    kink: Registers
     #: Takes the time. The `rate` is right wherever the linear solver needs it.
     find_rate: Routine
-    #: These take the time and gamma, and solve in place or write NaN. The last two go by the flows
-    #: of the `expected` pressure.
+    #: These take the time and gamma, and solve in place or write NaN. The first is for a state that is
+    #: only predicted.
     guess_coupled: Routine
     solve_coupled: Routine
     solve_passive: Routine
@@ -70,6 +67,8 @@ class Problem:
     sparsity: Callable[[], Any]  # the entries that it has, in the same order
     step_equation: Callable[["Tally"], StepEquation]
     scale: Array  # the absolute tolerances are rtol times this
+    #: Takes the time of a jump and the state there, and returns the state just after it.
+    across: Callable[[float, Array], Array] = lambda time, state: state
     #: Whether an error within the tolerance is enough to spoil a Jacobian.
     is_noise_sensitive: bool = False
 

@@ -136,7 +136,7 @@ def _iterate(step: StepEquation, vectors: Vectors, memory: Registers) -> bool:
             memory.contraction = size / previous
         else:
             memory.first = size
-        if _is_settled(memory, size, step.kink.is_crossed):
+        if _is_settled(memory, size):
             return _conclude(step, vectors, memory, iteration)
         # An exact iteration that grows could end at another solution than a damped one.
         if not size < (4 if iteration <= 2 and not memory.reduction else 1) * previous:
@@ -183,7 +183,7 @@ def _correct(step: StepEquation, vectors: Vectors, memory: Registers) -> float:
 
 
 @inlined
-def _is_settled(memory: Registers, size: float, has_crossed_kink: bool) -> bool:
+def _is_settled(memory: Registers, size: float) -> bool:
     if memory.reduction:
         rounding = MAGNIFIED_ROUNDING if memory.contraction > 0.5 else ROUNDING
         is_small = size <= max(memory.reduction * memory.first, rounding / memory.rtol)
@@ -194,7 +194,7 @@ def _is_settled(memory: Registers, size: float, has_crossed_kink: bool) -> bool:
     is_loose = memory.left < _LEFT
     is_trusted = memory.age < _JACOBIAN_LIFE - 1 and not (memory.is_careful or is_loose)
     is_small = memory.contraction < _SLOW and size * memory.contraction <= memory.left
-    return bool(is_trusted and is_small and not has_crossed_kink)
+    return bool(is_trusted and is_small)
 
 
 @inlined

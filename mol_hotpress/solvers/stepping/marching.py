@@ -44,6 +44,8 @@ def march(
     for stop in [*stops[(stops > time) & (stops < end)].tolist(), end]:
         abrupt = stop - time < max(_ABRUPT * stepper.size, _UNRESOLVED * (time - began))
         if time in restarts or abrupt:
+            if time in jumps:
+                state = stepper.problem.across(time, state)
             stepper.start(time, state, stop)
             began = time
         watch, usual = _Watch(stepper, began, stop), stepper.size
