@@ -36,15 +36,11 @@ class Discretization:
     """
 
     def __init__(
-        self, case: Case, totals: bool = False, mesh: Mesh | None = None, counts_air: bool = False
+        self, case: Case, totals: bool = False, mesh: Mesh | None = None, is_split: bool = False
     ) -> None:
         self.case, self.mesh = case, mesh or build_mesh(case)
-        self._arguments = case, totals, self.mesh, counts_air
-        #: With slow diffusion or a film, the flows are far from linear within a pascal.
-        self.is_noise_sensitive = bool(
-            case.model.vapor_resistance or case.ambient.mass_transfer_coefficient
-        )
-        self.balances = Balances(case, self.mesh, counts_air)
+        self._arguments = case, totals, self.mesh, is_split
+        self.balances = Balances(case, self.mesh, is_split)
         self.submodels = [kind(self.balances) for kind in _kinds_of(case)]
         self.users = next((s for s in self.submodels if isinstance(s, UsersPhysics)), None)
         for each in self.submodels:
@@ -166,7 +162,7 @@ class Discretization:
 
     def jacobian(self, time: float, state: Array) -> "csc_matrix":
         """Return dR/dU."""
-        return self.differences.jacobian(partial(self.rhs, time), state, self.is_noise_sensitive)
+        return self.differences.jacobian(partial(self.rhs, time), state)
 
 
 def _kinds_of(case: Case) -> list[type[Submodel]]:

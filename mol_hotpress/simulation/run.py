@@ -94,7 +94,7 @@ class Run:
         with preparing(case):
             splits_steps = self._choice.stepper.splits_steps
             self.case = case
-            self.system = Discretization(case, totals=True, mesh=mesh, counts_air=splits_steps)
+            self.system = Discretization(case, totals=True, mesh=mesh, is_split=splits_steps)
             self.system.bind_hooks()
             self._audit = Audit(self.system) if splits_steps else None
             self.observer = Observer(self.system)

@@ -31,11 +31,9 @@ def problem_of(system: Discretization, check: Callable[[], None] | None = None) 
     return Problem(
         rhs,
         system.jacobian,
-        lambda: system.differences.pattern.copy(),
         partial(step_equation, system, first=first),
         system.scale,
         system.across,
-        system.is_noise_sensitive,
     )
 
 

@@ -51,7 +51,7 @@ class Balances(Shared):
         One for each opening, which adds the flows across it to a `Carriage`.
     """
 
-    def __init__(self, case: Case, mesh: Mesh, counts_air: bool) -> None:
+    def __init__(self, case: Case, mesh: Mesh, is_split: bool) -> None:
         self.case, self.mesh, self.laws = case, mesh, Laws(case)
         self.quadrature = "lobatto" if case.press else case.mesh.quadrature
         self.form, self.links = FORMS[case.model.energy], build_links(mesh, self.quadrature)
@@ -80,9 +80,10 @@ class Balances(Shared):
         self.ventilators: list[Callable[[Carriage], None]] = []
         self.accounts: list[Account] = []
         self.heat_stores: list[Unknown] = []
-        self._declare(counts_air)
+        self.is_split = is_split
+        self._declare()
 
-    def _declare(self, counts_air: bool) -> None:
+    def _declare(self) -> None:
         case, strata = self.case, self.mesh.strata
         self.unknowns = unknowns = Unknowns(self.mesh, _MOST_UNKNOWNS + len(case.physics.pieces))
         temperature = case.board.temperature
@@ -94,7 +95,8 @@ class Balances(Shared):
         self.temperature = unknowns.declare("temperature", 30.0, temperature)
         self.moisture = unknowns.declare("moisture_content", 3.0, moisture)
         # Where the air is counted, the pressure follows from it, and its error from the air's.
-        counts_air, scale = counts_air and case.model.air, UNCONTROLLED if counts_air else 3e4
+        counts_air = self.is_split and case.model.air
+        scale = UNCONTROLLED if counts_air else 3e4
         self.pressure = unknowns.declare("gauge_pressure", scale, gauge, free=case.model.air)
         air = self.laws.pore_gas(temperature, moisture, gauge).air_density
         self.air = unknowns.declare("air", 0.3, air, free=counts_air)

@@ -63,28 +63,27 @@ class Differences:
         #: A one for each entry that the Jacobian can have.
         self.pattern = csc_matrix((np.ones(len(keys)), keys % size, starts), shape=(size, size))
 
-    def jacobian(
-        self, evaluate: Callable[[Array], None], state: Array, is_central: bool
-    ) -> "csc_matrix":
-        """Return dR/dU, given a function that fills in the unknowns' rates for a state."""
-        slopes = self._slopes(evaluate, state, _INCREMENT)
-        if is_central:
-            slopes = (slopes + self._slopes(evaluate, state, -_INCREMENT)) / 2
-        matrix = self.pattern.copy()
-        matrix.data = np.bincount(self._targets, slopes, matrix.nnz)
-        return matrix
+    def jacobian(self, evaluate: Callable[[Array], None], state: Array) -> "csc_matrix":
+        """Return dR/dU, given a function that fills in the unknowns' rates for a state.
 
-    def _slopes(self, evaluate: Callable[[Array], None], state: Array, increment: float) -> Array:
-        nudged = state + increment * np.maximum(np.abs(state) * self._floor, self._typical)
+        The differences are central, since in a loose mat the flows bend within a pascal.
+        """
+        steps = _INCREMENT * np.maximum(np.abs(state) * self._floor, self._typical)
+        above, below = state + steps, state - steps
         changes = np.empty((len(self._groups), len(self._table)))
         for change, group in zip(changes, self._groups, strict=True):
             trial = state.copy()
-            trial[group] = nudged[group]
+            trial[group] = above[group]
             evaluate(trial)
             change[:] = self._table
-        evaluate(state)
-        changes -= self._table
-        return np.asarray(changes.take(self._sources) / (nudged - state).take(self._columns))
+            trial[group] = below[group]
+            evaluate(trial)
+            change -= self._table
+        evaluate(state)  # Callers go on to use the tables.
+        slopes = changes.take(self._sources) / (above - below).take(self._columns)
+        matrix = self.pattern.copy()
+        matrix.data = np.bincount(self._targets, slopes, matrix.nnz)
+        return matrix
 
 
 def _colours(unknown: Unknown, shape: tuple[int, ...], moves: set[Move]) -> Array:

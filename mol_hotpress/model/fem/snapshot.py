@@ -98,7 +98,9 @@ class Snapshot:
     def gas(self) -> PoreGas:
         """The gas in the pores."""
         balances = self._balances
-        gas = balances.laws.pore_gas(self.temperature, self.moisture, self.values(balances.pressure))
+        gas = balances.laws.pore_gas(
+            self.temperature, self.moisture, self.values(balances.pressure)
+        )
         if not balances.air.free.any():
             return gas
         # The count interpolates better than a difference of two pressures, and it is conserved.

@@ -20,6 +20,8 @@ Kind = Literal["node", "line", "board", "total"]
 _KINDS = ("node", "line", "board", "total")
 #: The scale of an unknown whose error needs no control, since it follows from those of others.
 UNCONTROLLED = 1e30
+#: The temperature, the moisture, the pressure and the air are declared first.
+_OF_BALANCES = 4
 
 
 @dataclass(eq=False)
@@ -134,7 +136,9 @@ class Unknowns(Shared):
         self.size, nodes = int(free.sum()), np.arange(self._mesh.size)
         for unknown in listed[len(nodal) :]:
             if unknown.kind == "total" and not with_totals:
-                unknown.entries, unknown.free = np.full(len(nodes), -1), np.zeros(len(nodes), bool)
+                unknown.free[:] = False
+            if not unknown.free.any():
+                unknown.entries = np.full(len(nodes), -1)
             else:
                 unknown.entries = (
                     self.size + (unknown.kind == "line") * nodes // self._mesh.shape[-1]
@@ -157,7 +161,8 @@ class Unknowns(Shared):
     @property
     def beyond_balances(self) -> list[Unknown]:
         """Those that submodels have added to those of the balances, but for the totals."""
-        return [each for each in self.by_name.values() if each.row > 3 and each.kind != "total"]
+        added = [*self.by_name.values()][_OF_BALANCES:]
+        return [each for each in added if each.kind != "total" and each.free.any()]
 
     def loading(self, state: Array, table: Array) -> Routine:
         """Return the routine that copies a state into a table like `values`."""

@@ -13,7 +13,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.description import recovery_of
-from mol_hotpress.case.schedule import Polyline, Schedule, value_at
+from mol_hotpress.case.schedule import Polyline, Schedule, slope_at, value_at
 from mol_hotpress.jit.compilation import inlined, kernel
 from mol_hotpress.jit.data import registers
 from mol_hotpress.jit.elementary import clamp
@@ -29,7 +29,7 @@ from ..fem.coefficients import Elements
 from ..fem.points import AIR, HEAT, WATER, Room, Work, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
-from ..fem.unknowns import Feedback
+from ..fem.unknowns import UNCONTROLLED, Feedback
 from . import blows
 from .base import Step, Submodel
 from .columns import Scratch, relax_columns, swell_freely
@@ -147,6 +147,12 @@ class Closing(Submodel):
         self.mean = unknowns.declare("mean_height", 0.01 * thickness, mat_height, "board")
         self.height.typical = self.mean.typical = 0.03 * thickness
         self.solves = [self.stretch, self.height, self.mean]
+        # A loose mat's stress turns on nanometres, which a tolerance on its height cannot see.
+        # Nothing reads this unknown. It is small while the mat touches, so a tolerance on it can.
+        excess = mat_height - self._set_gap(0)
+        self.excess = unknowns.declare(
+            "excess_height", 1e-3 * thickness, excess, "line", free=not balances.is_split
+        )
         #: The unknowns from which a column's stress follows.
         self._loads = [self.height]
         balances.stretch = self.stretch
@@ -159,8 +165,8 @@ class Closing(Submodel):
         areas, declare = balances.elements.area[balances.face], balances.unknowns.declare
         self.shares[balances.face] = areas / areas.sum()
         is_face = self.shares > 0
-        # It follows from the other unknowns, so it needs next to no control of its error.
-        lift = declare("lift", float(__import__("os").environ.get("LS",100)), -first_limit / self.law.stiffness, "board", is_face)
+        scale = UNCONTROLLED if balances.is_split else 0.3 * self.case.board.thickness
+        lift = declare("lift", scale, -first_limit / self.law.stiffness, "board", is_face)
         lift.typical = self.height.typical
         balances.feedback = Feedback(self.shares, self.latest)
         self._loads += [self.mean, lift]
@@ -176,6 +182,7 @@ class Closing(Submodel):
         for reader in self.solves:
             reader.reads = {u: set(ends) for u in softeners} | {u: set(own) for u in self._loads}
             reader.depends_on(self.stretch, own)
+        self.excess.reads = self.height.reads
         for balance in balances.own:
             balance.depends_on(self.stretch, balances.beside)
         for other in softeners:
@@ -204,6 +211,9 @@ class Closing(Submodel):
         fill_creep(self.law, elements, gap, height, stretch.values, *layers, stretch.rates)
         rates = stretch.rates, self.height.rates, self.mean.rates
         _shrink(self.law, balances.laws.steam, elements, balances.work, stretch.values, *rates)
+        widening = slope_at(self.drive.gap, time) / self.law.line
+        for i in range(len(height)):
+            self.excess.rates[i] = self.height.rates[i] - widening
 
     @compiled
     def fill_rates(self, time: float) -> None:
@@ -216,7 +226,10 @@ class Closing(Submodel):
         lift = unknowns.values[drive.lift_row, drive.face[0]]
         has_slit, depth, pressure = False, 0.0, 0.0
         for node in drive.face:
-            own, height = point_at(self.balances.work.points, node).pressure, self.height.values[node]
+            own, height = (
+                point_at(self.balances.work.points, node).pressure,
+                self.height.values[node],
+            )
             excess = excess_load(drive, limit, own - self.ambient, height, mean, lift)
             unknowns.rates[drive.lift_row, node] = self.shares[node] * MOBILITY * excess
             has_slit |= self.balances.slit[node] > 0
@@ -240,7 +253,9 @@ class Closing(Submodel):
         gas = self.latest.extra
         if drive.lift_row >= 0:
             steam, room = self.balances.laws.steam, self.balances.laws.room
-            gas += _gas_load(drive.face, self.shares, steam, room, values, self.at_faces, self.find_humidity)
+            gas += _gas_load(
+                drive.face, self.shares, steam, room, values, self.at_faces, self.find_humidity
+            )
         free_mean, step = base[self.mean.row, 0] + swelling, (drive, time, gamma, base, gas)
         # The gap lies between the one that is set, and the one for a mat that does not yield.
         lift = lift_in_step(*step, scratch.free_height, free_mean)[0]
@@ -305,7 +320,11 @@ class Closing(Submodel):
         """Solve for the lift anew. Between two steps its own value can miss the load by far."""
         if self._limit is None:
             return NO_LIFT
-        heights, mean, lifts = self._heights(frames), frames.value(self.mean), np.empty(len(frames.times))
+        heights, mean, lifts = (
+            self._heights(frames),
+            frames.value(self.mean),
+            np.empty(len(frames.times)),
+        )
         fill_lifts(self.drive, frames.times, self._gauge(frames), heights, mean, lifts)
         return lifts
 
@@ -370,7 +389,13 @@ class Closing(Submodel):
 
 @inlined
 def _gas_load(
-    face: Array, shares: Array, steam: Steam, room: Room, values: Array, at_faces: Array, find_humidity: Routine
+    face: Array,
+    shares: Array,
+    steam: Steam,
+    room: Room,
+    values: Array,
+    at_faces: Array,
+    find_humidity: Routine,
 ) -> float:
     """Return the mean gauge pressure at the faces in Pa, for a table of unknowns."""
     if not room.has_air:

@@ -74,9 +74,7 @@ def fill_capacity(
         wetting, water = work.wetting_heat[i], 0.01 * nodes.solid[i]
         columns = (
             triple(
-                work.heat_capacity[i] + wetting * by_t,
-                water * by_t,
-                change.air_by_temperature[i],
+                work.heat_capacity[i] + wetting * by_t, water * by_t, change.air_by_temperature[i]
             ),
             triple(wetting * by_vapor, water * by_vapor, change.air_by_vapor[i]),
             triple(0.0, 0.0, change.air_by_pressure[i]),

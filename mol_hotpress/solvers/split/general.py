@@ -52,7 +52,7 @@ class GeneralSolve:
             evaluate(state)
             self._store_rates()
             if self._jacobian is None:
-                whole = self._differences.jacobian(evaluate, state, is_central=False)
+                whole = self._differences.jacobian(evaluate, state)
                 self._jacobian, factors = whole[own][:, own], None
             factors = factors or self._factors(step.gamma)
             residual = (base + step.gamma * rates - state)[own]

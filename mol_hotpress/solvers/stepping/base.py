@@ -64,13 +64,10 @@ class Problem:
 
     rhs: Callable[[float, Array, Array], None]  # time, state, out
     jacobian: Callable[[float, Array], Any]  # a sparse matrix
-    sparsity: Callable[[], Any]  # the entries that it has, in the same order
     step_equation: Callable[["Tally"], StepEquation]
     scale: Array  # the absolute tolerances are rtol times this
     #: Takes the time of a jump and the state there, and returns the state just after it.
     across: Callable[[float, Array], Array] = lambda time, state: state
-    #: Whether an error within the tolerance is enough to spoil a Jacobian.
-    is_noise_sensitive: bool = False
 
 
 class Settings(NamedTuple):

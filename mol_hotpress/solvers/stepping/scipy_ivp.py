@@ -25,7 +25,7 @@ class _Scipy(Stepper):
             end,
             rtol=self.settings.rtol,
             atol=self.settings.rtol * self.problem.scale,
-            jac=self._settled_jacobian if self.problem.is_noise_sensitive else self._jacobian,
+            jac=self._jacobian,
         )
         solve = self._solver.solve_lu
 
@@ -38,10 +38,6 @@ class _Scipy(Stepper):
     def close(self) -> None:
         """Drop the solver, whose callbacks form a cycle with this stepper."""
         self._solver = None
-
-    def _settled_jacobian(self, *_: Any) -> Any:
-        """Linearise where the last step ended: a predicted state's noise drives false flows."""
-        return self._jacobian(self._elapsed, np.ascontiguousarray(self.state))
 
     def _rate(self, elapsed: float, state: Array) -> Array:
         if elapsed > self._elapsed:

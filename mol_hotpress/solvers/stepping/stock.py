@@ -1,10 +1,15 @@
 """CVODE as it comes: its own Newton iteration, given our right-hand side and sparse Jacobian.
 
 Only a binding's public interface is used. Each binding has a module that says how it is called.
+Both solve by GMRES, with the Jacobian's LU factors as a preconditioner on the right. GMRES then
+judges the true residual, in which the stiff unknowns weigh most.
 """
 
 from abc import abstractmethod
 from typing import Any
+
+from scipy.sparse import identity
+from scipy.sparse.linalg import splu
 
 from mol_hotpress.arrays import Array
 
@@ -21,7 +26,7 @@ class StockCvode(Stepper):
 
     @abstractmethod
     def _new_solver(self, rtol: float, atol: Array) -> Any:
-        """Return the binding's solver, which calls `on_rhs` and `on_jacobian`."""
+        """Return the binding's solver, which calls the methods that begin with ``on_``."""
 
     @abstractmethod
     def _step(self, end: float) -> tuple[int, float, Array]:
@@ -32,7 +37,6 @@ class StockCvode(Stepper):
         """Ask CVODE for a time that it has passed. Return its flag and the state."""
 
     def _start(self, end: float) -> None:
-        self.close()
         rtol = min(self.settings.rtol, LOOSEST_RTOL)
         self._before = self._reached = self._attempted = 0.0  # CVODE's own times
         self._first_state = self.state.copy()  # A binding may point into it.
@@ -70,6 +74,25 @@ class StockCvode(Stepper):
         self._attempted = elapsed
         self._rhs(elapsed, state, out)
 
-    def on_jacobian(self) -> Any:
-        """Return dR/dU where the last step ended: a predicted state's noise drives false flows."""
-        return self._jacobian(self._elapsed, self.state)
+    def on_iteration(self, elapsed: float, state: Array) -> None:
+        """Renew the Jacobian. Left to itself, CVODE would keep one for up to 50 steps."""
+        self._slopes = self._jacobian(elapsed, state)
+
+    def on_product(self, vector: Array, out: Array) -> None:
+        """Multiply by the Jacobian."""
+        out[:] = self._slopes @ vector
+
+    def on_setup(self, elapsed: float, state: Array, gamma: float) -> None:
+        """Factor ``I - gamma J``, as the preconditioner."""
+        self.on_iteration(elapsed, state)
+        self.tally.factorizations += 1
+        matrix = identity(len(state), format="csc") - gamma * self._slopes
+        try:
+            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+        except RuntimeError:
+            raise self._failure("CVODE met a singular matrix", _REMEDY) from None
+
+    def on_solve(self, right: Array, out: Array) -> None:
+        """Apply the preconditioner."""
+        self.tally.linear_solves += 1
+        out[:] = self._factors.solve(right)

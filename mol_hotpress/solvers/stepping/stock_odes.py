@@ -1,15 +1,10 @@
-"""CVODE as it comes with scikits.odes, which has no sparse solver.
-
-So it gets GMRES, with our Jacobian for the products, and with its factors as the preconditioner.
-"""
+"""CVODE as it comes with scikits.odes."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scikits_odes_sundials.cvode import CVODE
-from scipy.sparse import identity
-from scipy.sparse.linalg import splu
 
 from mol_hotpress.arrays import Array
 
@@ -28,13 +23,19 @@ class OdesStock(StockCvode):
     def _new_solver(self, rtol: float, atol: Array) -> Any:
         self._raised: list[BaseException] = []
         self._atol, self._stops, kept = atol, 0, self._kept  # The binding points into `atol`.
+
+        def set_up(t: float, y: Array, may_reuse: bool, is_new: Any, gamma: float) -> int:
+            is_new.value = True
+            return kept(self.on_setup, t, y, gamma)
+
         return CVODE(
             lambda t, y, out: kept(self.on_rhs, t, y, out),
             linsolver="spgmr",
-            precond_type="left",
-            prec_setupfn=lambda t, y, may_reuse, is_new, gamma: kept(self._factor, is_new, gamma),
-            prec_solvefn=lambda t, y, right, out, gamma, delta, side: kept(self._solve, right, out),
-            jac_times_vecfn=lambda vector, out, t, y: kept(self._multiply, vector, out),
+            precond_type="right",
+            prec_setupfn=set_up,
+            prec_solvefn=lambda t, y, b, out, gamma, delta, side: kept(self.on_solve, b, out),
+            jac_times_setupfn=lambda t, y, rate: kept(self.on_iteration, t, y),
+            jac_times_vecfn=lambda vector, out, t, y: kept(self.on_product, vector, out),
             rtol=rtol,
             atol=atol,
             order=self.settings.most_order,
@@ -49,23 +50,6 @@ class OdesStock(StockCvode):
             self._raised.append(error)
             return -1
         return 0
-
-    def _factor(self, is_new: Any, gamma: float) -> None:
-        # CVODE would keep a Jacobian for 50 steps. A new one saves more steps than it costs.
-        self._slopes, is_new.value = self.on_jacobian(), True
-        self.tally.factorizations += 1
-        matrix = identity(len(self.state), format="csc") - gamma * self._slopes
-        try:
-            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
-        except RuntimeError:
-            raise self._failure("CVODE met a singular matrix", "Try another solver.rtol.") from None
-
-    def _solve(self, right: Array, out: Array) -> None:
-        self.tally.linear_solves += 1
-        out[:] = self._factors.solve(right)
-
-    def _multiply(self, vector: Array, out: Array) -> None:
-        out[:] = self._slopes @ vector
 
     def _step(self, end: float) -> tuple[int, float, Array]:
         if self._stops >= _MOST_STOPS:

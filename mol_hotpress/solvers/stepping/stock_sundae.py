@@ -1,9 +1,8 @@
-"""CVODE as it comes with scikit-sundae, which has a sparse solver."""
+"""CVODE as it comes with scikit-sundae."""
 
-import warnings
 from typing import Any
 
-from sksundae.cvode import CVODE
+from sksundae.cvode import CVODE, CVODEJacTimes, CVODEPrecond
 
 from mol_hotpress.arrays import Array
 
@@ -11,41 +10,33 @@ from .stock import StockCvode
 
 
 class SundaeStock(StockCvode):
-    """It tells neither a step's order nor its linear algebra, so those are recorded as 0."""
+    """It does not tell a step's order, so that is recorded as 0."""
 
     binding = "scikit-sundae"
-    _has_factored = _is_leaving = False
 
     def _new_solver(self, rtol: float, atol: Array) -> Any:
-        def rhs(elapsed: float, state: Array, out: Array) -> None:
-            out[:] = 0.0
-            if not self._is_leaving:
-                self.on_rhs(elapsed, state, out)
+        def set_up(
+            t: float, y: Array, rate: Array, may_reuse: bool, is_new: Any, gamma: float
+        ) -> None:
+            is_new[0] = True
+            self.on_setup(t, y, gamma)
 
-        def jacobian(elapsed: float, state: Array, rate: Array, entries: Array) -> None:
-            entries[:] = 0.0 if self._is_leaving else self.on_jacobian().data
-            self._has_factored = True
-
-        self._has_factored = self._is_leaving = False
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*in favor of the user-defined 'jacfn'")
-            return CVODE(
-                rhs,
-                jacfn=jacobian,
-                sparsity=self.problem.sparsity(),
-                linsolver="sparse",
-                rtol=rtol,
-                atol=atol,
-                max_order=self.settings.most_order,
-            )
-
-    def close(self) -> None:
-        """Drop the solver. Freeing one that has never factored a matrix would crash Python."""
-        if self._solver and not self._has_factored:
-            self._is_leaving = True
-            self._solver.init_step(0.0, self._first_state)
-            self._solver.step(1.0, "onestep")
-        super().close()
+        return CVODE(
+            lambda t, y, out: self.on_rhs(t, y, out),
+            linsolver="gmres",
+            precond=CVODEPrecond(
+                set_up,
+                lambda t, y, rate, b, out, gamma, delta, side: self.on_solve(b, out),
+                "right",
+            ),
+            jactimes=CVODEJacTimes(
+                lambda t, y, rate: self.on_iteration(t, y),
+                lambda t, y, rate, vector, out: self.on_product(vector, out),
+            ),
+            rtol=rtol,
+            atol=atol,
+            max_order=self.settings.most_order,
+        )
 
     def _step(self, end: float) -> tuple[int, float, Array]:
         self.order, answer = 0, self._solver.step(end, "onestep", tstop=end)
