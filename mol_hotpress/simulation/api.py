@@ -237,7 +237,9 @@ def _lacks_step_errors(case: Case, sink: StoreSink) -> bool:
 
 def _go_on(case: Case, sink: StoreSink, store: Path, progress: Progress | None) -> Sink:
     run = Run(case, sink.attrs)
-    if not {*run.observer.constants(), *run.observer.frames([])} <= sink.columns().keys():
+    has_outputs = {*run.observer.constants(), *run.observer.frames([])} <= sink.columns().keys()
+    has_state = case.mesh.tolerance or sink.attrs.get("unknowns") == run.system.unknowns.names
+    if not (has_outputs and has_state):
         if (version := sink.attrs["mol_hotpress_version"]) != __version__:
             warn(
                 f"{store} was written by release {version}, whose checkpoint no longer fits. So "

@@ -4,14 +4,18 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import CaseLike
+from mol_hotpress.case.schedule import Schedule
 from mol_hotpress.case.users_physics import Tracer
-from mol_hotpress.errors import InputError
+from mol_hotpress.errors import InputError, already_warned
 from mol_hotpress.model.fem.snapshot import Snapshot
+from mol_hotpress.model.submodels.platens import PERFECT_CONTACT
 from mol_hotpress.model.system import Discretization
+from mol_hotpress.results.variables import describe
 
 from .attachment import PhysicsLike, with_physics
 
@@ -58,11 +62,32 @@ class System:
         """A sparse matrix with a one wherever the Jacobian can be nonzero."""
         return self._inner.differences.pattern.copy()
 
+    @cached_property
+    def unknowns(self) -> xr.Dataset:
+        """The ``name``, the ``unit`` and the place of each ``entry`` of the state.
+
+        The place is that of a node in the target board. It is NaN along any axis over which an
+        entry holds for all nodes. An element's entry has the place of the node below it.
+        """
+        mesh, size = self._inner.mesh, len(self.initial_state)
+        grid = dict(zip(mesh.axes, np.meshgrid(*mesh.axes.values(), indexing="ij"), strict=True))
+        names, units = np.empty((2, size), object)
+        places = {axis: np.full(size, np.nan) for axis in self.coords}
+        for unknown in self._inner.unknowns.by_name.values():
+            entries = unknown.entries[unknown.free]
+            names[entries], units[entries] = unknown.name, unknown.unit
+            for axis in {"node": mesh.axes, "line": mesh.plane}.get(unknown.kind, ()):
+                places[axis][entries] = grid[axis].ravel()[unknown.free]
+        labels = {"name": ("entry", names), "unit": ("entry", units)}
+        where = {axis: ("entry", values, describe(axis)) for axis, values in places.items()}
+        return xr.Dataset(labels | where, {"entry": np.arange(size)})
+
     def fields(self, t: float, u: ArrayLike) -> dict[str, Array]:
-        """Return the unknowns by name, each on the grid of `coords`."""
+        """Return the fields of a state by name, each on the grid of `coords`."""
         balances = self._inner.balances
         now = Snapshot(balances, np.array([t], float), self._checked(u)[None], as_given=False)
         found = {"temperature": now.temperature, "moisture_content": now.moisture}
+        found["gas_pressure"] = now.gas.pressure
         if balances.pressure.free.any():
             found["air_density"] = now.gas.air_density
         for unknown in self._inner.unknowns.beyond_balances:
@@ -97,7 +122,7 @@ def discretize(case: CaseLike, *, physics: PhysicsLike = None) -> System:
     Returns
     -------
     System
-        With ``initial_state``, ``rhs(t, u)``, ``jacobian(t, u)`` and ``sparsity``.
+        With ``initial_state``, ``unknowns``, ``rhs(t, u)``, ``jacobian(t, u)`` and ``sparsity``.
 
     Examples
     --------
@@ -106,4 +131,18 @@ def discretize(case: CaseLike, *, physics: PhysicsLike = None) -> System:
     >>> found = solve_ivp(system.rhs, (0, 60), system.initial_state, "BDF", jac=system.jacobian)
     >>> temperature = system.fields(60, found.y[:, -1])["temperature"]
     """
-    return System(Discretization(with_physics(case, physics, is_lasting=True)))
+    case = with_physics(case, physics, is_lasting=True)
+    inner = Discretization(case)
+    is_held = not inner.balances.temperature.free.all()
+    if (
+        is_held
+        and case.model.air
+        and any(len(Schedule(each).jumps) for each in case.platen.schedules)
+    ):
+        # A user's integrator carries its state across a jump as it is. So the face has to follow
+        # its platen in time, however quickly, for its pressure to follow too.
+        with already_warned():
+            inner = Discretization(
+                case.replace({"platen.heat_transfer_coefficient": PERFECT_CONTACT})
+            )
+    return System(inner)

@@ -28,7 +28,7 @@ from mol_hotpress.results.variables import STATUSES, STEP, identity, outputs_of
 from mol_hotpress.results.wording import FINISHED
 from mol_hotpress.solvers.problem import problem_of
 from mol_hotpress.solvers.split.audit import Audit
-from mol_hotpress.solvers.stepping import Settings, Stepper, Tally, choose_stepper, march
+from mol_hotpress.solvers.stepping import Choice, Settings, Stepper, Tally, choose_stepper, march
 
 from . import ranges
 from .buffer import Buffer
@@ -61,6 +61,8 @@ class Run:
         In place of the case's own.
     marks : mapping, optional
         The case's `identity`, if that is known. With a long log it is slow to find.
+    choice : Choice, optional
+        In place of the case's own method.
 
     Attributes
     ----------
@@ -81,13 +83,14 @@ class Run:
         quiet: bool = False,
         mesh: Mesh | None = None,
         marks: Mapping[str, Any] | None = None,
+        choice: Choice | None = None,
     ) -> None:
         # A model and its routines refer to each other. Once such a cycle has grown old, Python is
         # slow to free it, and the arrays of a dozen runs pile up. A young one is quickly found.
         if gc.isenabled():
             gc.collect(1)
         self._warn = (lambda message: None) if quiet else warn
-        self._choice = choose_stepper(case.solver.method, case.solver.binding)
+        self._choice = choice or choose_stepper(case.solver.method, case.solver.binding)
         versions = _versions()
         earlier = self._earlier = dict(earlier or {})
         self._began = work_clock() - earlier.get("wall_time", 0.0)
@@ -108,6 +111,7 @@ class Run:
         self._attrs = {
             **(marks or identity("run", case)),
             **versions,
+            "unknowns": self.system.unknowns.names,
             "whole_thickness": int(self.system.mesh.is_whole),
             "method": self._choice.method,
             "binding": self._choice.stepper.binding,

@@ -92,14 +92,16 @@ class Balances(Shared):
         moisture = np.round(water / self.nodes.solid, 13)
         vapor = self.laws.pore_gas(temperature, moisture, 0.0).vapor_pressure
         gauge = np.maximum(vapor - case.ambient.pressure, 0)
-        self.temperature = unknowns.declare("temperature", 30.0, temperature)
-        self.moisture = unknowns.declare("moisture_content", 3.0, moisture)
+        self.temperature = unknowns.declare("temperature", 30.0, temperature, unit="degC")
+        self.moisture = unknowns.declare("moisture_content", 3.0, moisture, unit="%")
         # Where the air is counted, the pressure follows from it, and its error from the air's.
         counts_air = self.is_split and case.model.air
         scale = UNCONTROLLED if counts_air else 3e4
-        self.pressure = unknowns.declare("gauge_pressure", scale, gauge, free=case.model.air)
+        self.pressure = unknowns.declare(
+            "gauge_pressure", scale, gauge, free=case.model.air, unit="Pa"
+        )
         air = self.laws.pore_gas(temperature, moisture, gauge).air_density
-        self.air = unknowns.declare("air", 0.3, air, free=counts_air)
+        self.air = unknowns.declare("air", 0.3, air, free=counts_air, unit="kg m-3")
         self.air.reads = self.pressure.reads
         self.temperature.typical, self.moisture.typical, self.pressure.typical = 30.0, 0.1, 1e4
         self.moves = list(moves_of(len(self.mesh.shape), self.quadrature))

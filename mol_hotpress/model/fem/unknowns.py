@@ -48,6 +48,7 @@ class Unknown(Shared):
     prescribed: Callable[[Array, Array], Array] | None = None
     #: The size below which a difference quotient's step stops shrinking with the value.
     typical: float = 1.0
+    unit: str = "1"
     #: Its entry in the state for each node, or -1.
     entries: Array = field(init=False)
 
@@ -85,7 +86,13 @@ class Unknowns(Shared):
         self.by_name: dict[str, Unknown] = {}
 
     def declare(
-        self, name: str, scale: float, start: Real = 0.0, kind: Kind = "node", free: Real = True
+        self,
+        name: str,
+        scale: float,
+        start: Real = 0.0,
+        kind: Kind = "node",
+        free: Real = True,
+        unit: str = "1",
     ) -> Unknown:
         """Add an unknown. `free` is True, False or a mask of nodes."""
         row, size = len(self.by_name), self._mesh.size
@@ -107,12 +114,13 @@ class Unknowns(Shared):
             self.rates[row],
             np.full(size, start, float),
             np.full(size, free),
+            unit=unit,
         )
         return self.by_name[name]
 
-    def declare_users(self, name: str, scale: float) -> Unknown:
+    def declare_users(self, name: str, scale: float, unit: str) -> Unknown:
         """Add a user's unknown. It keeps its name, even if a built-in one has that too."""
-        unknown = self.declare(f"{name} (the user's)", scale)
+        unknown = self.declare(f"{name} (the user's)", scale, unit=unit)
         unknown.name = name
         return unknown
 
@@ -157,6 +165,11 @@ class Unknowns(Shared):
         entries = [unknown.entries[unknown.free] for unknown in unknowns]
         slots = [u.row * self._mesh.size + np.flatnonzero(u.free) for u in unknowns]
         return np.concatenate(entries).astype(np.uint32), np.concatenate(slots).astype(np.uint32)
+
+    @property
+    def names(self) -> str:
+        """Those that are in the state, by which a checkpoint's layout is known."""
+        return ", ".join(each.name for each in self.by_name.values() if each.free.any())
 
     @property
     def beyond_balances(self) -> list[Unknown]:

@@ -48,7 +48,9 @@ class Cauls(Platens):
         caul, face, areas = self.case.platen.caul, balances.face, self.faces.areas
         assert caul and self.case.platen.heat_transfer_coefficient
         unknowns, is_face = balances.unknowns, np.isin(np.arange(balances.mesh.size), face)
-        self.caul = unknowns.declare("caul_temperature", 30.0, caul.temperature, free=is_face)
+        self.caul = unknowns.declare(
+            "caul_temperature", 30.0, caul.temperature, free=is_face, unit="degC"
+        )
         self.caul.typical, self.solves = balances.temperature.typical, [self.caul]
         self.heat = unknowns.declare_total("caul_heat", face, balances.temperature)
         balances.heat_stores.append(self.heat)

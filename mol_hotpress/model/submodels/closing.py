@@ -143,15 +143,15 @@ class Closing(Submodel):
         balances, thickness = self.balances, self.case.board.thickness
         unknowns, has_element = balances.unknowns, balances.elements.height > 0
         self.stretch = unknowns.declare("stretch", 0.3, mat_height / thickness, free=has_element)
-        self.height = unknowns.declare("height", 0.01 * thickness, mat_height, "line")
-        self.mean = unknowns.declare("mean_height", 0.01 * thickness, mat_height, "board")
+        self.height = unknowns.declare("height", 0.01 * thickness, mat_height, "line", unit="m")
+        self.mean = unknowns.declare("mean_height", 0.01 * thickness, mat_height, "board", unit="m")
         self.height.typical = self.mean.typical = 0.03 * thickness
         self.solves = [self.stretch, self.height, self.mean]
         # A loose mat's stress turns on nanometres, which a tolerance on its height cannot see.
         # Nothing reads this unknown. It is small while the mat touches, so a tolerance on it can.
         excess = mat_height - self._set_gap(0)
         self.excess = unknowns.declare(
-            "excess_height", 1e-3 * thickness, excess, "line", free=not balances.is_split
+            "excess_height", 1e-3 * thickness, excess, "line", free=not balances.is_split, unit="m"
         )
         #: The unknowns from which a column's stress follows.
         self._loads = [self.height]
@@ -166,7 +166,7 @@ class Closing(Submodel):
         self.shares[balances.face] = areas / areas.sum()
         is_face = self.shares > 0
         scale = UNCONTROLLED if balances.is_split else 0.3 * self.case.board.thickness
-        lift = declare("lift", scale, -first_limit / self.law.stiffness, "board", is_face)
+        lift = declare("lift", scale, -first_limit / self.law.stiffness, "board", is_face, "m")
         lift.typical = self.height.typical
         balances.feedback = Feedback(self.shares, self.latest)
         self._loads += [self.mean, lift]

@@ -27,7 +27,7 @@ from .outputs import Output
 _AUTOMATIC_BOUND = (0.02, 1.5)
 #: A face that is free at any time needs its temperature among the unknowns from the start. For
 #: perfect contact it gets this coefficient in W/(m² K), at which 100 kW/m² costs 0.001 K.
-_PERFECT_CONTACT = 1e8
+PERFECT_CONTACT = 1e8
 #: In W/(m K), over the board's thickness, these bound the contact with the mat. A perfect one would
 #: be switched off by nanometres of slit, so the first holds once the mat is seated: it is like
 #: 0.002 % more mat. The second holds at the first touch, if the steam that flashes there can lift
@@ -152,7 +152,7 @@ class Platens(Submodel):
         given = None if case.platen.caul else case.platen.heat_transfer_coefficient
         if not (given or case.press or case.platen.caul or case.cycle.opens_at):
             return 0.0, 0.0
-        contact = given or _PERFECT_CONTACT
+        contact = given or PERFECT_CONTACT
         if case.press is None:
             return contact, contact
         first = min(contact, _GENTLE / thickness) if self._steam_can_lift() else contact

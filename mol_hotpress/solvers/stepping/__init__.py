@@ -9,7 +9,7 @@ from mol_hotpress.errors import InputError
 from .base import Problem, Settings, Stepper, Tally
 from .marching import march
 
-__all__ = ["Problem", "Settings", "Stepper", "Tally", "choose_stepper", "march"]
+__all__ = ["Choice", "Problem", "Settings", "Stepper", "Tally", "choose_stepper", "march"]
 
 _METHODS = {
     "scipy-bdf": ("scipy_ivp", "ScipyBdf"),

@@ -118,6 +118,8 @@ class Stepper(ABC):
     adaptive: ClassVar[bool] = True
     #: Whether it uses the `StepEquation`, and with that the submodels' own solves.
     splits_steps: ClassVar[bool] = False
+    #: It is stuck only if, at its present pace, it would need this many more of `march`'s windows.
+    patience: ClassVar[int] = 10
     #: Names of further attributes that describe each step.
     extras: ClassVar[tuple[str, ...]] = ()
 

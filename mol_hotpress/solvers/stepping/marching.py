@@ -20,8 +20,6 @@ _SLIVER = 0.03
 _WINDOW = 300
 #: An honest step changes some unknown by many tolerances. Less than this many is suspect.
 _LEAST_MOVEMENT = 3.0
-#: A run is stuck only if, at its present pace, it would also need this many more windows.
-_PATIENCE = 10
 
 
 def march(
@@ -84,7 +82,7 @@ class _Watch:
         gained, rtol = stepper.time - self._time, min(stepper.settings.rtol, 1e-3)
         tolerance = rtol * (np.abs(stepper.state) + stepper.problem.scale)
         movement = np.max(np.abs(stepper.state - self._state) / tolerance) / _WINDOW
-        is_slow = _PATIENCE * gained < self._stop - stepper.time
+        is_slow = stepper.patience * gained < self._stop - stepper.time
         # After a restart the steps grow geometrically, which is progress however small they are.
         is_growing = gained > self._time - self._began
         if is_slow and not is_growing and not movement > _LEAST_MOVEMENT:

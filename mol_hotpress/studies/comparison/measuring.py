@@ -22,8 +22,8 @@ from mol_hotpress.results.sinks import MemorySink
 from mol_hotpress.results.summary import summarize
 from mol_hotpress.results.variables import outputs_of
 from mol_hotpress.simulation import Progress
-from mol_hotpress.simulation.api import run_on_mesh
-from mol_hotpress.solvers.stepping import Tally
+from mol_hotpress.simulation.run import Run
+from mol_hotpress.solvers.stepping import Choice, Tally
 
 from .costs import GOALS, rungs_read
 from .trials import Ladder
@@ -60,7 +60,8 @@ class Judge:
             reason, step = ladder.obstacle
             yield {"method": ladder.method, "step": step, "status": "skipped", "reason": reason}
         for case in ladder.cases:
-            yield (row := self.measure(case, np.inf if ladder.is_chosen else self.patience))
+            patience = np.inf if ladder.is_chosen else self.patience
+            yield (row := self.measure(case, patience, ladder.choice))
             if not ladder.is_chosen and self._ends_ladder(row):
                 return
 
@@ -70,22 +71,22 @@ class Judge:
         is_met = all(row[f"{name}_error"] <= min(GOALS[name]) for name in self.measures)
         return bool(row["steps"] > (_ENOUGH_STEPS if is_met else _MOST_STEPS))
 
-    def measure(self, case: Case, patience: float) -> Row:
+    def measure(self, case: Case, patience: float, choice: Choice | None = None) -> Row:
         """Return one run's row. It is given up after `patience`, in s."""
         solver = case.solver
         row: Row = {
-            "method": solver.method,
+            "method": choice.method if choice else solver.method,
             "rtol": np.nan if solver.step else solver.rtol,
             "step": solver.step or np.nan,
         }
         try:
-            sink = _timed_run(case, _alarm(patience))
+            sink = _timed_run(case, choice, _alarm(patience))
         except SolverError as error:
             return row | {"status": "failed", "reason": str(error)}
         except _TooSlowError as error:
             return row | {"status": "skipped", "reason": str(error)}
         run = sink.columns()
-        row |= {"status": "complete", "reason": "", "case": case}
+        row |= {"status": "complete", "reason": "", "case": case, "choice": choice}
         row |= {name: sink.attrs[name] for name in WORK} | self._errors(run, case)
         if "step_newton_iterations" in run:
             row["newton_iterations"] = run["step_newton_iterations"].mean()
@@ -122,7 +123,7 @@ class Judge:
                     row["times"] = [row["wall_time"]]
                     timed.append(row)
         for _, row in sorted(turns, key=lambda turn: turn[0]):
-            row["times"].append(_timed_run(row["case"]).attrs["wall_time"])
+            row["times"].append(_timed_run(row["case"], row["choice"]).attrs["wall_time"])
         for row in timed:
             row |= {"wall_time": statistics.mean(row["times"]), "timings": len(row["times"])}
         _add_spreads(timed)
@@ -134,11 +135,13 @@ class Judge:
         return read
 
 
-def _timed_run(case: Case, alarm: Progress | None = None) -> MemorySink:
+def _timed_run(case: Case, choice: Choice | None, alarm: Progress | None = None) -> MemorySink:
     """Run with the garbage collector at rest, since one full pass can outlast a quick run."""
     gc.collect(1)  # A run frees the one before it only while the collector is on.
     with no_collections():
-        return run_on_mesh(case, None, alarm)
+        run = Run(case, quiet=True, choice=choice)
+        run.execute(sink := MemorySink(run.observer.constants()), alarm)
+    return sink
 
 
 def _add_spreads(rows: list[Row]) -> None:

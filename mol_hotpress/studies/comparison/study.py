@@ -34,7 +34,7 @@ def compare(
     case: CaseLike,
     store: PathLike | None = None,
     *,
-    method: str | Sequence[str] | None = None,
+    method: str | type | Sequence[str | type] | None = None,
     rtol: float | Sequence[float] | None = None,
     step: float | str | Sequence[float | str] | None = None,
     physics: PhysicsLike = None,
@@ -50,8 +50,9 @@ def compare(
         ``solver.newton_tolerance``, that is ``"auto"``.
     store : str or path, optional
         A zarr store to save the result in.
-    method : str or sequence of str, optional
-        The methods to compare; all by default.
+    method : str, class or a sequence of them, optional
+        The methods to compare; all by default. A subclass of ``scipy.integrate.OdeSolver`` runs
+        at each `rtol`, under its class's name.
     rtol : float or sequence of float, optional
         Tolerances of the adaptive methods.
     step : float or sequence of float, optional

@@ -9,13 +9,15 @@ import numpy as np
 from mol_hotpress.case import Case
 from mol_hotpress.case.tables import ADAPTIVE_METHODS, FIXED_METHODS
 from mol_hotpress.errors import InputError
+from mol_hotpress.solvers.stepping import Choice
+from mol_hotpress.solvers.stepping.scipy_ivp import stepper_for
 
 from ..parameters import changed
 
 _OWN_RTOLS = (3e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
-#: These take longer at looser tolerances, and Radau takes as long at all.
+#: These are slow, so they get fewer runs. A user's own method gets those of SciPy's BDF.
 _OTHER_RTOLS = {
-    "cvode-stock": (1e-5, 1e-6, 1e-7),
+    "cvode-stock": (1e-4, 1e-5, 1e-6, 1e-7),
     "scipy-bdf": (1e-4, 1e-5, 1e-6),
     "scipy-radau": (1e-4,),
 }
@@ -34,6 +36,8 @@ class Ladder(NamedTuple):
     is_chosen: bool
     #: Why it has no runs, and the step at which they would have begun.
     obstacle: tuple[str, float] | None = None
+    #: A user's own integrator, which takes the place of the cases' method.
+    choice: Choice | None = None
 
 
 def ladders_for(case: Case, method: Any, rtol: Any, step: Any) -> list[Ladder]:
@@ -42,7 +46,9 @@ def ladders_for(case: Case, method: Any, rtol: Any, step: Any) -> list[Ladder]:
     longest = 2.0 ** math.floor(math.log2(case.cycle.duration / _FEWEST_STEPS))
     ladders = []
     # An unknown method is refused by the case, with the nearest name.
-    for name in _listed(method) or (*ADAPTIVE_METHODS, *FIXED_METHODS):
+    for each in _listed(method) or (*ADAPTIVE_METHODS, *FIXED_METHODS):
+        choice = None if isinstance(each, str) else _users_choice(each, ladders)
+        name = "scipy-bdf" if choice else each
         if name in FIXED_METHODS:
             key, chosen, usual = "step", steps, [longest / 2**n for n in range(_RUNGS)]
         else:
@@ -50,8 +56,16 @@ def ladders_for(case: Case, method: Any, rtol: Any, step: Any) -> list[Ladder]:
         cases = [case.replace({"solver.method": name, f"solver.{key}": v}) for v in chosen or usual]
         cases.sort(key=lambda each: -getattr(each.solver, key))
         is_chosen = chosen is not None and (method is not None or name not in _ONLY_IF_NAMED)
-        ladders.append(Ladder(name, cases, is_chosen))
+        ladders.append(Ladder(choice.method if choice else name, cases, is_chosen, choice=choice))
     return ladders
+
+
+def _users_choice(method: Any, earlier: list[Ladder]) -> Choice:
+    stepper = stepper_for(method)
+    name = stepper.__name__
+    if name in (*ADAPTIVE_METHODS, *FIXED_METHODS, *(each.method for each in earlier)):
+        raise InputError(f"Two methods are called {name!r}. Give your class another name.")
+    return Choice(stepper, name)
 
 
 def with_stable_steps(ladder: Ladder, stable_step: Callable[[], float]) -> Ladder:

@@ -41,7 +41,8 @@ class UsersPhysics(Submodel, is_extended=True):
         self.equations = equations = Equations(physics, self._fields, self.case.cycle.duration)
         first = len(balances.unknowns.by_name)
         self.unknowns = [
-            balances.unknowns.declare_users(p.name, float(p.scale)) for p in equations.pieces
+            balances.unknowns.declare_users(p.name, float(p.scale), p.unit)
+            for p in equations.pieces
         ]
         self.rows = slice(first, first + equations.count)
         self._tracers = slice(len(equations.fields), equations.count)

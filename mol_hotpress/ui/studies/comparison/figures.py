@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from .gains import contests, gain_breakdown
 
 #: Each has its own colour and marker, which an adaptive twin shares with its fixed method.
 _FAMILIES = ("cvode", "bdf2", "backward-euler", "sdirk3", "scipy-bdf", "cvode-stock", "scipy-radau")
+#: For forward Euler, and for users' own methods.
+_OTHER_LOOKS = (("0.5", "*"), ("#882255", "h"), ("#999933", "<"), ("#332288", ">"))
 
 
 def charts(study: xr.Dataset) -> Iterator[Chart]:
@@ -37,8 +40,9 @@ def _ladders(comparison: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any
     methods, done = comparison["method"].values, comparison["status"].values == "complete"
     looks = dict(zip(_FAMILIES, zip(COLOURS, MARKERS, strict=True), strict=True))
     looks |= {twin: looks[fixed] for fixed, twin in TWINS.items()}
+    others = cycle(_OTHER_LOOKS)
     for name in dict.fromkeys(methods):
-        colour, marker = looks.get(name, ("0.5", "*"))
+        colour, marker = looks.get(name) or next(others)
         ladder = comparison.isel(run=done & (methods == name))
         if ladder.sizes["run"]:
             line = "-" if np.isnan(ladder["step"][0]) else "--"
