@@ -149,7 +149,7 @@ class Discretization:
         return self.hooks("is_overshot")
 
     def is_overshot(self, step: Step) -> bool:
-        """Tell whether an adaptive step should be taken again, with no memory of earlier ones."""
+        """Tell whether a step should be taken again, with no memory of earlier ones."""
         for check in self._overshooting:
             if check(step, partial(self.rhs, step.time, step.after)):
                 return True

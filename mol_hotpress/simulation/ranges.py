@@ -126,16 +126,6 @@ def check_bounded(time: float, temperature: Array) -> None:
         )
 
 
-def check_layers(time: float, stretch: Array) -> None:
-    """Raise if a fixed step has carried a layer on through itself, after a quick closing."""
-    if stretch.min() <= 0:
-        raise SolverError(
-            time,
-            "the step is too long for the closing, and pressed a layer to less than no thickness",
-            'Use a smaller solver.step, or solver.method = "cvode".',
-        )
-
-
 def blame_physics(
     case: Case, last: Snapshot, unknowns: Mapping[str, Unknown]
 ) -> tuple[str, str] | None:

@@ -233,8 +233,6 @@ class Run:
                     stepper.tally.steps -= 1
                     stepper.tally.rejected_steps += 1
                     break
-                if not stepper.adaptive and (stretch := system.balances.stretch):
-                    ranges.check_layers(step.time, step.after[stretch.entries[stretch.free]])
                 if self._audit:
                     self._audit.check(stepper.time, stepper.state)
                 yield

@@ -8,6 +8,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.routines import Routine, bind
 from mol_hotpress.model.fem.assembly import count_air
+from mol_hotpress.model.submodels.base import Step
 from mol_hotpress.model.system import Discretization
 
 from .feedback import FeedbackSolver
@@ -34,6 +35,7 @@ def problem_of(system: Discretization, check: Callable[[], None] | None = None) 
         partial(step_equation, system, first=first),
         system.scale,
         system.across,
+        lambda *step: system.is_overshot(Step(*step)),
     )
 
 

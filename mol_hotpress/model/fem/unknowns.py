@@ -72,7 +72,8 @@ class Feedback(NamedTuple):
     #: Of each node's pressure in the load.
     shares: Array
     #: The ``time`` of the latest evaluation, and a ``nudge`` of the load in Pa that suits a
-    #: difference quotient there. It is 0 if the feedback is weak. The solve adds any ``extra`` load.
+    #: difference quotient there. It is 0 if the feedback is weak. The submodel's solve adds any
+    #: ``extra`` to the load.
     latest: Registers
 
 

@@ -68,7 +68,7 @@ class Correction(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A step that an adaptive integrator has taken: its two times in s, and the states then."""
+    """A step that an integrator has taken: its two times in s, and the states then."""
 
     since: float
     time: float

@@ -6,6 +6,7 @@ gap leaves a slit at each face, along which the gas vents.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -287,8 +288,11 @@ class Closing(Submodel):
         """Tell whether the mat has gone on closing by momentum, after the platen has stopped.
 
         A multistep method extrapolates the closing, and the mat would keep that compression. Its
-        sign is a fall in the stress that the creep at the step's end is far too slow to explain.
+        sign is a fall in the stress that the creep at the step's end is far too slow to explain,
+        or a layer with no thickness left.
         """
+        if step.after[self._of_layers].min() <= 0:
+            return True
         entry = self.mean.entries[0]
         height, fall = step.before[entry], step.before[entry] - step.after[entry]
         if fall < _NOTICED * _LEAST_SPRING * height or step.time > self.drive.opens_at:
@@ -300,6 +304,10 @@ class Closing(Submodel):
         find_rates()
         creep = -self.mean.rates.sum() * (step.time - step.since)
         return bool(creep < _EXPLAINED * relaxation)
+
+    @cached_property
+    def _of_layers(self) -> Array:
+        return np.asarray(self.stretch.entries[self.stretch.free])
 
     def _gap_of(self, time: float, state: Array) -> float:
         if self._limit is None:

@@ -42,8 +42,8 @@ class StepEquation(NamedTuple):
     moving_entries: int
     #: Takes the time. The `rate` is right wherever the linear solver needs it.
     find_rate: Routine
-    #: These take the time and gamma, and solve in place or write NaN. The first is for a state that is
-    #: only predicted.
+    #: These take the time and gamma, and solve in place or write NaN. The first is for a state
+    #: that is only predicted.
     guess_coupled: Routine
     solve_coupled: Routine
     solve_passive: Routine
@@ -67,7 +67,10 @@ class Problem:
     step_equation: Callable[["Tally"], StepEquation]
     scale: Array  # the absolute tolerances are rtol times this
     #: Takes the time of a jump and the state there, and returns the state just after it.
-    across: Callable[[float, Array], Array] = lambda time, state: state
+    across: Callable[[float, Array], Array]
+    #: Whether earlier steps or stages have carried one past a change that cannot be undone.
+    #: It takes the step's two times, and the states then.
+    is_overshot: Callable[[float, float, Array, Array], bool]
 
 
 class Settings(NamedTuple):

@@ -38,8 +38,11 @@ class FixedStepper(Stepper):
 
     def _start(self, end: float) -> None:
         self._taken = 0
+        self._forget()
+
+    def _forget(self) -> None:
         #: The latest elapsed times and states, oldest first.
-        self._past = deque([(0.0, self.state)], maxlen=self.full_order + 1)
+        self._past = deque([(self._elapsed, self.state)], maxlen=self.full_order + 1)
 
     def _advance(self, end: float) -> tuple[float, Array]:
         step = self.settings.step

@@ -1,11 +1,14 @@
 """The implicit methods with a fixed step: backward Euler, BDF2 and SDIRK3."""
 
+from abc import abstractmethod
 from collections import deque
+from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.errors import SolverError
 from mol_hotpress.jit.routines import bind
 
 from .base import LOOSEST_RTOL, Problem, Settings, Tally
@@ -58,6 +61,10 @@ class _Implicit(FixedStepper):
             self._corrector.aim_at(min(max(rtol, _TIGHTEST_RTOL), LOOSEST_RTOL))
         return elapsed, state
 
+    def _euler_step(self, elapsed: float) -> Array:
+        self.order = 1
+        return self._solve(elapsed, self.state, elapsed - self._elapsed, self._past)
+
     def _solve(self, elapsed: float, base: Array, gamma: float, past: Points) -> Array:
         """Return a stage's solution, given the `past` ones from which it can be extrapolated."""
         corrector, memory = self._corrector, self._corrector.memory
@@ -98,19 +105,38 @@ class BackwardEuler(_Implicit):
     _error_constant = 1 / 2
 
     def _step_to(self, elapsed: float) -> Array:
-        return self._solve(elapsed, self.state, elapsed - self._elapsed, self._past)
+        return self._euler_step(elapsed)
 
 
-class Bdf2(_Implicit):
+class _HigherOrder(_Implicit):
+    """Its formula extrapolates, and after a sudden change that leads where no mat can be.
+
+    No method beyond the first order is free of that at every step (Bolley and Crouzeix, 1978). So
+    such a step is taken by backward Euler, which keeps its size.
+    """
+
+    def _step_to(self, elapsed: float) -> Array:
+        with suppress(SolverError):
+            state = self._full_step(elapsed)
+            if not self.problem.is_overshot(self.time, self._clock(elapsed), self.state, state):
+                return state
+        self._forget()
+        return self._euler_step(elapsed)
+
+    @abstractmethod
+    def _full_step(self, elapsed: float) -> Array:
+        """Return the state by the method's own formula, and set `order`."""
+
+
+class Bdf2(_HigherOrder):
     """The backward differentiation formula of second order, begun with one Euler step."""
 
     full_order, _error_constant = 2, 2 / 11
 
-    def _step_to(self, elapsed: float) -> Array:
-        step = elapsed - self._elapsed
-        self.order = min(len(self._past), 2)
-        if self.order == 1:
-            return self._solve(elapsed, self.state, step, self._past)
+    def _full_step(self, elapsed: float) -> Array:
+        if len(self._past) == 1:
+            return self._euler_step(elapsed)
+        self.order, step = 2, elapsed - self._elapsed
         earlier_time, earlier = self._past[-2]
         ratio = step / (self._elapsed - earlier_time)  # 1, unless the step is cut short
         base = self.state + ratio**2 / (1 + 2 * ratio) * (self.state - earlier)
@@ -127,7 +153,7 @@ _WEIGHTS = (
 )
 
 
-class Sdirk3(_Implicit):
+class Sdirk3(_HigherOrder):
     """The L-stable Runge-Kutta method of three stages and third order.
 
     It is from Alexander (1977), SIAM J. Numer. Anal. 14, 1006. Earlier steps serve only for its
@@ -137,15 +163,14 @@ class Sdirk3(_Implicit):
     # The weights magnify what the iteration leaves in the stages five times, so it must leave less.
     full_order, _error_constant = 3, 0.026 / 5
 
-    def _start(self, end: float) -> None:
-        super()._start(end)
-        self.order = 3
+    def _forget(self) -> None:
+        super()._forget()
         # A stage is of first order only, but it is smooth from one step to the next.
         self._stages = [self._past.copy() for _ in _WEIGHTS]
         self._slopes: deque[Array] = deque(maxlen=2)
 
-    def _step_to(self, elapsed: float) -> Array:
-        step, slopes = elapsed - self._elapsed, list[Array]()
+    def _full_step(self, elapsed: float) -> Array:
+        self.order, step, slopes = 3, elapsed - self._elapsed, list[Array]()
         for weights, past in zip(_WEIGHTS, self._stages, strict=True):
             time = self._elapsed + (sum(weights) + _DIAGONAL) * step
             base = self.state + step * np.dot(weights, slopes)
@@ -158,9 +183,11 @@ class Sdirk3(_Implicit):
 
     def _interpolate(self, elapsed: float) -> Array:
         """Evaluate Hermite's cubic; or a parabola in a first step, which has no slope before it."""
+        if self.order == 1:
+            return super()._interpolate(elapsed)
         (began, first), (ended, last) = self._past[-2], self._past[-1]
         share, rise = (elapsed - began) / (ended - began), last - first
         at_end = rise - (ended - began) * self._slopes[-1]
-        at_start = (ended - began) * self._slopes[0] - rise if self._taken > 1 else at_end
+        at_start = (ended - began) * self._slopes[0] - rise if len(self._slopes) > 1 else at_end
         bulge = (1 - share) * at_start + share * at_end
         return np.asarray(first + share * (rise + (1 - share) * bulge))

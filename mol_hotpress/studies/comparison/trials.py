@@ -44,7 +44,7 @@ def ladders_for(case: Case, method: Any, rtol: Any, step: Any) -> list[Ladder]:
     """Return the ladders that the arguments of `compare` ask for."""
     rtols, steps = _listed(rtol), _listed(step)
     longest = 2.0 ** math.floor(math.log2(case.cycle.duration / _FEWEST_STEPS))
-    ladders = []
+    ladders: list[Ladder] = []
     # An unknown method is refused by the case, with the nearest name.
     for each in _listed(method) or (*ADAPTIVE_METHODS, *FIXED_METHODS):
         choice = None if isinstance(each, str) else _users_choice(each, ladders)
