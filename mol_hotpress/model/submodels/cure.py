@@ -22,8 +22,9 @@ from .base import Slopes, Submodel
 from .outputs import Headline, Output, Shown
 
 _CURE_AT_CURE_TIME = 0.9
-#: The power law is rounded off within this of full cure, and continued oddly beyond.
-_ROUNDING = 1e-5
+#: The power law is rounded off within this of full cure, and continued oddly beyond. Under the
+#: first order it has a cusp there, about which an integrator would swing if that were as narrow.
+_ROUNDING, _ROUNDING_OF_CUSP = 1e-5, 1e-3
 
 
 class Kinetics(NamedTuple):
@@ -33,6 +34,7 @@ class Kinetics(NamedTuple):
     reference: float
     activation: float
     order: float
+    rounding: float
 
 
 def kinetics_of(resin: Resin) -> Kinetics:
@@ -40,7 +42,8 @@ def kinetics_of(resin: Resin) -> Kinetics:
     log_left, order = math.log(1 - _CURE_AT_CURE_TIME), resin.order
     progress = -log_left if order == 1 else math.expm1((1 - order) * log_left) / (order - 1)
     rate = progress / resin.cure_time
-    return Kinetics(rate, resin.reference_temperature, resin.activation_energy, order)
+    rounding = _ROUNDING_OF_CUSP if order < 1 else _ROUNDING
+    return Kinetics(rate, resin.reference_temperature, resin.activation_energy, order, rounding)
 
 
 @inlined
@@ -53,7 +56,7 @@ def rate_constant(kinetics: Kinetics, temperature: Real) -> Real:
 @inlined
 def _reactivity(kinetics: Kinetics, left: Real) -> Real:
     """Return ``left**(order - 1)``."""
-    return exp((kinetics.order - 1) * 0.5 * log(left * left + _ROUNDING * _ROUNDING))
+    return exp((kinetics.order - 1) * 0.25 * log(left**4 + kinetics.rounding**4))
 
 
 class Cure(Submodel):
@@ -144,8 +147,8 @@ class Cure(Submodel):
             unsettled = False
             for i in range(len(cure)):
                 wanted, left = 1 - before[i], abs(1 - cure[i]) + 1e-17
-                reaction, square = speed[i] * _reactivity(kinetics, left), left * left
-                bend = (kinetics.order - 1) * square / (square + _ROUNDING * _ROUNDING)
+                reaction = speed[i] * _reactivity(kinetics, left)
+                bend = (kinetics.order - 1) * left**4 / (left**4 + kinetics.rounding**4)
                 excess = log(left * (1 + reaction) / (abs(wanted) + 1e-300))
                 new = left * exp(-excess / (1 + bend * reaction / (1 + reaction)))
                 cure[i] = 1 - np.copysign(new, wanted)

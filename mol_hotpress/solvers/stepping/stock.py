@@ -16,6 +16,8 @@ from mol_hotpress.arrays import Array
 from .base import DEEPEST_CUT, LOOSEST_RTOL, StaleHistoryError, Stepper
 from .sundials import cause_of
 
+#: Of GMRES. CVODE accepts a first solve that runs out of them, and with few that spoils results.
+DIRECTIONS = 12
 _REMEDY = 'Try a tighter solver.rtol, or solver.method = "cvode", which suits this model better.'
 
 

@@ -9,7 +9,7 @@ from scikits_odes_sundials.cvode import CVODE
 from mol_hotpress.arrays import Array
 
 from .base import StaleHistoryError
-from .stock import StockCvode
+from .stock import DIRECTIONS, StockCvode
 
 #: The binding keeps the state at each stop, and copies them all at every step, until it is renewed.
 _MOST_STOPS = 100
@@ -31,6 +31,7 @@ class OdesStock(StockCvode):
         return CVODE(
             lambda t, y, out: kept(self.on_rhs, t, y, out),
             linsolver="spgmr",
+            maxl=DIRECTIONS,
             precond_type="right",
             prec_setupfn=set_up,
             prec_solvefn=lambda t, y, b, out, gamma, delta, side: kept(self.on_solve, b, out),

@@ -6,7 +6,7 @@ from sksundae.cvode import CVODE, CVODEJacTimes, CVODEPrecond
 
 from mol_hotpress.arrays import Array
 
-from .stock import StockCvode
+from .stock import DIRECTIONS, StockCvode
 
 
 class SundaeStock(StockCvode):
@@ -24,6 +24,7 @@ class SundaeStock(StockCvode):
         return CVODE(
             lambda t, y, out: self.on_rhs(t, y, out),
             linsolver="gmres",
+            krylov_dim=DIRECTIONS,
             precond=CVODEPrecond(
                 set_up,
                 lambda t, y, rate, b, out, gamma, delta, side: self.on_solve(b, out),
