@@ -52,6 +52,7 @@ BENCHMARKS = {
 #: These take longer, and run only if they are named.
 SURVEYS = {
     "release": release.compare,
+    "release-error": release.at_equal_error,
     "release-tolerance": release.tolerances,
     "waits": release.waits,
     "contests": stepping.contests,

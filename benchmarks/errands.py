@@ -1,7 +1,8 @@
 """Run errands from standard input with whichever `mol_hotpress` is first on the path.
 
 `release` runs this file against an old commit too, so it keeps to the public interface. It reads
-one errand a line, as JSON, and prints its time, its steps and the core's temperatures.
+one errand a line, as JSON, and prints its time, its steps and the core's temperatures,
+with any further variables that it names.
 """
 
 import json
@@ -23,9 +24,10 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     results, sys.stdout = sys.stdout, sys.stderr  # A binding prints its own errors.
     for line in sys.stdin:
-        name, changes, pieces = json.loads(line)
+        name, changes, pieces, *wanted = json.loads(line)
         case, began = hp.load_case(name, changes), perf_counter()
         ds = hp.simulate(case, physics=[PHYSICS[each] for each in pieces])
         found = {"steps": ds.attrs["steps"], "time": perf_counter() - began}
         found["core"] = ds.core_temperature.values.tolist()
+        found |= {field: ds[field].values.tolist() for field in wanted}
         print(json.dumps(found), file=results, flush=True)

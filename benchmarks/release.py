@@ -10,6 +10,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
@@ -25,6 +26,7 @@ from mol_hotpress.arrays import Array
 from .error_bars import GROUPS, reference_runs
 from .measuring import header, row
 from .regressions import ROOT, checked_out, former_defaults
+from .speed import TARGET
 from .tolerance import CLOSING_GAP, TOLERANCES
 
 _SECONDS, _LEAST_ROUNDS, _LATER_ROUNDS = 6.0, 3, 9
@@ -37,6 +39,13 @@ _REFINED: tuple[tuple[str, dict[str, Any], float], ...] = (
     ("preheated_mat", {}, 0.2),
     ("long_cycle", {}, 0.05),
     ("industrial_board", {"press.gap": CLOSING_GAP}, 0.2),
+)
+_LADDER = np.geomspace(1e-4, 1e-6, 9).tolist()
+_AT_EQUAL_ERROR = (
+    ("humphrey", 20),
+    *(("humphrey_air", elements) for elements in (6, 20, 80)),
+    *((name, 20) for name in ("thick_cooled", "long_cycle", "three_layer_mat")),
+    *((name, 20) for name in ("closing_cycle", "continuous_line", "logged_panel", "steam_board")),
 )
 
 
@@ -178,6 +187,45 @@ def compare() -> None:
             steps = [_ask(process, errand)["steps"] for process in processes]
             old, new, ratio = _race(processes, [errand, errand])
             row(f"`{errand[0]}`, {title}", old, steps[0], new, steps[1], ratio)
+
+
+def at_equal_error() -> None:
+    """Print the steps and times at which the temperatures are within `TARGET` everywhere.
+
+    An error is not smooth in the tolerance, so each is read from a line through a whole ladder.
+    """
+    header("Case", "The release (s)", "Steps", "Now (s)", "Steps", "Ratio")
+    with _warm_processes() as processes:
+        for name, elements in _AT_EQUAL_ERROR:
+            file, mesh = _released_case(name), _mesh(elements, elements)
+            former = former_defaults(_trees()[0], hp.load_case(file, mesh))
+            former["material"] = tomllib.loads(file.read_text("utf-8")).get("material", "paper")
+            errands = [(str(file), mesh), (str(file), mesh | former)]
+            exact = [_at_rtol(*each, 1e-8) for each in zip(processes, errands, strict=True)]
+            ladder = [
+                [_rung(*each, rtol) for each in zip(processes, errands, exact, strict=True)]
+                for rtol in _LADDER
+            ]
+            (old, old_steps), (new, steps) = map(_at_target, np.transpose(ladder, (1, 2, 0)))
+            title = f"`{name}`, {elements} × {elements}"
+            row(title, old, round(old_steps), new, round(steps), new / old)
+
+
+def _at_rtol(process: Any, errand: tuple[str, dict[str, Any]], rtol: float) -> Any:
+    return _ask(process, [errand[0], errand[1] | {"solver.rtol": rtol}, [], "temperature"])
+
+
+def _rung(process: Any, errand: Any, exact: Any, rtol: float) -> tuple[float, float, int]:
+    runs = [_at_rtol(process, errand, rtol) for _ in range(3 if exact["time"] < 1 else 1)]
+    error = np.abs(np.subtract(runs[0]["temperature"], exact["temperature"])).max()
+    return error, min(run["time"] for run in runs), runs[0]["steps"]
+
+
+def _at_target(ladder: Array) -> Array:
+    """Return the time and the steps, from rows of errors, times and steps."""
+    lines = np.polyfit(np.log(_LADDER), np.log(ladder.T), 1)
+    log_rtol = (np.log(TARGET) - lines[1, 0]) / lines[0, 0]
+    return np.asarray(np.exp(lines[0] * log_rtol + lines[1])[1:])
 
 
 def tolerances() -> None:
