@@ -79,14 +79,9 @@ class Cvode(Stepper):
         self.tally.rejected_steps += int(self._newton.steps["rejected_steps"])
         self._newton.steps["rejected_steps"] = 0
 
-    def take_care(self) -> str | None:
-        """Also give up the corrector's short cuts."""
-        safer = super().take_care()
-        return safer and f"{safer} and a fresh Jacobian for every iteration"
-
     def _start(self, end: float) -> None:
         rtol, self._stop = min(self.settings.rtol, LOOSEST_RTOL), 0.0
-        self._corrector.restart(rtol, is_careful=self._care > 0)
+        self._corrector.restart(rtol)
         self._newton.restart(self._origin, self._earliest)
         self._restart(rtol, rtol * self.problem.scale)
 

@@ -1,6 +1,7 @@
-"""Newton's method with damping, for a fixed step that is too hard for the `Corrector`.
+"""Newton's method proper, with damping, for a fixed step.
 
-An adaptive method would cut such a step. A fixed one must solve it as it is.
+It serves where a tolerance is given for it, and where the `Corrector` fails. An adaptive method
+would cut such a step. A fixed one must solve it as it is.
 """
 
 from typing import NamedTuple
@@ -10,12 +11,15 @@ import numpy as np
 from mol_hotpress.arrays import Array
 
 from .base import StepEquation, Tally
-from .corrector import EXACT_TOLERANCE, MAGNIFIED_ROUNDING
 
 _MOST_ITERATIONS = 40
 _LEAST_DAMPING = 1 / 64
 _MOST_STAGES = 80
-_ROUGH_TOLERANCE = 0.05
+#: What a linear solve may leave: of Newton's correction, and of the one that tests it.
+_EXACT_TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 0.05
+#: A relative correction this small is rounding error. So is one up to the second, once it no longer
+#: falls: a stiff source magnifies the rounding of its own terms.
+ROUNDING, _MAGNIFIED_ROUNDING = 1e-14, 1e-9
 
 
 class Aim(NamedTuple):
@@ -66,19 +70,19 @@ class DampedNewton:
         (state, right), first = self._residual(time, gamma, state), None
         for _ in range(_MOST_ITERATIONS):
             self._renew((state - equation.base) / gamma, gamma)
-            change, size = self._correction(right, EXACT_TOLERANCE)
+            change, size = self._correction(right, _EXACT_TOLERANCE)
             first = first or max(size, 1e-300)
             damping = 1.0
             while np.isfinite(size) and damping >= _LEAST_DAMPING:
                 trial, right = self._residual(time, gamma, state + damping * change)
                 remainder, left = self._correction(right, _ROUGH_TOLERANCE)
-                if left <= max((1 - damping / 4) * size, MAGNIFIED_ROUNDING):
+                if left <= max((1 - damping / 4) * size, _MAGNIFIED_ROUNDING):
                     break
                 damping /= 2
             else:
                 return None
             state = trial
-            stalled = size / 2 < left <= MAGNIFIED_ROUNDING
+            stalled = size / 2 < left <= _MAGNIFIED_ROUNDING
             if left <= max(aim.reduction * first, aim.floor) or stalled:
                 equation.state[:] = state + remainder
                 equation.solve_passive(time, gamma)

@@ -12,8 +12,8 @@ from mol_hotpress.errors import SolverError
 from mol_hotpress.jit.routines import bind
 
 from .base import LOOSEST_RTOL, Problem, Settings, Tally
-from .corrector import ROUNDING, Corrector, distance
-from .damping import Aim, DampedNewton
+from .corrector import Corrector, distance
+from .damping import ROUNDING, Aim, DampedNewton
 from .fixed import FixedStepper, Points, polynomial
 
 #: CVODE chooses its steps so that their error is a sixth of its tolerance.
@@ -48,14 +48,14 @@ class _Implicit(FixedStepper):
 
     def _start(self, end: float) -> None:
         super()._start(end)
-        self._corrector.restart(_FIRST_RTOL, reduction=self.settings.newton_tolerance or 0.0)
+        self._corrector.restart(_FIRST_RTOL)
 
     def _advance(self, end: float) -> tuple[float, Array]:
         self.newton_iterations, self.residual_reduction = 0, 0.0
         has_history = len(self._past) > self.full_order
         elapsed, state = super()._advance(end)
         if has_history and not self.settings.newton_tolerance:
-            guess, count = self._corrector.vectors.predicted, self._equation.moving_entries
+            guess, count = self._corrector.predicted, self._equation.moving_entries
             error = self._error_constant * distance(guess, state, self.problem.scale, count)
             rtol = _TOLERANCE_PER_ERROR * error
             self._corrector.aim_at(min(max(rtol, _TIGHTEST_RTOL), LOOSEST_RTOL))
@@ -67,28 +67,21 @@ class _Implicit(FixedStepper):
 
     def _solve(self, elapsed: float, base: Array, gamma: float, past: Points) -> Array:
         """Return a stage's solution, given the `past` ones from which it can be extrapolated."""
-        corrector, memory = self._corrector, self._corrector.memory
-        time, exact = self._clock(elapsed), self.settings.newton_tolerance
-        corrector.vectors.predicted[:] = self.state if exact else polynomial(past, elapsed)
+        time, memory = self._clock(elapsed), self._corrector.memory
+        if reduction := self.settings.newton_tolerance:
+            return self._solve_damped(time, base, gamma, Aim(reduction, ROUNDING))
+        self._corrector.predicted[:] = polynomial(past, elapsed)
         self._equation.base[:], solves = base, memory["linear_solves"]
         self._correct(time, gamma)
-        # The last correction of an exact iteration only shows that the one before was enough.
-        self.newton_iterations += int(memory["linear_solves"] - solves) - bool(exact)
-        if memory["is_solved"]:
-            state, reduction = self._equation.state.copy(), memory["latest"] / memory["first"]
-            if not exact:
-                reduction *= memory["contraction"]
-        else:
-            state, reduction = self._solve_damped(time, base, gamma), self._damped.reduction
-        self.residual_reduction = max(self.residual_reduction, reduction)
-        return state
+        self.newton_iterations += int(memory["linear_solves"] - solves)
+        if not memory["is_solved"]:
+            return self._solve_damped(time, base, gamma, Aim(0.0, memory["left"]))
+        self.residual_reduction = max(self.residual_reduction, memory["error"] / memory["first"])
+        return self._equation.state.copy()
 
-    def _solve_damped(self, time: float, base: Array, gamma: float) -> Array:
-        damped, memory = self._damped, self._corrector.memory
-        exact = self.settings.newton_tolerance
-        aim = Aim(exact, ROUNDING) if exact else Aim(0.0, memory["left"] * memory["rtol"])
+    def _solve_damped(self, time: float, base: Array, gamma: float, aim: Aim) -> Array:
         before = self.tally.factorizations
-        state = damped.solve(time, base, gamma, self.state, aim)
+        state = self._damped.solve(time, base, gamma, self.state, aim)
         if state is None:
             raise self._failure(
                 "Newton's method did not converge, even with damping, in a step of "
@@ -96,6 +89,7 @@ class _Implicit(FixedStepper):
                 'Use a smaller solver.step, or solver.method = "cvode".',
             )
         self.newton_iterations += self.tally.factorizations - before
+        self.residual_reduction = max(self.residual_reduction, self._damped.reduction)
         return state
 
 

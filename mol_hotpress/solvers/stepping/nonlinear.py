@@ -60,7 +60,7 @@ class NonlinearSolver(Shared):
     def __init__(self, sundials: Sundials, context: int, memory: int, corrector: Corrector) -> None:
         self._sundials, self.correct = sundials, bind(corrector.solve)
         self.state, self.base = corrector.equation.state, corrector.equation.base
-        self.predicted, self.outcome = corrector.vectors.predicted, corrector.memory
+        self.predicted, self.outcome = corrector.predicted, corrector.memory
         self.steps = registers(
             origin=0.0,
             earliest=0.0,
