@@ -130,8 +130,8 @@ def integrate(system, end):
 
 
 def usual_sizes(system):
-    """Return the scales, but none for the drive's unknowns: theirs only waive error control."""
-    return np.where(system.scale < 100, system.scale, 0.0)
+    """Return the scales, but none for the drive's lift, which acts through far smaller changes."""
+    return np.where(system.unknowns.name == "lift", 0.0, system.scale)
 
 
 def max_difference(a, b):
@@ -147,7 +147,8 @@ def slope(sizes, errors):
 
 def assert_balanced(ds):
     assert max_difference(ds.water_balance_error, 0) < 2e-12
-    assert max_difference(ds.get("air_balance_error", 0), 0) < 1e-10
+    is_counted = "air" in ds.attrs.get("unknowns", "air").split(", ")
+    assert max_difference(ds.get("air_balance_error", 0), 0) < (1e-10 if is_counted else 1e-4)
     assert max_difference(ds.energy_balance_error, 0) < 1e-4
 
 

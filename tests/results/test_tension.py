@@ -35,7 +35,9 @@ def test_the_peak_is_found_between_frames_and_the_verdict_says_when_and_where(ve
         summary(vented),
         summary(hp.simulate(disc(UNLOADING | {"output.interval": 90}))),
     )
-    assert values["peak_tension"] == coarse["peak_tension"] >= vented.highest_tension.max()
+    assert values["peak_tension"] == coarse["peak_tension"]
+    # It is that of a step, and a frame can lie nearer to the very top.
+    assert values["peak_tension"] > 0.999 * vented.highest_tension.max()
     assert 140 < values["time_of_unloading"] < values["time_of_peak_tension"] <= 160
     text = vented.hotpress.verdict()
     assert f"a tension of {values['peak_tension'] / 1e3:.3g} kPa" in text

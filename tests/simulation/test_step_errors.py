@@ -107,9 +107,23 @@ def test_a_comparison_pays_nothing_for_them(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
-def test_a_step_that_turns_the_mat_inside_out_is_refused():
+@pytest.mark.parametrize("method", ["bdf2", "sdirk3"])
+def test_a_step_that_would_turn_the_mat_inside_out_is_taken_by_backward_euler(method):
     press = {"gap": 0.015, "mat_height": 0.1, "pressure_limit": 1e6}
-    case = slab({"press": press, "cycle.duration": 20, "solver.method": "bdf2", "solver.step": 2})
-    with pytest.raises(hp.SolverError, match=r"less than no thickness.*smaller solver\.step"):
-        hp.simulate(case)
-    assert hp.simulate(case.replace({"solver.method": "cvode"})).thickness.min() > 0.014
+    case = slab({"press": press, "cycle.duration": 20, "solver.method": method, "solver.step": 2})
+    ds, exact = hp.simulate(case), hp.simulate(case.replace({"solver": {}}))
+    assert ds.step_size.values.tolist() == [2] * 10
+    assert ds.step_order[1 if method == "bdf2" else 0] == 1 < ds.step_order[-1]
+    assert ds.dry_density.min() > 0
+    assert ds.thickness[-1].item() == pytest.approx(exact.thickness[-1].item(), rel=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["bdf2", "sdirk3"])
+def test_a_press_that_snaps_shut_finishes_with_steps_of_a_second(method):
+    case = hp.load_case(FAULTS / "verdict/snap.toml")
+    ds = hp.simulate(case.replace({"solver": {"method": method, "step": 1}}))
+    exact = hp.simulate(case)
+    assert (ds.step_size.values.tolist(), ds.out_of_range.max()) == ([1] * 220, 0)
+    assert ds.thickness[-1].item() == pytest.approx(exact.thickness[-1].item(), abs=1e-5)
+    assert (abs(ds.core_temperature - exact.core_temperature) <= ds.core_temperature_error).all()

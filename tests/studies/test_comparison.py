@@ -121,13 +121,13 @@ def test_default_ladders_reach_every_goal_and_then_end(contest):
 
 
 def test_a_time_is_the_mean_of_its_repeats(monkeypatch):
-    def timed(case, design, alarm):
-        sink = run_on_mesh(case, design, alarm)
+    def timed(case, choice, alarm=None):
+        sink = timed_run(case, choice, alarm)
         sink.attrs["wall_time"] = 0.01 if alarm else 0.021  # Only the first run has an alarm.
         return sink
 
-    run_on_mesh = measuring.run_on_mesh
-    monkeypatch.setattr(measuring, "run_on_mesh", timed)
+    timed_run = measuring._timed_run
+    monkeypatch.setattr(measuring, "_timed_run", timed)
     study = hp.compare(slab({"cycle.duration": 10}), method="cvode", rtol=1e-3)
     assert (study.timings.item(), study.wall_time.item()) == (11, pytest.approx(0.02))
 

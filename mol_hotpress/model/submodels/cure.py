@@ -24,7 +24,7 @@ from .outputs import Headline, Output, Shown
 _CURE_AT_CURE_TIME = 0.9
 #: The power law is rounded off within this of full cure, and continued oddly beyond. Under the
 #: first order it has a cusp there, about which an integrator would swing if that were as narrow.
-_ROUNDING, _ROUNDING_OF_CUSP = 1e-5, 1e-3
+_ROUNDING, _ROUNDING_OF_CUSP = 1e-5, 5e-4
 
 
 class Kinetics(NamedTuple):

@@ -25,7 +25,7 @@ _LEFT = 0.04
 _MOST_LEFT = 1e-5
 #: What a linear solve may leave of a step's first correction: in that one, and in those that refine
 #: it. A rougher first one leaves noise in a loose mat's pressure.
-_FIRST_TOLERANCE, _REFINING_TOLERANCE = 0.01, 0.1
+_FIRST_TOLERANCE, _REFINING_TOLERANCE = 0.003, 0.1
 #: An iteration that contracts less than this gets a new Jacobian.
 _SLOW = 0.2
 #: Each step raises the contraction to this power, so that it is soon measured again.

@@ -39,7 +39,8 @@ def lower_half(s):
 @pytest.mark.parametrize("side", [-1, 1])
 def test_a_source_in_one_half_with_a_condition(side, tmp_path):
     for store in (None, tmp_path / "a.zarr"):
-        ds = heated(slab(), lambda s: 3e5 * (side * s.z > 0) * (s.temperature > 60), store)
+        case = slab({"solver.rtol": 1e-6})
+        ds = heated(case, lambda s: 3e5 * (side * s.z > 0) * (s.temperature > 60), store)
         assert ds.heat_added[-1].item() == approx(522_698, rel=2e-4)
         assert (ds.attrs["status"], ds.time.size) == ("complete", 126)
 

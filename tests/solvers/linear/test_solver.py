@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy.sparse import identity
-from scipy.sparse.linalg import spsolve
-from support import CLOSING, RESIN, ROOT, STEAM, disc, integrate, max_difference, rectangle, slab
+from support import CLOSING, RESIN, ROOT, STEAM, disc, max_difference, rectangle, slab
 
 import mol_hotpress as hp
 from mol_hotpress.model.fem.points import AIR
 from mol_hotpress.model.system import Discretization
+from mol_hotpress.results.sinks import MemorySink
+from mol_hotpress.simulation.run import Run
 from mol_hotpress.solvers.linear import solver as solving
 from mol_hotpress.solvers.linear.levels import Hierarchy
 from mol_hotpress.solvers.linear.solver import BalanceSolver
@@ -18,15 +18,42 @@ from mol_hotpress.solvers.stepping import Tally
 NARROW = ROOT / "tests/solvers/stepping/hard_boards/narrow_panel.toml"
 
 
-def solved(system, time, state, gamma, right):
-    equation = problem_of(system).step_equation(Tally())
-    equation.state[:], equation.change[:] = state, right
-    equation.find_rate(time)
+def newton_system(case, time, gamma):
+    """Return a solution's amounts, those that its pressures give, and the exact ones.
+
+    The linear solver balances each node's count of air. So the exact matrix is that of the rates
+    of the temperature, the moisture and that count, with the count in the pressure's place.
+    """
+    run = Run(case)
+    run.kept, run.times = [], np.array([0.0, time])
+    run.execute(MemorySink(run.observer.constants()), None)
+    system = Discretization(case, is_split=True)
+    state, size = run.kept[-1][: len(system.scale)], len(system.scale)
+    equation, balances = problem_of(system).step_equation(Tally()), system.balances
+    amounts = system.unknowns.places([balances.temperature, balances.moisture, balances.air])[0]
+    own = system.unknowns.places(list(balances.own))[0]
+    right = np.zeros(size)
+    right[amounts] = system.scale[amounts] * np.random.default_rng(1).standard_normal(len(amounts))
+
+    def counted(state):
+        equation.state[:] = state
+        equation.find_rate(time)
+        return equation.state[amounts]
+
+    steps = 1e-6 * np.minimum(system.scale, 1e5)[:, None] * np.eye(size)
+    storage = np.transpose([counted(state + d) - counted(state - d) for d in steps[own]])
+    storage /= 2 * steps[own, own]
+    slopes = system.jacobian(time, state).toarray()[np.ix_(amounts, own)]
+    exact = storage @ np.linalg.solve(storage - gamma * slopes, right[amounts])
+    counted(state)
+    equation.change[:] = right
     equation.linearise(True)
     equation.add_storage_slopes()
     equation.factor(gamma)
     equation.solve_linear(1e-9, False)
-    return equation.change
+    assert max_difference(np.delete(equation.change, [*amounts, *own]).sum(), 0) == 0
+    found = equation.change[amounts], storage @ equation.change[own], exact
+    return [each / system.scale[amounts] for each in found]
 
 
 @pytest.mark.parametrize("solver", ["multigrid", "superlu"])
@@ -45,28 +72,17 @@ def solved(system, time, state, gamma, right):
 )
 def test_linear_solver_inverts_the_newton_matrix(shape, changes, solver):
     case = shape({"solver.linear_solver": solver} | changes)
-    state, system = integrate(hp.discretize(case), 80), Discretization(case)
-    right = system.scale * np.random.default_rng(1).standard_normal(len(state))
-    exact = spsolve(identity(len(state), format="csc") - 2 * system.jacobian(80, state), right)
-    right = solved(system, 80, state, 2, right)
-    assert max_difference(right / system.scale, exact / system.scale) < 1e-4 * max_difference(
-        exact / system.scale, 0
-    )
+    *found, exact = newton_system(case, 80, 2)
+    assert max_difference(found, [exact, exact]) < 1e-4 * max_difference(exact, 0)
 
 
 @pytest.mark.parametrize("solver", ["multigrid", "superlu"])
 @pytest.mark.parametrize("changes", [{}, {"material": "mdf", "cycle.opens_at": 100}])
 def test_with_closing_it_inverts_the_balances_part_of_that_matrix(changes, solver):
     case = disc(CLOSING | {"resin": RESIN, "solver.linear_solver": solver} | changes)
-    state, system = integrate(hp.discretize(case), 8), Discretization(case)
-    own = np.sort(system.unknowns.places(list(system.balances.own))[0])
-    right = system.scale * np.random.default_rng(1).standard_normal(len(state))
-    matrix = identity(len(state), format="csc") - 0.5 * system.jacobian(8, state)
-    exact = spsolve(matrix[own][:, own], right[own]) / system.scale[own]
-    right = solved(system, 8, state, 0.5, right)
-    assert max_difference(np.delete(right, own), 0) == 0
+    *found, exact = newton_system(case, 8, 0.5)
     # It leaves out the slopes of the little heat that shrinking pores free.
-    assert max_difference(right[own] / system.scale[own], exact) < 1e-2 * max_difference(exact, 0)
+    assert max_difference(found, [exact, exact]) < 1e-2 * max_difference(exact, 0)
 
 
 def test_a_rise_in_pressure_at_both_ends_of_a_link_drives_no_flow():

@@ -2,15 +2,16 @@
 
 import numpy as np
 import pytest
-from scipy.sparse import identity
-from scipy.sparse.linalg import spsolve
 from support import BINDINGS, FAULTS, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
 from benchmarks import regressions
 from benchmarks.boards import long_cycle
 from mol_hotpress.model.system import Discretization
+from mol_hotpress.solvers.problem import problem_of
+from mol_hotpress.solvers.stepping import Tally
 from mol_hotpress.solvers.stepping.corrector import Corrector
+from mol_hotpress.solvers.stepping.damping import Aim, DampedNewton
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 LANDING = 12
@@ -110,16 +111,14 @@ def test_a_ramp_after_a_rest_is_the_same_whenever_it_comes(start, binding):
 
 def test_every_step_that_cvode_gets_solves_the_equation_of_its_bdf(binding, monkeypatch):
     case = hp.load_case(FAULTS / "staircase.toml", {"solver.binding": binding})
-    system, misses = Discretization(case, totals=True), []
-    rate, eye = np.empty(len(system.scale)), identity(len(system.scale), format="csc")
+    system, misses = Discretization(case, totals=True, is_split=True), []
+    exact = DampedNewton(problem_of(system).step_equation(Tally()), system.scale, Tally())
 
     def checked(self, solve, time, gamma):
         solve(time, gamma)
         if self.memory.is_solved:
-            state = self.equation.state
-            system.rhs(time, state, rate)
-            matrix = eye - gamma * system.jacobian(time, state)
-            left = spsolve(matrix, self.equation.base + gamma * rate - state)
+            state = self.equation.state.copy()
+            left = exact.solve(time, self.equation.base, gamma, state, Aim(1e-3, 1e-12)) - state
             misses.append(np.sqrt(np.mean((left / (abs(state) + system.scale)) ** 2)))
 
     wrap_compiled(monkeypatch, Corrector, "solve", checked)

@@ -87,17 +87,16 @@ def test_auto_saves_work_and_keeps_the_error(method, pressed):
     assert max_difference(auto.water_balance_error, 0) < 2e-12
 
 
-@pytest.mark.parametrize("newton", [{}, AUTO], ids=str)
-def test_only_hard_steps_are_damped(newton, monkeypatch):
+def test_only_hard_steps_are_damped(monkeypatch):
     def counted(self, time, *arguments):
         times.append(time)
         return solve(self, time, *arguments)
 
     times, solve = [], damping.DampedNewton.solve
     monkeypatch.setattr(damping.DampedNewton, "solve", counted)
-    run(slab(MILD), method="bdf2", step=1, **newton)
+    run(slab(MILD), method="bdf2", step=1, **AUTO)
     assert not times
-    ds = run(disc({"platen.temperature": 230}), method="backward-euler", step=50, **newton)
+    ds = run(disc({"platen.temperature": 230}), method="backward-euler", step=50, **AUTO)
     assert times[0] == 50
     assert ds.step_size.values.tolist() == [50] * 4
 

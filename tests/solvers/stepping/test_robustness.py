@@ -63,11 +63,11 @@ def test_a_looser_tolerance_never_costs_twice_a_tighter_one(name):
 
 
 def test_a_failing_run_tries_a_safer_setting_and_records_it(binding, slab_run, monkeypatch):
-    def failing_unless_careful(self, solve, time, gamma):
+    def failing_unless_tight(self, solve, time, gamma):
         solve(time, gamma)
-        self.memory.is_solved &= time <= 50 or self.memory.is_careful
+        self.memory.is_solved &= time <= 50 or self.memory.left < 1e-7
 
-    wrap_compiled(monkeypatch, Corrector, "solve", failing_unless_careful)
+    wrap_compiled(monkeypatch, Corrector, "solve", failing_unless_tight)
     ds = hp.simulate(slab({"solver.binding": binding}))
     assert ds.attrs["rescues"] == 1
     assert "went on" in ds.attrs["rescue_notes"]

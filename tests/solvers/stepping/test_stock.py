@@ -27,7 +27,7 @@ def test_it_agrees_with_ours_between_its_steps(binding):
     assert_agrees(ds, case)
     assert (ds.attrs["method"], ds.attrs["binding"]) == ("cvode-stock", binding)
     assert ds.attrs["steps"] < 1500
-    for count in ("rejected_steps", "jacobian_evaluations"):
+    for count in ("rejected_steps", "factorizations"):
         assert 0 < ds.attrs[count] < ds.attrs["steps"] / 3
     assert ds.step_order.max() == (5 if binding == "scikits.odes" else 0)
 
