@@ -145,8 +145,8 @@ def slope(sizes, errors):
     return np.polyfit(np.log(sizes), np.log(errors), 1)[0]
 
 
-def assert_balanced(ds):
-    assert max_difference(ds.water_balance_error, 0) < 2e-12
+def assert_balanced(ds, water=2e-12):
+    assert max_difference(ds.water_balance_error, 0) < water
     is_counted = "air" in ds.attrs.get("unknowns", "air").split(", ")
     assert max_difference(ds.get("air_balance_error", 0), 0) < (1e-10 if is_counted else 1e-4)
     assert max_difference(ds.energy_balance_error, 0) < 1e-4

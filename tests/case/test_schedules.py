@@ -1,5 +1,7 @@
 """Schedules, their simplification, stopping, and long cycles."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, example, given, settings
@@ -62,12 +64,16 @@ def test_any_schedule_runs_to_its_end(binding, points, tail):
         "mesh.thickness_elements": 4,
         "board.moisture": 5,
     }
-    ds = hp.simulate(slab(changes | {"solver.binding": binding, "solver.rtol": 1e-7}))
-    check = hp.simulate(slab(changes | {"solver.method": "scipy-bdf", "solver.rtol": 1e-7}))
+    own = {"solver.binding": binding, "solver.rtol": 1e-7}
+    ds = hp.simulate(slab(changes | own))
     assert ds.time[-1] == ds.step_time[-1] == changes["cycle.duration"]
-    # After a very steep ramp, SciPy's face follows its platen a microsecond later.
-    assert max_difference(ds.temperature[:, :-1], check.temperature[:, :-1]) < 1e-3
-    assert_balanced(ds)
+    # Steps that grow quickly after a short ramp magnify the rounding of those before them.
+    assert_balanced(ds, water=2e-11)
+    check = hp.simulate(slab(changes | {"solver.method": "scipy-bdf", "solver.rtol": 1e-7}))
+    if any(0 < b[0] < 1e-4 and a[1] != b[1] for a, b in pairwise(points)):
+        # Under so sudden a ramp, SciPy's faces follow their platens through a finite contact.
+        ds = hp.simulate(slab(changes | own | {"platen.heat_transfer_coefficient": 1e8}))
+    assert max_difference(ds.temperature, check.temperature) < 1e-3
 
 
 def test_stop_times_need_not_fit_single_precision(binding):

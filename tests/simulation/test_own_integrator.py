@@ -37,17 +37,23 @@ def test_scipy_solves_a_real_press_in_about_our_own_steps():
     assert max_difference(fields["dry_density"], ds.dry_density[-1]) < 0.5
 
 
-@pytest.mark.parametrize("method", ["scipy-bdf", "cvode-stock"])
-def test_the_other_methods_solve_a_very_loose_mat(method, binding):
-    """Its stress turns on a hundredth of what the tolerance on its height allows."""
+def test_so_does_stock_cvode(binding):
+    case = hp.load_case("closing_cycle", TINY | {"solver.binding": binding})
+    ds, stock = hp.simulate(case), hp.simulate(case.replace({"solver.method": "cvode-stock"}))
+    assert stock.attrs["steps"] < 2 * ds.attrs["steps"]
+    assert max_difference(stock.core_temperature, ds.core_temperature) < 0.05
+
+
+def test_scipy_solves_a_very_loose_mat():
+    """With no tolerance on the mat's excess height, it takes over twenty times the steps."""
     loose = {"material": "mdf", "press.gap": [[0, 0.5], [140, 0.015]], "platen.temperature": 190}
-    case = disc(loose | {"cycle.duration": 20, "solver.binding": binding})
-    ds, other = hp.simulate(case), hp.simulate(case.replace({"solver.method": method}))
+    case = disc(loose | {"press.mat_height": 0.5, "cycle.duration": 20})
+    ds, other = hp.simulate(case), hp.simulate(case.replace({"solver.method": "scipy-bdf"}))
     assert other.attrs["steps"] < 2 * ds.attrs["steps"]
     assert max_difference(other.dry_density / ds.dry_density, 1) < 0.01
 
 
-@pytest.mark.parametrize("ramp", [0, 1e-12, 1e-6, 0.05, 5])
+@pytest.mark.parametrize("ramp", [0, 1e-12, 1e-6, 2e-4, 0.05, 5])
 @pytest.mark.parametrize("start", [20, 1234.5])
 def test_the_air_stays_however_suddenly_a_platen_heats(start, ramp):
     schedule = [[0, 60], [start, 60], [start + ramp, 200]]
@@ -87,7 +93,7 @@ def test_each_entry_of_the_state_has_its_name_its_unit_and_its_place():
         "gauge_pressure": "Pa",
         "cure": "1",
         "stretch": "1",
-        "fume": "kg m-3",
+        "fume": "kg/m^3",
         "height": "m",
         "excess_height": "m",
         "mean_height": "m",

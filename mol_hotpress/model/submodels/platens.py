@@ -28,8 +28,8 @@ _AUTOMATIC_BOUND = (0.02, 1.5)
 #: A face that is free at any time needs its temperature among the unknowns from the start. For
 #: perfect contact it gets this coefficient in W/(m² K), at which 100 kW/m² costs 0.001 K.
 PERFECT_CONTACT = 1e8
-#: In K/s. A step could pass over a steeper ramp, or the clock could fail to resolve it.
-_STEEP = 1e3
+#: In s. A step could pass over a shorter ramp unnoticed, or the clock could fail to resolve it.
+_SUDDEN = 1e-4
 #: In W/(m K), over the board's thickness, these bound the contact with the mat. A perfect one would
 #: be switched off by nanometres of slit, so the first holds once the mat is seated: it is like
 #: 0.002 % more mat. The second holds at the first touch, if the steam that flashes there can lift
@@ -152,7 +152,9 @@ class Platens(Submodel):
         case, thickness = self.case, self.case.board.thickness
         # With a caul, the case's coefficient is that between the platen and the caul.
         given = None if case.platen.caul else case.platen.heat_transfer_coefficient
-        if not (given or case.press or case.platen.caul or case.cycle.opens_at or self._is_steep()):
+        if not (
+            given or case.press or case.platen.caul or case.cycle.opens_at or self._is_sudden()
+        ):
             return 0.0, 0.0
         contact = given or PERFECT_CONTACT
         if case.press is None:
@@ -160,12 +162,12 @@ class Platens(Submodel):
         first = min(contact, _GENTLE / thickness) if self._steam_can_lift() else contact
         return min(contact, _SEATED / thickness), first
 
-    def _is_steep(self) -> bool:
+    def _is_sudden(self) -> bool:
         """Tell whether a held face could lose its air, which only its pressure's rate keeps."""
         if self.balances.air.free.any() or not self.case.model.air:
             return False
         ramps = ((np.diff(each.times), np.diff(each.values)) for each in (self.bottom, self.top))
-        return any(((span > 0) & (abs(rise) > _STEEP * span)).any() for span, rise in ramps)
+        return any(((span > 0) & (span < _SUDDEN) & (rise != 0)).any() for span, rise in ramps)
 
     def _steam_can_lift(self) -> bool:
         """Tell whether the limit at the first touch is under the pressure of a boiling face."""
