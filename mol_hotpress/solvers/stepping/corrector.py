@@ -1,7 +1,7 @@
 """Newton's method for the equation of an implicit step, ``u = base + gamma R(t, u)``.
 
-It is the simplified iteration of Hairer and Wanner (1996), Solving Ordinary Differential Equations
-II, section IV.8, which keeps its Jacobian and its measured contraction from step to step.
+It keeps its Jacobian from step to step and, as Hairer and Wanner's RADAU5 does, its measured
+contraction too. Unlike CVODE's own iteration, it watches the worst entry as well as the RMS.
 """
 
 import math

@@ -105,8 +105,7 @@ class BackwardEuler(_Implicit):
 class _HigherOrder(_Implicit):
     """Its formula extrapolates, and after a sudden change that leads where no mat can be.
 
-    No method beyond the first order is free of that at every step (Bolley and Crouzeix, 1978). So
-    such a step is taken by backward Euler, which keeps its size.
+    Such a step is taken by backward Euler, and keeps its size.
     """
 
     def _step_to(self, elapsed: float) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy.integrate import BDF, LSODA, OdeSolver, Radau
+from scipy.sparse import diags
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError
@@ -16,27 +17,33 @@ _REMEDY = "Try another solver.rtol or solver.method, or a finer mesh."
 
 
 class _Scipy(Stepper):
-    """The solver is made as ``solve_ivp`` would make it, anew at each corner."""
+    """The solver is made as ``solve_ivp`` would make it, anew at each corner.
+
+    It gets each unknown in units of about its scale. In their own units, the dense rows of the
+    totals would be taken as pivots, which doubles the cost of SciPy's factors in three dimensions.
+    """
 
     method: ClassVar[Any]
 
     def _start(self, end: float) -> None:
-        rtol = self.settings.rtol
-        options = {"rtol": rtol, "atol": rtol * self.problem.scale, "jac": self._slopes}
+        rtol, scale = self.settings.rtol, self.problem.scale
+        self._units = 2 ** np.round(np.log2(scale))  # Powers of two cause no rounding.
+        options = {"rtol": rtol, "atol": rtol * scale / self._units, "jac": self._slopes}
         options = _accepted(self.method, options | {"vectorized": False})
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The following arguments have no effect")
-            self._solver = self.method(self._rate, 0.0, self.state.copy(), end, **options)
+            self._solver = self.method(self._rate, 0.0, self.state / self._units, end, **options)
 
     def close(self) -> None:
         """Drop the solver, whose callbacks form a cycle with this stepper."""
         self._solver = None
 
     def _rate(self, elapsed: float, state: Array) -> Array:
-        return self._rhs(elapsed, state, np.empty(len(state)))
+        return self._rhs(elapsed, state * self._units, np.empty(len(state))) / self._units
 
     def _slopes(self, elapsed: float, state: Array) -> Any:
-        matrix = self._jacobian(elapsed, np.array(state))
+        matrix = self._jacobian(elapsed, state * self._units)
+        matrix = (diags(1 / self._units) @ matrix @ diags(self._units)).tocsc()
         return matrix.toarray() if issubclass(self.method, LSODA) else matrix
 
     def _advance(self, end: float) -> tuple[float, Array]:
@@ -58,11 +65,11 @@ class _Scipy(Stepper):
         if solver.t > end * (1 + 1e-12):
             raise InputError(f"{name} has stepped past t_bound. End its last step there.")
         self.tally.factorizations += solver.nlu - factorizations
-        return float(solver.t), np.array(solver.y, float)
+        return float(solver.t), solver.y * self._units
 
     def _interpolate(self, elapsed: float) -> Array:
         try:
-            return np.asarray(self._solver.dense_output()(elapsed))
+            return np.asarray(self._solver.dense_output()(elapsed) * self._units)
         except NotImplementedError:
             raise InputError(
                 f"{self.method.__name__} cannot interpolate within a step, which the output times "
