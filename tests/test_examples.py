@@ -75,5 +75,5 @@ def test_the_notebook_runs_and_shows_the_explorer(tmp_path):
     ).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert not [each.text for each in outputs if each.get("name") == "stderr"]
-    assert sum("image/png" in each.get("data", {}) for each in outputs) == 4
+    assert sum("image/png" in each.get("data", {}) for each in outputs) == 5
     assert "This is the accurate answer" in notebook.cells[-1].outputs[-1].data["text/html"]

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 class Discretization:
     """A case in finite elements, on its own mesh or on a given one.
 
-    With `totals` the state ends in the integrals of what crossed the boundary.
+    With `totals` the state ends in the integrals of what crossed the boundary. If it `is_split`, it
+    is for our own implicit steps, as `Balances` says.
 
     Attributes
     ----------

@@ -42,8 +42,10 @@ CASES = {
             "output.interval": 1,
         }
     ),
-    "let off": disc(TINY | SPRINGS | {"press.pressure_limit": [[3, 2e7], [4, 0]]}),
-    # At the usual rtol, the error of this slit's width alone is worth 0.1 K at the face.
+    # At the usual rtol, the error of these slits' widths alone is worth 0.1 K at the face.
+    "let off": disc(
+        TINY | SPRINGS | {"press.pressure_limit": [[3, 2e7], [4, 0]], "solver.rtol": 1e-6}
+    ),
     "eased, with a caul": disc(TINY | SPRINGS | BELT | {"solver.rtol": 1e-6}),
     "line": strip(TINY | {"line": {"speed": 1, "length": 4}, "cycle": {}}),
     "gauss": rectangle(TINY | {"mesh.quadrature": "gauss", "cycle.duration": 2}),
@@ -92,6 +94,6 @@ import sys, support, mol_hotpress as hp
 seen = set()
 sys.setprofile(lambda frame, *_: seen.add(frame.f_code.co_name))
 hp.simulate(support.slab({"mesh.thickness_elements": 2, "cycle.duration": 0.1}))
-print({"link_flow", "_sweep", "_iterate"} <= seen)
+print({"link_flow", "_sweep", "_correct"} <= seen)
 """
     assert python(code, env={"NUMBA_DISABLE_JIT": "1"}) == "True\n"

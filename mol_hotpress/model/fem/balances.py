@@ -33,6 +33,11 @@ class Balances(Shared):
 
     Attributes
     ----------
+    is_split : bool
+        Whether our own implicit steps solve it, in turns with the submodels' solves.
+    air : Unknown
+        Each node's air as the integral of its inflow, over its pores in the target board. Only
+        those steps have it. They balance this count, and so conserve the air at any step.
     face, edge : array
         The nodes that touch a platen, and those on the edge.
     stretch : Unknown or None
@@ -40,7 +45,7 @@ class Balances(Shared):
     slit : array
         The width in m of the slit beside each node of a face, if a submodel opens one.
     feedback : Feedback or None
-        An unknown that Newton's method must correct together with the balances.
+        A load of the gas that Newton's method must allow for.
     boundary : registers
         Whether ``gas_escapes`` from the board now, and whether the ``platens_heat`` its faces.
     accounts : list of Account
@@ -72,7 +77,8 @@ class Balances(Shared):
         self.deforming(np.ones(size))()
         self.nodes.target_pores[:] = self.nodes.pores
         rows = len(Point._fields)
-        self.work = Work(np.zeros((rows, size)), *np.zeros((12, size)), np.zeros((3, size)))  # type: ignore[call-arg]
+        at_nodes = np.zeros((len(Work._fields) - 2, size))
+        self.work = Work._make([np.zeros((rows, size)), *at_nodes, np.zeros((3, size))])
         self._sampled, self._flows = np.zeros((rows, size)), np.zeros((3, size))
         self.stretch: Unknown | None = None
         self.feedback: Feedback | None = None

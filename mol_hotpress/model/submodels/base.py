@@ -157,7 +157,8 @@ class Submodel(Shared):
     def add_storage(self, time: float) -> None:
         """Add to `Work.heat_capacity` in J/K, or to `Work.net` the W that a node frees in itself.
 
-        No platen takes that heat up, since it leaves the node's enthalpy as it is.
+        No platen takes that heat up, since it leaves the node's enthalpy as it is. Air that is
+        added here raises the pressure and is not counted, as when the pores shrink.
         """
 
     def fill_rates(self, time: float) -> None:

@@ -18,16 +18,16 @@ from mol_hotpress.case.schedule import Polyline, Schedule, slope_at, value_at
 from mol_hotpress.jit.compilation import inlined, kernel
 from mol_hotpress.jit.data import registers
 from mol_hotpress.jit.elementary import clamp
-from mol_hotpress.jit.routines import Routine, bind, compiled, run
+from mol_hotpress.jit.routines import bind, compiled, run
 from mol_hotpress.jit.vectors import fill
 from mol_hotpress.physics import slit
 from mol_hotpress.physics.humidity import fill_humidity
 from mol_hotpress.physics.mat import LEAST_POROSITY, porosity
-from mol_hotpress.physics.steam import Steam, latent_heat, saturation_pressure
+from mol_hotpress.physics.steam import Steam, latent_heat
 
 from ..fem.balances import Balances
 from ..fem.coefficients import Elements
-from ..fem.points import AIR, HEAT, WATER, Room, Work, point_at
+from ..fem.points import AIR, HEAT, WATER, Work, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
 from ..fem.unknowns import UNCONTROLLED, Feedback
@@ -38,12 +38,14 @@ from .creep import Law, fill_creep, soften, stress_at
 from .drive import (
     MOBILITY,
     NO_LIFT,
+    FaceGas,
     closed_gap,
     drive_of,
     excess_load,
     fill_lifts,
     fill_slits,
     gap_in,
+    gas_load,
     is_on_the_mat,
     lift_in_step,
     press_schedules,
@@ -69,8 +71,8 @@ _NOTICED, _LEAST_SPRING, _EXPLAINED = 0.02, 1e-3, 0.3
 class Closing(Submodel):
     """The unknowns are each element's stretch, each column's height, and their mean.
 
-    With a pressure limit, so is the drive's lift. All but the
-    stretches follow from many others. As unknowns of their own they keep the Jacobian sparse.
+    With a pressure limit, so is the drive's lift. All but the stretches follow from many others.
+    As unknowns of their own they keep the Jacobian sparse.
     """
 
     outputs: ClassVar = {
@@ -132,9 +134,9 @@ class Closing(Submodel):
         self.latest = registers(time=0.0, nudge=0.0, extra=0.0)
         self.ambient, self.shares = float(self.case.ambient.pressure), np.zeros(mesh.size)
         self.solid_height = float(balances.nodes.solid.sum() / board.solid_density)
-        #: The faces' temperature and moisture, and their humidity with its two slopes.
-        self.at_faces = np.zeros((5, len(balances.face)))
-        self.find_humidity = bind(fill_humidity, balances.laws.isotherm, *self.at_faces)
+        laws, readings = balances.laws, np.zeros((5, len(balances.face)))
+        self.face_gas = FaceGas(balances.face, self.shares, laws.steam, laws.room, readings)
+        self.find_humidity = bind(fill_humidity, laws.isotherm, *readings)
         self._declare(mat_height)
         if self._limit:
             self._declare_drive(mat_height, self._limit(0))
@@ -166,6 +168,7 @@ class Closing(Submodel):
         areas, declare = balances.elements.area[balances.face], balances.unknowns.declare
         self.shares[balances.face] = areas / areas.sum()
         is_face = self.shares > 0
+        # It sets the stress. Our own solve settles it, but another method must watch its error.
         scale = UNCONTROLLED if balances.is_split else 0.3 * self.case.board.thickness
         lift = declare("lift", scale, -first_limit / self.law.stiffness, "board", is_face, "m")
         lift.typical = self.height.typical
@@ -202,7 +205,7 @@ class Closing(Submodel):
 
     @compiled
     def add_storage(self, time: float) -> None:
-        """Fill in the creep, and the heat of the vapor that shrinking pores condense."""
+        """Fill in the creep, and what shrinking pores do to their vapor and their air."""
         balances, stretch, scratch = self.balances, self.stretch, self.scratch
         values, elements = balances.unknowns.values, balances.elements
         cure = values[self.cure_row] if self.cure_row >= 0 else self.no_cure
@@ -253,10 +256,7 @@ class Closing(Submodel):
         swelling = swell_freely(law, elements, gamma, base[self.height.row], base[row], scratch)
         gas = self.latest.extra
         if drive.lift_row >= 0:
-            steam, room = self.balances.laws.steam, self.balances.laws.room
-            gas += _gas_load(
-                drive.face, self.shares, steam, room, values, self.at_faces, self.find_humidity
-            )
+            gas += gas_load(self.face_gas, self.find_humidity, values)
         free_mean, step = base[self.mean.row, 0] + swelling, (drive, time, gamma, base, gas)
         # The gap lies between the one that is set, and the one for a mat that does not yield.
         lift = lift_in_step(*step, scratch.free_height, free_mean)[0]
@@ -393,30 +393,6 @@ class Closing(Submodel):
                 "mm. Either press.pressure_limit kept the press from reaching its stops, or the "
                 "mat sprang back before it had cured. Raise the limit, or press longer."
             )
-
-
-@inlined
-def _gas_load(
-    face: Array,
-    shares: Array,
-    steam: Steam,
-    room: Room,
-    values: Array,
-    at_faces: Array,
-    find_humidity: Routine,
-) -> float:
-    """Return the mean gauge pressure at the faces in Pa, for a table of unknowns."""
-    if not room.has_air:
-        for i, node in enumerate(face):
-            at_faces[0, i], at_faces[1, i] = values[HEAT, node], values[WATER, node]
-        run(find_humidity)
-    load = 0.0
-    for i, node in enumerate(face):
-        gauge = values[AIR, node]
-        if not room.has_air:
-            gauge = at_faces[2, i] * saturation_pressure(steam, at_faces[0, i]) - room.pressure
-        load += shares[node] * gauge
-    return load
 
 
 @inlined

@@ -15,9 +15,12 @@ from mol_hotpress.case.press import Press
 from mol_hotpress.case.schedule import Polyline, Schedule, value_at
 from mol_hotpress.jit.compilation import inlined, kernel, subroutine
 from mol_hotpress.jit.elementary import clamp
+from mol_hotpress.jit.routines import Routine, run
 from mol_hotpress.physics import slit
+from mol_hotpress.physics.steam import Steam, saturation_pressure
 
 from ..fem.balances import Balances
+from ..fem.points import AIR, HEAT, WATER, Room
 
 #: Limits of the automatic bound on simplifying a log: of the gap in m, and of the limit in Pa.
 _BOUNDS = {"gap": (1e-6, 2e-4), "pressure_limit": (1e3, 2e5)}
@@ -59,6 +62,37 @@ class Drive(NamedTuple):
     lift_row: int
     face: Array
     shares: Array  # of each column in the board's area
+
+
+class FaceGas(NamedTuple):
+    """What the gas's load on the platens follows from."""
+
+    nodes: Array
+    shares: Array  # of each node of the mesh in that load
+    steam: Steam
+    room: Room
+    #: Rows for those nodes' temperature and moisture, and for their humidity with its two slopes.
+    readings: Array
+
+
+@inlined
+def gas_load(faces: FaceGas, find_humidity: Routine, values: Array) -> float:
+    """Return the mean gauge pressure at the faces in Pa, for a table of unknowns.
+
+    Without air it is no unknown, so `find_humidity` must complete the ``readings``.
+    """
+    load, readings = 0.0, faces.readings
+    if faces.room.has_air:
+        for node in faces.nodes:
+            load += faces.shares[node] * values[AIR, node]
+        return load
+    for i, node in enumerate(faces.nodes):
+        readings[0, i], readings[1, i] = values[HEAT, node], values[WATER, node]
+    run(find_humidity)
+    for i, node in enumerate(faces.nodes):
+        vapor = readings[2, i] * saturation_pressure(faces.steam, readings[0, i])
+        load += faces.shares[node] * (vapor - faces.room.pressure)
+    return load
 
 
 def drive_of(balances: Balances) -> Drive:

@@ -29,7 +29,7 @@ TENSION = "highest_tension"
 _RTOL_PER_KELVIN, _LOOSEST_RTOL = 2.5e-4, 1e-4
 #: At this rtol, CVODE's error is much the same whatever its highest order.
 _ALIKE_AT = 0.01
-#: CVODE's own iteration leaves errors this many times as large as ours does.
+#: CVODE's own iteration can leave errors this many times as large as ours does.
 _STOCK_NOISE = 100
 #: Histories are compared at no fewer times than this, and at the output times if there are few.
 _LEAST_TIMES, _MOST_TIMES = 40, 2000

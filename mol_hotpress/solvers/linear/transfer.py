@@ -4,9 +4,10 @@ Two changes let a Jacobian serve for many steps. Both use the latest right-hand 
 
 - Rows are multiplied by the capacities, so that the fast gas flows cancel from the heat balance.
   Otherwise a stale latent heat turns each small pressure error into a large one in temperature.
-- The unknowns become T, the vapor pressure and the total pressure. The fluxes are nearly linear in
-  those, and the steep isotherm moves into the capacities, which are cheap to renew at each step.
-  Darcy's flow, which can be a million times faster than diffusion, then has one column to itself.
+- The vapor pressure takes the moisture's place. The fluxes are nearly linear in it, and the steep
+  isotherm moves into the capacities, which are cheap to renew at each step.
+
+The third row is the balance of each node's count of air, and the third unknown is its pressure.
 """
 
 from typing import NamedTuple

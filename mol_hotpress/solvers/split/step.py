@@ -18,5 +18,5 @@ class ImplicitStep(NamedTuple):
     equilibrate: Callable[[float], None]
     #: The same, and then the rates too.
     evaluate: Callable[[float], None]
-    #: False for the first guess of a step, whose pressures are too noisy to tell the gas flows.
+    #: False for the first guess of a step, for which the tracers are not worth solving.
     flows_are_known: bool

@@ -59,7 +59,7 @@ def choose_stepper(method: str, binding: str = "auto") -> Choice:
             with suppress(ImportError):
                 warning = (
                     f"Our own Newton iteration cannot attach to {name}, since {reason}. So "
-                    "cvode-stock runs in its place, which is slower and can fail on a loose mat. "
+                    "cvode-stock runs in its place, which is several times slower. "
                     "Try the other solver.binding, and report this."
                 )
                 stock = _load(*_STOCK_BINDINGS[name])

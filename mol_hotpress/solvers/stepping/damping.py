@@ -14,7 +14,7 @@ from .base import StepEquation, Tally
 
 _MOST_ITERATIONS = 40
 _LEAST_DAMPING = 1 / 64
-_MOST_STAGES = 80
+_MOST_STAGES = 400
 #: What a linear solve may leave: of Newton's correction, and of the one that tests it.
 _EXACT_TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 0.05
 #: A relative correction this small is rounding error. So is one up to the second, once it no longer

@@ -23,9 +23,9 @@ _FIRST_RTOL, _TIGHTEST_RTOL = 1e-6, 1e-12
 
 
 class _Implicit(FixedStepper):
-    """Solves each stage, ``u = base + gamma R(t, u)``, by the corrector that CVODE uses.
+    """Solves each stage, ``u = base + gamma R(t, u)``, by Newton's method.
 
-    With no `newton_tolerance`, the corrector works as it would for CVODE: from an extrapolated
+    With no `newton_tolerance`, it first tries the corrector that CVODE uses: from an extrapolated
     guess, and to the tolerance at which CVODE would have chosen a step with this one's error.
     """
 

@@ -50,8 +50,8 @@ def test_conduction_in_a_slab(contact):
     assert errors[-1] < 5e-4
 
 
-def symbolic_rates(t, r, z, temperature, moisture, air, permeability_factor, resistance):
-    """Return the rates that the model's equations give these fields. No product code is used."""
+def symbolic_source(t, r, z, temperature, moisture, air, permeability_factor, resistance):
+    """Return what the model's equations lack to give these fields. No product code is used."""
     sp = library("sympy")
     T, H, A = sp.symbols("T H A", positive=True)
     K, w = T + 273.15, H / 100
@@ -84,14 +84,18 @@ def symbolic_rates(t, r, z, temperature, moisture, air, permeability_factor, res
         heat = -conductive * conductivity * along(T, x) + jv * (4180 * T + latent) + ja * 1005 * T
         inflow -= sp.Matrix([along(measure * flux, x) / measure for flux in (heat, jv, ja)])
     parts = [*inflow, enthalpy.diff(T), enthalpy.diff(H), enthalpy.diff(A)]
+    parts += [pressure.diff(each) for each in fields]
     evaluate = sp.lambdify((t, r, z, T, H, A), parts, cse=True)
 
-    def rates(*arguments):
-        heat, water, gas, by_t, by_moisture, by_air = evaluate(*arguments)
+    def lacking(changes, *arguments):
+        """Return the rates of T, H and the pressure that give some `changes` of T, H and A."""
+        heat, water, gas, by_t, by_moisture, by_air, *slopes = evaluate(*arguments)
         wetting, airing = water / 6.25, gas / porosity
-        return np.array([(heat - by_moisture * wetting - by_air * airing) / by_t, wetting, airing])
+        warming = (heat - by_moisture * wetting - by_air * airing) / by_t
+        source = np.array(changes) - [warming, wetting, airing]
+        return np.array([*source[:2], (source * slopes).sum(axis=0)])
 
-    return rates
+    return lacking
 
 
 @cache
@@ -105,10 +109,10 @@ def manufactured(resistance):
     scale = 6.12e-4 * 303.15 * (1 - 303.15 / 647.1) ** 2.43
     moisture = 100 * (-np.log(0.35) * scale) ** (0.0577 * 303.15**0.43)
     fields = [30 + 10 * hump * (1 + wave), moisture + hump * (2 - wave), air + 0.05 * hump * wave]
-    rates = symbolic_rates(t, r, z, *fields, 0.01 / (resistance or 1), resistance)
+    lacking = symbolic_source(t, r, z, *fields, 0.01 / (resistance or 1), resistance)
     exact = sp.lambdify((t, r, z), fields)
     change = sp.lambdify((t, r, z), [field.diff(t) for field in fields])
-    return exact, lambda *at: np.array(change(*at)) - rates(*at, *exact(*at)), moisture
+    return exact, lambda *at: lacking(change(*at), *at, *exact(*at)), moisture
 
 
 def manufactured_errors(resistance, count, quadrature):
@@ -124,12 +128,11 @@ def manufactured_errors(resistance, count, quadrature):
     }
     system = hp.discretize(disc(changes))
     z, r = np.meshgrid(system.coords["z"], np.maximum(system.coords["r"], 1e-9), indexing="ij")
-    # Numbering the state's entries shows where each one lies. The platen's 30 is no entry.
-    numbers = np.array(list(system.fields(0, 100.0 + np.arange(len(system.scale))).values()))
-    free = numbers >= 100
-    order = np.argsort(numbers[free])
+    names, entries = ["temperature", "moisture_content", "gauge_pressure"], system.unknowns
+    nodes = (np.searchsorted(system.coords[axis], entries[axis]) for axis in "zr")
+    places = ([names.index(name) for name in entries["name"].values], *nodes)
     solution = solve_ivp(
-        lambda t, u: system.rhs(t, u) + source(t, r, z)[free][order],
+        lambda t, u: system.rhs(t, u) + source(t, r, z)[places],
         (0, 20),
         system.initial_state,
         "BDF",
@@ -137,7 +140,8 @@ def manufactured_errors(resistance, count, quadrature):
         rtol=1e-7,
         atol=1e-7 * system.scale,
     )
-    found = np.array(list(system.fields(20, solution.y[:, -1]).values()))
+    fields = system.fields(20, solution.y[:, -1])
+    found = np.array([fields[name] for name in ("temperature", "moisture_content", "air_density")])
     volume = r * np.gradient(r, axis=1) * np.gradient(z, axis=0)
     return np.sqrt(((found - exact(20, r, z)) ** 2 * volume).sum(axis=(1, 2)) / volume.sum())
 

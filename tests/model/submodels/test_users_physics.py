@@ -106,6 +106,8 @@ def test_every_method_carries_a_tracer(method):
         steps
         | {"solver.method": method, "mesh.thickness_elements": 3, "model.permeability_factor": 0.01}
     )
+    if method == "cvode-stock":  # Its air is not counted, and drifts by 8e-4 at the usual rtol.
+        case = case.replace({"solver.rtol": 1e-7})
     ds = hp.simulate(case, physics=twin_of_the_air(case))
     assert max_difference(ds.air_density[-1], ds.air_density[0]) > 1e-3
     assert max_difference(ds.twin, ds.air_density) < 1e-4
