@@ -19,8 +19,9 @@ from .totals import correcting_totals
 from .transfer import from_balances, to_balances
 
 _MOST_CYCLES = 40
-#: The usual sizes of the temperature in K and of the pressures in Pa, for the norm.
-_SIZES = np.array([100.0, 1e5, 1e5])
+#: For the norm: sizes of the temperature in K, and of the vapor's and the total pressure in Pa. In
+#: a loose mat, a tiny error in the last drives false flows that keep the steps short.
+_SIZES = np.array([100.0, 1e5, 300.0])
 #: Coarse levels only steer the iteration, so they serve for up to this many Jacobians.
 _COARSE_LIFE = 4
 #: The most nodes for which a direct solve is quick enough to stand in for a stalled multigrid.

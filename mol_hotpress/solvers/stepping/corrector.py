@@ -24,8 +24,8 @@ _LEFT = 0.04
 #: At a loose rtol, no more than this share of a value is left, as the vapor magnifies it too.
 _MOST_LEFT = 1e-5
 #: What a linear solve may leave of a step's first correction: in that one, and in those that refine
-#: it. A rougher first one leaves noise in a loose mat's pressure.
-_FIRST_TOLERANCE, _REFINING_TOLERANCE = 0.003, 0.1
+#: it. A first one of 0.01 leaves noise in a loose mat's pressure, which the predictor feeds.
+_FIRST_TOLERANCE, _REFINING_TOLERANCE = 0.002, 0.1
 #: An iteration that contracts less than this gets a new Jacobian.
 _SLOW = 0.2
 #: Each step raises the contraction to this power, so that it is soon measured again.

@@ -5,7 +5,7 @@ import pytest
 from support import CLOSING, ROOT, disc, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
-from benchmarks.boards import any_board, as_run, as_unloaded, material_of
+from benchmarks.boards import any_board, as_run, as_unloaded, as_unloaded, material_of
 from benchmarks.surveys import simulate_within
 from mol_hotpress.solvers.stepping.corrector import Corrector
 
@@ -101,6 +101,13 @@ def test_an_honest_long_run_is_not_cut_off():
     ds = hp.simulate(slab({"platen.temperature": cycling, "cycle.duration": 1800}))
     assert ds.attrs["steps"] > 3000
     assert ds.attrs["rescues"] == 0
+
+
+@pytest.mark.parametrize("seed", [31511, 31697])
+def test_the_linear_solves_watch_the_pressure_of_a_very_loose_mat(seed):
+    """If they weigh it no more than the vapor's, these take 2,000 to 7,000 steps."""
+    ds = hp.simulate(as_unloaded(seed, as_run(seed, any_board(seed, "mdf"))))
+    assert (ds.attrs["steps"] < 800, ds.attrs["rescues"]) == (True, 0)
 
 
 @pytest.mark.parametrize("rtol", [7e-8, 1e-7, 1.3e-7])
