@@ -79,35 +79,46 @@ class Corrector(Shared):
 
     @compiled
     def solve(self, time: float, gamma: float) -> None:
-        """Try to solve a step."""
-        step, memory, previous = self.equation, self.memory, math.inf
-        assign(step.state, self.predicted)
-        run(step.guess_coupled, time, gamma)
+        """Try to solve a step, and once more if that has failed with an old Jacobian."""
+        memory = self.memory
         memory.age += 1
-        memory.contraction = max(memory.contraction, 1e-4) ** _AGEING
-        for iteration in range(_MOST_ITERATIONS):
-            _prepare(step, memory, time, gamma, iteration == 0)
-            assign(self.before, step.state)
-            if not _correct(step, memory, time, gamma, iteration == 0):
-                break
-            # Passive entries do not move in the iteration, so they would make a step look smaller.
-            size = max(distance(self.before, step.state, self.scale, step.moving_entries), 1e-300)
-            if iteration == 0:
-                memory.first = size
-            else:
-                memory.contraction = size / previous
-            contraction = min(memory.contraction, 0.9)
-            memory.error = size * contraction / (1 - contraction)
-            if memory.error <= memory.left:
-                run(step.solve_passive, time, gamma)
-                memory.is_solved = _is_finite(step.state)
+        for _ in range(1 if memory.age >= _JACOBIAN_LIFE else 2):
+            assign(self.equation.state, self.predicted)
+            memory.is_solved = _iterate(self.equation, memory, time, gamma, self.before, self.scale)
+            if memory.is_solved:
                 return
-            if not size < (4 if iteration <= 2 else 1) * previous:
-                break
-            if iteration > 0 and contraction > _SLOW:
-                memory.age = math.inf
-            previous = size
-        memory.age, memory.contraction, memory.is_solved = math.inf, 1.0, False
+            memory.age, memory.contraction = math.inf, 1.0
+
+
+@inlined
+def _iterate(
+    step: StepEquation, memory: Registers, time: float, gamma: float, before: Array, scale: Array
+) -> bool:
+    """Correct the state until its error is small enough, and tell whether it became so."""
+    run(step.guess_coupled, time, gamma)
+    memory.contraction, previous = max(memory.contraction, 1e-4) ** _AGEING, math.inf
+    for iteration in range(_MOST_ITERATIONS):
+        _prepare(step, memory, time, gamma, iteration == 0)
+        assign(before, step.state)
+        if not _correct(step, memory, time, gamma, iteration == 0):
+            break
+        # Passive entries do not move in the iteration, so they would make a step look smaller.
+        size = max(distance(before, step.state, scale, step.moving_entries), 1e-300)
+        if iteration == 0:
+            memory.first = size
+        else:
+            memory.contraction = size / previous
+        contraction = min(memory.contraction, 0.9)
+        memory.error = size * contraction / (1 - contraction)
+        if memory.error <= memory.left:
+            run(step.solve_passive, time, gamma)
+            return bool(_is_finite(step.state))
+        if not size < (4 if iteration <= 2 else 1) * previous:
+            break
+        if iteration > 0 and contraction > _SLOW:
+            memory.age = math.inf
+        previous = size
+    return False
 
 
 @inlined

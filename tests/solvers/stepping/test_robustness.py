@@ -5,7 +5,7 @@ import pytest
 from support import CLOSING, ROOT, disc, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
-from benchmarks.boards import any_board, as_run, as_unloaded, as_unloaded, material_of
+from benchmarks.boards import any_board, as_run, as_unloaded, material_of
 from benchmarks.surveys import simulate_within
 from mol_hotpress.solvers.stepping.corrector import Corrector
 
