@@ -45,12 +45,19 @@ class Validity(Submodel):
             whole.temperature.max(axis=1) > _DECOMPOSING,
             whole.temperature.min(axis=1) < _FREEZING,
             (whole.moisture.min(axis=1) < _LEAST_MOISTURE)
-            | (whole.gas.air_density.min(axis=1) < _LEAST_AIR),
+            | (self._air(whole).min(axis=1) < _LEAST_AIR),
         )
         numbers = np.zeros(len(steps.times))
         for number in range(len(departures), 0, -1):
             numbers[departures[number - 1]] = number
         return {"out_of_range": numbers}
+
+    def _air(self, whole: Snapshot) -> Array:
+        """Return the count of the air if that will do, since finding the gas is costly."""
+        balances = self.balances
+        if self.case.model.air and not balances.is_split:
+            return np.asarray(whole.gas.air_density)
+        return whole.values(balances.air)
 
     def _is_flooded(self, whole: Snapshot) -> Array:
         is_wet = whole.moisture.max(axis=1) > FIBER_SATURATION
