@@ -40,7 +40,8 @@ _REFINED: tuple[tuple[str, dict[str, Any], float], ...] = (
     ("long_cycle", {}, 0.05),
     ("industrial_board", {"press.gap": CLOSING_GAP}, 0.2),
 )
-_LADDER = np.geomspace(1e-4, 1e-6, 9).tolist()
+#: Each case reaches `TARGET` within this range of rtol.
+_LADDER = np.geomspace(1e-3, 1e-6, 13).tolist()
 _AT_EQUAL_ERROR = (
     ("humphrey", 20),
     *(("humphrey_air", elements) for elements in (6, 20, 80)),
