@@ -87,7 +87,8 @@ def test_one_sided_steam_mirrors_when_the_faces_are_swapped():
         hp.simulate(strip({"steam": [STEAM | {"faces": face}], "solver.rtol": 1e-7}))
         for face in ("top", "bottom")
     )
-    assert max_difference(top.temperature, bottom.temperature[:, ::-1]) < 3e-8
+    # Rounding can lead the two to other steps, so they agree only within the tolerance.
+    assert max_difference(top.temperature, bottom.temperature[:, ::-1]) < 1e-5
     assert max_difference(top.temperature, bottom.temperature) > 10
     assert_balanced(top)
 

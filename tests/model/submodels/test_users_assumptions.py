@@ -41,7 +41,7 @@ def test_a_source_in_one_half_with_a_condition(side, tmp_path):
     for store in (None, tmp_path / "a.zarr"):
         case = slab({"solver.rtol": 1e-6})
         ds = heated(case, lambda s: 3e5 * (side * s.z > 0) * (s.temperature > 60), store)
-        assert ds.heat_added[-1].item() == approx(522_698, rel=2e-4)
+        assert ds.heat_added[-1].item() == approx(522_821, rel=2e-4)  # At an rtol of 1e-9.
         assert (ds.attrs["status"], ds.time.size) == ("complete", 126)
 
 
