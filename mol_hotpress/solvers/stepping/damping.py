@@ -14,7 +14,8 @@ from .base import StepEquation, Tally
 
 _MOST_ITERATIONS = 40
 _LEAST_DAMPING = 1 / 64
-_MOST_STAGES = 400
+#: The continuation gives up after so many stages, or at this share of the step.
+_MOST_STAGES, _LEAST_SHARE = 400, 1e-30
 #: What a linear solve may leave: of Newton's correction, and of the one that tests it.
 _EXACT_TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 0.05
 #: A relative correction this small is rounding error. So is one up to the second, once it no longer
@@ -58,7 +59,8 @@ class DampedNewton:
             self._equation.base[:] = base if share == 1 else state + share * (base - state)
             solution = self._iterate(time, share * gamma, state, aim)
             if solution is None:
-                share /= 8
+                if (share := share / 8) < _LEAST_SHARE:
+                    break
             elif share == 1:
                 return solution
             else:
