@@ -19,6 +19,7 @@ from mol_hotpress.results.sinks import Constants, MemorySink, Sink
 from mol_hotpress.results.store import StoreSink
 from mol_hotpress.results.variables import STEP_REFERENCE
 from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.solvers.stepping import Choice
 from mol_hotpress.version import __version__
 
 from .attachment import PhysicsLike, as_stored, on_enough_halves, with_both_halves, with_physics
@@ -136,10 +137,14 @@ def run_in_memory(
 
 
 def run_on_mesh(
-    case: Case, design: Design | None, progress: Progress | None = None, quiet: bool = True
+    case: Case,
+    design: Design | None,
+    progress: Progress | None = None,
+    quiet: bool = True,
+    choice: Choice | None = None,
 ) -> MemorySink:
     """Run a case on one mesh, whatever its tolerance: that of a design, or else its own."""
-    run = Run(case, quiet=quiet, mesh=build_mesh(case, design))
+    run = Run(case, quiet=quiet, mesh=build_mesh(case, design), choice=choice)
     run.execute(sink := MemorySink(run.observer.constants()), progress)
     return sink
 

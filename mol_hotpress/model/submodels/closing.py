@@ -230,10 +230,8 @@ class Closing(Submodel):
         lift = unknowns.values[drive.lift_row, drive.face[0]]
         has_slit, depth, pressure = False, 0.0, 0.0
         for node in drive.face:
-            own, height = (
-                point_at(self.balances.work.points, node).pressure,
-                self.height.values[node],
-            )
+            own = point_at(self.balances.work.points, node).pressure
+            height = self.height.values[node]
             excess = excess_load(drive, limit, own - self.ambient, height, mean, lift)
             unknowns.rates[drive.lift_row, node] = self.shares[node] * MOBILITY * excess
             has_slit |= self.balances.slit[node] > 0
@@ -328,11 +326,8 @@ class Closing(Submodel):
         """Solve for the lift anew. Between two steps its own value can miss the load by far."""
         if self._limit is None:
             return NO_LIFT
-        heights, mean, lifts = (
-            self._heights(frames),
-            frames.value(self.mean),
-            np.empty(len(frames.times)),
-        )
+        heights, mean = self._heights(frames), frames.value(self.mean)
+        lifts = np.empty(len(mean))
         fill_lifts(self.drive, frames.times, self._gauge(frames), heights, mean, lifts)
         return lifts
 

@@ -22,7 +22,7 @@ from mol_hotpress.results.sinks import MemorySink
 from mol_hotpress.results.summary import summarize
 from mol_hotpress.results.variables import outputs_of
 from mol_hotpress.simulation import Progress
-from mol_hotpress.simulation.run import Run
+from mol_hotpress.simulation.api import run_on_mesh
 from mol_hotpress.solvers.stepping import Choice, Tally
 
 from .costs import GOALS, rungs_read
@@ -139,9 +139,7 @@ def _timed_run(case: Case, choice: Choice | None, alarm: Progress | None = None)
     """Run with the garbage collector at rest, since one full pass can outlast a quick run."""
     gc.collect(1)  # A run frees the one before it only while the collector is on.
     with no_collections():
-        run = Run(case, quiet=True, choice=choice)
-        run.execute(sink := MemorySink(run.observer.constants()), alarm)
-    return sink
+        return run_on_mesh(case, None, alarm, choice=choice)
 
 
 def _add_spreads(rows: list[Row]) -> None:

@@ -51,7 +51,7 @@ def newton_system(case, time, gamma):
     equation.add_storage_slopes()
     equation.factor(gamma)
     equation.solve_linear(1e-9, False)
-    assert max_difference(np.delete(equation.change, [*amounts, *own]).sum(), 0) == 0
+    assert not np.delete(equation.change, [*amounts, *own]).any()
     found = equation.change[amounts], storage @ equation.change[own], exact
     return [each / system.scale[amounts] for each in found]
 
