@@ -133,13 +133,18 @@ class _Opening(Submodel):
         )
         for i, node in enumerate(layer.nodes):
             before = _outflow(layer, i, point_at(points, node), moisture[node], 0.0)
+            # At a flooded node the least step in a pressure means much water, too much to nudge by.
+            choking = _choking(layer, i, moisture[node])[1]
             wetting = slopes.moisture_by_temperature[node], slopes.moisture_by_vapor[node], 0.0
             for unknown, step in enumerate(slopes.steps):
-                wetter = moisture[node] + step * wetting[unknown]
-                after = _outflow(layer, i, point_at(slopes.nudged[unknown], node), wetter, 0.0)
-                layer.water_slopes[i, unknown] = (before.vapor - after.vapor) / step
-                slopes.local[node, WATER, unknown] += layer.water_slopes[i, unknown]
-                slopes.local[node, AIR, unknown] += (before.air - after.air) / step
+                nudged = point_at(slopes.nudged[unknown], node)
+                after = _outflow(layer, i, nudged, moisture[node], 0.0)
+                choked = choking * wetting[unknown]
+                water = (before.vapor - after.vapor) / step - choked * before.vapor
+                air = (before.air - after.air) / step - choked * before.air
+                layer.water_slopes[i, unknown] = water
+                slopes.local[node, WATER, unknown] += water
+                slopes.local[node, AIR, unknown] += air
 
 
 def _inward(shape: tuple[int, ...], nodes: Array) -> Array:
@@ -298,13 +303,19 @@ class _Passage(NamedTuple):
 
 
 @inlined
+def _choking(layer: _Layer, i: int, moisture: float) -> tuple[float, float]:
+    """Return the share of the layer that water leaves open, and the slope of its logarithm."""
+    if moisture <= layer.flooded[i]:
+        return 1.0, 0.0
+    excess = (moisture - layer.flooded[i]) / _CHOKING
+    return exp(-excess * excess / (1 + excess)), ((1 + excess) ** -2 - 1) / _CHOKING
+
+
+@inlined
 def _passage(layer: _Layer, i: int, inside: Point, moisture: float) -> _Passage:
-    t, source, geometry = inside.temperature, layer.sources[i], layer.geometry[i]
-    area = layer.area[i] * layer.coefficients[EXTENT, source]
-    if moisture > layer.flooded[i]:
-        excess = (moisture - layer.flooded[i]) / _CHOKING
-        choking = exp(-excess * excess / (1 + excess))
-        geometry, area = choking * geometry, choking * area
+    t, source, open_share = inside.temperature, layer.sources[i], _choking(layer, i, moisture)[0]
+    geometry = open_share * layer.geometry[i]
+    area = open_share * layer.area[i] * layer.coefficients[EXTENT, source]
     outside = Point(
         t,
         layer.vapor[i] + layer.air[i],
