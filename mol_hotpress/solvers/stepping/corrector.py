@@ -134,7 +134,8 @@ def _prepare(
     if is_stale:
         memory.jacobian_evaluations += 1
         run(step.linearise, memory.age == math.inf)
-        memory.age = 0
+        # Where one Jacobian has just failed, the state moves too fast for the next to last.
+        memory.age = _JACOBIAN_LIFE - 1 if memory.age == math.inf else 0
     if is_stale or is_first:
         memory.factorizations += 1
         run(step.factor, gamma)
