@@ -1,6 +1,6 @@
 BIN := .venv/bin
 export PYTHON ?= python3
-export RELEASE ?= 20e30ff
+export RELEASE ?= 0476440
 
 .PHONY: run test lowest newest bench regressions reference docs figures setup setup-dev
 

@@ -12,7 +12,7 @@ from .boards import any_board, as_run, as_unloaded, material_of
 from .measuring import header, row
 from .surveys import in_parallel, simulate_within
 
-FIRST_SEED, BOARDS = 66_000, 120
+FIRST_SEED, BOARDS = 74_000, 120
 #: In s. A run that needs longer than the first is slow, and one beyond the second unfinished.
 _SLOW, _PATIENCE = 10.0, 120.0
 _FIXED_STEPS = 201

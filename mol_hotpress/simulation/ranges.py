@@ -122,7 +122,7 @@ def check_bounded(time: float, temperature: Array) -> None:
             time,
             f"the mat reached {low if low < LAW_TEMPERATURES[0] else high:.0f} °C, beyond all "
             "its laws",
-            "Use a smaller solver.rtol or solver.step, and model.air = true.",
+            "Use a smaller solver.rtol or solver.step, and keep the air in the model.",
         )
 
 

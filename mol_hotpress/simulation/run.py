@@ -176,29 +176,33 @@ class Run:
 
     def _explained(self, progress: Progress | None) -> tuple[str, str]:
         """Integrate, and trace a failure to the model if its last state is at fault."""
+        crawl = CrawlWatch(self.system, self._stepper, self._buffer.time)
         try:
-            return self._integrate(progress)
+            return self._integrate(progress, crawl)
+        except PhysicsError:
+            raise
         except SolverError as error:
             time, state = np.array([self._buffer.time]), self._buffer.state[None]
             last = Snapshot(self.system.balances, time, state)
             own = {each.name: each for each in self.system.unknowns.beyond_balances}
             found = ranges.blame_physics(self.case, last, own)
+            if not found and (fault := crawl.fault()):
+                raise fault from None
             if not found and self._stepper.adaptive:
                 found = ranges.diagnose(self.case, last.temperature, last.gas.pressure)
             if not found and self.case.physics.pieces:
                 hint = f"If one of your functions switches with the state, {SMOOTH_IT}"
                 found = error.cause, f"{error.remedy} {hint}"
-            if found and not isinstance(error, PhysicsError):
+            if found:
                 raise SolverError(error.time, *found) from None
             raise
 
-    def _integrate(self, progress: Progress | None) -> tuple[str, str]:
+    def _integrate(self, progress: Progress | None, crawl: CrawlWatch) -> tuple[str, str]:
         """Return the final status and its reason."""
         buffer, stepper, system, times = self._buffer, self._stepper, self.system, self.times
         duration, start = float(times[-1]), (buffer.time, buffer.state)
         stop = StopCondition(self.case, self.observer, system.initial_state, *start, self.offset)
         ahead = [math.inf, *times[times > buffer.time][::-1].tolist()]  # The next frame is last.
-        crawl = CrawlWatch(system, stepper, buffer.time)
         for _ in self._steps(duration):
             crawl.check()
             if stepper.tally.steps % _STEPS_BETWEEN_CHECKS == 0:

@@ -176,6 +176,16 @@ def test_a_run_of_each_format_opens_and_resumes_with_its_own_laws(kind, version,
     assert max_difference(resumed.temperature, hp.simulate(resumed.hotpress.case).temperature) == 0
 
 
+@pytest.mark.filterwarnings("ignore:The board ends")
+@pytest.mark.parametrize("kind", ["run", "whole-press", "eased"])
+def test_a_run_whose_state_held_the_air_goes_on_as_it_would_have(kind, tmp_path):
+    store = unpacked(f"release-0.10.0-{kind}", tmp_path, 2)
+    old = hp.open_result(store).load()
+    resumed = resumed_anew(store, 80)
+    assert max_difference(resumed.core_temperature[:3], old.core_temperature) < 0.02
+    assert max_difference(resumed.air_density[:3], old.air_density) < 1e-3
+
+
 def test_an_old_store_stays_whole_until_its_new_run_has_finished(tmp_path):
     def stop(time, duration):
         raise KeyboardInterrupt
@@ -197,7 +207,7 @@ def test_a_released_run_gives_the_summary_that_it_gave(kind, tmp_path):
 
 
 @pytest.mark.repeats
-@pytest.mark.parametrize("release", ["0.9.0", "0.6.0"])
+@pytest.mark.parametrize("release", ["0.10.0", "0.9.0", "0.6.0"])
 def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path):
     store = unpacked(f"release-{release}", tmp_path, 2)
     old = hp.open_result(store).load()
@@ -206,7 +216,8 @@ def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path
     assert old.variables.keys() <= again.variables.keys()
     assert max_difference(old.core_temperature, again.core_temperature) < 0.05
     assert old.hotpress.summary().final_core_temperature_error > 0
-    resumed = resumed_anew(store, 80)
+    # It needs no checkpoint, so it begins anew only if it lacks some of today's outputs.
+    resumed = (hp.resume if release == "0.10.0" else resumed_anew)(store, 80)
     assert max_difference(resumed.core_temperature[:3], old.core_temperature) < 1
     assert hp.write_report(old, tmp_path / "old.html").exists()
 

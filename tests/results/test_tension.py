@@ -36,8 +36,10 @@ def test_the_peak_is_found_between_frames_and_the_verdict_says_when_and_where(ve
         summary(hp.simulate(disc(UNLOADING | {"output.interval": 90}))),
     )
     assert values["peak_tension"] == coarse["peak_tension"]
-    # It is that of a step, and a frame can lie nearer to the very top.
-    assert values["peak_tension"] > 0.999 * vented.highest_tension.max()
+    # It is that of a step. A parabola's top is above that by at most a quarter of the next drop.
+    steps = vented.step_highest_tension.values
+    drop = steps.max() - steps[steps.argmax() + np.array([-1, 1])].min()
+    assert values["peak_tension"] == steps.max() > vented.highest_tension.max() - drop / 4
     assert 140 < values["time_of_unloading"] < values["time_of_peak_tension"] <= 160
     text = vented.hotpress.verdict()
     assert f"a tension of {values['peak_tension'] / 1e3:.3g} kPa" in text

@@ -8,7 +8,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.description import daylight_until
-from mol_hotpress.case.press import Platen
+from mol_hotpress.case.press import Platen, Press
 from mol_hotpress.case.schedule import Polyline, Schedule, slope_at, value_at
 from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.elementary import exp
@@ -32,9 +32,10 @@ PERFECT_CONTACT = 1e8
 _SUDDEN = 1e-4
 #: In W/(m K), over the board's thickness, these bound the contact with the mat. A perfect one would
 #: be switched off by nanometres of slit, so the first holds once the mat is seated: it is like
-#: 0.002 % more mat. The second holds at the first touch, if the steam that flashes there can lift
-#: the platen, which would otherwise hunt.
+#: 0.002 % more mat. The second holds at the first touch, if the steam that flashes there does harm.
 _SEATED, _GENTLE = 2e4, 2e3
+#: In kg/m³. In a looser mat that steam can outweigh the bound water, which the laws do not foresee.
+_FLUFFY = 35.0
 #: The mat is seated over this, in s/m², times its thickness squared: half a second for 16 mm.
 _SEATING = 2e3
 
@@ -159,7 +160,7 @@ class Platens(Submodel):
         contact = given or PERFECT_CONTACT
         if case.press is None:
             return contact, contact
-        first = min(contact, _GENTLE / thickness) if self._steam_can_lift() else contact
+        first = min(contact, _GENTLE / thickness) if self._flash_does_harm(case.press) else contact
         return min(contact, _SEATED / thickness), first
 
     def _is_sudden(self) -> bool:
@@ -169,10 +170,13 @@ class Platens(Submodel):
         ramps = ((np.diff(each.times), np.diff(each.values)) for each in (self.bottom, self.top))
         return any(((span > 0) & (span < _SUDDEN) & (rise != 0)).any() for span, rise in ramps)
 
-    def _steam_can_lift(self) -> bool:
-        """Tell whether the limit at the first touch is under the pressure of a boiling face."""
-        press, caul = self.case.press, self.case.platen.caul
-        if press is None or (limit := press_schedules(press)[1]) is None:
+    def _flash_does_harm(self, press: Press) -> bool:
+        """Tell whether a boiling face could overheat, or lift the platen and make it hunt."""
+        board, caul = self.case.board, self.case.platen.caul
+        lightest = min(board.stated("dry_density").values())
+        if lightest * board.thickness / press.loose_height < _FLUFFY:
+            return True
+        if (limit := press_schedules(press)[1]) is None:
             return False
         touch = np.nextafter(press.touches_at, np.inf)
         hottest = max(self.bottom(touch), self.top(touch), caul.temperature if caul else 0.0)

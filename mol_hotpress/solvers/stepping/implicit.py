@@ -19,7 +19,7 @@ from .fixed import FixedStepper, Points, polynomial
 #: CVODE chooses its steps so that their error is a sixth of its tolerance.
 _TOLERANCE_PER_ERROR = 6.0
 #: The tolerance until there are enough steps to tell their error, and the tightest later one.
-_FIRST_RTOL, _TIGHTEST_RTOL = 1e-6, 1e-12
+_FIRST_RTOL, _TIGHTEST_RTOL = 1e-8, 1e-12
 
 
 class _Implicit(FixedStepper):

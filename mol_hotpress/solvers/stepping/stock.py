@@ -8,6 +8,7 @@ judges the true residual, in which the stiff unknowns weigh most.
 from abc import abstractmethod
 from typing import Any
 
+import numpy as np
 from scipy.sparse import identity
 from scipy.sparse.linalg import splu
 
@@ -41,6 +42,7 @@ class StockCvode(Stepper):
     def _start(self, end: float) -> None:
         rtol = min(self.settings.rtol, LOOSEST_RTOL)
         self._before = self._reached = self._attempted = 0.0  # CVODE's own times
+        self._place = np.zeros(0)  # The state and the time of the latest Jacobian.
         self._first_state = self.state.copy()  # A binding may point into it.
         self._solver = self._new_solver(rtol, rtol * self.problem.scale)
         self._solver.init_step(0.0, self._first_state)
@@ -78,7 +80,8 @@ class StockCvode(Stepper):
 
     def on_iteration(self, elapsed: float, state: Array) -> None:
         """Renew the Jacobian. Left to itself, CVODE would keep one for up to 50 steps."""
-        self._slopes = self._jacobian(elapsed, state)
+        if not np.array_equal(place := np.append(state, elapsed), self._place):
+            self._slopes, self._place = self._jacobian(elapsed, state), place
 
     def on_product(self, vector: Array, out: Array) -> None:
         """Multiply by the Jacobian."""

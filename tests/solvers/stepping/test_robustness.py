@@ -54,6 +54,30 @@ def test_the_slopes_of_a_very_loose_mat_do_not_reverse_its_flows():
     assert simulate_within(board.replace({"press.springback": False}), 120).attrs["steps"] < 4000
 
 
+def surveyed(seed):
+    return as_unloaded(seed, as_run(seed, any_board(seed, material_of(seed))))
+
+
+def test_a_face_that_steam_has_flooded_does_not_stall_the_iteration():
+    ds = simulate_within(surveyed(67997), 120)
+    assert ds.moisture_content.max() > 500
+    assert ds.attrs["steps"] < 2000
+
+
+def test_slopes_from_near_a_vacuum_do_not_pass_for_convergence():
+    ds = hp.simulate(surveyed(68976))
+    assert ds.attrs["rescues"] == 0
+    assert ds.temperature.max() == pytest.approx(169.22, abs=0.1)  # as at rtol 1e-6
+
+
+def test_the_face_of_a_fluffy_mat_stays_within_the_laws():
+    """With the full contact at once, its flashing steam heated it 33 K above the platen."""
+    board = {"board.thickness": 0.04, "board.dry_density": 560, "board.moisture": 14}
+    press = {"press.gap": [[0, 1.6], [100, 0.04]], "platen.temperature": 230, "cycle.duration": 3}
+    assert not hp.simulate(disc({"material": "mdf"} | board | press)).step_out_of_range.any()
+    assert hp.simulate(surveyed(67049)).attrs["status"] == "complete"
+
+
 @pytest.mark.parametrize("name", ["thick_cooled", ROOT / HARD[0].with_stem("permeable_slab")])
 def test_a_looser_tolerance_never_costs_twice_a_tighter_one(name):
     case = hp.load_case(name, {"mesh.thickness_elements": 12, "mesh.plane_elements": 6})

@@ -3,7 +3,6 @@
 Each switch undoes the cause of the last one, so the steps shrink and never grow again.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,23 +19,17 @@ SMOOTH_IT = (
 )
 #: A change in one step of this share of a function's largest value may be a jump.
 _JUMP = 0.1
-#: So many at one node are suspect. That may pass, so it is an error only once it is seen so often.
-_FEWEST_JUMPS, _PATIENCE = 6, 8
+#: So many at one node are suspect.
+_FEWEST_JUMPS = 6
 
 
-class EndlessSwitching:
-    """Remembers how often each function was seen to switch to and fro."""
-
-    def __init__(self) -> None:
-        self._seen = Counter[Function]()
-
-    def check(self, function: Function, steps: Sequence[Mapping[str, Any]]) -> None:
-        """Raise if a function has done so for long. All `steps` must give it the same time."""
-        self._seen[function] += _switches_to_and_fro(function, steps)
-        if self._seen[function] >= _PATIENCE:
-            names = ", ".join(function.arrays_read)
-            cause = f"keeps switching to and fro with {names}, so the steps stay far too short"
-            raise function.fault(steps[-1], cause, f"To mend that, {SMOOTH_IT}")
+def endless_switching(function: Function, steps: Sequence[Mapping[str, Any]]) -> Exception | None:
+    """Return the fault of a function that does so. All `steps` must give it the same time."""
+    if not _switches_to_and_fro(function, steps):
+        return None
+    names = ", ".join(function.arrays_read)
+    cause = f"keeps switching to and fro with {names}, so the steps stay far too short"
+    return function.fault(steps[-1], cause, f"To mend that, {SMOOTH_IT}")
 
 
 @np.errstate(all="ignore")

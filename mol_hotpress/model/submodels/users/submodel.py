@@ -16,7 +16,7 @@ from ...fem.snapshot import Snapshot
 from ...fem.stencil import SELF, vertical
 from ...fem.unknowns import Unknown
 from ..base import Slopes, Submodel
-from .endless_switching import EndlessSwitching
+from .endless_switching import endless_switching
 from .equations import Equations, eliminate
 from .foresight import Foresight
 from .functions import Function
@@ -55,7 +55,6 @@ class UsersPhysics(Submodel, is_extended=True):
             self._water = balances.open_water_account("water_added")
         self._latest: Readings | None = None
         self._target_volume = balances.elements.area * balances.coefficients[ALONG_NODE, EXTENT]
-        self._switching = EndlessSwitching()
         self._watch = Watch(equations, balances.mesh, self.sums)
 
     def connect(self) -> None:
@@ -252,13 +251,13 @@ class UsersPhysics(Submodel, is_extended=True):
         """Warn of a source that the mesh does not resolve."""
         yield from self._watch.warnings()
 
-    def explain_crawl(self, steps: Snapshot) -> None:
-        """Raise if a function keeps switching to and fro."""
+    def explain_crawl(self, steps: Snapshot) -> Exception | None:
+        """Return the fault of any function that keeps switching to and fro."""
         readings = [self._in_frame(steps, step) for step in range(len(steps.times))]
         for each in readings:  # A switch with the time is no such fault.
             each.update(self._fields.at_time(readings[-1]["time"]))
-        for _, function in self.equations.functions:
-            self._switching.check(function, readings)
+        faults = (endless_switching(function, readings) for _, function in self.equations.functions)
+        return next(filter(None, faults), None)
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return each field, and each tracer's density in the pores."""
