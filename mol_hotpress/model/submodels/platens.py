@@ -35,7 +35,7 @@ _SUDDEN = 1e-4
 #: 0.002 % more mat. The second holds at the first touch, if the steam that flashes there does harm.
 _SEATED, _GENTLE = 2e4, 2e3
 #: In kg/m³. In a looser mat that steam can outweigh the bound water, which the laws do not foresee.
-_FLUFFY = 35.0
+_FLUFFY = 25.0
 #: The mat is seated over this, in s/m², times its thickness squared: half a second for 16 mm.
 _SEATING = 2e3
 
