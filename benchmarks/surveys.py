@@ -17,7 +17,7 @@ from .boards import any_board, as_run, as_unloaded, long_cycle, material_of
 from .measuring import header, row
 
 #: None of these seeds was used to mend the solver.
-BOARDS, LONG_CYCLES = range(72_000, 74_000), range(72_000, 72_300)
+BOARDS, LONG_CYCLES = range(75_000, 77_000), range(75_000, 75_300)
 BINDINGS = ("scikits.odes", "scikit-sundae")
 #: One board in this many is run again, at a tight tolerance. It is odd, to reach both materials.
 _SAMPLE = 13

@@ -10,6 +10,7 @@ from mol_hotpress.jit.routines import Routine, bind
 from mol_hotpress.model.fem.assembly import count_air
 from mol_hotpress.model.submodels.base import Step
 from mol_hotpress.model.system import Discretization
+from mol_hotpress.physics.constants import LAW_TEMPERATURES
 
 from .feedback import FeedbackSolver
 from .linear.solver import BalanceSolver
@@ -23,11 +24,18 @@ _LARGE_MESH = 2000
 def problem_of(system: Discretization, check: Callable[[], None] | None = None) -> Problem:
     """Return the problem. On a large mesh, `check` is called before each right-hand side."""
     first = bind(check) if check and system.mesh.size > _LARGE_MESH else Routine()
+    of_temperature = system.unknowns.places([system.balances.temperature])[0]
 
     def rhs(time: float, state: Array, out: Array) -> None:
         if first:
             first()
         system.rhs(time, state, out)
+
+    def is_overshot(since: float, time: float, before: Array, after: Array) -> bool:
+        # A long step's equation can have a further solution, far beyond the laws.
+        found, (low, high) = after[of_temperature], LAW_TEMPERATURES
+        is_lawful = ((found > low) & (found < high)).all()
+        return not is_lawful or system.is_overshot(Step(since, time, before, after))
 
     return Problem(
         rhs,
@@ -35,7 +43,7 @@ def problem_of(system: Discretization, check: Callable[[], None] | None = None) 
         partial(step_equation, system, first=first),
         system.scale,
         system.across,
-        lambda *step: system.is_overshot(Step(*step)),
+        is_overshot,
     )
 
 

@@ -51,7 +51,7 @@ class Corrector(Shared):
 
     def __init__(self, equation: StepEquation, scale: Array) -> None:
         self.equation, self.scale = equation, scale
-        self.predicted, self.before = np.zeros((2, len(scale)))
+        self.predicted, self.before, self.latest = np.zeros((3, len(scale)))
         self.memory = registers(
             left=0.0,
             first=0.0,
@@ -68,8 +68,9 @@ class Corrector(Shared):
             setattr(tally, name, getattr(tally, name) + int(self.memory[name]))
             self.memory[name] = 0
 
-    def restart(self, rtol: float) -> None:
-        """Forget the past."""
+    def restart(self, rtol: float, state: Array) -> None:
+        """Forget all that led to this state."""
+        self.latest[:] = state
         self.memory["age"], self.memory["contraction"] = math.inf, 1.0
         self.aim_at(rtol)
 
@@ -79,13 +80,17 @@ class Corrector(Shared):
 
     @compiled
     def solve(self, time: float, gamma: float) -> None:
-        """Try to solve a step, and once more if that has failed with an old Jacobian."""
+        """Try to solve a step from its prediction, and then from the latest solution.
+
+        No tolerance checks the prediction of a pressure, so it can be far off.
+        """
         memory = self.memory
         memory.age += 1
-        for _ in range(1 if memory.age >= _JACOBIAN_LIFE else 2):
-            assign(self.equation.state, self.predicted)
+        for attempt in range(2):
+            assign(self.equation.state, self.latest if attempt else self.predicted)
             memory.is_solved = _iterate(self.equation, memory, time, gamma, self.before, self.scale)
             if memory.is_solved:
+                assign(self.latest, self.equation.state)
                 return
             memory.age, memory.contraction = math.inf, 1.0
 

@@ -81,7 +81,7 @@ class Cvode(Stepper):
 
     def _start(self, end: float) -> None:
         rtol, self._stop = min(self.settings.rtol, LOOSEST_RTOL), 0.0
-        self._corrector.restart(rtol)
+        self._corrector.restart(rtol, self.state)
         self._newton.restart(self._origin, self._earliest)
         self._restart(rtol, rtol * self.problem.scale)
 

@@ -48,7 +48,7 @@ class _Implicit(FixedStepper):
 
     def _start(self, end: float) -> None:
         super()._start(end)
-        self._corrector.restart(_FIRST_RTOL)
+        self._corrector.restart(_FIRST_RTOL, self.state)
 
     def _advance(self, end: float) -> tuple[float, Array]:
         self.newton_iterations, self.residual_reduction = 0, 0.0

@@ -70,6 +70,17 @@ def test_slopes_from_near_a_vacuum_do_not_pass_for_convergence():
     assert ds.temperature.max() == pytest.approx(169.22, abs=0.1)  # as at rtol 1e-6
 
 
+def test_a_wild_prediction_of_the_pressure_does_not_cut_the_steps():
+    """Each cut made the next prediction wilder, down to steps of 1e-19 s."""
+    assert hp.simulate(as_run(30808, any_board(30808, "paper"))).attrs["steps"] < 300
+
+
+def test_a_fixed_step_does_not_settle_for_a_solution_beyond_the_laws():
+    case = surveyed(66037)
+    solver = {"method": "sdirk3", "newton_tolerance": "auto", "step": case.cycle.duration / 201}
+    assert hp.simulate(case.replace({"solver": solver})).temperature.min() > -50
+
+
 def test_the_face_of_a_fluffy_mat_stays_within_the_laws():
     """With the full contact at once, its flashing steam heated it 33 K above the platen."""
     board = {"board.thickness": 0.04, "board.dry_density": 560, "board.moisture": 14}
