@@ -43,7 +43,7 @@ class FeedbackSolver(Shared):
         #: The `response` is what a pascal more of the load adds to a correction.
         self.kept, self.residual, self.response = np.zeros((3, len(state)))
         self.factor_balances, self.solve_balances = bind(linear.factor), bind(linear.solve)
-        self.memory = registers(gamma=0.0, pivot=1.0, responds=False)
+        self.memory = registers(pivot=1.0, responds=False)
 
     @compiled
     def factor(self, gamma: float) -> None:
@@ -51,7 +51,7 @@ class FeedbackSolver(Shared):
         memory, latest, response = self.memory, self.latest, self.response
         time, nudge = latest.time, latest.nudge
         run(self.factor_balances, gamma)
-        memory.gamma, memory.responds = gamma, nudge != 0
+        memory.responds = nudge != 0
         if not memory.responds:
             return
         assign(self.kept, self.state)
@@ -74,18 +74,12 @@ class FeedbackSolver(Shared):
     @compiled
     def solve(self, tolerance: float, refining: bool) -> None:
         """Turn `vector` from b into x, as `BalanceSolver.solve` does."""
+        run(self.solve_balances, tolerance, refining)
         memory = self.memory
-        if refining and (memory.responds or self.latest.nudge != 0):
-            run(self.factor_balances, memory.gamma)  # The last correction may have opened a slit.
         memory.responds = memory.responds and self.latest.nudge != 0
-        if not memory.responds:
-            run(self.solve_balances, tolerance, refining)
-            return
-        # The two solutions largely cancel, and their errors do not.
-        cancellation = min(max(memory.pivot, 1.0), 1 / _TOLERANCE)
-        run(self.solve_balances, tolerance / cancellation, refining)
-        load = _rise(self.shares, self.in_pressures) / memory.pivot
-        add_scaled(self.vector, load, self.response, len(self.vector))
+        if memory.responds:
+            load = _rise(self.shares, self.in_pressures) / memory.pivot
+            add_scaled(self.vector, load, self.response, len(self.vector))
 
 
 @inlined
