@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.data import Shared, registers
 from mol_hotpress.jit.routines import Routine, bind, compiled, run
+from mol_hotpress.model.fem.points import ALONG_NODE, PERMEABILITY
 from mol_hotpress.model.submodels.base import Correction
 from mol_hotpress.model.system import Discretization
 
@@ -24,6 +26,9 @@ _SIZES = np.array([100.0, 1e5, 300.0])
 _COARSE_LIFE = 4
 #: The most nodes for which a direct solve is quick enough to stand in for a stalled multigrid.
 _SMALL_MESH = 5000
+#: A cycle finds only a small part of the error in a pocket of gas, such as a wide slit within a rim
+#: that still touches. So the tolerance shrinks with the narrowing on the gas's way out.
+_HARMLESS_NARROWING, _MOST_STRICTNESS = 10.0, 1e4
 
 
 class BalanceSolver(Shared):
@@ -58,7 +63,10 @@ class BalanceSolver(Shared):
             coarse_age=_COARSE_LIFE,
             factorizations=0,
             first_size=0.0,
+            strictness=1.0,
         )
+        along = balances.coefficients[ALONG_NODE, PERMEABILITY]
+        self.transmissivities = along.reshape(-1, system.mesh.shape[-1])
         #: Which factorization SuperLU has made last, its rows' scales and its factors.
         self._superlu: tuple[int, Array, Any] | None = None
 
@@ -114,6 +122,8 @@ class BalanceSolver(Shared):
             run(self.renew_coarse)
             memory.coarse_age = 0
         run(self.add_submodels)
+        narrowing = _narrowing(self.transmissivities)
+        memory.strictness = min(max(narrowing / _HARMLESS_NARROWING, 1.0), _MOST_STRICTNESS)
 
     def add_storage_slopes(self, rate: Array) -> None:
         """Add the capacities' own slopes to J, at a `rate` that is laid out like the state."""
@@ -141,7 +151,7 @@ class BalanceSolver(Shared):
         """
         memory, outcome = self.memory, self.outcome
         outcome.reference = memory.first_size if refining else 0.0
-        run(self.find_solution, memory.gamma, tolerance)
+        run(self.find_solution, memory.gamma, tolerance / memory.strictness)
         if not refining:
             memory.first_size = outcome.size if outcome.size > 0 else 0.0
         if outcome.cycles > 3:
@@ -175,3 +185,16 @@ class BalanceSolver(Shared):
             return scale, splu((diags(scale) @ matrix).tocsc(), "MMD_AT_PLUS_A", 0.0)
         except RuntimeError:  # Singular: the integrator tries a shorter step.
             return scale, None
+
+
+@inlined
+def _narrowing(transmissivities: Array) -> float:
+    """Return the most by which a line passes less gas along the board than one further in."""
+    widest, most = 0.0, 1.0
+    for line in range(len(transmissivities)):
+        own = 0.0
+        for k in range(transmissivities.shape[1]):
+            own += transmissivities[line, k]
+        widest = max(widest, own)
+        most = max(most, widest / own)
+    return most

@@ -75,6 +75,13 @@ def test_a_wild_prediction_of_the_pressure_does_not_cut_the_steps():
     assert hp.simulate(as_run(30808, any_board(30808, "paper"))).attrs["steps"] < 300
 
 
+@pytest.mark.slow
+def test_gas_in_a_wide_slit_within_a_touching_rim_is_solved_for_strictly():
+    """With the usual tolerance of the linear solves, it takes over 11,000 steps."""
+    case = as_unloaded(30810, as_run(30810, any_board(30810, "paper")))
+    assert hp.simulate(case).attrs["steps"] < 4000
+
+
 def test_a_fixed_step_does_not_settle_for_a_solution_beyond_the_laws():
     case = surveyed(66037)
     solver = {"method": "sdirk3", "newton_tolerance": "auto", "step": case.cycle.duration / 201}
