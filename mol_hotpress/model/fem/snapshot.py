@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.physics import energy, mat
+from mol_hotpress.physics import energy, gas, mat
 
 from .balances import Balances
 from .laws import PoreGas
@@ -98,20 +98,21 @@ class Snapshot:
     def gas(self) -> PoreGas:
         """The gas in the pores."""
         balances = self._balances
-        gas = balances.laws.pore_gas(
+        found = balances.laws.pore_gas(
             self.temperature, self.moisture, self.values(balances.pressure)
         )
         if not balances.air.free.any():
-            return gas
-        # The count interpolates better than a difference of two pressures, and it is conserved.
+            return found
+        # The tolerance holds for the count. A step can be far too long to interpolate the pressure.
         air = self.values(balances.air) * (balances.nodes.target_pores[self.nodes] / self.pores)
-        return gas._replace(air_density=air)
+        pressure = found.vapor_pressure + gas.air_pressure(air, self.temperature)
+        return found._replace(air_density=air, pressure=pressure)
 
     @cached_property
     def enthalpy(self) -> Array:
         """Of each node, in J per m² of board."""
-        gas, solid = self.gas, self._balances.nodes.solid[self.nodes]
-        densities, steam = (gas.vapor_density, gas.air_density), self._balances.laws.steam
+        found, solid = self.gas, self._balances.nodes.solid[self.nodes]
+        densities, steam = (found.vapor_density, found.air_density), self._balances.laws.steam
         return np.asarray(
             energy.enthalpy(steam, self.temperature, self.moisture, *densities, solid, self.pores)
         )

@@ -5,7 +5,7 @@ import pytest
 from support import CLOSING, ROOT, disc, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
-from benchmarks.boards import any_board, as_run, as_unloaded, material_of
+from benchmarks.boards import any_board, as_run, as_unloaded, long_cycle, material_of
 from benchmarks.surveys import simulate_within
 from mol_hotpress.solvers.stepping.corrector import Corrector
 
@@ -80,6 +80,13 @@ def test_gas_in_a_wide_slit_within_a_touching_rim_is_solved_for_strictly():
     """With the usual tolerance of the linear solves, it takes over 11,000 steps."""
     case = as_unloaded(30810, as_run(30810, any_board(30810, "paper")))
     assert hp.simulate(case).attrs["steps"] < 4000
+
+
+def test_the_pressure_is_right_between_long_steps():
+    """Interpolated by itself, it was 440 Pa off at one output time."""
+    case = as_run(30057, long_cycle(30057, "mdf"))
+    ds, tight = (hp.simulate(case.replace({"solver.rtol": each})) for each in (1e-5, 1e-8))
+    assert max_difference(ds.core_gas_pressure, tight.core_gas_pressure) < 10
 
 
 def test_a_fixed_step_does_not_settle_for_a_solution_beyond_the_laws():
