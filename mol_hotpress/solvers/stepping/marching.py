@@ -7,14 +7,14 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import PhysicsError, SolverError
 
-from .base import Stepper
+from .base import DEEPEST_CUT, Stepper
 
 #: A feature this much shorter than the last step is as good as a jump.
 _ABRUPT = 1e-4
 #: So is one this much shorter than the time since the last restart, which sets the resolution.
 _UNRESOLVED = 1e-5
-#: After a feature that took one step this much shorter than the last, the history is begun anew.
-#: As the steps grew back, they would magnify that step's rounding errors.
+#: The history is begun anew after a feature that took one step this much shorter than the last, and
+#: after any step that a corner cuts far shorter. Growing back would magnify its rounding errors.
 _SLIVER = 0.03
 #: Progress is judged over this many steps.
 _WINDOW = 300
@@ -48,6 +48,7 @@ def march(
             began = time
         watch, usual = _Watch(stepper, began, stop), stepper.size
         while stepper.time < stop:
+            previous = stepper.size
             try:
                 watch.check()
                 stepper.advance(stop)
@@ -59,7 +60,8 @@ def march(
                 watch = _Watch(stepper, began, stop)
             else:
                 yield
-        if (stop - time) / 2 < stepper.size < _SLIVER * usual and not abrupt:
+        is_sliver = (stop - time) / 2 < stepper.size < _SLIVER * usual
+        if (is_sliver or stepper.size < DEEPEST_CUT * previous) and not abrupt:
             restarts.add(stop)
         time, state = stop, stepper.state
 
