@@ -241,11 +241,13 @@ def test_each_study_of_the_last_release_has_its_report(kind, tmp_path):
         *(("fit", "value", version) for version in (1, 2)),
         ("optimization", "objective", 2),
         ("uncertainty", "core_temperature_band", 2),
+        ("release-0.10.0-sweep", "core_temperature", 2),
+        ("release-0.10.0-uncertainty", "core_temperature_band", 2),
     ],
 )
 def test_studies_of_each_format_open_whole(kind, name, version, tmp_path):
     old = hp.open_result(unpacked(kind, tmp_path, version)).load()
-    assert (old.attrs["kind"], old.hotpress.case.board.shape) == (kind, "disc")
+    assert (old.attrs["kind"], old.hotpress.case.board.shape) == (kind.split("-")[-1], "disc")
     assert np.isfinite(old[name]).all()
     assert hp.export(old, tmp_path / "old.csv").read_text().count("\n") > 1
 

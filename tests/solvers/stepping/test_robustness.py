@@ -13,6 +13,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 HARD = sorted((ROOT / "tests/solvers/stepping/hard_boards").glob("*.toml"))
 
 
+def surveyed(seed):
+    return as_unloaded(seed, as_run(seed, any_board(seed, material_of(seed))))
+
+
 @pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
 def test_hard_boards(path, binding):
     ds = hp.simulate(hp.load_case(path, {"solver.binding": binding}))
@@ -50,12 +54,8 @@ def test_the_audit_passes_a_loose_mat_under_next_to_no_load(monkeypatch):
 
 
 def test_the_slopes_of_a_very_loose_mat_do_not_reverse_its_flows():
-    board = as_unloaded(10977, as_run(10977, any_board(10977, "mdf")))
+    board = surveyed(10977)
     assert simulate_within(board.replace({"press.springback": False}), 120).attrs["steps"] < 4000
-
-
-def surveyed(seed):
-    return as_unloaded(seed, as_run(seed, any_board(seed, material_of(seed))))
 
 
 def test_a_face_that_steam_has_flooded_does_not_stall_the_iteration():
@@ -78,7 +78,7 @@ def test_a_wild_prediction_of_the_pressure_does_not_cut_the_steps():
 @pytest.mark.slow
 def test_gas_in_a_wide_slit_within_a_touching_rim_is_solved_for_strictly():
     """With the usual tolerance of the linear solves, it takes over 11,000 steps."""
-    case = as_unloaded(30810, as_run(30810, any_board(30810, "paper")))
+    case = surveyed(30810)
     assert hp.simulate(case).attrs["steps"] < 4000
 
 
@@ -155,7 +155,7 @@ def test_an_honest_long_run_is_not_cut_off():
 @pytest.mark.parametrize("seed", [31511, 31697])
 def test_the_linear_solves_watch_the_pressure_of_a_very_loose_mat(seed):
     """If they weigh it no more than the vapor's, these take 2,000 to 7,000 steps."""
-    ds = hp.simulate(as_unloaded(seed, as_run(seed, any_board(seed, "mdf"))))
+    ds = hp.simulate(surveyed(seed))
     assert (ds.attrs["steps"] < 800, ds.attrs["rescues"]) == (True, 0)
 
 
