@@ -1,6 +1,6 @@
 BIN := .venv/bin
 export PYTHON ?= python3
-export RELEASE ?= 0476440
+export RELEASE ?= dd19727
 
 .PHONY: run test lowest newest bench regressions reference docs figures setup setup-dev
 

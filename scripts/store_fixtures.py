@@ -11,7 +11,7 @@ from pathlib import Path
 
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
-from mol_hotpress.files.storage.stores import FORMAT_VERSION
+from mol_hotpress.results.variables import FORMAT_VERSION
 
 ROOT = Path(__file__).parents[1]
 CASE = hp.Case(

@@ -134,6 +134,10 @@ def usual_sizes(system):
     return np.where(system.unknowns.name == "lift", 0.0, system.scale)
 
 
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
 def max_difference(a, b):
     """Return the largest difference between two arrays of one shape; NaN fails any bound."""
     a, b = np.asarray(a), np.asarray(b)

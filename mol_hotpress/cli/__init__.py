@@ -73,7 +73,7 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.showwarning = show_warning()
             app(arguments, prog_name="mol-hotpress")
     except HotpressError as error:
-        complain(f"Error: {error}")
+        complain(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except ImportError as error:
         complain(

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -102,13 +102,16 @@ def _how_to_resume(store: Path) -> str:
 
 
 def _say_summary(sink: "Sink", store: Path) -> None:
-    from mol_hotpress.results.reading import stored_case
-    from mol_hotpress.results.summary import summarize
+    from mol_hotpress.results.reading import open_result, stored_case
+    from mol_hotpress.results.summary import kept_names
     from mol_hotpress.results.verdict import answer
     from mol_hotpress.results.wording import summary_lines
 
-    case, values = stored_case(sink.attrs), summarize(sink.columns())
+    # xarray is slow to import, and is needed only where a store has no summary of its own.
+    run: Any = sink.columns() if "end_time" in sink.columns() else open_result(store)
+    case = stored_case(sink.attrs)
+    values = {name: float(run[kept][...]) for name, kept in kept_names(run, {}).items()}
     if case.title:
         say(case.title)
-    say_paragraph(answer(values, sink.columns(), sink.attrs["status"], case).text)
+    say_paragraph(answer(values, run, sink.attrs["status"], case).text)
     say_rows([*summary_lines(values, sink.attrs, case), ("Result", str(store))])

@@ -18,11 +18,11 @@ from .each_run import for_each_run
 from .joined import RUN_NUMBER, joined_dims
 from .lazy import derived
 from .reading import stored_case
-from .selections import status_of, summary_of_run, verdict_of_run
 from .standard import field_of, is_study, one_run, own_case, standard
 from .summary import names_in
 from .variables import AXES, LABELS, SPACE, describe, users_outputs
 from .velocity import gas_velocity
+from .whole_run import status_of, summary_of_run, verdict_of_run
 
 Field = str | xr.DataArray
 
@@ -279,7 +279,7 @@ class HotpressAccessor:
             return str(run["verdict"].values.item())
         if is_study(run) or not status_of(run):
             raise InputError("A verdict needs one run, with its attributes. Select one.")
-        return verdict_of_run(run, summary_of_run(run)).text
+        return verdict_of_run(run).text
 
     def _ask(self, ask: Callable[..., xr.DataArray], field: Field | None = None) -> xr.DataArray:
         return cast(xr.DataArray, for_each_run(self._dataset, ask, field))
@@ -355,7 +355,7 @@ def _density_profile(run: xr.Dataset, time: float | None, position: space.Positi
 
 def _summary(run: xr.Dataset) -> xr.Dataset:
     users = users_outputs(run.attrs)
-    if "end_time" in run:  # A study of many runs has them already.
+    if is_study(run) and "end_time" in run:  # A study of many runs has them already.
         return run[[name for name in names_in(run, users) if name in run]]
     labels = {n: c for n, c in run.coords.items() if not c.ndim and n not in (*AXES, *LABELS)}
     values = {n: ((), value, describe(n, users)) for n, value in summary_of_run(run).items()}

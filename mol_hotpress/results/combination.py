@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,10 @@ from mol_hotpress.quantities.display import with_unit
 
 from .joined import RUN_NUMBER, RUNS, has_steps
 from .reading import as_dataset
-from .selections import worth_of_run
 from .space import axes_of, mirror
 from .standard import is_study, one_run
-from .variables import AXES, LABELS, STEP, describe, not_taken, users_outputs
+from .variables import AXES, LABELS, STEP
+from .whole_run import with_summary
 
 #: Up to this many bytes, all is computed at once. Beyond, a field is computed as it is read.
 _SMALL = 2**28
@@ -62,7 +63,7 @@ def combine(
     """
     runs = _checked(results)
     labels = _labels(dim, runs)
-    runs = list(map(_with_its_worth, runs))
+    runs = list(map(_with_any_summary, runs))
     if any("z" in run.dims and run.z[0] < 0 for run in runs):
         runs = [mirror(run, ["z"]) for run in runs]
     grid = {
@@ -104,10 +105,10 @@ def _checked(results: Any) -> list[xr.Dataset]:
     return runs
 
 
-def _with_its_worth(run: xr.Dataset) -> xr.Dataset:
-    """Add the values of the summary that only a run's own nodes can give."""
-    values = not_taken(worth_of_run(run), users_outputs(run.attrs)).items()
-    return run.assign({n: ((), v, describe(n)) for n, v in values if v == v and n not in run})
+def _with_any_summary(run: xr.Dataset) -> xr.Dataset:
+    with suppress(InputError):  # A part of a run is worth combining even if it has lost that.
+        return with_summary(run)
+    return run
 
 
 def _labels(dim: Any, runs: list[xr.Dataset]) -> xr.DataArray:

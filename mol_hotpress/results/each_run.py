@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .joined import joined_dims
+from .space import OutsideError
 from .standard import field_of, is_study, standard
 from .variables import AXES
 
@@ -30,16 +31,19 @@ def for_each_run(
         dataset = dataset.sel({dim: given[dim].values})
         if dim not in dataset.dims:
             return for_each_run(dataset, ask, given)
-    answers = [
-        for_each_run(
-            dataset.isel({dim: i}, drop=True),
-            ask,
-            field if given is None else given.isel({dim: i}, drop=True, missing_dims="ignore"),
-        )
-        for i in range(dataset.sizes[dim])
-    ]
+    answers, outside = {}, []
+    for i in range(dataset.sizes[dim]):
+        own = field if given is None else given.isel({dim: i}, drop=True, missing_dims="ignore")
+        try:
+            answers[i] = for_each_run(dataset.isel({dim: i}, drop=True), ask, own)
+        except OutsideError as error:  # A thinner board is NaN where only others reach.
+            outside.append(error)
+    if not answers:
+        raise outside[0]
+    nothing = xr.full_like(next(iter(answers.values())), np.nan) if outside else None
     labels = {name: each.variable for name, each in dataset.coords.items() if each.dims == (dim,)}
-    return _joined(answers, dim).assign_coords(labels)
+    each = [answers.get(i, nothing) for i in range(dataset.sizes[dim])]
+    return _joined(each, dim).assign_coords(labels)
 
 
 def _on_own_nodes(field: xr.DataArray, run: xr.Dataset) -> xr.DataArray:

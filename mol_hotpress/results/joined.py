@@ -6,19 +6,17 @@ attributes of the first run alone.
 
 import json
 import math
-from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case.keys import value_at
-from mol_hotpress.errors import InputError, already_warned
 
 from .reading import OF_ANOTHER_RUN, stored_case
 from .sinks import LAST_STEP, SIGNED
+from .summary import kept_names
 from .variables import AXES, SPACE, STATUSES, STEP, declared_units, own_dims, users_outputs
-from .wording import FINISHED
 
 #: In what `combine` returns: the attribute with each run's own, and the variable that picks them.
 RUNS, RUN_NUMBER = "runs", "run_number"
@@ -103,8 +101,9 @@ def _without_absent(run: xr.Dataset) -> xr.Dataset:
         if variable.dtype.kind == "f" and variable.size and name not in AXES
     }
     absent = [name for name, each in own.items() if each.ndim < 2 and np.isnan(each.values).all()]
-    if "end_time_error" not in absent:  # An error is NaN if its value does not apply.
-        absent = [name for name in absent if own[name].ndim or not str(name).endswith("_error")]
+    # A value of the summary, or its error, is NaN if it does not apply.
+    summary = kept_names(own.keys() - set(absent), users).values()
+    absent = [name for name in absent if name not in summary]
     absent = [name for name in absent if declared_units(str(name), users) is not None]
     if absent:
         absent += [n for n, each in own.items() if each.ndim > 1 and not _ends(each).count()]
@@ -113,22 +112,18 @@ def _without_absent(run: xr.Dataset) -> xr.Dataset:
 
 def with_own_attributes(run: xr.Dataset) -> xr.Dataset:
     """Return a run with only such attributes as are true of it."""
-    if "case" not in run.attrs:
+    if "case" not in run.attrs or (_is_described(run) and _has_own_limits(run)):
         return run
-    if not _is_described(run):
-        kept = {key: run.attrs[key] for key in _COMMON if key in run.attrs}
-        status = ending_of(run) or run.attrs.get("status", "")
-        run = run.copy()
-        run.attrs = kept | {"status": status, OF_ANOTHER_RUN: run.attrs["case"]}
-        return run
-    return _with_own_limits(run)
+    kept = {key: run.attrs[key] for key in _COMMON if key in run.attrs}
+    status = ending_of(run) or run.attrs.get("status", "")
+    return run.drop_attrs(deep=False).assign_attrs(
+        kept | {"status": status, OF_ANOTHER_RUN: run.attrs["case"]}
+    )
 
 
 def _is_described(run: xr.Dataset) -> bool:
     """Tell whether the attributes may be the run's own, by the last step that they know of."""
     signature = list(map(float, run.attrs.get(LAST_STEP, "").split()))
-    if LAST_STEP not in run.attrs and run.attrs.get("status") in FINISHED:  # An earlier release's.
-        signature = [run.attrs["steps"]]
     if not (signature and has_steps(run)):
         return True
     if run.variables[STEP].values[-1] < signature[0]:  # It is shorter, or else it was cut short.
@@ -140,17 +135,14 @@ def _is_described(run: xr.Dataset) -> bool:
     )
 
 
-def _with_own_limits(run: xr.Dataset) -> xr.Dataset:
-    """Mend the case's two keys that only judge a run, since its steps cannot tell of those."""
-    case, changes = stored_case(run.attrs), {}
+def _has_own_limits(run: xr.Dataset) -> bool:
+    """Compare the case's two keys that only judge a run, since its steps cannot tell of those."""
+    case = stored_case(run.attrs)
     for key in ("cycle.blow_limit", "resin.cured_at"):
         own, stated = run.data_vars.get(key.partition(".")[2]), value_at(case, key)
-        value = stated if own is None or own.ndim else float(own)
-        if stated is not None and not math.isclose(value, stated, rel_tol=PRECISION):
-            changes[key] = value
-    with suppress(InputError), already_warned():  # Arithmetic on a dataset can give any value.
-        return run.assign_attrs(case=case.replace(changes).model_dump_json()) if changes else run
-    return run
+        if stated and own is not None and not np.allclose(own, stated, rtol=PRECISION):
+            return False
+    return True
 
 
 def has_steps(run: xr.Dataset) -> bool:

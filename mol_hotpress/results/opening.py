@@ -15,7 +15,7 @@ def press_pressures(run: Series) -> tuple[Array, Array]:
     """Return the times of a run's steps, and the press pressure without any flash at the face."""
     (times, total), (_, stress) = run.series("press_pressure"), run.series("mat_stress")
     gas, closed = total - stress, slice(steps_until(times, run.exit))
-    gas[closed] = without_flashes(times[closed], gas[closed], run.flash_time)
+    gas[closed] = without_flashes(times[closed], gas[closed], run.last("flash_time"))
     return times, stress + gas
 
 
@@ -32,7 +32,7 @@ def blow_pressures(run: Series) -> tuple[Array, Array]:
     """Return the times until the exit, and the highest gauge pressure on the centre line."""
     times, pressures = _highest_pressures(run)
     closed = slice(steps_until(times, run.exit))
-    return times[closed], without_flashes(times[closed], pressures[closed], run.flash_time)
+    return times[closed], without_flashes(times[closed], pressures[closed], run.last("flash_time"))
 
 
 def _exit_pressure(run: Series) -> float:

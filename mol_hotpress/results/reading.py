@@ -1,27 +1,24 @@
-"""Open a stored result, and save a finished study."""
+"""Open a stored result."""
 
 import json
 import os
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import lru_cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mol_hotpress.case import Case
 from mol_hotpress.errors import HotpressError, InputError, already_warned
 from mol_hotpress.files.storage.files import PathLike, local_path
-from mol_hotpress.files.storage.stores import (
-    check_replaceable,
-    create,
-    locked,
-    new_store_id,
-    root_document,
-)
+
+from .upgrade import upgrade, upgrade_store
+from .variables import FORMAT_VERSION, GENERATOR
+from .wording import FINISHED
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from mol_hotpress.files.storage.store import Store
 
 #: Holds a case in place of ``case``, once that has proved to belong to another of some joined runs.
 OF_ANOTHER_RUN = "case_of_another_run"
@@ -33,7 +30,7 @@ def open_result(path: PathLike) -> "xr.Dataset":
     Parameters
     ----------
     path : str or path
-        A zarr store that this package wrote.
+        A zarr store that this package wrote, or in which xarray has saved a result.
 
     Returns
     -------
@@ -59,25 +56,67 @@ def as_dataset(result: "xr.Dataset | PathLike") -> "xr.Dataset":
     return _open(result, verify=True) if isinstance(result, str | os.PathLike) else result
 
 
+def open_store(path: PathLike, read_only: bool = False) -> "Store":
+    """Return the store of one of our results, or raise."""
+    from mol_hotpress.files.storage.store import ROOT, Store
+
+    if not os.path.exists(folder := local_path(path)):
+        raise InputError(f"{path} does not exist. Give the path of a result, such as run.zarr.")
+    with _damage_named(path):
+        store = Store(folder.resolve(), read_only=read_only)
+        if store.attrs.get("generator") != GENERATOR:
+            raise InputError(
+                f"{path} is not a mol-hotpress result, or has lost its {ROOT} or its attributes. "
+                "Give a store that it wrote."
+            )
+        if (version := store.attrs["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade mol-hotpress."
+            )
+        upgrade_store(store)
+    return store
+
+
 def _open(path: PathLike, verify: bool) -> "xr.Dataset":
-    root_document(path)
+    store = open_store(path, read_only=True)
     import xarray as xr
 
-    from mol_hotpress.files.storage.chunks import CheckedStore
+    from mol_hotpress.files.storage.store import STORE_ID
 
-    store = CheckedStore(local_path(path).resolve(), read_only=True)
-    try:
-        store.survey()
-        if verify:
-            store.verify()
+    with _damage_named(path):
+        store.check(reads_all=verify)
         dataset: xr.Dataset = xr.open_zarr(store, chunks=None, decode_timedelta=False)
+        for variable in dataset.variables.values():
+            if not variable.ndim:  # A resumed run changes its summary in place.
+                variable.load()
+    dataset.attrs.pop(STORE_ID, None)
+    return _with_a_summary(upgrade(dataset), is_our_store=bool(store.written))
+
+
+def _with_a_summary(dataset: "xr.Dataset", is_our_store: bool) -> "xr.Dataset":
+    """Add the summary of a run so far, where its store has none, or may have a part of one."""
+    from .standard import standard
+    from .whole_run import with_summary
+
+    is_settled = dataset.attrs.get("status") in FINISHED and "end_time" in dataset
+    if is_our_store and dataset.attrs["kind"] == "run" and not is_settled:
+        with suppress(InputError):  # Whoever asks for it is then told why there is none.
+            found = with_summary(standard(dataset), is_outdated=True).data_vars.variables
+            return dataset.assign({name: each for name, each in found.items() if not each.ndim})
+    return dataset
+
+
+@contextmanager
+def _damage_named(path: PathLike) -> Iterator[None]:
+    try:
+        yield
     except (HotpressError, ImportError, MemoryError):
         raise
     except Exception as error:  # zarr and its codecs raise many types.
         raise InputError(
             f"{path} is damaged ({error}). Copy it again, or repeat the run."
         ) from None
-    return dataset
 
 
 def stored_case(attrs: Any) -> Case:
@@ -100,50 +139,4 @@ def stored_case(attrs: Any) -> Case:
 @lru_cache(maxsize=4)
 def _case_from(text: str) -> Case:
     with already_warned():
-        # Earlier releases list no keys as a case's own, so those that are no defaults count.
-        return Case(**{"own_keys": []} | json.loads(text))
-
-
-@contextmanager
-def writing_zarr() -> Iterator[None]:
-    """Write empty chunks too, and silence zarr's note that consolidation is an extension."""
-    import zarr
-
-    with warnings.catch_warnings(), zarr.config.set({"array.write_empty_chunks": True}):
-        warnings.filterwarnings("ignore", message="Consolidated metadata is currently")
-        yield
-
-
-def encoded(dataset: "xr.Dataset", files: dict[str, Any]) -> Any:
-    """Write a dataset into a dictionary of files, and return that as a zarr store."""
-    from zarr.storage import MemoryStore
-
-    from mol_hotpress.files.storage.rows import COMPRESSOR
-
-    encoding = {
-        name: {"compressors": [COMPRESSOR], "write_empty_chunks": True}
-        for name in dataset.variables
-    }
-    dataset, store = dataset.drop_encoding().assign_attrs(new_store_id()), MemoryStore(files)
-    with writing_zarr():
-        dataset.to_zarr(store, zarr_format=3, consolidated=True, encoding=encoding)
-    return store
-
-
-def save_as(dataset: "xr.Dataset", target: Path) -> None:
-    """Write a finished study to a path whose lock the caller holds."""
-    files: dict[str, Any] = {}
-    encoded(dataset, files)
-    create(target, {name: data.to_bytes() for name, data in files.items()}, is_finished=True)
-
-
-@contextmanager
-def saving(store: PathLike | None, overwrite: bool) -> Iterator[Callable[["xr.Dataset"], None]]:
-    """Claim `store` before a study begins, and yield the function that saves its result."""
-    if store is None:
-        yield lambda dataset: None
-        return
-    check_replaceable(store, overwrite)
-    with locked(store) as target:
-        check_replaceable(store, overwrite)
-        yield lambda dataset: save_as(dataset, target)
+        return Case(**json.loads(text))

@@ -7,7 +7,6 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.model.submodels.outputs import Outputs
 
-from .histories import flash_time
 from .variables import CONSTANTS, OUTPUTS, not_taken, summary_of
 
 _SERIES = (
@@ -33,7 +32,7 @@ _FRAMES = (
 )
 _STEPS = tuple(f"step_{name}" for name in ("time", "highest_gas_pressure", *_SERIES))
 #: A user's field may have one of these names, but then it has no steps.
-IF_OF_STEPS = (
+_IF_OF_STEPS = (
     "highest_tension",
     "centre_stress",
     "tension_ratio",
@@ -41,6 +40,7 @@ IF_OF_STEPS = (
     "out_of_range",
     "bottom_heat_supplied",
 )
+OF_STEPS = (*_SERIES, *_IF_OF_STEPS)
 
 
 def sources(columns: Any, users: Outputs) -> list[str]:
@@ -58,9 +58,10 @@ def sources(columns: Any, users: Outputs) -> list[str]:
         if each.headline
         for step in ("", "step_")
     ]
-    names += [f"{step}{n}" for n in IF_OF_STEPS if f"step_{n}" in columns for step in ("", "step_")]
-    names += [] if "core_density" in columns else ["dry_density"]
-    names += [] if "core_density" in columns and "flash_time" in columns else ["z"]
+    names += [
+        f"{step}{n}" for n in _IF_OF_STEPS if f"step_{n}" in columns for step in ("", "step_")
+    ]
+    names += [] if "core_density" in columns else ["dry_density", "z"]
     return [name for name in dict.fromkeys(names) if name in columns]
 
 
@@ -115,14 +116,6 @@ class Series:
         if f"step_{name}" not in data:
             return data["time"][self.known], data[name][self.known]
         return history(data["time"], data[name], data["step_time"], data[f"step_{name}"])
-
-    @property
-    def flash_time(self) -> float:
-        """The shortest peak of pressure that is no effect of the mesh, in s."""
-        if "flash_time" in self.data:
-            return self.last("flash_time")
-        z = self.data.get("z", np.empty(0))  # An earlier release did not store it.
-        return flash_time(z) if z.size > 1 else 0.0
 
     def has(self, name: str) -> bool:
         """Tell whether the run has any value of a variable."""

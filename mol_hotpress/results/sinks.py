@@ -9,6 +9,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case.product import Product
 
+from .summary import summarize, summary_variables
 from .variables import LABELS, PROFILES, SPACE, STEP, describe, users_outputs
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class Batch:
     time: float
     state: Array
     attrs: dict[str, Any]
+    #: Whether a store may hold it back, and write it with a later one.
+    can_wait: bool = False
 
     def signed_attrs(self, earlier: Mapping[str, Any], frames: int) -> dict[str, Any]:
         """Return the attributes, with what shows whether a dataset is all of this very run.
@@ -42,7 +45,9 @@ class Batch:
 class Sink(Protocol):
     """Takes a run's output, a batch at a time."""
 
-    attrs: dict[str, Any]
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """Those of the last batch."""
 
     def commit(self, batch: Batch) -> None:
         """Add a batch, whole or not at all."""
@@ -113,13 +118,14 @@ class MemorySink:
         return {name: pieces[0] for name, pieces in self._pieces.items()} | constants
 
     def dataset(self) -> "xr.Dataset":
-        """Return everything as a dataset."""
+        """Return everything as a dataset, with the summary."""
         import xarray as xr
 
-        users = users_outputs(self.attrs)
+        users, columns = users_outputs(self.attrs), self.columns()
         variables: dict[str, Any] = {
             name: (dimensions(name, values.ndim, self._constants), values, describe(name, users))
-            for name, values in self.columns().items()
+            for name, values in columns.items()
         }
+        variables |= summary_variables(summarize(columns, users), users)
         labels = {name: variables.pop(name) for name in LABELS if name in variables}
         return xr.Dataset(variables, labels, self.attrs)

@@ -18,6 +18,10 @@ Position = Mapping[str, float | str]
 HAS_OTHER_HALF = "has_other_half"
 
 
+class OutsideError(InputError):
+    """A position lies beyond a board."""
+
+
 def axes_of(data: xr.DataArray | xr.Dataset) -> list[str]:
     """Return the spatial dimensions that `data` has."""
     return [axis for axis in SPACE if axis in data.dims]
@@ -46,7 +50,7 @@ def read_position(position: Position, nodes: Mapping[str, Any]) -> dict[str, flo
             raise InputError(f"{axis} = {given!r} {error}.") from None
         place, slack = _place(point[axis], along), 1e-7 * np.abs(along).max()
         if not along[0] - slack <= place <= along[-1] + slack:
-            raise InputError(
+            raise OutsideError(
                 f"{axis} = {given!r} is outside the board, of which the dataset has from "
                 f"{float(along[0]):g} to {float(along[-1]):g} m. Give metres from the core, or a "
                 'unit as in "3 mm".'

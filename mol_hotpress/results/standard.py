@@ -13,6 +13,7 @@ from . import joined
 from .conversion import check_units, in_own_units
 from .reading import OF_ANOTHER_RUN, stored_case
 from .space import HAS_OTHER_HALF
+from .upgrade import upgrade
 from .variables import AXES, STEP, users_outputs
 
 
@@ -22,14 +23,15 @@ def standard(dataset: xr.Dataset) -> xr.Dataset:
     One run also loses whatever it has from runs that it was joined with.
     """
     if is_study(dataset):
-        return _sorted(in_own_units(dataset))
+        return upgrade(_sorted(in_own_units(dataset)))
     is_one_run = not joined.joined_dims(dataset := _along_own_axes(dataset))
     if is_one_run:
         dataset = joined.with_combined_attributes(dataset)
     dataset = _transposed(_sorted(in_own_units(dataset)))
     if not is_one_run:
         return dataset
-    run = joined.with_own_attributes(joined.without_padding(joined.without_repeats(dataset)))
+    run = upgrade(joined.without_padding(joined.without_repeats(dataset)))
+    run = joined.with_own_attributes(run)
     if run.attrs.get("whole_thickness") and "z" in run.dims and run.variables["z"].values[0] >= 0:
         return run.assign_coords(z=run.z.assign_attrs({HAS_OTHER_HALF: 1}))
     return run
@@ -48,7 +50,7 @@ def one_run(dataset: xr.Dataset, purpose: str) -> xr.Dataset:
 
 def is_study(dataset: xr.Dataset) -> bool:
     """Tell whether a dataset is a study's, or a part of one."""
-    return dataset.attrs.get("kind", "run") != "run" or "end_time" in dataset
+    return dataset.attrs.get("kind", "run") != "run" or "status" in dataset
 
 
 def field_of(dataset: xr.Dataset, field: str | xr.DataArray) -> xr.DataArray:

@@ -14,7 +14,7 @@ from . import product
 from .histories import peak, risen_to
 from .opening import of_opening, of_unloading
 from .series import Series
-from .variables import SUMMARY, not_taken, summary_of
+from .variables import KEPT_AS, SUMMARY, describe, not_taken, summary_of
 
 #: The times that a run can end without reaching. They are NaN then.
 AWAITED = ("time_to_100", "time_to_cure", "earliest_opening")
@@ -41,19 +41,31 @@ def names_in(columns: Any, users: Outputs) -> tuple[str, ...]:
     return (*names, *(f"{name}_error" for name in names if "end_time_error" in columns))
 
 
+def kept_names(columns: Any, users: Outputs) -> dict[str, str]:
+    """Return the variable in which a run keeps each value of its summary."""
+    return {name: KEPT_AS.get(name, name) for name in names_in(columns, users)}
+
+
+def summary_variables(values: Mapping[str, float], users: Outputs) -> dict[str, Any]:
+    """Return a summary as a run keeps it, in the form from which xarray makes variables."""
+    kept = {KEPT_AS.get(name, name): value for name, value in values.items()}
+    return {name: ((), value, describe(name, users)) for name, value in kept.items()}
+
+
 def summarize(columns: Any, users: Outputs | None = None) -> dict[str, float]:
     """Return one run's summary, with NaN for what never comes or does not apply.
 
     It has the values of a user's own physics if their outputs are given, as `users`.
     """
-    run = Series(columns, users)
+    run, plain = Series(columns, users), getattr(columns, "variables", columns)
     values = dict.fromkeys(names_in(columns, users or {}), np.nan)
     if run.known.any():
         values |= {name: run.last(name) for name in values if name.endswith("_error")}
         found = _of_the_core(run) | of_opening(run) | of_unloading(run) | _of_the_board(run)
         if max(failings(found)) > 0:
             found["earliest_opening"] = np.nan
-        values |= not_taken(found | _of_the_heat(run) | _of_the_product(columns), users or {})
+        worth = product.worth(product.profile_of(plain), product.product_of(plain))
+        values |= not_taken(found | _of_the_heat(run) | worth, users or {})
         values |= {name: value for name, value in _declared(run).items() if name in values}
     return {name: float(value) for name, value in values.items()}
 
@@ -67,7 +79,7 @@ def ratio_by_the_limit(values: Mapping[str, Any]) -> Any:
 
 
 def blow_ratio(values: Mapping[str, Any]) -> Any:
-    """Return a summary's own. One from an earlier release, or whose user has the name, has none."""
+    """Return a summary's own. One whose user has taken the name has none."""
     return values["blow_ratio"] if "blow_ratio" in values else ratio_by_the_limit(values)
 
 
@@ -146,8 +158,6 @@ def _of_the_heat(run: Series) -> dict[str, float]:
         flows = np.diff(_heat_by_platen(run), prepend=0.0)
         heats["heat_per_volume"] = flows[flows > 0].sum() + np.nan_to_num(steam)
         heats["cooling_per_volume"] = abs(flows[flows < 0].sum())
-    else:  # An earlier release kept only the platens' net heat.
-        heats["heat_per_volume"] = run.last("heat_supplied")
     return {name: heat / run.last("target_thickness") for name, heat in heats.items()}
 
 
@@ -158,10 +168,3 @@ def _heat_by_platen(run: Series) -> Array:
         return both[None]
     bottom = run.series("bottom_heat_supplied")[1]
     return np.array([bottom, both - bottom])
-
-
-def _of_the_product(columns: Any) -> dict[str, float]:
-    """Runs that are joined have these as variables, since their layers are no longer their own."""
-    plain = getattr(columns, "variables", columns)
-    kept = {n: float(plain[n][...]) for n in product.VALUES if n in plain and plain[n].ndim == 0}
-    return kept or product.worth(product.profile_of(plain), product.product_of(plain))

@@ -8,7 +8,6 @@ from mol_hotpress.case import Case
 from mol_hotpress.case.keys import value_at
 from mol_hotpress.case.product import Product
 from mol_hotpress.case.users_physics import records_in
-from mol_hotpress.files.storage.stores import FORMAT_VERSION, GENERATOR
 from mol_hotpress.model.submodels import SUBMODELS
 from mol_hotpress.model.submodels.outputs import (
     Headline,
@@ -23,6 +22,7 @@ from mol_hotpress.model.submodels.users.outputs import OF_SOURCES
 from mol_hotpress.quantities.display import Scale
 from mol_hotpress.version import __version__
 
+GENERATOR, FORMAT_VERSION = "mol_hotpress", 3
 #: The dimension of the history of accepted steps.
 STEP = "solver_step"
 SPACE = ("z", "r", "y", "x")
@@ -180,6 +180,12 @@ _DERIVED = {
     "largest_energy_balance_error": Output("1", "Largest energy balance error"),
 }
 SUMMARY = _DERIVED | headlines_of(OUTPUTS)
+#: A run keeps each value of its summary as a variable, by another name if a history may have that.
+KEPT_AS = {
+    f"{name}{end}": f"final_{name}{end}"
+    for name in ("core_density", "peak_density")
+    for end in ("", "_error")
+}
 
 _TABLE: dict[str, Sequence[Any]] = {
     "time": ("s", "Time"),
@@ -224,6 +230,7 @@ _TABLE: dict[str, Sequence[Any]] = {
     **OF_THE_PRODUCT,
     **OUTPUTS,
     **SUMMARY,
+    **{kept: SUMMARY[name] for name, kept in KEPT_AS.items() if name in SUMMARY},
 }
 Item = TypeVar("Item")
 Described = Mapping[str, Sequence[Any]]
@@ -278,6 +285,7 @@ def own_dims(users: Outputs, is_closing: bool) -> dict[str, tuple[str, ...]]:
             (
                 *(n for n in CONSTANTS if n not in users),
                 *(f"{name}_error" for name in summary_of(users)),
+                *(KEPT_AS.get(name, name) for name in (*summary_of(users), *KEPT_AS)),
             ),
             (),
         ),

@@ -1,6 +1,6 @@
 """Start and resume runs."""
 
-import shutil
+import math
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,12 +11,11 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case, CaseLike
 from mol_hotpress.case.case import lasting
 from mol_hotpress.errors import HalvesDifferError, InputError, already_warned, warn
-from mol_hotpress.files.storage.files import PathLike, sibling
-from mol_hotpress.files.storage.stores import check_replaceable, locked, move_over, root_document
+from mol_hotpress.files.storage.files import PathLike
+from mol_hotpress.files.storage.places import locked
 from mol_hotpress.model.fem.mesh import Design, build_mesh
-from mol_hotpress.results.reading import open_result, stored_case
+from mol_hotpress.results.reading import open_result, open_store, stored_case
 from mol_hotpress.results.sinks import Constants, MemorySink, Sink
-from mol_hotpress.results.store import StoreSink
 from mol_hotpress.results.variables import STEP_REFERENCE
 from mol_hotpress.results.wording import FINISHED
 from mol_hotpress.solvers.stepping import Choice
@@ -29,6 +28,8 @@ from .step_errors import StepErrors, barred, reference_in_words
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from mol_hotpress.results.writing import StoreSink
 
 
 def simulate(
@@ -50,7 +51,8 @@ def simulate(
     physics : list of Field, Source and Tracer, optional
         Your own physics. See ``docs/own-physics.md``.
     overwrite : bool
-        Whether to replace an earlier result at `store`. Nothing else is ever replaced.
+        Whether to replace an earlier result at `store`. Nothing else is ever replaced, and the
+        earlier result stays if this run fails at its start.
     progress : callable, optional
         Called after each step with the time reached and the duration, in s.
 
@@ -183,23 +185,29 @@ def _measure_step(run: Run, sink: Sink) -> StepErrors:
 
 def run_to_store(case: Case, store: PathLike, overwrite: bool, progress: Progress | None) -> Sink:
     """Run a case into a store, and return its sink."""
+    from mol_hotpress.results.writing import check_replaceable, keeping_a_note
+
     check_replaceable(store, overwrite)  # Before compiling, so that a refusal is quick.
     run = Run(case)
     with locked(store) as target:
         check_replaceable(store, overwrite)
-        return on_enough_halves(
-            lambda own: _fill(run if own is case else Run(own), target, progress), case
-        )
+        frames = 2 if target.exists() else 0
+        with keeping_a_note(target):
+            return on_enough_halves(
+                lambda own: _fill(run if own is case else Run(own), target, progress, frames), case
+            )
 
 
-def _fill(run: Run, target: Path, progress: Progress | None) -> Sink:
-    """Take a run from its start into a new store, which replaces any that is there."""
-    sink = StoreSink(target, _constants_of(run))
+def _fill(run: Run, target: Path, progress: Progress | None, frames_needed: float) -> Sink:
+    """Take a run from its start into a new store, which replaces any once it has some frames."""
+    from mol_hotpress.results.writing import StoreSink
+
+    sink = StoreSink(target, _constants_of(run), frames_needed)
     if not run.case.mesh.tolerance:
         _execute(run, sink, progress)
         return sink
     run.announce(sink)  # So that the store can be resumed, until the meshes are found.
-    return refine_in_store(run.case, sink, target, progress)
+    return refine_in_store(run.case, sink, progress)
 
 
 def resume_store(
@@ -209,40 +217,49 @@ def resume_store(
     physics: PhysicsLike = None,
 ) -> Sink:
     """Continue the run in a store, and return its sink."""
-    attrs = root_document(store)["attributes"]
-    if "checkpoint_time" not in attrs:
+    from mol_hotpress.results.writing import CHECKPOINT, StoreSink
+
+    if CHECKPOINT not in (found := open_store(store)).members:
         raise InputError(
-            f"{store} holds a {attrs.get('kind')} with no checkpoint. Only a run's own store "
-            "can be resumed; to continue a sweep, repeat its command."
+            f"{store} holds a {found.attrs.get('kind')} with no checkpoint. Only a run's own store "
+            "can be resumed, and not a copy that xarray saved. To continue a sweep, repeat its "
+            "command."
         )
     with locked(store) as target:
-        sink = StoreSink.reopen(target)
+        sink = StoreSink(target)
         stored = as_stored(stored_case(sink.attrs), sink.attrs, physics)
-        has_both_halves = sink.read("z")[0] < 0
+        has_both_halves = sink.columns()["z"][0] < 0
         if (case := _continued_case(stored, sink, duration)) is None:
-            if _lacks_step_errors(stored, sink):
-                _measure_step(Run(with_both_halves(stored) if has_both_halves else stored), sink)
+            if not _lacks_step_errors(stored, sink):
+                return sink
+            case = with_both_halves(stored) if has_both_halves else stored
+            if "end_time" not in sink.columns():
+                return _run_again(case, target, progress)
+            _measure_step(Run(case), sink)
             return sink
         if case.physics.pieces:  # The halves may differ only in the time that has been added.
             with already_warned():
                 case = with_physics(case, case.physics.pieces, is_lasting=True)
         if has_both_halves:
-            return _go_on(with_both_halves(case), sink, target, progress)
+            return _go_on(with_both_halves(case), sink, progress)
         with suppress(HalvesDifferError):
             if not case.physics.halves_differ:
-                return _go_on(case, sink, target, progress)
+                return _go_on(case, sink, progress)
         return _run_again(with_both_halves(case), target, progress)
 
 
-def _lacks_step_errors(case: Case, sink: StoreSink) -> bool:
+def _lacks_step_errors(case: Case, sink: Sink) -> bool:
     """Tell whether a finished run was cut short while its fixed step was being measured."""
     is_measured = case.mesh.tolerance or "end_time_error" not in sink.columns()
-    return not is_measured and bool(np.isinf(sink.read("end_time_error")[...]))
+    return not is_measured and bool(np.isinf(sink.columns()["end_time_error"][...]))
 
 
-def _go_on(case: Case, sink: StoreSink, store: Path, progress: Progress | None) -> Sink:
-    run = Run(case, sink.attrs)
-    has_outputs = {*run.observer.constants(), *run.observer.frames([])} <= sink.columns().keys()
+def _go_on(case: Case, sink: "StoreSink", progress: Progress | None) -> Sink:
+    from mol_hotpress.results.writing import check_replaceable
+
+    run, store = Run(case, sink.attrs), sink.target
+    outputs = {"end_time", *run.observer.constants(), *run.observer.frames([])}
+    has_outputs = outputs <= sink.columns().keys()
     has_state = case.mesh.tolerance or sink.attrs.get("unknowns") == run.system.unknowns.names
     if not (has_outputs and has_state):
         if (version := sink.attrs["mol_hotpress_version"]) != __version__:
@@ -254,9 +271,10 @@ def _go_on(case: Case, sink: StoreSink, store: Path, progress: Progress | None) 
         return on_enough_halves(lambda own: _run_again(own, store, progress), case)
     if case.mesh.tolerance:  # The whole cycle decides its meshes.
         check_replaceable(store, overwrite=True)
-        return refine_in_store(case, sink, store, progress)
+        return refine_in_store(case, sink, progress)
+    sink.check_can_grow()
     time, state = sink.checkpoint()
-    if state.shape != run.system.initial_state.shape:
+    if state.shape != run.system.initial_state.shape or np.isnan(state).any():
         raise InputError(f"{store} has lost its checkpoint/state. Run the case again.")
     _execute(run, sink, progress, (time, state))
     return sink
@@ -264,14 +282,10 @@ def _go_on(case: Case, sink: StoreSink, store: Path, progress: Progress | None) 
 
 def _run_again(case: Case, store: Path, progress: Progress | None) -> Sink:
     """Run a case from its start. The store stays as it is until that has finished."""
+    from mol_hotpress.results.writing import check_replaceable
+
     check_replaceable(store, overwrite=True)
-    draft = sibling(store, "again")
-    try:
-        _fill(Run(case), draft, progress)
-        move_over(draft, store)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-    return StoreSink.reopen(store)
+    return _fill(Run(case), store, progress, frames_needed=math.inf)
 
 
 def _continued_case(case: Case, sink: Sink, duration: float | str | None) -> Case | None:

@@ -243,10 +243,11 @@ class Run:
 
     def _commit_if_due(self) -> None:
         self._interrupts.check()
-        if self._buffer.is_full or perf_counter() > self._committed + COMMIT_INTERVAL:
-            self._commit("running")
+        is_due = perf_counter() > self._committed + COMMIT_INTERVAL
+        if is_due or self._buffer.is_full:
+            self._commit("running", can_wait=not is_due)
 
-    def _commit(self, status: str, reason: str = "") -> None:
+    def _commit(self, status: str, reason: str = "", can_wait: bool = False) -> None:
         self._intact = False
         if self.kept is not None:
             self.kept += [frame.state for frame in self._buffer.frames]
@@ -272,8 +273,10 @@ class Run:
             },
             "wall_time": work_clock() - self._began,
         }
-        self._sink.commit(Batch(rows, self._buffer.time, self._buffer.state, attrs))
-        self._intact, self._committed = True, perf_counter()
+        self._sink.commit(Batch(rows, self._buffer.time, self._buffer.state, attrs, can_wait))
+        self._intact = True
+        if not can_wait:
+            self._committed = perf_counter()
 
     def _warnings_after(self, rows: dict[str, Array], status: str) -> list[str]:
         """Return all that hold, once the run has added some rows."""

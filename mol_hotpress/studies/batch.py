@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from zarr.storage import MemoryStore
 
 from mol_hotpress.errors import HotpressError, InputError, already_warned, warn
-from mol_hotpress.files.storage.chunks import CheckedStore
 from mol_hotpress.files.storage.files import PathLike
-from mol_hotpress.files.storage.stores import check_replaceable, create, locked, ours, root_document
-from mol_hotpress.results.reading import open_result, save_as, stored_case
+from mol_hotpress.files.storage.places import draft_for, locked
+from mol_hotpress.files.storage.store import Store
+from mol_hotpress.results.reading import open_result, open_store, stored_case
+from mol_hotpress.results.writing import check_replaceable, keeping_a_note, save_as
 from mol_hotpress.simulation import Progress
 from mol_hotpress.simulation.attachment import has_changed
 from mol_hotpress.simulation.interrupts import terminate_as_interrupt
@@ -39,14 +41,15 @@ def run_batch(
     workers = worker_count(machines.workers)
     with connect(machines.scheduler, machines.client) as client:
         cluster = None if client is None else Cluster(client)
-        with _opened(store, plan, labels, overwrite) as target:
-            writer = BatchWriter(target, labels.variables)
+        with _opened(store, plan, labels, overwrite) as writer:
             _fill(writer, _outcomes(plan, labels, writer, cluster, workers), plan, progress)
-            if store is None or analyse:
-                dataset = xr.open_zarr(target, chunks=None, decode_timedelta=False).load()
+            writer.check_is_in_place()
+            if writer.target is None or analyse:
+                options: Any = {"chunks": None, "decode_timedelta": False}
+                dataset = xr.open_zarr(writer.store, consolidated=False, **options).load()
                 dataset = (analyse or xr.Dataset.copy)(dataset.assign_attrs(status="complete"))
-            if store is not None and analyse:
-                save_as(dataset, target.root)
+            if writer.target and analyse:
+                save_as(dataset, writer.target)
             else:
                 writer.mark("complete")
     dataset = dataset if store is None else open_result(store)
@@ -60,26 +63,23 @@ def run_batch(
 @contextmanager
 def _opened(
     store: PathLike | None, plan: Plan, labels: xr.Dataset, overwrite: bool
-) -> Iterator[Any]:
-    files: dict[str, Any] = {}
+) -> Iterator[BatchWriter]:
     if store is None:
-        yield lay_out(plan, labels, files)
+        yield BatchWriter(memory := MemoryStore(), None, labels, lay_out(plan, labels, memory))
         return
-    with locked(store) as target:
-        goes_on = not overwrite and _is_unfinished(target, plan, labels)
-        change = _change_since(plan, root_document(target)["attributes"]) if goes_on else ""
-        if change or not goes_on:
-            check_replaceable(store, overwrite or bool(change))
-            if change:
-                warn(f"{change} than when {store} was begun, so all its runs are made again.")
-            lay_out(plan, labels, files)
-            create(
-                target, {name: data.to_bytes() for name, data in files.items()}, is_finished=False
-            )
-        checked = CheckedStore(target)
-        checked.survey()
-        checked.verify()
-        yield checked
+    with locked(store) as target, keeping_a_note(target):
+        if not overwrite and _is_unfinished(target, plan, labels):
+            earlier = open_store(target)
+            if not (change := _change_since(plan, earlier.attrs)):
+                earlier.check(reads_all=True)
+                yield BatchWriter(earlier, target, labels, earlier.attrs)
+                return
+            check_replaceable(store, overwrite=True)
+            warn(f"{change} than when {store} was begun, so all its runs are made again.")
+        else:
+            check_replaceable(store, overwrite)
+        draft = Store(draft_for(target))
+        yield BatchWriter(draft, target, labels, lay_out(plan, labels, draft))
 
 
 def _change_since(plan: Plan, attrs: dict[str, Any]) -> str:
@@ -91,7 +91,7 @@ def _change_since(plan: Plan, attrs: dict[str, Any]) -> str:
 
 def _is_unfinished(store: Path, plan: Plan, labels: xr.Dataset) -> bool:
     """Tell whether a store holds this very batch, with runs still to come."""
-    attrs = (ours(store) or {}).get("attributes", {})
+    attrs = Store(store).attrs
     if attrs.get("kind") != labels.attrs["kind"] or attrs["status"] == "complete":
         return False
     earlier = open_result(store)

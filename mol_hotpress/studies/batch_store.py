@@ -2,28 +2,28 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from pathlib import Path
 from time import perf_counter
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
 
-from mol_hotpress.files.storage.chunks import PENDING, CheckedStore
-from mol_hotpress.files.storage.rows import COMPRESSOR
-from mol_hotpress.results.reading import encoded, writing_zarr
+from mol_hotpress.errors import HotpressError
 from mol_hotpress.results.sinks import frames_per_chunk
 from mol_hotpress.results.variables import describe, users_outputs
+from mol_hotpress.results.writing import MOST_WAITING, add_array, add_dataset, commit
 
 from .plan import Index, Plan
 
 _FLUSH_INTERVAL = 2.0  # s
-_MOST_WAITING = 2**22  # values
+#: The status of a run that has no result yet.
+_PENDING = "pending"
 
 
-def lay_out(plan: Plan, labels: xr.Dataset, files: dict[str, Any]) -> Any:
-    """Put a batch with every run pending into a dictionary of files, and return that as a store.
+def lay_out(plan: Plan, labels: xr.Dataset, store: Any) -> dict[str, Any]:
+    """Write a batch with every run pending into an empty store, and return its attributes.
 
     `labels` has the study's coordinates, ``time`` among them, and its attributes.
     """
@@ -31,11 +31,8 @@ def lay_out(plan: Plan, labels: xr.Dataset, files: dict[str, Any]) -> Any:
         labels = labels.assign_coords(
             {n: (n, nodes, describe(n)) for n, nodes in plan.first_mesh.items()}
         )
-    store = encoded(labels.assign_attrs(status="running"), files)
-    group, shape = (
-        zarr.open_group(store, mode="r+", use_consolidated=False),
-        list(plan.sizes.values()),
-    )
+    attrs = add_dataset(store, labels.assign_attrs(status="running"))
+    shape = list(plan.sizes.values())
 
     def add(name: str, rest: dict[str, int], **attributes: str) -> None:
         if name in labels.variables and not rest:  # A varied key has the name, and says it all.
@@ -45,14 +42,13 @@ def lay_out(plan: Plan, labels: xr.Dataset, files: dict[str, Any]) -> Any:
         chunks = (
             [min(sizes[0], frames_per_chunk(math.prod(sizes[1:]))), *sizes[1:]] if sizes else []
         )
-        group.create_array(
+        add_array(
+            store,
             f"{name}_history" if name in labels.variables else name,
-            shape=(*shape, *sizes),
-            chunks=(*[1] * (len(shape) - 1), together, *chunks),
-            dtype=str if name in plan.texts else "float64",
-            fill_value=PENDING if name == "status" else "" if name in plan.texts else np.nan,
-            compressors=[cast(Any, COMPRESSOR)],
-            dimension_names=[*plan.sizes, *rest],
+            plan.sizes | rest,
+            (*[1] * (len(shape) - 1), together, *chunks),
+            str if name in plan.texts else float,
+            fill_value=_PENDING if name == "status" else "" if name in plan.texts else np.nan,
             attributes={**describe(name, users_outputs(plan.base)), **attributes},
         )
 
@@ -68,25 +64,27 @@ def lay_out(plan: Plan, labels: xr.Dataset, files: dict[str, Any]) -> Any:
     for name in plan.fields:
         extra = {} if plan.same_mesh else {"coordinates": " ".join(plan.axes)}
         add(name, frames | {axis + suffix: size for axis, size in plan.axes.items()}, **extra)
-    with writing_zarr():
-        zarr.open_array(store, path="status", mode="r+")[...] = PENDING
-        zarr.consolidate_metadata(store)
-    return store
+    return attrs
 
 
 class BatchWriter:
-    """Writes finished runs in commits. A run's status goes last, so it vouches for the rest."""
+    """Writes finished runs in commits. A run's status goes last, so it vouches for the rest.
 
-    def __init__(self, store: Any, labels: Collection[Any]) -> None:
-        self._store = store
-        with writing_zarr():
-            self._group = zarr.open_group(store, mode="r+")
-            arrays: dict[str, Any] = dict(self._group.arrays())
+    With no `target` the store is in memory. An earlier result there stays until a run has finished.
+    """
+
+    def __init__(
+        self, store: Any, target: Path | None, labels: xr.Dataset, attrs: dict[str, Any]
+    ) -> None:
+        self.store, self.target, self._attrs = store, target, attrs
+        self._has_a_result, self._reason = False, ""
+        arrays: dict[str, Any] = dict(zarr.open_group(store, mode="r+").arrays())
+        added = store.members.keys() - store.written.keys() if target else set()
         self._keys = arrays["status"].metadata.dimension_names
         self._arrays = {
             name.removesuffix("_history"): array
             for name, array in arrays.items()
-            if name not in labels
+            if name not in {*labels.variables, *added}
             and array.metadata.dimension_names[: len(self._keys)] == self._keys
         }
         self._waiting: list[tuple[Index, dict[str, Any]]] = []
@@ -100,36 +98,44 @@ class BatchWriter:
     def pending(self) -> list[Index]:
         """Return the runs that have no result yet."""
         return [
-            tuple(index) for index in np.argwhere(self._arrays["status"][...] == PENDING).tolist()
+            tuple(index) for index in np.argwhere(self._arrays["status"][...] == _PENDING).tolist()
         ]
 
     def add(self, index: Index, values: dict[str, Any]) -> None:
         """Take one run's values."""
         self._waiting.append((index, values))
         self._size += sum(map(np.size, values.values()))
-        if self._size > _MOST_WAITING or perf_counter() > self._flushed + _FLUSH_INTERVAL:
+        if self._size > MOST_WAITING or perf_counter() > self._flushed + _FLUSH_INTERVAL:
             self.flush()
 
     def flush(self) -> None:
         """Write the waiting runs."""
-        for names in (self.names - {"status"}, ["status"]):
-            for name in names:
-                self._write(name)
-            self._commit()
+        for name in self.names - {"status"}:
+            self._write(name)
+        self._commit()
+        self._write("status")
+        for _, values in self._waiting:
+            self._has_a_result |= values["status"] != "failed"
+            self._reason = self._reason or values.get("reason", "")
+        self._commit()
         self._waiting, self._size, self._flushed = [], 0, perf_counter()
 
     def mark(self, status: str) -> None:
         """Set the whole batch's status."""
-        with writing_zarr():
-            self._group.attrs["status"] = status
+        self._attrs = self._attrs | {"status": status}
         self._commit()
 
+    def check_is_in_place(self) -> None:
+        """Raise if every run has failed, and so has left an earlier result in its place."""
+        if self.target and self.store.root != self.target:
+            raise HotpressError(f"Every run failed. {self._reason}")
+
     def _commit(self) -> None:
-        if isinstance(self._store, CheckedStore):
-            self._store.flush()
+        if self.target:
+            commit(self.store, self.target, self._attrs, self._has_a_result)
 
     def _write(self, name: str) -> None:
-        """Write a variable, even for runs that lack it, so that a lost chunk can be told."""
+        """Write a variable of the waiting runs, over whatever a commit that was cut short left."""
         array, rank = self._arrays[name], len(self._keys)
         rows: dict[Index, dict[int, Any]] = defaultdict(dict)
         for index, values in self._waiting:

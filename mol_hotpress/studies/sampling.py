@@ -124,8 +124,8 @@ def _fitted_parameters(case: Case, fit: xr.Dataset) -> list[Parameter]:
     )
     parameters = [Parameter(centred, entry.parameter.item(), None) for entry in entries]
     for parameter, entry in zip(parameters, entries, strict=True):
-        if "low" in entry:  # An earlier release did not keep them.
-            parameter.low, parameter.high = entry.low.item(), entry.high.item()
+        parameter.low = entry.low.fillna(parameter.low).item()
+        parameter.high = entry.high.fillna(parameter.high).item()
     return parameters
 
 

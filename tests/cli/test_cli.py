@@ -125,7 +125,7 @@ def test_each_study_prints_a_verdict_and_has_a_report(command, words, figure, cl
         ("example", 0, []),
         ("example closing_cycle", 0, []),
         ("run closing_cycle --set board.moistur=3", 2, ["numpy"]),
-        ("run continuous_line --set mesh.plane_elements=3", 0, ["numba", "numpy", "scipy"]),
+        ("run continuous_line --set mesh.plane_elements=3", 0, ["numba", "numpy", "scipy", "zarr"]),
     ],
 )
 def test_a_command_imports_only_the_libraries_that_it_needs(arguments, status, needed, tmp_path):

@@ -70,10 +70,9 @@ def concat(runs):
     return xr.concat(runs, "run", **options)
 
 
-def same(found, wanted, may_be_nan=False):
+def same(found, wanted):
     found, wanted = np.asarray(found, float), np.asarray(wanted, float)
-    agrees = np.isclose(found, wanted, rtol=1e-7, atol=1e-9, equal_nan=True)
-    return bool((agrees | (np.isnan(found) & may_be_nan)).all())
+    return np.allclose(found, wanted, rtol=1e-7, atol=1e-9, equal_nan=True)
 
 
 def lines_of(figure, ds):
@@ -174,7 +173,7 @@ def test_after_a_selection_a_run_has_the_same_values_or_none(chain):
         assert changed.hotpress.verdict() == original.hotpress.verdict()
     with suppress(hp.InputError):
         found, wanted = changed.hotpress.summary(), original.hotpress.summary()
-        assert [name for name in wanted if not same(found[name], wanted[name], True)] == []
+        assert [name for name in wanted if not same(found[name], wanted[name])] == []
     for ask in questions(changed).values():
         with suppress(hp.InputError):
             ask().compute()  # It is of the part that is left, and raises nothing else.
@@ -234,16 +233,17 @@ def test_the_verdict_is_that_of_the_whole_run(times):
     ds = run("closing")
     part = ds.sel(time=times)
     assert part.hotpress.verdict() == ds.hotpress.verdict()
-    found, wanted = part.hotpress.summary(), ds.hotpress.summary()
-    assert found.peak_core_temperature == approx(wanted.peak_core_temperature)
-    assert found.final_thickness == approx(wanted.final_thickness)
-    assert np.isnan(found.core_density) == (times != slice(180, 200))
+    for kept in (part, part.drop_dims(["solver_step", "z"])):
+        xr.testing.assert_identical(kept.hotpress.summary(), ds.hotpress.summary())
+    assert part.final_core_density == ds.core_density[-1] == ds.hotpress.summary().core_density
 
 
 @pytest.mark.parametrize(
     ("change", "words"),
     [
         (lambda ds: ds.drop_vars("opens_at"), "no variable 'opens_at'"),
+        (lambda ds: ds.drop_vars("exit_cure"), "no variable 'exit_cure'"),
+        (lambda ds: ds.drop_vars("end_time").isel(z=[0, 1]), "no longer a whole run"),
         (lambda ds: ds.isel(solver_step=slice(50)), "all the steps"),
         (lambda ds: ds.isel(solver_step=slice(None, None, 2)), "all the steps"),
         (lambda ds: ds.mean("time"), "no variable 'time'"),
@@ -264,7 +264,7 @@ def test_nothing_is_taken_from_elsewhere():
     with pytest.raises(hp.InputError, match="no variable 'height'"):
         run("closing")[["temperature"]].hotpress.volume_average("temperature")
     inner = run("disc").isel(r=slice(3), z=slice(1, 4))
-    assert np.isnan(inner.hotpress.summary().core_density)
+    assert inner.hotpress.summary().core_density == approx(600)
     for draw in (
         lambda: hp.figures.thickness_profiles(inner, at="edge"),
         lambda: hp.figures.plane_profiles(inner, at="platen"),
@@ -307,8 +307,9 @@ def test_an_unfinished_run_has_no_verdict_in_a_concat_either(tmp_path):
         hp.simulate(CASES["earlier"](), tmp_path / "a.zarr", progress=interrupt)
     joined = concat([run("opened"), hp.open_result(tmp_path / "a.zarr")])
     assert "did not finish" in joined.isel(run=1).hotpress.verdict()
-    with pytest.raises(hp.InputError, match="how far an unfinished run came"):
-        hp.open_result(tmp_path / "a.zarr").sel(time=slice(0, 50)).hotpress.summary()
+    assert (
+        xr.open_zarr(tmp_path / "a.zarr").sel(time=slice(0, 50)).hotpress.summary().end_time >= 100
+    )
 
 
 @pytest.mark.parametrize("name", ["disc", "closing"])
@@ -397,6 +398,35 @@ def test_a_thinner_board_is_nan_beyond_its_face_and_coarse_frames_are_named():
 def test_what_cannot_be_combined_is_named(names, dim, words):
     with pytest.raises(hp.InputError, match=words):
         hp.combine(list(map(run, names)), dim)
+
+
+def test_combined_runs_answer_once_chunked_or_saved(tmp_path):
+    library("dask")
+    own = [run("opened"), run("earlier"), run("plain")]
+    with warnings.catch_warnings(action="ignore"):  # Of their frames, and of zarr's formats.
+        runs = hp.combine(own)
+        runs.to_zarr(tmp_path / "a.zarr")
+        runs.chunk(time=3, run=1).to_zarr(tmp_path / "b.zarr", zarr_format=2)
+        concat(own).to_zarr(tmp_path / "c.zarr", consolidated=False)
+    for joined in (runs.chunk(), *(hp.open_result(tmp_path / f"{n}.zarr") for n in "abc")):
+        summaries = joined.hotpress.summary()
+        for number, each in enumerate(own):
+            wanted = each.hotpress.summary()
+            assert [n for n in wanted if not same(summaries[n][number], wanted[n])] == []
+            assert joined.isel(run=number).hotpress.verdict() == each.hotpress.verdict()
+    assert hp.export(tmp_path / "a.zarr", tmp_path / "a.csv").exists()
+
+
+def test_a_probe_is_nan_for_a_board_that_does_not_reach_it():
+    with warnings.catch_warnings(action="ignore"):
+        runs = hp.combine([run("thin"), run("opened")])
+    for ask in (
+        lambda ds: ds.hotpress.thermocouple(z="7 mm").sel(time=100),
+        lambda ds: ds.hotpress.time_to(temperature=100, z="7 mm"),
+    ):
+        assert same(ask(runs), [np.nan, ask(run("opened"))])
+    with pytest.raises(hp.InputError, match="outside the board"):
+        runs.hotpress.thermocouple(z="8 mm")
 
 
 def test_labels_keep_their_own_units():

@@ -151,7 +151,7 @@ def test_the_trim_of_other_boards(pressed):
     assert np.isnan(summary(hp.simulate(slab({"resin": RESIN})))["trim_needed"])
 
 
-def test_selections_keep_the_values_or_lose_them(pressed):
+def test_selections_keep_the_values(pressed):
     whole = [summary(pressed)[name] for name in VALUES]
     other = hp.simulate(disc(UNLOADING | {"board.thickness": 0.0152, "mesh.thickness_elements": 5}))
     joined = hp.combine([pressed, other])
@@ -159,14 +159,14 @@ def test_selections_keep_the_values_or_lose_them(pressed):
         assert [summary(kept)[name] for name in VALUES] == pytest.approx(whole)
     assert np.isnan(summary(joined.isel(run=1))["internal_bond"])
     assert summary(xr.concat([pressed, pressed], "run").isel(run=1))["internal_bond"] == whole[-1]
-    for lost in (
+    for part in (
         pressed.isel(time=slice(-2)),
         pressed.isel(r=1),
         pressed.isel(z=slice(None, None, 2)),
         pressed.isel(z=0),
         pressed.drop_vars("cure"),
     ):
-        assert np.isnan([summary(lost)[name] for name in VALUES]).all()
+        assert [summary(part)[name] for name in VALUES] == whole
 
 
 def test_the_report_and_the_explorer_show_them(pressed):

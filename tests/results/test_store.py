@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from support import (
     RESIN,
     ROOT,
     assert_balanced,
+    contents,
     disc,
     max_difference,
     python,
@@ -206,8 +208,34 @@ def test_a_released_run_gives_the_summary_that_it_gave(kind, tmp_path):
     assert "not yet cured" in hp.write_report(old, tmp_path / "old.html").read_text("utf-8")
 
 
+SUMMARIES = json.loads((FIXTURES / "release-0.11.0-summaries.json").read_text())
+
+
+@pytest.mark.parametrize("name", SUMMARIES)
+def test_an_old_run_has_its_summary_as_variables_and_stays_as_it_is(name, tmp_path):
+    store, wanted = unpacked(name[2:], tmp_path, name[0]), dict(SUMMARIES[name])
+    before, verdict = contents(store), wanted.pop("verdict")
+    opened = hp.open_result(store)
+    for old in (opened.isel(time=1, z=0), xr.open_zarr(store)):
+        summary = old.hotpress.summary()
+        assert {name: summary[name].item() for name in wanted} == pytest.approx(wanted, rel=1e-9)
+        assert old.hotpress.verdict() == verdict
+    assert opened.end_time == wanted["end_time"]
+    assert contents(store) == before
+
+
+@pytest.mark.parametrize("archive", sorted(FIXTURES.glob("*.zip")), ids=lambda path: path.stem)
+def test_every_fixture_opens_whole_and_so_does_its_copy(archive, tmp_path):
+    shutil.unpack_archive(archive, store := tmp_path / "old.zarr")
+    old, plain = hp.open_result(store).load(), xr.open_zarr(store, chunks=None)
+    xr.testing.assert_equal(old[list(plain)], plain)
+    with warnings.catch_warnings(action="ignore"):  # zarr warns of some types of text.
+        old.to_zarr(tmp_path / "copy.zarr", consolidated=False)
+    xr.testing.assert_equal(hp.open_result(tmp_path / "copy.zarr"), old)
+
+
 @pytest.mark.repeats
-@pytest.mark.parametrize("release", ["0.10.0", "0.9.0", "0.6.0"])
+@pytest.mark.parametrize("release", ["0.11.0", "0.10.0", "0.9.0", "0.6.0"])
 def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path):
     store = unpacked(f"release-{release}", tmp_path, 2)
     old = hp.open_result(store).load()
@@ -216,8 +244,7 @@ def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path
     assert old.variables.keys() <= again.variables.keys()
     assert max_difference(old.core_temperature, again.core_temperature) < 0.05
     assert old.hotpress.summary().final_core_temperature_error > 0
-    # It needs no checkpoint, so it begins anew only if it lacks some of today's outputs.
-    resumed = (hp.resume if release == "0.10.0" else resumed_anew)(store, 80)
+    resumed = resumed_anew(store, 80)
     assert max_difference(resumed.core_temperature[:3], old.core_temperature) < 1
     assert hp.write_report(old, tmp_path / "old.html").exists()
 
@@ -235,12 +262,12 @@ def test_each_study_of_the_last_release_has_its_report(kind, tmp_path):
 @pytest.mark.parametrize(
     ("kind", "name", "version"),
     [
-        *(("comparison", "temperature_error", version) for version in (1, 2)),
-        *(("convergence", "core_temperature_error", version) for version in (1, 2)),
-        *(("sweep", "core_temperature", version) for version in (1, 2)),
-        *(("fit", "value", version) for version in (1, 2)),
-        ("optimization", "objective", 2),
-        ("uncertainty", "core_temperature_band", 2),
+        *(("comparison", "temperature_error", version) for version in (1, 2, 3)),
+        *(("convergence", "core_temperature_error", version) for version in (1, 2, 3)),
+        *(("sweep", "core_temperature", version) for version in (1, 2, 3)),
+        *(("fit", "value", version) for version in (1, 2, 3)),
+        *(("optimization", "objective", version) for version in (2, 3)),
+        *(("uncertainty", "core_temperature_band", version) for version in (2, 3)),
         ("release-0.10.0-sweep", "core_temperature", 2),
         ("release-0.10.0-uncertainty", "core_temperature_band", 2),
     ],

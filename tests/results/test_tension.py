@@ -121,7 +121,7 @@ def test_the_slit_lies_in_the_plane_wherever_a_result_goes(shape, dims, tmp_path
         assert exported.slit_width.dims == dims
 
 
-def test_a_summary_is_refused_without_the_tension(vented):
+def test_a_verdict_is_refused_without_the_tension(vented):
     with pytest.raises(hp.InputError, match="step_highest_tension"):
         vented.drop_vars("step_highest_tension").hotpress.verdict()
 

@@ -34,10 +34,14 @@ def assert_whole(store, statuses):
     ds = hp.open_result(store).load()
     assert ds.attrs["status"] in statuses
     assert ds.sizes["time"] > 0
-    # A summary's bar is NaN where its value does not apply.
-    known = (each for name, each in ds.variables.items() if each.ndim or "_error" not in name)
-    assert not any(variable.isnull().any() for variable in known)
+    assert not any(each.isnull().any() for each in ds.variables.values() if each.ndim)
+    assert (ds.end_time, ds.final_core_temperature) == (ds.time[-1], ds.core_temperature[-1])
     return ds
+
+
+def assert_bars_are_whole_or_endless(ds, unbroken):
+    if ds.end_time_error < math.inf:  # It vouches for all the other bars of a fixed step.
+        xr.testing.assert_equal(ds, unbroken)
 
 
 def root_of(store):
@@ -82,7 +86,7 @@ def test_a_kill_at_any_write_leaves_the_last_commit(before_each_write, tmp_path)
     for killed in copies:
         ds = assert_whole(killed, ["running", "complete"])
         assert max_difference(ds.temperature, unbroken.temperature.sel(time=ds.time)) == 0
-        assert ds.end_time_error == math.inf  # The last write of all vouches for the step's bars.
+        assert_bars_are_whole_or_endless(ds, unbroken)
     for killed in [*copies[::12], *copies[-3:]]:
         for ds in (hp.resume(killed), xr.open_zarr(killed, consolidated=False)):
             for name in ("temperature", "core_temperature_error", "end_time_error"):
@@ -93,6 +97,7 @@ def test_a_kill_at_any_write_leaves_the_last_commit(before_each_write, tmp_path)
 @pytest.mark.parametrize("share", range(2))
 def test_a_full_disk_at_each_write_in_turn(share, before_each_write, tmp_path):
     one_step = slab(TWO_STEPS | {"cycle.duration": 20})
+    unbroken = hp.simulate(one_step)
     for failing in itertools.count(share, 2):
         store, writes = tmp_path / f"{failing}.zarr", itertools.count()
 
@@ -113,11 +118,11 @@ def test_a_full_disk_at_each_write_in_turn(share, before_each_write, tmp_path):
             ending = ds.attrs["status"], ds.time.values.tolist()
             assert ending in [("failed", [0]), ("complete", [0, 20])]
             assert max_difference(ds.temperature[0], 30) == 0
-            assert ds.end_time_error == math.inf
+            assert_bars_are_whole_or_endless(ds, unbroken)
     assert failing > 100
     before_each_write.clear()
     resumed = hp.resume(tmp_path / f"{failing - 2}.zarr")
-    assert max_difference(resumed.temperature, hp.simulate(one_step).temperature) < 1e-9
+    assert max_difference(resumed.temperature, unbroken.temperature) < 1e-9
     assert resumed.end_time_error < math.inf
 
 

@@ -2,17 +2,19 @@
 
 import json
 from contextlib import suppress
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mol_hotpress.case import Case
 from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.results.sinks import MemorySink
-from mol_hotpress.results.store import StoreSink
 
 from ..run import Progress, status_after
 from .delivery import deliver, error_constants
 from .journal import Journal
 from .ladder import Recipe, Refinement, refine
+
+if TYPE_CHECKING:
+    from mol_hotpress.results.writing import StoreSink
 
 
 class RefinedSink(MemorySink):
@@ -33,15 +35,13 @@ def refine_in_memory(
     return sink
 
 
-def refine_in_store(
-    case: Case, sink: StoreSink, path: Path, progress: Progress | None
-) -> StoreSink:
+def refine_in_store(case: Case, sink: "StoreSink", progress: Progress | None) -> "StoreSink":
     """Go on with the search that a store has begun, and return the sink that holds the result.
 
     If the store's frames come from the very meshes that the search ends on, the rest is added to
     them. Otherwise they stay until there are better ones, in a store that replaces this one.
     """
-    journal, began = Journal(path), work_clock() - sink.attrs["wall_time"]
+    journal, began = Journal(sink.store.root), work_clock() - sink.attrs["wall_time"]
     sink.mark({"case": case.model_dump_json(), "status": "running", "reason": ""})
     try:
         found = refine(case, progress, journal=journal)
@@ -62,6 +62,7 @@ def refine_in_store(
         designs = found.bars.designs if found.bars else []
         runs = {design: found.result.runner.run_on(design).in_one_batch() for design in designs}
         constants = found.result.finest.constants | error_constants(found)
-        sink = StoreSink(path, constants, journal.hand_over(runs))
+        sink = type(sink)(sink.target, constants, sink.frames_needed)
+        sink.store.stage(journal.hand_over(runs))
     deliver(case, found, sink, began, progress, start=start)
     return sink

@@ -11,9 +11,9 @@ from mol_hotpress.case import Case, CaseLike
 from mol_hotpress.case.case import on_one_mesh
 from mol_hotpress.errors import already_warned
 from mol_hotpress.files.storage.files import PathLike
-from mol_hotpress.results.reading import saving
 from mol_hotpress.results.sinks import MemorySink
 from mol_hotpress.results.variables import STEP, describe_difference, identity, users_outputs
+from mol_hotpress.results.writing import saving
 from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
 from mol_hotpress.simulation.attachment import on_enough_halves, with_both_halves
 from mol_hotpress.simulation.run import Run

@@ -11,8 +11,8 @@ from mol_hotpress.case.case import on_one_mesh
 from mol_hotpress.errors import already_warned
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.model.submodels.outputs import with_role
-from mol_hotpress.results.reading import saving
 from mol_hotpress.results.variables import describe, describe_difference, identity, users_outputs
+from mol_hotpress.results.writing import saving
 from mol_hotpress.simulation import PhysicsLike, Progress, run_in_memory, with_physics
 
 _CORE_VALUES = (

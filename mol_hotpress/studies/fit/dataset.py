@@ -243,12 +243,6 @@ def series_of(fit: xr.Dataset) -> list[tuple[int | None, str]]:
     ]
 
 
-def discounted_in(fit: xr.Dataset, sensor: str) -> xr.DataArray:
-    """Return which of a sensor's readings were left out. An earlier release left out none."""
-    name = f"discounted_{sensor}"
-    return fit[name] if name in fit else xr.zeros_like(fit[f"measured_{sensor}"], bool)
-
-
 def name_of(fit: xr.Dataset, pressing: int | None, sensor: str) -> str:
     """Return a series in words."""
     if pressing is None:

@@ -22,7 +22,7 @@ from mol_hotpress.results.product import VALUES, Profile, profile_of, worth
 from mol_hotpress.results.sinks import MemorySink
 from mol_hotpress.results.space import interpolate
 from mol_hotpress.results.summary import summarize
-from mol_hotpress.results.variables import describe, users_outputs
+from mol_hotpress.results.variables import KEPT_AS, describe, users_outputs
 from mol_hotpress.simulation.api import run_in_memory, run_on_mesh
 from mol_hotpress.simulation.attachment import on_enough_halves
 from mol_hotpress.simulation.refinement import Recipe, RefinedSink, choose_recipe
@@ -190,11 +190,10 @@ class Pressing:
             return []
         run, found = sink.dataset(), []
         for sensor in self.sensors:
-            if sensor.field not in run:  # It is a value of the summary, whatever a row's time.
-                value = summarize(sink.columns(), users_outputs(self.case))[sensor.field]
-                found.append((run.time.values[[0, -1]], np.full(2, value)))
+            probe = run[sensor.field if sensor.field in run else KEPT_AS[sensor.field]]
+            if not probe.ndim:  # It is a value of the summary, whatever a row's time.
+                found.append((run.time.values[[0, -1]], np.full(2, probe)))
                 continue
-            probe = run[sensor.field]
             values = interpolate(probe, sensor.position).values if probe.ndim > 1 else probe.values
             times = run.time.values
             if probe.ndim == 1 and self._needs_steps:

@@ -15,8 +15,8 @@ from mol_hotpress.model.submodels.outputs import headlines_of
 from mol_hotpress.model.submodels.users import outputs_for
 from mol_hotpress.quantities.units import Quantity, as_written
 from mol_hotpress.results.product import CONSTANT_OF
-from mol_hotpress.results.reading import saving
 from mol_hotpress.results.variables import identity
+from mol_hotpress.results.writing import saving
 from mol_hotpress.simulation import PhysicsLike, Progress
 from mol_hotpress.simulation.interrupts import terminate_as_interrupt
 

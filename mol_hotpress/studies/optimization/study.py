@@ -10,8 +10,8 @@ import xarray as xr
 from mol_hotpress.case import Case, CaseLike
 from mol_hotpress.errors import HotpressError, InputError, warn
 from mol_hotpress.files.storage.files import PathLike
-from mol_hotpress.results.reading import saving
 from mol_hotpress.results.variables import identity, users_outputs
+from mol_hotpress.results.writing import saving
 from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
 from mol_hotpress.simulation.interrupts import terminate_as_interrupt
 

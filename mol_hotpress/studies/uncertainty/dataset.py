@@ -38,12 +38,12 @@ OWN = {
 
 def analyse(study: xr.Dataset) -> xr.Dataset:
     """Return a study with quantiles, bands, the chance of a blow and the ranking of its keys."""
-    if "blow_probability_high" in study:  # An earlier release's findings are made again.
+    if "blow_probability_high" in study:
         return study
     study = study.compute().assign_coords(quantile=list(QUANTILES))
     runs = study.isel(sample=np.isin(study["status"].values, FINISHED))
     users = users_outputs(study.attrs)
-    summary = [name for name in summary_of(users) if name in study]  # Earlier releases had fewer.
+    summary = [name for name in summary_of(users) if name in study]
     for name in (*summary, *banded(study)):
         own, suffix = runs[name], "quantiles" if name in summary else "band"
         found = _quantiles(with_never(runs, name))

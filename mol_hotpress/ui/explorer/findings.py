@@ -8,9 +8,10 @@ import xarray as xr
 from mol_hotpress.case import Case
 from mol_hotpress.quantities.display import with_unit
 from mol_hotpress.results.accessor import HotpressAccessor
-from mol_hotpress.results.summary import AWAITED, lacking, summarize
+from mol_hotpress.results.summary import AWAITED, lacking
 from mol_hotpress.results.variables import leading_values, users_outputs
 from mol_hotpress.results.verdict import Answer, answer
+from mol_hotpress.results.whole_run import summary_of_run
 
 from ..plots import diagrams
 from ..plots.diagrams import Diagram
@@ -43,8 +44,8 @@ class Findings(NamedTuple):
 
 def findings_of(case: Case, run: xr.Dataset, is_rough: bool) -> Findings:
     """Return the findings of a run."""
-    summary, values = summarize(run, users := users_outputs(run.attrs)), {}
-    for name, output in leading_values(users).items():
+    summary, values = summary_of_run(run), {}
+    for name, output in leading_values(users_outputs(run.attrs)).items():
         if name in AWAITED and math.isnan(summary[name]) and not lacking(case, name):
             values[output.label] = NEVER
         elif not math.isnan(summary[name]):

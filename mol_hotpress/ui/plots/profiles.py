@@ -9,9 +9,9 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError
 from mol_hotpress.results.accessor import HotpressAccessor
 from mol_hotpress.results.product import weakest_layer
-from mol_hotpress.results.selections import has_last_frame, product_of_run, profile_of_run
 from mol_hotpress.results.space import axes_of
 from mol_hotpress.results.standard import field_of
+from mol_hotpress.results.whole_run import has_last_frame, product_of_run, profile_of_run
 
 from .style import (
     COLOURS,

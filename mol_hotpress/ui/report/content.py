@@ -7,7 +7,7 @@ import xarray as xr
 
 from mol_hotpress.case.overview import leaves, settings
 from mol_hotpress.results.reading import stored_case
-from mol_hotpress.results.selections import has_last_frame, summary_of_run, verdict_of_run
+from mol_hotpress.results.whole_run import has_last_frame, summary_of_run, verdict_of_run
 from mol_hotpress.results.wording import FINISHED, Lines, material_in_words, summary_groups
 
 from ..plots import overlays
@@ -40,6 +40,7 @@ class Group(NamedTuple):
 def of_runs(runs: Mapping[str, xr.Dataset], charts: Iterable[Chart]) -> Content:
     """Return the content for some runs, by their names."""
     cases = [stored_case(run.attrs) for run in runs.values()]
+    answers = [(name, verdict_of_run(run)) for name, run in runs.items()]
     summaries = [
         (summary_of_run(run), run.attrs, case)
         for run, case in zip(runs.values(), cases, strict=True)
@@ -59,10 +60,7 @@ def of_runs(runs: Mapping[str, xr.Dataset], charts: Iterable[Chart]) -> Content:
     inputs = _side_by_side(list(settings(case).items()) for case in cases)
     keys = list(map(leaves, cases))
     return _common(runs, kind, titles.pop() if len(titles) == 1 else "") | {
-        "answers": [
-            (name, verdict_of_run(runs[name], values))
-            for name, (values, *_) in zip(runs, summaries, strict=True)
-        ],
+        "answers": answers,
         "facts": _side_by_side(each["about"] for each in worded),
         "differences": [r for r in inputs if len({repr(each.get(r[0])) for each in keys}) > 1],
         "groups": groups,

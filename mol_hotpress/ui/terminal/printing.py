@@ -95,8 +95,9 @@ def progress_bar(
                 yield update
         else:
             yield None
-    except KeyboardInterrupt:
-        complain(f"Interrupted. {if_interrupted}".strip())
+    except KeyboardInterrupt as error:
+        advice = " ".join(getattr(error, "__notes__", [if_interrupted]))
+        complain(f"Interrupted. {advice}".strip())
         raise
 
 

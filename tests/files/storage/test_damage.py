@@ -73,6 +73,23 @@ def test_commands_refuse_a_damaged_store(command, store, cli):
     assert "core_temperature" in done.err
 
 
+def test_a_chunk_from_before_the_last_commit_is_found(store):
+    earlier = (chunk := store / "core_temperature/c/0").read_bytes()
+    hp.resume(store, 300)
+    chunk.write_bytes(earlier)
+    assert_refused(store, chunk)
+
+
+@pytest.mark.parametrize("kind", ["2-sweep", "2-fit", "3-sweep", "3-fit", "3-uncertainty"])
+def test_each_lost_chunk_of_a_study_is_found(kind, tmp_path):
+    shutil.unpack_archive(ROOT / f"tests/stores/format-{kind}.zip", store := tmp_path / "a.zarr")
+    for chunk in chunks(store):
+        content = chunk.read_bytes()
+        chunk.unlink()
+        assert_refused(store, chunk)
+        chunk.write_bytes(content)
+
+
 def test_a_sweep_that_has_lost_a_run(tmp_path):
     store = tmp_path / "sweep.zarr"
     hp.sweep(slab(), {"board.moisture": [6, 9]}, store, workers=1)

@@ -12,7 +12,7 @@ from zarr.abc.store import Store
 from zarr.core import codec_pipeline
 
 import mol_hotpress as hp
-from mol_hotpress.files.storage.chunks import CheckedStore
+from mol_hotpress.files.storage.store import Store as OurStore
 from mol_hotpress.simulation import run
 
 PIPELINES = [
@@ -29,7 +29,7 @@ def pipeline(request):
 
 
 def test_our_store_inherits_no_way_to_the_disk():
-    of_zarr = [kind for kind in CheckedStore.__mro__ if kind.__module__.startswith("zarr")]
+    of_zarr = [kind for kind in OurStore.__mro__ if kind.__module__.startswith("zarr")]
     assert of_zarr == [Store]
 
 
@@ -77,4 +77,8 @@ def test_a_killed_store_shows_every_commit_without_its_consolidated_metadata(tmp
     found = [xr.open_zarr(killed, consolidated=False) for killed in copies]
     assert [ds.sizes["time"] for ds in found] == [3, 5, 7, 9]
     for ds, killed in zip(found, copies, strict=True):
-        xr.testing.assert_equal(ds, hp.open_result(killed))
+        opened = hp.open_result(killed)
+        growing = [name for name in ds if ds[name].ndim]
+        xr.testing.assert_equal(ds[growing], opened[growing])
+        assert ds.end_time.isnull()
+        assert ds.hotpress.summary().end_time == opened.end_time == ds.time[-1]

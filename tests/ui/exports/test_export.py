@@ -37,7 +37,7 @@ def test_netcdf_holds_the_whole_dataset(any_run, tmp_path):
                 variable.dims,
                 variable.attrs["units"],
             )
-            assert max_difference(file[name][...], variable) == 0
+            np.testing.assert_array_equal(np.ma.filled(file[name][...], np.nan), variable)
         assert file.case == any_run.attrs["case"]
 
 

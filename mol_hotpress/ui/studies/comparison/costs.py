@@ -34,17 +34,14 @@ class Timing(NamedTuple):
 
 
 def timing(entry: xr.Dataset, at: str) -> Timing:
-    """Return that of one integrator `at` a ``target`` or a ``goal``.
-
-    Stores of earlier releases have no spreads, and mark no bounds.
-    """
+    """Return that of one integrator `at` a ``target`` or a ``goal``."""
     end = "_at_goal" if at == "goal" else ""
     return Timing(
         entry.integrator.item(),
         float(entry[f"wall_time_at_{at}"]),
-        float(entry.get(f"wall_time_spread_at_{at}", 0.0)),
+        float(entry[f"wall_time_spread_at_{at}"]),
         bool(entry[f"extrapolated{end}"]),
-        bool(entry.get(f"bound{end}", False)),
+        bool(entry[f"bound{end}"]),
     )
 
 

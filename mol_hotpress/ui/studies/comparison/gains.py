@@ -29,7 +29,7 @@ _COLUMNS = {
 
 
 def contests(study: xr.Dataset, accuracy: str | None = None) -> Iterator[xr.Dataset]:
-    """Yield each goal and fixed method at which CVODE's gain is known. Old stores have none."""
+    """Yield each goal and fixed method at which CVODE's gain is known."""
     if "gain_in_time" not in study:
         return
     fixed = [name for name in FIXED_METHODS if name in study.integrator]

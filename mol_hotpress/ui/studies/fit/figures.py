@@ -10,7 +10,7 @@ from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.quantities.display import digits, scale_for
 from mol_hotpress.results.standard import field_of, standard
 from mol_hotpress.results.variables import summary_of, users_outputs
-from mol_hotpress.studies.fit.dataset import discounted_in, name_of, series_of, tests_of
+from mol_hotpress.studies.fit.dataset import name_of, series_of, tests_of
 
 from ...plots.style import (
     COLOURS,
@@ -65,7 +65,7 @@ def fit_overlay(
         return fit_parity(fit, sensor, ax)
     measured = field_of(own, f"measured_{sensor}")
     along = own.position if "scan_point" in measured.dims else own.time
-    x, y, out = shown(along), shown(measured), discounted_in(own, sensor).values
+    x, y, out = shown(along), shown(measured), own[f"discounted_{sensor}"].values
     ax.plot(x[~out], y[~out], ".", color=COLOURS[4], markersize=4, label="Measured")
     if out.any():
         ax.plot(x[out], y[out], "x", color=COLOURS[1], markersize=6, label="Discounted")
@@ -101,7 +101,7 @@ def fit_parity(fit: xr.Dataset, name: str = "internal_bond", ax: Axes | None = N
     ends = [np.nanmin([x, y]), np.nanmax([x, y])]
     ax.axline((ends[0], ends[0]), slope=1, color="0.5", linestyle=":", linewidth=1)
     ax.update_datalim([(end, end) for end in ends])
-    out = discounted_in(fit, name).values
+    out = fit[f"discounted_{name}"].values
     kinds = (
         (~held & ~out, "o", 0, "Fitted"),
         (held & ~out, "^", 1, "Held out"),

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.quantities.display import digits_to_tell_apart
-from mol_hotpress.studies.fit.dataset import discounted_in, name_of, series_of, tests_of
+from mol_hotpress.studies.fit.dataset import name_of, series_of, tests_of
 
 from ..digest import Digest, TextTable, amounts
 
@@ -84,7 +84,7 @@ def _row(study: xr.Dataset, pressing: int | None, sensor: str) -> list[str]:
 
 
 def _misses(own: xr.Dataset, sensor: str) -> list[str]:
-    discounted = discounted_in(own, sensor)
+    discounted = own[f"discounted_{sensor}"]
     residual = own[f"residual_{sensor}"].where(~discounted)
     figures = np.sqrt((residual**2).mean()), residual.mean(), abs(residual).max()
     cells = amounts("", own[f"residual_{sensor}"].attrs["units"], *figures, significant=2)

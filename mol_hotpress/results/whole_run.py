@@ -1,0 +1,120 @@
+"""The summary, the verdict and the finished board of a run, after any selection from it."""
+
+import numpy as np
+import xarray as xr
+
+from mol_hotpress.case.product import Product
+from mol_hotpress.errors import InputError
+
+from . import product
+from .joined import PRECISION, ending_of, has_steps
+from .reading import OF_ANOTHER_RUN
+from .series import OF_STEPS, sources
+from .sinks import LAST_STEP
+from .standard import field_of, like_case, own_case
+from .summary import kept_names, summarize, summary_variables
+from .upgrade import with_meanings_of_its_day
+from .variables import OF_THE_PRODUCT, SPACE, STEP, users_outputs
+from .verdict import Answer, answer
+from .wording import FINISHED
+
+_ALWAYS = ("time", "step_time", "core_temperature", "step_highest_gas_pressure", "target_thickness")
+
+
+def summary_of_run(run: xr.Dataset) -> dict[str, float]:
+    """Return the summary that a `standard` run keeps."""
+    run, values = with_summary(run), {}
+    for name, kept in kept_names(run, users_outputs(run.attrs)).items():
+        _check_has(run, [kept])
+        if (variable := field_of(run, kept)).ndim:
+            raise InputError(f"{kept} differs along {variable.dims}. Select one run.")
+        values[name] = float(variable)
+    return values
+
+
+def with_summary(run: xr.Dataset, is_outdated: bool = False) -> xr.Dataset:
+    """Return a `standard` run with its summary. One that has none yet must still be whole."""
+    if "end_time" in run and run["end_time"].notnull().any() and not is_outdated:
+        return run
+    _check_histories(run)
+    users = users_outputs(run.attrs)
+    has_frames = run.time.size >= run.attrs.get("frames", 2) and np.ravel(run.time)[0] == 0
+    if not (has_frames and run.time.ndim and (profile := profile_of_run(run))):
+        raise InputError(
+            "This dataset has no summary, and is no longer a whole run from which to find one. "
+            "Keep the summary's variables, which hp.open_result adds where a store has none."
+        )
+    columns = {name: field_of(run, name).variable for name in sources(run.variables, users)}
+    values = summarize(columns, users) | product.worth(profile, product_of_run(run))
+    return run.assign(summary_variables(with_meanings_of_its_day(values, run), users))
+
+
+def verdict_of_run(run: xr.Dataset) -> Answer:
+    """Return the answer of a `standard` run."""
+    _check_histories(run)
+    return answer(summary_of_run(run), run, status_of(run), own_case(run), like_case(run))
+
+
+def profile_of_run(run: xr.Dataset) -> product.Profile | None:
+    """Return the layers of a `standard` run's finished board, if it still has them all."""
+    fields = [name for name in product.FIELDS if name in run]
+    is_lost = {*product.FIELDS} & {*run.attrs.get("outputs", "").split()} - {*fields}
+    if is_lost or "time" not in run.coords or not has_last_frame(run):
+        return None
+    if not all(np.ravel(run[axis])[0] == 0 for axis in SPACE[1:] if axis in run.coords):
+        return None
+    ends = {"time": -1} | dict.fromkeys(SPACE[1:], 0)
+    names = [name for name in (*fields, "z", "dry_mass") if name in run]
+    lines = {name: field_of(run, name).variable.isel(ends, "ignore") for name in names}
+    return product.profile_of(lines) if all(each.ndim < 2 for each in lines.values()) else None
+
+
+def product_of_run(run: xr.Dataset) -> Product:
+    """Return the ``[product]`` table that a `standard` run keeps."""
+    return product.product_of({n: field_of(run, n) for n in OF_THE_PRODUCT if n in run.data_vars})
+
+
+def status_of(run: xr.Dataset) -> str:
+    """Return how a `standard` run ended, or nothing if that is not known."""
+    return str(run.attrs.get("status", ending_of(run)))
+
+
+def has_last_frame(run: xr.Dataset) -> bool:
+    """Tell whether a finished run still has the frame at its end."""
+    if status_of(run) not in FINISHED or not has_steps(run):
+        return True
+    return bool(run.time.max() >= run.step_time[-1] * (1 - PRECISION))
+
+
+def _check_has(run: xr.Dataset, names: list[str]) -> None:
+    if lost := [name for name in names if name not in run]:
+        raise InputError(
+            f"The dataset has no variable {lost[0]!r}, which a summary or a verdict needs. Ask "
+            "for those before you drop or reduce it."
+        )
+
+
+def _check_histories(run: xr.Dataset) -> None:
+    """Raise unless the dataset has all the steps of one run, and what it is judged by."""
+    users, case = users_outputs(run.attrs), own_case(run)
+    had = set(run.attrs.get("outputs", "").split())
+    had |= {f"step_{name}" for name in had.intersection(OF_STEPS) - users.keys()}
+    needed = [*_ALWAYS, *sources(had, users)]
+    needed += ["opens_at"] if case and case.cycle.opens_at is not None else []
+    _check_has(run, needed + (["cured_at"] if case and case.resin else []))
+    if not has_steps(run) and run.step_time.size:
+        raise InputError(
+            f"A verdict needs the steps of one run along {STEP}, but step_time runs along "
+            f"{run.step_time.dims or 'nothing'}. Use the run itself, or join runs with hp.combine."
+        )
+    count, is_finished = run.sizes[STEP], status_of(run) in FINISHED
+    has_gaps = count > 0 and run[STEP][-1] != count
+    is_signed = run.attrs.get(LAST_STEP, "").partition(" ")[0] == str(count)
+    has_no_end = "step_status" in run and not ending_of(run) and not is_signed
+    reached = run.step_time[-1] * (1 + PRECISION) if count else 0.0
+    is_short = has_no_end or run.time.max() > reached
+    if has_gaps or (is_short and (is_finished or OF_ANOTHER_RUN in run.attrs)):
+        raise InputError(
+            f"A verdict needs all the steps of one run, but some along {STEP} are missing or do "
+            "not match the frames. Keep them all, and join runs with hp.combine."
+        )
