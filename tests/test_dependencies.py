@@ -1,7 +1,9 @@
 """The package installs where a library has no wheel, and says what is missing or untested."""
 
+import ctypes
 import sys
 import tomllib
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -11,6 +13,7 @@ from support import ROOT, max_difference, python
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
 from mol_hotpress.jit import support as numba_support
+from mol_hotpress.solvers.stepping import sundials
 
 NO_CVODE = "import sys; sys.modules.update(sksundae=None, scikits_odes_sundials=None, h5py=None)"
 
@@ -57,6 +60,34 @@ print(ds.core_temperature[-1].item())
         assert words in "".join(advice)
     assert max_difference(float(core), slab_run.core_temperature[-1]) < 0.05
     assert not list(tmp_path.glob("refused*"))
+
+
+@pytest.mark.slow
+def test_a_study_needs_no_program_on_the_path():
+    # Without psutil, loky would call pgrep to stop its workers.
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert "psutil" in {Requirement(each).name for each in project["dependencies"]}
+    code = """
+import os, mol_hotpress as hp
+os.dup2(1, 2)
+os.environ["PATH"] = "."
+print(*hp.sweep("sealed_slab", {"board.dry_density": [600, 650]}, workers=2).status.values)
+"""
+    said = python(code)
+    assert "complete complete" in said
+    assert "Traceback" not in said
+
+
+def test_sundials_7_gets_the_null_communicator_of_its_mpi_or_is_not_used(monkeypatch):
+    place = ctypes.c_char()
+    monkeypatch.setattr(sundials.ctypes, "c_char", SimpleNamespace(in_dll=lambda *_: place))
+    six = SimpleNamespace(MPI_Comm_dup=1, ompi_mpi_comm_null=1)
+    seven = {"SUNContext_ClearErrHandlers": 1}
+    assert sundials._no_communicator([six, SimpleNamespace(**seven)]) is None
+    with_open_mpi = SimpleNamespace(**seven, **vars(six))
+    assert sundials._no_communicator([with_open_mpi]) == ctypes.addressof(place)
+    with pytest.raises(ImportError, match="another MPI"):
+        sundials._no_communicator([SimpleNamespace(**seven, MPI_Comm_dup=1)])
 
 
 @pytest.mark.parametrize("name", ["run.nc", "run.xdmf"])

@@ -10,6 +10,8 @@ import numpy as np
 
 from mol_hotpress.errors import InputError
 
+from .files import check_depth
+
 # Setting a key drops those that it excludes, so that a change need not name them.
 _EXCLUDES = {
     "output.times": ("interval",),
@@ -37,6 +39,7 @@ def with_changes(description: Mapping[str, Any], changes: Mapping[str, Any]) -> 
     changed = dict(description)
     for key, value in changes.items():
         *path, name = str(key).split(".")
+        check_depth(value, key, len(path))
         table = _open_table(changed, path, key)
         if value is not None:
             _make_room(table, key, changes)

@@ -1,8 +1,10 @@
 """Read users' files as text, whatever saved them."""
 
-import codecs
+import math
 import re
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from mol_hotpress.errors import InputError
 
@@ -11,14 +13,9 @@ BACKSLASHES = (
     "In double quotes, TOML takes backslashes for escape codes. Put a Windows path in single "
     r"quotes, as in 'C:\logs\run7.csv', or write it with forward slashes."
 )
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+#: The first of these that fits counts. Left to itself, the library takes ``°C`` in Windows-1252
+#: for Chinese, and one in ten files of UTF-8 with a few foreign letters for Windows-1252.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -48,31 +45,20 @@ def check_size(name: Path | str, size: int) -> None:
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
-    """Decode by the given encoding, the byte-order mark, UTF-8 or, last, Windows-1252."""
-    errors, encoding = "strict" if encoding else "replace", encoding or detect_encoding(data)
+    """Return a file's text, from the given encoding or else from Unicode or Windows-1252."""
+    fits = (each.encoding for each in from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf))
     try:
-        text = data.decode(encoding, errors)
+        text = data.decode(encoding or min(fits, key=_ENCODINGS.index, default="utf_8"))
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"Cannot read {path} as {encoding}: {error}. Save it as UTF-8.") from None
+        raise InputError(
+            f"Cannot read {path} as text: {error}. Save it as UTF-8 or, for a log, set encoding."
+        ) from None
     # A logger that loses power pads its file with NULs, and DOS ends one with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    if "\0" in text:
+    if "\0\0" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text, or a log as xlsx.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def detect_encoding(data: bytes) -> str:
-    """Return the encoding that a file marks, or the likeliest one."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:400].rstrip(b"\0")
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    # One stray byte must not turn a whole file of UTF-8 into another alphabet.
-    text = data.decode("utf-8", "replace")
-    broken, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
-    return "cp1252" if 2 * broken > beyond_ascii else "utf-8"
+    # In UTF-16 with no mark, a Western letter is that of Windows-1252 beside one NUL.
+    return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def printable(text: str) -> str:

@@ -59,6 +59,11 @@ def _settings() -> str:
 def _parts(thing: Any, seen: set[int], name: str = "") -> Iterator[str]:
     if isinstance(thing, int | float | str | tuple | np.ndarray | np.generic):
         yield f"{name} = {thing.tolist() if isinstance(thing, np.ndarray) else thing!r}"
+    elif not isinstance(thing, FunctionType | type) and callable(thing):
+        # One of numba's decorators has made an object of a function.
+        if isinstance(inner := inspect.unwrap(thing), FunctionType):
+            yield f"{name} has {getattr(thing, 'targetoptions', None)}"
+            yield from _parts(inner, seen, name)
     elif isinstance(thing, FunctionType | type):
         yield f"{name} is {thing.__module__}.{thing.__name__}"
         if id(thing) not in seen and thing.__module__.partition(".")[0] not in _LIBRARIES:

@@ -41,16 +41,27 @@ def work_clock() -> float:
     return perf_counter() - _WAITED.seconds
 
 
+class _Rests:
+    """How many contexts, in all threads, have the one garbage collector at rest."""
+
+    lock, count, was_collecting = threading.RLock(), 0, False
+
+
 @contextmanager
 def no_collections() -> Iterator[None]:
-    """Rest the garbage collector in this context, and then leave it as it was."""
-    was_collecting = gc.isenabled()
-    gc.disable()
+    """Rest the garbage collector in this context. The last to end leaves it as it was."""
+    with _Rests.lock:
+        if not _Rests.count:
+            _Rests.was_collecting = gc.isenabled()
+            gc.disable()
+        _Rests.count += 1
     try:
         yield
     finally:
-        if was_collecting:
-            gc.enable()
+        with _Rests.lock:
+            _Rests.count -= 1
+            if not _Rests.count and _Rests.was_collecting:
+                gc.enable()
 
 
 @contextmanager

@@ -24,6 +24,10 @@ _SYMBOLS = (
     "hPa kPa MPa GPa bar mbar psi ksi atm mmHg inHg daN kN MN kip nm cm dm kg g mW W kW J kJ Btu "
     "kcal mV mA ohm Hz rpm"
 )
+#: pint would take the short ton. By this name it converts to nothing.
+_ANY_TON = "some_ton"
+#: Only the case of its first letter tells mega from milli, so a symbol like these keeps it.
+_MEGA_OR_MILLI = re.compile(r"[mM](?:W|s|m|bar|N|V|J)")
 #: How engineers spell a unit, in any letter case, by pint's name for it.
 _SPELLINGS = {
     "degC": "c °c oc degc degreec degreesc degreecelsius celsius °celsius centigrade gradc grdc",
@@ -55,7 +59,6 @@ _SPELLINGS = {
     "lbf": "lbf",
     "metric_ton": "tonne tonnes",
     "force_metric_ton": "tf tonf",
-    "ton": "ton tons",
     "lbf/foot**2": "psf",
     "volt": "v volt volts",
     "Pa": "pa pascal pascals",
@@ -68,6 +71,7 @@ _SPELLINGS = {
     **{name: name.lower() for name in _SYMBOLS.split()},
 }
 _NAMES = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
+_NAMES |= dict.fromkeys(("ton", "tons"), _ANY_TON)
 _DIFFERENCES = {"degC": "kelvin", "degF": "delta_degF"}
 _OWN = {"K": "kelvin", "%": "percent"}
 #: The size of each of the commonest units, in the one that heads its row. A case that keeps to
@@ -97,6 +101,7 @@ def normalised(text: str) -> str:
 
     Unicode's own normalisation would turn 10³ into 103.
     """
+    text = re.sub("Â(?=[°º²³µ±])", "", text)  # What Windows-1252 makes of UTF-8.
     text = re.sub(r"(?<=\d)(?=[⁺⁻⁰¹²³⁴-⁹])", "^", re.sub("[º˚]", "°", text).replace("″", '"'))
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("⁄", "/")
     return re.sub(
@@ -142,8 +147,18 @@ def _factors(text: str, sign: int, strict: bool) -> list[tuple[str, int]] | None
         # A millipascal would be a billion times less than the megapascal that was meant.
         if word == "mPa" or (strict and word.lower() not in _NAMES):
             return None
-        factors.append((_NAMES.get(word.lower(), word), sign * int(match[2] or 1)))
+        is_symbol = _MEGA_OR_MILLI.fullmatch(word) and not (strict and word.istitle())  # "TimeMs"
+        name = word if is_symbol else _NAMES.get(word.lower(), word)
+        factors.append((name, sign * int(match[2] or 1)))
     return factors if factors and place == len(text) else None
+
+
+def hint_for(unit: Unit | None) -> str:
+    """Return a further sentence for the refusal of a unit, if there is more to say."""
+    is_ton = unit is not None and _ANY_TON in unit.name
+    return (
+        ". A ton may be metric, short or long: write t for 1000 kg, or tf for its weight" * is_ton
+    )
 
 
 def converts(unit: Unit | None, target: str) -> bool:
@@ -214,7 +229,7 @@ def _parse_text(text: str, target: str, datum: Datum | None, ambient: float | No
     unit = read_unit(spelling)
     if unit is None or not converts(unit, target):
         wanted = f"a unit that converts to {target}" if target else "no unit"
-        raise ValueError(f"has the wrong unit, {spelling!r}. Give {wanted}")
+        raise ValueError(f"has the wrong unit, {spelling!r}. Give {wanted}{hint_for(unit)}")
     number = convert(number, unit, target)
     if datum and unit.datum and unit.datum != datum:
         if ambient is None:

@@ -115,13 +115,33 @@ def test_case_files_load_in_any_encoding(encoding, tmp_path):
     assert (case.title[:6], case.board.temperature) == ("Plüsch", 25)
 
 
-def test_a_title_in_another_code_page_loads_with_a_warning(tmp_path):
-    text = (ROOT / "configs/sealed_slab.toml").read_text().replace("The middle", "Плита")
+def test_a_comment_in_another_code_page_does_no_harm(tmp_path):
+    text = "# Плита\n" + (ROOT / "configs/sealed_slab.toml").read_text()
     (tmp_path / "case.toml").write_bytes(
         text.replace("moisture =", "moisture\xa0=").encode("cp1251")
     )
-    with pytest.warns(hp.HotpressWarning, match="another code page"):
-        assert hp.load_case(tmp_path / "case.toml").board.moisture == 8
+    assert hp.load_case(tmp_path / "case.toml").board.moisture == 8
+
+
+@pytest.mark.parametrize("title", ["в", "ДО", "褾璶樄", "≪", "Ċ×", "كز"])
+def test_utf_8_is_never_taken_for_a_code_page(title, tmp_path):
+    text = (ROOT / "configs/sealed_slab.toml").read_text().replace("The middle", title)
+    (tmp_path / "case.toml").write_text(text, "utf-8")
+    assert hp.load_case(tmp_path / "case.toml").title.startswith(title)
+
+
+@pytest.mark.parametrize(
+    "start", ["[model]\nisotherm.", "[model]\npermeability.file.", "[[steam]]\n"]
+)
+def test_a_very_deep_key_is_refused(start, tmp_path):
+    text, key = (ROOT / "configs/sealed_slab.toml").read_text(), "a." * 5000 + "b"
+    (tmp_path / "case.toml").write_text(f"{text.replace('[model]', '')}\n{start}{key} = 1")
+    for load in (
+        lambda: hp.load_case(tmp_path / "case.toml"),
+        lambda: hp.load_case("sealed_slab", {f"model.isotherm.{key}": 1}),
+    ):
+        with pytest.raises(hp.InputError, match=r"more than 20 deep|not valid TOML"):
+            load()
 
 
 def test_a_missing_or_broken_file_is_explained(tmp_path):

@@ -1,5 +1,6 @@
 """No state of the kernels' cache crashes a run, or gives it code that was made for another."""
 
+import gc
 import runpy
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,6 +12,8 @@ from hypothesis import strategies as st
 from support import python
 
 from mol_hotpress.jit.cache import load_kernel
+from mol_hotpress.jit.fingerprints import fingerprint
+from mol_hotpress.jit.waiting import no_collections
 
 KERNEL = """
 import numpy
@@ -149,6 +152,26 @@ def test_other_code_has_files_of_its_own(before, environment, run, tmp_path):
     assert run(before, **environment) == "42\n"
     assert usual.items() < code_files(tmp_path).items()
     assert len(code_files(tmp_path)) == 2 * len(usual)
+
+
+@pytest.mark.parametrize("decorator", ["njit", "vectorize", "cfunc('int64(int64)')"])
+def test_a_change_in_a_helper_that_numba_compiles_counts(decorator):
+    def digest(factor):
+        text = f"@numba.{decorator}\ndef law(x): return {factor} * x\ndef hook(x): return law(x)"
+        exec(text, names := {"numba": numba, "__name__": "mine"})
+        return fingerprint(names["hook"], "")
+
+    assert digest(2) == digest(2) != digest(30)
+
+
+def test_threads_that_wait_in_turn_leave_the_garbage_collector_on():
+    first, second = no_collections(), no_collections()
+    for context in (first, second):
+        context.__enter__()
+    first.__exit__(None, None, None)
+    assert not gc.isenabled()
+    second.__exit__(None, None, None)
+    assert gc.isenabled()
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from mol_hotpress.quantities.units import (
     _registry,
     convert,
     converts,
+    parse,
 )
 
 EXAMPLE = ROOT / "configs/sealed_slab.toml"
@@ -69,11 +70,36 @@ def test_a_gauge_unit_on_an_absolute_key_gains_the_atmosphere_or_is_refused():
         slab({"ambient.pressure": "1 barg"})
 
 
-def test_a_case_file_with_a_stray_byte_warns(tmp_path):
-    text = re.sub(r"title = .*", 'title = "Presse ° à 190 °C"', EXAMPLE.read_text("utf-8"))
-    (tmp_path / "case.toml").write_bytes(text.encode().replace("à".encode(), b"\xe0"))
-    with pytest.warns(hp.HotpressWarning, match="UTF-8"):
-        assert hp.load_case(tmp_path / "case.toml").title.endswith("190 °C")
+def test_a_stray_byte_spoils_no_unit(tmp_path):
+    text = re.sub(r"temperature = 25", 'temperature = "77 °F"', EXAMPLE.read_text("utf-8"))
+    (tmp_path / "case.toml").write_bytes(b"# \xe0\n" + text.encode())
+    assert "°F" in text
+    assert hp.load_case(tmp_path / "case.toml").board.temperature == 25
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "wanted"),
+    [
+        ("0.01 MW/m2K", "W/m^2/K", 1e4),
+        ("10 mW/m2K", "W/m^2/K", 0.01),
+        ("1 Ms", "s", 1e6),
+        ("1 Mm", "m", 1e6),
+        ("1 MM", "m", 1e-3),
+        ("1 Mbar", "Pa", 1e11),
+        ("1 mN", "N", 1e-3),
+        ("1 MN", "N", 1e6),
+        ("1 Mpa", "Pa", 1e6),
+        ("0.7 t/m3", "kg/m^3", 700),
+    ],
+)
+def test_mega_is_not_milli(text, unit, wanted):
+    assert parse(text, unit) == pytest.approx(wanted, rel=1e-12)
+
+
+@pytest.mark.parametrize("text", ["0.7 tons/m3", "0.7 Ton/m³"])
+def test_a_ton_is_refused(text):
+    with pytest.raises(hp.InputError, match="write t for 1000 kg"):
+        slab({"board.dry_density": text})
 
 
 def test_a_stop_that_was_passed_too_early_says_so():

@@ -179,7 +179,6 @@ def test_one_column_alone(tmp_path_factory, bonds, mark):
         ("IB (MPa),board.thicknes (mm)\n0.5,16\n", "cannot hold board.thicknes.*board.thickness"),
         ("IB (MPa),hold_out\n0.5,perhaps\n", "row 2, is not allowed. Give yes or no"),
         ("IB (MPa),hold_out\n0.5,1\n0.6,1\n", "Every pressing is held out"),
-        ("IB (MPa),board.moisture (%)\n0.5,8\n,9\n", "Nothing was measured on pressing 2"),
         ("IB (MPa),MOE (MPa)\n0.5,2000\n0.6,2100\n", "needs a value for product.modulus, or"),
         ("MOE (MPa)\n2000\n", "product.bond can be fitted only to tests of internal_bond"),
         ("IB (MPa)\n0.5\n", "no more usable readings than there are free keys"),
@@ -227,6 +226,25 @@ def test_an_empty_cell_of_a_key_gets_a_warning(tmp_path):
     with pytest.warns(hp.HotpressWarning, match=r"no board.moisture in 1 row\(s\), from row 3"):
         records, _ = read_tests(tmp_path / "t.csv", CASE, {})
     assert [each.changes for each in records] == [{"board.moisture": 8}, {}]
+
+
+def test_an_untested_board_is_left_out_and_the_others_keep_their_numbers(tmp_path):
+    (tmp_path / "t.csv").write_text("board,IB (MPa)\n1,\n2,0.6\n3,Bad\n4,0.7\n5,0.62\n")
+    with pytest.warns(hp.HotpressWarning, match="no test in row 2, 4"):
+        fit = hp.fit(CASE, None, "product.bond", tests=tmp_path / "t.csv", workers=1)
+    assert fit.measured_internal_bond.to_series().to_dict() == {2: 6e5, 4: 7e5, 5: 6.2e5}
+    assert "left out: row(s) 2, 4 and column(s) 'board'" in fit.attrs["logs"]
+    assert "internal_bond" in hp.write_report(fit, tmp_path / "f.html").read_text("utf-8")
+
+
+def test_an_untested_board_moves_no_test_to_another_pressing(tmp_path):
+    (tmp_path / "t.csv").write_text("board,MOE (MPa)\n1,2200\n2,\n3,2800\n4,3120\n")
+    cases = [slab({"board.dry_density": each}) for each in (550, 620, 700, 780)]
+    options = {"tests": tmp_path / "t.csv", "hold_out": (cases[3], None), "workers": 1}
+    with pytest.warns(hp.HotpressWarning, match="no test in row 3"):
+        fit = hp.fit(cases[:3], None, "product.modulus", **options)
+    assert fit.value.item() == pytest.approx(2.8e9, rel=1e-3)
+    assert fit.held_out.to_series().to_dict() == {1: False, 3: False, 4: True}
 
 
 def test_the_command(cli, tmp_path):

@@ -9,6 +9,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError, warn
 
 from .headers import plain
+from .request import LogFormat
 from .selection import TAG_HEADER, text_of
 from .tables import LogTable, cell_at
 
@@ -56,12 +57,28 @@ def _picks_a_signal(whole: LogTable, place: int, own: Array, among: Array, lapse
     )
 
 
+def empty_bad_rows(table: LogTable, layout: LogFormat) -> None:
+    """Take the tests from each board that is marked Bad. A label on its left may be any word."""
+    first, table.heeds_bad = min(table.places.values()), False
+    for index, (line, row) in enumerate(zip(table.lines, table.rows, strict=True)):
+        for place, cell in enumerate(row if line not in layout.keep_rows else ()):
+            is_mark = (
+                place > first or plain(cell_at(table.header, place)) in _PLAINLY_OF_QUALITY[:3]
+            )
+            if is_mark and place not in table.places.values() and _BAD.match(str(cell)):
+                about = f"{table.path}, row {line} is marked {cell!r:.60}"
+                if not _BAD.fullmatch(str(cell)):
+                    raise InputError(f"{about}, and so may be bad. {layout.keys_for(line)}")
+                warn(f"{about}, so its tests are left out.")
+                table.rows[index] = []
+
+
 def without_bad(table: LogTable, place: int, readings: Array, zero_is_odd: bool) -> Array:
     """Return readings with NaN where a column beside them says Bad. Refuse any other mark."""
     unused = set(range(len(table.rows[0]))) - set(table.places.values())
     for other in sorted(unused, key=lambda each: (each < place, abs(each - place))):
         rows, header = _rows_by_mark(table, other, readings), str(cell_at(table.header, other))
-        bad = [mark for mark in rows if _BAD.match(mark)]
+        bad = [mark for mark in rows if table.heeds_bad and _BAD.match(mark)]
         about = f"{table.path}, column {table.name(place)}: column {table.name(other)}"
         if bad and plain(header) in _PLAINLY_OF_QUALITY:
             lost = [row for mark in bad for row in rows[mark]]

@@ -7,7 +7,15 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError, warn
-from mol_hotpress.quantities.units import Quantity, Unit, convert, converts, parse, read_unit
+from mol_hotpress.quantities.units import (
+    Quantity,
+    Unit,
+    convert,
+    converts,
+    hint_for,
+    parse,
+    read_unit,
+)
 
 from .headers import plain
 from .labels import Label, UnusableUnitError, read_label
@@ -47,7 +55,9 @@ def stated_unit(table: LogTable, column: Column, place: int) -> Label:
     try:
         labels = [read_label(text, target, is_whole) for text, is_whole in _texts(table, place)]
     except UnusableUnitError as error:
-        raise table.fault(0, place, f"{error}. {_remedy(column, error.unit)}") from None
+        raise table.fault(
+            0, place, f"{error}{hint_for(error.unit)}. {_remedy(column, error.unit)}"
+        ) from None
     units = [label.unit for label in labels if label.unit] or list(_in_notes(table, target))
     if len({(unit.name, unit.factor) for unit in units}) > 1:
         raise table.fault(0, place, f"the file states several units for it. Set {column.unit_key}")
@@ -154,7 +164,10 @@ def converted(
         raise table.fault(0, place, f"{reason}. Name another, or set {column.unit_key}")
     if unit is not None:
         values = np.asarray(convert(values, unit, _unit_read(column)), float)
-    if unit is not None and unit.is_wet_basis and column.prefix == "moisture":
+    if unit is not None and unit.is_wet_basis:
+        if "moisture" not in column.prefix:
+            reason = f"only a moisture can have a wet basis. Convert it, and set {column.unit_key}"
+            raise table.fault(0, place, reason)
         with np.errstate(divide="ignore"):
             values = 100 * values / (100 - values)
     if unit is not None or column.is_rescaled:

@@ -9,9 +9,10 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.quantities.units import Datum
 
 from .request import Column
-from .tables import LogTable
+from .tables import LogTable, cell_at
 
 _SHOWN = {"degC": "°C", "degF": "°F", "kelvin": "K", "kg/m^3": "kg/m³", "m^2": "m²", "percent": "%"}
+_MOST_NAMED = 20
 
 
 @dataclass
@@ -56,8 +57,8 @@ class Log:
             )
         return along, values
 
-    def describe(self) -> str:
-        """Return the file's columns, with their units and ranges."""
+    def describe(self, also_read: int | None = None) -> str:
+        """Return the file's columns, with their units and ranges, and what was left out."""
         parts = []
         for (column, place), (key, values) in zip(
             self.table.places.items(), self.values.items(), strict=True
@@ -70,4 +71,31 @@ class Log:
             )
             if words := self.words.get(key):
                 parts[-1] += f", without {len(words)} row(s) that say {words[0][:40]!r} or the like"
+        parts += [f"left out: {left}"] if (left := self._left_out(also_read)) else []
         return f"{self.path.name}, {len(self.table.rows)} rows: {'; '.join(parts)}"
+
+    def _left_out(self, also_read: int | None) -> str:
+        """Return every row and column of the file that gave no reading, in words."""
+        table, own = self.table, list(self.values.values())[self.axis.is_axis :]
+        used = np.compress(np.isfinite(own).any(axis=0), table.lines)
+        rows = np.setdiff1d(table.filled, used).tolist()
+        names = [
+            table.name(place)
+            for place in range(max(map(len, [table.header, *table.rows])))
+            if place not in (*table.places.values(), also_read)
+            and any(cell_at(r, place) != "" for r in table.rows)
+        ]
+        lists = (("row", in_ranges(rows)), ("column", _listed(names)))
+        return " and ".join(f"{kind}(s) {text}" for kind, text in lists if text)
+
+
+def in_ranges(lines: list[int]) -> str:
+    """Return rising numbers as in ``1-3, 9``."""
+    known = set(lines)
+    starts, ends = ([n for n in lines if n + side not in known] for side in (-1, 1))
+    return _listed([f"{a}-{b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True)])
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(name[:40] for name in names[:_MOST_NAMED]) + more

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from mol_hotpress.errors import InputError
 
-from .request import Cell
+from .request import Cell, Percent
 
 _BLANKS = {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "nan", "null", "none", "inf", "-inf"}
 #: What an instrument writes in place of a reading, with any signs around it, or only signs.
@@ -36,9 +36,12 @@ def split_number(cell: str) -> tuple[str, str] | None:
     return (match[1], match[2]) if match else None
 
 
-def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str:
-    """Tell the decimal mark from the first cell that shows it, or raise if none can."""
-    doubtful = None
+def decimal_mark(cells: Iterable[Cell], delimiter: str) -> tuple[str, str]:
+    """Tell the decimal mark from the first cell that shows it.
+
+    If none does, take the point, and also return any number in which that may part thousands.
+    """
+    doubtful = ""
     for cell in cells:
         parts = split_number(cell) if isinstance(cell, str) else None
         if parts is None or parts[1][:1] in (":", "/", "-") or re.search(r"\d:\d", parts[1]):
@@ -47,21 +50,26 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str:
         if _EITHER.fullmatch(parts[0]):
             doubtful = doubtful or parts[0]
         elif len(marks) > 1 and len(set(marks)) == 1:
-            return "." if marks[0] == "," else ","
+            return "." if marks[0] == "," else ",", ""
         elif marks:
-            return str(marks[-1])
+            return str(marks[-1]), ""
     if doubtful and ("," in doubtful or delimiter == ";"):
-        raise InputError(
-            f"{doubtful!r} could hold a decimal mark or a thousands separator. "
-            'Set decimal = "," or decimal = ".".'
-        )
-    return "."
+        raise InputError(either_mark(doubtful))
+    return ".", doubtful
+
+
+def either_mark(number: str) -> str:
+    """Return the refusal of a number that can be read in two ways."""
+    return (
+        f"{number!r} could hold a decimal mark or a thousands separator. "
+        'Set decimal = "," or decimal = ".".'
+    )
 
 
 def read_number(cell: Cell, mark: str) -> tuple[float, str]:
     """Return a cell's number (NaN if blank) and any text after it, or raise ValueError."""
     if not isinstance(cell, str):
-        return cell, ""
+        return cell, "%" if isinstance(cell, Percent) else ""
     if is_blank(cell):
         return math.nan, ""
     parts = split_number(cell)

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +18,11 @@ from .clocks import ClockError, has_date, is_clock, is_date, read_clock_times
 from .columns import converted, rescaled, stated_unit, unit_beside, warn_of_assumed_unit
 from .headers import plain
 from .log import Log
-from .numbers import decimal_mark, is_blank, read_number
+from .numbers import decimal_mark, either_mark, is_blank, read_number
 from .request import DISTANCE, TIME, Cell, Column, LogFormat
 from .stamps import epoch_unit, with_colons
-from .tables import LogTable, cell_at, find_table
+from .statistics import leave_out_statistics
+from .tables import LogTable, cell_at, find_log
 
 _DROPOUT_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768, -32767, 9999, 9999.9, 32767, 65535)
 #: Text with a digit may be a number that is mistyped.
@@ -47,31 +48,55 @@ def read_log(path: Path, columns: Sequence[Column], layout: LogFormat) -> Log:
     Log
         With each column that is present.
     """
-    table = find_table(path, columns, layout)
+    table = find_log(path, columns, layout)
+    if layout.interval is not None:  # With no time, only its label tells a row of statistics.
+        leave_out_statistics(table, layout)
     whole, hits = replace(table), selection.rows_with(table, layout.where or {})
     if hits:
-        selection.keep(table, np.all(list(hits.values()), axis=0).tolist())
-    return _Reader(table, layout, whole, hits).read()
+        table.keep(np.all(list(hits.values()), axis=0).tolist())
+    return read_columns(table, layout, whole, hits)
 
 
-def read_columns(table: LogTable, layout: LogFormat) -> Log:
-    """Read all the columns that have a place in a table."""
-    return _Reader(table, layout, table, {}).read()
+def read_columns(
+    table: LogTable, layout: LogFormat, whole: LogTable, hits: Mapping[int, Array]
+) -> Log:
+    """Read a `table`, which has the rows of the `whole` one that all the `hits` keep."""
+    mark, doubtful = table.decimal_mark(layout)
+    log = _Reader(replace(table), layout, whole, hits, mark).read()
+    is_of_a_logger = table.delimiter == "," and log.axis.is_axis
+    if doubtful and not is_of_a_logger and _may_have_thousands(table, layout):
+        raise InputError(f"{table.path}: {either_mark(doubtful)}")
+    return log
+
+
+def _may_have_thousands(table: LogTable, layout: LogFormat) -> bool:
+    """Tell whether the first readings would change, within their range, with a decimal comma."""
+    with already_warned(), suppress(InputError):
+        first = replace(table, rows=table.rows[:1000], lines=table.lines[:1000])
+        a, b = (_Reader(replace(first), layout, first, {}, mark).read() for mark in ".,")
+        keys = list(a.values)[a.axis.is_axis :]
+        return any(not np.array_equal(a.values[k], b.values[k], equal_nan=True) for k in keys)
+    return False
 
 
 class _Reader:
     def __init__(
-        self, table: LogTable, layout: LogFormat, whole: LogTable, hits: Mapping[int, Array]
+        self,
+        table: LogTable,
+        layout: LogFormat,
+        whole: LogTable,
+        hits: Mapping[int, Array],
+        mark: str,
     ) -> None:
-        """Read a `table`, which has the rows of the `whole` one that all the `hits` keep."""
-        self.table, self.layout, self._whole, self._hits = table, layout, whole, hits
+        self.table, self.layout, self._whole, self._hits, self.mark = (
+            table,
+            layout,
+            whole,
+            hits,
+            mark,
+        )
         self.words: dict[str, list[str]] = {}
         self.units: dict[str, Unit] = {}
-        cells = chain.from_iterable(map(table.cells, table.places.values()))
-        try:
-            self.mark = layout.decimal or decimal_mark(cells, table.delimiter)
-        except InputError as error:
-            raise InputError(f"{table.path}: {error}") from None
 
     def read(self) -> Log:
         (axis, place), *others = self.table.places.items()
@@ -104,7 +129,7 @@ class _Reader:
                     "all later ones move on by one interval. If it is only spacing, delete it."
                 )
         else:
-            selection.keep(table, [not is_blank(cell) for cell in table.cells(place)])
+            table.keep([not is_blank(cell) for cell in table.cells(place)])
             times = self._times(column, place) if column.quantity is TIME else None
             values = self._numbers(column, place) if times is None else times
             if times is not None and self._hits:
@@ -162,7 +187,7 @@ class _Reader:
             return None
         for row in self.table.preamble:  # LabVIEW states it above the data.
             if len(row) > 1 and row[0] == "Delta_X" and row[1]:
-                return read_number(row[1], decimal_mark(row[1:2], ""))[0]
+                return read_number(row[1], decimal_mark(row[1:2], "")[0])[0]
         reason = 'the column is empty. Name another, or set interval, as in interval = "1 s"'
         raise self.table.fault(0, place, reason)
 
@@ -283,6 +308,8 @@ class _Reader:
                 continue
             try:
                 number, suffix = read_number(cell, self.mark)
+                if suffix == "%" and (unit.name == "dimensionless" if unit else not target):
+                    number, suffix = number / 100, ""
                 if suffix not in suffixes:
                     own = read_unit(suffix, strict=True)
                     unit = unit or (own if converts(own, target) else None)

@@ -1,7 +1,7 @@
 """What to read from a log, and the keys that settle an ambiguous one."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self, TypeAlias
 from zoneinfo import ZoneInfo
@@ -11,6 +11,11 @@ from mol_hotpress.quantities.units import Quantity
 
 #: Text, or a number that a spreadsheet has already read.
 Cell: TypeAlias = str | float
+
+
+class Percent(float):
+    """A number that a spreadsheet shows with a percent sign, as it shows it."""
+
 
 TIME = Quantity("s", -math.inf, math.inf)
 DISTANCE = Quantity("m", -math.inf, math.inf)
@@ -107,6 +112,9 @@ class LogFormat:
     repeats: str | None = None
     #: Where timestamps were written, such as "Europe/Berlin", if the clocks changed meanwhile.
     time_zone: str | None = None
+    #: The numbers of rows to leave out, and of rows that are boards though they look like none.
+    skip_rows: Sequence[int] = ()
+    keep_rows: Sequence[int] = ()
 
     def __post_init__(self) -> None:
         checks = {
@@ -118,10 +126,23 @@ class LogFormat:
             "where": (isinstance(self.where, Mapping | None), '{ COLUMN = "VALUE" }'),
             "repeats": (self.repeats in (None, "jump", "spread"), '"jump" or "spread"'),
             "time_zone": (_is_zone(self.time_zone), 'a name such as "Europe/Berlin" or "UTC"'),
+            "skip_rows": (_are_rows(self.skip_rows), "a list of rows, such as [9, 10]"),
+            "keep_rows": (_are_rows(self.keep_rows), "a list of rows, such as [9, 10]"),
         }
         for key, (valid, wanted) in checks.items():
             if not valid:
                 raise InputError(f"{key} = {getattr(self, key)!r} is not allowed. Give {wanted}.")
+
+    def keys_for(self, *lines: int) -> str:
+        """Return the advice that settles some rows, as a sentence."""
+        return (
+            f"To use it, set keep_rows = {sorted([*self.keep_rows, lines[0]])}; to leave it out, "
+            f"with any like it, set skip_rows = {sorted([*self.skip_rows, *lines])}."
+        )
+
+
+def _are_rows(rows: Any) -> bool:
+    return isinstance(rows, list | tuple | range) and all(type(row) is int for row in rows)
 
 
 def _is_zone(name: Any) -> bool:

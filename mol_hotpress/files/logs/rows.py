@@ -8,16 +8,20 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from mol_hotpress.errors import InputError, suggest
 
 from ..decoding import LARGEST_FILE, decode, read_bytes
-from .request import Cell, LogFormat
+from .request import Cell, LogFormat, Percent
 
 MOST_ROWS = 1_000_000
+_FORMAT_TEXT = re.compile(r'"[^"]*"|\\.')
 Rows = Iterator[list[Cell]]
 # East Asian keyboards type wide forms of the ASCII digits and brackets.
 _FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+#: Between spaces, a unit in brackets stays with its name, and a scatter with its mean.
+_SPACED_CELL = re.compile(r"\S+(?:\s+(?:\([^()]{1,40}\)|\[[^\[\]]{1,40}\]|±\s*\S+)(?!\S))*")
 
 
 def readings(path: Path, layout: LogFormat) -> Iterator[tuple[str, Rows]]:
@@ -54,7 +58,7 @@ def _split(text: str, delimiter: str) -> Rows:
             except csv.Error:
                 cells = [line]
         else:
-            cells = line.split(delimiter if delimiter != " " else None)
+            cells = line.split(delimiter) if delimiter != " " else _SPACED_CELL.findall(line)
         yield [cell.strip() for cell in cells]
 
 
@@ -79,13 +83,13 @@ def _sheets(data: bytes, path: Path, wanted: str | None) -> Iterator[Rows]:
     for sheet in book.worksheets:
         if wanted is None or sheet.title == str(wanted):
             sheet.reset_dimensions()
-            yield _sheet_rows(sheet.iter_rows(values_only=True), path)
+            yield _sheet_rows(sheet.iter_rows(), path)
 
 
-def _sheet_rows(rows: Iterator[tuple[object, ...]], path: Path) -> Rows:
+def _sheet_rows(rows: Iterator[tuple[Any, ...]], path: Path) -> Rows:
     try:
         for row in rows:
-            yield [_cell(value) for value in row]
+            yield [_cell(each.value, each) for each in row]
     except Exception as error:
         raise _damaged(path, error) from None
 
@@ -94,10 +98,12 @@ def _damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"Cannot read {path} as xlsx ({error}). Save it again, or as CSV.")
 
 
-def _cell(value: object) -> Cell:
+def _cell(value: object, style: Any) -> Cell:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
+        # A cell that shows 8 % holds 0.08, unless its format has the sign only as text.
+        is_percent = "%" in style.number_format and "%" in _FORMAT_TEXT.sub("", style.number_format)
+        return Percent(100 * value) if is_percent else float(value)
     return "" if value is None else str(value).strip()

@@ -19,14 +19,6 @@ _MOST_TAGS = 500
 TAG_HEADER = re.compile(r"(tag|var|variable|signal|sensor|channel|item|point|parameter)(name|id)?")
 
 
-def keep(table: LogTable, wanted: list[bool]) -> None:
-    """Drop the other rows."""
-    table.rows, table.lines = (
-        list(compress(table.rows, wanted)),
-        list(compress(table.lines, wanted)),
-    )
-
-
 def rows_with(table: LogTable, where: Mapping[Any, Any]) -> dict[int, Array]:
     """Return, by the place of each column of ``where``, which rows have its value there."""
     found: dict[int, Array] = {}

@@ -1,9 +1,9 @@
 """Find the table in a file: its header, its rows of units and its rows of data."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from pathlib import Path
 
 from mol_hotpress.errors import InputError
@@ -11,14 +11,16 @@ from mol_hotpress.quantities.units import normalised, read_unit
 
 from .clocks import is_clock, is_date
 from .headers import matches
-from .numbers import is_blank, split_number
-from .request import Cell, Column, LogFormat
+from .numbers import decimal_mark, is_blank, split_number
+from .request import TIME, Cell, Column, LogFormat
 from .rows import MOST_ROWS, Rows, readings, too_many_rows
 
 HEADER_ROWS = 200
 #: The place of a time or position that the file lacks, since ``interval`` gives it.
 ABSENT = 10**6
 Row = list[Cell]
+#: What stands for a row that the user has said to skip.
+SKIPPED = "# skip_rows"
 _SCALED = re.compile(r"[\[(]?(?:0[.,]0*1|1e[-+]?\d+|1/10+|[x×]\s*10+)?\s*([^\d\s.,].*?)[\])]?")
 
 
@@ -35,6 +37,26 @@ class LogTable:
     captions: list[Row] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
+    #: The numbers of all the file's rows that hold anything, but for the header.
+    filled: list[int] = field(default_factory=list)
+    #: Whether a mark such as Bad has yet to be heeded, for each column of readings.
+    heeds_bad: bool = True
+
+    def keep(self, wanted: list[bool]) -> None:
+        """Drop the other rows."""
+        self.rows, self.lines = [*compress(self.rows, wanted)], [*compress(self.lines, wanted)]
+
+    def decimal_mark(self, layout: LogFormat) -> tuple[str, str]:
+        """Return the decimal mark, and any number that leaves it in doubt."""
+        cells = chain.from_iterable(map(self.cells, self.places.values()))
+        try:
+            return (layout.decimal, "") if layout.decimal else decimal_mark(cells, self.delimiter)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+
+    def has_reading(self, row: Row) -> bool:
+        """Tell whether a row has a number or a time in any column that is read."""
+        return any(is_value(cell_at(row, place)) for place in self.places.values())
 
     def cells(self, place: int) -> list[Cell]:
         """Return a column."""
@@ -70,29 +92,89 @@ def _is_reading(cell: Cell) -> bool:
     return parts is not None and not re.search(r"[(\[;,|\d]", parts[1])
 
 
-def find_table(path: Path, columns: Sequence[Column], layout: LogFormat) -> LogTable:
-    """Return the table that has `columns`, by whichever delimiter or sheet has it."""
-    found: list[LogTable] = []
-    widest: tuple[int, Row] = (0, [])
-    has_data, given = False, {columns[0]: ABSENT} if layout.interval is not None else {}
+#: Where the rows under the header begin, the header, and the columns' places.
+Located = tuple[int, Row, dict[Column, int]]
+
+
+def find_table(
+    path: Path, locate: Callable[[list[Row]], Located | None], layout: LogFormat
+) -> LogTable | None:
+    """Return the table whose header `locate` finds among a file's first rows, with all below it.
+
+    The delimiter is the first that parts both that header and some data into several cells.
+    """
+    found: list[tuple[LogTable, Rows]] = []
     for delimiter, rows in readings(path, layout):
+        skipped = set(layout.skip_rows)
+        rows = ([SKIPPED] if line in skipped else row for line, row in enumerate(rows, 1))
         head = list(islice(rows, HEADER_ROWS))
-        if located := _by_name(path, head, columns, given) or _by_number(head, columns, given):
+        if located := locate(head):
             start, header, places = located
             table = LogTable(path, delimiter, head[:start], header, places)
-            found.append(_filled(table, chain(head[start:], rows), start + 1))
-            if delimiter:
+            found.append((table, chain(head[start:], rows)))
+            has_data = any(len(row) > 1 and table.has_reading(row) for row in head[start:])
+            if delimiter and len(header) != 1 and has_data:
+                del found[:-1]
                 break
-        for line, row in enumerate(head, 1):
+    if len(found) > 1 and not found[0][0].delimiter:
+        raise InputError(f"Several sheets of {path} have these columns. Name one with sheet.")
+    if not found:
+        return None
+    table, rows = found[0]
+    table.rows = list(islice(rows, MOST_ROWS + HEADER_ROWS + 1))
+    if len(table.rows) > MOST_ROWS + HEADER_ROWS:
+        raise too_many_rows(path)
+    table.lines = [*range(first := len(table.preamble) + 1, first + len(table.rows))]
+    above = [*table.preamble[:-1], []] if table.header else table.preamble
+    table.filled = [
+        n for n, row in enumerate(chain(above, table.rows), 1) if row.count("") < len(row)
+    ]
+    return table
+
+
+def find_log(path: Path, columns: Sequence[Column], layout: LogFormat) -> LogTable:
+    """Return the table that has `columns`, with its rows of data alone."""
+    given = {columns[0]: ABSENT} if layout.interval is not None else {}
+
+    def locate(head: list[Row]) -> Located | None:
+        return _by_name(path, head, columns, given) or _by_number(head, columns, given)
+
+    if (table := find_table(path, locate, layout)) is None:
+        raise _no_table(path, columns, *_likeliest_header(path, layout))
+    _keep_data(table)
+    check_columns(table)
+    return table
+
+
+def _likeliest_header(path: Path, layout: LogFormat) -> tuple[int, Row]:
+    """Return the row with the most words, and its number."""
+    widest: tuple[int, Row] = (0, [])
+    has_data = False
+    for delimiter, rows in readings(path, layout):
+        for line, row in enumerate(islice(rows, HEADER_ROWS), 1):
             words = [cell for cell in row if cell and not _is_reading(cell)]
             has_data |= sum(map(_is_reading, row)) > 1
             if len(words) > max(len(widest[1]), 1) and (delimiter != " " or not has_data):
                 widest = line, row
-    if len(found) > 1:
-        raise InputError(f"Several sheets of {path} have these columns. Name one with sheet.")
-    if not found:
-        raise _no_table(path, columns, *widest)
-    return found[0]
+    return widest
+
+
+def check_columns(table: LogTable) -> None:
+    """Refuse a table with no data, or with a header that spans several columns of numbers."""
+    if not table.rows:
+        raise InputError(f"{table.path} has no rows of data under its header. Check the file.")
+    for column, place in table.places.items():
+        is_named = (
+            cell_at(table.header, place) and not column.number and column.quantity is not TIME
+        )
+        has_caption = any(cell_at(row, place + 1) for row in table.captions)
+        is_spanned = (has_caption or not column.is_axis) and not cell_at(table.header, place + 1)
+        if is_named and is_spanned and any(map(is_value, table.cells(place + 1))):
+            raise InputError(
+                f"{table.path}: the header {table.name(place)} spans several columns, from "
+                f"number {place + 1}. Name the one to read by its number, and set "
+                f"{column.unit_key}; or give each a header of its own."
+            )
 
 
 def _no_table(path: Path, columns: Sequence[Column], line: int, header: Row) -> InputError:
@@ -109,12 +191,9 @@ def _no_table(path: Path, columns: Sequence[Column], line: int, header: Row) -> 
     )
 
 
-_Located = tuple[int, Row, dict[Column, int]]
-
-
 def _by_name(
     path: Path, head: list[Row], columns: Sequence[Column], given: dict[Column, int]
-) -> _Located | None:
+) -> Located | None:
     """Return where the rows under the header begin, the header, and the columns' places."""
     for line, row in enumerate(head, 1):
         if all(not cell or _is_reading(cell) for cell in row):
@@ -138,7 +217,7 @@ def _by_name(
 
 def _by_number(
     head: list[Row], columns: Sequence[Column], given: dict[Column, int]
-) -> _Located | None:
+) -> Located | None:
     """Return the same for columns that all have numbers. The header is what text stands above."""
     places = given | {column: column.number - 1 for column in columns if column.number}
     if any(column.required and column not in places for column in columns) or len(places) < 2:
@@ -178,10 +257,12 @@ def _is_footer(row: Row, places: list[int]) -> bool:
     return ABSENT in places and not any(map(is_value, cells))
 
 
-def _filled(table: LogTable, rows: Rows, first_line: int) -> LogTable:
+def _keep_data(table: LogTable) -> None:
+    """Take the rows of units as captions, and leave out comments, repeated headers and a footer."""
     places, path = list(table.places.values()), table.path
-    repeated, last_words = [table.header], None
-    for line, row in enumerate(rows, first_line):
+    repeated, last_words, rows = [table.header], None, zip(table.lines, table.rows, strict=True)
+    table.rows, table.lines = [], []
+    for line, row in rows:
         along, *others = (cell_at(row, place) for place in places)
         is_text = not is_value(along) and not any(map(_is_reading, others))
         if ABSENT in places and _is_gap(row, others, bool(table.rows)):
@@ -201,7 +282,7 @@ def _filled(table: LogTable, rows: Rows, first_line: int) -> LogTable:
         elif last_words and is_value(along):
             raise InputError(
                 f"{path}, row {last_words[0]}: {last_words[1]!r} is not a number or a time. "
-                "Correct the row, or start it with # to make it a comment."
+                f"Correct the row, start it with #, or set skip_rows = [{last_words[0]}]."
             )
         elif (
             table.delimiter == "," and table.header and any(map(is_value, row[len(table.header) :]))
@@ -213,10 +294,5 @@ def _filled(table: LogTable, rows: Rows, first_line: int) -> LogTable:
         else:
             table.lines.append(line)
             table.rows.append(row)
-            if len(table.rows) > MOST_ROWS:
-                raise too_many_rows(path)
     while table.rows and (not any(table.rows[-1]) or _is_footer(table.rows[-1], places)):
         del table.rows[-1], table.lines[-1]
-    if not table.rows:
-        raise InputError(f"{path} has no rows of data under its header. Check the file.")
-    return table

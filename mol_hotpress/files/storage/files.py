@@ -3,10 +3,12 @@
 import errno
 import os
 import re
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -88,6 +90,7 @@ def write_files(root: Path, contents: Mapping[str, bytes], is_visible: bool = Tr
     written = {path: sibling(path, "partial") if is_visible else path for path in paths}
     try:
         _together(lambda path: _write(written[path], paths[path]), list(paths))
+        flush_folder(root)
         for path in paths if is_visible else ():
             rename(written[path], path)
     except BaseException:
@@ -95,7 +98,8 @@ def write_files(root: Path, contents: Mapping[str, bytes], is_visible: bool = Tr
             with suppress(OSError):
                 temporary.unlink()
         raise
-    _together(flush_folder, list(changed))
+    _together(partial(flush_folder, is_last=False), list(changed))
+    flush_folder(root)
 
 
 def _together(action: Callable[[Path], None], paths: list[Path]) -> None:
@@ -114,12 +118,19 @@ def _write(path: Path, data: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def flush_folder(folder: Path) -> None:
-    """Put a folder's entries on the disk, where the system allows that; Windows does not."""
+def flush_folder(folder: Path, is_last: bool = True) -> None:
+    """Put a folder's entries on the disk, where the system allows that; Windows does not.
+
+    On macOS they only reach the drive's cache. So the last of some flushes empties all of that.
+    """
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)
+            if is_last and sys.platform == "darwin":
+                import fcntl
+
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
         finally:
             os.close(descriptor)
 

@@ -31,8 +31,7 @@ class Cvode(Stepper):
         super().__init__(problem, settings, tally)
         self._corrector = Corrector(problem.step_equation(tally), problem.scale)
         self._raised: list[BaseException] = []
-        self._context, self._reached = ctypes.c_void_p(), ctypes.c_double()
-        self.sundials.SUNContext_Create(None, ctypes.byref(self._context))
+        self._context, self._reached = self.sundials.new_context(), ctypes.c_double()
         #: The entries of the one vector by which we hand states to SUNDIALS, and get them back.
         self._entries = np.zeros(len(problem.scale))
         self._vector = self.sundials.N_VMake_Serial(

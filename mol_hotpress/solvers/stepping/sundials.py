@@ -50,6 +50,16 @@ def cause_of(flag: int) -> str:
     return f"in CVODE, {_CAUSES.get(flag, f'the step size collapsed (flag {flag})')}"
 
 
+def _no_communicator(libraries: list[ctypes.PyDLL]) -> int | None:
+    """Return ``SUN_COMM_NULL``. In SUNDIALS 7 with MPI that is not 0, which would abort Python."""
+    for each in libraries:
+        if hasattr(each, "SUNContext_ClearErrHandlers") and hasattr(each, "MPI_Comm_dup"):
+            if not hasattr(each, "ompi_mpi_comm_null"):
+                raise ImportError("its SUNDIALS is built with another MPI than Open MPI")
+            return ctypes.addressof(ctypes.c_char.in_dll(each, "ompi_mpi_comm_null"))
+    return None
+
+
 class Sundials:
     """Has each of the functions above as an attribute."""
 
@@ -70,8 +80,15 @@ class Sundials:
                 setattr(self, name, function)
             elif name not in _OPTIONAL:
                 raise ImportError(f"its SUNDIALS has no function {name}")
+        self._no_communicator = _no_communicator(libraries)
         if not self._takes_a_nonlinear_solver():
             raise ImportError("its SUNDIALS refuses our nonlinear solver")
+
+    def new_context(self) -> c_void_p:
+        """Return a ``SUNContext`` for one process."""
+        if self.SUNContext_Create(self._no_communicator, ctypes.byref(context := c_void_p())):
+            raise ImportError("its SUNDIALS gives no context")
+        return context
 
     def new_nonlinear_solver(self, context: Any, content: int, zero: int, solve: int) -> int:
         """Return a ``SUNNonlinearSolver``, given the addresses of its content and two functions.
@@ -87,8 +104,7 @@ class Sundials:
         return solver
 
     def _takes_a_nonlinear_solver(self) -> bool:
-        context, entry, zero = c_void_p(), c_double(), ctypes.CFUNCTYPE(c_int)(lambda: 0)
-        self.SUNContext_Create(None, ctypes.byref(context))
+        context, entry, zero = self.new_context(), c_double(), ctypes.CFUNCTYPE(c_int)(lambda: 0)
         memory, address = self.CVodeCreate(BDF, context), ctypes.cast(zero, c_void_p).value or 0
         vector = self.N_VMake_Serial(1, ctypes.byref(entry), context)
         solver = self.new_nonlinear_solver(context, 0, address, address)

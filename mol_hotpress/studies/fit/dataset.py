@@ -181,7 +181,7 @@ def measurements(pressings: list[Pressing], outcomes: list[list[Outcome]]) -> xr
             .swap_dims(reading="time")
             .set_coords([n for n in ["position"] if n in parts[0]])
         )
-    dataset = xr.Dataset(coords={"pressing": np.arange(1, len(parts) + 1)})
+    dataset = xr.Dataset(coords={"pressing": [each.number for each in pressings]})
     for name, sample in {n: v for part in parts for n, v in part.items()}.items():
         dims, first, attrs = sample
         own = [np.atleast_1d(part[name][1]) if name in part else np.empty(0) for part in parts]

@@ -56,23 +56,23 @@ class FreeKeys:
     ) -> None:
         if not (free or each or offsets):
             raise InputError("No key is free. Name one, such as model.permeability_factor.")
-        cases = [pressing.case for pressing in pressings]
-        fitted = [n for n, pressing in enumerate(pressings, 1) if not pressing.is_held_out]
+        cases = {pressing.number: pressing.case for pressing in pressings}
+        fitted = [pressing.number for pressing in pressings if not pressing.is_held_out]
         apart = list(dict.fromkeys(each)) if len(cases) > 1 else []
         shared = [key for key in dict.fromkeys([*free, *each]) if key not in apart]
         pairs = [(key, 0) for key in shared] + [(key, n) for key in apart for n in fitted]
         found: list[tuple[Adjustable, int]] = [
-            (Parameter(cases[max(n - 1, 0)], key, bounds.get(key)), n) for key, n in pairs
+            (Parameter(cases[n or min(cases)], key, bounds.get(key)), n) for key, n in pairs
         ]
         found += _offsets(pressings, offsets, bounds, noises)
         self.parameters, self.owners = [each for each, _ in found], [n for _, n in found]
         if faulty := bounds.keys() - {each.key for each in self.parameters}:
             key = min(faulty, key=str)
             raise InputError(f"{key} has bounds but is not free. Free it, or drop its bounds.")
-        for number, case in enumerate(cases, 1):
+        for number, case in cases.items():
             changed(case, self.changes(number, np.ones(len(found))))
         self._is_alone = len(cases) == 1
-        self.warnings = [message for key in shared if (message := _if_unlike(key, cases))]
+        self.warnings = [message for key in shared if (message := _if_unlike(key, cases.values()))]
 
     @property
     def names(self) -> list[str]:
@@ -118,7 +118,7 @@ def _offsets(
     """Return the offsets, with their pressings. A kind, such as temperature, names all of it."""
     found: list[tuple[Adjustable, int]] = []
     known: dict[str, None] = {}
-    for number, pressing in enumerate(pressings, 1):
+    for pressing in pressings:
         ends = pressing.times[-1:].tolist()
         sized = [(CLOCK, "time", "s", _CLOCK_SIZE * end, _CLOCK_REACH) for end in ends]
         sized += [
@@ -130,14 +130,14 @@ def _offsets(
             known |= dict.fromkeys([name, field])
             if name in names or field in names:
                 offset = Offset(name, units, size, reach, bounds.get(f"{name}_offset"))
-                found.append((offset, number))
+                found.append((offset, pressing.number))
     if faulty := set(map(str, names)) - set(known):
         name = min(faulty, key=str)
         raise InputError(f"No log has a {name!r} that could have an offset. {suggest(name, known)}")
     return found
 
 
-def _if_unlike(key: str, cases: Sequence[Case]) -> str | None:
+def _if_unlike(key: str, cases: Iterable[Case]) -> str | None:
     values = [value_at(case, key) for case in cases]
     values = [getattr(value, "metres", value) for value in values if isinstance(value, float)]
     if len(set(values)) == 1:

@@ -14,9 +14,11 @@ from mol_hotpress.case.keys import all_keys, quantity_of
 from mol_hotpress.errors import InputError, suggest, warn
 from mol_hotpress.files.logs import Column, Log, layout_of, option_keys
 from mol_hotpress.files.logs.headers import matches, plain
+from mol_hotpress.files.logs.labels import BRACKETED
+from mol_hotpress.files.logs.log import in_ranges
 from mol_hotpress.files.logs.numbers import is_blank
 from mol_hotpress.files.logs.records import read_records
-from mol_hotpress.files.logs.tables import is_value
+from mol_hotpress.files.logs.tables import ABSENT, LogTable, Row, cell_at, is_value
 from mol_hotpress.files.storage.files import local_path
 from mol_hotpress.quantities.units import DENSITY, GAP, Quantity, as_written
 from mol_hotpress.results.variables import summary_of, users_outputs
@@ -55,14 +57,17 @@ def quantities(case: Case) -> dict[str, Quantity]:
     return found | {name: each for name, each in _RANGES.items() if name not in users}
 
 
-def read_tests(tests: Any, case: Case, columns: Mapping[Any, str]) -> tuple[list[Record], str]:
+def read_tests(
+    tests: Any, case: Case, columns: Mapping[Any, str], count: int | None = None
+) -> tuple[list[Record], str]:
     """Return a record for each board, and any file in words.
 
-    `tests` is a list of mappings, a pandas table, a file, or a mapping with a ``file``.
+    `tests` is a list of mappings, a pandas table, a file, or a mapping with a ``file``. `count`
+    is that of the pressings, if those are given and the boards belong to them in turn.
     """
     description = ""
     if isinstance(tests, str | os.PathLike) or (isinstance(tests, Mapping) and "file" in tests):
-        tests, description = _rows_in_file(tests, case, columns)
+        tests, description = _rows_in_file(tests, case, columns, count)
     elif hasattr(tests, "to_dict"):
         tests = tests.to_dict("records")
     tests = [] if tests is None else [tests] if isinstance(tests, Mapping) else tests
@@ -101,25 +106,30 @@ def _flag(cell: Any, where: str) -> bool:
 
 
 def _rows_in_file(
-    given: Any, case: Case, named: Mapping[Any, str]
+    given: Any, case: Case, named: Mapping[Any, str], count: int | None
 ) -> tuple[list[dict[str, Any]], str]:
     options = dict(given) if isinstance(given, Mapping) else {"file": given}
     named = {**named, **options.pop("columns", {})}
     path, known = local_path(options.pop("file")), quantities(case)
     usual = [_column(name, (name, _ALIASES.get(name, name)), each) for name, each in known.items()]
+    flags = [header for header, name in named.items() if name == HOLD_OUT]
     renamed = [
-        _column(name, (header,), _quantity(name, case, known)) for header, name in named.items()
+        replace(_column(name, (header,), _quantity(name, case, known)), is_header=False)
+        for header, name in named.items()
+        if name != HOLD_OUT
     ]
 
-    def meaning(header: str) -> Column | None:
-        key = re.match(r"[a-z]+(\.\w+)+", header.strip().lower())
-        is_key = key and key[0].partition(".")[0] in type(case).model_fields
-        own = [_column(key[0], (key[0],), _quantity(key[0], case, known))] if key and is_key else []
-        found = next((each for each in (*renamed, *own, *usual) if matches([header], each)), None)
-        return found.with_options(options) if found else None
+    def meaning(row: Row) -> dict[Column, list[int]]:
+        keys = (re.match(r"[a-z]+(\.\w+)+", str(cell).lower()) for cell in row)
+        own = [
+            key[0] for key in keys if key and key[0].partition(".")[0] in type(case).model_fields
+        ]
+        dotted = [_column(key, (key,), _quantity(key, case, known)) for key in own]
+        found = _places(row, [*renamed, *dotted, *usual])
+        return {column.with_options(options): places for column, places in found.items()}
 
     wanted = "a value of the summary, such as internal_bond (MPa)"
-    log = read_records(path, meaning, layout_of(options), wanted)
+    log = read_records(path, meaning, layout_of(options), wanted, count)
     if faulty := options.keys() - option_keys(log.values):
         key = min(faulty, key=str)
         raise InputError(
@@ -127,14 +137,31 @@ def _rows_in_file(
         )
     if missing := [each.names[0] for each in renamed if each.key not in log.values]:
         raise InputError(f"{path} has no column {missing[0]!r}. Check it against the headers.")
+    place = _place_of_flags(log.table, flags)
+    _check_unread(log.table, place)
     _warn_of_gaps(log, known)
     rows = [
         dict(zip(log.values, each, strict=True))
         for each in np.transpose([*log.values.values()]).tolist()
     ]
-    for row, flag in zip(rows, _held_out(log), strict=True):
-        row[HOLD_OUT] = flag
-    return rows, log.describe()
+    for row, cell, line in zip(rows, log.table.cells(place), log.table.lines, strict=True):
+        row[HOLD_OUT] = _flag(cell, f"{path}, row {line},")
+    return rows, log.describe(also_read=place)
+
+
+def _places(row: Row, columns: list[Column]) -> dict[Column, list[int]]:
+    """Return where a header has each column. Of two that claim a cell, the earlier gets it."""
+    found: dict[Column, list[int]] = {}
+    if all(is_value(cell) or is_blank(cell) for cell in row):
+        return found
+    named = {c: [p for p, cell in enumerate(row) if matches([cell], c)] for c in columns}
+    for column, places in named.items():
+        if column.number and column.number <= len(row) + 1 and any(named.values()):
+            places = places or [column.number - 1]
+        free = [place for place in places if not any(place in each for each in found.values())]
+        if free and all(column.key != other.key for other in found):
+            found[column] = free
+    return found
 
 
 def _column(name: str, headers: tuple[Any, ...], quantity: Quantity) -> Column:
@@ -151,28 +178,51 @@ def _quantity(name: str, case: Case, known: Mapping[str, Quantity]) -> Quantity:
 
 
 def _warn_of_gaps(log: Log, known: Mapping[str, Quantity]) -> None:
-    """Warn of a key's empty cell. Unlike a test that was not made, it may be an oversight."""
+    """Warn of a board with no test, and of a key's empty cell, which may be an oversight."""
+    path, lines = log.table.path, log.table.lines
+    tests = [values for key, values in log.values.items() if key in known]
+    is_tested = np.isfinite(tests).any(axis=0) if tests else np.ones(len(lines), bool)
+    if untested := np.compress(~is_tested, lines).tolist():
+        warn(f"{path} has no test in row {in_ranges(untested)}, which is left out of the tests.")
     for key in (key for key in log.values if key not in known):
-        if lines := np.compress(np.isnan(log.values[key]), log.table.lines).tolist():
+        if gaps := np.compress(np.isnan(log.values[key]) & is_tested, lines).tolist():
             warn(
-                f"{log.table.path} gives no {key} in {len(lines)} row(s), from row {lines[0]}. "
+                f"{path} gives no {key} in {len(gaps)} row(s), from row {gaps[0]}. "
                 "Those boards keep the case's value. If that is not right, fill in the cells."
             )
 
 
-def _held_out(log: Log) -> list[bool]:
-    """Return which rows are held out, and warn of any column of numbers that was not read."""
-    table, flags, unread = log.table, [False] * len(log.table.rows), []
+def _place_of_flags(table: LogTable, named: list[Any]) -> int:
+    """Return that of the column which holds boards out, whatever its header remarks in brackets."""
+    names = {plain(name) for name in named} or {"holdout", "heldout"}
+    headers = [plain(BRACKETED.sub("", str(each))) for each in table.header]
+    places = [p for p, each in enumerate(headers) if {each, plain(table.header[p])} & names]
+    if len(places) > 1 or (named and not places):
+        raise InputError(f"{table.path} has no single column for {HOLD_OUT}. Check its headers.")
+    return places[0] if places else ABSENT
+
+
+def _check_unread(table: LogTable, flags: int) -> None:
+    """Warn of columns of numbers that are not read. Refuse one that rivals a column that is."""
+    unread = []
     for place, header in enumerate(table.header):
         cells = [cell for cell in table.cells(place) if not is_blank(cell)]
-        if plain(header) in ("holdout", "heldout"):
-            rows = zip(table.cells(place), table.lines, strict=True)
-            flags = [_flag(cell, f"{table.path}, row {line},") for cell, line in rows]
-        elif place not in table.places.values() and not _LABELS.fullmatch(plain(header)):
-            unread += [table.name(place)] * bool(cells and all(map(is_value, cells)))
+        if place in (*table.places.values(), flags) or _LABELS.fullmatch(plain(header)):
+            continue
+        unread += [place] if cells and all(map(is_value, cells)) else []
+    for column, place in table.places.items():
+        # As in "IB min" beside "IB mean", where the first word after the name passes for a unit.
+        bare, names = plain(BRACKETED.sub("", str(cell_at(table.header, place)))), column.names
+        starts = tuple(map(plain, names))
+        rivals = [p for p in unread if plain(table.header[p]).startswith(starts)]
+        if rivals and column.is_header and bare not in starts:
+            raise InputError(
+                f"{table.path}: both {table.name(place)} and {table.name(rivals[0])} may be "
+                f"{column.key}. Name the one to read in columns."
+            )
     if unread:
         warn(
-            f"{table.path}: the column(s) {', '.join(unread)} are left out. To use one, give it "
-            "the name of a key or of a value of the summary, such as board.thickness (mm)."
+            f"{table.path}: the column(s) {', '.join(map(table.name, unread))} are left out. To "
+            "use one, give it the name of a key or of a value of the summary, such as "
+            "board.thickness (mm)."
         )
-    return flags

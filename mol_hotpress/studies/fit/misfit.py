@@ -34,7 +34,7 @@ class Predictions:
     def __init__(
         self, pressings: list[Pressing], keys: FreeKeys, pool: Pool, progress: Progress | None
     ) -> None:
-        self.pressings, self.keys = dict(enumerate(pressings, 1)), keys
+        self.pressings, self.keys = {each.number: each for each in pressings}, keys
         self._pool, self._progress = pool, progress
         self._outcomes: dict[str, Any] = {}
 

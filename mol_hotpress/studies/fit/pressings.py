@@ -74,6 +74,8 @@ class Prediction(NamedTuple):
 class Pressing:
     """What is known of one pressing."""
 
+    #: From 1, in the order in which they were given, even if some of those are left out.
+    number: int
     case: Case
     times: Array
     sensors: list[Sensor]

@@ -9,7 +9,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.keys import value_at
-from mol_hotpress.errors import InputError
+from mol_hotpress.errors import InputError, warn
 from mol_hotpress.quantities.display import to_digits
 from mol_hotpress.results.product import CONSTANT_OF
 from mol_hotpress.results.summary import lacking
@@ -51,8 +51,10 @@ def read_pressings(
     named = {} if has_logs else as_mapping("columns", shared.columns)
     if not has_logs and shared.options and isinstance(tests, str | os.PathLike):
         tests = {**as_mapping("log_options", shared.options), "file": tests}
-    records, description = read_tests(tests, pairs[0][0], named)
-    if len(pairs) == 1 and not has_logs:
+    is_one_for_all = len(pairs) == 1 and not has_logs
+    count = None if is_one_for_all else len(pairs)
+    records, description = read_tests(tests, pairs[0][0], named, count)
+    if is_one_for_all:
         pairs = fitted = pairs * len(records)
     if not pairs or (tests is not None and len(records) not in (len(fitted), len(pairs))):
         raise InputError(
@@ -79,8 +81,15 @@ def read_pressings(
             read = _read_log(its_log, case, columns[i], options[i], shared.pressure, common.keys())
         scan = None if scans[i] is None else read_scan(scans[i], case.board.thickness)
         is_held_out = i >= len(fitted) or record.is_held_out
-        pressings.append(Pressing(case, *read, scan, is_held_out, record.measured))
-        _check_measured(pressings[-1], i + 1)
+        pressing = Pressing(i + 1, case, *read, scan, is_held_out, record.measured)
+        if twice := pressing.tests.keys() & {each.name for each in pressing.sensors}:
+            raise InputError(f"Both the log and the tests have {min(twice)}. Give it once.")
+        if pressing.series:
+            pressings.append(pressing)
+        elif not description:  # A file's rows have been named already.
+            warn(f"Nothing was measured on pressing {i + 1}, so it is left out.")
+    if not pressings:
+        raise InputError("Nothing was measured on any pressing. Give a log, a scan or a test.")
     if all(each.is_held_out for each in pressings):
         raise InputError("Every pressing is held out. Leave some to fit.")
     found = {"time", "distance", *(each.name for own in pressings for each in own.sensors)}
@@ -122,13 +131,6 @@ def _pressed_as(case: Case, record: Record, number: int) -> Case:
             "case's gap. Give the gaps columns too, such as press.gap.2.1 for the third point."
         )
     return own
-
-
-def _check_measured(pressing: Pressing, number: int) -> None:
-    if not pressing.series:
-        raise InputError(f"Nothing was measured on pressing {number}. Leave it out.")
-    if twice := pressing.tests.keys() & {each.name for each in pressing.sensors}:
-        raise InputError(f"Both the log and the tests have {min(twice)}. Give it once.")
 
 
 def with_starts(pressings: list[Pressing], keys: Collection[str]) -> None:

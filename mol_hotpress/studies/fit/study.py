@@ -229,7 +229,8 @@ def _minimise(model: Predictions, misfits: list[Misfit], robust: bool) -> tuple[
     dataset, warnings = assess(model.keys, solutions)
     warnings = [*model.keys.warnings, *_pressing_warnings(model, outcomes, point), *warnings]
     dataset = dataset.merge(measurements(pressings, outcomes))
-    found_keys = model.changes(1, point) | model.keys.changes(1, point, is_final=True)
+    first = pressings[0].number
+    found_keys = model.changes(first, point) | model.keys.changes(first, point, is_final=True)
     first_case = changed(pressings[0].case, found_keys)
     dataset.attrs = identity("fit", first_case) | {
         "status": "complete",

@@ -130,6 +130,31 @@ def test_words_with_digits_are_skipped_only_if_they_are_named(read):
     assert read(rows, missing="error 12").tolist() == [[0, 30], [9, 180]]
 
 
+def test_what_a_log_leaves_out_is_named(tmp_path):
+    text = "Press 4\ntime,temperature,shift\n0,20,A\n# a note\n5,,A\nlO,90,A\n20,180,B\nEnd\n"
+    (path := tmp_path / "log.csv").write_text(text)
+    with pytest.raises(hp.InputError, match=r"skip_rows = \[6\]"):
+        slab({PLATEN: {"file": str(path)}})
+    case = slab({PLATEN: {"file": str(path), "skip_rows": [6]}})
+    assert case.platen.temperature == ((0, 20), (20, 180))
+    assert case.logs[0][1].endswith("left out: row(s) 1, 4-6, 8 and column(s) 'shift'")
+
+
+def test_counted_rows_have_no_statistics_and_a_header_no_second_column(read):
+    rows = [("No", "temperature"), (1, 20), (2, 90), (3, 130)]
+    assert len(read([*rows, ("Mean", 80)], interval=5)) == 3
+    with pytest.raises(hp.InputError, match=r"skip_rows = \[5\]"):
+        read([*rows, ("Ø", 80)], interval=5)
+    rows = [("time", "temperature", ""), ("s", "top", "bottom"), (0, 20, 25), (9, 180, 170)]
+    with pytest.raises(hp.InputError, match="spans several columns"):
+        read(rows)
+
+
+def test_units_may_stand_apart_between_spaces(read):
+    rows = [("time (min) pressure (bar) temperature (°F)",), ("0 1 77",), ("2 5 212",)]
+    assert read(rows).tolist() == [[0, 25], [120, 100]]
+
+
 def test_a_recorders_settings_are_no_data(read):
     by_name, by_number = (read("recorder.csv", "press.gap", time=1, gap=gap) for gap in ("GAP", 3))
     assert by_name.shape == (21, 2)

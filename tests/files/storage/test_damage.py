@@ -3,6 +3,7 @@
 import itertools
 import os
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -152,6 +153,19 @@ def test_data_reach_the_disk_before_the_root_that_counts_them(monkeypatch, tmp_p
     hp.simulate(slab(ONE_STEP), store)
     assert early
     assert not any(early)
+
+
+@needs_posix("fcntl")
+def test_on_macos_the_drives_cache_is_emptied_before_and_after_a_rename(monkeypatch, tmp_path):
+    import fcntl
+
+    events, replace = [], os.replace
+    monkeypatch.setattr(files, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", lambda _, command: events.append(command))
+    monkeypatch.setattr(os, "replace", lambda *paths: events.append("rename") or replace(*paths))
+    files.write_files(tmp_path, {"a/c/0": b"1", "b/c/0": b"2"})
+    assert events == [51, "rename", "rename", 51]
 
 
 def test_a_file_managers_litter_is_no_obstacle(store):

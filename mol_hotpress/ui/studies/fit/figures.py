@@ -59,7 +59,10 @@ def fit_overlay(
     >>> fitted = hp.fit("humphrey_air", log, free)
     >>> ax = hp.figures.fit_overlay(fitted, "core_temperature")
     """
-    fit, pressing = standard(fit), pressing or (1 if "pressing" in fit.dims else None)
+    fit, pressing = (
+        standard(fit),
+        pressing or (int(fit.pressing[0]) if "pressing" in fit.dims else None),
+    )
     ax, own = axes(ax), fit.sel(pressing=pressing) if pressing else fit
     if sensor in tests_of(fit):
         return fit_parity(fit, sensor, ax)
