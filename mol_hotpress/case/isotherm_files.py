@@ -14,7 +14,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError, warn
 from mol_hotpress.files.logs import Column, Log, LogFormat, read_log
-from mol_hotpress.files.logs.headers import matches
+from mol_hotpress.files.logs.labels import matches
 from mol_hotpress.files.logs.rows import readings
 from mol_hotpress.files.logs.tables import HEADER_ROWS, Row, is_value
 from mol_hotpress.quantities.units import parse

@@ -105,7 +105,7 @@ def _say_summary(sink: "Sink", store: Path) -> None:
     from mol_hotpress.results.reading import open_result, stored_case
     from mol_hotpress.results.summary import kept_names
     from mol_hotpress.results.verdict import answer
-    from mol_hotpress.results.wording import summary_lines
+    from mol_hotpress.ui.wording import summary_lines
 
     # xarray is slow to import, and is needed only where a store has no summary of its own.
     run: Any = sink.columns() if "end_time" in sink.columns() else open_result(store)

@@ -3,11 +3,11 @@
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.core import indexing
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError, warn
@@ -15,6 +15,7 @@ from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.quantities.display import with_unit
 
 from .joined import RUN_NUMBER, RUNS, has_steps
+from .lazy import lazy_variable
 from .reading import as_dataset
 from .space import axes_of, mirror
 from .standard import is_study, one_run
@@ -186,31 +187,22 @@ def _stacked(runs: list[xr.Dataset], name: str, dim: Any, grid: Grid) -> xr.Vari
             f"{name} differs in its units or its dimensions between the runs. Drop it."
         )
     own = {axis: nodes for axis, nodes in grid.items() if any(axis in e.dims for e in known)}
-    values = indexing.LazilyIndexedArray(_Stack(parts, runs, own))
-    return xr.Variable((dim, *own), values, known[0].attrs)
+    reaches = [{axis: run[axis].values for axis in own if axis in run.dims} for run in runs]
+    sizes = {dim: len(runs)} | {axis: len(nodes) for axis, nodes in own.items()}
+    variable = lazy_variable(sizes, partial(_stack, parts, reaches, own))
+    variable.attrs = known[0].attrs
+    return variable
 
 
-class _Stack(xr.backends.BackendArray):
-    def __init__(
-        self, parts: list[xr.DataArray | None], runs: list[xr.Dataset], grid: Grid
-    ) -> None:
-        self._parts, self._grid = parts, grid
-        self._reaches = [{a: run[a].values for a in grid if a in run.dims} for run in runs]
-        self.shape, self.dtype = (len(parts), *map(len, grid.values())), np.dtype(float)
-
-    def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._compute)
-
-    def _compute(self, key: tuple[Any, ...]) -> Array:
-        axes = (np.arange(len(self._parts)), *self._grid.values())
-        numbers, *chosen = (axis[each] for axis, each in zip(axes, key, strict=True))
-        wanted = dict(zip(self._grid, map(np.atleast_1d, chosen), strict=True))
-        found = np.full((numbers.size, *(each.size for each in chosen)), np.nan)
-        for row, number in enumerate(np.atleast_1d(numbers) if found.size else ()):
-            if (part := self._parts[number]) is not None:
-                found[row] = _resampled(part, self._reaches[number], wanted)
-        return found.reshape([each.size for each in (numbers, *chosen) if each.ndim])
+def _stack(parts: list[Any], reaches: list[Any], grid: Grid, key: tuple[Any, ...]) -> Array:
+    axes = (np.arange(len(parts)), *grid.values())
+    numbers, *chosen = (axis[each] for axis, each in zip(axes, key, strict=True))
+    wanted = dict(zip(grid, map(np.atleast_1d, chosen), strict=True))
+    found = np.full((numbers.size, *(each.size for each in chosen)), np.nan)
+    for row, number in enumerate(np.atleast_1d(numbers) if found.size else ()):
+        if parts[number] is not None:
+            found[row] = _resampled(parts[number], reaches[number], wanted)
+    return found.reshape([each.size for each in (numbers, *chosen) if each.ndim])
 
 
 def _resampled(part: xr.DataArray, reach: Grid, wanted: Grid) -> Array:

@@ -1,7 +1,7 @@
 """Work through a dataset a block of frames at a time, so that it is never loaded whole."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,37 +38,40 @@ def derived(source: xr.Dataset, formula: Callable[[xr.Dataset], xr.DataArray]) -
     if not source.sizes.get("time") or any(each.chunks for each in source.values()):
         return formula(source)
     sample = formula(source.isel(time=[0]))
-    values = _Derived(source, formula, sample)
+    sizes = dict(sample.sizes) | {"time": source.sizes["time"]}
     coords = {n: c for n, c in sample.coords.items() if "time" not in c.dims}
-    variable = xr.Variable(sample.dims, indexing.LazilyIndexedArray(values))
+    coords |= {n: c for n, c in source.coords.items() if c.dims == ("time",)}
     return xr.DataArray(
-        variable, coords | {n: c for n, c in source.coords.items() if c.dims == ("time",)}
+        lazy_variable(sizes, partial(_part, source, formula, sample), sample.dtype), coords
     )
 
 
-class _Derived(xr.backends.BackendArray):
-    def __init__(
-        self,
-        source: xr.Dataset,
-        formula: Callable[[xr.Dataset], xr.DataArray],
-        sample: xr.DataArray,
-    ) -> None:
-        self._source, self._formula, self._dims = source, formula, sample.dims
-        self.shape = tuple((dict(sample.sizes) | {"time": source.sizes["time"]}).values())
-        self.dtype = sample.dtype
+def _part(source: xr.Dataset, formula: Any, sample: xr.DataArray, key: tuple[Any, ...]) -> Array:
+    chosen = dict(zip(sample.dims, key, strict=True))
+    listed = np.atleast_1d(frames := np.arange(source.sizes["time"])[chosen.pop("time")])
+    # A copy, since a view of the selection would keep its whole block alive.
+    parts = [
+        formula(source.isel(time=listed[part])).isel(chosen).variable.copy()
+        for part in _ranges(len(listed), sample.size * len(listed))
+    ]
+    joined = xr.Variable.concat(parts, "time")
+    return np.asarray(joined if np.ndim(frames) else joined.isel(time=0))
+
+
+def lazy_variable(
+    sizes: Mapping[Any, int], compute: Callable[[tuple[Any, ...]], Array], kind: Any = float
+) -> xr.Variable:
+    """Return a variable whose values come from `compute`, given an index for each dimension."""
+    values = _Computed()
+    values.shape, values.dtype, values.compute = tuple(sizes.values()), np.dtype(kind), compute
+    return xr.Variable(tuple(sizes), indexing.LazilyIndexedArray(values))
+
+
+class _Computed(xr.backends.BackendArray):
+    shape: tuple[int, ...]
+    dtype: Any
+    compute: Any
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._compute)
-
-    def _compute(self, key: tuple[Any, ...]) -> Array:
-        chosen, count = dict(zip(self._dims, key, strict=True)), self._source.sizes["time"]
-        frames = np.arange(count)[chosen.pop("time")]
-        listed = np.atleast_1d(frames)
-        # A copy, since a view of the selection would keep its whole block alive.
-        parts = [
-            self._formula(self._source.isel(time=listed[part])).isel(chosen).variable.copy()
-            for part in _ranges(len(listed), math.prod(self.shape) * len(listed) // count)
-        ]
-        joined = xr.Variable.concat(parts, "time")
-        return np.asarray(joined if np.ndim(frames) else joined.isel(time=0))
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self.compute)

@@ -20,12 +20,11 @@ def press_pressures(run: Series) -> tuple[Array, Array]:
 
 
 def _highest_pressures(run: Series) -> tuple[Array, Array]:
-    data = run.data
-    covered = (data["step_time"] > run.start) & (data["step_time"] <= run.end)
-    times = np.append(run.start, data["step_time"][covered])
-    first = data["core_gas_pressure"][run.known][0]
-    highest = np.append(first, data["step_highest_gas_pressure"][covered])
-    return times, highest - data["ambient_pressure"]
+    covered = (run["step_time"] > run.start) & (run["step_time"] <= run.end)
+    times = np.append(run.start, run["step_time"][covered])
+    first = run["core_gas_pressure"][run.known][0]
+    highest = np.append(first, run["step_highest_gas_pressure"][covered])
+    return times, highest - run["ambient_pressure"]
 
 
 def blow_pressures(run: Series) -> tuple[Array, Array]:

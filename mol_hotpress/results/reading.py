@@ -12,8 +12,7 @@ from mol_hotpress.errors import HotpressError, InputError, already_warned
 from mol_hotpress.files.storage.files import PathLike, local_path
 
 from .upgrade import upgrade, upgrade_store
-from .variables import FORMAT_VERSION, GENERATOR
-from .wording import FINISHED
+from .variables import FINISHED, FORMAT_VERSION, GENERATOR
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -56,14 +55,14 @@ def as_dataset(result: "xr.Dataset | PathLike") -> "xr.Dataset":
     return _open(result, verify=True) if isinstance(result, str | os.PathLike) else result
 
 
-def open_store(path: PathLike, read_only: bool = False) -> "Store":
+def open_store(path: PathLike) -> "Store":
     """Return the store of one of our results, or raise."""
     from mol_hotpress.files.storage.store import ROOT, Store
 
     if not os.path.exists(folder := local_path(path)):
         raise InputError(f"{path} does not exist. Give the path of a result, such as run.zarr.")
     with _damage_named(path):
-        store = Store(folder.resolve(), read_only=read_only)
+        store = Store(folder.resolve())
         if store.attrs.get("generator") != GENERATOR:
             raise InputError(
                 f"{path} is not a mol-hotpress result, or has lost its {ROOT} or its attributes. "
@@ -79,14 +78,16 @@ def open_store(path: PathLike, read_only: bool = False) -> "Store":
 
 
 def _open(path: PathLike, verify: bool) -> "xr.Dataset":
-    store = open_store(path, read_only=True)
+    store = open_store(path)
     import xarray as xr
 
     from mol_hotpress.files.storage.store import STORE_ID
 
     with _damage_named(path):
         store.check(reads_all=verify)
-        dataset: xr.Dataset = xr.open_zarr(store, chunks=None, decode_timedelta=False)
+        dataset: xr.Dataset = xr.open_zarr(
+            store.for_zarr(read_only=True), chunks=None, decode_timedelta=False
+        )
         for variable in dataset.variables.values():
             if not variable.ndim:  # A resumed run changes its summary in place.
                 variable.load()

@@ -7,62 +7,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.model.submodels.outputs import Outputs
 
-from .variables import CONSTANTS, OUTPUTS, not_taken, summary_of
-
-_SERIES = (
-    "core_temperature",
-    "core_gas_pressure",
-    "core_cure",
-    "press_pressure",
-    "mat_stress",
-    "gap",
-    "thickness",
-    "heat_supplied",
-)
-_FRAMES = (
-    "time",
-    "core_density",
-    "peak_density",
-    "steam_supplied",
-    "steam_heat",
-    "caul_heat",
-    "water_balance_error",
-    "air_balance_error",
-    "energy_balance_error",
-)
-_STEPS = tuple(f"step_{name}" for name in ("time", "highest_gas_pressure", *_SERIES))
-#: A user's field may have one of these names, but then it has no steps.
-_IF_OF_STEPS = (
-    "highest_tension",
-    "centre_stress",
-    "tension_ratio",
-    "opening_ratio",
-    "out_of_range",
-    "bottom_heat_supplied",
-)
-OF_STEPS = (*_SERIES, *_IF_OF_STEPS)
-
-
-def sources(columns: Any, users: Outputs) -> list[str]:
-    """Return the variables of a run that `summarize` reads."""
-    names = [
-        *_SERIES,
-        *CONSTANTS,
-        *(name for name in _FRAMES if name not in users),
-        *_STEPS,
-        *(f"{name}_error" for name in summary_of(users)),
-    ]
-    names += [
-        f"{step}{n}"
-        for n, each in (OUTPUTS | users).items()
-        if each.headline
-        for step in ("", "step_")
-    ]
-    names += [
-        f"{step}{n}" for n in _IF_OF_STEPS if f"step_{n}" in columns for step in ("", "step_")
-    ]
-    names += [] if "core_density" in columns else ["dry_density", "z"]
-    return [name for name in dict.fromkeys(names) if name in columns]
+from .variables import OUTPUTS, not_taken
 
 
 def history(
@@ -87,7 +32,7 @@ def steps_until(times: Array, moment: float) -> int:
 
 
 class Series:
-    """The few variables of a run from which its summary follows.
+    """The variables of a run from which its summary follows. Each is read once, if at all.
 
     Attributes
     ----------
@@ -97,26 +42,33 @@ class Series:
 
     def __init__(self, columns: Any, users: Outputs | None = None) -> None:
         self.outputs = not_taken(OUTPUTS, users or {}) | (users or {})
-        plain = getattr(columns, "variables", columns)  # A dataset is slow to label each array.
-        data = {name: np.asarray(plain[name][...], float) for name in sources(plain, users or {})}
-        self.data, self.known = data, np.isfinite(data["core_temperature"])
-        times = data["time"][self.known]
+        self.columns = getattr(columns, "variables", columns)  # A dataset is slow to label arrays.
+        # A user's field may have the name of a later built-in history.
+        self._taken = {name for name, each in (users or {}).items() if not each.headline}
+        self._read: dict[str, Array] = {}
+        self.known = np.isfinite(self["core_temperature"])
+        times = self["time"][self.known]
         self.start: float = times[0] if len(times) else np.nan
         self.end: float = times[-1] if len(times) else np.nan
         self.exit = np.fmin(self.last("opens_at"), self.end)
 
+    def __getitem__(self, name: str) -> Array:
+        """Return a variable, or NaN if the run has none of that name."""
+        if name not in self._read:
+            is_there = name in self.columns and name not in self._taken
+            self._read[name] = np.asarray(self.columns[name][...] if is_there else np.nan, float)
+        return self._read[name]
+
     def last(self, name: str) -> float:
-        """Return a constant or a history's last value, or NaN if the run has neither."""
-        values = self.data.get(name, np.array(np.nan))
-        return float(values[self.known][-1] if values.ndim else values)
+        """Return a constant or a history's last value."""
+        return float(self[name][self.known][-1] if self[name].ndim else self[name])
 
     def series(self, name: str) -> tuple[Array, Array]:
         """Return a history's times and values: at the steps, or else at the frames."""
-        data = self.data
-        if f"step_{name}" not in data:
-            return data["time"][self.known], data[name][self.known]
-        return history(data["time"], data[name], data["step_time"], data[f"step_{name}"])
+        if f"step_{name}" not in self.columns:
+            return self["time"][self.known], self[name][self.known]
+        return history(self["time"], self[name], self["step_time"], self[f"step_{name}"])
 
     def has(self, name: str) -> bool:
         """Tell whether the run has any value of a variable."""
-        return name in self.data and bool(np.isfinite(self.data[name]).any())
+        return bool(np.isfinite(self[name]).any())

@@ -57,14 +57,14 @@ def summarize(columns: Any, users: Outputs | None = None) -> dict[str, float]:
 
     It has the values of a user's own physics if their outputs are given, as `users`.
     """
-    run, plain = Series(columns, users), getattr(columns, "variables", columns)
+    run = Series(columns, users)
     values = dict.fromkeys(names_in(columns, users or {}), np.nan)
     if run.known.any():
-        values |= {name: run.last(name) for name in values if name.endswith("_error")}
+        values |= {name: run.last(name) for name in values.keys() - summary_of(users or {}).keys()}
         found = _of_the_core(run) | of_opening(run) | of_unloading(run) | _of_the_board(run)
         if max(failings(found)) > 0:
             found["earliest_opening"] = np.nan
-        worth = product.worth(product.profile_of(plain), product.product_of(plain))
+        worth = product.worth(product.profile_of(run.columns), product.product_of(run.columns))
         values |= not_taken(found | _of_the_heat(run) | worth, users or {})
         values |= {name: value for name, value in _declared(run).items() if name in values}
     return {name: float(value) for name, value in values.items()}
@@ -107,7 +107,7 @@ def _of_the_core(run: Series) -> dict[str, float]:
     times, temperature = run.series("core_temperature")
     peak_time, peak_pressure = peak(*run.series("core_gas_pressure"))
     errors = {
-        f"largest_{name}": np.nanmax(np.abs(run.data[name]))
+        f"largest_{name}": np.nanmax(np.abs(run[name]))
         for name in ("water_balance_error", "air_balance_error", "energy_balance_error")
         if run.has(name)
     }
@@ -129,7 +129,7 @@ def _time_out_of_range(run: Series) -> float:
 
 
 def _of_the_board(run: Series) -> dict[str, float]:
-    data, target = run.data, run.last("target_thickness")
+    target = run.last("target_thickness")
     thickness = run.last("thickness") if run.has("thickness") else target
     values = {
         "final_thickness": thickness,
@@ -140,13 +140,9 @@ def _of_the_board(run: Series) -> dict[str, float]:
         "line_output": run.last("line_output"),
         "steam_per_mass": run.last("steam_supplied") / run.last("dry_mass"),
     }
-    if (
-        run.has("dry_density")
-        and "z" in data
-        and data["z"].shape == data["dry_density"].shape != ()
-    ):
-        values["core_density"] = np.interp(0, data["z"], data["dry_density"])
-        values["peak_density"] = np.nanmax(data["dry_density"])
+    if not run.has("core_density") and run["z"].shape == run["dry_density"].shape != ():
+        values["core_density"] = np.interp(0, run["z"], run["dry_density"])
+        values["peak_density"] = np.nanmax(run["dry_density"])
     return values
 
 

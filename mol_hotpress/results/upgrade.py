@@ -17,8 +17,7 @@ from mol_hotpress.model.fem.grading import node_weights
 
 from .histories import flash_time
 from .sinks import LAST_STEP
-from .variables import FORMAT_VERSION, declared_units, describe, users_outputs
-from .wording import FINISHED
+from .variables import FINISHED, FORMAT_VERSION, declared_units, describe, users_outputs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,15 +39,13 @@ def upgrade_store(store: "Store") -> None:
 
     version, is_run = store.attrs["format_version"], store.attrs["kind"] == "run"
     store.attrs = _with_own_keys(store.attrs)
-    is_a_copy = (is_run and "checkpoint" not in store.members) or (
-        version == 2 and STORE_ID not in store.attrs
-    )
-    if version >= FORMAT_VERSION or is_a_copy:
+    is_saved_by_xarray = version == 2 and STORE_ID not in store.attrs
+    if version > 2 or is_saved_by_xarray or (is_run and "checkpoint" not in store.members):
         return
     is_sparse, users = version == 1 and not is_run, users_outputs(store.attrs)
     runs, begun = [], np.ones((), bool)
     if (status := store.members.get("status", {})).get("fill_value") == "pending":
-        states = np.asarray(zarr.open_array(store, path="status", mode="r")[...])
+        states = np.asarray(zarr.open_array(store.for_zarr(), path="status", mode="r")[...])
         begun = np.isin(states, ["complete", "stopped"]) if is_sparse else states != "pending"
         runs = status["dimension_names"]
     for name, array in store.members.items():
@@ -102,10 +99,8 @@ def upgrade(result: "xr.Dataset") -> "xr.Dataset":
                 added[f"wall_time_spread_at_{at}"] = xr.zeros_like(time)
                 added[f"bound{end}"] = xr.zeros_like(time, bool).drop_attrs()
     elif kind == "fit":  # No reading was left out, and the bounds were not kept.
-        if "value" in result:
-            added = dict.fromkeys(
-                ("low", "high"), xr.full_like(result["value"], np.nan).drop_attrs()
-            )
+        if (value := result.get("value")) is not None:
+            added = dict.fromkeys(("low", "high"), xr.full_like(value, np.nan).drop_attrs())
         for name in (str(each) for each in result if str(each).startswith("measured_")):
             none = xr.zeros_like(result[name], bool).drop_attrs()
             added |= {name.replace("measured", "discounted", 1): none} if none.ndim > 1 else {}

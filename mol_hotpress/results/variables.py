@@ -29,6 +29,7 @@ SPACE = ("z", "r", "y", "x")
 AXES = ("time", *SPACE)
 #: What ``step_status`` counts. Only a run's last step has more than 0.
 STATUSES = ("running", "complete", "stopped", "interrupted", "failed")
+FINISHED = ("complete", "stopped")
 #: The attribute by which a store can tell that a user's functions have changed.
 CHECKSUMS = "physics_checksums"
 #: The attribute that names the run from which a fixed step's error bars come.

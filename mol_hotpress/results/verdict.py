@@ -11,8 +11,8 @@ from mol_hotpress.case.keys import value_at
 from mol_hotpress.model.submodels.validity import DEPARTURES
 from mol_hotpress.quantities.display import digits, with_unit
 
-from .summary import MOST_THICKNESS_MISS, blow_ratio
-from .wording import FINISHED, exit_of, is_judged_by_the_limit
+from .summary import MOST_THICKNESS_MISS, blow_ratio, ratio_by_the_limit
+from .variables import FINISHED
 
 #: Whether the board keeps a requirement, misses it, or is within its error of missing it.
 _KEPT, _IN_DOUBT, _MISSED = -1, 0, 1
@@ -198,6 +198,21 @@ class _Judgement:
         whole = self.speed * self.time if self.status == "complete" else None
         length = value_at(self.case, "line.length") if self.case else whole
         return [f"It is ready from {place}" + (f" of the press's {length:g} m." if length else ".")]
+
+
+def is_judged_by_the_limit(values: Mapping[str, float]) -> bool:
+    """Tell whether the blow ratio is simply the highest load over the blow limit."""
+    ratio, of_limit = blow_ratio(values), ratio_by_the_limit(values)
+    return math.isclose(ratio, of_limit, rel_tol=0.01, abs_tol=1e-3) and (ratio > 1) == (
+        of_limit > 1
+    )
+
+
+def exit_of(end: float, opens_at: float, is_on_line: bool, status: str) -> tuple[str, float]:
+    """Return the moment at which a board is judged: in words, and its time in s."""
+    if opens_at <= end * (1 + 1e-14):
+        return "at the exit" if is_on_line else "on opening", opens_at
+    return "at the exit" if is_on_line and status == "complete" else "at the end", end
 
 
 def _last(run: Any, name: str) -> Any:

@@ -9,16 +9,18 @@ from mol_hotpress.errors import InputError
 from . import product
 from .joined import PRECISION, ending_of, has_steps
 from .reading import OF_ANOTHER_RUN
-from .series import OF_STEPS, sources
 from .sinks import LAST_STEP
 from .standard import field_of, like_case, own_case
 from .summary import kept_names, summarize, summary_variables
 from .upgrade import with_meanings_of_its_day
-from .variables import OF_THE_PRODUCT, SPACE, STEP, users_outputs
+from .variables import FINISHED, OF_THE_PRODUCT, SPACE, STEP, users_outputs
 from .verdict import Answer, answer
-from .wording import FINISHED
 
 _ALWAYS = ("time", "step_time", "core_temperature", "step_highest_gas_pressure", "target_thickness")
+#: A run that has one of these histories is judged by its steps.
+_AT_STEPS = """core_temperature core_gas_pressure core_cure press_pressure mat_stress gap thickness
+heat_supplied bottom_heat_supplied highest_tension centre_stress tension_ratio opening_ratio
+out_of_range"""
 
 
 def summary_of_run(run: xr.Dataset) -> dict[str, float]:
@@ -39,14 +41,16 @@ def with_summary(run: xr.Dataset, is_outdated: bool = False) -> xr.Dataset:
     _check_histories(run)
     users = users_outputs(run.attrs)
     has_frames = run.time.size >= run.attrs.get("frames", 2) and np.ravel(run.time)[0] == 0
-    if not (has_frames and run.time.ndim and (profile := profile_of_run(run))):
+    if not (has_frames and run.time.ndim and profile_of_run(run)):
         raise InputError(
             "This dataset has no summary, and is no longer a whole run from which to find one. "
             "Keep the summary's variables, which hp.open_result adds where a store has none."
         )
-    columns = {name: field_of(run, name).variable for name in sources(run.variables, users)}
-    values = summarize(columns, users) | product.worth(profile, product_of_run(run))
-    return run.assign(summary_variables(with_meanings_of_its_day(values, run), users))
+    _check_has(run, run.attrs.get("outputs", "").split())
+    for name in (name for name, each in run.variables.items() if each.ndim < 2):
+        field_of(run, str(name))  # It refuses a unit that could not be converted.
+    values = with_meanings_of_its_day(summarize(run, users), run)
+    return run.assign(summary_variables(values, users))
 
 
 def verdict_of_run(run: xr.Dataset) -> Answer:
@@ -97,24 +101,20 @@ def _check_has(run: xr.Dataset, names: list[str]) -> None:
 def _check_histories(run: xr.Dataset) -> None:
     """Raise unless the dataset has all the steps of one run, and what it is judged by."""
     users, case = users_outputs(run.attrs), own_case(run)
-    had = set(run.attrs.get("outputs", "").split())
-    had |= {f"step_{name}" for name in had.intersection(OF_STEPS) - users.keys()}
-    needed = [*_ALWAYS, *sources(had, users)]
+    had = {*run.attrs.get("outputs", "").split()} & {*_AT_STEPS.split()} - users.keys()
+    needed = [*_ALWAYS, *sorted(had), *(f"step_{name}" for name in sorted(had))]
     needed += ["opens_at"] if case and case.cycle.opens_at is not None else []
     _check_has(run, needed + (["cured_at"] if case and case.resin else []))
-    if not has_steps(run) and run.step_time.size:
-        raise InputError(
-            f"A verdict needs the steps of one run along {STEP}, but step_time runs along "
-            f"{run.step_time.dims or 'nothing'}. Use the run itself, or join runs with hp.combine."
-        )
-    count, is_finished = run.sizes[STEP], status_of(run) in FINISHED
-    has_gaps = count > 0 and run[STEP][-1] != count
-    is_signed = run.attrs.get(LAST_STEP, "").partition(" ")[0] == str(count)
-    has_no_end = "step_status" in run and not ending_of(run) and not is_signed
-    reached = run.step_time[-1] * (1 + PRECISION) if count else 0.0
-    is_short = has_no_end or run.time.max() > reached
-    if has_gaps or (is_short and (is_finished or OF_ANOTHER_RUN in run.attrs)):
+    if not (_has_all_steps(run) if has_steps(run) else run.step_time.size == run.time.max() == 0):
         raise InputError(
             f"A verdict needs all the steps of one run, but some along {STEP} are missing or do "
             "not match the frames. Keep them all, and join runs with hp.combine."
         )
+
+
+def _has_all_steps(run: xr.Dataset) -> bool:
+    count, must_end = run.sizes[STEP], status_of(run) in FINISHED or OF_ANOTHER_RUN in run.attrs
+    is_signed = run.attrs.get(LAST_STEP, "").partition(" ")[0] == str(count)
+    has_end = "step_status" not in run or ending_of(run) or is_signed
+    reaches = run.time.max() <= run.step_time[-1] * (1 + PRECISION)
+    return bool(run[STEP][-1] == count and ((has_end and reaches) or not must_end))

@@ -22,8 +22,7 @@ from mol_hotpress.files.storage.store import COMPRESSOR, Store
 from .reading import open_store
 from .sinks import Batch, Constants, dimensions, frames_per_chunk
 from .summary import kept_names, summarize
-from .variables import CONSTANTS, LABELS, STEP, describe, summary_of, users_outputs
-from .wording import FINISHED
+from .variables import CONSTANTS, FINISHED, LABELS, STEP, describe, summary_of, users_outputs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -72,9 +71,8 @@ def commit(store: Store, target: Path, attrs: Mapping[str, Any], may_replace: bo
         check_replaceable(target, overwrite=True)  # A user may have added to it meanwhile.
         move_over(store.root, target)
     except (InputError, OSError) as error:
-        if attrs["status"] in ("running", "failed") or (
-            isinstance(error, OSError) and not is_refusal(error)
-        ):
+        is_held = isinstance(error, InputError) or is_refusal(error)
+        if attrs["status"] in ("running", "failed") or not is_held:
             raise
         kept = target.with_name(f"{target.stem}-{uuid.uuid4().hex[:6]}.zarr")
         shutil.copytree(store.root, kept)
@@ -123,7 +121,7 @@ def add_array(
 def save_as(dataset: "xr.Dataset", target: Path) -> None:
     """Write a finished study to a path whose lock the caller holds."""
     store = Store(draft_for(target))
-    commit(store, target, add_dataset(store, dataset))
+    commit(store, target, add_dataset(store.for_zarr(), dataset))
 
 
 @contextmanager
@@ -156,7 +154,8 @@ class StoreSink:
         self.target, self._constants, self.frames_needed = target, constants or {}, frames_needed
         self.store = open_store(target) if constants is None else Store(draft_for(target))
         self.store.check(reads_all=True)
-        arrays = zarr.open_group(self.store, mode="r+").members(None) if self.store.members else ()
+        self._zarr = self.store.for_zarr()
+        arrays = zarr.open_group(self._zarr, mode="r+").members(None) if self.store.members else ()
         self._arrays: dict[str, Any] = {n: each for n, each in arrays if hasattr(each, "shape")}
         self._waiting: list[dict[str, Array]] = []
         self._last_size = 0  # Commits start small, so that a watcher soon sees frames.
@@ -173,12 +172,15 @@ class StoreSink:
 
     def checkpoint(self) -> tuple[float, Array]:
         """Return the time and the state that the last commit had reached."""
-        return self.attrs["checkpoint_time"], self._arrays[CHECKPOINT][
-            self.attrs["checkpoint_slot"]
-        ]
+        state = self._arrays[CHECKPOINT][self.attrs["checkpoint_slot"]]
+        return self.attrs["checkpoint_time"], state
 
     def check_can_grow(self) -> None:
-        """Raise if a variable that a user has added could not be NaN in the frames to come."""
+        """Raise if a user's variable could not be NaN in new frames, or ours has another unit."""
+        users = users_outputs(self.attrs)
+        for name, array in self.columns().items():
+            if array.attrs.get("units") != (own := describe(name, users)["units"]):
+                raise InputError(f"{self.target} no longer has {name} in {own}. Convert it back.")
         for name in self._growing().keys() - self.store.written.keys():
             if self.store.members[name]["fill_value"] != "NaN":
                 raise InputError(
@@ -253,7 +255,7 @@ class StoreSink:
             if labels and name == "core_temperature":
                 attrs["coordinates"] = labels
             sizes = dict(zip(dims, shape, strict=True))
-            self._arrays[name] = add_array(self.store, name, sizes, chunks, kind, attributes=attrs)
+            self._arrays[name] = add_array(self._zarr, name, sizes, chunks, kind, attributes=attrs)
 
         for name, (dims, values) in self._constants.items():
             add(name, dims, values.shape, values.shape, values.dtype)
@@ -265,7 +267,5 @@ class StoreSink:
         for name in kept_names(self._arrays, users).values():
             if name not in self._arrays:
                 add(name, (), (), (), float)
-        sizes = {"slot": 2, "entry": len(batch.state)}
-        self._arrays[CHECKPOINT] = add_array(
-            self.store, CHECKPOINT, sizes, (1, sizes["entry"]), float
-        )
+        sizes, chunks = {"slot": 2, "entry": len(batch.state)}, (1, len(batch.state))
+        self._arrays[CHECKPOINT] = add_array(self._zarr, CHECKPOINT, sizes, chunks, float)

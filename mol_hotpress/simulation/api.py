@@ -16,8 +16,7 @@ from mol_hotpress.files.storage.places import locked
 from mol_hotpress.model.fem.mesh import Design, build_mesh
 from mol_hotpress.results.reading import open_result, open_store, stored_case
 from mol_hotpress.results.sinks import Constants, MemorySink, Sink
-from mol_hotpress.results.variables import STEP_REFERENCE
-from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.results.variables import FINISHED, STEP_REFERENCE
 from mol_hotpress.solvers.stepping import Choice
 from mol_hotpress.version import __version__
 

@@ -24,8 +24,7 @@ from mol_hotpress.model.submodels.users.endless_switching import SMOOTH_IT
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.frames import Frame, Observer
 from mol_hotpress.results.sinks import Batch, MemorySink, Sink
-from mol_hotpress.results.variables import STATUSES, STEP, identity, outputs_of
-from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.results.variables import FINISHED, STATUSES, STEP, identity, outputs_of
 from mol_hotpress.solvers.problem import problem_of
 from mol_hotpress.solvers.split.audit import Audit
 from mol_hotpress.solvers.stepping import Choice, Settings, Stepper, Tally, choose_stepper, march

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from zarr.storage import MemoryStore
 
 from mol_hotpress.errors import HotpressError, InputError, already_warned, warn
 from mol_hotpress.files.storage.files import PathLike
@@ -22,7 +21,7 @@ from mol_hotpress.simulation.run import Run, status_after
 from mol_hotpress.version import __version__
 
 from .batch_run import failure, run_group
-from .batch_store import BatchWriter, lay_out
+from .batch_store import BatchWriter
 from .cluster import Cluster, Machines, connect
 from .plan import Index, Plan
 from .workers import Outcomes, run_here, run_on_cores, worker_count
@@ -42,11 +41,13 @@ def run_batch(
     with connect(machines.scheduler, machines.client) as client:
         cluster = None if client is None else Cluster(client)
         with _opened(store, plan, labels, overwrite) as writer:
+            if analyse and writer.target:  # The analysed study will replace this store.
+                check_replaceable(writer.target, overwrite=True)
             _fill(writer, _outcomes(plan, labels, writer, cluster, workers), plan, progress)
             writer.check_is_in_place()
             if writer.target is None or analyse:
                 options: Any = {"chunks": None, "decode_timedelta": False}
-                dataset = xr.open_zarr(writer.store, consolidated=False, **options).load()
+                dataset = xr.open_zarr(writer.zarr, consolidated=False, **options).load()
                 dataset = (analyse or xr.Dataset.copy)(dataset.assign_attrs(status="complete"))
             if writer.target and analyse:
                 save_as(dataset, writer.target)
@@ -65,21 +66,21 @@ def _opened(
     store: PathLike | None, plan: Plan, labels: xr.Dataset, overwrite: bool
 ) -> Iterator[BatchWriter]:
     if store is None:
-        yield BatchWriter(memory := MemoryStore(), None, labels, lay_out(plan, labels, memory))
+        yield BatchWriter(plan, labels)
         return
-    with locked(store) as target, keeping_a_note(target):
+    with locked(store) as target:
         if not overwrite and _is_unfinished(target, plan, labels):
             earlier = open_store(target)
             if not (change := _change_since(plan, earlier.attrs)):
                 earlier.check(reads_all=True)
-                yield BatchWriter(earlier, target, labels, earlier.attrs)
+                yield BatchWriter(plan, labels, earlier, target)
                 return
             check_replaceable(store, overwrite=True)
             warn(f"{change} than when {store} was begun, so all its runs are made again.")
         else:
             check_replaceable(store, overwrite)
-        draft = Store(draft_for(target))
-        yield BatchWriter(draft, target, labels, lay_out(plan, labels, draft))
+        with keeping_a_note(target):
+            yield BatchWriter(plan, labels, Store(draft_for(target)), target)
 
 
 def _change_since(plan: Plan, attrs: dict[str, Any]) -> str:

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
+from zarr.storage import MemoryStore
 
 from mol_hotpress.errors import HotpressError
+from mol_hotpress.files.storage.store import Store
 from mol_hotpress.results.sinks import frames_per_chunk
 from mol_hotpress.results.variables import describe, users_outputs
 from mol_hotpress.results.writing import MOST_WAITING, add_array, add_dataset, commit
@@ -22,7 +24,7 @@ _FLUSH_INTERVAL = 2.0  # s
 _PENDING = "pending"
 
 
-def lay_out(plan: Plan, labels: xr.Dataset, store: Any) -> dict[str, Any]:
+def _lay_out(plan: Plan, labels: xr.Dataset, store: Any) -> dict[str, Any]:
     """Write a batch with every run pending into an empty store, and return its attributes.
 
     `labels` has the study's coordinates, ``time`` among them, and its attributes.
@@ -70,16 +72,19 @@ def lay_out(plan: Plan, labels: xr.Dataset, store: Any) -> dict[str, Any]:
 class BatchWriter:
     """Writes finished runs in commits. A run's status goes last, so it vouches for the rest.
 
-    With no `target` the store is in memory. An earlier result there stays until a run has finished.
+    With no `store` it is in memory. An earlier result at `target` stays until a run has finished.
     """
 
     def __init__(
-        self, store: Any, target: Path | None, labels: xr.Dataset, attrs: dict[str, Any]
+        self, plan: Plan, labels: xr.Dataset, store: Store | None = None, target: Path | None = None
     ) -> None:
-        self.store, self.target, self._attrs = store, target, attrs
-        self._has_a_result, self._reason = False, ""
-        arrays: dict[str, Any] = dict(zarr.open_group(store, mode="r+").arrays())
-        added = store.members.keys() - store.written.keys() if target else set()
+        self._store, self.target, self._has_a_result, self._reason = store, target, False, ""
+        self.zarr = MemoryStore() if store is None else store.for_zarr()
+        if store is not None and store.attrs:
+            self._attrs, added = store.attrs, store.members.keys() - store.written.keys()
+        else:
+            self._attrs, added = _lay_out(plan, labels, self.zarr), set()
+        arrays: dict[str, Any] = dict(zarr.open_group(self.zarr, mode="r+").arrays())
         self._keys = arrays["status"].metadata.dimension_names
         self._arrays = {
             name.removesuffix("_history"): array
@@ -127,12 +132,12 @@ class BatchWriter:
 
     def check_is_in_place(self) -> None:
         """Raise if every run has failed, and so has left an earlier result in its place."""
-        if self.target and self.store.root != self.target:
+        if self._store is not None and self._store.root != self.target:
             raise HotpressError(f"Every run failed. {self._reason}")
 
     def _commit(self) -> None:
-        if self.target:
-            commit(self.store, self.target, self._attrs, self._has_a_result)
+        if self._store is not None and self.target:
+            commit(self._store, self.target, self._attrs, self._has_a_result)
 
     def _write(self, name: str) -> None:
         """Write a variable of the waiting runs, over whatever a commit that was cut short left."""

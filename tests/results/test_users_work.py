@@ -10,7 +10,9 @@ from support import ROOT, contents, max_difference, slab
 
 import mol_hotpress as hp
 
-pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata is currently")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Consolidated metadata is", "ignore:Object at meshes"
+)
 VARY = {"board.moisture": [6, 9]}
 
 
@@ -81,6 +83,15 @@ def test_a_variable_that_cannot_grow_stops_resume_until_it_is_moved_out(store):
     assert_kept(store, "is_hot", lambda: hp.resume(store, 300))
     shutil.rmtree(store / "is_hot")
     assert "is_hot" not in hp.resume(store, 300)
+
+
+def test_a_variable_that_was_converted_in_the_store_stops_resume(store, slab_run):
+    kelvin(store).rename("temperature").load().to_zarr(store, mode="a")
+    zarr.open_array(store / "temperature").attrs["units"] = "K"
+    zarr.consolidate_metadata(store)
+    probes = (ds.hotpress.thermocouple(z="3 mm") for ds in (hp.open_result(store), slab_run))
+    assert max_difference(*probes) < 1e-9
+    assert_kept(store, "no longer has temperature in degC", lambda: hp.resume(store, 300))
 
 
 def test_a_resume_that_would_run_again_refuses_to_lose_a_variable(tmp_path):

@@ -1,17 +1,19 @@
-"""Read times written as ``mm:ss``, as a clock time or as a timestamp.
+"""Read times written as ``mm:ss``, as a clock time, as a timestamp or as a count from an epoch.
 
 A cell is taken apart into a clock, a zone and a date, in any order. pandas reads the dates.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.quantities.units import Unit
 
-from .request import LogFormat
-from .summer_time import shifts_in, suspected_changes
+from .request import Cell, LogFormat
 
 _CLOCK = re.compile(
     r"(?i)(?<![\d:])(?P<first>\d+):(?P<second>\d\d?)(?::(?P<third>\d\d?))?"
@@ -49,6 +51,16 @@ _ZONES = {
 }
 #: A wrong order of day, month and year turns a midnight into a gap of at least four weeks.
 _LONGEST_GAP = 20 * _DAY
+#: Unix times of 2001 to 2128 have ten digits in seconds, and so on.
+_EPOCH_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_UNIX_SECONDS = (1e9, 5e9)
+#: By their number of digits: the ways to cut up a date and a clock, the usual one first.
+_COMPACT = {10: ("%y%m%d%H%M",), 12: ("%Y%m%d%H%M", "%y%m%d%H%M%S"), 14: ("%Y%m%d%H%M%S",)}
+_YEARS = (1990, 2060)
+_BARE_CLOCK = re.compile(r"([01]?\d|2[0-3])([-.]?)([0-5]\d)\2([0-5]\d)")
+_HOUR, _QUARTER = 3600.0, 900.0
+#: Clocks change in the night, from a time no later than this many hours, or from 23:00 on.
+_LATEST_HOUR = 4
 
 
 class ClockError(ValueError):
@@ -236,3 +248,125 @@ def _days(dates: Array, order: str) -> Array:
         read = pd.to_datetime(dates, format=form, errors="coerce") - pd.Timestamp(0)
         days = np.where(np.isnan(days), read.days, days)
     return days
+
+
+def epoch_unit(first: float) -> Unit | None:
+    """Return the unit of times with none stated that begin here, or raise if it is in doubt."""
+    if first < _UNIX_SECONDS[1]:
+        return None
+    for name, per_second in _EPOCH_UNITS.items():
+        if _UNIX_SECONDS[0] <= first / per_second < _UNIX_SECONDS[1]:
+            return Unit(name)
+    raise ClockError(
+        0,
+        f"{first:.15g} looks like a timestamp of an unknown kind. Set time_unit to what it counts, "
+        'as in "ms" or "100 ns", or write it as 2026-01-31 14:05:00',
+    )
+
+
+def with_colons(cells: Sequence[Cell], unit: str | None, is_date_column: bool) -> list[str]:
+    """Return a column's cells as text, with colons if they are timestamps or clock times."""
+    texts = [
+        f"{cell:.0f}" if isinstance(cell, float) and cell % 1 == 0 else str(cell) for cell in cells
+    ]
+    is_counted = unit is not None and ":" not in unit
+    if len(texts[0]) >= 10 and (stamps := _compact(texts, is_counted)):
+        return stamps
+    if not is_counted and (clocks := _bare_clocks(texts, unit, is_date_column)):
+        return clocks
+    return list(map(colons_in, texts))
+
+
+def _compact(texts: list[str], is_counted: bool) -> list[str] | None:
+    """Return stamps such as 20260131140550, if all are dates. Milliseconds may follow."""
+    first = re.fullmatch(r"(\d{14}|\d{12}|\d{10})(\d{3}|[.,]\d+|)", texts[0])
+    digits = len(first[1]) if first else 0
+    if first is None or (digits < 14 and (is_counted or first[2])):
+        return None
+    readings = [each for form in _COMPACT[digits] if (each := _read(texts, digits, form))]
+    if len(readings) > 1:
+        raise ClockError(
+            0, f"{texts[0]!r} could begin with 2 or 4 digits of the year. Write 2026-01-31 14:05:00"
+        )
+    return readings[0] if readings else None
+
+
+def _read(texts: list[str], digits: int, form: str) -> list[str] | None:
+    # Ten digits that begin with less than 20 are Unix's seconds of our own time.
+    earliest, stamps = 2020 if digits == 10 else _YEARS[0], []
+    for text in texts:
+        try:
+            moment, fraction = datetime.strptime(text[:digits], form), text[digits:].lstrip(".,")
+        except ValueError:
+            return None
+        if not earliest <= moment.year < _YEARS[1] or moment.strftime(form) != text[:digits]:
+            return None
+        stamps.append(f"{moment}.{fraction or 0}")
+    return stamps
+
+
+def _bare_clocks(texts: list[str], unit: str | None, is_date_column: bool) -> list[str] | None:
+    """Return clock times such as 140550 or 14-05-50, or raise if they could as well be others."""
+    if unit is None and len(texts[0]) < 5:
+        return None
+    found = [_BARE_CLOCK.fullmatch(text.zfill(6)) for text in texts]
+    clocks = [each for each in found if each]
+    if len(clocks) < len(texts):
+        return None
+    written = [f"{each[1]}:{each[3]}:{each[4]}" for each in clocks]
+    if unit is not None:
+        return written
+    parts = np.array([each.group(1, 3, 4) for each in clocks], int)
+    if clocks[0][2]:
+        could_be_dates = parts[:, :2].min() > 0 and parts[:, :2].max(axis=0).min() <= 12
+        could_be_dates &= parts[:, 1].max() <= 31 and (
+            np.ptp(parts[:, 2]) <= 1 or parts[:, 2].max() <= 31
+        )
+        if not could_be_dates or is_date_column:
+            return None if could_be_dates else written
+        raise ClockError(
+            0, f'{texts[0]!r} could be a date or a time. Set time_unit = "hh:mm:ss" or "day"'
+        )
+    # Within one minute both readings give the same steps.
+    if np.ptp(parts[:, :2], axis=0).any():
+        raise ClockError(
+            0, f'{texts[0]!r} could be seconds or hhmmss. Set time_unit = "s" or "hh:mm:ss"'
+        )
+    return None
+
+
+def shifts_in(zone: str | None, local: Array) -> Array | float:
+    """Return how far a zone's clock has been put forward since the first of some local times.
+
+    Those are in s since 1970. The hour that autumn repeats is summer's until the log goes back.
+    """
+    if zone is None:
+        return 0.0
+    quarters, which = np.unique(local // _QUARTER, return_inverse=True)
+    moments = [datetime(1970, 1, 1) + timedelta(seconds=_QUARTER * each) for each in quarters]
+    first, second = (
+        np.array([_offset(moment.replace(tzinfo=ZoneInfo(zone), fold=fold)) for moment in moments])
+        for fold in (0, 1)
+    )
+    is_repeated, steps = (first > second)[which], np.diff(local, prepend=-np.inf)
+    goes_back = is_repeated & (steps <= (0 if np.median(steps[1:].clip(0)) >= _HOUR else -1e-6))
+    # Each repeated hour counts its own steps back.
+    earlier = np.maximum.accumulate(np.where(is_repeated, 0, np.cumsum(goes_back)))
+    offsets = np.where(np.cumsum(goes_back) > earlier, second[which], first[which])
+    return np.asarray(offsets - offsets[0])
+
+
+def _offset(moment: datetime) -> float:
+    return (moment.utcoffset() or timedelta()).total_seconds()
+
+
+def suspected_changes(times: Array, clocks: Array) -> Iterator[tuple[int, int]]:
+    """Yield the rows before which the night's clock seems to have moved, and by +1 or -1 hour."""
+    steps = np.diff(times)
+    usual = np.median(steps[steps >= 0]) if (steps >= 0).any() else _QUARTER
+    is_night = (clocks[:-1] + _HOUR) % (24 * _HOUR) < (_LATEST_HOUR + 1) * _HOUR
+    for hours in (1, -1):
+        rest = steps - hours * _HOUR
+        is_change = (rest >= 0) & (rest <= min(3 * usual + 1, 2 * _QUARTER)) & is_night
+        if usual < _HOUR or hours < 0:
+            yield from ((int(index) + 1, hours) for index in np.flatnonzero(is_change))

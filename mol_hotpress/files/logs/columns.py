@@ -17,8 +17,7 @@ from mol_hotpress.quantities.units import (
     read_unit,
 )
 
-from .headers import plain
-from .labels import Label, UnusableUnitError, read_label
+from .labels import Label, UnusableUnitError, plain, read_label
 from .numbers import is_blank
 from .request import TIME, Column
 from .tables import HEADER_ROWS, LogTable, Row, cell_at

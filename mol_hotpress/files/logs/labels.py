@@ -1,4 +1,4 @@
-"""Read the unit in a header, or in a cell of a row of units.
+"""Read the name and the unit in a header, or the unit in a cell of a row of units.
 
 The whole text is accounted for, and before we ask what the column is for. From left to right, each
 longest stretch that spells a unit is taken out, with its factor. What is left must be the column's
@@ -7,11 +7,14 @@ never overlooked for being of the wrong kind.
 """
 
 import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from mol_hotpress.quantities.units import Datum, Unit, converts, normalised, read_unit
+
+from .request import Cell, Column
 
 BRACKETED = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|\(((?:[^()]|\([^()]*\))*)\)")
 GAP = re.compile(r"[\s_,;:#/-]+|(?=[°º˚℃℉%])|(?<=[^\W\d][a-z])(?=[A-Z])|(?=(?i:deg)[CFcf]\b)")
@@ -87,7 +90,34 @@ class _Mention(NamedTuple):
     is_vague: bool
 
 
-def begins_like_a_unit(text: str) -> bool:
+def plain(text: object) -> str:
+    """Return text without its letter case, spacing or punctuation."""
+    text = f"{text:g}" if isinstance(text, float) else str(text)
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text[:300]).casefold())
+
+
+def matches(row: Sequence[Cell], column: Column) -> list[int]:
+    """Return the cells of a header row that name `column`: whole or, failing that, less a unit."""
+    for name in column.names:
+        if wanted := plain(name):
+            exact = [i for i, cell in enumerate(row) if str(cell) == str(name)]
+            whole = [i for i, cell in enumerate(row) if plain(cell) == wanted]
+            bare = [i for i, cell in enumerate(row) if wanted in _names(str(cell)[:300], wanted)]
+            if found := (exact if len(whole) > 1 else []) or whole or bare:
+                return found
+    return []
+
+
+def _names(header: str, wanted: str) -> Iterator[str]:
+    if plain(header).startswith(wanted):
+        yield from (plain(header[: bracket.start()]) for bracket in BRACKETED.finditer(header))
+        for text in (header, BRACKETED.sub(" ", header)):
+            for gap in GAP.finditer(text := text.rstrip(" #")):
+                if _begins_like_a_unit(text[gap.end() :]):
+                    yield plain(text[: gap.start()])
+
+
+def _begins_like_a_unit(text: str) -> bool:
     """Tell whether the rest of a header, after a name, is a unit or the format of a time."""
     text = re.sub(r"(?i)^in\s+(?=\S)", "", normalised(text).strip())
     bare = re.sub(rf"^[x×*]?\s*{_NUMBER}(?<=[.,/e]\d)\d*[\s_]*|^10+(?=[a-z])", "", text)

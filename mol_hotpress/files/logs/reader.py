@@ -13,14 +13,21 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError, already_warned, warn
 from mol_hotpress.quantities.units import Unit, converts, parse, read_unit
 
-from . import archives, selection
-from .clocks import ClockError, has_date, is_clock, is_date, read_clock_times
+from . import selection
+from .clocks import (
+    ClockError,
+    epoch_unit,
+    has_date,
+    is_clock,
+    is_date,
+    read_clock_times,
+    with_colons,
+)
 from .columns import converted, rescaled, stated_unit, unit_beside, warn_of_assumed_unit
-from .headers import plain
+from .labels import plain
 from .log import Log
 from .numbers import decimal_mark, either_mark, is_blank, read_number
 from .request import DISTANCE, TIME, Cell, Column, LogFormat
-from .stamps import epoch_unit, with_colons
 from .statistics import leave_out_statistics
 from .tables import LogTable, cell_at, find_log
 
@@ -168,7 +175,7 @@ class _Reader:
             return float(min(end - start, other_start - other_end, key=abs))
 
         with already_warned():
-            lead = archives.head_start(whole, self._hits, lapse)
+            lead = selection.head_start(whole, self._hits, lapse)
         return lead if all(counts_from_first) else 0.0  # Plain numbers have their own zero.
 
     def _option(self, key: str, unit: str) -> float:
@@ -270,7 +277,7 @@ class _Reader:
     def _readings(self, column: Column, place: int) -> Array:
         """Return a sensor's readings, with NaN for blanks and dropouts."""
         raw, unit = self._raw(column, place, may_be_lost=True)
-        raw = archives.without_bad(self.table, place, raw, column.quantity.unit == "degC")
+        raw = selection.without_bad(self.table, place, raw, column.quantity.unit == "degC")
         dropped = np.isin(raw, _DROPOUT_CODES)
         if not isinstance(self.layout.missing, str):
             dropped |= raw == self.layout.missing

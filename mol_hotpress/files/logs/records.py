@@ -10,7 +10,7 @@ import numpy as np
 from mol_hotpress.errors import InputError
 from mol_hotpress.quantities.units import read_unit
 
-from . import archives, selection
+from . import selection
 from .labels import BRACKETED
 from .log import Log
 from .numbers import is_blank
@@ -46,7 +46,7 @@ def read_records(
             f"{path}, row {gaps[0]} has no test, and may or may not stand for a pressing. "
             + layout.keys_for(gaps[0])
         )
-    archives.empty_bad_rows(table, layout)
+    selection.empty_bad_rows(table, layout)
     hits = selection.rows_with(table, layout.where or {})
     is_wanted = np.all([np.ones(len(table.rows), bool), *hits.values()], axis=0).tolist()
     if len(table.rows) == count:  # Each pressing has a row, so the others are as if not tested.

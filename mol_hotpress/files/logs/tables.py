@@ -10,7 +10,7 @@ from mol_hotpress.errors import InputError
 from mol_hotpress.quantities.units import normalised, read_unit
 
 from .clocks import is_clock, is_date
-from .headers import matches
+from .labels import matches
 from .numbers import decimal_mark, is_blank, split_number
 from .request import TIME, Cell, Column, LogFormat
 from .rows import MOST_ROWS, Rows, readings, too_many_rows

@@ -13,15 +13,14 @@ import json
 import os
 import re
 import uuid
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import Iterator, Mapping, MutableMapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-import zarr.abc.store
 from numcodecs import Zstd
-from zarr.abc.store import OffsetByteRequest, RangeByteRequest
-from zarr.core.buffer import default_buffer_prototype
+from zarr.buffer import default_buffer_prototype
+from zarr.storage import MemoryStore
 
 from mol_hotpress.errors import InputError
 
@@ -43,11 +42,10 @@ _OUR_LABELS = {"units", "long_name", "coordinates", "_FillValue", "dtype"}
 Documents = dict[str, dict[str, Any]]
 
 
-class Store(zarr.abc.store.Store):
-    """The store in a folder, as of its last commit.
+class Store(MutableMapping[str, Any]):
+    """The files of the store in a folder, as of its last commit, with what zarr has written since.
 
-    It has only the methods that zarr requires of any store. A subclass of zarr's `LocalStore`
-    would inherit each new way to reach the disk that a release adds, and be bypassed by it.
+    zarr takes it for memory, so it has no way around it to the disk.
 
     Attributes
     ----------
@@ -61,10 +59,7 @@ class Store(zarr.abc.store.Store):
         Whether that tells our arrays from a user's.
     """
 
-    supports_writes = supports_deletes = supports_listing = True
-
-    def __init__(self, root: Path, *, read_only: bool = False) -> None:
-        super().__init__(read_only=read_only)
+    def __init__(self, root: Path) -> None:
         self.root, document = root, _root_document(root)
         found = document.get("attributes", {})
         self.members = _members(root, document)
@@ -78,11 +73,28 @@ class Store(zarr.abc.store.Store):
         self._staged: dict[str, bytes | None] = {}
         self._root_as_seen: tuple[int, ...] = ()
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Store) and self.root == other.root
+    def for_zarr(self, read_only: bool = False) -> MemoryStore:
+        """Return these files as a zarr store."""
+        return MemoryStore(self, read_only=read_only)
 
-    def __str__(self) -> str:
-        return str(self.root)
+    def __getitem__(self, key: str) -> Any:
+        if (content := self._read(key)) is None:
+            raise KeyError(key)
+        return default_buffer_prototype().buffer.from_bytes(content)
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        self._staged[key] = value.to_bytes()
+
+    def __delitem__(self, key: str) -> None:
+        self._staged[key] = None  # zarr deletes a chunk that is all empty.
+
+    def __iter__(self) -> Iterator[str]:
+        return (key for key in {*self._files(), *self._staged} if self._staged.get(key, True))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    __eq__ = object.__eq__  # A mapping's own would read every file.
 
     def commit(self, attrs: Mapping[str, Any], is_visible: bool = True) -> None:
         """Put what zarr has written on the disk, and new attributes, whole or not at all."""
@@ -134,15 +146,17 @@ class Store(zarr.abc.store.Store):
         for key in self._files():
             chunk, top = _CHUNK.fullmatch(key), key.partition("/")[0]
             is_of_an_array = (chunk[1] if chunk else key.removesuffix(f"/{ROOT}")) in self.written
-            if not (
-                is_of_an_array or _OUR_FILES.fullmatch(key) or _LITTER.fullmatch(Path(key).name)
-            ):
+            is_ours = is_of_an_array or _OUR_FILES.fullmatch(key)
+            if not (is_ours or _LITTER.fullmatch(Path(key).name)):
                 found.append(key if top in folders else top)
         return sorted(set(found))
 
     def _files(self) -> list[str]:
-        paths = (path for path in self.root.rglob("*") if path.is_symlink() or not path.is_dir())
-        return [path.relative_to(self.root).as_posix() for path in paths]
+        found = []
+        for top, folders, files in os.walk(self.root):
+            links = [each for each in folders if os.path.islink(f"{top}/{each}")]
+            found += [f"{top}/{each}"[len(str(self.root)) + 1 :] for each in files + links]
+        return [each.replace(os.sep, "/") for each in found]
 
     def _on_disk(self, key: str) -> bytes | None:
         try:
@@ -179,10 +193,8 @@ class Store(zarr.abc.store.Store):
         seen = (facts.st_ino, facts.st_mtime_ns, facts.st_size) if facts else ()
         if facts and seen == self._root_as_seen:
             return
-        if not facts or Store(self.root).attrs.get(STORE_ID) not in (
-            None,
-            self.attrs.get(STORE_ID),
-        ):
+        own = self.attrs.get(STORE_ID)
+        if not facts or Store(self.root).attrs.get(STORE_ID, own) != own:
             raise InputError(
                 f"{self.root} has been replaced or removed since this result was opened. Open it "
                 "again; to keep a result across an overwrite, call .load() on it first."
@@ -195,57 +207,6 @@ class Store(zarr.abc.store.Store):
             f"{self.root} is damaged: a chunk of {name} ({key}) {fault}. Copy the store again, or "
             "repeat the run."
         )
-
-    def with_read_only(self, read_only: bool = False) -> Self:
-        """Return this very store, as a copy would lack what is not yet committed."""
-        return self
-
-    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
-        """Return a file's content, or a part of it."""
-        if (content := self._read(key)) is None:
-            return None
-        if isinstance(byte_range, RangeByteRequest):
-            content = content[byte_range.start : byte_range.end]
-        elif isinstance(byte_range, OffsetByteRequest):
-            content = content[byte_range.offset :]
-        elif byte_range is not None:
-            content = content[max(len(content) - byte_range.suffix, 0) :]
-        return (prototype or default_buffer_prototype()).buffer.from_bytes(content)
-
-    async def get_partial_values(self, prototype: Any, key_ranges: Iterable[Any]) -> list[Any]:
-        """Return parts of several files."""
-        return [await self.get(key, prototype, part) for key, part in key_ranges]
-
-    async def exists(self, key: str) -> bool:
-        """Tell whether there is such a file."""
-        return self._read(key) is not None
-
-    async def set(self, key: str, value: Any) -> None:
-        """Keep a file's content for the next commit."""
-        self._check_writable()
-        self._staged[key] = value.to_bytes()
-
-    async def delete(self, key: str) -> None:
-        """Remove a file with the next commit, as zarr does with a chunk that is all empty."""
-        self._check_writable()
-        self._staged[key] = None
-
-    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
-        """Yield the keys that begin so."""
-        for key in sorted({*self._files(), *self._staged}):
-            if key.startswith(prefix) and self._staged.get(key, b"") is not None:
-                yield key
-
-    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        """Yield the names directly under a folder."""
-        folder = f"{prefix.rstrip('/')}/".lstrip("/")
-        below = [key.removeprefix(folder) async for key in self.list_prefix(folder)]
-        for name in dict.fromkeys(key.partition("/")[0] for key in below):
-            yield name
-
-    def list(self) -> AsyncIterator[str]:
-        """Yield every key."""
-        return self.list_prefix("")
 
 
 def _root_document(folder: Path) -> dict[str, Any]:

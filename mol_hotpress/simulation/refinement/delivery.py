@@ -13,8 +13,7 @@ from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.quantities.display import digits_to_tell_apart
 from mol_hotpress.results.sinks import Batch, Constants, Sink, dimensions
-from mol_hotpress.results.variables import STEP, STEP_REFERENCE
-from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.results.variables import FINISHED, STEP, STEP_REFERENCE
 
 from ..run import PROVISIONAL, Progress, Run
 from ..step_errors import reference_in_words

@@ -13,8 +13,7 @@ from mol_hotpress.case import Case
 from mol_hotpress.case.keys import all_keys, quantity_of
 from mol_hotpress.errors import InputError, suggest, warn
 from mol_hotpress.files.logs import Column, Log, layout_of, option_keys
-from mol_hotpress.files.logs.headers import matches, plain
-from mol_hotpress.files.logs.labels import BRACKETED
+from mol_hotpress.files.logs.labels import BRACKETED, matches, plain
 from mol_hotpress.files.logs.log import in_ranges
 from mol_hotpress.files.logs.numbers import is_blank
 from mol_hotpress.files.logs.records import read_records

@@ -7,8 +7,13 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.reading import stored_case
 from mol_hotpress.results.summary import AWAITED, blow_ratio, lacking
-from mol_hotpress.results.variables import describe, leading_values, summary_of, users_outputs
-from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.results.variables import (
+    FINISHED,
+    describe,
+    leading_values,
+    summary_of,
+    users_outputs,
+)
 
 from ..limits import chance, chances_within, limits_in
 from .ranking import too_few, variance_shares

@@ -7,8 +7,9 @@ import xarray as xr
 
 from mol_hotpress.case.overview import leaves, settings
 from mol_hotpress.results.reading import stored_case
+from mol_hotpress.results.variables import FINISHED
 from mol_hotpress.results.whole_run import has_last_frame, summary_of_run, verdict_of_run
-from mol_hotpress.results.wording import FINISHED, Lines, material_in_words, summary_groups
+from mol_hotpress.ui.wording import Lines, material_in_words, summary_groups
 
 from ..plots import overlays
 from ..plots.images import Picture, as_picture

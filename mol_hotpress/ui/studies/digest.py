@@ -10,7 +10,7 @@ import xarray as xr
 from mol_hotpress.quantities.display import scale_for
 from mol_hotpress.results.reading import stored_case
 from mol_hotpress.results.summary import AWAITED
-from mol_hotpress.results.wording import material_in_words
+from mol_hotpress.ui.wording import material_in_words
 
 from ..terminal.printing import progress_bar, say, say_paragraph, say_rows
 from . import part_of

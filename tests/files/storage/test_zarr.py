@@ -8,11 +8,9 @@ import xarray as xr
 import zarr
 from support import max_difference, slab
 from zarr.abc.codec import CodecPipeline
-from zarr.abc.store import Store
 from zarr.core import codec_pipeline
 
 import mol_hotpress as hp
-from mol_hotpress.files.storage.store import Store as OurStore
 from mol_hotpress.simulation import run
 
 PIPELINES = [
@@ -26,11 +24,6 @@ PIPELINES = [
 def pipeline(request):
     with zarr.config.set({"codec_pipeline.path": request.param}):
         yield
-
-
-def test_our_store_inherits_no_way_to_the_disk():
-    of_zarr = [kind for kind in OurStore.__mro__ if kind.__module__.startswith("zarr")]
-    assert of_zarr == [Store]
 
 
 def test_a_run_is_whole_and_resumes(slab_run, tmp_path, monkeypatch):

@@ -9,8 +9,7 @@ from mol_hotpress.model.submodels.outputs import Outputs
 from mol_hotpress.quantities.display import digits, scale_for
 from mol_hotpress.results.reading import stored_case
 from mol_hotpress.results.summary import AWAITED, lacking
-from mol_hotpress.results.variables import leading_values, users_outputs
-from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.results.variables import FINISHED, leading_values, users_outputs
 
 from ..digest import NEVER, Digest, TextTable
 

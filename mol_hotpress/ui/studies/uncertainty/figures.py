@@ -8,7 +8,7 @@ import xarray as xr
 
 from mol_hotpress.errors import InputError
 from mol_hotpress.results.standard import field_of, standard
-from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.results.variables import FINISHED
 from mol_hotpress.studies.uncertainty.dataset import analyse, banded, headline_values
 
 from ...plots.style import COLOURS, Axes, Chart, axes, finish, label, legend_below, plain, shown

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.quantities.display import digits_to_tell_apart
-from mol_hotpress.results.wording import FINISHED
+from mol_hotpress.results.variables import FINISHED
 from mol_hotpress.studies.limits import limits_in
 from mol_hotpress.studies.uncertainty.dataset import analyse, headline_values
 

@@ -12,12 +12,18 @@ from mol_hotpress.case.users_physics import records_in
 from mol_hotpress.model.submodels.outputs import headlines_of
 from mol_hotpress.model.submodels.users.outputs import STATISTICS
 from mol_hotpress.quantities.display import scale_for
+from mol_hotpress.results.product import CONSTANT_OF, VALUES
+from mol_hotpress.results.summary import blow_ratio
+from mol_hotpress.results.variables import (
+    FINISHED,
+    STEP_REFERENCE,
+    not_taken,
+    outputs_of,
+    summary_of,
+    users_outputs,
+)
+from mol_hotpress.results.verdict import exit_of, is_judged_by_the_limit
 
-from .product import CONSTANT_OF, VALUES
-from .summary import blow_ratio, ratio_by_the_limit
-from .variables import STEP_REFERENCE, not_taken, outputs_of, summary_of, users_outputs
-
-FINISHED = ("complete", "stopped")
 Lines = list[tuple[str, str]]
 _UNKNOWN = "not known"
 #: In J/m³. Less than this would be shown as none.
@@ -288,21 +294,6 @@ def material_in_words(case: Case) -> str:
     if case.material == PAPER and case.model.vapor_resistance is None:
         text += '; these laws are not those of real MDF. For those, write material = "mdf"'
     return text
-
-
-def is_judged_by_the_limit(values: Mapping[str, float]) -> bool:
-    """Tell whether the blow ratio is simply the highest load over the blow limit."""
-    ratio, of_limit = blow_ratio(values), ratio_by_the_limit(values)
-    return math.isclose(ratio, of_limit, rel_tol=0.01, abs_tol=1e-3) and (ratio > 1) == (
-        of_limit > 1
-    )
-
-
-def exit_of(end: float, opens_at: float, is_on_line: bool, status: str) -> tuple[str, float]:
-    """Return the moment at which a board is judged: in words, and its time in s."""
-    if opens_at <= end * (1 + 1e-14):
-        return "at the exit" if is_on_line else "on opening", opens_at
-    return "at the exit" if is_on_line and status == "complete" else "at the end", end
 
 
 def summary_groups(
