@@ -20,8 +20,8 @@ _NAMES = {
 }
 
 
-def read_scan(scan: Any, thickness: float) -> Array:
-    """Return rows of height above the bottom face and dry density.
+def read_scan(scan: Any, thickness: float) -> tuple[Array, str]:
+    """Return rows of height above the bottom face and dry density, and any file in words.
 
     `scan` is a file, a table of keys like a case's reference to one, or the rows themselves.
     """
@@ -38,8 +38,9 @@ def read_scan(scan: Any, thickness: float) -> Array:
             for key, quantity in SCAN.items()
         ]
         log = read_log(local_path(keys["file"]), columns, layout_of(keys))
-        points = scanned_profile(log, keys.get("moisture"))
+        points, description = scanned_profile(log, keys.get("moisture")), log.describe()
     else:
+        description = ""
         try:
             height = Quantity("m", -0.5, 0.5, ("mm",))
             points = np.array([[height.read(z), DENSITY.read(density)] for z, density in scan])
@@ -56,7 +57,7 @@ def read_scan(scan: Any, thickness: float) -> Array:
             f"The profile must have three or more rising positions that span the board's "
             f"{1e3 * thickness:g} mm, from face to face. Check its positions and their unit."
         )
-    return points
+    return points, description
 
 
 def scan_of(columns: Mapping[str, Array], positions: Array) -> Array:

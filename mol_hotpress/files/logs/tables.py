@@ -104,8 +104,8 @@ def find_table(
     The delimiter is the first that parts both that header and some data into several cells.
     """
     found: list[tuple[LogTable, Rows]] = []
+    skipped = set(layout.skip_rows)
     for delimiter, rows in readings(path, layout):
-        skipped = set(layout.skip_rows)
         rows = ([SKIPPED] if line in skipped else row for line, row in enumerate(rows, 1))
         head = list(islice(rows, HEADER_ROWS))
         if located := locate(head):

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import TypeAlias
 
@@ -80,11 +81,7 @@ def write_files(root: Path, contents: Mapping[str, bytes], is_visible: bool = Tr
     paths = {root / name: data for name, data in contents.items()}
     changed = {path.parent for path in paths}
     for folder in sorted(changed):
-        new = (
-            [each for each in (folder, *folder.parents) if not each.exists()]
-            if not folder.exists()
-            else []
-        )
+        new = takewhile(lambda each: not each.exists(), (folder, *folder.parents))
         changed.update(each.parent for each in new)
         folder.mkdir(parents=True, exist_ok=True)
     written = {path: sibling(path, "partial") if is_visible else path for path in paths}

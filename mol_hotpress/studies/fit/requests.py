@@ -44,7 +44,7 @@ def listed(given: Any) -> list[Any]:
 def read_pressings(
     case: Any, log: Any, tests: Any, hold_out: Any, profile: Any, shared: CommonOptions
 ) -> tuple[list[Pressing], str]:
-    """Return the pressings in the order in which they are given, and any tests' file in words."""
+    """Return the pressings in the order in which they are given, and tests and scans in words."""
     fitted, held = _pairs(case, log, hold_out, has_tests=tests is not None)
     pairs = [(with_physics(given, shared.physics), its_log) for given, its_log in fitted + held]
     has_logs = any(its_log is not None for _, its_log in pairs)
@@ -73,13 +73,14 @@ def read_pressings(
     # A column that is named for several logs at once need not be in each of them.
     is_common = has_logs and len(pairs) > 1 and isinstance(shared.columns, Mapping)
     common = {str(meaning).strip(): name for name, meaning in columns[0].items() if is_common}
-    pressings = []
+    pressings, files = [], [description]
     for i, ((base, its_log), record) in enumerate(zip(pairs, records, strict=True)):
         case = _pressed_as(base, record, i + 1)
         read: tuple[Array, list[Sensor], str] = np.empty(0), [], ""
         if its_log is not None:
             read = _read_log(its_log, case, columns[i], options[i], shared.pressure, common.keys())
-        scan = None if scans[i] is None else read_scan(scans[i], case.board.thickness)
+        scan, words = (None, "") if scans[i] is None else read_scan(scans[i], case.board.thickness)
+        files.append(words)
         is_held_out = i >= len(fitted) or record.is_held_out
         pressing = Pressing(i + 1, case, *read, scan, is_held_out, record.measured)
         if twice := pressing.tests.keys() & {each.name for each in pressing.sensors}:
@@ -98,7 +99,7 @@ def read_pressings(
         raise InputError(
             f"No log has a column {common[meaning]!r} for {meaning}. Check it against the headers."
         )
-    return pressings, description
+    return pressings, "\n".join(filter(None, files))
 
 
 def _read_log(

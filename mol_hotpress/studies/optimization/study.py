@@ -105,7 +105,7 @@ def optimize(
             "No key is free. Give bounds for one, as in --free platen.temperature=150,230."
         )
     parameters = [Parameter(case, key, bounds, "optimized") for key, bounds in free.items()]
-    target = None if profile is None else read_scan(profile, case.board.thickness)
+    target, logs = (None, "") if profile is None else read_scan(profile, case.board.thickness)
     goal = make_goal(
         case, list(free), minimize, maximize, as_mapping("limits", limits), target is not None
     )
@@ -125,6 +125,7 @@ def optimize(
             finally:
                 if optimiser.search.ranked():
                     dataset, best = optimiser.result(status)
+                    dataset.attrs["logs"] = logs
                     save(dataset)
                     note = dataset["verdict"].item() if dataset.feasible else "It breaks a limit."
                     case_file.write(best, note, dataset.attrs["warnings"])

@@ -43,7 +43,8 @@ def digest(study: xr.Dataset) -> Digest:
             holding.append(f"the values of {name} for which the case is invalid")
         elif min(key.value - key.low, key.high - key.value) < _ON_BOUND * (key.high - key.low):
             holding.append(f"the bound on {name}")
-    return Digest(tables, _verdict(study, holding))
+    read = [f"Read {log}." for log in study.attrs.get("logs", "").splitlines()]
+    return Digest(tables, _verdict(study, holding) + read)
 
 
 def _limit_row(limit: Limit, own: xr.Dataset) -> list[str]:
