@@ -172,13 +172,12 @@ def _execute(
 
 def _measure_step(run: Run, sink: Sink) -> StepErrors:
     case, errors = run.case, StepErrors(run.case, run.system.mesh, sink.columns())
-    sink.amend({name: errors.of_history(name.removesuffix("_error")) for name in barred(case)[0]})
+    bars = {name: errors.of_history(name.removesuffix("_error")) for name in barred(case)[0]}
+    bars |= {name: np.array(error) for name, error in errors.of_summary(case.product).items()}
+    last = {"end_time_error": bars.pop("end_time_error")}  # It vouches for the others.
+    sink.amend(bars)
     sink.mark({STEP_REFERENCE: reference_in_words(case)})
-    # The end's error goes last, since it vouches for the others.
-    summary = {name: np.array(error) for name, error in errors.of_summary(case.product).items()}
-    last = {"end_time_error": summary.pop("end_time_error")}
-    for values in (summary, last):
-        sink.amend(values)
+    sink.amend(last)
     return errors
 
 

@@ -233,7 +233,7 @@ def test_an_untested_board_is_left_out_and_the_others_keep_their_numbers(tmp_pat
     with pytest.warns(hp.HotpressWarning, match="no test in row 2, 4"):
         fit = hp.fit(CASE, None, "product.bond", tests=tmp_path / "t.csv", workers=1)
     assert fit.measured_internal_bond.to_series().to_dict() == {2: 6e5, 4: 7e5, 5: 6.2e5}
-    assert "left out: row(s) 2, 4 and column(s) 'board'" in fit.attrs["logs"]
+    assert "left out of the readings: row(s) 2, 4 and column(s) 'board'" in fit.attrs["logs"]
     assert "internal_bond" in hp.write_report(fit, tmp_path / "f.html").read_text("utf-8")
 
 

@@ -137,7 +137,9 @@ def test_what_a_log_leaves_out_is_named(tmp_path):
         slab({PLATEN: {"file": str(path)}})
     case = slab({PLATEN: {"file": str(path), "skip_rows": [6]}})
     assert case.platen.temperature == ((0, 20), (20, 180))
-    assert case.logs[0][1].endswith("left out: row(s) 1, 4-6, 8 and column(s) 'shift'")
+    assert case.logs[0][1].endswith(
+        "left out of the readings: row(s) 1, 4-6, 8 and column(s) 'shift'"
+    )
 
 
 def test_counted_rows_have_no_statistics_and_a_header_no_second_column(read):
