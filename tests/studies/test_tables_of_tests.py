@@ -49,6 +49,7 @@ def table(labels, *more, header="board,IB (MPa)"):
             (f"{n},{who}" for n, who in enumerate(["SD", "KL", "Max"] * 2)), header="n,by,IB (MPa)"
         ),
         table(["SD", "KL"] * 3),
+        table(["1,KL", "2,KL", "3,KL", "4,KL", "5,Max", "6,KL"], header="n,by,IB (MPa)"),
         table(["#12-1", "#12-2", "#A3", "13", "14", "15"]),
         table("ABCDEF"),
         table(NAMES),

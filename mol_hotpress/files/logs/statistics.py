@@ -96,11 +96,8 @@ class _Sheet:
     def _judge(self, index: int) -> Literal["own", "statistic", "unclear"]:
         labels, form = self.labels[index], self._forms[index]
         has_number, is_called_so = _NUMBER in "".join(form), any(map(_SUMMING.fullmatch, labels))
-        if (
-            len(self._forms_seen) > _MOST_FORMS
-            and index + _MOST_FORMS < len(self._lines)
-            and not is_called_so
-        ):
+        is_near_the_end = index + _MOST_FORMS >= len(self._lines)
+        if len(self._forms_seen) > _MOST_FORMS and not (is_called_so or is_near_the_end):
             return "own"
         groups = [self._group, self._own] if self._own or has_number else [self._numbered]
         found = self._statistics_at(index, groups)
@@ -108,7 +105,8 @@ class _Sheet:
         follows_one = index > 0 and self._own[-1:] != [index - 1]
         is_telling = bool(found if follows_one else found - {"other"})
         if form[:1] == (_NUMBER,) and labels[:1] not in self._firsts_seen:  # It has its own number.
-            return "unclear" if is_called_so and is_telling else "own"
+            is_unclear = is_called_so and is_telling and self._ends_a_block(index, groups)
+            return "unclear" if is_unclear else "own"
         if is_called_so and (is_telling or (found and self._is_numbered)):
             return "statistic"
         if self._is_numbered:

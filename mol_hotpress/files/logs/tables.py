@@ -103,8 +103,7 @@ def find_table(
 
     The delimiter is the first that parts both that header and some data into several cells.
     """
-    found: list[tuple[LogTable, Rows]] = []
-    skipped = set(layout.skip_rows)
+    found, skipped = list[tuple[LogTable, Rows]](), set(layout.skip_rows)
     for delimiter, rows in readings(path, layout):
         rows = ([SKIPPED] if line in skipped else row for line, row in enumerate(rows, 1))
         head = list(islice(rows, HEADER_ROWS))
