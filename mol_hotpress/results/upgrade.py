@@ -103,7 +103,7 @@ def upgrade(result: "xr.Dataset") -> "xr.Dataset":
             added = dict.fromkeys(("low", "high"), xr.full_like(value, np.nan).drop_attrs())
         for name in (str(each) for each in result if str(each).startswith("measured_")):
             none = xr.zeros_like(result[name], bool).drop_attrs()
-            added |= {name.replace("measured", "discounted", 1): none} if none.ndim > 1 else {}
+            added[name.replace("measured", "discounted", 1)] = none
     return result.assign({name: each for name, each in added.items() if name not in result})
 
 

@@ -251,11 +251,22 @@ def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "kind", ["comparison", "convergence", "sweep", "fit", "optimization", "uncertainty"]
+    ("version", "kind"),
+    [
+        *((v, kind) for v in (1, 2) for kind in ("comparison", "convergence", "sweep", "fit")),
+        *((2, f"release-0.9.0-{kind}") for kind in ("comparison", "convergence", "sweep", "fit")),
+        *(
+            (2, f"{r}{kind}")
+            for r in ("", "release-0.9.0-")
+            for kind in ("optimization", "uncertainty")
+        ),
+    ],
 )
-def test_each_study_of_the_last_release_has_its_report(kind, tmp_path):
-    old = hp.open_result(unpacked(f"release-0.9.0-{kind}", tmp_path, 2)).load()
-    assert (old.hotpress.case.material, old.hotpress.case.mat.dry_hardening) == ("paper", 0)
+def test_each_old_study_has_its_report(version, kind, tmp_path):
+    old = hp.open_result(unpacked(kind, tmp_path, version)).load()
+    case = old.hotpress.case
+    assert case.material == "paper"
+    assert case.press is None or case.mat.dry_hardening == 0
     assert "<table" in hp.write_report(old, tmp_path / "old.html").read_text("utf-8")
 
 
