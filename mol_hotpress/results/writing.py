@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 CHECKPOINT = "checkpoint/state"
 _SERIES_CHUNK = 4096
 #: A commit takes some hundredths of a second, so up to this many values wait for the next one.
-MOST_WAITING = 2**21
+MOST_WAITING = 2**20
 
 
 def check_replaceable(path: PathLike, overwrite: bool) -> None:
