@@ -155,10 +155,9 @@ def _factors(text: str, sign: int, strict: bool) -> list[tuple[str, int]] | None
 
 def hint_for(unit: Unit | None) -> str:
     """Return a further sentence for the refusal of a unit, if there is more to say."""
-    is_ton = unit is not None and _ANY_TON in unit.name
-    return (
-        ". A ton may be metric, short or long: write t for 1000 kg, or tf for its weight" * is_ton
-    )
+    if unit is None or _ANY_TON not in unit.name:
+        return ""
+    return ". A ton may be metric, short or long: write t for 1000 kg, or tf for its weight"
 
 
 def converts(unit: Unit | None, target: str) -> bool:

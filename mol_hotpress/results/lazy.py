@@ -62,16 +62,14 @@ def lazy_variable(
     sizes: Mapping[Any, int], compute: Callable[[tuple[Any, ...]], Array], kind: Any = float
 ) -> xr.Variable:
     """Return a variable whose values come from `compute`, given an index for each dimension."""
-    values = _Computed()
-    values.shape, values.dtype, values.compute = tuple(sizes.values()), np.dtype(kind), compute
+    values = _Computed(tuple(sizes.values()), np.dtype(kind), compute)
     return xr.Variable(tuple(sizes), indexing.LazilyIndexedArray(values))
 
 
 class _Computed(xr.backends.BackendArray):
-    shape: tuple[int, ...]
-    dtype: Any
-    compute: Any
+    def __init__(self, shape: tuple[int, ...], dtype: Any, compute: Any) -> None:
+        self.shape, self.dtype, self._compute = shape, dtype, compute
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self.compute)
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._compute)

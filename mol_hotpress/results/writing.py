@@ -167,8 +167,8 @@ class StoreSink:
 
     def columns(self) -> dict[str, Any]:
         """Return the run's own variables, lazily."""
-        added = self.store.members.keys() - self.store.written.keys()
-        return {n: each for n, each in self._arrays.items() if n not in (*added, CHECKPOINT)}
+        others = {*self.store.added_members(), CHECKPOINT}
+        return {name: each for name, each in self._arrays.items() if name not in others}
 
     def checkpoint(self) -> tuple[float, Array]:
         """Return the time and the state that the last commit had reached."""
@@ -181,7 +181,7 @@ class StoreSink:
         for name, array in self.columns().items():
             if array.attrs.get("units") != (own := describe(name, users)["units"]):
                 raise InputError(f"{self.target} no longer has {name} in {own}. Convert it back.")
-        for name in self._growing().keys() - self.store.written.keys():
+        for name in self._growing().keys() & self.store.added_members():
             if self.store.members[name]["fill_value"] != "NaN":
                 raise InputError(
                     f"{self.target} also holds {name}, which cannot be NaN in the frames to come. "

@@ -81,7 +81,7 @@ class BatchWriter:
         self._store, self.target, self._has_a_result, self._reason = store, target, False, ""
         self.zarr = MemoryStore() if store is None else store.for_zarr()
         if store is not None and store.attrs:
-            self._attrs, added = store.attrs, store.members.keys() - store.written.keys()
+            self._attrs, added = store.attrs, store.added_members()
         else:
             self._attrs, added = _lay_out(plan, labels, self.zarr), set()
         arrays: dict[str, Any] = dict(zarr.open_group(self.zarr, mode="r+").arrays())
@@ -89,7 +89,8 @@ class BatchWriter:
         self._arrays = {
             name.removesuffix("_history"): array
             for name, array in arrays.items()
-            if name not in {*labels.variables, *added}
+            if name not in labels.variables
+            and name not in added
             and array.metadata.dimension_names[: len(self._keys)] == self._keys
         }
         self._waiting: list[tuple[Index, dict[str, Any]]] = []

@@ -71,9 +71,8 @@ class Log:
             )
             if words := self.words.get(key):
                 parts[-1] += f", without {len(words)} row(s) that say {words[0][:40]!r} or the like"
-        parts += (
-            [f"left out of the readings: {left}"] if (left := self._left_out(also_read)) else []
-        )
+        if left := self._left_out(also_read):
+            parts.append(f"left out of the readings: {left}")
         return f"{self.path.name}, {len(self.table.rows)} rows: {'; '.join(parts)}"
 
     def _left_out(self, also_read: int | None) -> str:

@@ -14,6 +14,8 @@ _FAULT = re.compile(
     r"(?i)[-+*<>\[(\s]*(?:err(?:or)?|open|(?:over|under)[ _-]?(?:range|flow|load)?|o\.?f?l|ovf|ovr"
     r"|bad|burn[ _-]?out|invalid|inf)[-+*<>\])\s.!]*|[+*]{3,}|-{3,}"
 )
+#: How a comment begins, and a spreadsheet's error such as #N/A does not.
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")
 _GROUPING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _LEADING_NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?)\s*(.*)")
@@ -28,6 +30,11 @@ def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and (
         cell.lower() in _BLANKS or cell.startswith("#") or _FAULT.fullmatch(cell) is not None
     )
+
+
+def filled_cells(row: list[Cell]) -> int:
+    """Count the cells that are not empty."""
+    return len(row) - row.count("")
 
 
 def split_number(cell: str) -> tuple[str, str] | None:

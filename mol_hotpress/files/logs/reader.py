@@ -95,13 +95,8 @@ class _Reader:
         hits: Mapping[int, Array],
         mark: str,
     ) -> None:
-        self.table, self.layout, self._whole, self._hits, self.mark = (
-            table,
-            layout,
-            whole,
-            hits,
-            mark,
-        )
+        self.table, self.layout, self.mark = table, layout, mark
+        self._whole, self._hits = whole, hits
         self.words: dict[str, list[str]] = {}
         self.units: dict[str, Unit] = {}
 

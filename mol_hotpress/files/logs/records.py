@@ -13,7 +13,7 @@ from mol_hotpress.quantities.units import read_unit
 from . import selection
 from .labels import BRACKETED
 from .log import Log
-from .numbers import is_blank
+from .numbers import COMMENT, filled_cells, is_blank
 from .reader import read_columns
 from .request import Cell, Column, LogFormat
 from .statistics import MOST_BOARDS, form_of, labels_of, leave_out_statistics
@@ -65,14 +65,10 @@ def _located(head: list[Row], meaning: Meaning) -> Located | None:
         if any(is_value(cell_at(row, place)) for place in best[2].values()):
             break
         places = {column: found[0] for column, found in meaning(row).items()}
-        is_fuller = (len(places), _width(row)) >= (len(best[2]), _width(best[1]))
+        is_fuller = (len(places), filled_cells(row)) >= (len(best[2]), filled_cells(best[1]))
         if places and is_fuller and not _is_remark(row):
             best = line, row, places
     return best if best[2] else None
-
-
-def _width(row: Row) -> int:
-    return len(row) - row.count("")
 
 
 def _is_remark(row: Row) -> bool:
@@ -136,16 +132,13 @@ def _check_row(table: LogTable, line: int, row: Row, layout: LogFormat) -> None:
     last, about = max(table.places.values()), f"{table.path}, row {line}"
     width = max(map(len, [table.header, *table.captions]))
     if any(map(is_value, row[width:])) and table.delimiter.strip(" "):
-        raise InputError(
-            f"{about} has more cells than the header. If commas are also its decimal mark, save "
-            "it with semicolons between the cells."
-        )
+        raise table.overflow(line)
     may_have_moved = len(row) <= last or any(map(is_value, row[last + 1 :]))
     if table.delimiter == " " and len(row) != width and may_have_moved:
         raise InputError(
             f"{about} has {len(row)} cells between its spaces, and the header has {width}. Save "
             "it with tabs or semicolons between the cells."
         )
-    mark = r"#(?![A-Z/0]+[!?]?$)" if 0 in table.places.values() else r"#\s+\S"
+    mark = COMMENT if 0 in table.places.values() else r"#\s+\S"
     if re.match(mark, str(row[0])) and line not in layout.keep_rows:
         raise InputError(f"{about} may be a board or a comment. {layout.keys_for(line)}")

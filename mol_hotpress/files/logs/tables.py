@@ -11,7 +11,7 @@ from mol_hotpress.quantities.units import normalised, read_unit
 
 from .clocks import is_clock, is_date
 from .labels import matches
-from .numbers import decimal_mark, is_blank, split_number
+from .numbers import COMMENT, decimal_mark, filled_cells, is_blank, split_number
 from .request import TIME, Cell, Column, LogFormat
 from .rows import MOST_ROWS, Rows, readings, too_many_rows
 
@@ -67,6 +67,13 @@ class LogTable:
         if place == ABSENT:
             return "interval"
         return repr(name) if (name := cell_at(self.header, place)) else str(place + 1)
+
+    def overflow(self, line: int) -> InputError:
+        """Return the refusal of a row with numbers beyond the header's end."""
+        return InputError(
+            f"{self.path}, row {line} has more cells than the header. If commas are also its "
+            "decimal mark, save it with semicolons between the cells."
+        )
 
     def fault(self, index: int, place: int, reason: object) -> InputError:
         """Return the refusal of one cell."""
@@ -125,9 +132,7 @@ def find_table(
         raise too_many_rows(path)
     table.lines = [*range(first := len(table.preamble) + 1, first + len(table.rows))]
     above = [*table.preamble[:-1], []] if table.header else table.preamble
-    table.filled = [
-        n for n, row in enumerate(chain(above, table.rows), 1) if row.count("") < len(row)
-    ]
+    table.filled = [n for n, row in enumerate(chain(above, table.rows), 1) if filled_cells(row)]
     return table
 
 
@@ -246,7 +251,7 @@ def _has_scaled_units(cells: Row) -> bool:
 
 def _is_gap(row: Row, readings: Row, follows_data: bool) -> bool:
     """Tell whether a row stands for a missing reading, and is no comment or spacing."""
-    is_comment = re.match(r"#(?![A-Z/0]+[!?]?$)", str(cell_at(row, 0))) is not None
+    is_comment = COMMENT.match(str(cell_at(row, 0))) is not None
     return all(map(is_blank, readings)) and not is_comment and (any(readings) or follows_data)
 
 
@@ -286,10 +291,7 @@ def _keep_data(table: LogTable) -> None:
         elif (
             table.delimiter == "," and table.header and any(map(is_value, row[len(table.header) :]))
         ):
-            raise InputError(
-                f"{path}, row {line} has more cells than the header. If commas are also its "
-                "decimal mark, save it with semicolons between the cells."
-            )
+            raise table.overflow(line)
         else:
             table.lines.append(line)
             table.rows.append(row)

@@ -73,6 +73,10 @@ class Store(MutableMapping[str, Any]):
         self._staged: dict[str, bytes | None] = {}
         self._root_as_seen: tuple[int, ...] = ()
 
+    def added_members(self) -> set[str]:
+        """Return the names of the members that are not among our arrays."""
+        return self.members.keys() - self.written.keys()
+
     def for_zarr(self, read_only: bool = False) -> MemoryStore:
         """Return these files as a zarr store."""
         return MemoryStore(self, read_only=read_only)
