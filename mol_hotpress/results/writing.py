@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 CHECKPOINT = "checkpoint/state"
 _SERIES_CHUNK = 4096
 #: A commit takes some hundredths of a second, so up to this many values wait for the next one.
-MOST_WAITING = 2**20
+_MOST_WAITING = 2**20
 
 
 def check_replaceable(path: PathLike, overwrite: bool) -> None:
@@ -192,7 +192,7 @@ class StoreSink:
         """Add a batch, whole or not at all."""
         self._waiting.append(batch.rows)
         size = sum(values.size for rows in self._waiting for values in rows.values())
-        if batch.can_wait and size < min(MOST_WAITING, 8 * self._last_size):
+        if batch.can_wait and size < min(_MOST_WAITING, 8 * self._last_size):
             return
         waiting, self._waiting, self._last_size = self._waiting, [], size
         rows = {name: np.concatenate([each[name] for each in waiting]) for name in batch.rows}

@@ -15,11 +15,12 @@ from mol_hotpress.errors import HotpressError
 from mol_hotpress.files.storage.store import Store
 from mol_hotpress.results.sinks import frames_per_chunk
 from mol_hotpress.results.variables import describe, users_outputs
-from mol_hotpress.results.writing import MOST_WAITING, add_array, add_dataset, commit
+from mol_hotpress.results.writing import add_array, add_dataset, commit
 
 from .plan import Index, Plan
 
 _FLUSH_INTERVAL = 2.0  # s
+_MOST_WAITING = 2**22  # values
 #: The status of a run that has no result yet.
 _PENDING = "pending"
 
@@ -111,7 +112,7 @@ class BatchWriter:
         """Take one run's values."""
         self._waiting.append((index, values))
         self._size += sum(map(np.size, values.values()))
-        if self._size > MOST_WAITING or perf_counter() > self._flushed + _FLUSH_INTERVAL:
+        if self._size > _MOST_WAITING or perf_counter() > self._flushed + _FLUSH_INTERVAL:
             self.flush()
 
     def flush(self) -> None:

@@ -146,6 +146,8 @@ def find_log(path: Path, columns: Sequence[Column], layout: LogFormat) -> LogTab
     if (table := find_table(path, locate, layout)) is None:
         raise _no_table(path, columns, *_likeliest_header(path, layout))
     _keep_data(table)
+    if len(table.rows) > MOST_ROWS:
+        raise too_many_rows(path)
     check_columns(table)
     return table
 

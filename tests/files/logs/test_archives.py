@@ -152,6 +152,14 @@ def test_counted_rows_have_no_statistics_and_a_header_no_second_column(read):
         read(rows)
 
 
+def test_the_limit_counts_only_the_rows_of_data(read, monkeypatch):
+    monkeypatch.setattr("mol_hotpress.files.logs.tables.MOST_ROWS", 2)
+    rows = [("time", "temperature"), ("s", "°C"), (0, 20), (5, 90)]
+    assert len(read(rows)) == 2
+    with pytest.raises(hp.InputError, match="more than the limit"):
+        read([*rows, (9, 180)])
+
+
 def test_units_may_stand_apart_between_spaces(read):
     rows = [("time (min) pressure (bar) temperature (°F)",), ("0 1 77",), ("2 5 212",)]
     assert read(rows).tolist() == [[0, 25], [120, 100]]
