@@ -1,6 +1,6 @@
 BIN := .venv/bin
 export PYTHON ?= python3
-export RELEASE ?= dd19727
+export RELEASE ?= 7dd30a4
 
 .PHONY: run test lowest newest bench regressions reference docs figures setup setup-dev
 

@@ -235,9 +235,9 @@ def test_every_fixture_opens_whole_and_so_does_its_copy(archive, tmp_path):
 
 
 @pytest.mark.repeats
-@pytest.mark.parametrize("release", ["0.11.0", "0.10.0", "0.9.0", "0.6.0"])
+@pytest.mark.parametrize("release", ["0.12.0", "0.11.0", "0.10.0", "0.9.0", "0.6.0"])
 def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path):
-    store = unpacked(f"release-{release}", tmp_path, 2)
+    store = unpacked(f"release-{release}", tmp_path, 3 if release == "0.12.0" else 2)
     old = hp.open_result(store).load()
     again = hp.simulate(old.hotpress.case)
     assert old.attrs["mol_hotpress_version"] == release
