@@ -6,7 +6,7 @@ from time import perf_counter
 import xarray as xr
 
 import mol_hotpress as hp
-from mol_hotpress.simulation.api import run_on_mesh
+from mol_hotpress.studies.runs import StudyRun
 from mol_hotpress.ui.studies.comparison.tables import digest
 
 from .measuring import header, on_mesh, row, side_by_side
@@ -24,7 +24,7 @@ _RIVALS = ["cvode", "cvode-stock", "cvode-bdf1", "cvode-bdf2", "backward-euler",
 
 def _alone(case: hp.Case) -> xr.Dataset:
     """Return a run without the adaptive one from which a fixed step gets its error bars."""
-    return run_on_mesh(case, None).dataset()
+    return StudyRun.on_mesh(case).sink.dataset()
 
 
 def step_costs() -> None:

@@ -105,14 +105,15 @@ import os, warnings
 os.dup2(1, 2)
 warnings.simplefilter("always")
 import mol_hotpress as hp
-from mol_hotpress.studies.workers import run_on_cores
+from mol_hotpress.simulation.pool import Processes
 
 def run_twice():
     from mol_hotpress.jit import support
     support.NEWEST_TESTED = (0, 1)
     return [hp.simulate("sealed_slab").attrs["status"] for _ in "12"]
 
-print(run_twice(), list(run_on_cores(run_twice, iter([("worker", ())]), 1)))
+with Processes(2) as pool:
+    print(run_twice(), list(pool.results([run_twice, int])))
 """
     said = python(code)
     assert (said.count("is newer than 0.1"), said.count("'complete'")) == (1, 4)

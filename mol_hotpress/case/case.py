@@ -18,8 +18,7 @@ from .checks import check_across_tables, check_mat, check_resin
 from .description import Description, origin_of, set_origin
 from .editing import with_changes
 from .fields import SURROUNDINGS, Surroundings, Travelled
-from .materials import TABLES as MATERIAL_TABLES
-from .materials import merged, with_material, without_inherited
+from .materials import TABLES as MATERIAL_TABLES, merged, with_material, without_inherited
 from .messages import explain
 from .overview import as_html, as_text
 from .physics_notes import with_note

@@ -2,17 +2,23 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, WithJsonSchema
+
+from mol_hotpress.files.bundled import materials
 
 from .board import Board
 from .fields import Table, key
-from .materials import DEFAULT, Values
+from .materials import DEFAULT, PAPER, Values
 from .press import Line, Mat, Period, Platen, Press, SteamPeriod
 from .product import Product
 from .tables import Ambient, Cycle, MeshSettings, Model, OutputTimes, Resin, Solver
 from .users_physics import Physics
+
+_MaterialName = Annotated[
+    str, WithJsonSchema({"anyOf": [{"enum": [PAPER, *materials()]}, {"type": "string"}]})
+]
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class Description(Table):
     """Every key of a case."""
 
     title: str = key("A label for the results.", "")
-    material: str = key(
+    material: _MaterialName = key(
         "The laws behind the case: `mdf`, `paper`, or the path of [your "
         "own](materials.md#your-own-material). Its values replace the defaults of the other keys.",
         DEFAULT,
@@ -62,7 +68,7 @@ class Description(Table):
     output: OutputTimes = key(
         "The times at which the result keeps the fields.", OutputTimes.model_construct()
     )
-    logs: tuple[tuple[str, str], ...] = key(
+    logs: Annotated[tuple[tuple[str, str], ...], WithJsonSchema({"type": "array"})] = key(
         "What was read from each data file. The program fills this in.", ()
     )
     #: What the material gave, by table, whether or not the case's own keys overrule it.
@@ -83,6 +89,10 @@ class Description(Table):
         copy = self.model_copy()
         copy._physics = physics
         return copy
+
+    def unchecked(self, table: str, **keys: Any) -> Self:
+        """Return a copy with some keys of one table changed. They must be valid as they stand."""
+        return self.model_copy(update={table: getattr(self, table).model_copy(update=keys)})
 
 
 def origin_of(case: Description) -> Origin:

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+)
 from pydantic_core import core_schema
 
 from mol_hotpress.files.logs.rows import MOST_ROWS
@@ -24,6 +32,12 @@ from mol_hotpress.quantities.units import (
 
 Points = tuple[tuple[float, float], ...]
 DERIVED: dict[str, Any] = {"is_derived": True}
+_MOST = 10_000  # elements along one axis
+#: The JSON schemas of a reference to a data file.
+FILE_FORMS = (
+    {"type": "object", "properties": {"file": {"type": "string"}}, "required": ["file"]},
+    {"type": "string", "pattern": r"\.([cCtT][sS][vV]|[tT][xX][tT]|[xX][lL][sS][xX])$"},
+)
 
 
 class Table(BaseModel):
@@ -116,6 +130,10 @@ class Holds:
         written = core_schema.plain_serializer_function_ser_schema(_as_given)
         return core_schema.no_info_plain_validator_function(self._read, serialization=written)
 
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        words = [{"enum": [self.word]}] if self.word else []
+        return {"anyOf": [*forms_of(self.kind), *words]}
+
     def _read(self, value: Any) -> Any:
         if not (self.word and isinstance(value, str)):
             return self.kind.read(value)
@@ -123,6 +141,17 @@ class Holds:
             return value if value == self.word else self.kind.read(value)
         except ValueError as error:
             raise ValueError(f'{error}, or "{self.word}"') from None
+
+
+def forms_of(kind: "Quantity | Curve") -> list[dict[str, Any]]:
+    """Return the JSON schema of each way in which a file can give a quantity or a curve."""
+    if isinstance(kind, Quantity):
+        with_unit = {"type": "string", "pattern": r"^\s*[-+−]?\s*[0-9.¼-¾⅐-⅞]"}
+        return [{"type": "number", "minimum": kind.low, "maximum": kind.high}, with_unit]
+    sides = [{"anyOf": forms_of(each)} for each in (kind.along, kind.height)]
+    pair = {"type": "array", "items": sides, "minItems": 2, "maxItems": 2}
+    constant = forms_of(kind.height) if kind.may_be_constant else []
+    return [{"type": "array", "items": pair}, *constant, *FILE_FORMS]
 
 
 def within(
@@ -137,16 +166,11 @@ def gas_pressure(low: float, datum: Datum, *confusions: str) -> Holds:
     return Holds(_GasPressure("Pa", low, 1e7, confusions, datum))
 
 
-def count_up_to(limit: int) -> BeforeValidator:
-    """Accept a whole number from 1 to `limit`."""
-
-    def read(value: object) -> int:
-        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        if not is_number or value not in range(1, limit + 1):
-            raise ValueError(f"is not allowed. Give a whole number from 1 to the limit of {limit}")
-        return int(value)  # type: ignore[call-overload]
-
-    return BeforeValidator(read)
+def _read_count(value: object) -> int:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or value not in range(1, _MOST + 1):
+        raise ValueError(f"is not allowed. Give a whole number from 1 to the limit of {_MOST}")
+    return int(value)  # type: ignore[call-overload]
 
 
 def as_list(value: Any, example: str) -> list[Any]:
@@ -176,10 +200,11 @@ class Curve:
     height: Quantity
     example: str
     may_jump: bool = True
+    may_be_constant: bool = True
 
     def read(self, value: Any) -> Any:
-        """Return the pairs or, for a schedule that is one number, that number."""
-        if self.along is TIME and isinstance(value, str | numbers.Real):
+        """Return the pairs or, for a curve that is one number, that number."""
+        if self.may_be_constant and isinstance(value, str | numbers.Real):
             return self.height.read(value)
         pairs = []
         for number, pair in enumerate(as_list(value, self.example), 1):
@@ -231,13 +256,21 @@ def _as_given(value: Any) -> Any:
 
 
 _HEIGHT = Quantity("m", 0, 0.5, ("mm",))
-_PROFILE = Curve(_HEIGHT, DENSITY, '[[0, 900], ["5 mm", 600], ["10 mm", 900]]')
+_PROFILE = Curve(
+    _HEIGHT, DENSITY, '[[0, 900], ["5 mm", 600], ["10 mm", 900]]', may_be_constant=False
+)
 
+Count = Annotated[int, Field(ge=1, le=_MOST), BeforeValidator(_read_count)]
 Density = Annotated[float, Holds(DENSITY)]
 Moisture = Annotated[float, within("%", 0, 40)]
 Span = Annotated[float, within("m", 0.005, 50, "mm")]
 Factor = Annotated[float, within("", 1e-12, 1e4)]
 Moment = Annotated[float, Holds(TIME)]
 Duration = Annotated[float, Holds(_Time("s", 1e-9, LONGEST_CYCLE))]
-Times = Annotated[tuple[float, ...], PlainValidator(_read_times), PlainSerializer(_as_given)]
+Times = Annotated[
+    tuple[float, ...],
+    PlainValidator(_read_times),
+    PlainSerializer(_as_given),
+    WithJsonSchema({"type": "array", "items": {"anyOf": forms_of(TIME)}}),
+]
 Profile = Annotated[Points, Holds(_PROFILE)]

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
-from numbers import Real
 from statistics import fmean
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import suggest
@@ -21,7 +20,7 @@ from mol_hotpress.quantities.units import (
     Quantity,
 )
 
-from .fields import Curve, Holds, Points, as_list, read_entry
+from .fields import FILE_FORMS, Curve, Holds, Points, as_list, read_entry
 
 #: Where a function of the density is sampled, and where it must hold, in kg/m³.
 _SAMPLED, _REQUIRED = np.arange(DENSITY.low, 1601.0, 5.0), (100.0, 1200.0)
@@ -57,9 +56,11 @@ def _sample(function: Callable[..., Any], *arguments: Array) -> Array:
 
 @dataclass(frozen=True)
 class _DensityLaw(Curve):
+    may_be_constant: bool = False
+
     def read(self, value: Any) -> Any:
         points = super().read(self._sampled(value) if callable(value) else value)
-        if points[0][0] == points[-1][0]:
+        if isinstance(points, tuple) and points[0][0] == points[-1][0]:
             raise ValueError("has only one density. Give at least two, or use the factor")
         return points
 
@@ -83,12 +84,6 @@ class _DensityLaw(Curve):
         stretch = np.cumsum(faulty)  # Keep the unbroken stretch that holds the required range.
         kept = ~faulty & (stretch == stretch[np.searchsorted(_SAMPLED, _REQUIRED[0])])
         return np.column_stack([_SAMPLED, values])[kept]
-
-
-@dataclass(frozen=True)
-class _ResistanceLaw(_DensityLaw):
-    def read(self, value: Any) -> Any:
-        return self.height.read(value) if isinstance(value, str | Real) else super().read(value)
 
 
 class TabledIsotherm(BaseModel):
@@ -180,16 +175,23 @@ def _written(isotherm: Any) -> Any:
     return isotherm if isinstance(isotherm, str) else isotherm.model_dump(exclude_none=True)
 
 
+_ISOTHERM_FORMS = (
+    {"enum": list(sorption.ISOTHERMS)},
+    {"type": "array", "items": {"type": "array", "minItems": 3, "maxItems": 3}},
+    {"type": "object", "required": ["humidity"]},
+)
 Isotherm = Annotated[
-    Literal["glass", "tryding"] | TabledIsotherm,
+    str | TabledIsotherm,
     PlainValidator(_read_isotherm),
     PlainSerializer(_written),
+    WithJsonSchema({"anyOf": [*_ISOTHERM_FORMS, *FILE_FORMS]}),
 ]
 Permeability = Annotated[
     Points, Holds(_DensityLaw(DENSITY, PERMEABILITY, "[[400, 2e-13], [900, 1e-14]]"))
 ]
 Resistance = Annotated[
-    float | Points, Holds(_ResistanceLaw(DENSITY, VAPOR_RESISTANCE, "[[250, 5], [600, 20]]"))
+    float | Points,
+    Holds(_DensityLaw(DENSITY, VAPOR_RESISTANCE, "[[250, 5], [600, 20]]", may_be_constant=True)),
 ]
 Conductivity = Annotated[
     Points, Holds(_DensityLaw(DENSITY, CONDUCTIVITY, "[[400, 0.07], [900, 0.13]]"))

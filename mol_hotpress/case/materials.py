@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, PlainSerializer, ValidationError, create_model
+from pydantic import BeforeValidator, PlainSerializer, ValidationError, WithJsonSchema, create_model
 
 from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.files.bundled import materials
@@ -27,20 +27,21 @@ from .tables import Ambient, Model, Resin
 
 PAPER, DEFAULT = "paper", "mdf"
 #: The tables that a material may hold.
-_KINDS: dict[str, type[Table]] = {
+MATERIAL_KINDS: dict[str, type[Table]] = {
     "model": Model,
     "mat": Mat,
     "resin": Resin,
     "ambient": Ambient,
     "product": Product,
 }
-TABLES = tuple(_KINDS)
+TABLES = tuple(MATERIAL_KINDS)
 Tables = dict[str, dict[str, Any]]
 #: As text, since a case is immutable and can be hashed.
 Values = Annotated[
     str,
     BeforeValidator(lambda tables: json.dumps(tables, sort_keys=True)),
     PlainSerializer(json.loads),
+    WithJsonSchema({"type": "object"}),
 ]
 #: A dump that lacks one of these keys is older than it, and was run with this value.
 _BEFORE_THE_KEY = {"press": {"springback": False}, "mat": {"dry_hardening": 0.0}}
@@ -53,7 +54,7 @@ _Material = create_model(  # type: ignore[call-overload]
     __base__=Table,
     title=(str, ""),
     material=(str, DEFAULT),
-    **{name: (kind | None, None) for name, kind in _KINDS.items()},
+    **{name: (kind | None, None) for name, kind in MATERIAL_KINDS.items()},
 )
 
 
@@ -172,7 +173,7 @@ def without_inherited(tables: Mapping[str, Any]) -> dict[str, Any]:
     if tables.get("press"):
         tables |= {name: was | tables.get(name, {}) for name, was in _BEFORE_THE_KEY.items()}
     values = _checked_values(tables.get("material_values"))
-    for name, kind in _KINDS.items():
+    for name, kind in MATERIAL_KINDS.items():
         if not isinstance(given := tables.pop(name, None) or {}, dict):
             tables[name] = given
             continue

@@ -2,11 +2,23 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
 from mol_hotpress.quantities.units import GAP, PLATEN_TEMPERATURE, PRESSURE_LIMIT, Quantity
 
-from .fields import TIME, Curve, Holds, Moment, Points, Table, Travelled, gas_pressure, key, within
+from .fields import (
+    TIME,
+    Curve,
+    Holds,
+    Moment,
+    Points,
+    Table,
+    Travelled,
+    forms_of,
+    gas_pressure,
+    key,
+    within,
+)
 from .schedule import Schedule
 
 _HEATING = Curve(TIME, PLATEN_TEMPERATURE, "[[0, 30], [72, 160]]")
@@ -16,7 +28,17 @@ Heating = Annotated[float | Points, Holds(_HEATING)]
 
 
 def _read_bound(value: Any) -> Any:
-    return value if value == "auto" else Quantity("K", 0, 10).read(value)
+    if isinstance(value, bool):
+        return "auto" if value else 0.0
+    return value if value == "auto" else _BOUND.read(value)
+
+
+_BOUND = Quantity("K", 0, 10)
+_Bound = Annotated[
+    float | Literal["auto"],
+    BeforeValidator(_read_bound),
+    WithJsonSchema({"anyOf": [{"enum": ["auto", True, False]}, *forms_of(_BOUND)]}),
+]
 
 
 class Caul(Table):
@@ -43,17 +65,10 @@ class Platen(Table):
         "From the platen to the mat or the caul. Without it, contact is perfect.", None
     )
     caul: Caul | None = key("A steel belt or plate between each platen and the mat.", None)
-    simplify: Annotated[float | Literal["auto"], BeforeValidator(_read_bound)] = key(
+    simplify: _Bound = key(
         "How far, in K, a [noisy log](long-cycles.md#noisy-logs) may be smoothed; or `false`.",
         "auto",
     )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read_switch(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(given.get("simplify"), bool):
-            return {**given, "simplify": "auto" if given["simplify"] else 0}
-        return given
 
     @property
     def schedules(self) -> list[float | Points]:

@@ -146,7 +146,6 @@ _KINDS = {
     ),
     "model.isotherm": _Kind(MEASURED, _measurements),
 }
-REFERRING_KEYS = tuple(_KINDS)
 
 
 def read_references(description: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -12,13 +12,13 @@ from mol_hotpress.errors import suggest
 from mol_hotpress.quantities.units import PLATEN_TEMPERATURE, Quantity
 
 from .fields import (
+    Count,
     Duration,
     Factor,
     Holds,
     Moment,
     Table,
     Times,
-    count_up_to,
     derived_key,
     gas_pressure,
     key,
@@ -207,11 +207,11 @@ class MeshSettings(Table):
         "mesh](accuracy.md), so leave out the next two keys.",
         None,
     )
-    thickness_elements: Annotated[int, count_up_to(10_000)] = derived_key(
+    thickness_elements: Count = derived_key(
         "The number of elements over half the thickness, and at least one for each layer. A slab "
         "gets 192, a disc or strip 64, and a rectangle 32."
     )
-    plane_elements: Annotated[int, count_up_to(10_000)] = derived_key(
+    plane_elements: Count = derived_key(
         "The number from the centre to the edge. A disc or strip gets 36, and a rectangle 16."
     )
     thickness_grading: Annotated[float, within("", 1, 1e4)] = key(

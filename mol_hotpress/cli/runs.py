@@ -103,14 +103,16 @@ def _how_to_resume(store: Path) -> str:
 
 def _say_summary(sink: "Sink", store: Path) -> None:
     from mol_hotpress.results.reading import open_result, stored_case
-    from mol_hotpress.results.summary import kept_names
+    from mol_hotpress.results.variables import catalogue_of
     from mol_hotpress.results.verdict import answer
     from mol_hotpress.ui.wording import summary_lines
 
     # xarray is slow to import, and is needed only where a store has no summary of its own.
     run: Any = sink.columns() if "end_time" in sink.columns() else open_result(store)
     case = stored_case(sink.attrs)
-    values = {name: float(run[kept][...]) for name, kept in kept_names(run, {}).items()}
+    values = {
+        name: float(run[kept][...]) for name, kept in catalogue_of(case).kept_names(run).items()
+    }
     if case.title:
         say(case.title)
     say_paragraph(answer(values, run, sink.attrs["status"], case).text)

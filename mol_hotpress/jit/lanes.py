@@ -1,8 +1,8 @@
 """Four floats in one vector register. LLVM would not put them there by itself.
 
-In Python they are a tuple. Multigrid keeps three numbers there, and never uses the fourth. With
-the tuples compiled in their place, side by side, `humphrey_air` on 20 × 20 and on 80 × 80 elements
-takes 1.08 times as long, and `closing_cycle` 1.05 times.
+In Python they are a tuple. Multigrid keeps three numbers there, and the isotherm's spline four.
+With plain tuples in their place, side by side, five cases of 441 to 6,561 nodes take 1.14 to 1.20
+times as long.
 """
 
 from collections.abc import Callable

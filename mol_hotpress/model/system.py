@@ -17,23 +17,18 @@ from .fem.balances import Balances
 from .fem.differences import Differences
 from .fem.mesh import Mesh, build_mesh
 from .fem.snapshot import Snapshot
-from .submodels import SUBMODELS, Submodel, UsersPhysics
-from .submodels.base import Step
+from .submodels import SUBMODELS, Submodel
+from .submodels.base import Monitor, Step, overriding
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_matrix
 
 
-class Discretization:
+class Discretization(Monitor):
     """A case in finite elements, on its own mesh or on a given one.
 
     With `totals` the state ends in the integrals of what crossed the boundary. If it `is_split`, it
     is for our own implicit steps, as `Balances` says.
-
-    Attributes
-    ----------
-    users : UsersPhysics or None
-        The submodel of a user's own functions, if there are any.
     """
 
     def __init__(
@@ -43,7 +38,6 @@ class Discretization:
         self._arguments = case, totals, self.mesh, is_split
         self.balances = Balances(case, self.mesh, is_split)
         self.submodels = [kind(self.balances) for kind in _kinds_of(case)]
-        self.users = next((s for s in self.submodels if isinstance(s, UsersPhysics)), None)
         for each in self.submodels:
             if each.solves and type(each).solve_step is Submodel.solve_step:
                 raise TypeError(f"{type(each).__name__} has solves, but no solve_step.")
@@ -56,11 +50,20 @@ class Discretization:
                 self.balances.pressure.depends_on(other, moves)
         self.unknowns.lay_out(totals)
         self.initial_state, self.scale = self.across(0.0, self.unknowns.start), self.unknowns.scale
-        self._gather_stops()
+        #: These hooks are in Python, and a solver of their own finds what they would.
+        self.slow_rates = [each.fill_rates for each in overriding(self.submodels, "step_solver")]
+        self._checks = self.hooks("check")
+        self._overshooting = self.hooks("is_overshot")
 
-    def _gather_stops(self) -> None:
-        self.jumps = np.unique(np.concatenate([each.jumps for each in self.submodels]))
-        self.corners = np.unique(np.concatenate([self.jumps, *(s.corners for s in self.submodels)]))
+    @property
+    def jumps(self) -> Array:
+        """The times in s at which the forcing is discontinuous, as far as they are known yet."""
+        return np.unique(np.concatenate([each.jumps for each in self.submodels]))
+
+    @property
+    def corners(self) -> Array:
+        """Those, and the times at which it has a kink."""
+        return np.unique(np.concatenate([self.jumps, *(each.corners for each in self.submodels)]))
 
     @cached_property
     def find_gas(self) -> Routine:
@@ -97,9 +100,9 @@ class Discretization:
         return type(self), self._arguments
 
     def hooks(self, name: str) -> list[Callable[..., Any]]:
-        """Return this method of each submodel that overrides it."""
-        idle = getattr(Submodel, name)
-        return [getattr(s, name) for s in self.submodels if getattr(type(s), name) is not idle]
+        """Return this method of each submodel that overrides it, and needs it."""
+        owners = overriding(self.submodels, name)
+        return [getattr(each, name) for each in owners if name not in each.idle]
 
     def bind_hooks(self) -> Routine:
         """Bind all of R now, and not when it is first needed."""
@@ -136,18 +139,17 @@ class Discretization:
             state[balances.pressure.entries[held]] = pressure - balances.laws.room.pressure
         return state
 
-    def accepts(self, since: float, time: float, state: Array) -> bool:
-        """Check a step. Return False if it has to be taken again, with new corners or jumps."""
-        if self.users is None:
-            return True
-        self.users.check(time, state)
-        if not (stands := self.users.review_step(since, time)):
-            self._gather_stops()
-        return stands
+    def check(self, time: float, state: Array) -> None:
+        """Raise if the latest evaluation, of this state, shows a fault that no step could mend."""
+        for check in self._checks:
+            check(time, state)
 
-    @cached_property
-    def _overshooting(self) -> list[Callable[..., Any]]:
-        return self.hooks("is_overshot")
+    def accepts(self, step: Step) -> bool:
+        """Refuse a step that is overshot, and check any other."""
+        if step.has_memory and self.is_overshot(step):
+            return False
+        self.check(step.time, step.after)
+        return True
 
     def is_overshot(self, step: Step) -> bool:
         """Tell whether a step should be taken again, with no memory of earlier ones."""

@@ -18,9 +18,8 @@ from .each_run import for_each_run
 from .joined import RUN_NUMBER, joined_dims
 from .lazy import derived
 from .reading import stored_case
-from .standard import field_of, is_study, one_run, own_case, standard
-from .summary import names_in
-from .variables import AXES, LABELS, SPACE, describe, users_outputs
+from .standard import built_in, field_of, is_study, one_run, own_case, standard
+from .variables import AXES, LABELS, SPACE, catalogue_of, describe
 from .velocity import gas_velocity
 from .whole_run import status_of, summary_of_run, verdict_of_run
 
@@ -275,8 +274,9 @@ class HotpressAccessor:
         On opening, after 185 s, the board is cured ...
         """
         run = one_run(self._dataset, "A verdict")
-        if is_study(run) and "verdict" in run and run["verdict"].size == 1:
-            return str(run["verdict"].values.item())
+        stated = built_in(run).get("verdict")
+        if is_study(run) and stated is not None and stated.size == 1:
+            return str(stated.values.item())
         if is_study(run) or not status_of(run):
             raise InputError("A verdict needs one run, with its attributes. Select one.")
         return verdict_of_run(run).text
@@ -293,7 +293,7 @@ class HotpressAccessor:
 def _heights(run: xr.Dataset) -> xr.DataArray | None:
     """Return the true heights of the nodes, or None in a press that does not close."""
     case = None if is_study(run) else own_case(run)
-    closes = "height" in run.data_vars or "gap" in run.data_vars or (case and case.press)
+    closes = "height" in run.data_vars or "gap" in built_in(run).data_vars or (case and case.press)
     return field_of(run, "height") if closes else None
 
 
@@ -354,12 +354,12 @@ def _density_profile(run: xr.Dataset, time: float | None, position: space.Positi
 
 
 def _summary(run: xr.Dataset) -> xr.Dataset:
-    users = users_outputs(run.attrs)
+    catalogue = catalogue_of(run.attrs)
     if is_study(run) and "end_time" in run:  # A study of many runs has them already.
-        return run[[name for name in names_in(run, users) if name in run]]
+        return run[[name for name in catalogue.stored(catalogue.kept_names(run)) if name in run]]
     labels = {n: c for n, c in run.coords.items() if not c.ndim and n not in (*AXES, *LABELS)}
-    values = {n: ((), value, describe(n, users)) for n, value in summary_of_run(run).items()}
-    return xr.Dataset(values, labels)
+    values = summary_of_run(run).items()
+    return xr.Dataset({n: ((), each, describe(n, catalogue.summary)) for n, each in values}, labels)
 
 
 def _labelled(name: str, array: xr.DataArray) -> xr.DataArray:

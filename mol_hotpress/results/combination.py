@@ -17,6 +17,7 @@ from mol_hotpress.quantities.display import with_unit
 from .joined import RUN_NUMBER, RUNS, has_steps
 from .lazy import lazy_variable
 from .reading import as_dataset
+from .series import history
 from .space import axes_of, mirror
 from .standard import is_study, one_run
 from .variables import AXES, LABELS, STEP
@@ -168,11 +169,14 @@ def _warn_of_coarse_frames(runs: list[xr.Dataset], grid: Grid) -> None:
 def _with_steps(run: xr.Dataset, name: str) -> xr.DataArray:
     """Return a variable, with the solver's steps between its frames if it has any."""
     own = run[name].reset_coords(drop=True)
-    if own.dims != ("time",) or f"step_{name}" not in run or not has_steps(run):
+    if (
+        own.dims != ("time",)
+        or f"step_{name}" not in run
+        or not has_steps(run)
+        or own.isnull().any()
+    ):
         return own
-    inside = (run.step_time > run.time[0]).values & (run.step_time < run.time[-1]).values
-    times, first = np.unique(np.append(run.time, run.step_time[inside]), return_index=True)
-    values = np.append(own, run[f"step_{name}"][inside])[first]
+    times, values = history(run, name, with_frames=True)
     return xr.DataArray(values, {"time": times}, attrs=own.attrs)
 
 

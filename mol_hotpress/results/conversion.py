@@ -1,6 +1,6 @@
 """Bring the variables of a dataset back from the units that they state to the package's own."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +12,7 @@ from mol_hotpress.errors import InputError
 from mol_hotpress.quantities.units import as_written, convert, read_unit
 
 from .lazy import derived
-from .variables import AXES, LABELS, declared_units, users_outputs
+from .variables import AXES, LABELS, Catalogue, catalogue_of
 
 #: Other words for a plain ratio.
 _RATIOS = ("", "1", "-", "fraction", "dimensionless")
@@ -24,25 +24,25 @@ def in_own_units(dataset: xr.Dataset) -> xr.Dataset:
 
     A variable whose unit is not understood stays as it is, and is refused where it is needed.
     """
-    users, changed = users_outputs(dataset.attrs), {}
+    catalogue, changed = catalogue_of(dataset.attrs), {}
     for name, variable in dataset.variables.items():
         if name in dataset.coords and variable.dims in ((), (name,)) and name not in _OWN_COORDS:
             continue  # The user's labels of runs stay as they are, whatever they are called.
         is_spread = "quantile" in variable.dims  # Of an uncertainty study, in its value's units.
-        own = declared_units(str(name).rpartition("_")[0] if is_spread else str(name), users)
+        own = catalogue.units(str(name).rpartition("_")[0] if is_spread else str(name))
         if own is not None and (found := _converted(name, variable, own)) is not variable:
             changed[name] = found
     coordinates = {name: changed.pop(name) for name in list(changed) if name in dataset.coords}
     if changed or coordinates:
         dataset = dataset.assign(changed).assign_coords(coordinates)
     for axis in (each for each in AXES if each in dataset.coords):
-        check_units(dataset.variables[axis], axis, users)
+        check_units(dataset.variables[axis], axis, catalogue)
     return dataset
 
 
-def check_units(variable: xr.Variable, name: str, users: Mapping[str, Any]) -> None:
+def check_units(variable: xr.Variable, name: str, catalogue: Catalogue) -> None:
     """Raise if a variable of the package's is in a unit that `in_own_units` could not convert."""
-    own = declared_units(name, users)
+    own = catalogue.units(name)
     stated = "dates" if variable.dtype.kind == "M" else variable.attrs.get("units", own)
     if own is not None and stated != own:
         raise InputError(

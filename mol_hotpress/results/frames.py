@@ -9,12 +9,13 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.model.fem.grading import node_weights
 from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.submodels import Submodel
+from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.model.system import Discretization
 
 from .histories import flash_time
 from .product import as_constants
 from .sinks import Constants
-from .variables import PROFILES, not_taken, outputs_of, users_outputs
+from .variables import BUILT_IN, catalogue_of, outputs_of
 
 #: The combinations of submodels that have given only what they declare.
 _REHEARSED: set[tuple[type, ...]] = set()
@@ -41,7 +42,9 @@ class Observer:
             for name in ("temperature", "moisture_content", "cure")
             if (unknown := system.unknowns.by_name.get(name))
         }
-        self._known, self._users = outputs_of(system.case).keys(), users_outputs(system.case)
+        self._catalogue, outputs = catalogue_of(system.case), outputs_of(system.case)
+        self._known = {name.removeprefix(BUILT_IN) for name in outputs} | outputs.keys()
+        self._profiles = with_role(outputs, "profile")
 
     def rehearse(self) -> None:
         """Let an output that is not declared fail now, and not after a run."""
@@ -65,7 +68,7 @@ class Observer:
             "dry_mass": self._balances.nodes.solid.sum(),
             "flash_time": flash_time(z),
         }
-        scalars |= not_taken(as_constants(case.product), self._users)
+        scalars |= self._catalogue.stored(as_constants(case.product))
         for submodel in self._system.submodels:
             scalars |= self._declared(submodel, submodel.constants)
         return {
@@ -114,16 +117,14 @@ class Observer:
         return rows
 
     def _declared(self, submodel: Submodel, rows: dict[str, Any]) -> dict[str, Any]:
-        """Return a submodel's outputs, without any whose names a user has taken."""
-        if submodel is self._system.users:
-            return rows
+        """Return a submodel's outputs, under the names that they have in the result."""
         if unknown := rows.keys() - submodel.outputs.keys() - self._known:
             raise TypeError(f"A submodel gives {min(unknown)!r}, but none declares that output.")
-        return not_taken(rows, self._users)
+        return self._catalogue.stored(rows) if submodel.is_built_in else rows
 
     def _on_grid(self, name: str, field: Array) -> Array:
         """Return a variable with its axes in the dataset's order."""
-        if field.ndim == 1 or (name in PROFILES and name not in self._users):
+        if field.ndim == 1 or name in self._profiles:
             return field.copy()
         shape = self._mesh.shape[: None if field.shape[1] == self._mesh.size else -1]
         return field.reshape(-1, *shape).transpose(0, *range(len(shape), 0, -1))
@@ -151,11 +152,6 @@ class Observer:
         if name in (rows := self._core(line)) or name in (rows := self._ask("watch", line)):
             return float(rows[name][0])
         return float(self._ask("observe", whole)[name][0])
-
-    def conclusions(self, time: float, state: Array) -> dict[Submodel, list[str]]:
-        """Return each submodel's warnings about the last state of a finished run."""
-        end = Snapshot(self._balances, np.array([time]), state[None], as_given=False)
-        return {each: list(each.review(end)) for each in self._system.submodels}
 
     def _mean_moisture(self, frames: Snapshot) -> Array:
         return frames.mean(frames.moisture, self._balances.nodes.solid)

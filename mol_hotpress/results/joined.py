@@ -15,8 +15,7 @@ from mol_hotpress.case.keys import value_at
 
 from .reading import OF_ANOTHER_RUN, stored_case
 from .sinks import LAST_STEP, SIGNED
-from .summary import kept_names
-from .variables import AXES, SPACE, STATUSES, STEP, declared_units, own_dims, users_outputs
+from .variables import AXES, SPACE, STATUSES, STEP, catalogue_of
 
 #: In what `combine` returns: the attribute with each run's own, and the variable that picks them.
 RUNS, RUN_NUMBER = "runs", "run_number"
@@ -31,7 +30,7 @@ def joined_dims(dataset: xr.Dataset) -> list[str]:
     own = {*AXES, STEP, "component"}
     if own.issuperset(dataset.dims):
         return []
-    names = (name for name in dataset.data_vars if declared_units(str(name), {}) is not None)
+    names = (name for name in dataset.data_vars if catalogue_of({}).units(str(name)) is not None)
     dims = (str(dim) for name in names for dim in dataset.variables[name].dims if dim not in own)
     return list(dict.fromkeys(dims))
 
@@ -50,8 +49,10 @@ def with_combined_attributes(run: xr.Dataset) -> xr.Dataset:
 
 def without_repeats(run: xr.Dataset) -> xr.Dataset:
     """Undo what `where` and `concat` do, which is to repeat each variable along each dimension."""
-    is_closing = bool(run.variables["gap"].count()) if "gap" in run else "height" in run
-    dims, mended = own_dims(users_outputs(run.attrs), is_closing), {}
+    catalogue = catalogue_of(run.attrs)
+    gap = run.variables.get(catalogue.stored_as("gap"))
+    is_closing = "height" in run if gap is None else bool(gap.count())
+    dims, mended = catalogue.dimensions(is_closing), {}
     for name, variable in run.data_vars.variables.items():
         own = (STEP,) if str(name).startswith("step_") else dims.get(str(name), variable.dims)
         if (extra := [dim for dim in variable.dims if dim not in own]) and variable.size:
@@ -94,7 +95,7 @@ def _ends(field: xr.Variable) -> xr.Variable:
 
 def _without_absent(run: xr.Dataset) -> xr.Dataset:
     """Drop what only other runs have. Fields are read only if a history shows any such."""
-    users = users_outputs(run.attrs)
+    catalogue = catalogue_of(run.attrs)
     own = {
         name: variable
         for name, variable in run.variables.items()
@@ -102,9 +103,9 @@ def _without_absent(run: xr.Dataset) -> xr.Dataset:
     }
     absent = [name for name, each in own.items() if each.ndim < 2 and np.isnan(each.values).all()]
     # A value of the summary, or its error, is NaN if it does not apply.
-    summary = kept_names(own.keys() - set(absent), users).values()
+    summary = catalogue.kept_names(own.keys() - set(absent)).values()
     absent = [name for name in absent if name not in summary]
-    absent = [name for name in absent if declared_units(str(name), users) is not None]
+    absent = [name for name in absent if catalogue.units(str(name)) is not None]
     if absent:
         absent += [n for n, each in own.items() if each.ndim > 1 and not _ends(each).count()]
     return run.drop_vars(absent) if absent else run
@@ -139,7 +140,8 @@ def _has_own_limits(run: xr.Dataset) -> bool:
     """Compare the case's two keys that only judge a run, since its steps cannot tell of those."""
     case = stored_case(run.attrs)
     for key in ("cycle.blow_limit", "resin.cured_at"):
-        own, stated = run.data_vars.get(key.partition(".")[2]), value_at(case, key)
+        own = run.data_vars.get(catalogue_of(run.attrs).stored_as(key.partition(".")[2]))
+        stated = value_at(case, key)
         if stated and own is not None and not np.allclose(own, stated, rtol=PRECISION):
             return False
     return True

@@ -26,7 +26,8 @@ def finest_history(
 
     They do once a user has edited the frames. The flag says whether the steps were used.
     """
-    fine_times, fine_values = history(times, values, step_times, step_values)
+    run = {"time": times, "it": values, "step_time": step_times, "step_it": step_values}
+    fine_times, fine_values = history(run, "it")
     known = np.isfinite(values)
     if len(fine_times) > 2:
         gap = np.interp(times[known], fine_times[1:-1], fine_values[1:-1]) - values[known]

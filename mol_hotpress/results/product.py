@@ -91,12 +91,6 @@ def product_of(columns: Any) -> Product:
     return _USUAL.model_copy(update={n: value for n, value in given.items() if value == value})
 
 
-def with_product(columns: dict[str, Array], product: Product) -> dict[str, Array]:
-    """Return a run's variables as they would be with another ``[product]``."""
-    own = {f"product_{name}": np.array(value, float) for name, value in product}
-    return columns | {n: value for n, value in own.items() if np.ndim(columns.get(n, 0)) == 0}
-
-
 def worth(profile: Profile | None, product: Product) -> dict[str, float]:
     """Return the `VALUES`, with NaN for one whose constant is not given."""
     if profile is None or not profile.outlasts(product.sanding):

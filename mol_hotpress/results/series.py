@@ -5,23 +5,26 @@ from typing import Any
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.model.submodels.outputs import Outputs
-
-from .variables import OUTPUTS, not_taken
 
 
-def history(
-    times: Array, values: Array, step_times: Array, step_values: Array
-) -> tuple[Array, Array]:
-    """Return a series at the accepted steps, between its first and last frames."""
+def history(run: Any, name: str, with_frames: bool = False) -> tuple[Array, Array]:
+    """Return a history's times and values at the accepted steps, from its first frame to its last.
+
+    The frames between those count only `with_frames`, or if the run has no such steps.
+    """
+    times, values = (np.asarray(run[key][...], float) for key in ("time", name))
     known = np.isfinite(values)
     times, values = times[known], values[known]
-    if len(times) < 2:
+    if len(times) < 2 or f"step_{name}" not in run:
         return times, values
-    inside = (step_times > times[0]) & (step_times < times[-1])
+    steps, at_steps = (np.asarray(run[f"step_{key}"][...], float) for key in ("time", name))
+    inside = (steps > times[0]) & (steps < times[-1])
+    if with_frames:
+        times, first = np.unique(np.append(times, steps[inside]), return_index=True)
+        return times, np.append(values, at_steps[inside])[first]
     return (
-        np.concatenate([times[:1], step_times[inside], times[-1:]]),
-        np.concatenate([values[:1], step_values[inside], values[-1:]]),
+        np.concatenate([times[:1], steps[inside], times[-1:]]),
+        np.concatenate([values[:1], at_steps[inside], values[-1:]]),
     )
 
 
@@ -40,11 +43,8 @@ class Series:
         In s. The exit is when the press opens, or the end if it never does.
     """
 
-    def __init__(self, columns: Any, users: Outputs | None = None) -> None:
-        self.outputs = not_taken(OUTPUTS, users or {}) | (users or {})
+    def __init__(self, columns: Any) -> None:
         self.columns = getattr(columns, "variables", columns)  # A dataset is slow to label arrays.
-        # A user's field may have the name of a later built-in history.
-        self._taken = {name for name, each in (users or {}).items() if not each.headline}
         self._read: dict[str, Array] = {}
         self.known = np.isfinite(self["core_temperature"])
         times = self["time"][self.known]
@@ -55,9 +55,13 @@ class Series:
     def __getitem__(self, name: str) -> Array:
         """Return a variable, or NaN if the run has none of that name."""
         if name not in self._read:
-            is_there = name in self.columns and name not in self._taken
-            self._read[name] = np.asarray(self.columns[name][...] if is_there else np.nan, float)
+            self._read[name] = np.asarray(
+                self.columns[name][...] if name in self else np.nan, float
+            )
         return self._read[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
 
     def last(self, name: str) -> float:
         """Return a constant or a history's last value."""
@@ -65,9 +69,7 @@ class Series:
 
     def series(self, name: str) -> tuple[Array, Array]:
         """Return a history's times and values: at the steps, or else at the frames."""
-        if f"step_{name}" not in self.columns:
-            return self["time"][self.known], self[name][self.known]
-        return history(self["time"], self[name], self["step_time"], self[f"step_{name}"])
+        return history(self, name)
 
     def has(self, name: str) -> bool:
         """Tell whether the run has any value of a variable."""

@@ -9,8 +9,8 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case.product import Product
 
-from .summary import summarize, summary_variables
-from .variables import LABELS, PROFILES, SPACE, STEP, describe, users_outputs
+from .summary import summarize
+from .variables import BUILT_IN, LABELS, PROFILES, SPACE, STEP, catalogue_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -68,7 +68,7 @@ def dimensions(name: str, rank: int, constants: Constants) -> tuple[str, ...]:
         return constants[name][0]
     if name == STEP or name.startswith("step_"):
         return (STEP,)
-    if name in PROFILES and rank == 2:
+    if name.removeprefix(BUILT_IN) in PROFILES and rank == 2:
         return ("time", "z")
     axes = [axis for axis in SPACE if axis in constants]
     return ("time", *axes[len(axes) + 1 - rank :])  # One axis short, it lies in the plane.
@@ -121,11 +121,11 @@ class MemorySink:
         """Return everything as a dataset, with the summary."""
         import xarray as xr
 
-        users, columns = users_outputs(self.attrs), self.columns()
+        catalogue, columns = catalogue_of(self.attrs), self.columns()
         variables: dict[str, Any] = {
-            name: (dimensions(name, values.ndim, self._constants), values, describe(name, users))
+            name: (dimensions(name, values.ndim, self._constants), values, catalogue.describe(name))
             for name, values in columns.items()
         }
-        variables |= summary_variables(summarize(columns, users), users)
+        variables |= catalogue.summary_variables(summarize(columns, catalogue))
         labels = {name: variables.pop(name) for name in LABELS if name in variables}
         return xr.Dataset(variables, labels, self.attrs)

@@ -3,6 +3,8 @@
 The accessor, the figures, the report and the exports all begin with `standard`.
 """
 
+from typing import cast
+
 import numpy as np
 import xarray as xr
 
@@ -14,7 +16,7 @@ from .conversion import check_units, in_own_units
 from .reading import OF_ANOTHER_RUN, stored_case
 from .space import HAS_OTHER_HALF
 from .upgrade import upgrade
-from .variables import AXES, STEP, users_outputs
+from .variables import AXES, STEP, catalogue_of
 
 
 def standard(dataset: xr.Dataset) -> xr.Dataset:
@@ -61,8 +63,13 @@ def field_of(dataset: xr.Dataset, field: str | xr.DataArray) -> xr.DataArray:
     if field not in dataset:
         known = map(str, dataset.data_vars)
         raise InputError(f"The dataset has no variable {field!r}. {suggest(field, known)}")
-    check_units(dataset.variables[field], field, users_outputs(dataset.attrs))
+    check_units(dataset.variables[field], field, catalogue_of(dataset.attrs))
     return dataset[field]
+
+
+def built_in(run: xr.Dataset) -> xr.Dataset:
+    """Return a run without a user's variables, so that each built-in one has its own name."""
+    return cast(xr.Dataset, catalogue_of(run.attrs).built_in(run))
 
 
 def along_time(field: xr.DataArray) -> xr.DataArray:

@@ -8,13 +8,14 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.product import Product
 from mol_hotpress.model.submodels.outputs import Outputs
 
-from . import product
 from .histories import peak, risen_to
 from .opening import of_opening, of_unloading
+from .product import product_of, profile_of, worth
 from .series import Series
-from .variables import KEPT_AS, SUMMARY, describe, not_taken, summary_of
+from .variables import OUTPUTS, SUMMARY, Catalogue
 
 #: The times that a run can end without reaching. They are NaN then.
 AWAITED = ("time_to_100", "time_to_cure", "earliest_opening")
@@ -35,52 +36,25 @@ def lacking(case: Case, name: str) -> str | None:
     return None
 
 
-def names_in(columns: Any, users: Outputs) -> tuple[str, ...]:
-    """Return the names in a run's summary: with ``mesh.tolerance``, each has an error too."""
-    names = summary_of(users)
-    return (*names, *(f"{name}_error" for name in names if "end_time_error" in columns))
-
-
-def kept_names(columns: Any, users: Outputs) -> dict[str, str]:
-    """Return the variable in which a run keeps each value of its summary."""
-    return {name: KEPT_AS.get(name, name) for name in names_in(columns, users)}
-
-
-def summary_variables(values: Mapping[str, float], users: Outputs) -> dict[str, Any]:
-    """Return a summary as a run keeps it, in the form from which xarray makes variables."""
-    kept = {KEPT_AS.get(name, name): value for name, value in values.items()}
-    return {name: ((), value, describe(name, users)) for name, value in kept.items()}
-
-
-def summarize(columns: Any, users: Outputs | None = None) -> dict[str, float]:
+def summarize(
+    columns: Mapping[Any, Any], catalogue: Catalogue, product: Product | None = None
+) -> dict[str, float]:
     """Return one run's summary, with NaN for what never comes or does not apply.
 
-    It has the values of a user's own physics if their outputs are given, as `users`.
+    Any `product` takes the place of the run's own.
     """
-    run = Series(columns, users)
-    values = dict.fromkeys(names_in(columns, users or {}), np.nan)
+    run = Series(catalogue.built_in(dict(columns)))
+    values = dict.fromkeys(catalogue.kept_names(columns), np.nan)
     if run.known.any():
-        values |= {name: run.last(name) for name in values.keys() - summary_of(users or {}).keys()}
-        found = _of_the_core(run) | of_opening(run) | of_unloading(run) | _of_the_board(run)
-        if max(failings(found)) > 0:
-            found["earliest_opening"] = np.nan
-        worth = product.worth(product.profile_of(run.columns), product.product_of(run.columns))
-        values |= not_taken(found | _of_the_heat(run) | worth, users or {})
-        values |= {name: value for name, value in _declared(run).items() if name in values}
+        values |= {name: run.last(name) for name in values.keys() - catalogue.summary.keys()}
+        values |= _of_the_core(run) | of_opening(run) | of_unloading(run) | _of_the_board(run)
+        if max(failings(values)) > 0:
+            values["earliest_opening"] = np.nan
+        values |= _of_the_heat(run)
+        values |= worth(profile_of(run.columns), product or product_of(run.columns))
+        values |= _headlines(run, OUTPUTS, run.exit)
+        values |= _headlines(Series(columns), catalogue.users, run.exit)
     return {name: float(value) for name, value in values.items()}
-
-
-def ratio_by_the_limit(values: Mapping[str, Any]) -> Any:
-    """Return the blow ratio that a fully cured board would have, from a summary or a study's."""
-    tension = values.get("peak_tension", np.nan)
-    return (
-        np.where(np.isnan(tension), values["exit_gauge_pressure"], tension) / values["blow_limit"]
-    )
-
-
-def blow_ratio(values: Mapping[str, Any]) -> Any:
-    """Return a summary's own. One whose user has taken the name has none."""
-    return values["blow_ratio"] if "blow_ratio" in values else ratio_by_the_limit(values)
 
 
 def failings(values: Mapping[str, float]) -> list[float]:
@@ -90,15 +64,15 @@ def failings(values: Mapping[str, float]) -> list[float]:
     """
     miss = abs(np.nan_to_num(values.get("thickness_miss", 0.0))) / MOST_THICKNESS_MISS
     is_out_of_range = values.get("time_out_of_range", np.nan) >= 0
-    return [blow_ratio(values) - 1, miss - 1, 1.0 if is_out_of_range else -1.0]
+    return [values["blow_ratio"] - 1, miss - 1, 1.0 if is_out_of_range else -1.0]
 
 
-def _declared(run: Series) -> dict[str, float]:
+def _headlines(run: Series, outputs: Outputs, exits_at: float) -> dict[str, float]:
     values = {}
-    for name, output in run.outputs.items():
+    for name, output in outputs.items():
         if output.headline and run.has(name):
             is_exit = output.headline.at == "exit"
-            value = np.interp(run.exit, *run.series(name)) if is_exit else run.last(name)
+            value = np.interp(exits_at, *run.series(name)) if is_exit else run.last(name)
             values[output.headline.name] = float(value)
     return values
 

@@ -17,7 +17,7 @@ from mol_hotpress.model.fem.grading import node_weights
 
 from .histories import flash_time
 from .sinks import LAST_STEP
-from .variables import FINISHED, FORMAT_VERSION, declared_units, describe, users_outputs
+from .variables import FINISHED, FORMAT_VERSION, catalogue_of, describe
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +42,7 @@ def upgrade_store(store: "Store") -> None:
     is_saved_by_xarray = version == 2 and STORE_ID not in store.attrs
     if version > 2 or is_saved_by_xarray or (is_run and "checkpoint" not in store.members):
         return
-    is_sparse, users = version == 1 and not is_run, users_outputs(store.attrs)
+    is_sparse = version == 1 and not is_run
     runs, begun = [], np.ones((), bool)
     if (status := store.members.get("status", {})).get("fill_value") == "pending":
         states = np.asarray(zarr.open_array(store.for_zarr(), path="status", mode="r")[...])
@@ -54,7 +54,7 @@ def upgrade_store(store: "Store") -> None:
         else:  # xarray does not ask for checksums.
             is_ours = version == 1 or COMPRESSOR in array.get("codecs", [])
         if is_run and name != "checkpoint/state":
-            is_ours &= declared_units(name, users) is not None
+            is_ours &= catalogue_of(store.attrs).units(name) is not None
         if is_ours and "shape" in array:
             is_by_run = runs and (array.get("dimension_names") or [])[: len(runs)] == runs
             own = begun if is_by_run and name not in (*runs, "status") else np.ones((), bool)

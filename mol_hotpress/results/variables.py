@@ -1,13 +1,14 @@
 """Names, units (UDUNITS) and descriptions. Submodels and studies declare their own beside these."""
 
 import json
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Container, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
 from mol_hotpress.case import Case
 from mol_hotpress.case.keys import value_at
 from mol_hotpress.case.product import Product
-from mol_hotpress.case.users_physics import records_in
+from mol_hotpress.case.users_physics import Record, records_in
 from mol_hotpress.model.submodels import SUBMODELS
 from mol_hotpress.model.submodels.outputs import (
     Headline,
@@ -70,11 +71,15 @@ _OF_THE_BALANCES = {
 OUTPUTS = _OF_THE_BALANCES | {
     name: each for kind in SUBMODELS for name, each in kind.outputs.items()
 }
+_OF_THE_CASE = {
+    "ambient_pressure": Output("Pa", "Ambient pressure"),
+    "blow_limit": Output("Pa", "Blow limit, gauge"),
+    "target_thickness": Output("m", "Thickness of the target board"),
+    "dry_mass": Output("kg m-2", "Dry mass of the mat"),
+    "flash_time": Output("s", "Shortest peak of pressure at a face that the mesh resolves"),
+}
 #: The variables of a run that have no dimension.
-CONSTANTS = (
-    *("ambient_pressure", "blow_limit", "target_thickness", "dry_mass", "flash_time"),
-    *with_role(OUTPUTS, "constant"),
-)
+CONSTANTS = (*_OF_THE_CASE, *with_role(OUTPUTS, "constant"))
 PROFILES = with_role(OUTPUTS, "profile")
 #: A run has each of these whose key is not at its default.
 OF_THE_PRODUCT = {
@@ -106,7 +111,7 @@ _DERIVED = {
         "s", "Time of the peak core pressure", shown=Shown("", 1, _SECONDS)
     ),
     "final_gauge_pressure": Output("Pa", "Final gauge pressure"),
-    "blow_limit": Output("Pa", "Blow limit, gauge"),
+    "blow_limit": _OF_THE_CASE["blow_limit"],
     "blow_ratio": Output(
         "1",
         "Highest tension over the strength there and then",
@@ -182,7 +187,7 @@ _DERIVED = {
 }
 SUMMARY = _DERIVED | headlines_of(OUTPUTS)
 #: A run keeps each value of its summary as a variable, by another name if a history may have that.
-KEPT_AS = {
+_KEPT_AS = {
     f"{name}{end}": f"final_{name}{end}"
     for name in ("core_density", "peak_density")
     for end in ("", "_error")
@@ -194,10 +199,6 @@ _TABLE: dict[str, Sequence[Any]] = {
     "r": ("m", "Radius"),
     "x": ("m", "Distance from the centre along the length"),
     "y": ("m", "Distance from the centre along the width"),
-    "ambient_pressure": ("Pa", "Ambient pressure"),
-    "target_thickness": ("m", "Thickness of the target board"),
-    "dry_mass": ("kg m-2", "Dry mass of the mat"),
-    "flash_time": ("s", "Shortest peak of pressure at a face that the mesh resolves"),
     # For each accepted step
     STEP: ("1", "Number of the step"),
     "step_time": ("s", "Time at the end of the step"),
@@ -228,78 +229,144 @@ _TABLE: dict[str, Sequence[Any]] = {
     "factorizations": ("1", "Factorisations"),
     "linear_solves": ("1", "Linear solves"),
     "rescues": ("1", "Changes to a safer setting"),
+    **_OF_THE_CASE,
     **OF_THE_PRODUCT,
     **OUTPUTS,
     **SUMMARY,
-    **{kept: SUMMARY[name] for name, kept in KEPT_AS.items() if name in SUMMARY},
+    **{kept: SUMMARY[name] for name, kept in _KEPT_AS.items() if name in SUMMARY},
 }
-Item = TypeVar("Item")
+#: A user's physics cannot have these names: functions read them, or every result is built on them.
+RESERVED = frozenset(
+    {*AXES, *LABELS, STEP, *_OF_THE_BALANCES, *_OF_THE_CASE, *OF_SOURCES}
+    | {"dry_density", "height", "cure", "end_time", "component", "checkpoint"}
+    | {"status", "reason", "warnings"}
+)
+#: Any other built-in variable gets this in front of its name, if a user's has that name.
+BUILT_IN = "builtin_"
 Described = Mapping[str, Sequence[Any]]
 
 
+class Catalogue:
+    """The variables that a result can have. A user's name wins over a built-in one.
+
+    Attributes
+    ----------
+    users : dict
+        What the user's physics adds to a run and to its summary.
+    summary : dict
+        The values of the summary.
+    """
+
+    def __init__(self, records: list[Record], has_fields: bool) -> None:
+        """Of the results, only runs and sweeps have the user's fields themselves."""
+        own = outputs_for(records)
+        self.users = own | headlines_of(own)
+        self.summary = SUMMARY | headlines_of(own)
+        self._held = {
+            n: each for n, each in self.users.items() if has_fields or each.role != "field"
+        }
+        # Some disks ignore the case of letters.
+        self._taken = {name.lower() for name in self._held.keys() & own.keys()} - RESERVED
+
+    def stored_as(self, name: str) -> str:
+        """Return the name that a built-in variable, or its error, has in this result."""
+        return BUILT_IN + name if name.removesuffix("_error") in self._taken else name
+
+    def stored(self, built_in: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a mapping under the names that it has in this result."""
+        return {self.stored_as(name): each for name, each in built_in.items()}
+
+    def built_in(self, run: Any) -> Any:
+        """Return a dataset or a mapping as the package reads it: with only its own names."""
+        if not self._taken:
+            return run
+        histories = with_role(self.users, "history")
+        names = {
+            name: name.replace(BUILT_IN, "", 1)
+            for name in run
+            if self._held.get(name, Output("", "")).role != "field"
+            and name.removeprefix("step_").removesuffix("_error") not in histories
+        }
+        if isinstance(run, dict):
+            return {new: run[name] for name, new in names.items()}
+        return run.drop_vars(set(run) - names.keys()).rename(names).assign_attrs(physics="[]")
+
+    @property
+    def outputs(self) -> Outputs:
+        """Those of any run with this physics."""
+        return self.stored(OUTPUTS) | self.users
+
+    @property
+    def leading(self) -> Outputs:
+        """The values of the summary that the explorer and the studies always show."""
+        return {name: each for name, each in self.summary.items() if each.shown.is_leading}
+
+    def kept_names(self, variables: Container[Any]) -> dict[str, str]:
+        """Return the variable in which a run keeps each value of its summary, and any error."""
+        ends = ("", "_error") if "end_time_error" in variables else ("",)
+        names = (name + end for end in ends for name in self.summary)
+        return {name: self.stored_as(_KEPT_AS.get(name, name)) for name in names}
+
+    def summary_variables(self, values: Mapping[str, float]) -> dict[str, Any]:
+        """Return a summary as a run keeps it, in the form from which xarray makes variables."""
+        kept = self.kept_names(values)
+        return {kept[name]: ((), each, self.describe(kept[name])) for name, each in values.items()}
+
+    def describe(self, name: str) -> dict[str, str]:
+        """Return the ``units`` and ``long_name`` of a variable."""
+        return describe(name, self._held)
+
+    def units(self, name: str) -> str | None:
+        """Return the units that a new result gives a variable, or None if it has no such one."""
+        try:
+            return self.describe(name)["units"]
+        except KeyError:
+            return None
+
+    def dimensions(self, is_closing: bool) -> dict[str, tuple[str, ...]]:
+        """Return those of a run's constants and histories."""
+        outputs = self.outputs
+        histories = with_role(outputs, "history", "total", "setting")
+        if not is_closing:  # The densities of the summary are then no histories.
+            histories = tuple(set(histories) - self.stored(SUMMARY).keys())
+        errors = self.stored({f"{name}_error": name for name in self.summary})
+        scalars = *map(self.stored_as, CONSTANTS), *errors, *self.kept_names(errors).values()
+        in_time = *histories, *with_role(outputs, "trace"), *(f"{n}_error" for n in histories)
+        of_layers = () if is_closing else ("dry_density", "permeability", "plane_permeability")
+        return {
+            **dict.fromkeys(scalars, ()),
+            **dict.fromkeys(in_time, ("time",)),
+            **dict.fromkeys(with_role(outputs, "profile"), ("time", "z")),
+            **dict.fromkeys(of_layers, ("z",)),
+        }
+
+
+def catalogue_of(of: Case | Mapping[str, Any], kind: str = "run") -> Catalogue:
+    """Return that of a result with these attributes, or of a case's result of some `kind`."""
+    if isinstance(of, Case):
+        return _catalogue(json.dumps(of.physics.records), kind)
+    return _catalogue(str(of.get("physics", "[]")), str(of.get("kind", "run")))
+
+
+@lru_cache(maxsize=16)
+def _catalogue(physics: str, kind: str) -> Catalogue:
+    return Catalogue(records_in({"physics": physics}), has_fields=kind in ("run", "sweep"))
+
+
 def outputs_of(case: Case) -> Outputs:
-    """Return the outputs that a run of this case has."""
+    """Return the outputs that a run of this case has, by their names in its result."""
     kinds = [kind for kind in SUBMODELS if kind.applies(case)]
     found = _OF_THE_BALANCES | {name: each for kind in kinds for name, each in kind.outputs.items()}
     found = {name: each for name, each in found.items() if value_at(case, each.needs or "board")}
-    return not_taken(found, users_outputs(case)) | outputs_for(case.physics.records)
-
-
-def users_outputs(of: Case | Mapping[str, Any]) -> Outputs:
-    """Return what users' physics adds to a run and to its summary, from a case or attributes."""
-    outputs = outputs_for(of.physics.records if isinstance(of, Case) else records_in(of))
-    return outputs | headlines_of(outputs)
-
-
-def summary_of(users: Outputs) -> Outputs:
-    """Return the values of a summary, with those that `users_outputs` adds."""
-    return not_taken(SUMMARY, users) | headlines_of(users)
-
-
-def leading_values(users: Outputs) -> Outputs:
-    """Return the values of a summary that the explorer and the studies always show."""
-    return {name: each for name, each in summary_of(users).items() if each.shown.is_leading}
-
-
-def not_taken(built_in: Mapping[str, Item], users: Outputs) -> dict[str, Item]:
-    """Return those whose names no user's output has. Some disks ignore the case of letters."""
-    taken = set(map(str.lower, users.keys() - OF_SOURCES.keys()))
-    return {name: each for name, each in built_in.items() if name not in taken}
-
-
-def declared_units(name: str, users: Described) -> str | None:
-    """Return the units that a new result gives a variable, or None if it has no such variable."""
-    try:
-        return describe(name, users)["units"]
-    except KeyError:
-        return None
-
-
-def own_dims(users: Outputs, is_closing: bool) -> dict[str, tuple[str, ...]]:
-    """Return the dimensions of a run's constants and histories."""
-    roles = with_role(OUTPUTS | users, "history", "total", "setting")
-    histories = [name for name in roles if is_closing or name in users or name not in SUMMARY]
-    traces = with_role(OUTPUTS | users, "trace")
-    of_layers = () if is_closing else ("dry_density", "permeability", "plane_permeability")
-    return {
-        **dict.fromkeys(
-            (
-                *(n for n in CONSTANTS if n not in users),
-                *(f"{name}_error" for name in summary_of(users)),
-                *(KEPT_AS.get(name, name) for name in (*summary_of(users), *KEPT_AS)),
-            ),
-            (),
-        ),
-        **dict.fromkeys((*histories, *traces, *(f"{n}_error" for n in histories)), ("time",)),
-        **dict.fromkeys(with_role(OUTPUTS | users, "profile"), ("time", "z")),
-        **dict.fromkeys(of_layers, ("z",)),
-    }
+    return catalogue_of(case).stored(found) | outputs_for(case.physics.records)
 
 
 def describe(name: str, own: Described | None = None) -> dict[str, str]:
     """Return the ``units`` and ``long_name`` of a variable, which may be among some `own` ones."""
     if entry := (own or {}).get(name) or _TABLE.get(name):
         return {"units": entry[0], "long_name": entry[1]}
+    if name.startswith(BUILT_IN):
+        return describe(name.removeprefix(BUILT_IN))
     if name.endswith("_error"):
         prefix = "Estimated numerical error of the"
         return describe_difference(name.removesuffix("_error"), prefix, own)

@@ -12,7 +12,7 @@ from mol_hotpress.physics.steam import Steam, fluidity, saturation_pressure, ste
 from .lazy import derived
 from .reading import OF_ANOTHER_RUN
 from .space import axes_of, is_one_side
-from .standard import field_of, like_case
+from .standard import built_in, field_of, like_case
 from .variables import describe
 
 _SOURCES = ("gas_pressure", "vapor_pressure", "temperature", "permeability", "plane_permeability")
@@ -27,7 +27,9 @@ def gas_velocity(run: xr.Dataset, heights: xr.DataArray | None) -> xr.DataArray:
     steam = steam_laws(case.model.steam if case else "paper")
     if "case" not in run.attrs:
         _check_steam(steam, run)
-    is_open = "opens_at" in run or bool(case and (case.vent or case.steam or daylight_until(case)))
+    is_open = "opens_at" in built_in(run) or bool(
+        case and (case.vent or case.steam or daylight_until(case))
+    )
     is_open |= OF_ANOTHER_RUN not in run.attrs and bool(case and case.cycle.opens_at)
     face = float(run.get("target_thickness", 2 * abs(run.coords.get("z", 0)).max())) / 2
     formula = partial(_darcy_velocity, steam, np.inf if is_open else face)

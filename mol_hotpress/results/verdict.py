@@ -11,7 +11,7 @@ from mol_hotpress.case.keys import value_at
 from mol_hotpress.model.submodels.validity import DEPARTURES
 from mol_hotpress.quantities.display import digits, with_unit
 
-from .summary import MOST_THICKNESS_MISS, blow_ratio, ratio_by_the_limit
+from .summary import MOST_THICKNESS_MISS
 from .variables import FINISHED
 
 #: Whether the board keeps a requirement, misses it, or is within its error of missing it.
@@ -34,7 +34,7 @@ def answer(
 
     The case is None if it is not known. That of a run which was joined with it is then its `like`.
     """
-    if status not in FINISHED or math.isnan(blow_ratio(values)):
+    if status not in FINISHED or math.isnan(values["blow_ratio"]):
         text = "The run did not finish, so it gives no verdict on cure or blows."
         return Answer(text, "unsure", NO_VERDICT)
     if (time := values.get("time_out_of_range", math.nan)) >= 0:
@@ -69,7 +69,7 @@ class _Judgement:
         target = _last(run, "target_thickness")
         excess = abs(values["final_thickness"] - target) - MOST_THICKNESS_MISS * target
         self.thickness = _side(excess, self._error("final_thickness"))
-        self.blow = _side(blow_ratio(values) - 1, self._error("blow_ratio"))
+        self.blow = _side(values["blow_ratio"] - 1, self._error("blow_ratio"))
         self.cure = self._side_of_cure() if self.knows_cure else _IN_DOUBT
         # Joining gives a slab the other runs' plane, so the axes only count if its case is lost.
         has_plane = case is None and ("r" in run or "y" in run)
@@ -202,10 +202,11 @@ class _Judgement:
 
 def is_judged_by_the_limit(values: Mapping[str, float]) -> bool:
     """Tell whether the blow ratio is simply the highest load over the blow limit."""
-    ratio, of_limit = blow_ratio(values), ratio_by_the_limit(values)
-    return math.isclose(ratio, of_limit, rel_tol=0.01, abs_tol=1e-3) and (ratio > 1) == (
-        of_limit > 1
-    )
+    ratio, tension = values["blow_ratio"], values["peak_tension"]
+    load = values["exit_gauge_pressure"] if math.isnan(tension) else tension
+    of_limit = load / values["blow_limit"]
+    is_on_same_side = (ratio > 1) == (of_limit > 1)
+    return is_on_same_side and math.isclose(ratio, of_limit, rel_tol=0.01, abs_tol=1e-3)
 
 
 def exit_of(end: float, opens_at: float, is_on_line: bool, status: str) -> tuple[str, float]:

@@ -1,5 +1,7 @@
 """The summary, the verdict and the finished board of a run, after any selection from it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
@@ -10,10 +12,10 @@ from . import product
 from .joined import PRECISION, ending_of, has_steps
 from .reading import OF_ANOTHER_RUN
 from .sinks import LAST_STEP
-from .standard import field_of, like_case, own_case
-from .summary import kept_names, summarize, summary_variables
+from .standard import built_in, field_of, like_case, own_case
+from .summary import summarize
 from .upgrade import with_meanings_of_its_day
-from .variables import FINISHED, OF_THE_PRODUCT, SPACE, STEP, users_outputs
+from .variables import BUILT_IN, FINISHED, OF_THE_PRODUCT, SPACE, STEP, catalogue_of
 from .verdict import Answer, answer
 
 _ALWAYS = ("time", "step_time", "core_temperature", "step_highest_gas_pressure", "target_thickness")
@@ -26,7 +28,7 @@ out_of_range"""
 def summary_of_run(run: xr.Dataset) -> dict[str, float]:
     """Return the summary that a `standard` run keeps."""
     run, values = with_summary(run), {}
-    for name, kept in kept_names(run, users_outputs(run.attrs)).items():
+    for name, kept in catalogue_of(run.attrs).kept_names(run).items():
         _check_has(run, [kept])
         if (variable := field_of(run, kept)).ndim:
             raise InputError(f"{kept} differs along {variable.dims}. Select one run.")
@@ -36,10 +38,11 @@ def summary_of_run(run: xr.Dataset) -> dict[str, float]:
 
 def with_summary(run: xr.Dataset, is_outdated: bool = False) -> xr.Dataset:
     """Return a `standard` run with its summary. One that has none yet must still be whole."""
-    if "end_time" in run and run["end_time"].notnull().any() and not is_outdated:
+    catalogue = catalogue_of(run.attrs)
+    has_all = all(name in run for name in catalogue.kept_names(run).values() if BUILT_IN in name)
+    if "end_time" in run and run["end_time"].notnull().any() and has_all and not is_outdated:
         return run
     _check_histories(run)
-    users = users_outputs(run.attrs)
     has_frames = run.time.size >= run.attrs.get("frames", 2) and np.ravel(run.time)[0] == 0
     if not (has_frames and run.time.ndim and profile_of_run(run)):
         raise InputError(
@@ -49,20 +52,21 @@ def with_summary(run: xr.Dataset, is_outdated: bool = False) -> xr.Dataset:
     _check_has(run, run.attrs.get("outputs", "").split())
     for name in (name for name, each in run.variables.items() if each.ndim < 2):
         field_of(run, str(name))  # It refuses a unit that could not be converted.
-    values = with_meanings_of_its_day(summarize(run, users), run)
-    return run.assign(summary_variables(values, users))
+    values = with_meanings_of_its_day(summarize(run.variables, catalogue), catalogue.built_in(run))
+    return run.assign(catalogue.summary_variables(values))
 
 
 def verdict_of_run(run: xr.Dataset) -> Answer:
     """Return the answer of a `standard` run."""
     _check_histories(run)
-    return answer(summary_of_run(run), run, status_of(run), own_case(run), like_case(run))
+    return answer(summary_of_run(run), built_in(run), status_of(run), own_case(run), like_case(run))
 
 
 def profile_of_run(run: xr.Dataset) -> product.Profile | None:
     """Return the layers of a `standard` run's finished board, if it still has them all."""
+    is_lost = _had(run, product.FIELDS) - set(run)
+    run = built_in(run)
     fields = [name for name in product.FIELDS if name in run]
-    is_lost = {*product.FIELDS} & {*run.attrs.get("outputs", "").split()} - {*fields}
     if is_lost or "time" not in run.coords or not has_last_frame(run):
         return None
     if not all(np.ravel(run[axis])[0] == 0 for axis in SPACE[1:] if axis in run.coords):
@@ -75,6 +79,7 @@ def profile_of_run(run: xr.Dataset) -> product.Profile | None:
 
 def product_of_run(run: xr.Dataset) -> Product:
     """Return the ``[product]`` table that a `standard` run keeps."""
+    run = built_in(run)
     return product.product_of({n: field_of(run, n) for n in OF_THE_PRODUCT if n in run.data_vars})
 
 
@@ -90,6 +95,12 @@ def has_last_frame(run: xr.Dataset) -> bool:
     return bool(run.time.max() >= run.step_time[-1] * (1 - PRECISION))
 
 
+def _had(run: xr.Dataset, built_in_names: Iterable[str]) -> set[str]:
+    """Return those of some outputs that a run had at first, by their names in it."""
+    names = map(catalogue_of(run.attrs).stored_as, built_in_names)
+    return set(names) & set(run.attrs.get("outputs", "").split())
+
+
 def _check_has(run: xr.Dataset, names: list[str]) -> None:
     if lost := [name for name in names if name not in run]:
         raise InputError(
@@ -100,11 +111,11 @@ def _check_has(run: xr.Dataset, names: list[str]) -> None:
 
 def _check_histories(run: xr.Dataset) -> None:
     """Raise unless the dataset has all the steps of one run, and what it is judged by."""
-    users, case = users_outputs(run.attrs), own_case(run)
-    had = {*run.attrs.get("outputs", "").split()} & {*_AT_STEPS.split()} - users.keys()
+    stored_as, case = catalogue_of(run.attrs).stored_as, own_case(run)
+    had = _had(run, _AT_STEPS.split())
     needed = [*_ALWAYS, *sorted(had), *(f"step_{name}" for name in sorted(had))]
-    needed += ["opens_at"] if case and case.cycle.opens_at is not None else []
-    _check_has(run, needed + (["cured_at"] if case and case.resin else []))
+    needed += [stored_as("opens_at")] if case and case.cycle.opens_at is not None else []
+    _check_has(run, needed + ([stored_as("cured_at")] if case and case.resin else []))
     if not (_has_all_steps(run) if has_steps(run) else run.step_time.size == run.time.max() == 0):
         raise InputError(
             f"A verdict needs all the steps of one run, but some along {STEP} are missing or do "

@@ -21,8 +21,8 @@ from mol_hotpress.files.storage.store import COMPRESSOR, Store
 
 from .reading import open_store
 from .sinks import Batch, Constants, dimensions, frames_per_chunk
-from .summary import kept_names, summarize
-from .variables import CONSTANTS, FINISHED, LABELS, STEP, describe, summary_of, users_outputs
+from .summary import summarize
+from .variables import CONSTANTS, FINISHED, LABELS, STEP, catalogue_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -177,9 +177,8 @@ class StoreSink:
 
     def check_can_grow(self) -> None:
         """Raise if a user's variable could not be NaN in new frames, or ours has another unit."""
-        users = users_outputs(self.attrs)
         for name, array in self.columns().items():
-            if array.attrs.get("units") != (own := describe(name, users)["units"]):
+            if array.attrs.get("units") != (own := catalogue_of(self.attrs).units(name)):
                 raise InputError(f"{self.target} no longer has {name} in {own}. Convert it back.")
         for name in self._growing().keys() & self.store.added_members():
             if self.store.members[name]["fill_value"] != "NaN":
@@ -229,12 +228,12 @@ class StoreSink:
 
     def _summarize(self, attrs: dict[str, Any]) -> None:
         """Write the summary of a run that has ended, or blank that of one that goes on."""
-        users, columns = users_outputs(attrs), self.columns()
-        names, values = kept_names(columns, users), {}
+        catalogue, columns = catalogue_of(attrs), self.columns()
+        names, values = catalogue.kept_names(columns), {}
         if attrs["status"] != "running":
-            values = summarize(columns, users)
+            values = summarize(columns, catalogue)
         elif not np.isnan(columns["end_time"][...]):
-            values = dict.fromkeys(summary_of(users).keys() - set(CONSTANTS), np.nan)
+            values = dict.fromkeys(catalogue.summary.keys() - set(CONSTANTS), np.nan)
         for name, value in values.items():
             self._arrays[names[name]][...] = value
 
@@ -247,11 +246,11 @@ class StoreSink:
         return int(self._arrays[dim].shape[0]) if dim in ("time", STEP) else otherwise
 
     def _declare(self, batch: Batch) -> None:
-        users = users_outputs(batch.attrs)
+        catalogue = catalogue_of(batch.attrs)
         labels = " ".join(name for name in LABELS if name in batch.rows)
 
         def add(name: str, dims: Any, shape: Any, chunks: Any, kind: Any) -> None:
-            attrs = describe(name, users)
+            attrs = catalogue.describe(name)
             if labels and name == "core_temperature":
                 attrs["coordinates"] = labels
             sizes = dict(zip(dims, shape, strict=True))
@@ -264,7 +263,7 @@ class StoreSink:
             rest, dims = values.shape[1:], dimensions(name, values.ndim, self._constants)
             chunk = frames_per_chunk(math.prod(rest)) if rest else _SERIES_CHUNK
             add(name, dims, (0, *rest), (chunk, *rest), values.dtype)
-        for name in kept_names(self._arrays, users).values():
+        for name in catalogue.kept_names(self._arrays).values():
             if name not in self._arrays:
                 add(name, (), (), (), float)
         sizes, chunks = {"slot": 2, "entry": len(batch.state)}, (1, len(batch.state))

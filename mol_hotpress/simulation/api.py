@@ -13,10 +13,10 @@ from mol_hotpress.case.case import lasting
 from mol_hotpress.errors import HalvesDifferError, InputError, already_warned, warn
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.files.storage.places import locked
-from mol_hotpress.model.fem.mesh import Design, build_mesh
+from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.results.reading import open_result, open_store, stored_case
 from mol_hotpress.results.sinks import Constants, MemorySink, Sink
-from mol_hotpress.results.variables import FINISHED, STEP_REFERENCE
+from mol_hotpress.results.variables import FINISHED, STEP_REFERENCE, catalogue_of
 from mol_hotpress.solvers.stepping import Choice
 from mol_hotpress.version import __version__
 
@@ -116,38 +116,30 @@ def resume(
 
 
 def run_in_memory(
-    case: Case, progress: Progress | None = None, quiet: bool = False, recipe: Recipe | None = None
+    case: Case,
+    progress: Progress | None = None,
+    quiet: bool = False,
+    recipe: Recipe | None = None,
+    choice: Choice | None = None,
 ) -> MemorySink:
     """Run a case, on its own meshes or on a recipe's, and return the sink that holds its output.
 
-    `quiet` only records warnings. A run on a recipe's meshes has no error bars.
+    `quiet` only records warnings. A run on a recipe's meshes has no error bars. On a single mesh,
+    a `choice` replaces the case's method.
     """
 
     def work(case: Case) -> MemorySink:
         if case.mesh.tolerance:
             return refine_in_memory(case, progress, quiet, recipe)
-        if recipe or not case.solver.has_fixed_step:
-            return run_on_mesh(case, recipe.designs[0] if recipe else None, progress, quiet)
-        run = Run(case, quiet=quiet)
-        sink = MemorySink(_constants_of(run))
-        errors = _execute(run, sink, progress)
-        sink.errors_for = errors.of_summary if errors else None
+        mesh = build_mesh(case, recipe.designs[0] if recipe else None)
+        run = Run(case, quiet=quiet, mesh=mesh, choice=choice)
+        if recipe:
+            run.execute(sink := MemorySink(run.observer.constants()), progress)
+        elif errors := _execute(run, sink := MemorySink(_constants_of(run)), progress):
+            sink.errors_for = errors.of_summary
         return sink
 
     return on_enough_halves(work, case)
-
-
-def run_on_mesh(
-    case: Case,
-    design: Design | None,
-    progress: Progress | None = None,
-    quiet: bool = True,
-    choice: Choice | None = None,
-) -> MemorySink:
-    """Run a case on one mesh, whatever its tolerance: that of a design, or else its own."""
-    run = Run(case, quiet=quiet, mesh=build_mesh(case, design), choice=choice)
-    run.execute(sink := MemorySink(run.observer.constants()), progress)
-    return sink
 
 
 def _constants_of(run: Run) -> Constants:
@@ -173,7 +165,8 @@ def _execute(
 def _measure_step(run: Run, sink: Sink) -> StepErrors:
     case, errors = run.case, StepErrors(run.case, run.system.mesh, sink.columns())
     bars = {name: errors.of_history(name.removesuffix("_error")) for name in barred(case)[0]}
-    bars |= {name: np.array(error) for name, error in errors.of_summary(case.product).items()}
+    of_summary = catalogue_of(case).stored(errors.of_summary(case.product))
+    bars |= {name: np.array(error) for name, error in of_summary.items()}
     last = {"end_time_error": bars.pop("end_time_error")}  # It vouches for the others.
     sink.amend(bars)
     sink.mark({STEP_REFERENCE: reference_in_words(case)})

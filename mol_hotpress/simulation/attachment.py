@@ -1,6 +1,7 @@
 """Attach a user's physics to a case, once it has passed every check that needs no run."""
 
 import json
+import keyword
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias, TypeVar
@@ -9,14 +10,16 @@ import numpy as np
 
 from mol_hotpress.case import Case, CaseLike, as_case
 from mol_hotpress.case.physics_notes import warn_of_missing
-from mol_hotpress.case.users_physics import Physics, Piece, in_words, pieces_of, records_in
+from mol_hotpress.case.users_physics import Physics, Piece, Source, in_words, pieces_of, records_in
 from mol_hotpress.errors import HalvesDifferError, InputError, PhysicsError, warn
 from mol_hotpress.model.fem.mesh import build_mesh
+from mol_hotpress.model.submodels.outputs import headlines_of
+from mol_hotpress.model.submodels.users.outputs import outputs_for
+from mol_hotpress.model.submodels.users.submodel import UsersPhysics
 from mol_hotpress.model.system import Discretization
-from mol_hotpress.results.variables import CHECKSUMS
+from mol_hotpress.results.variables import BUILT_IN, CHECKSUMS, RESERVED
 
 from .events import check_stop
-from .names import check_names
 
 PhysicsLike: TypeAlias = Piece | Iterable[Piece] | None
 Result = TypeVar("Result")
@@ -32,7 +35,7 @@ def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False)
     if case.physics.pieces and not pieces:
         return case
     warn_of_missing(case, pieces)
-    check_names(pieces)
+    _check_names(pieces)
     check_stop(case.carrying(Physics(pieces)))
     if not pieces:
         return case.carrying(Physics()) if case.physics.missing else case
@@ -41,10 +44,27 @@ def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False)
         system = Discretization(case, mesh=build_mesh(case))
     except PhysicsError as error:
         raise InputError(str(error)) from error.__cause__
-    assert system.users is not None
-    foresight = system.users.foresight
+    (foresight,) = (each.foresight for each in system.submodels if isinstance(each, UsersPhysics))
     checksums = tuple(foresight.checksums()) if is_lasting else ()
     return case.carrying(Physics(pieces, foresight.halves_differ(), checksums=checksums))
+
+
+def _check_names(pieces: Iterable[Piece]) -> None:
+    """Raise for a name that is reserved or given twice. Some disks ignore the case of letters."""
+    taken = set(RESERVED)
+    for piece in (each for each in pieces if not isinstance(each, Source)):
+        outputs = outputs_for([piece.record])
+        for name in (
+            each.lower().removeprefix(BUILT_IN) for each in outputs | headlines_of(outputs)
+        ):
+            is_derived = name.startswith("step_") or name.endswith("_error")
+            if name in taken or is_derived or keyword.iskeyword(name):
+                whose = "its name" if name == piece.name.lower() else f"the name of its {name!r}"
+                raise InputError(
+                    f"{piece} cannot be added: {whose} is taken. Choose another name, such as "
+                    f'"my_{piece.name.removesuffix("_error")}".'
+                )
+            taken.add(name)
 
 
 def has_changed(case: Case, attrs: Mapping[str, Any]) -> bool:

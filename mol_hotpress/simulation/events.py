@@ -8,10 +8,10 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.model.submodels.base import Monitor, Step
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.frames import Observer
 from mol_hotpress.results.variables import outputs_of
-from mol_hotpress.solvers.stepping import Stepper
 
 
 def check_stop(case: Case) -> None:
@@ -29,7 +29,7 @@ def check_stop(case: Case) -> None:
             )
 
 
-class StopCondition:
+class StopCondition(Monitor):
     """Watches for the first target to be reached, from whichever side its value starts on."""
 
     def __init__(
@@ -56,23 +56,23 @@ class StopCondition:
             since = f"not met after {self._after:g} s" if self._after else "never met"
             self.outcome = f"stop_when was {since} ({self._name(*self._targets)})"
 
-    def locate(self, stepper: Stepper, since: float) -> float | None:
-        """Return the time within the last step, which began at `since`, at which to stop."""
-        if not self._targets or stepper.time < self._after:
+    def ends_at(self, step: Step, interpolate: Callable[[float], Array]) -> float | None:
+        """Return when a target is first reached."""
+        if not self._targets or step.time < self._after:
             return None
-        early, late = max(since, self._after), stepper.time
+        early, late = max(step.since, self._after), step.time
         if self._sides is None:
-            self._sides = self._excess(early, stepper.interpolate(early))
+            self._sides = self._excess(early, interpolate(early))
             passed = [n for n, side in self._sides.items() if side * self._first_sides[n] < 0]
             if passed:
                 self.outcome += f"; {', '.join(passed)} had passed its value by then"
-        reached = self._reached(late, stepper.state)
+        reached = self._reached(late, step.after)
         if not reached:
             return None
         # Bisection keeps the later bracket, so the last frame has reached the target.
         while late - early > 1e-11 * max(late, 1.0):
             middle = (early + late) / 2
-            if names := self._reached(middle, stepper.interpolate(middle)):
+            if names := self._reached(middle, interpolate(middle)):
                 late, reached = middle, names
             else:
                 early = middle

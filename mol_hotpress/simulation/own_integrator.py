@@ -49,8 +49,7 @@ class System:
         """Return dU/dt at time `t` in s."""
         out = np.empty(len(self.initial_state))
         self._inner.rhs(float(t), state := self._checked(u), out)
-        if self._inner.users:
-            self._inner.users.check(float(t), state)
+        self._inner.check(float(t), state)
         return out
 
     def jacobian(self, t: float, u: ArrayLike) -> "csc_matrix":

@@ -15,23 +15,28 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.case import output_times
+from mol_hotpress.case.warnings import warnings_for
 from mol_hotpress.errors import PhysicsError, SolverError, warn
 from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.model.fem.mesh import Mesh
 from mol_hotpress.model.fem.snapshot import Snapshot
-from mol_hotpress.model.submodels.base import Step
-from mol_hotpress.model.submodels.users.endless_switching import SMOOTH_IT
+from mol_hotpress.model.submodels.base import Monitor, Step, overriding
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.frames import Frame, Observer
 from mol_hotpress.results.sinks import Batch, MemorySink, Sink
-from mol_hotpress.results.variables import FINISHED, STATUSES, STEP, identity, outputs_of
+from mol_hotpress.results.variables import (
+    FINISHED,
+    STATUSES,
+    STEP,
+    catalogue_of,
+    identity,
+    outputs_of,
+)
 from mol_hotpress.solvers.problem import problem_of
 from mol_hotpress.solvers.split.audit import Audit
 from mol_hotpress.solvers.stepping import Choice, Settings, Stepper, Tally, choose_stepper, march
 
-from . import ranges
 from .buffer import Buffer
-from .crawling import CrawlWatch
 from .events import StopCondition
 from .interrupts import Interrupts
 from .preparation import preparing
@@ -41,7 +46,6 @@ Progress = Callable[[float, float], None]
 
 #: The most computing that a hard kill can lose, in s, beyond the step in hand.
 COMMIT_INTERVAL = 2.0
-_STEPS_BETWEEN_CHECKS = 20
 #: The attribute with those warnings that hold only as long as the run is not extended.
 PROVISIONAL = "provisional_warnings"
 
@@ -98,7 +102,9 @@ class Run:
             self.case = case
             self.system = Discretization(case, totals=True, mesh=mesh, is_split=splits_steps)
             self.system.bind_hooks()
-            self._audit = Audit(self.system) if splits_steps else None
+            self._monitors: list[Monitor] = [self.system, *self.system.submodels]
+            if splits_steps:
+                self._monitors.append(Audit(self.system))
             self.observer = Observer(self.system)
             self.observer.rehearse()
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))
@@ -133,7 +139,7 @@ class Run:
         own = [message for each in self.system.submodels for message in each.warnings]
         if self._choice.warning:
             own.append(self._choice.warning)
-        self._provisional = ranges.before_run(self.case) + own
+        self._provisional = warnings_for(self.case) + own
         for message in self._new_warnings(self._provisional):
             self._warn(message)
         self._stepper = self.new_stepper()
@@ -173,49 +179,44 @@ class Run:
         with preparing(self.case):
             return self._choice.stepper(problem, settings, self._tally)
 
+    def _hooks(self, name: str) -> list[Callable[..., Any]]:
+        return [getattr(each, name) for each in overriding(self._monitors, name)]
+
+    def _latest(self) -> Snapshot:
+        time, state = np.array([self._buffer.time]), self._buffer.state[None]
+        return Snapshot(self.system.balances, time, state, as_given=False)
+
     def _explained(self, progress: Progress | None) -> tuple[str, str]:
-        """Integrate, and trace a failure to the model if its last state is at fault."""
-        crawl = CrawlWatch(self.system, self._stepper, self._buffer.time)
+        """Integrate, and let the monitors trace a failure to its cause."""
         try:
-            return self._integrate(progress, crawl)
+            return self._integrate(progress)
         except PhysicsError:
             raise
         except SolverError as error:
-            time, state = np.array([self._buffer.time]), self._buffer.state[None]
-            last = Snapshot(self.system.balances, time, state)
-            own = {each.name: each for each in self.system.unknowns.beyond_balances}
-            found = ranges.blame_physics(self.case, last, own)
-            if not found and (fault := crawl.fault()):
-                raise fault from None
-            if not found and self._stepper.adaptive:
-                found = ranges.diagnose(self.case, last.temperature, last.gas.pressure)
-            if not found and self.case.physics.pieces:
-                hint = f"If one of your functions switches with the state, {SMOOTH_IT}"
-                found = error.cause, f"{error.remedy} {hint}"
-            if found:
-                raise SolverError(error.time, *found) from None
-            raise
+            for explain in self._hooks("explain"):
+                error = explain(error, self._latest())
+            raise error from None
 
-    def _integrate(self, progress: Progress | None, crawl: CrawlWatch) -> tuple[str, str]:
+    def _integrate(self, progress: Progress | None) -> tuple[str, str]:
         """Return the final status and its reason."""
-        buffer, stepper, system, times = self._buffer, self._stepper, self.system, self.times
+        buffer, stepper, times = self._buffer, self._stepper, self.times
         duration, start = float(times[-1]), (buffer.time, buffer.state)
-        stop = StopCondition(self.case, self.observer, system.initial_state, *start, self.offset)
+        first = self.system.initial_state
+        stop = StopCondition(self.case, self.observer, first, *start, self.offset)
+        self._monitors.append(stop)
+        endings = self._hooks("ends_at")
         ahead = [math.inf, *times[times > buffer.time][::-1].tolist()]  # The next frame is last.
-        for _ in self._steps(duration):
-            crawl.check()
-            if stepper.tally.steps % _STEPS_BETWEEN_CHECKS == 0:
-                ranges.check_bounded(stepper.time, system.balances.temperature.values)
-            event = stop.locate(stepper, buffer.time)
-            end = stepper.time if event is None else event
+        for step in self._steps(duration):
+            events = [at for each in endings if (at := each(step, stepper.interpolate)) is not None]
+            end = min(events, default=step.time)
             while ahead[-1] < end:
                 buffer.add_frame(_frame(stepper, ahead.pop()))
                 self._commit_if_due()
             buffer.add_step(stepper, end)
-            if event is not None or ahead[-1] == end:
+            if events or ahead[-1] == end:
                 buffer.add_frame(_frame(stepper, end))
                 ahead.pop()
-            if event is not None:
+            if events:
                 return "stopped", stop.outcome
             if end < duration:
                 self._commit_if_due()
@@ -223,22 +224,20 @@ class Run:
                     progress(end, duration)
         return "complete", stop.outcome
 
-    def _steps(self, end: float) -> Iterator[None]:
-        """Yield after each step that stands. After one that does not, go on from the last."""
+    def _steps(self, end: float) -> Iterator[Step]:
+        """Yield each step that stands. After one that does not, go on from the last."""
         buffer, stepper, system = self._buffer, self._stepper, self.system
+        checks = self._hooks("accepts")
         while buffer.time < end:
             span, stops = (buffer.time, end), (system.corners, system.jumps)
             for _ in march(stepper, buffer.state, span, *stops, self._rescues.append):
-                step = Step(buffer.time, stepper.time, buffer.state, stepper.state)
-                has_memory = stepper.adaptive and step.since > span[0]
-                is_overshot = has_memory and system.is_overshot(step)
-                if is_overshot or not system.accepts(step.since, step.time, step.after):
+                has_memory = stepper.adaptive and buffer.time > span[0]
+                step = Step(buffer.time, stepper.time, buffer.state, stepper.state, has_memory)
+                if not all(accepts(step) for accepts in checks):
                     stepper.tally.steps -= 1
                     stepper.tally.rejected_steps += 1
                     break
-                if self._audit:
-                    self._audit.check(stepper.time, stepper.state)
-                yield
+                yield step
 
     def _commit_if_due(self) -> None:
         self._interrupts.check()
@@ -279,14 +278,11 @@ class Run:
 
     def _warnings_after(self, rows: dict[str, Array], status: str) -> list[str]:
         """Return all that hold, once the run has added some rows."""
-        self._lasting |= dict.fromkeys(ranges.in_rows(self.case, rows))
-        if status in FINISHED:
-            ending = self._buffer.time, self._buffer.state
-            for submodel, messages in self.observer.conclusions(*ending).items():
-                if submodel is self.system.users:  # These are about the steps that were taken.
-                    self._lasting |= dict.fromkeys(messages)
-                else:
-                    self._provisional += messages
+        rows = catalogue_of(self.case).built_in(rows)
+        for each in self._monitors:
+            self._lasting |= dict.fromkeys(each.review_rows(rows, status in FINISHED))
+            if status in FINISHED:
+                self._provisional += each.review(self._latest())
         warnings = list(dict.fromkeys([*self._provisional, *self._lasting]))
         self._late_warnings += self._new_warnings(warnings)
         return warnings

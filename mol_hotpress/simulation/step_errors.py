@@ -13,10 +13,10 @@ from mol_hotpress.case.product import Product
 from mol_hotpress.errors import HalvesDifferError, InputError, SolverError
 from mol_hotpress.model.fem.mesh import Mesh
 from mol_hotpress.model.submodels.outputs import with_role
-from mol_hotpress.results.product import FIELDS, centre_line, with_product
+from mol_hotpress.results.product import FIELDS, centre_line
 from mol_hotpress.results.sinks import Batch, MemorySink
 from mol_hotpress.results.summary import summarize
-from mol_hotpress.results.variables import outputs_of, summary_of, users_outputs
+from mol_hotpress.results.variables import catalogue_of, outputs_of
 from mol_hotpress.solvers.stepping import choose_stepper
 
 from .run import Run
@@ -52,8 +52,8 @@ def reference_in_words(case: Case) -> str:
 
 def barred(case: Case) -> tuple[list[str], list[str]]:
     """Return the names of the errors of a run's histories, and of the rest of its summary."""
-    histories = with_role(outputs_of(case), "history")
-    others = (name for name in summary_of(users_outputs(case)) if name not in histories)
+    histories, catalogue = with_role(outputs_of(case), "history"), catalogue_of(case)
+    others = (name for name in catalogue.stored(catalogue.summary) if name not in histories)
     return [f"{name}_error" for name in histories], [f"{name}_error" for name in others]
 
 
@@ -69,16 +69,14 @@ class StepErrors:
     """
 
     def __init__(self, case: Case, mesh: Mesh, columns: Mapping[str, Any]) -> None:
-        changes = {"method": adaptive_method(case), "rtol": _RTOL, "step": None}
-        self._case = case.model_copy(update={"solver": case.solver.model_copy(update=changes)})
+        self._case = case.unchecked("solver", method=adaptive_method(case), rtol=_RTOL, step=None)
         self._mesh, self._columns = mesh, dict(columns)
         self._times = np.asarray(columns["time"][...])
         self._exact = self._at_frames = self._run(
             self._case, np.union1d(self._times, [case.cycle.duration])
         )
         if self._exact and self._exact["time"][-1] < self._times[-1]:  # It has stopped sooner.
-            cycle = case.cycle.model_copy(update={"stop_when": None})
-            self._at_frames = self._run(self._case.model_copy(update={"cycle": cycle}), self._times)
+            self._at_frames = self._run(self._case.unchecked("cycle", stop_when=None), self._times)
 
     def _run(self, case: Case, times: Array) -> dict[str, Array]:
         run = Run(case, quiet=True, mesh=self._mesh)
@@ -101,13 +99,15 @@ class StepErrors:
 
     def of_summary(self, product: Product) -> dict[str, float]:
         """Return the errors of the summary's values, for some product."""
-        users = users_outputs(self._case)
+        catalogue, errors = catalogue_of(self._case), barred(self._case)[1]
+        names = [
+            name for name in catalogue.summary if catalogue.stored_as(f"{name}_error") in errors
+        ]
         if not self._exact:
-            return dict.fromkeys(barred(self._case)[1], math.inf)
+            return {f"{name}_error": math.inf for name in names}
         found, exact = (
-            summarize(with_product(each, product), users) for each in (self._columns, self._exact)
+            summarize(each, catalogue, product) for each in (self._columns, self._exact)
         )
-        names = (name.removesuffix("_error") for name in barred(self._case)[1])
         return {f"{name}_error": _bar(found[name], exact[name]) for name in names}
 
 

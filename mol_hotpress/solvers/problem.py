@@ -59,10 +59,7 @@ def step_equation(system: Discretization, tally: Tally, first: Routine) -> StepE
     of_air = system.unknowns.places([balances.air])[0]
     find_rate = first + system.evaluating(state, rate)
     find_rate += bind(count_air, balances.nodes, balances.work, of_air, state)
-    if users := system.users:  # Calls to Python are slow, and their own solve finds their rates.
-        find_rate = find_rate.without(users.fill_rates)
-        if not users.equations.sources:
-            find_rate = find_rate.without(users.add_inflows)
+    find_rate = find_rate.without(*system.slow_rates)
     joint: BalanceSolver | FeedbackSolver = linear
     if balances.feedback:
         by_hand = Turns(system, [each for each in system.submodels if each.solves], state, base)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,14 @@ from mol_hotpress.results.writing import check_replaceable, keeping_a_note, save
 from mol_hotpress.simulation import Progress
 from mol_hotpress.simulation.attachment import has_changed
 from mol_hotpress.simulation.interrupts import terminate_as_interrupt
+from mol_hotpress.simulation.pool import Pool, Processes
 from mol_hotpress.simulation.run import Run, status_after
 from mol_hotpress.version import __version__
 
-from .batch_run import failure, run_group
 from .batch_store import BatchWriter
-from .cluster import Cluster, Machines, connect
+from .cluster import Machines
 from .plan import Index, Plan
-from .workers import Outcomes, run_here, run_on_cores, worker_count
+from .runs import run_group
 
 
 def run_batch(
@@ -37,22 +38,20 @@ def run_batch(
     analyse: Callable[[xr.Dataset], xr.Dataset] | None = None,
 ) -> xr.Dataset:
     """Return the results along `labels`, with whatever `analyse` adds once all are there."""
-    workers = worker_count(machines.workers)
-    with connect(machines.scheduler, machines.client) as client:
-        cluster = None if client is None else Cluster(client)
-        with _opened(store, plan, labels, overwrite) as writer:
-            if analyse and writer.target:  # The analysed study will replace this store.
-                check_replaceable(writer.target, overwrite=True)
-            _fill(writer, _outcomes(plan, labels, writer, cluster, workers), plan, progress)
-            writer.check_is_in_place()
-            if writer.target is None or analyse:
-                options: Any = {"chunks": None, "decode_timedelta": False}
-                dataset = xr.open_zarr(writer.zarr, consolidated=False, **options).load()
-                dataset = (analyse or xr.Dataset.copy)(dataset.assign_attrs(status="complete"))
-            if writer.target and analyse:
-                save_as(dataset, writer.target)
-            else:
-                writer.mark("complete")
+    runs = math.prod(plan.sizes.values())
+    with machines.pool(runs) as pool, _opened(store, plan, labels, overwrite) as writer:
+        if analyse and writer.target:  # The analysed study will replace this store.
+            check_replaceable(writer.target, overwrite=True)
+        _fill(writer, _outcomes(plan, labels, writer, pool), plan, progress)
+        writer.check_is_in_place()
+        if writer.target is None or analyse:
+            options: Any = {"chunks": None, "decode_timedelta": False}
+            dataset = xr.open_zarr(writer.zarr, consolidated=False, **options).load()
+            dataset = (analyse or xr.Dataset.copy)(dataset.assign_attrs(status="complete"))
+        if writer.target and analyse:
+            save_as(dataset, writer.target)
+        else:
+            writer.mark("complete")
     dataset = dataset if store is None else open_result(store)
     texts = dataset["warnings"].values.ravel()
     of_runs = list(dict.fromkeys(line for text in texts for line in text.splitlines()))
@@ -110,16 +109,21 @@ def _is_unfinished(store: Path, plan: Plan, labels: xr.Dataset) -> bool:
     return False
 
 
-def _fill(writer: BatchWriter, outcomes: Outcomes, plan: Plan, progress: Progress | None) -> None:
+def _fill(
+    writer: BatchWriter,
+    outcomes: Iterator[tuple[Index, Any]],
+    plan: Plan,
+    progress: Progress | None,
+) -> None:
     total = math.prod(plan.sizes.values())
     before = total - len(writer.pending())
     writer.mark("running")
     try:
-        with terminate_as_interrupt(), closing(outcomes):
+        with terminate_as_interrupt():
             for done, (index, outcome) in enumerate(outcomes, before + 1):
-                writer.add(
-                    index, failure(outcome) if isinstance(outcome, BaseException) else outcome
-                )
+                if isinstance(outcome, BaseException):
+                    outcome = {"status": "failed", "reason": str(outcome) or type(outcome).__name__}
+                writer.add(index, outcome)
                 if progress:
                     progress(done, total)
     except BaseException as error:
@@ -131,28 +135,21 @@ def _fill(writer: BatchWriter, outcomes: Outcomes, plan: Plan, progress: Progres
 
 
 def _outcomes(
-    plan: Plan, labels: xr.Dataset, writer: BatchWriter, cluster: Cluster | None, workers: int
-) -> Outcomes:
-    pending, times, names = writer.pending(), labels.time.values, writer.names
+    plan: Plan, labels: xr.Dataset, writer: BatchWriter, pool: Pool
+) -> Iterator[tuple[Index, Any]]:
+    pending = writer.pending()
     yield from ((index, plan.invalid[index]) for index in pending if index in plan.invalid)
     groups = plan.groups(index for index in pending if index not in plan.invalid)
+    shared = labels.time.values, writer.names, labels.attrs["kind"]
 
-    def job(group: tuple[Index, ...]) -> tuple[Any, ...]:
+    def job(group: tuple[Index, ...]) -> Callable[[], Any]:
         cases = list(map(plan.case, group))
-        return cases[0], [each.product for each in cases], times, names
+        return partial(run_group, cases[0], [each.product for each in cases], *shared)
 
-    jobs, workers = ((group, job(group)) for group in groups), min(workers, len(groups))
-    if cluster is None and workers > 1:
+    if isinstance(pool, Processes) and min(pool.workers, len(groups)) > 1:
         # They then find the compiled code in the cache. Any fault is left for them to report.
         with already_warned(), suppress(HotpressError):
             Run(plan.case(groups[0][0]), quiet=True).new_stepper().close()
-    if cluster is not None:
-        outcomes = cluster.run(run_group, jobs)
-    else:
-        outcomes = (
-            run_on_cores(run_group, jobs, workers) if workers > 1 else run_here(run_group, jobs)
-        )
-    with closing(outcomes):
-        for group, found in outcomes:
-            each = [found] * len(group) if isinstance(found, BaseException) else found
-            yield from zip(group, each, strict=True)
+    for group, found in pool.outcomes(groups, job):
+        each = [found] * len(group) if isinstance(found, BaseException) else found
+        yield from zip(group, each, strict=True)

@@ -14,7 +14,7 @@ from zarr.storage import MemoryStore
 from mol_hotpress.errors import HotpressError
 from mol_hotpress.files.storage.store import Store
 from mol_hotpress.results.sinks import frames_per_chunk
-from mol_hotpress.results.variables import describe, users_outputs
+from mol_hotpress.results.variables import describe
 from mol_hotpress.results.writing import add_array, add_dataset, commit
 
 from .plan import Index, Plan
@@ -52,7 +52,7 @@ def _lay_out(plan: Plan, labels: xr.Dataset, store: Any) -> dict[str, Any]:
             (*[1] * (len(shape) - 1), together, *chunks),
             str if name in plan.texts else float,
             fill_value=_PENDING if name == "status" else "" if name in plan.texts else np.nan,
-            attributes={**describe(name, users_outputs(plan.base)), **attributes},
+            attributes=plan.catalogue.describe(name) | attributes,
         )
 
     for name in (*plan.numbers, *plan.texts):

@@ -1,18 +1,17 @@
-"""Spread jobs over a Dask cluster."""
+"""Choose where a study runs, and be the pool for a Dask cluster."""
 
 import importlib
 import pickle
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, nullcontext
 from importlib.util import find_spec
 from time import monotonic
 from typing import Any, NamedTuple
 
 from mol_hotpress.errors import HotpressError, InputError, warn
+from mol_hotpress.simulation.pool import Outcome, Pool, Processes
 from mol_hotpress.version import __version__
-
-from .workers import Function, Job, Outcomes, Pool, as_completed, worker_count
 
 _CONNECT_TIMEOUT = 10  # s
 #: How long to wait for a first worker, or for one to replace the last, in s.
@@ -28,17 +27,24 @@ class Machines(NamedTuple):
     client: Any
 
     @contextmanager
-    def pool(self) -> Iterator[Pool]:
-        """Yield a pool, for a study whose next runs depend on its last ones."""
-        worker_count(self.workers)  # A wrong number is refused before any waiting for a cluster.
+    def pool(self, runs: int | None = None) -> Iterator[Pool]:
+        """Yield a pool for so many runs, or for a study that cannot tell their number."""
+        from loky import cpu_count
+
+        if self.workers is not None and (not isinstance(self.workers, int) or self.workers < 1):
+            raise InputError(
+                f"workers = {self.workers!r} is not allowed. Give a whole number from 1 up."
+            )
+        workers = self.workers or int(cpu_count())
+        here = Processes(min(workers, runs or workers), lazy=not (self.workers or runs))
         with (
-            connect(self.scheduler, self.client) as client,
-            Pool(self.workers, None if client is None else Cluster(client).run) as pool,
+            _connect(self.scheduler, self.client) as client,
+            here if client is None else Cluster(client) as pool,
         ):
             yield pool
 
 
-def _portable() -> tuple[Function, Function]:
+def _portable() -> tuple[Callable[[], str], Callable[[bytes], Any]]:
     """Return functions that are sent whole, so that a process without this package can load them.
 
     The scheduler unpickles every task, and a worker must be able to say what it lacks.
@@ -48,13 +54,12 @@ def _portable() -> tuple[Function, Function]:
         return str(importlib.import_module("mol_hotpress").__version__)
 
     def run(packed: bytes) -> Any:
-        function, arguments = pickle.loads(packed)
-        return function(*arguments)
+        return pickle.loads(packed)()
 
     return version, run
 
 
-def connect(scheduler: str | None, client: Any) -> Any:
+def _connect(scheduler: str | None, client: Any) -> Any:
     """Return a context that gives the Dask client to use, or None for this machine."""
     if scheduler is None:
         return nullcontext(client)
@@ -73,13 +78,19 @@ def connect(scheduler: str | None, client: Any) -> Any:
         ) from None
 
 
-class Cluster:
-    """A client whose workers are checked at the start, and as they come and go."""
+class Cluster(Pool):
+    """Its workers are checked as they come and go. Dask repeats the jobs of one that it loses."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._checked = client, set[str]()
         self._idle_since: float | None = None
         self._threads = self._check_workers()
+        self._checked_at = monotonic()
+        super().__init__(client.get_executor(pure=False))
+
+    def __exit__(self, *_: object) -> None:
+        if self._client.status == "running":
+            self._executor.shutdown(wait=False)
 
     def _check_workers(self) -> int:
         """Return the number of threads. Raise if a worker is unfit, or if none comes."""
@@ -123,33 +134,35 @@ class Cluster:
             )
         return self._idle_since
 
-    def run(self, function: Function, jobs: Iterator[Job]) -> Outcomes:
-        """Run the jobs. Dask repeats those of a worker that it loses."""
-        import cloudpickle  # Unlike pickle, it can send the functions of a user's script.
-
-        executor, asked = self._client.get_executor(pure=False), monotonic()
-
-        def window() -> int:
-            nonlocal asked
-            if monotonic() > asked + 0.9:
-                self._threads, asked = self._check_workers(), monotonic()
-            return 2 * max(self._threads, 2)
-
-        packed = ((label, (cloudpickle.dumps((function, call)),)) for label, call in jobs)
+    def outcomes(
+        self, labels: Sequence[Any], job: Callable[[Any], Callable[[], Any]]
+    ) -> Iterator[tuple[Any, Outcome]]:
+        """Do as any pool does, but say so if the scheduler is lost."""
         try:
-            for job, outcome in as_completed(executor, _portable()[1], packed, window):
-                if isinstance(outcome, CancelledError):
-                    raise outcome
-                if isinstance(outcome, BaseException):
-                    self._check_workers()
-                yield job[0], outcome
+            yield from super().outcomes(labels, job)
         except Exception as error:
             if isinstance(error, CancelledError | OSError) or self._client.status != "running":
                 raise _lost(error) from None
             raise
-        finally:
-            if self._client.status == "running":
-                executor.shutdown(wait=False)
+
+    def _window(self) -> int:
+        if monotonic() > self._checked_at + 0.9:
+            self._threads = self._check_workers()
+            self._checked_at = monotonic()
+        return 2 * max(self._threads, 2)
+
+    def _submit(self, call: Callable[[], Any]) -> Future[Any]:
+        import cloudpickle  # Unlike pickle, it can send the functions of a user's script.
+
+        return self._executor.submit(_portable()[1], cloudpickle.dumps(call))
+
+    def _outcome(self, future: Future[Any], call: Callable[[], Any]) -> Outcome:
+        outcome = super()._outcome(future, call)
+        if isinstance(outcome, CancelledError):
+            raise outcome
+        if isinstance(outcome, BaseException):
+            self._check_workers()
+        return outcome
 
 
 def _lost(error: BaseException) -> HotpressError:

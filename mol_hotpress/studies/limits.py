@@ -16,7 +16,7 @@ from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.quantities.display import with_unit
 from mol_hotpress.quantities.units import as_written, parse
 from mol_hotpress.results.summary import AWAITED, failings, lacking
-from mol_hotpress.results.variables import describe, summary_of, users_outputs
+from mol_hotpress.results.variables import catalogue_of, describe
 
 #: That of the interval of a chance.
 _LEVEL = 0.95
@@ -98,7 +98,7 @@ class Limit:
 
 def read_limits(case: Case, limits: Mapping[str, Any]) -> tuple[Limit, ...]:
     """Return each side of a user's limits, or raise for one that this case cannot have."""
-    known, sides = summary_of(users_outputs(case)), []
+    known, sides = catalogue_of(case).summary, []
     for name, pair in limits.items():
         sides += _limits(name, pair, known[checked(name, known, case)].units)
     return tuple(sides)

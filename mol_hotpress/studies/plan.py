@@ -14,7 +14,7 @@ from mol_hotpress.case.warnings import warnings_for
 from mol_hotpress.errors import InputError, warn
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.model.submodels.outputs import Outputs, with_role
-from mol_hotpress.results.variables import not_taken, outputs_of, summary_of, users_outputs
+from mol_hotpress.results.variables import catalogue_of, outputs_of
 from mol_hotpress.solvers.stepping import choose_stepper
 
 from .parameters import changed
@@ -45,6 +45,7 @@ class Plan:
 
     def __init__(
         self,
+        kind: str,
         base: Case,
         sizes: dict[str, int],
         changes: Callable[[Index], dict[str, Any]],
@@ -53,6 +54,7 @@ class Plan:
         may_fail: bool = False,
     ) -> None:
         self.base, self.sizes, self._changes = base, sizes, changes
+        self.catalogue = catalogue_of(base, kind)
         self.same_mesh, self.invalid = True, dict[Index, InputError]()
         self.axes: dict[str, int] = {}
         self.first_mesh: dict[str, Array] = {}
@@ -79,18 +81,16 @@ class Plan:
 
     def _choose_variables(self, has_errors: bool, with_fields: bool) -> None:
         def with_errors(names: Iterable[str]) -> tuple[str, ...]:
-            return tuple(name + end for name in names for end in ("", "_error")[: 1 + has_errors])
+            ends = ("", "_error") if has_errors else ("",)
+            return tuple(name + end for name in names for end in ends)
 
+        summary = self.catalogue.stored(self.catalogue.summary)
         # A history whose last value the summary has under the same name is left to that.
-        histories = [
-            name
-            for name in with_role(self.outputs, "history")
-            if name not in summary_of(users_outputs(self.base))
-        ]
-        self.numbers = with_errors(summary_of(users_outputs(self.base))) + _WORK
+        histories = [name for name in with_role(self.outputs, "history") if name not in summary]
+        self.numbers = (*with_errors(summary), *map(self.catalogue.stored_as, _WORK))
         self.histories = with_errors(histories) + with_role(self.outputs, "setting")
-        self.texts = tuple(not_taken(dict.fromkeys(TEXTS), users_outputs(self.base)))
-        self.fields = with_role(self.outputs, "field", "detail") * with_fields
+        self.texts = tuple(map(self.catalogue.stored_as, TEXTS))
+        self.fields = with_role(self.outputs, "field", "detail") if with_fields else ()
 
     def indices(self) -> Iterator[Index]:
         """Yield the place of each run."""

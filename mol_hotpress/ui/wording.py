@@ -8,20 +8,12 @@ from typing import Any
 
 from mol_hotpress.case import Case
 from mol_hotpress.case.materials import PAPER
-from mol_hotpress.case.users_physics import records_in
+from mol_hotpress.case.users_physics import Physics, records_in
 from mol_hotpress.model.submodels.outputs import headlines_of
 from mol_hotpress.model.submodels.users.outputs import STATISTICS
 from mol_hotpress.quantities.display import scale_for
 from mol_hotpress.results.product import CONSTANT_OF, VALUES
-from mol_hotpress.results.summary import blow_ratio
-from mol_hotpress.results.variables import (
-    FINISHED,
-    STEP_REFERENCE,
-    not_taken,
-    outputs_of,
-    summary_of,
-    users_outputs,
-)
+from mol_hotpress.results.variables import FINISHED, STEP_REFERENCE, catalogue_of, outputs_of
 from mol_hotpress.results.verdict import exit_of, is_judged_by_the_limit
 
 Lines = list[tuple[str, str]]
@@ -54,8 +46,7 @@ def _with_bar(value: float, error: float, places: int) -> str:
 class _Wording:
     def __init__(self, values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> None:
         self.values, self.attrs, self.case = values, attrs, case
-        self.users = users_outputs(attrs)
-        self.declared = summary_of(self.users)
+        self.declared = catalogue_of(attrs).summary
         self.has_verdict = math.isnan(values.get("time_out_of_range", math.nan))
 
     def amount(self, name: str) -> str:
@@ -145,7 +136,7 @@ class _Wording:
             return f"none: {cured}, after the press has opened"
         if not self.has_verdict:
             return f"{_UNKNOWN}: the run left the model's range"
-        failing = "would blow" if blow_ratio(values) > 1 else "misses its thickness"
+        failing = "would blow" if values["blow_ratio"] > 1 else "misses its thickness"
         return f"none: {cured}, but the board {failing}"
 
     def about(self) -> Lines:
@@ -213,8 +204,8 @@ class _Wording:
 
     def further(self) -> Lines:
         """Return a line for each leading value that a submodel declares for this case."""
-        own = headlines_of(not_taken(outputs_of(self.case), self.users))
-        names = (name for name, each in not_taken(own, self.users).items() if each.shown.is_leading)
+        own = headlines_of(outputs_of(self.case.carrying(Physics())))
+        names = (name for name, each in own.items() if each.shown.is_leading)
         return [self.line(name) for name in names if name != "final_moisture_content"]
 
     def own_physics(self) -> Lines:

@@ -4,8 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, example, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, example, given, settings, strategies as st
 from support import EVERY_METHOD, METHODS, RESIN, assert_balanced, disc, max_difference, slab
 
 import mol_hotpress as hp

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numba
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
+from hypothesis import example, given, settings, strategies as st
 from support import python
 
 from mol_hotpress.jit.cache import load_kernel

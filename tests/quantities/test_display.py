@@ -1,8 +1,7 @@
 import math
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from mol_hotpress.quantities.display import digits, digits_to_tell_apart, with_unit
 from mol_hotpress.quantities.units import as_written, parse

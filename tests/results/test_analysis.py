@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import Phase, given, note, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, given, note, settings, strategies as st
 from matplotlib.figure import Figure
 from pytest import approx
 from support import CLOSING, disc, library, max_difference, slab, strip

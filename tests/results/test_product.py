@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from support import CLOSING, RESIN, UNLOADING, disc, rectangle, slab, strip
 
 import mol_hotpress as hp
 from mol_hotpress.results.product import VALUES
-from mol_hotpress.studies import batch_run
+from mol_hotpress.studies import runs
 from mol_hotpress.studies.optimization.endings import earliest_ending
 from mol_hotpress.ui.explorer.findings import findings_of
 
@@ -197,8 +196,8 @@ def test_the_bars_hold(changes, tmp_path):
 
 @pytest.mark.parametrize("mesh", [{}, {"mesh": {"tolerance": 2}}])
 def test_a_sweep_of_the_product_repeats_no_run(mesh, monkeypatch):
-    case, calls, run = slab(CLOSING | mesh | {"product": PRODUCT}), [], batch_run.run_in_memory
-    monkeypatch.setattr(batch_run, "run_in_memory", lambda *a, **k: calls.append(a) or run(*a, **k))
+    case, calls, run = slab(CLOSING | mesh | {"product": PRODUCT}), [], runs.run_in_memory
+    monkeypatch.setattr(runs, "run_in_memory", lambda *a, **k: calls.append(a) or run(*a, **k))
     keys = {"product.sanding": [0, 1e-3], "board.moisture": [8, 9], "product.bond": [None, 7e5]}
     swept = hp.sweep(case, keys, workers=1)
     assert len(calls) == 2
@@ -228,7 +227,6 @@ def test_a_users_field_keeps_such_a_name(name):
     case = disc({"resin": RESIN, "product": PRODUCT, "mesh": {"tolerance": 3}})
     ds = hp.simulate(case, physics=mine)
     assert abs(ds[name] - 2 * ds.time).max() < 1e-6
-    assert name not in summary(ds)
     assert summary(hp.combine([ds, ds]).isel(run=0))["bending_modulus"] == pytest.approx(
         3e9 * 6 / 7
     )

@@ -244,7 +244,7 @@ def test_a_refined_run_of_each_release_opens_whole_and_resumes(release, tmp_path
     assert old.variables.keys() <= again.variables.keys()
     assert max_difference(old.core_temperature, again.core_temperature) < 0.05
     assert old.hotpress.summary().final_core_temperature_error > 0
-    resumed = resumed_anew(store, 80)
+    resumed = hp.resume(store, 80) if release == "0.12.0" else resumed_anew(store, 80)
     assert max_difference(resumed.core_temperature[:3], old.core_temperature) < 1
     assert hp.write_report(old, tmp_path / "old.html").exists()
 

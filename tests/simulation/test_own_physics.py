@@ -226,9 +226,9 @@ def test_a_thermostat_without_a_band_is_named(solver, words):
 
 
 def test_stiff_rates_and_switches_in_time_are_no_chatter(monkeypatch):
-    monkeypatch.setattr("mol_hotpress.simulation.crawling._MOST_STEPS", 0)
-    monkeypatch.setattr("mol_hotpress.simulation.crawling._WINDOW", 10)
-    monkeypatch.setattr("mol_hotpress.simulation.crawling._PATIENCE", 1)
+    monkeypatch.setattr("mol_hotpress.model.submodels.users.endless_switching._MOST_STEPS", 0)
+    monkeypatch.setattr("mol_hotpress.model.submodels.users.endless_switching._WINDOW", 10)
+    monkeypatch.setattr("mol_hotpress.model.submodels.users.endless_switching._PATIENCE", 1)
     physics = [
         hp.Field("lag", lambda s: 1e6 * (s.temperature - s.lag), scale=100),
         hp.Field("dose", lambda s: s.temperature > 100, scale=100),
@@ -249,10 +249,10 @@ def field(name="mine", rate=lambda s: 0, **options):
             for name in (
                 "cure",
                 "Temperature",
-                "air",
+                "status",
                 "time",
                 "z",
-                "density",
+                "moisture_content",
                 "step_x",
                 "a_error",
                 "in",

@@ -13,8 +13,7 @@ import mol_hotpress as hp
 from benchmarks import error_bars
 from benchmarks.boards import as_unloaded, material_of, usual_board
 from mol_hotpress.simulation import run
-from mol_hotpress.simulation.refinement import lookahead, search
-from mol_hotpress.simulation.refinement import mesh_runs as rungs
+from mol_hotpress.simulation.refinement import lookahead, mesh_runs as rungs, search
 from mol_hotpress.solvers.stepping import Stepper
 
 FINE = {"mesh.thickness_elements": 300, "solver.rtol": 1e-8}

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from support import CLOSING, RESIN, library, slab
 
 import mol_hotpress as hp
-from mol_hotpress.studies.fit import pressings
+from mol_hotpress.studies import runs
 from mol_hotpress.studies.fit.laboratory import read_tests
 
 TRUTH = {"product.bond": 9e5, "product.bond_exponent": 1.8}
@@ -37,10 +36,10 @@ def noisy(boards, seed):
 
 
 def test_thirty_tests_give_the_constants_and_predict_ten_more(boards, tmp_path, monkeypatch):
-    calls, run = [], pressings.run_in_memory
-    monkeypatch.setattr(pressings, "run_in_memory", lambda *a, **k: calls.append(a) or run(*a, **k))
+    calls, run = [], runs.run_in_memory
+    monkeypatch.setattr(runs, "run_in_memory", lambda *a, **k: calls.append(a) or run(*a, **k))
     fit = hp.fit(CASE, None, list(TRUTH), tmp_path / "f.zarr", tests=noisy(boards, 2), workers=1)
-    assert len(calls) == fit.attrs["runs"] == 40
+    assert (fit.attrs["runs"], len(calls)) == (40, 70)  # A coarser mesh for each that is fitted.
     truth = np.array(list(TRUTH.values()))
     assert ((fit.confidence_low < truth) & (truth < fit.confidence_high)).all()
     assert ((fit.confidence_high - fit.confidence_low)[::2] < 0.25 * truth[::2]).all()

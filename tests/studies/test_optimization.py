@@ -1,6 +1,7 @@
 """The search for the best cycle."""
 
 import os
+from functools import partial
 
 import numpy as np
 import psutil
@@ -8,10 +9,10 @@ import pytest
 from support import CLOSING, FAULTS, RESIN, disc, slab, wait_until
 
 import mol_hotpress as hp
+from mol_hotpress.simulation.pool import Processes
 from mol_hotpress.studies.optimization import runs, search
 from mol_hotpress.studies.optimization.descent import Descent
 from mol_hotpress.studies.optimization.endings import earliest_ending
-from mol_hotpress.studies.workers import Pool
 from mol_hotpress.ui.studies.optimization.tables import digest
 
 pytestmark = pytest.mark.filterwarnings("error::mol_hotpress.HotpressWarning")
@@ -148,12 +149,12 @@ def test_a_search_that_runs_out_of_evaluations_says_so(monkeypatch):
 
 
 def test_a_worker_that_dies_between_two_batches_is_replaced():
-    with Pool(2) as pool:
-        workers = list(pool.results(os.getpid, [()] * 4))
+    with Processes(2) as pool:
+        workers = list(pool.results([os.getpid] * 4))
         psutil.Process(workers[0]).kill()
         wait_until(lambda: pool._executor._flags.broken)
-        assert list(pool.results(abs, [(-1,), (-2,), (-3,)])) == [1, 2, 3]
-        assert list(pool.results(abs, [(-4,), (-5,)])) == [4, 5]
+        assert list(pool.results([partial(abs, -n) for n in (1, 2, 3)])) == [1, 2, 3]
+        assert list(pool.results([partial(abs, -n) for n in (4, 5)])) == [4, 5]
 
 
 @pytest.mark.slow

@@ -12,8 +12,8 @@ import xarray as xr
 from support import COMMAND, disc, library, max_difference, needs_posix, python, slab, wait_until
 
 import mol_hotpress as hp
+from mol_hotpress.simulation.pool import Processes
 from mol_hotpress.studies import batch
-from mol_hotpress.studies.workers import run_on_cores
 
 GRID = {"board.moisture": [6, 9, 12], "model.isotherm": ["glass", "tryding"]}
 
@@ -124,8 +124,11 @@ def test_ctrl_c_leaves_no_worker_behind(tmp_path):
 
 
 def test_a_local_worker_that_dies_loses_only_its_own_job():
-    jobs = ((number, (number,)) for number in range(4))
-    outcomes = dict(run_on_cores(lambda n: os._exit(1) if n == 1 else 10 * n, jobs, 2))
+    def job(number):
+        return lambda: os._exit(1) if number == 1 else 10 * number
+
+    with Processes(2) as pool:
+        outcomes = dict(pool.outcomes(range(4), job))
     assert isinstance(outcomes.pop(1), Exception)
     assert outcomes == {0: 0, 2: 20, 3: 30}
 

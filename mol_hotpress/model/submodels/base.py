@@ -13,14 +13,15 @@ A hook is plain Python. One that runs in every step can be marked `compiled`, an
 with no Python in between. The mark changes no result: what numba cannot do fails to compile.
 """
 
-from collections.abc import Callable, Iterator
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.schedule import slope_at, value_at
+from mol_hotpress.errors import SolverError
 from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.data import Registers, Shared
 
@@ -74,9 +75,69 @@ class Step(NamedTuple):
     time: float
     before: Array
     after: Array
+    #: Whether earlier steps have had a part in it, as in a multistep method.
+    has_memory: bool = True
 
 
-class Submodel(Shared):
+class ImplicitStep(NamedTuple):
+    """The equation ``u = base + gamma R(time, u)``. Both times are in s."""
+
+    time: float
+    gamma: float
+    #: Tables like `Unknowns.values`. `values` is the latest guess, which the solves improve.
+    base: Array
+    values: Array
+    #: Given the time, this makes `values` the current state, and finds its geometry and its gas.
+    equilibrate: Callable[[float], None]
+    #: The same, and then the rates too.
+    evaluate: Callable[[float], None]
+    #: False for the first guess of a step, for which the tracers are not worth solving.
+    flows_are_known: bool
+
+
+class StepSolver(Protocol):
+    """Solves for some unknowns in Python, and may evaluate the model to do so."""
+
+    solves: list[Unknown]
+
+    def solve_step(self, step: ImplicitStep) -> None:
+        """Write the solution into the step's ``values``, or NaN if there is none."""
+
+
+class Monitor:
+    """Whatever watches the steps of a run. It overrides only the hooks that it needs."""
+
+    def accepts(self, step: Step) -> bool:
+        """Tell whether a step stands. If not, it is taken again from a fresh start.
+
+        Raise SolverError to end the run.
+        """
+        return True
+
+    def ends_at(self, step: Step, interpolate: Callable[[float], Array]) -> float | None:
+        """Return the time within a step that stands at which the run is to stop, if any."""
+        return None
+
+    def explain(self, error: SolverError, last: Snapshot) -> SolverError:
+        """Return the error that has ended a run, or one that names its cause better."""
+        return error
+
+    def review_rows(self, rows: Mapping[str, Array], is_last: bool) -> Iterator[str]:
+        """Yield the warnings that some frames and steps call for. They hold for good."""
+        yield from ()
+
+    def review(self, end: Snapshot) -> Iterator[str]:
+        """Yield those that a finished run's last state calls for. They hold until it goes on."""
+        yield from ()
+
+
+def overriding(monitors: Iterable[Any], hook: str) -> list[Any]:
+    """Return those monitors or submodels that have a hook of their own by this name."""
+    default = getattr(Submodel, hook)
+    return [each for each in monitors if getattr(type(each), hook, default) is not default]
+
+
+class Submodel(Shared, Monitor):
     """A piece of physics. It overrides only the hooks that it needs.
 
     Its constructor declares its unknowns with `Unknowns.declare`, and `connect` says what their
@@ -93,6 +154,8 @@ class Submodel(Shared):
         Its outputs that are single numbers.
     record : dict
         Attributes for the result.
+    idle : set of str
+        Hooks that it has, but that this case does not need. They are not called.
     warnings : list of str
         What users should be told before the run begins.
     sums : dict
@@ -103,11 +166,13 @@ class Submodel(Shared):
     outputs: ClassVar[dict[str, Output]] = {}
     #: The tables that a case with this physics must have too, such as ``resin`` for the cure.
     needs: ClassVar[tuple[str, ...]] = ()
+    #: Whether its outputs make way for a user's of the same name.
+    is_built_in: ClassVar[bool] = True
 
-    def __init_subclass__(cls, is_extended: bool = False) -> None:
-        """Refuse a public method that is no hook, unless other code knows the class by name."""
+    def __init_subclass__(cls) -> None:
+        """Refuse a public method that is no hook, since it would never be called."""
         for name in vars(cls):
-            if not name.startswith("_") and not hasattr(Submodel, name) and not is_extended:
+            if not name.startswith("_") and not hasattr(Submodel, name):
                 raise TypeError(
                     f"{cls.__name__}.{name} is not a hook of Submodel. Correct its name or, if it "
                     "is a helper, begin that with an underscore."
@@ -122,6 +187,7 @@ class Submodel(Shared):
         self.balances, self.case = balances, balances.case
         self.corners = self.jumps = np.empty(0)
         self.solves: list[Unknown] = []
+        self.idle: set[str] = set()
         self.constants: dict[str, float] = {}
         self.record: dict[str, float] = {}
         self.warnings: list[str] = []
@@ -186,6 +252,18 @@ class Submodel(Shared):
         general solve, but states the law a second time. So a run compares the two as it goes.
         """
 
+    def step_solver(self) -> StepSolver | None:
+        """Return a solver for unknowns that `solve_step` cannot serve, as it must evaluate them.
+
+        That finds their rates by itself, so the implicit steps no longer call `fill_rates`.
+        """
+        return None
+
+    # Checks, beside those of any `Monitor`.
+
+    def check(self, time: float, state: Array) -> None:
+        """Raise if the latest evaluation, of this state, shows a fault that no step could mend."""
+
     def is_overshot(self, step: Step, find_rates: Callable[[], None]) -> bool:
         """Tell whether earlier steps have carried this one past a change that cannot be undone.
 
@@ -209,7 +287,3 @@ class Submodel(Shared):
     def liquid_inflow(self, frames: Snapshot) -> Array | float:
         """Return ``[time, node]``: the liquid that it brings, in kg/s, which has not condensed."""
         return 0.0
-
-    def review(self, end: Snapshot) -> Iterator[str]:
-        """Yield the warnings that a finished run's last state calls for."""
-        yield from ()

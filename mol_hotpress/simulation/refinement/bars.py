@@ -19,11 +19,11 @@ from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.product import VALUES
 from mol_hotpress.results.series import history
 from mol_hotpress.results.summary import AWAITED
-from mol_hotpress.results.variables import outputs_of
+from mol_hotpress.results.variables import BUILT_IN, outputs_of
 
 from ..step_errors import StepErrors
 from .extrapolation import Extrapolation
-from .mesh_runs import TENSION, Blend
+from .mesh_runs import Blend
 
 #: The time stepping's error, in rtol times a history's largest value.
 _TIME_ERROR = 2.5
@@ -112,17 +112,20 @@ class Bars:
     def delivered(self) -> dict[str, Array]:
         """Those, with that of any fixed step, and that of the tension where it is not corrected."""
         errors = {name: each + self._step_error(name) for name, each in self.histories.items()}
-        if TENSION not in errors:
+        tension, stress = self._runner.tension, self._runner.catalogue.stored_as("mat_stress")
+        if tension not in errors:
             return errors
-        whole = partial(self._runner.values, name=TENSION, whole=True)
+        whole = partial(self._runner.values, name=tension, whole=True)
         (movement, share), own = self._parts(whole), whole({self._found.design: 1.0})
         error = _MOVEMENT * movement + share + np.abs(whole(self._found.weights) - own)
-        loaded = (_spread(self._found.times, error) + self._time_error("mat_stress")) * (own < 0)
-        return errors | {TENSION: errors[TENSION] + loaded}
+        loaded = _spread(self._found.times, error) + self._time_error(stress)
+        return errors | {tension: errors[tension] + np.where(own < 0, loaded, 0.0)}
 
     def _of(self, name: str) -> Array:
         movement, share = self._parts(lambda each: self._runner.values(each, name))
-        error = (_MOVEMENT * movement + share) * (_SLOWNESS if name in _SLOW else 1)
+        error = (_MOVEMENT * movement + share) * (
+            _SLOWNESS if name.removeprefix(BUILT_IN) in _SLOW else 1
+        )
         return _spread(self._found.times, error) + self._time_error(name)
 
     def summary(self, product: Product) -> dict[str, float]:
@@ -131,11 +134,11 @@ class Bars:
         It is how far the value moves as the histories move within their bars or, if that is
         more, how far it differs between the meshes themselves.
         """
-        found, errors = self._found, {}
+        found, errors, stored_as = self._found, {}, self._runner.catalogue.stored_as
         best, own = found.summary({}, product), cache(partial(found.summary_on, product=product))
         shifts = [{name: sign * each for name, each in self.histories.items()} for sign in (1, -1)]
         shifted = [found.summary(each, product) for each in shifts]
-        for name in (name for name in best if name not in self.histories):
+        for name in (name for name in best if stored_as(name) not in self.histories):
 
             def blended(weights: Blend, name: str = name) -> float:
                 return sum(weight * own(design)[name] for design, weight in weights.items())
@@ -154,10 +157,8 @@ class Bars:
 
     def _flatness(self, peaks_at: float) -> float:
         """Return how far from its peak the core's pressure is as high, within the time error."""
-        name, columns = "core_gas_pressure", self._found.corrected_until_end({})
-        times, values = history(
-            *(columns[key] for key in ("time", name, "step_time", f"step_{name}"))
-        )
+        name = "core_gas_pressure"
+        times, values = history(self._found.corrected_until_end({}), name)
         as_high = times[values >= values.max() - self._time_error(name)]
         return float(np.abs(as_high - peaks_at).max())
 

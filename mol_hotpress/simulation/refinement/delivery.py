@@ -54,10 +54,9 @@ class _Correcting:
 
 def error_constants(refinement: Refinement) -> Constants:
     """Return the errors of the summary's values, as a dataset holds them."""
-    errors = (
-        refinement.bars.summary(refinement.result.runner.case.product) if refinement.bars else {}
-    )
-    return {name: ((), np.array(error)) for name, error in errors.items()}
+    runner = refinement.result.runner
+    errors = refinement.bars.summary(runner.case.product) if refinement.bars else {}
+    return {name: ((), np.array(error)) for name, error in runner.catalogue.stored(errors).items()}
 
 
 def deliver(

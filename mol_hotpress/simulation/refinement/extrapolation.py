@@ -10,18 +10,18 @@ from mol_hotpress.case.tables import StopWhen
 from mol_hotpress.model.fem.mesh import Design
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.histories import first_reached
-from mol_hotpress.results.product import FIELDS, with_product
+from mol_hotpress.results.product import FIELDS
 from mol_hotpress.results.series import history
 from mol_hotpress.results.summary import summarize
-from mol_hotpress.results.variables import outputs_of, users_outputs
+from mol_hotpress.results.variables import outputs_of
 
-from .mesh_runs import TENSION, Blend, MeshRunner, blend
+from .mesh_runs import Blend, MeshRunner, blend
 
 #: These are no histories of their own, and take the correction of another.
 _FOLLOWERS = {
     "highest_gas_pressure": "core_gas_pressure",
     "opening_ratio": "core_gas_pressure",
-    "tension_ratio": TENSION,
+    "tension_ratio": "highest_tension",
 }
 
 
@@ -34,9 +34,7 @@ def _met(columns: Mapping[str, Array], stop_when: StopWhen) -> dict[str, float]:
     """Return when each value that is ever reached first is."""
     found = {}
     for name, target in stop_when.targets.items():
-        times, values = columns["time"], columns[name]
-        if f"step_{name}" in columns:
-            times, values = history(times, values, columns["step_time"], columns[f"step_{name}"])
+        times, values = history(columns, name)
         later = times > stop_when.after
         first = np.interp(stop_when.after, times, values)
         times, values = np.append(stop_when.after, times[later]), np.append(first, values[later])
@@ -79,19 +77,21 @@ class Extrapolation:
     def corrected(self, rows: Mapping[str, Array], shifts: Mapping[str, Array]) -> dict[str, Array]:
         """Return frames and steps of the finest mesh, with their histories shifted."""
         changed, limit = dict(rows), self.runner.case.cycle.blow_limit
-        for name, source in ({name: name for name in shifts} | _FOLLOWERS).items():
+        stored_as = self.runner.catalogue.stored_as
+        followers = {stored_as(name): stored_as(source) for name, source in _FOLLOWERS.items()}
+        for name, source in ({name: name for name in shifts} | followers).items():
             # A ratio takes it as a cured board would. Its bar covers what a weaker one needs more.
             factor = 1 / limit if name.endswith("_ratio") and name != source else 1
             for key, along in ((name, "time"), (f"step_{name}", "step_time")):
                 if source in shifts and key in rows and rows[key].ndim == 1:
                     changed[key] = rows[key] + factor * self._shift_at(rows[along], source, shifts)
-                    if name == "core_cure":
+                    if name == stored_as("core_cure"):
                         changed[key] = np.clip(changed[key], 0, 1)
         return changed
 
     def _shift_at(self, times: Array, name: str, shifts: Mapping[str, Array]) -> Array:
         shift = np.interp(times, self.times, shifts[name])
-        if name != TENSION:
+        if name != self.runner.tension:
             return np.asarray(shift)
         # On opening it jumps to the gauge pressure, between two of the times of the shifts.
         is_open = times > self.runner.case.cycle.closed_until
@@ -115,7 +115,7 @@ class Extrapolation:
         return self._until_end(self.runner.columns(design))
 
     def _summary(self, columns: dict[str, Array], product: Product) -> dict[str, float]:
-        return summarize(with_product(columns, product), users_outputs(self.runner.case))
+        return summarize(columns, self.runner.catalogue, product)
 
     def _until_end(self, columns: dict[str, Array]) -> dict[str, Array]:
         cycle = self.runner.case.cycle

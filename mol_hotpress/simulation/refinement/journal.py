@@ -99,7 +99,7 @@ def _name(design: Design, part: int) -> str:
 
 def _encoded(begins: float, batch: Batch) -> bytes:
     facts = json.dumps({"begins": begins, "time": batch.time, "attrs": batch.attrs}).encode()
-    arrays: Any = batch.rows | {_FACTS: np.frombuffer(facts, np.uint8), "last_state": batch.state}
+    arrays: Any = batch.rows | {_FACTS: np.frombuffer(facts, np.uint8), "last state": batch.state}
     np.savez(file := io.BytesIO(), **arrays)
     return file.getvalue()
 
@@ -107,5 +107,5 @@ def _encoded(begins: float, batch: Batch) -> bytes:
 def _decoded(path: Path) -> tuple[float, Batch]:
     with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
         rows = dict(archive)
-    facts, state = json.loads(rows.pop(_FACTS).tobytes()), rows.pop("last_state")
+    facts, state = json.loads(rows.pop(_FACTS).tobytes()), rows.pop("last state")
     return facts["begins"], Batch(rows, facts["time"], state, facts["attrs"])

@@ -13,7 +13,7 @@ from mol_hotpress.model.fem.mesh import Design, build_mesh
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.product import FIELDS, centre_line
 from mol_hotpress.results.sinks import Batch, MemorySink
-from mol_hotpress.results.variables import identity
+from mol_hotpress.results.variables import catalogue_of, identity
 from mol_hotpress.solvers.stepping import choose_stepper
 
 from ..preparation import preparing
@@ -23,8 +23,7 @@ from .journal import Journal
 #: A weight for the run on each of some meshes.
 Blend = dict[Design, float]
 #: The column that holds each frame's whole state, in a run that keeps its fields.
-STATES = "state"
-TENSION = "highest_tension"
+STATES = "whole state"
 #: The time tolerance for each K of the mesh's, and its loosest. Extrapolation magnifies its noise.
 _RTOL_PER_KELVIN, _LOOSEST_RTOL = 2.5e-4, 1e-4
 #: At this rtol, CVODE's error is much the same whatever its highest order.
@@ -135,12 +134,10 @@ class MeshRunner:
         if "rtol" in case.solver.model_fields_set:
             rtol = min(rtol, case.solver.rtol)
         self.rtol = rtol
-        self.case = case.model_copy(
-            update={"solver": case.solver.model_copy(update={"rtol": _as_accurate(case, rtol)})}
-        )
-        self._endless = self.case.model_copy(
-            update={"cycle": case.cycle.model_copy(update={"stop_when": None})}
-        )
+        self.case = case.unchecked("solver", rtol=_as_accurate(case, rtol))
+        self._endless = self.case.unchecked("cycle", stop_when=None)
+        self.catalogue = catalogue_of(case)
+        self.tension = self.catalogue.stored_as("highest_tension")
         self._progress, self.journal, self.outputs = progress, journal, output_times(case)
         self.marks = identity("run", case)
         self._mesh_runs: dict[Design, MeshRun] = {}
@@ -225,6 +222,6 @@ class MeshRunner:
 
         Under load it is far below zero, and the errors of that would swamp those of its peak.
         """
-        least = 0.0 if name == TENSION and not whole else -np.inf
+        least = 0.0 if name == self.tension and not whole else -np.inf
         terms = (w * np.maximum(self.columns(design)[name], least) for design, w in weights.items())
         return np.asarray(sum(terms, np.zeros(len(self.times))))

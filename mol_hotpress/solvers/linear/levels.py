@@ -8,11 +8,11 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.jit.routines import Routine, bind, compiled
 from mol_hotpress.jit.vectors import clear, copy
 from mol_hotpress.model.fem.points import HEAT, Work
+from mol_hotpress.model.multigrid.blocks import blocks_in, padded
+from mol_hotpress.model.multigrid.grids import Grids, taking
 from mol_hotpress.model.submodels.base import Slopes
 from mol_hotpress.model.system import Discretization
 
-from ..multigrid.blocks import blocks_in, padded
-from ..multigrid.grids import Grids, taking
 from .linearisation import AIRLESS_STEPS, STEPS, Place, Tables, differentiate, nudge
 from .transfer import Change, change_unknowns, fill_capacity
 
@@ -82,10 +82,8 @@ class Hierarchy:
         return bind(_clear_heat, self._held_face, blocks_in(local, -1, 1))
 
     def _renewing_capacity(self) -> Routine:
-        balances, grids, users = self._balances, self.grids, self._system.users
+        balances, grids = self._balances, self.grids
         hooks, local, routine = self._system.hooks("add_step_slopes"), self._local, Routine()
-        if users and not users.fields_act:
-            hooks.remove(users.add_step_slopes)
         if hooks:
             local = np.zeros_like(local)
             routine += bind(copy, local, self._local) + bind(hooks, blocks_in(local, -1))

@@ -30,11 +30,11 @@ from mol_hotpress.model.fem.points import (
 )
 from mol_hotpress.model.fem.quadrature import Links
 from mol_hotpress.model.fem.stencil import SELF
+from mol_hotpress.model.multigrid.blocks import add_block, block_at, set_block, triple
 from mol_hotpress.physics import energy
 from mol_hotpress.physics.energy import Form
 from mol_hotpress.physics.steam import Steam
 
-from ..multigrid.blocks import add_block, block_at, set_block, triple
 from .transfer import Change
 
 #: In K, and in Pa of vapor and of all the gas. The last is far under the drop along a slit or a

@@ -10,10 +10,10 @@ from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.data import Shared, registers
 from mol_hotpress.jit.routines import Routine, bind, compiled, run
 from mol_hotpress.model.fem.points import ALONG_NODE, PERMEABILITY
+from mol_hotpress.model.multigrid.cycles import Krylov, factor_lines, iterate, new_outcome
 from mol_hotpress.model.submodels.base import Correction
 from mol_hotpress.model.system import Discretization
 
-from ..multigrid.cycles import Krylov, factor_lines, iterate, new_outcome
 from .levels import Hierarchy
 from .totals import correcting_totals
 from .transfer import from_balances, to_balances

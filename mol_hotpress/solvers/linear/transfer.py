@@ -16,8 +16,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.jit.data import Registers
 from mol_hotpress.jit.routines import compiled
 from mol_hotpress.model.fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
-
-from ..multigrid.blocks import (
+from mol_hotpress.model.multigrid.blocks import (
     add_block,
     block_at,
     numbers_at,

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.model.submodels.base import Monitor, Step
 from mol_hotpress.model.system import Discretization
 
 from .turns import Turns
@@ -26,7 +27,7 @@ _OF_CHANGE, _OF_SIZE = 1e-3, 1e-7
 _TRIALS = (1.0, 0.1, 0.01)
 
 
-class Audit:
+class Audit(Monitor):
     """Looks at some of a run's accepted steps."""
 
     def __init__(self, system: Discretization) -> None:
@@ -37,19 +38,19 @@ class Audit:
             self._state, self._base, self._rate = np.zeros((3, len(system.scale)))
             turns = Turns(system, [*self._solvers], self._state, self._base)
             self._entries, self._solve = turns.entries, turns.solving()
-            self._evaluate = system.evaluating(self._state, self._rate)
-            if users := system.users:  # Their functions are slow, and change no such rate.
-                self._evaluate = self._evaluate.without(users.add_inflows, users.fill_rates)
+            self._evaluate = system.evaluating(self._state, self._rate).without(*system.slow_rates)
 
-    def check(self, time: float, state: Array) -> None:
+    def accepts(self, step: Step) -> bool:
         """Take note of a step. If it is due to be looked at, raise TypeError if the two differ."""
+        time = step.time
         self._steps += 1
         if self._solvers and (self._steps >= _STEPS_BETWEEN or time >= self._due):
             jumps = self._system.jumps
             after_jump = np.nextafter(jumps[jumps >= time].min(initial=math.inf), math.inf)
             end = self._system.case.cycle.duration
             self._steps, self._due = 0, min(time + self._lapse, after_jump, end)
-            self._compare(time, state)
+            self._compare(time, step.after)
+        return True
 
     def _compare(self, time: float, state: Array) -> None:
         own = self._entries

@@ -9,9 +9,9 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.model.fem.balances import Balances
 from mol_hotpress.model.fem.differences import Differences
 from mol_hotpress.model.fem.unknowns import Unknown
+from mol_hotpress.model.submodels.base import ImplicitStep
 
 from ..stepping import Tally
-from .step import ImplicitStep
 
 _MOST_ITERATIONS = 30
 #: The iteration ends at a change of this share of rtol, and gets a new Jacobian if it is slower.

@@ -11,14 +11,13 @@ from mol_hotpress.model.fem.assembly import gather
 from mol_hotpress.model.fem.balances import Balances
 from mol_hotpress.model.fem.unknowns import Unknown
 from mol_hotpress.model.submodels import Submodel
+from mol_hotpress.model.submodels.base import ImplicitStep, StepSolver
 from mol_hotpress.model.system import Discretization
 
 from ..stepping import Tally
 from .general import GeneralSolve
-from .step import ImplicitStep
-from .users import UsersSolve
 
-Solver: TypeAlias = Submodel | GeneralSolve | UsersSolve
+Solver: TypeAlias = Submodel | StepSolver
 
 
 def _read_by(unknowns: list[Unknown]) -> set[Unknown]:
@@ -28,8 +27,7 @@ def _read_by(unknowns: list[Unknown]) -> set[Unknown]:
 def choose_solvers(system: Discretization, tally: Tally) -> list[Solver]:
     """Return a solver for each unknown, after those of the unknowns that it depends on."""
     solvers: list[Solver] = [each for each in system.submodels if each.solves]
-    if system.users and system.users.unknowns:
-        solvers.append(UsersSolve(system.users))
+    solvers += filter(None, (each.step_solver() for each in system.submodels))
     taken = {unknown for each in solvers for unknown in each.solves}
     if left := [each for each in system.unknowns.beyond_balances if each not in taken]:
         solvers.append(GeneralSolve(system.balances, left, tally))
@@ -88,7 +86,7 @@ class Turns:
         )
         return sum(turns, self._load) + self._store
 
-    def _in_python(self, solver: GeneralSolve | UsersSolve, is_guess: bool) -> Routine:
+    def _in_python(self, solver: StepSolver, is_guess: bool) -> Routine:
         system, tables = self._system, (self._base, self._guess)
         equilibrate = (
             bind(copy, self._current.reshape(-1), self._guess.reshape(-1)) + system.find_gas

@@ -18,13 +18,12 @@ from mol_hotpress.case import Case
 from mol_hotpress.errors import SolverError
 from mol_hotpress.jit.waiting import no_collections, work_clock
 from mol_hotpress.model.submodels.outputs import with_role
-from mol_hotpress.results.sinks import MemorySink
-from mol_hotpress.results.summary import summarize
 from mol_hotpress.results.variables import outputs_of
+from mol_hotpress.results.whole_run import summary_of_run
 from mol_hotpress.simulation import Progress
-from mol_hotpress.simulation.api import run_on_mesh
 from mol_hotpress.solvers.stepping import Choice, Tally
 
+from ..runs import StudyRun
 from .costs import GOALS, rungs_read
 from .trials import Ladder
 
@@ -49,7 +48,7 @@ class Judge:
     """Measures runs against a `reference`."""
 
     def __init__(self, reference: xr.Dataset) -> None:
-        self._reference, self._cured = reference, summarize(reference)["time_to_cure"]
+        self._reference, self._cured = reference, summary_of_run(reference)["time_to_cure"]
         self.patience = max(_PATIENCE * reference.attrs["wall_time"], _LEAST_PATIENCE)
         #: Those of the `GOALS` that apply to this case.
         self.measures = [n for n in GOALS if n != "time_to_cure" or np.isfinite(self._cured)]
@@ -80,29 +79,31 @@ class Judge:
             "step": solver.step or np.nan,
         }
         try:
-            sink = _timed_run(case, choice, _alarm(patience))
+            run = _timed_run(case, choice, _alarm(patience))
         except SolverError as error:
             return row | {"status": "failed", "reason": str(error)}
         except _TooSlowError as error:
             return row | {"status": "skipped", "reason": str(error)}
-        run = sink.columns()
+        columns = run.columns
         row |= {"status": "complete", "reason": "", "case": case, "choice": choice}
-        row |= {name: sink.attrs[name] for name in WORK} | self._errors(run, case)
-        if "step_newton_iterations" in run:
-            row["newton_iterations"] = run["step_newton_iterations"].mean()
-        return row | ({} if solver.step else {name: run[name] for name in HISTORIES})
+        row |= {name: run.attrs[name] for name in WORK} | self._errors(run)
+        if "step_newton_iterations" in columns:
+            row["newton_iterations"] = columns["step_newton_iterations"].mean()
+        return row | ({} if solver.step else {name: columns[name] for name in HISTORIES})
 
-    def _errors(self, run: Any, case: Case) -> Row:
+    def _errors(self, run: StudyRun) -> Row:
         reference, errors = self._reference, {}
-        for name in fields_of(case):
-            difference = (run[name] - reference[name].values).reshape(len(run["time"]), -1)
+        for name in fields_of(run.case):
+            difference = (run.columns[name] - reference[name].values).reshape(
+                reference.time.size, -1
+            )
             errors[f"{name}_error_history"] = np.abs(difference).max(axis=1)
             errors[f"{name}_error"] = np.abs(difference).max()
             errors[f"{name}_rms_error"] = np.sqrt(np.mean(difference[1:] ** 2))
-        core = run["core_temperature"] - reference.core_temperature.values
+        core = run.columns["core_temperature"] - reference.core_temperature.values
         return errors | {
             "core_temperature_error": np.abs(core).max(),
-            "time_to_cure_error": abs(summarize(run)["time_to_cure"] - self._cured),
+            "time_to_cure_error": abs(run.summary()["time_to_cure"] - self._cured),
         }
 
     def steady_times(self, ladders: list[list[Row]]) -> None:
@@ -135,11 +136,11 @@ class Judge:
         return read
 
 
-def _timed_run(case: Case, choice: Choice | None, alarm: Progress | None = None) -> MemorySink:
+def _timed_run(case: Case, choice: Choice | None, alarm: Progress | None = None) -> StudyRun:
     """Run with the garbage collector at rest, since one full pass can outlast a quick run."""
     gc.collect(1)  # A run frees the one before it only while the collector is on.
     with no_collections():
-        return run_on_mesh(case, None, alarm, choice=choice)
+        return StudyRun.on_mesh(case, choice=choice, progress=alarm)
 
 
 def _add_spreads(rows: list[Row]) -> None:

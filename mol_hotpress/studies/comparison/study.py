@@ -12,7 +12,7 @@ from mol_hotpress.case.case import on_one_mesh
 from mol_hotpress.errors import already_warned
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.results.sinks import MemorySink
-from mol_hotpress.results.variables import STEP, describe_difference, identity, users_outputs
+from mol_hotpress.results.variables import STEP, catalogue_of, describe_difference, identity
 from mol_hotpress.results.writing import saving
 from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
 from mol_hotpress.simulation.attachment import on_enough_halves, with_both_halves
@@ -175,7 +175,7 @@ def _assemble(case: Case, rows: list[Row], check: Row, reference: xr.Dataset) ->
         "newton_iterations",
     ):
         dataset[name] = ("run", column(name), describe(name))
-    users = users_outputs(case)
+    users = catalogue_of(case).users
     for field in fields_of(case):
         largest = describe_difference(field, "Largest error in", users)
         history = padded(f"{field}_error_history", reference.sizes["time"])

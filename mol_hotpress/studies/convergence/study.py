@@ -8,12 +8,14 @@ import xarray as xr
 
 from mol_hotpress.case import Case, CaseLike
 from mol_hotpress.case.case import on_one_mesh
-from mol_hotpress.errors import already_warned
+from mol_hotpress.errors import already_warned, warn
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.model.submodels.outputs import with_role
-from mol_hotpress.results.variables import describe, describe_difference, identity, users_outputs
+from mol_hotpress.results.variables import catalogue_of, describe, describe_difference, identity
 from mol_hotpress.results.writing import saving
-from mol_hotpress.simulation import PhysicsLike, Progress, run_in_memory, with_physics
+from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
+
+from ..runs import StudyRun
 
 _CORE_VALUES = (
     "core_temperature",
@@ -74,8 +76,12 @@ def converge(
     with saving(store, overwrite) as save:
         runs: list[xr.Dataset] = []
         for each in (own, *cases):
-            sink = run_in_memory(each, quiet=bool(runs))
-            runs.append(sink.dataset()[core_values(case)].reset_coords(drop=True).copy(deep=True))
+            runs.append(
+                StudyRun(each)
+                .sink.dataset()[core_values(case)]
+                .reset_coords(drop=True)
+                .copy(deep=True)
+            )
             if progress:
                 progress(len(runs), len(cases) + 1)
         dataset = _assemble(runs[1:], cases)
@@ -87,12 +93,14 @@ def converge(
             "case_level": factors.index(1),
         }
         save(dataset)
+    for message in dataset.attrs["warnings"].splitlines():
+        warn(message)
     return dataset
 
 
 def core_values(of: Case | Mapping[str, Any]) -> list[str]:
     """Return the histories that are compared, from a case or from a study's attributes."""
-    return [*_CORE_VALUES, *with_role(users_outputs(of), "history")]
+    return [*_CORE_VALUES, *with_role(catalogue_of(of).users, "history")]
 
 
 def _factors(case: Case) -> tuple[float, ...]:

@@ -20,7 +20,7 @@ from mol_hotpress.files.logs.records import read_records
 from mol_hotpress.files.logs.tables import ABSENT, LogTable, Row, cell_at, is_value
 from mol_hotpress.files.storage.files import local_path
 from mol_hotpress.quantities.units import DENSITY, GAP, Quantity, as_written
-from mol_hotpress.results.variables import summary_of, users_outputs
+from mol_hotpress.results.variables import catalogue_of
 
 HOLD_OUT = "hold_out"
 #: Ranges by which a value in the wrong unit is noticed.
@@ -51,9 +51,9 @@ class Record(NamedTuple):
 
 def quantities(case: Case) -> dict[str, Quantity]:
     """Return the unit and the range of each value that a test can give."""
-    outputs = summary_of(users := users_outputs(case)).items()
+    outputs = catalogue_of(case).summary.items()
     found = {name: Quantity(as_written(each.units), -math.inf, math.inf) for name, each in outputs}
-    return found | {name: each for name, each in _RANGES.items() if name not in users}
+    return found | _RANGES
 
 
 def read_tests(

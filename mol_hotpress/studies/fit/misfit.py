@@ -1,6 +1,7 @@
 """How far the model is from the logs at each point of a fit, and the search for the least."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,10 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case.product import is_of_product
 from mol_hotpress.errors import InputError
 from mol_hotpress.simulation import Progress
+from mol_hotpress.simulation.pool import Pool
 
-from ..workers import Pool
 from .keys import FreeKeys
-from .pressings import ERROR_PER_DIFFERENCE, Pressing, predict_or_fail
+from .pressings import ERROR_PER_DIFFERENCE, Pressing
 from .screening import spikes
 
 _MOST_ITERATIONS, _MOST_SCREENINGS = 40, 4
@@ -58,8 +59,8 @@ class Predictions:
         """Return ``[point][pressing]``: a prediction, or the error that stands in its place."""
         calls = [[self._call(n, point, is_finer) for n in numbers] for point in points]
         new = {repr(c): c for row in calls for c in row if repr(c) not in self._outcomes}
-        jobs = [(self.pressings[number], *rest) for number, *rest in new.values()]
-        for name, outcome in zip(new, self._pool.results(predict_or_fail, jobs), strict=True):
+        jobs = [partial(self.pressings[n].predict, own, finer) for n, own, finer in new.values()]
+        for name, outcome in zip(new, self._pool.results(jobs), strict=True):
             self._outcomes[name] = outcome
             if self._progress:
                 self._progress(self.runs, 0)

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,22 +14,19 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.case import lasting
 from mol_hotpress.case.schedule import Schedule
-from mol_hotpress.errors import HotpressError
 from mol_hotpress.model.fem.mesh import Design, design_of
 from mol_hotpress.model.submodels.drive import press_schedules
 from mol_hotpress.model.submodels.platens import platen_schedules
 from mol_hotpress.results.product import VALUES, Profile, profile_of, worth
-from mol_hotpress.results.sinks import MemorySink
+from mol_hotpress.results.series import history
 from mol_hotpress.results.space import interpolate
-from mol_hotpress.results.summary import summarize
-from mol_hotpress.results.variables import KEPT_AS, describe, users_outputs
-from mol_hotpress.simulation.api import run_in_memory, run_on_mesh
-from mol_hotpress.simulation.attachment import on_enough_halves
+from mol_hotpress.results.variables import OUTPUTS, catalogue_of
 from mol_hotpress.simulation.refinement import Recipe, RefinedSink, choose_recipe
 
 from ..parameters import changed
+from ..runs import StudyRun
 from ..scans import scan_of
-from .sensors import Sensor
+from .sensors import OF_THE_PRESS, Sensor
 
 _MOST_FRAMES = 400
 # The integrator's error must stay far below the change that a difference step makes.
@@ -94,10 +91,11 @@ class Pressing:
         """Those of the sensors, that of any scan, and then those of the tests."""
         found = [(sensor.name, sensor.field, sensor.readings) for sensor in self.sensors]
         found += [] if self.scan is None else [(SCAN, "dry_density", self.scan[:, 1])]
-        users = users_outputs(self.case)
-        logged = [Series(*each, describe(each[1], users)["units"]) for each in found]
+        catalogue = catalogue_of(self.case, "fit")
+        known = OUTPUTS | catalogue.users | {name: OUTPUTS[name] for name in OF_THE_PRESS}
+        logged = [Series(name, field, own, known[field].units) for name, field, own in found]
         return logged + [
-            Series(name, name, np.array([value]), describe(name, users)["units"], is_test=True)
+            Series(name, name, np.array([value]), catalogue.summary[name].units, is_test=True)
             for name, value in self.tests.items()
         ]
 
@@ -161,48 +159,42 @@ class Pressing:
         summary: dict[str, float] = defaultdict(float)
         for design, weight in zip(self.recipe.designs, self.recipe.weights, strict=True):
             own = _refined(design, FINER) if is_finer else design
-            sink = on_enough_halves(partial(run_on_mesh, design=own), case)
-            scans = [] if self.scan is None else [scan_of(sink.columns(), self.scan[:, 0])]
-            runs.append((weight, self._histories(sink), scans))
-            for name, value in self._tested(sink).items():
+            run = StudyRun.on_mesh(case, own)
+            scans = [] if self.scan is None else [scan_of(run.columns, self.scan[:, 0])]
+            runs.append((weight, self._histories(run), scans))
+            for name, value in (run.summary() if self.tests else {}).items():
                 summary[name] += weight * value
-        return Prediction(
-            runs, sink.attrs["warnings"], summary, [(1.0, profile_of(sink.columns()))]
-        )
-
-    def _tested(self, sink: MemorySink) -> dict[str, float]:
-        return summarize(sink.columns(), users_outputs(self.case)) if self.tests else {}
+        return Prediction(runs, run.attrs["warnings"], summary, [(1.0, profile_of(run.built_in))])
 
     def _predict_once(self) -> Prediction:
         """Run the case as it is. Coarser meshes tell cheaply what finer ones would give."""
-        sink = run_in_memory(self.case, quiet=True)
-        own, finer = profile_of(sink.columns()), []
-        if isinstance(sink, RefinedSink):
-            found, share = sink.refinement.result, 1 / ERROR_PER_DIFFERENCE
+        run = StudyRun(self.case)
+        own, finer = profile_of(run.built_in), []
+        if isinstance(run.sink, RefinedSink):
+            found, share = run.sink.refinement.result, 1 / ERROR_PER_DIFFERENCE
             finer = [(share * w, profile_of(found.columns_on(d))) for d, w in found.weights.items()]
         elif not self.is_held_out:
-            coarser = _refined(design_of(self.case), 1 / FINER)
-            run = on_enough_halves(partial(run_on_mesh, design=coarser), self.case)
-            finer = [(-(FINER**-_ORDER), profile_of(run.columns()))]
+            coarser = StudyRun.on_mesh(self.case, _refined(design_of(self.case), 1 / FINER))
+            finer = [(-(FINER**-_ORDER), profile_of(coarser.built_in))]
         finer.append((1 - sum(weight for weight, _ in finer), own))
-        return Prediction([], sink.attrs["warnings"], self._tested(sink), [(1.0, own)], finer)
+        return Prediction([], run.attrs["warnings"], run.summary(), [(1.0, own)], finer)
 
-    def _histories(self, sink: MemorySink) -> list[tuple[Array, Array]]:
+    def _histories(self, run: StudyRun) -> list[tuple[Array, Array]]:
         if not self.sensors:
             return []
-        run, found = sink.dataset(), []
+        dataset, found = run.sink.dataset(), []
+        times = dataset.time.values
         for sensor in self.sensors:
-            probe = run[sensor.field if sensor.field in run else KEPT_AS[sensor.field]]
+            is_built_in = sensor.field in OF_THE_PRESS
+            name = catalogue_of(run.case).stored_as(sensor.field) if is_built_in else sensor.field
+            probe = dataset[name]
             if not probe.ndim:  # It is a value of the summary, whatever a row's time.
-                found.append((run.time.values[[0, -1]], np.full(2, probe)))
-                continue
-            values = interpolate(probe, sensor.position).values if probe.ndim > 1 else probe.values
-            times = run.time.values
-            if probe.ndim == 1 and self._needs_steps:
+                found.append((times[[0, -1]], np.full(2, probe)))
+            elif probe.ndim == 1 and self._needs_steps:
                 # The press's own values have corners, at which steps end.
-                times, where = np.unique(np.append(times, run.step_time), return_index=True)
-                values = np.append(values, run[f"step_{sensor.field}"])[where]
-            found.append((times, values))
+                found.append(history(run.columns, name, with_frames=True))
+            else:
+                found.append((times, interpolate(probe, sensor.position).values))
         return found
 
     def readings(
@@ -235,11 +227,3 @@ def _refined(design: Design, factor: float) -> Design:
         thickness_elements=math.ceil(factor * design.thickness_elements),
         plane_elements=math.ceil(factor * design.plane_elements),
     )
-
-
-def predict_or_fail(pressing: Pressing, changes: dict[str, Any], is_finer: bool) -> Any:
-    """Return a prediction, or the error of a case that is invalid or does not run."""
-    try:
-        return pressing.predict(changes, is_finer)
-    except HotpressError as error:
-        return error

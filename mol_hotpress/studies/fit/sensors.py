@@ -17,7 +17,7 @@ from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.model.submodels.outputs import headlines_of, with_role
 from mol_hotpress.quantities.units import GAP, PLATEN_TEMPERATURE, Quantity, as_written
 from mol_hotpress.results.space import read_position
-from mol_hotpress.results.variables import users_outputs
+from mol_hotpress.results.variables import catalogue_of
 
 
 class _Kind(NamedTuple):
@@ -32,7 +32,7 @@ _KINDS = {
     "press_pressure": _Kind(Quantity("Pa", -1e6, 1e8, datum="gauge"), "press_pressure"),
     "gap": _Kind(GAP, "gap"),
 }
-_CORE, _PRESS = ("core_temperature", "core_gas_pressure"), ("press_pressure", "gap")
+_CORE, OF_THE_PRESS = ("core_temperature", "core_gas_pressure"), ("press_pressure", "gap")
 _PLACED = re.compile(r"(\w+)\s*@(.+)")
 
 
@@ -48,21 +48,23 @@ class Sensor(NamedTuple):
 def is_meaning(name: str, case: Case) -> bool:
     """Tell whether a name says what a column holds."""
     is_option = name.endswith(tuple(f"_{option}" for option in COLUMN_OPTIONS))
-    return name in ("time", "distance", *_CORE, *_PRESS, *_own_series(case)) or (
+    return name in ("time", "distance", *_CORE, *OF_THE_PRESS, *_own_series(case)) or (
         "@" in name and not is_option
     )
 
 
 def _own_series(case: Case) -> list[str]:
     """Return the histories of a user's own physics, and its values at the exit."""
-    outputs = users_outputs(case)
+    outputs = catalogue_of(case).users
     return [*with_role(outputs, "history"), *headlines_of(outputs)]
 
 
 def _kind(field: str, case: Case) -> _Kind:
     if field in _KINDS:
         return _KINDS[field]
-    return _Kind(Quantity(as_written(users_outputs(case)[field].units), -np.inf, np.inf), field)
+    return _Kind(
+        Quantity(as_written(catalogue_of(case).users[field].units), -np.inf, np.inf), field
+    )
 
 
 def read_sensors(
@@ -89,7 +91,7 @@ def read_sensors(
     }
     if len(headers) < len(columns):
         raise InputError("Two columns are given the same meaning. Map each sensor once.")
-    usual = [*_CORE, *_PRESS * (case.press is not None), *_own_series(case)]
+    usual = [*_CORE, *OF_THE_PRESS * (case.press is not None), *_own_series(case)]
     unmapped = {name: (name,) for name in usual if name not in (*headers, *columns)}
     places = {n: _place(n, case) for n in (*unmapped, *headers) if n not in ("time", "distance")}
     log = _read(path, case, unmapped | headers, places, headers.keys() - optional, options)
@@ -122,7 +124,7 @@ def _read(
     if faulty := options.keys() - known:
         key = min(faulty, key=str)
         raise InputError(
-            f"{key!r} is not an option of the log. {suggest(key, [*known, *_CORE, *_PRESS])}"
+            f"{key!r} is not an option of the log. {suggest(key, [*known, *_CORE, *OF_THE_PRESS])}"
         )
     along = "distance" if "distance" in headers else "time"
     if along == "distance" and case.line is None:
@@ -142,17 +144,17 @@ def _read(
 
 
 def _place(name: str, case: Case) -> tuple[str, dict[str, float]]:
-    if name in _PRESS and case.press is None:
+    if name in OF_THE_PRESS and case.press is None:
         raise InputError(f"A closed press has no {name} to fit. Give the case a press.gap.")
     if name in _own_series(case):
         return name, {}
-    if name in _CORE + _PRESS:
+    if name in _CORE + OF_THE_PRESS:
         return name.removeprefix("core_"), {}
     match = _PLACED.fullmatch(name)
     parts = [part.partition("=") for part in match[2].split(",")] if match else []
-    fields = ("temperature", "gas_pressure", *with_role(users_outputs(case), "field"))
+    fields = ("temperature", "gas_pressure", *with_role(catalogue_of(case).users, "field"))
     if match is None or match[1] not in fields or not all(equals for _, equals, _ in parts):
-        known = ", ".join([*_CORE, *_PRESS, *_own_series(case)])
+        known = ", ".join([*_CORE, *OF_THE_PRESS, *_own_series(case)])
         raise InputError(
             f"{name!r} is not a sensor. Give time, {known}, or a place as in "
             "temperature@z=3mm,r=0.1 or gas_pressure@r=0.2."

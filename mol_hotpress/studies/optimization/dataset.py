@@ -7,10 +7,9 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.model.submodels.outputs import Outputs
 from mol_hotpress.quantities.display import with_unit
 from mol_hotpress.results.summary import MOST_THICKNESS_MISS
-from mol_hotpress.results.variables import describe, summary_of
+from mol_hotpress.results.variables import Catalogue, describe
 from mol_hotpress.results.verdict import NO_VERDICT, Answer
 
 from ..limits import Limit, Values, chances_within, describe_limits, limits_in, shortfalls
@@ -50,10 +49,10 @@ def assemble(
     best: Trial,
     trials: list[Trial],
     places: Array,
-    users: Outputs,
+    catalogue: Catalogue,
 ) -> xr.Dataset:
     """Return the best point with its summary and limits, and every trial at its `places`."""
-    values = best.values or {}
+    values, known = best.values or {}, catalogue.summary | _OWN
     keys = {each.key: each for each in parameters}
     dataset = describe_parameters(
         parameters,
@@ -66,19 +65,19 @@ def assemble(
         dataset[name] = (
             dims,
             np.array(data, object if is_text else None),
-            attrs or describe(name, _OWN | users),
+            attrs or describe(name, known),
         )
 
     def keeps_limits(trial: Trial) -> bool:
         return trial.values is not None and bool((goal.margins(trial.values) >= 0).all())
 
-    of_objective = keys[goal.name].attrs if goal.name in keys else describe(goal.name, _OWN | users)
+    of_objective = keys[goal.name].attrs if goal.name in keys else describe(goal.name, known)
     add("objective", (), values[goal.name], of_objective)
     add("feasible", (), keeps_limits(best))
-    for name in (name + end for end in ("", "_error") for name in summary_of(users)):
+    for name in (name + end for end in ("", "_error") for name in catalogue.summary):
         is_known = best.known is None or name.removesuffix("_error") in best.known
         if name in values:
-            add(name, (), values[name] if is_known else np.nan)
+            add(catalogue.stored_as(name), (), values[name] if is_known else np.nan)
     text, _, outcome = best.verdict or _UNCONFIRMED
     add("verdict", (), text)
     add("outcome", (), outcome)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from mol_hotpress.case import Case
 from mol_hotpress.case.case import lasting
-from mol_hotpress.results.variables import OUTPUTS, users_outputs
+from mol_hotpress.results.variables import catalogue_of
 
 #: The values of the summary that nothing after the opening changes, beside those of the exit.
 _BY_THE_OPENING = {
@@ -31,7 +31,7 @@ class Ending(NamedTuple):
 
 def earliest_ending(case: Case, names: Collection[str]) -> Ending:
     """Return the first ending that leaves these values of the summary as they are."""
-    outputs, cycle = OUTPUTS | users_outputs(case), case.cycle
+    outputs, cycle = catalogue_of(case).outputs, case.cycle
     headlines = (each.headline for each in outputs.values() if each.headline)
     known = _BY_THE_OPENING | {each.name for each in headlines if each.at == "exit"}
     if cycle.stop_when or not names:

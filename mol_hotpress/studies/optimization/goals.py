@@ -10,17 +10,16 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.product import Product
-from mol_hotpress.errors import HotpressError, InputError
+from mol_hotpress.errors import InputError
 from mol_hotpress.results.opening import ratios_once_cured, ready_at
-from mol_hotpress.results.product import profile_of, worth
 from mol_hotpress.results.series import Series
-from mol_hotpress.results.summary import AWAITED, summarize
-from mol_hotpress.results.variables import not_taken, summary_of, users_outputs
-from mol_hotpress.results.verdict import Answer, answer
-from mol_hotpress.simulation import run_in_memory
+from mol_hotpress.results.summary import AWAITED
+from mol_hotpress.results.variables import catalogue_of
+from mol_hotpress.results.verdict import Answer
 from mol_hotpress.simulation.refinement import Recipe
 
 from ..limits import Limit, Values, checked, continued, read_limits, shortfalls
+from ..runs import StudyRun
 from ..scans import scan_of
 from .scatter import Scatter
 
@@ -33,33 +32,25 @@ READY = "ready"
 
 def measure(
     case: Case, products: list[Product], recipe: Recipe | None, target: Array | None
-) -> tuple[list[Values], str, Answer] | HotpressError:
-    """Return a run's summary for each product, its warnings and its verdict; or its error.
-
-    A summary also has what the margins need. Any error bars are those of the case's own product.
-    """
-    try:
-        sink = run_in_memory(case, quiet=True, recipe=recipe)
-    except HotpressError as error:
-        return error
-    values = summarize(columns := sink.columns(), users_outputs(case))
-    verdict = answer(values, columns, sink.attrs["status"], case)
+) -> tuple[list[Values], str, Answer]:
+    """Return a run's summary for each product, with what the margins need; warnings and verdict."""
+    run = StudyRun(case, recipe)
+    summaries = list(map(run.summary, products))
+    values, further = summaries[0], {}
     if target is not None:
-        misses = scan_of(columns, target[:, 0]) - target[:, 1]
-        values[PROFILE_MISFIT] = math.sqrt(
-            np.trapezoid(misses**2, target[:, 0]) / np.ptp(target[:, 0])
-        )
+        misses = scan_of(run.columns, target[:, 0]) - target[:, 1]
+        mean_square = np.trapezoid(misses**2, target[:, 0]) / np.ptp(target[:, 0])
+        further[PROFILE_MISFIT] = math.sqrt(mean_square)
     if case.resin:
-        run = Series(columns, users_outputs(case))
-        times, ratios = ratios_once_cured(run)
+        series = Series(run.built_in)
+        times, ratios = ratios_once_cured(series)
         cured = np.fmin(values["time_to_cure"], times[-1])
         after_cure = np.interp(np.append(cured, times[times > cured]), times, ratios)
-        values[BLOW_AFTER_CURE], values["cured_at"] = after_cure.max() - 1, case.resin.cured_at
-        ready = ready_at(run)
-        values[READY] = ready if ready <= run.exit else continued("time_to_cure", values)
-    profile, users = profile_of(columns), users_outputs(case)
-    each = [values | not_taken(worth(profile, product), users) for product in products]
-    return each, sink.attrs["warnings"], verdict
+        further |= {BLOW_AFTER_CURE: after_cure.max() - 1, "cured_at": case.resin.cured_at}
+        ready = ready_at(series)
+        is_ready = ready <= series.exit
+        further[READY] = ready if is_ready else continued("time_to_cure", values | further)
+    return [each | further for each in summaries], run.attrs["warnings"], run.verdict(values)
 
 
 @dataclass(frozen=True)
@@ -126,7 +117,7 @@ def make_goal(
             "Give one objective: minimize, maximize or a profile, as in "
             "--minimize earliest_opening."
         )
-    known = list(summary_of(users_outputs(case)))
+    known = list(catalogue_of(case).summary)
     if has_profile:
         known.append(PROFILE_MISFIT)
     name = checked(str(minimize or maximize), [*known, *keys], case)

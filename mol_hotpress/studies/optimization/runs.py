@@ -1,6 +1,7 @@
 """The runs of a search: at its points, at a tighter tolerance, and over uncertain keys."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,10 +11,10 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.errors import InputError
 from mol_hotpress.simulation import Progress
+from mol_hotpress.simulation.pool import Pool
 from mol_hotpress.simulation.refinement import Recipe, choose_recipe, coarse_recipe
 
 from ..parameters import Parameter, changed, changes_for
-from ..workers import Pool
 from .endings import Ending, earliest_ending
 from .goals import Goal, measure
 from .search import Trial
@@ -129,10 +130,10 @@ class Runs:
             run = shorter.model_copy(update={"product": self._case.product})
             groups.setdefault(run, []).append((shorter, shares, ending))
         calls = [
-            (own[0][0], [case.product for case, *_ in own], recipe, self._target)
+            partial(measure, own[0][0], [case.product for case, *_ in own], recipe, self._target)
             for own in groups.values()
         ]
-        for own, found in zip(groups.values(), self._pool.results(measure, calls), strict=True):
+        for own, found in zip(groups.values(), self._pool.results(calls), strict=True):
             self.count += 1
             for number, (_, shares, ending) in enumerate(own):
                 yield self._trial(found, number, shares, ending, is_whole=recipe is None)

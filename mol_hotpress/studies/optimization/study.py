@@ -10,7 +10,7 @@ import xarray as xr
 from mol_hotpress.case import Case, CaseLike
 from mol_hotpress.errors import HotpressError, InputError, warn
 from mol_hotpress.files.storage.files import PathLike
-from mol_hotpress.results.variables import identity, users_outputs
+from mol_hotpress.results.variables import catalogue_of, identity
 from mol_hotpress.results.writing import saving
 from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
 from mol_hotpress.simulation.interrupts import terminate_as_interrupt
@@ -187,10 +187,9 @@ class _Optimiser:
         runs, best = self._runs, self._confirmed or self.search.ranked()[0]
         case, trials = runs.case_at(best.shares), list(self.search.trials.values())
         places = np.array([runs.values_at(trial.shares) for trial in trials])
-        dataset, warnings = (
-            assemble(self.search.goal, runs.parameters, best, trials, places, users_outputs(case)),
-            list[str](),
-        )
+        catalogue = catalogue_of(case, "optimization")
+        dataset = assemble(self.search.goal, runs.parameters, best, trials, places, catalogue)
+        warnings: list[str] = []
         if self._wanted_confidence:
             dataset, warnings = with_chances(
                 dataset, self._goal, self._wanted_confidence, self._nominal, self._sample

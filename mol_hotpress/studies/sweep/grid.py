@@ -45,7 +45,7 @@ def plan_grid(
         for key, place in zip(values, index, strict=True):
             read[key].setdefault(place, value_at(each, key))
 
-    plan = Plan(case, sizes, changes, fields, inspect)
+    plan = Plan("sweep", case, sizes, changes, fields, inspect)
     coords: dict[str, Any] = {"time": ("time", sorted(times), describe("time"))}
     for name, (key, found) in zip(sizes, read.items(), strict=True):
         listed = list(found.values())

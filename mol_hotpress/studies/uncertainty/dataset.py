@@ -1,19 +1,15 @@
 """What the samples say together."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.reading import stored_case
-from mol_hotpress.results.summary import AWAITED, blow_ratio, lacking
-from mol_hotpress.results.variables import (
-    FINISHED,
-    describe,
-    leading_values,
-    summary_of,
-    users_outputs,
-)
+from mol_hotpress.results.summary import AWAITED, lacking
+from mol_hotpress.results.variables import FINISHED, catalogue_of, describe
 
 from ..limits import chance, chances_within, limits_in
 from .ranking import too_few, variance_shares
@@ -47,18 +43,20 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
         return study
     study = study.compute().assign_coords(quantile=list(QUANTILES))
     runs = study.isel(sample=np.isin(study["status"].values, FINISHED))
-    users = users_outputs(study.attrs)
-    summary = [name for name in summary_of(users) if name in study]
+    catalogue = catalogue_of(study.attrs)
+    summary = [name for name in catalogue.stored(catalogue.summary) if name in study]
     for name in (*summary, *banded(study)):
         own, suffix = runs[name], "quantiles" if name in summary else "band"
         found = _quantiles(with_never(runs, name))
-        study[f"{name}_{suffix}"] = (("quantile", *own.dims[1:]), found, describe(name, users))
+        study[f"{name}_{suffix}"] = (("quantile", *own.dims[1:]), found, catalogue.describe(name))
     values = {name: runs[name].values for name in summary}
     has_verdict = np.isnan(values.get("time_out_of_range", np.nan * values["end_time"]))
-    blows = blow_ratio(values)[has_verdict] > 1
+    blows = _blow_ratios(values)[has_verdict] > 1
     study = study.assign(chance("blow_probability", blows, study.sizes["sample"]))
     if limits := limits_in(study):
-        holds = np.transpose([each.holds(with_never(runs, each.name)) for each in limits])
+        holds = np.transpose(
+            [each.holds(with_never(runs, catalogue.stored_as(each.name))) for each in limits]
+        )
         study = study.merge(chances_within(holds, study.sizes["sample"]), combine_attrs="override")
     names = [name for name in summary if not name.startswith("largest_")]
     shares = []
@@ -77,9 +75,18 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
     return study.assign_attrs(warnings=too_few(runs.sizes["sample"], keys, are_independent))
 
 
+def _blow_ratios(values: Mapping[str, Array]) -> Array:
+    """Return them. A study from before 0.10.0 has none, and judged its boards by the limit."""
+    if "blow_ratio" in values:
+        return values["blow_ratio"]
+    tension = values.get("peak_tension", np.nan)
+    load = np.where(np.isnan(tension), values["exit_gauge_pressure"], tension)
+    return np.asarray(load / values["blow_limit"])
+
+
 def banded(study: xr.Dataset) -> list[str]:
     """Return the histories that get a band."""
-    own = (f"core_{name}" for name in with_role(users_outputs(study.attrs), "field"))
+    own = (f"core_{name}" for name in with_role(catalogue_of(study.attrs).users, "field"))
     return [name for name in (*_BANDED, *own) if name in study]
 
 
@@ -103,7 +110,8 @@ def _quantiles(values: Array) -> Array:
 def headline_values(study: xr.Dataset) -> list[str]:
     """Return the values of the summary that decide most about a cycle, and that vary."""
     of_opening = ("earliest_opening", "time_to_cure", "exit_gauge_pressure", "exit_cure")
-    leading = (name for name in leading_values(users_outputs(study.attrs)) if name in study)
+    catalogue = catalogue_of(study.attrs)
+    leading = (name for name in catalogue.stored(catalogue.leading) if name in study)
     names = dict.fromkeys((*of_opening, *leading))
     runs = study.isel(sample=np.isin(study["status"].values, FINISHED))
 

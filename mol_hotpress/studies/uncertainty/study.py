@@ -83,6 +83,7 @@ def uncertainty(
         longest[0] = max(longest[0], each.cycle.duration)
 
     plan = Plan(
+        "uncertainty",
         case,
         {"sample": int(samples)},
         lambda i: changes_for(draws.parameters, draws.values[i]),

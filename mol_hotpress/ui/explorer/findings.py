@@ -8,8 +8,9 @@ import xarray as xr
 from mol_hotpress.case import Case
 from mol_hotpress.quantities.display import with_unit
 from mol_hotpress.results.accessor import HotpressAccessor
+from mol_hotpress.results.standard import built_in
 from mol_hotpress.results.summary import AWAITED, lacking
-from mol_hotpress.results.variables import leading_values, users_outputs
+from mol_hotpress.results.variables import catalogue_of
 from mol_hotpress.results.verdict import Answer, answer
 from mol_hotpress.results.whole_run import summary_of_run
 
@@ -45,13 +46,13 @@ class Findings(NamedTuple):
 def findings_of(case: Case, run: xr.Dataset, is_rough: bool) -> Findings:
     """Return the findings of a run."""
     summary, values = summary_of_run(run), {}
-    for name, output in leading_values(users_outputs(run.attrs)).items():
+    for name, output in catalogue_of(run.attrs).leading.items():
         if name in AWAITED and math.isnan(summary[name]) and not lacking(case, name):
             values[output.label] = NEVER
         elif not math.isnan(summary[name]):
             values[output.label] = with_unit(summary[name], output.units)
     first = diagrams.press if case.press else diagrams.cycle
-    drawn = [each(run) for each in (first, diagrams.density, diagrams.opening)]
-    verdict = answer(summary, run, run.attrs["status"], case)
+    drawn = [each(built_in(run)) for each in (first, diagrams.density, diagrams.opening)]
+    verdict = answer(summary, built_in(run), run.attrs["status"], case)
     case = case.carrying(HotpressAccessor(run).case.physics)  # So that its file names the physics.
     return Findings(case, run, is_rough, verdict, values, drawn)

@@ -15,7 +15,8 @@ from mol_hotpress.studies.fit.requests import CommonOptions, read_pressings
 from mol_hotpress.studies.parameters import as_mapping
 
 from ..plots.diagrams import Trace
-from .controls import Control, controls_for
+from .controls import controls_for
+from .drafts import Control
 
 #: For each field of a sensor: the curve that it measures, its unit, and the factor to that.
 _MEASURED = {

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.model.submodels.users.outputs import STATISTICS
-from mol_hotpress.results.standard import field_of
+from mol_hotpress.results.standard import built_in, field_of
 
 from . import diagrams
 from .diagrams import Diagram
@@ -35,7 +35,7 @@ def press_cycle(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = hp.figures.press_cycle(ds)
     """
     run = run_to_draw(dataset)
-    return _draw(diagrams.cycle(run), axes(ax), _title(run))[0]
+    return _draw(diagrams.cycle(built_in(run)), axes(ax), _title(run))[0]
 
 
 def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -47,7 +47,7 @@ def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = hp.figures.press_diagram(ds)
     """
     run = run_to_draw(dataset)
-    left, right = _draw(diagrams.press(run), axes(ax), _title(run))
+    left, right = _draw(diagrams.press(built_in(run)), axes(ax), _title(run))
     highest = max(line.get_ydata().max() for line in right.lines)
     (low, high), top = left.get_ylim(), max(1.05 * highest, 0.01)
     right.set_ylim(top * low / high, top)  # Both zeros on one line.
@@ -56,6 +56,7 @@ def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def blow_and_cure(run: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Draw the highest gas pressure against the blow limit, and the core's cure."""
+    run = built_in(run)
     title = "Gas pressure and cure" if "core_cure" in run else "Gas pressure"
     return _draw(diagrams.opening(run), axes(ax), title)[0]
 
@@ -91,7 +92,7 @@ def balances(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.balances(ds)
     """
-    dataset = run_to_draw(dataset)
+    dataset = built_in(run_to_draw(dataset))
     ax, (factor, along) = axes(ax), progress_axis(dataset)
     for name, colour, style in (
         ("water", _BLUE, "-"),
@@ -115,7 +116,7 @@ def step_history(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ds = hp.simulate("humphrey_air")
     >>> ax = hp.figures.step_history(ds)
     """
-    dataset = run_to_draw(dataset, None)
+    dataset = built_in(run_to_draw(dataset, None))
     times, sizes, orders = (
         field_of(dataset, f"step_{n}").values for n in ("time", "size", "order")
     )

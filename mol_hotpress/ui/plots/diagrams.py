@@ -17,7 +17,6 @@ from mol_hotpress.results.opening import blow_pressures, press_pressures, tensio
 from mol_hotpress.results.peaks import finest_history
 from mol_hotpress.results.series import Series
 from mol_hotpress.results.standard import field_of, own_case
-from mol_hotpress.results.variables import users_outputs
 
 from .style import COLOURS, label, progress_axis, shown
 
@@ -97,7 +96,7 @@ def press(run: xr.Dataset) -> Diagram:
     (factor, along), (places, gap) = progress_axis(run), _history(run, "gap")
     for name in ("press_pressure", "mat_stress", "core_temperature"):
         field_of(run, name)
-    times, pressure = press_pressures(_series(run))
+    times, pressure = press_pressures(Series(run))
     curves = [
         Trace("Gap", "mm", places, 1e3 * gap, _BLACK),
         _core(run),
@@ -112,23 +111,19 @@ def press(run: xr.Dataset) -> Diagram:
     return Diagram(along, left, right, curves + _tension(run), _marks(run))
 
 
-def _series(run: xr.Dataset) -> Series:
-    return Series(run, users_outputs(run.attrs))
-
-
 def _tension(run: xr.Dataset) -> list[Trace]:
     """Return any curve of the highest tension. Under load, where it is far below zero, it is 0."""
     if "step_highest_tension" not in run:
         return []
     field_of(run, "highest_tension")
-    times, tension = tensions(_series(run))
+    times, tension = tensions(Series(run))
     places = progress_axis(run)[0] * times
     return [Trace("Tension", "kPa", places, np.maximum(tension, 0) / 1e3, _YELLOW)]
 
 
 def opening(run: xr.Dataset) -> Diagram:
     """Return what decides when the press can open: the highest gas pressure, and the cure."""
-    (factor, along), (times, pressure) = progress_axis(run), blow_pressures(_series(run))
+    (factor, along), (times, pressure) = progress_axis(run), blow_pressures(Series(run))
     places, limit = factor * times, np.full(2, float(field_of(run, "blow_limit")) / 1e3)
     curves = [
         Trace("Highest pressure", "kPa", places, pressure / 1e3, _GREEN),

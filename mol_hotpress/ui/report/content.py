@@ -7,6 +7,7 @@ import xarray as xr
 
 from mol_hotpress.case.overview import leaves, settings
 from mol_hotpress.results.reading import stored_case
+from mol_hotpress.results.standard import built_in
 from mol_hotpress.results.variables import FINISHED
 from mol_hotpress.results.whole_run import has_last_frame, summary_of_run, verdict_of_run
 from mol_hotpress.ui.wording import Lines, material_in_words, summary_groups
@@ -72,6 +73,7 @@ def of_runs(runs: Mapping[str, xr.Dataset], charts: Iterable[Chart]) -> Content:
 
 def overlaid(runs: Mapping[str, xr.Dataset]) -> list[Chart]:
     """Return the charts that several runs share."""
+    runs = {name: built_in(run) for name, run in runs.items()}
     makers = {
         "opening": overlays.of_opening,
         "board": overlays.of_the_board,

@@ -8,7 +8,8 @@ from typing import Any
 import xarray as xr
 
 from mol_hotpress.model.submodels.outputs import with_role
-from mol_hotpress.results.variables import users_outputs
+from mol_hotpress.results.standard import built_in
+from mol_hotpress.results.variables import catalogue_of
 
 from ..plots import cycles, materials, profiles, sections
 from ..plots.style import Chart
@@ -23,7 +24,7 @@ def charts(dataset: xr.Dataset) -> list[Chart]:
 
 
 def _opening(run: xr.Dataset) -> Iterator[Chart]:
-    if "gap" in run:
+    if "gap" in built_in(run):
         yield _titled("Press diagram", cycles.press_diagram, run)
     else:
         yield _titled("Platen and core over time", cycles.press_cycle, run)
@@ -38,7 +39,7 @@ def _titled(title: str, draw: Callable[..., Any], run: xr.Dataset) -> Chart:
 def _board(run: xr.Dataset) -> Iterator[Chart]:
     yield Chart("Final density profile", partial(profiles.sanded_profile, run))
     yield _through(run, "moisture_content", "centre")
-    for name in with_role(users_outputs(run.attrs), "field"):
+    for name in with_role(catalogue_of(run.attrs).users, "field"):
         yield Chart(f"{name} over time", partial(cycles.own_history, run, name))
         yield _through(run, name, "centre")
 
@@ -49,7 +50,7 @@ def _through(run: xr.Dataset, field: str, at: Any) -> Chart:
 
 
 def _inside(run: xr.Dataset) -> Iterator[Chart]:
-    if "gap" in run:
+    if "gap" in built_in(run):
         yield _titled("Platen and core over time", cycles.press_cycle, run)
         forming = partial(profiles.density_profile, run, profiles.forming_times(run))
         yield Chart("The density profile as it forms", forming)

@@ -10,7 +10,7 @@ import xarray as xr
 from mol_hotpress.arrays import Array
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.space import axes_of, mirror
-from mol_hotpress.results.variables import OUTPUTS, users_outputs
+from mol_hotpress.results.variables import catalogue_of
 
 from ..plots import style
 
@@ -23,7 +23,7 @@ def section_data(run: xr.Dataset) -> dict[str, Any]:
     frames = style.evenly(run.sizes["time"], _MOST_FRAMES)
     names = [
         name
-        for name in with_role(OUTPUTS | users_outputs(run.attrs), "field")
+        for name in with_role(catalogue_of(run.attrs).outputs, "field")
         if name in run and "time" in run[name].dims
     ]
     whole = mirror(run[names + (["height"] if "height" in run else [])].isel(time=frames))

@@ -1,8 +1,7 @@
 """A unit in a header is applied with its factor, refused, or doubted aloud; never dropped."""
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from mol_hotpress.files.logs.labels import UnusableUnitError, read_label
 from mol_hotpress.quantities.units import convert

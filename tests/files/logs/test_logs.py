@@ -5,8 +5,7 @@ import datetime as dt
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 from support import ROOT, slab
 
 import mol_hotpress as hp

@@ -8,6 +8,7 @@ from support import CLOSING, EVERYTHING, METHODS, RESIN, assert_balanced, disc, 
 
 import mol_hotpress as hp
 from mol_hotpress.model import submodels, system
+from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.submodels import Submodel
 from mol_hotpress.model.submodels.closing import Closing
 from mol_hotpress.model.submodels.cure import Cure
@@ -44,8 +45,7 @@ def test_a_solve_by_hand_is_only_a_speed_up(kinds, method, monkeypatch):
 
     def without_them(own, tally):
         others = [each for each in own.submodels if type(each) not in kinds]
-        users = None if UsersPhysics in kinds else own.users
-        return choose(SimpleNamespace(**vars(own) | {"submodels": others, "users": users}), tally)
+        return choose(SimpleNamespace(**vars(own) | {"submodels": others}), tally)
 
     monkeypatch.setattr(problem, "choose_solvers", without_them)
     general = hp.simulate(case, physics=fume)
@@ -130,7 +130,8 @@ def test_observing_changes_nothing():
     def observe(time, state):
         observer.frames([Frame(time, state, time + 1e-3, state)])
         observer.steps(np.array([time]), state[None])
-        observer.conclusions(time, state)
+        for each in own.submodels:
+            list(each.review(Snapshot(own.balances, np.array([time]), state[None])))
 
     observe(1.0, state)  # What is worked out only once is there from now on.
     own.rhs(1.0, state)

@@ -21,9 +21,9 @@ from support import (
 
 import mol_hotpress as hp
 from benchmarks.own_physics import try_on, twin_of_the_air
+from mol_hotpress.model.submodels.users.tracer_system import TracerSolver
 from mol_hotpress.physics.constants import GAS_CONSTANT
 from mol_hotpress.physics.energy import heat_per_dry_mass
-from mol_hotpress.solvers.split.tracers import TracerSolver
 
 OPENING = {"cycle.opens_at": 150, "vent": [{"start": 130, "end": 150, "faces": "top"}]}
 #: A board that nothing heats, and from which nothing escapes.

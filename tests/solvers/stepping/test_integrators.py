@@ -24,9 +24,9 @@ import mol_hotpress as hp
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.variables import outputs_of
-from mol_hotpress.simulation.api import run_on_mesh
 from mol_hotpress.solvers import stepping as integrators
 from mol_hotpress.solvers.linear.solver import BalanceSolver
+from mol_hotpress.studies.runs import StudyRun
 
 TEN_JUMPS = [[10 * (i // 2 + 1), (60, 140, 140, 60)[i % 4]] for i in range(20)]
 
@@ -146,7 +146,7 @@ def test_cvode_counts_hold_over_ten_jumps(binding, calls):
 def test_every_methods_counts_hold_over_ten_jumps(method, calls):
     changes = {"platen.temperature": TEN_JUMPS, "cycle.duration": 110, "solver.method": method}
     case = slab(MILD | changes | METHODS.get(method, {"solver.step": 0.01}))
-    ds = run_on_mesh(case, None).dataset()  # With no second run for error bars.
+    ds = StudyRun.on_mesh(case).sink.dataset()  # With no second run for error bars.
     assert_counted(ds, calls)
 
 

@@ -129,7 +129,7 @@ def test_newton_tolerance_takes_a_number_or_auto():
     case = slab({"solver": AUTO})
     assert hp.Case.model_validate_json(case.model_dump_json()).solver.newton_tolerance == "auto"
     assert 'newton_tolerance = "auto"' in case.to_toml()
-    forms = case_schema()["properties"]["solver"]["properties"]["newton_tolerance"]["anyOf"]
+    forms = case_schema()["$defs"]["Solver"]["properties"]["newton_tolerance"]["anyOf"]
     assert {"enum": ["auto"]} in forms
     with pytest.raises(hp.InputError, match=r'newton_tolerance.*or "auto"'):
         slab({"solver.newton_tolerance": "automatic"})

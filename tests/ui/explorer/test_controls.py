@@ -4,8 +4,7 @@ import threading
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from support import LET_OFF, ROOT, UNLOADING, disc, max_difference, slab
 
 import mol_hotpress as hp

@@ -1,6 +1,6 @@
 """Join a user's fields, sources and tracers to the three balances."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,26 +9,35 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.users_physics import Source, Tracer
+from mol_hotpress.errors import SolverError
 
 from ...fem.balances import Balances
 from ...fem.points import ALONG_NODE, EXTENT
 from ...fem.snapshot import Snapshot
 from ...fem.stencil import SELF, vertical
 from ...fem.unknowns import Unknown
-from ..base import Slopes, Submodel
-from .endless_switching import endless_switching
+from ..base import Slopes, Step, StepSolver, Submodel
+from .endless_switching import SMOOTH_IT, Crawl
 from .equations import Equations, eliminate
 from .foresight import Foresight
 from .functions import Function
+from .solving import UsersSolve
 from .state import Fields, MatState, Readings
 from .watch import Watch
 
+#: A source is to blame for a failure beyond these temperatures in °C, and a user's unknown beyond
+#: this many times its scale.
+_SOURCED = (-45.0, 290.0)
+_VAST = 1e6
 
-class UsersPhysics(Submodel, is_extended=True):
+
+class UsersPhysics(Submodel):
     """A field's unknown is its value, and a tracer's is its mass over the target board's pores.
 
     Nothing can be assumed of a user's functions, so a run also has this class check each step.
     """
+
+    is_built_in = False
 
     @staticmethod
     def applies(case: Case) -> bool:
@@ -56,6 +65,7 @@ class UsersPhysics(Submodel, is_extended=True):
         self._latest: Readings | None = None
         self._target_volume = balances.elements.area * balances.coefficients[ALONG_NODE, EXTENT]
         self._watch = Watch(equations, balances.mesh, self.sums)
+        self._crawl = Crawl(equations, self.case.cycle.duration, self._at_step)
 
     def connect(self) -> None:
         """Find the starts and any switches. On the way the functions show what they depend on."""
@@ -76,8 +86,14 @@ class UsersPhysics(Submodel, is_extended=True):
         # A source that reads none of the further unknowns spares the balances iterating with them.
         read = [each.read for each in equations.sources]
         read_by_sources = set[str]().union(*read)
-        #: Whether a source reads a field. Only then is there any need of `add_step_slopes`.
-        self.fields_act = any(each.name in read_by_sources for each in equations.fields)
+        self._fields_act = any(each.name in read_by_sources for each in equations.fields)
+        needs = {
+            "add_inflows": read,
+            "add_slopes": read,
+            "add_step_slopes": self._fields_act,
+            "fill_rates": self.unknowns,
+        }
+        self.idle = {hook for hook, is_needed in needs.items() if not is_needed}
         if read:
             self._declare_reads([balances.temperature, balances.moisture], read_by_sources)
 
@@ -134,7 +150,7 @@ class UsersPhysics(Submodel, is_extended=True):
         further = self._cure_and_stretch(lambda each: each.values)
         return temperature, balances.moisture.values, air, pressure, balances.nodes.pores, *further
 
-    def current(self, time: float, keeps: bool = False) -> Readings:
+    def _current(self, time: float, keeps: bool = False) -> Readings:
         """Return the readings of the state whose gas was found last. One that `keeps` is a copy."""
         balances = self.balances
         mat = MatState._make((time, *self._views[:4], self._volume(), *self._views[4:]))
@@ -143,8 +159,8 @@ class UsersPhysics(Submodel, is_extended=True):
             values[self._tracers] *= balances.nodes.target_pores / mat.pores
         return self.equations.readings(mat.kept() if keeps else mat, values)
 
-    def _in_frame(self, frames: Snapshot, frame: int) -> Readings:
-        one = Snapshot(self.balances, frames.times[[frame]], frames.states[[frame]], as_given=False)
+    def _at_step(self, time: float, state: Array) -> Readings:
+        one = Snapshot(self.balances, np.array([time]), state[None], as_given=False)
         mat = MatState(
             float(one.times[0]),
             one.temperature[0],
@@ -160,20 +176,18 @@ class UsersPhysics(Submodel, is_extended=True):
 
     def add_inflows(self, time: float) -> None:
         """Add the heat and the water."""
-        self._time, self._latest = time, None
-        if self._heat and self._water:
-            readings = self._latest = self.current(time)
-            heat, water = self.equations.terms(readings, self.equations.source_rows)
-            np.multiply(heat, readings.mat.volume, out=self._heat.amounts)
-            if self._has_water:
-                np.multiply(water, readings.mat.volume, out=self._water.amounts)
+        assert self._heat and self._water
+        self._time = time
+        readings = self._latest = self._current(time)
+        heat, water = self.equations.terms(readings, self.equations.source_rows)
+        np.multiply(heat, readings.mat.volume, out=self._heat.amounts)
+        if self._has_water:
+            np.multiply(water, readings.mat.volume, out=self._water.amounts)
 
     def fill_rates(self, time: float) -> None:
         """Fill in the rates of the fields and of the tracers."""
         balances, equations = self.balances, self.equations
-        if not self.unknowns:
-            return
-        readings = self._latest or self.current(time)
+        readings = self._latest or self._current(time)
         terms = equations.terms(readings, equations.own_rows)
         if equations.tracers:
             carriage = balances.carriage()
@@ -184,10 +198,8 @@ class UsersPhysics(Submodel, is_extended=True):
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Find how the sources follow the balances, and how any fields that they read do."""
-        if self._heat is None:
-            return
-        equations, readings = self.equations, self.current(self._time)
-        fields = len(equations.fields) * self.fields_act
+        equations, readings = self.equations, self._current(self._time)
+        fields = len(equations.fields) if self._fields_act else 0
         rows = range(0 if fields else equations.count, equations.count + 2)
         terms = equations.terms(readings, rows)
         by_balances = np.zeros((len(rows), 3, terms.shape[1]))
@@ -224,6 +236,12 @@ class UsersPhysics(Submodel, is_extended=True):
         if self._has_water:
             self._water.add_slopes(local, of_heat_and_water[1].T)
 
+    def step_solver(self) -> StepSolver | None:
+        """Return the solver for the fields and the tracers."""
+        if not self.unknowns:
+            return None
+        return UsersSolve(self.balances, self.equations, self.unknowns, self._current)
+
     def check(self, time: float, state: Array) -> None:
         """Raise if the halves differ, or if a function is not finite in this state.
 
@@ -234,30 +252,45 @@ class UsersPhysics(Submodel, is_extended=True):
             self._unchecked = None
         if self._watch.doubts_halves:
             # The solver's last iterate is as good as its state here, and is at hand.
-            self._watch.check_halves(self.current(time))
+            self._watch.check_halves(self._current(time))
         if self.equations.was_not_finite:
             self.equations.was_not_finite = False
-            readings = self._in_frame(Snapshot(self.balances, np.array([time]), state[None]), 0)
+            readings = self._at_step(time, state)
             for _, function in self.equations.functions:
                 function.finite(readings)
 
-    def review_step(self, since: float, time: float) -> bool:
-        """Tell whether the step stands, or has passed over a switch that was not foreseen."""
-        if not (stands := self._watch.accepts(since, time, partial(self.current, time, True))):
+    def accepts(self, step: Step) -> bool:
+        """Refuse a step that has passed over a switch that was not foreseen."""
+        if not self._watch.accepts(step.since, step.time, partial(self._current, step.time, True)):
             self._take_switches()
-        return stands
+            return False
+        if not self.case.solver.has_fixed_step:
+            self._crawl.note(step)
+        return True
 
-    def review(self, end: Snapshot) -> Iterator[str]:
-        """Warn of a source that the mesh does not resolve."""
-        yield from self._watch.warnings()
+    def explain(self, error: SolverError, last: Snapshot) -> SolverError:
+        """Blame a piece that has run away, or a function that keeps switching."""
+        coldest, hottest = last.temperature.min(), last.temperature.max()
+        is_beyond = coldest < _SOURCED[0] or hottest > _SOURCED[1] or last.moisture.min() < -0.1
+        for unknown, piece in zip(self.unknowns, self.equations.pieces, strict=True):
+            if (size := np.abs(last.values(unknown)).max()) > _VAST * piece.scale:
+                remedy = "Check its function, and its scale."
+                return SolverError(error.time, f"{piece} grew to {size:.3g}", remedy)
+        if self.equations.sources and is_beyond:
+            return SolverError(
+                error.time,
+                f"with your Source the mat went beyond its laws: from {coldest:.0f} to "
+                f"{hottest:.0f} °C, and down to {last.moisture.min():.2g} % moisture",
+                "Check that its heat is in W/m³ and its water in kg/(m³ s), and that it takes "
+                "no more than there is.",
+            )
+        hint = f"If one of your functions switches with the state, {SMOOTH_IT}"
+        return self._crawl.fault() or SolverError(error.time, error.cause, f"{error.remedy} {hint}")
 
-    def explain_crawl(self, steps: Snapshot) -> Exception | None:
-        """Return the fault of any function that keeps switching to and fro."""
-        readings = [self._in_frame(steps, step) for step in range(len(steps.times))]
-        for each in readings:  # A switch with the time is no such fault.
-            each.update(self._fields.at_time(readings[-1]["time"]))
-        faults = (endless_switching(function, readings) for _, function in self.equations.functions)
-        return next(filter(None, faults), None)
+    def review_rows(self, rows: Mapping[str, Array], is_last: bool) -> Iterator[str]:
+        """Warn, at the end, of a source that the mesh does not resolve."""
+        if is_last:
+            yield from self._watch.warnings()
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return each field, and each tracer's density in the pores."""
@@ -283,7 +316,7 @@ class UsersPhysics(Submodel, is_extended=True):
             return 0.0
         inflow = np.zeros((len(frames.times), self.balances.mesh.size))
         for frame in np.flatnonzero(frames.times > 0).tolist():
-            readings = self._in_frame(frames, frame)
+            readings = self._at_step(frames.times[frame], frames.states[frame])
             inflow[frame] = (
                 self.equations.terms(readings, self.equations.source_rows)[-1] * readings.mat.volume
             )

@@ -9,7 +9,7 @@ import xarray as xr
 from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.quantities.display import digits, scale_for
 from mol_hotpress.results.standard import field_of, standard
-from mol_hotpress.results.variables import summary_of, users_outputs
+from mol_hotpress.results.variables import catalogue_of
 from mol_hotpress.studies.fit.dataset import name_of, series_of, tests_of
 
 from ...plots.style import (
@@ -77,7 +77,7 @@ def fit_overlay(
     legend_below(ax, 2 if out.any() else 3)
     unit = display_unit(measured)[1]
     quantity = "Press pressure" if sensor == "press_pressure" else _QUANTITIES.get(unit)
-    if quantity is None or sensor.partition("@")[0].strip() in users_outputs(fit.attrs):
+    if quantity is None or sensor.partition("@")[0].strip() in catalogue_of(fit.attrs).users:
         quantity = plain(sensor)
     return finish(ax, label(along), f"{quantity} ({unit})", name_of(fit, pressing, sensor))
 
@@ -98,7 +98,7 @@ def fit_parity(fit: xr.Dataset, name: str = "internal_bond", ax: Axes | None = N
     measured, predicted = (
         field_of(fit, f"{kind}_{name}").values for kind in ("measured", "fitted")
     )
-    declared = summary_of(users_outputs(fit.attrs))[name]
+    declared = catalogue_of(fit.attrs).summary[name]
     scale = declared.shown.scale or scale_for(declared.units, *measured)
     x, y, held = scale.factor * measured, scale.factor * predicted, fit.held_out.values
     ends = [np.nanmin([x, y]), np.nanmax([x, y])]

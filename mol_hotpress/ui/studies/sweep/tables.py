@@ -8,8 +8,9 @@ import xarray as xr
 from mol_hotpress.model.submodels.outputs import Outputs
 from mol_hotpress.quantities.display import digits, scale_for
 from mol_hotpress.results.reading import stored_case
+from mol_hotpress.results.standard import built_in
 from mol_hotpress.results.summary import AWAITED, lacking
-from mol_hotpress.results.variables import FINISHED, leading_values, users_outputs
+from mol_hotpress.results.variables import FINISHED, catalogue_of
 
 from ..digest import NEVER, Digest, TextTable
 
@@ -27,8 +28,9 @@ _MOST_ROWS = 200
 def shown_values(study: xr.Dataset) -> Outputs:
     """Return the leading values that a sweep has, or waits for in vain."""
     case, found = stored_case(study.attrs), {}
-    for name, output in leading_values(users_outputs(study.attrs)).items():
-        is_given = name in ("core_density", "peak_density") and "gap" not in study
+    catalogue = catalogue_of(study.attrs)
+    for name, output in catalogue.stored(catalogue.leading).items():
+        is_given = name in ("core_density", "peak_density") and "gap" not in built_in(study)
         is_awaited = name in AWAITED and not lacking(case, name)
         if name in study and not is_given and (is_awaited or study[name].notnull().any()):
             found[name] = output
@@ -44,8 +46,8 @@ def digest(study: xr.Dataset) -> Digest:
         n: leading[n].shown.scale or scale_for(leading[n].units, *study[n].values.flat)
         for n in names
     }
-    has_verdict = "outcome" in study and study["outcome"].dtype.kind != "f"
-    texts = ["status", "outcome"] if has_verdict else ["status"]
+    outcome = catalogue_of(study.attrs).stored_as("outcome")
+    texts = [name for name in ("status", outcome) if name in study]
     table = study[[*names, "reason", *texts]].to_dataframe(status.dims).reset_index()
 
     def keys(row: dict[str, Any]) -> list[str]:

@@ -5,18 +5,21 @@ system for the tracers, which the gas couples from node to node, and which multi
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.jit.compilation import kernel
 from mol_hotpress.model.fem.points import Nodes
-from mol_hotpress.model.submodels.users import UsersPhysics
 from mol_hotpress.model.submodels.users.equations import eliminate
 from mol_hotpress.model.submodels.users.state import Readings
 
-from .step import ImplicitStep
-from .tracers import LINEAR_TOLERANCE, TracerSolver
+from ...fem.balances import Balances
+from ...fem.unknowns import Unknown
+from ..base import ImplicitStep
+from .equations import Equations
+from .tracer_system import LINEAR_TOLERANCE, TracerSolver
 
 _MOST_ITERATIONS = 30
 #: The error that may be left, as a share of rtol.
@@ -87,15 +90,23 @@ def _correct(matrix: Array, fields: int, scales: Array, bends: Array, values: Ar
 class UsersSolve:
     """Solves a step for all of a user's unknowns together, so that they may be stiffly coupled."""
 
-    def __init__(self, users: UsersPhysics) -> None:
-        self.solves, self._balances, self._equations = (
-            users.unknowns,
-            users.balances,
-            users.equations,
+    def __init__(
+        self,
+        balances: Balances,
+        equations: Equations,
+        unknowns: list[Unknown],
+        read: Callable[[float], Readings],
+    ) -> None:
+        """`read` takes the time, and returns the state whose gas was found last."""
+        self.solves, self._balances, self._equations, self._read = (
+            unknowns,
+            balances,
+            equations,
+            read,
         )
-        self._rows, self._read = users.rows, users.current
-        self._tracers = TracerSolver(users.balances) if users.equations.tracers else None
-        self._allowed = _LEFT * min(users.case.solver.rtol, 1e-4)
+        self._rows = slice(unknowns[0].row, unknowns[-1].row + 1)
+        self._tracers = TracerSolver(balances) if equations.tracers else None
+        self._allowed = _LEFT * min(balances.case.solver.rtol, 1e-4)
 
     def solve_step(self, step: ImplicitStep) -> None:
         """Solve for the fields and, once the flows are known, for the tracers."""

@@ -11,9 +11,9 @@ from mol_hotpress.model.fem.points import Nodes, Point
 from mol_hotpress.model.fem.tracers import fill_carriage
 from mol_hotpress.physics import gas
 
-from ..multigrid.cycles import Krylov, factor_lines, iterate, new_outcome
-from ..multigrid.grids import Grids
-from .step import ImplicitStep
+from ...multigrid.cycles import Krylov, factor_lines, iterate, new_outcome
+from ...multigrid.grids import Grids
+from ..base import ImplicitStep
 
 LINEAR_TOLERANCE = 2e-3
 _MOST_CYCLES = 60

@@ -1,0 +1,39 @@
+from .ui.plots.cycles import (
+    balances as balances,
+    press_cycle as press_cycle,
+    press_diagram as press_diagram,
+    step_history as step_history,
+)
+from .ui.plots.materials import material_law as material_law
+from .ui.plots.profiles import (
+    density_profile as density_profile,
+    edge_layer as edge_layer,
+    plane_profiles as plane_profiles,
+    sanded_profile as sanded_profile,
+    thickness_profiles as thickness_profiles,
+)
+from .ui.plots.sections import (
+    cross_section as cross_section,
+    isotherms as isotherms,
+    line_map as line_map,
+    mesh as mesh,
+    moisture_surface as moisture_surface,
+    plan_view as plan_view,
+)
+from .ui.studies.comparison.figures import (
+    error_history as error_history,
+    work_precision as work_precision,
+)
+from .ui.studies.comparison.gains import gain_breakdown as gain_breakdown
+from .ui.studies.convergence.figures import mesh_convergence as mesh_convergence
+from .ui.studies.fit.figures import fit_overlay as fit_overlay, fit_parity as fit_parity
+from .ui.studies.optimization.figures import (
+    search_history as search_history,
+    search_map as search_map,
+)
+from .ui.studies.sweep.figures import sweep_chart as sweep_chart
+from .ui.studies.uncertainty.figures import (
+    history_band as history_band,
+    key_ranking as key_ranking,
+    value_histogram as value_histogram,
+)
