@@ -14,7 +14,7 @@ from mol_hotpress.model.submodels.outputs import Outputs
 from .histories import peak, risen_to
 from .opening import of_opening, of_unloading
 from .product import product_of, profile_of, worth
-from .series import Series
+from .series import Series, history
 from .variables import OUTPUTS, SUMMARY, Catalogue
 
 #: The times that a run can end without reaching. They are NaN then.
@@ -52,8 +52,8 @@ def summarize(
             values["earliest_opening"] = np.nan
         values |= _of_the_heat(run)
         values |= worth(profile_of(run.columns), product or product_of(run.columns))
-        values |= _headlines(run, OUTPUTS, run.exit)
-        values |= _headlines(Series(columns), catalogue.users, run.exit)
+        values |= _headlines(run.columns, OUTPUTS, run.exit)
+        values |= _headlines(columns, catalogue.users, run.exit)
     return {name: float(value) for name, value in values.items()}
 
 
@@ -67,14 +67,14 @@ def failings(values: Mapping[str, float]) -> list[float]:
     return [values["blow_ratio"] - 1, miss - 1, 1.0 if is_out_of_range else -1.0]
 
 
-def _headlines(run: Series, outputs: Outputs, exits_at: float) -> dict[str, float]:
-    values = {}
+def _headlines(columns: Any, outputs: Outputs, exits_at: float) -> dict[str, float]:
+    found = {}
     for name, output in outputs.items():
-        if output.headline and run.has(name):
-            is_exit = output.headline.at == "exit"
-            value = np.interp(exits_at, *run.series(name)) if is_exit else run.last(name)
-            values[output.headline.name] = float(value)
-    return values
+        if output.headline and name in columns:
+            times, values = history(columns, name)
+            moment = exits_at if output.headline.at == "exit" else np.inf
+            found[output.headline.name] = np.interp(moment, times, values) if len(times) else np.nan
+    return found
 
 
 def _of_the_core(run: Series) -> dict[str, float]:

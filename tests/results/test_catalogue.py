@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import BELT, LET_OFF, STEAM, disc, max_difference, slab
+from support import BELT, LET_OFF, STEAM, UNLOADING, disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.results.variables import _TABLE, RESERVED
@@ -19,32 +19,31 @@ GROUPS = [*(FREE[first::6] for first in range(6)), ["density", "Gap", "state", "
 pytestmark = pytest.mark.filterwarnings("ignore:The platen.*is too cold")
 
 
-def fields(names):
-    return [hp.Field(name, lambda s: 2.0, units="cd", scale=1e9) for name in names]
+def fields(names, prefix=""):
+    return [hp.Field(prefix + name, lambda s: 2.0, units="cd", scale=100) for name in names]
 
 
-def assert_same_summary(mine, plain, rel):
-    for name, wanted in plain.hotpress.summary().items():
-        if not name.startswith("largest_"):
-            found = mine.hotpress.summary()[name]
-            assert found.attrs == wanted.attrs
-            assert found.item() == pytest.approx(wanted.item(), rel, 1e-4, nan_ok=True), name
+def assert_alike(mine, plain):
+    """The two have the same fields, but those of `plain` take no built-in name."""
+    wanted = plain.hotpress.summary()
+    names = [name for name in wanted if "_my_" not in name]
+    xr.testing.assert_identical(mine.hotpress.summary()[names], wanted[names])
+    assert mine.hotpress.verdict() == plain.hotpress.verdict()
 
 
 @pytest.mark.repeats
 @pytest.mark.parametrize("names", GROUPS)
 def test_the_summary_the_verdict_and_the_report_stay_as_they_are(names, tmp_path):
-    case = disc(PRESS | {"solver.rtol": 1e-7})
-    mine, plain = hp.simulate(case, tmp_path / "a.zarr", physics=fields(names)), hp.simulate(case)
+    mine = hp.simulate(disc(PRESS), tmp_path / "a.zarr", physics=fields(names))
+    plain = hp.simulate(disc(PRESS), physics=fields(names, "my_"))
     for name in names:
         assert max_difference(mine[name] - 2 * mine.time, 0) < 1e-6
         assert mine.hotpress.probe(name, z=0.001).attrs["units"] == "cd"
         if name in plain and plain[name].ndim:
-            assert mine[f"builtin_{name}"].attrs == plain[name].attrs
-    assert_same_summary(mine, plain, rel=0.01)
-    assert mine.hotpress.verdict()[:60] == plain.hotpress.verdict()[:60]
+            assert mine[f"builtin_{name}"].variable.identical(plain[name].variable)
+    assert_alike(mine, plain)
     for joined in (hp.combine([mine, mine]), xr.concat([mine, mine], "run", data_vars="all")):
-        assert joined.isel(run=1).hotpress.verdict() == mine.hotpress.verdict()
+        assert joined.isel(run=1).hotpress.verdict() == plain.hotpress.verdict()
     assert hp.write_report([mine, mine], tmp_path / "both.html").exists()
     assert hp.resume(tmp_path / "a.zarr", 190, physics=fields(names)).end_time == 190
 
@@ -52,23 +51,18 @@ def test_the_summary_the_verdict_and_the_report_stay_as_they_are(names, tmp_path
 @pytest.mark.slow
 @pytest.mark.parametrize("names", GROUPS)
 @pytest.mark.parametrize(
-    "bars", [{"mesh": {"tolerance": 3}}, {"solver.method": "bdf2", "solver.step": 2}]
+    "bars", [{"mesh": {"tolerance": 3}}, {"solver.method": "bdf2", "solver.step": 0.5}]
 )
-@pytest.mark.parametrize("changes", [{}, LET_OFF])
+@pytest.mark.parametrize("changes", [{}, UNLOADING])
 def test_the_error_bars_stay_as_they_are(names, bars, changes):
     case = slab(changes | bars)
-    mine, plain = (hp.simulate(case, physics=each) for each in (fields(names), None))
-    mine, plain = mine.hotpress.summary(), plain.hotpress.summary()
-    for name in ("core_density", "peak_tension", "blow_ratio", "exit_cure", "final_thickness"):
-        error = plain[f"{name}_error"].item()
-        assert mine[f"{name}_error"].item() == pytest.approx(error, rel=0.5, nan_ok=True), name
-        assert not abs(mine[name] - plain[name]) > error + 1e-9, name
+    assert_alike(*(hp.simulate(case, physics=fields(names, each)) for each in ("", "my_")))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("names", GROUPS)
 def test_the_studies_stay_as_they_are(names, tmp_path):
-    case, options = slab(LET_OFF), {"physics": fields(names), "workers": 1}
+    case, options = slab(UNLOADING), {"physics": fields(names), "workers": 1}
     plain = hp.simulate(case).hotpress.summary()
     sweep = hp.sweep(case, {"board.moisture": [10, 11]}, fields=True, **options)
     assert max_difference(sweep[names[0]] - 2 * sweep.time, 0) < 1e-6
