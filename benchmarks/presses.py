@@ -10,7 +10,7 @@ import mol_hotpress as hp
 from mol_hotpress.physics import mat, sorption
 
 from .contenders import ours, scipy_bdf
-from .errands import PHYSICS
+from .jobs import PHYSICS
 from .measuring import header, on_mesh, row, side_by_side
 from .speed import begin, race
 

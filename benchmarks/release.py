@@ -54,7 +54,7 @@ def _mesh(through: int, plane: int) -> dict[str, Any]:
     return {"mesh": {"thickness_elements": through, "plane_elements": plane}}
 
 
-def _errands() -> Iterator[tuple[str, str, dict[str, Any], list[str]]]:
+def _jobs() -> Iterator[tuple[str, str, dict[str, Any], list[str]]]:
     """Yield a title, an example, changes to that, and the names of any users' physics."""
     for elements in (6, 20, 80):
         yield f"{elements} × {elements}", "humphrey_air", _mesh(elements, elements), []
@@ -73,14 +73,14 @@ def _environment(tree: Path, **more: str) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str(tree)} | more
 
 
-def _ask(process: Any, errand: list[Any]) -> Any:
-    print(json.dumps(errand), file=process.stdin)
+def _ask(process: Any, job: list[Any]) -> Any:
+    print(json.dumps(job), file=process.stdin)
     return json.loads(process.stdout.readline())
 
 
 @contextmanager
 def _warm_processes() -> Iterator[list[Any]]:
-    command = [sys.executable, "-P", str(ROOT / "benchmarks" / "errands.py")]
+    command = [sys.executable, "-P", str(ROOT / "benchmarks" / "jobs.py")]
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     with ExitStack() as stack:
         yield [
@@ -102,11 +102,11 @@ class _Times(NamedTuple):
         return cls(old, new, statistics.median(after / before for before, after in turns))
 
 
-def _race(processes: list[Any], errands: list[list[Any]]) -> _Times:
+def _race(processes: list[Any], jobs: list[list[Any]]) -> _Times:
     turns: list[list[float]] = []
     began = perf_counter()
     while len(turns) < _LEAST_ROUNDS or perf_counter() < began + _SECONDS:
-        turns.append([answer["time"] for answer in map(_ask, processes, errands)])
+        turns.append([answer["time"] for answer in map(_ask, processes, jobs)])
     return _Times.of(turns)
 
 
@@ -142,13 +142,13 @@ def _race_refined(processes: list[Any], name: str, changes: dict[str, Any], want
     former = former_defaults(_trees()[0], hp.load_case(file, changes))
     exact = _exact_core(hp.load_case(file, changes | former))
 
-    def errand(process: Any, tolerance: float) -> list[Any]:
+    def job(process: Any, tolerance: float) -> list[Any]:
         laws = former if process is processes[1] else {}
         return [str(file), changes | laws | {"mesh.tolerance": tolerance}, []]
 
     @cache
     def error(process: Any, tolerance: float) -> float:
-        core = _ask(process, errand(process, tolerance))["core"]
+        core = _ask(process, job(process, tolerance))["core"]
         return float(np.abs(core[: len(exact)] - exact).max())
 
     def show(title: str, given: list[float], times: _Times) -> None:
@@ -158,7 +158,7 @@ def _race_refined(processes: list[Any], name: str, changes: dict[str, Any], want
 
     enough = [next(each for each in TOLERANCES if error(p, each) <= wanted) for p in processes]
     for title, given in (("tolerance", [wanted, wanted]), ("error", enough)):
-        show(title, given, _race(processes, list(map(errand, processes, given))))
+        show(title, given, _race(processes, list(map(job, processes, given))))
     if name == _COMMANDS[-1]:
         settings = {t: f"--set=mesh.tolerance={e}" for t, e in zip(_trees(), enough, strict=True)}
         times = _in_turns(lambda tree: _command(tree, name, settings[tree]), _LATER_ROUNDS)
@@ -184,10 +184,10 @@ def compare() -> None:
     """Print the times of some runs."""
     header("Case", "The release (s)", "Steps", "Now (s)", "Steps", "Median ratio")
     with _warm_processes() as processes:
-        for title, *errand in _errands():
-            steps = [_ask(process, errand)["steps"] for process in processes]
-            old, new, ratio = _race(processes, [errand, errand])
-            row(f"`{errand[0]}`, {title}", old, steps[0], new, steps[1], ratio)
+        for title, *job in _jobs():
+            steps = [_ask(process, job)["steps"] for process in processes]
+            old, new, ratio = _race(processes, [job, job])
+            row(f"`{job[0]}`, {title}", old, steps[0], new, steps[1], ratio)
 
 
 def at_equal_error() -> None:
@@ -201,10 +201,10 @@ def at_equal_error() -> None:
             file, mesh = _released_case(name), _mesh(elements, elements)
             former = former_defaults(_trees()[0], hp.load_case(file, mesh))
             former["material"] = tomllib.loads(file.read_text("utf-8")).get("material", "paper")
-            errands = [(str(file), mesh), (str(file), mesh | former)]
-            exact = [_at_rtol(*each, 1e-8) for each in zip(processes, errands, strict=True)]
+            jobs = [(str(file), mesh), (str(file), mesh | former)]
+            exact = [_at_rtol(*each, 1e-8) for each in zip(processes, jobs, strict=True)]
             ladder = [
-                [_rung(*each, rtol) for each in zip(processes, errands, exact, strict=True)]
+                [_rung(*each, rtol) for each in zip(processes, jobs, exact, strict=True)]
                 for rtol in _LADDER
             ]
             (old, old_steps), (new, steps) = map(_at_target, np.transpose(ladder, (1, 2, 0)))
@@ -212,12 +212,12 @@ def at_equal_error() -> None:
             row(title, old, round(old_steps), new, round(steps), new / old)
 
 
-def _at_rtol(process: Any, errand: tuple[str, dict[str, Any]], rtol: float) -> Any:
-    return _ask(process, [errand[0], errand[1] | {"solver.rtol": rtol}, [], "temperature"])
+def _at_rtol(process: Any, job: tuple[str, dict[str, Any]], rtol: float) -> Any:
+    return _ask(process, [job[0], job[1] | {"solver.rtol": rtol}, [], "temperature"])
 
 
-def _rung(process: Any, errand: Any, exact: Any, rtol: float) -> tuple[float, float, int]:
-    runs = [_at_rtol(process, errand, rtol) for _ in range(3 if exact["time"] < 1 else 1)]
+def _rung(process: Any, job: Any, exact: Any, rtol: float) -> tuple[float, float, int]:
+    runs = [_at_rtol(process, job, rtol) for _ in range(3 if exact["time"] < 1 else 1)]
     error = np.abs(np.subtract(runs[0]["temperature"], exact["temperature"])).max()
     return error, min(run["time"] for run in runs), runs[0]["steps"]
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 import mol_hotpress as hp
 from mol_hotpress.studies.runs import StudyRun
-from mol_hotpress.ui.studies.comparison.tables import digest
+from mol_hotpress.ui.studies.comparison import digest
 
 from .measuring import header, on_mesh, row, side_by_side
 

@@ -12,11 +12,11 @@ from .results.reading import open_result as open_result
 from .simulation import resume as resume, simulate as simulate
 from .simulation.own_integrator import discretize as discretize
 from .studies.comparison.study import compare as compare
-from .studies.convergence.study import converge as converge
+from .studies.convergence import converge as converge
 from .studies.fit.study import fit as fit
 from .studies.optimization.study import optimize as optimize
-from .studies.sweep.study import sweep as sweep
-from .studies.uncertainty.study import uncertainty as uncertainty
+from .studies.sweep import sweep as sweep
+from .studies.uncertainty import uncertainty as uncertainty
 from .ui.explorer import explore as explore
 from .ui.exports import export as export
 from .ui.report import write_report as write_report

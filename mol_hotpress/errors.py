@@ -88,6 +88,21 @@ def already_warned() -> Iterator[None]:
         _IS_QUIET.reset(token)
 
 
+@contextmanager
+def blaming(subject: str) -> Iterator[None]:
+    """Turn a ValueError that says what is wrong with a value into an InputError that names it."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{subject} {error}.") from None
+
+
+def warn_of(lines: str) -> None:
+    """Issue each warning that a result has recorded."""
+    for message in lines.splitlines():
+        warn(message)
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the nearest choice, or all of them if none is near."""
     choices = list(choices)

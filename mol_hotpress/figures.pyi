@@ -20,19 +20,16 @@ from .ui.plots.sections import (
     moisture_surface as moisture_surface,
     plan_view as plan_view,
 )
-from .ui.studies.comparison.figures import (
+from .ui.studies.comparison import (
     error_history as error_history,
+    gain_breakdown as gain_breakdown,
     work_precision as work_precision,
 )
-from .ui.studies.comparison.gains import gain_breakdown as gain_breakdown
-from .ui.studies.convergence.figures import mesh_convergence as mesh_convergence
-from .ui.studies.fit.figures import fit_overlay as fit_overlay, fit_parity as fit_parity
-from .ui.studies.optimization.figures import (
-    search_history as search_history,
-    search_map as search_map,
-)
-from .ui.studies.sweep.figures import sweep_chart as sweep_chart
-from .ui.studies.uncertainty.figures import (
+from .ui.studies.convergence import mesh_convergence as mesh_convergence
+from .ui.studies.fit import fit_overlay as fit_overlay, fit_parity as fit_parity
+from .ui.studies.optimization import search_history as search_history, search_map as search_map
+from .ui.studies.sweep import sweep_chart as sweep_chart
+from .ui.studies.uncertainty import (
     history_band as history_band,
     key_ranking as key_ranking,
     value_histogram as value_histogram,

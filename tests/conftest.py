@@ -11,7 +11,7 @@ from support import RESIN, disc, library, need, rectangle, slab
 import mol_hotpress as hp
 from benchmarks.explorer import chromium
 from mol_hotpress.cli import main
-from mol_hotpress.jit.support import check_numba
+from mol_hotpress.jit.cache import check_numba
 from mol_hotpress.model import system
 from mol_hotpress.model.submodels import SUBMODELS, Submodel
 from mol_hotpress.results import variables

@@ -12,7 +12,7 @@ from support import ROOT, max_difference, python
 
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
-from mol_hotpress.jit import support as numba_support
+from mol_hotpress.jit import cache as numba_support
 from mol_hotpress.solvers.stepping import sundials
 
 NO_CVODE = "import sys; sys.modules.update(sksundae=None, scikits_odes_sundials=None, h5py=None)"

@@ -2,7 +2,6 @@
 
 from mol_hotpress.files.bundled import examples
 
-from .case import Case
-from .loading import CaseLike, as_case, load_case
+from .case import Case, CaseLike, as_case, load_case
 
 __all__ = ["Case", "CaseLike", "as_case", "examples", "load_case"]

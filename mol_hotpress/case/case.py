@@ -1,31 +1,32 @@
-"""A whole case."""
+"""A whole case, and how to load one from a file or from the bundled examples."""
 
 import math
 import os
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from pydantic import ValidationError, model_serializer, model_validator
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.errors import InputError, warn
+from mol_hotpress.errors import InputError, suggest, warn
+from mol_hotpress.files.bundled import examples, materials
 from mol_hotpress.files.storage.files import expanded
 
-from .checks import check_across_tables, check_mat, check_resin
-from .description import Description, origin_of, set_origin
+from .checks import check_across_tables, check_mat, check_resin, warnings_for
+from .description import Description, Origin, origin_of, set_origin
 from .editing import with_changes
 from .fields import SURROUNDINGS, Surroundings, Travelled
-from .materials import TABLES as MATERIAL_TABLES, merged, with_material, without_inherited
-from .messages import explain
+from .files import named_path, parse_toml, read_text
+from .keys import explain
+from .materials import MATERIAL_KINDS, PAPER, merged, with_material, without_inherited
 from .overview import as_html, as_text
-from .physics_notes import with_note
 from .press import Line
-from .references import read_references
+from .references import as_reference, read_references
 from .tables import Ambient
-from .warnings import warnings_for
+from .users_physics import Physics, noted_in, with_note
 
 #: Elements over the half thickness and from the centre to the edge, by the axes in the plane.
 DEFAULT_ELEMENTS = ((192, 1), (64, 36), (32, 16))
@@ -82,7 +83,7 @@ class Case(Description):
 
     def _keep_set(self, own_keys: list[str]) -> None:
         """Unmark all keys but these, in the tables that a material can fill."""
-        for name in MATERIAL_TABLES:
+        for name in MATERIAL_KINDS:
             if (table := getattr(self, name)) is not None:
                 own = {key for key in table.model_fields_set if f"{name}.{key}" in own_keys}
                 table = self.__dict__[name] = table.model_copy()
@@ -90,7 +91,7 @@ class Case(Description):
                 self.model_fields_set.difference_update([] if own else [name])
 
     def _own_keys(self) -> list[str]:
-        tables = {name: getattr(self, name) for name in MATERIAL_TABLES}
+        tables = {name: getattr(self, name) for name in MATERIAL_KINDS}
         return [f"{n}.{key}" for n, t in tables.items() if t for key in sorted(t.model_fields_set)]
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
@@ -292,3 +293,84 @@ def output_times(case: Case) -> Array:
             times = np.array([Travelled.at(metres, case.line.speed) for metres in times])
     inside = times[(times > 0) & (times < duration * (1 - 1e-12))]
     return np.concatenate([[0.0], inside, [duration]])
+
+
+CaseLike: TypeAlias = Case | str | os.PathLike[str]
+
+
+def load_case(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
+    """Read and validate a case.
+
+    Parameters
+    ----------
+    source : str or path
+        A TOML file, or the name of a bundled example.
+    changes : mapping, optional
+        Dotted keys to set before validation, as for `Case.replace`. A file that they name is sought
+        beside the case, and then in the working folder.
+
+    Returns
+    -------
+    Case
+
+    Raises
+    ------
+    InputError
+        With the key, the value and the fix.
+
+    Examples
+    --------
+    >>> hp.load_case("closing_cycle", {"board.moisture": 8}).board.moisture
+    8.0
+    """
+    path = _locate(source)
+    changes = {key: _located(key, value, path.parent) for key, value in (changes or {}).items()}
+    text = read_text(path)
+    description = edited(parse_toml(text, path), changes, path.parent)
+    case = Case(**read_references(description, path.parent))
+    set_origin(case, Origin(text, path.parent.resolve()))
+    return case.carrying(Physics(missing=words)) if (words := noted_in(text)) else case
+
+
+def _located(key: str, value: Any, folder: Path) -> Any:
+    """Return a change, with the whole path of a file that only the working folder has."""
+    if key == "material" and value not in (PAPER, *materials()):
+        return _only_here(str(value), folder) or value
+    reference = as_reference(value)
+    if reference and (file := _only_here(str(reference.get("file", "")), folder)):
+        return {**reference, "file": file}
+    return value
+
+
+def _only_here(name: str, folder: Path) -> str | None:
+    """Return a file's whole path, if the working folder has it and `folder` does not."""
+    file = named_path(name)
+    is_only_here = os.path.isfile(file) and not os.path.exists(folder / file)
+    return os.path.abspath(file) if is_only_here else None
+
+
+def as_case(case: CaseLike) -> Case:
+    """Return a case as it is, or load it."""
+    if isinstance(case, Case):
+        return case
+    if isinstance(case, str | os.PathLike):
+        return load_case(case)
+    raise InputError(
+        f"A {type(case).__name__} is not a case. Pass a path, an example's name or hp.Case(...)."
+    )
+
+
+def _locate(source: str | os.PathLike[str]) -> Path:
+    path = expanded(source)
+    if os.path.exists(path) and not os.path.isdir(path):
+        return path
+    files = examples()
+    if str(source) in files:
+        return files[str(source)]
+    if str(source) in materials():
+        raise InputError(
+            f'{source} is a material, not a case. In a case, write material = "{source}".'
+        )
+    raise InputError(
+        f"{source} is neither a case file nor a bundled example. {suggest(path.stem, files)}"
+    )

@@ -12,8 +12,7 @@ from .board import Board
 from .fields import Table, key
 from .materials import DEFAULT, PAPER, Values
 from .press import Line, Mat, Period, Platen, Press, SteamPeriod
-from .product import Product
-from .tables import Ambient, Cycle, MeshSettings, Model, OutputTimes, Resin, Solver
+from .tables import Ambient, Cycle, MeshSettings, Model, OutputTimes, Product, Resin, Solver
 from .users_physics import Physics
 
 _MaterialName = Annotated[

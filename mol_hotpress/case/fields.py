@@ -18,7 +18,7 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
-from mol_hotpress.files.logs.rows import MOST_ROWS
+from mol_hotpress.files.logs.cells import MOST_ROWS
 from mol_hotpress.quantities.units import (
     DENSITY,
     LONGEST_CYCLE,

@@ -18,12 +18,11 @@ from mol_hotpress.files.decoding import BACKSLASHES, has_escape_codes
 
 from .fields import Table
 from .files import named_path, read_text, read_toml
-from .messages import explain
-from .physics_notes import MADE_WITH, noted_in
+from .keys import explain
 from .press import Mat
-from .product import Product
 from .references import read_references
-from .tables import Ambient, Model, Resin
+from .tables import Ambient, Model, Product, Resin
+from .users_physics import MADE_WITH, noted_in
 
 PAPER, DEFAULT = "paper", "mdf"
 #: The tables that a material may hold.
@@ -34,7 +33,6 @@ MATERIAL_KINDS: dict[str, type[Table]] = {
     "ambient": Ambient,
     "product": Product,
 }
-TABLES = tuple(MATERIAL_KINDS)
 Tables = dict[str, dict[str, Any]]
 #: As text, since a case is immutable and can be hashed.
 Values = Annotated[
@@ -125,7 +123,9 @@ def _validated(given: dict[str, Any]) -> Tables:
     except ValidationError as error:
         raise InputError(explain(error, _Material)) from None
     return {
-        name: {key: found[name][key] for key in given[name]} for name in TABLES if name in given
+        name: {key: found[name][key] for key in given[name]}
+        for name in MATERIAL_KINDS
+        if name in given
     }
 
 
@@ -136,7 +136,7 @@ def merged(tables: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """
     tables = dict(tables)
     values, own = _checked_values(tables.get("material_values")), []
-    for name in TABLES:
+    for name in MATERIAL_KINDS:
         given = tables.get(name, {})
         if given is None:
             values.pop(name, None)

@@ -2,16 +2,17 @@
 
 import json
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any, ClassVar, TypeAlias
 
-from mol_hotpress.errors import InputError
+from mol_hotpress.errors import InputError, warn
 from mol_hotpress.quantities.units import as_written
 
 #: Takes the state of the mat, and returns a number or an array with an entry for each node.
-Law: TypeAlias = Callable[[Any], Any]
+StateFunction: TypeAlias = Callable[[Any], Any]
 Record: TypeAlias = dict[str, Any]
 
 
@@ -39,9 +40,9 @@ class Field:
     """
 
     name: str
-    rate: Law
+    rate: StateFunction
     _: KW_ONLY
-    start: float | Law = 0.0
+    start: float | StateFunction = 0.0
     scale: float = 1.0
     units: str = "1"
 
@@ -96,8 +97,8 @@ class Tracer:
 
     name: str
     _: KW_ONLY
-    source: Law | None = None
-    start: float | Law = 0.0
+    source: StateFunction | None = None
+    start: float | StateFunction = 0.0
     ambient: float = 0.0
     scale: float = 1e-3
     unit: ClassVar[str] = "kg/m^3"
@@ -133,8 +134,8 @@ class Source:
     >>> ds = hp.simulate("sealed_slab", physics=[radio])
     """
 
-    heat: Law | None = None
-    water: Law | None = None
+    heat: StateFunction | None = None
+    water: StateFunction | None = None
 
     def __post_init__(self) -> None:
         if not self.laws:
@@ -145,7 +146,7 @@ class Source:
         return "Source"
 
     @property
-    def laws(self) -> dict[str, Law]:
+    def laws(self) -> dict[str, StateFunction]:
         """Those of ``heat`` and ``water`` that it has."""
         return {
             k: law for k, law in (("heat", self.heat), ("water", self.water)) if law is not None
@@ -277,3 +278,39 @@ def in_words(records: list[Record]) -> str:
         for record in records
     ]
     return f"[{', '.join(calls)}]"
+
+
+#: A file cannot hold code, so a comment says what belongs with it.
+_NOTE = re.compile(r"^# Made with physics=(\[.*\])\. .*\n?", re.MULTILINE)
+#: The table among a material's values that keeps such a note.
+MADE_WITH = "made_with"
+
+
+def with_note(text: str, words: str) -> str:
+    """Return a file's text under a note of this physics, in place of any earlier one."""
+    note = f"# Made with physics={words}. Pass that again, or delete this line.\n"
+    return (note if words else "") + _NOTE.sub("", text)
+
+
+def noted_in(text: str) -> str:
+    """Return the physics that `with_note` has noted in a file's text, if any."""
+    return found[1] if (found := _NOTE.search(text)) else ""
+
+
+def warn_of_missing(case: Any, physics: Any) -> None:
+    """Warn if a case or its material was made with physics that is not given now."""
+    if case.physics.missing:
+        warn_if_unlike("This case", case.physics.missing, pieces_of(physics))
+    else:
+        words = json.loads(case.material_values).get(MADE_WITH, {}).get("physics", "")
+        warn_if_unlike("This case's material", words, pieces_of(physics))
+
+
+def warn_if_unlike(subject: str, words: str, pieces: tuple[Piece, ...]) -> None:
+    """Warn if something was made with some physics, `in_words`, that these pieces lack."""
+    if words and words != Physics(pieces).words:
+        instead = "with other physics" if pieces else "without any"
+        warn(
+            f"{subject} was made with its own physics, but now runs {instead}, so its values no "
+            f"longer hold. In Python, pass the same again: physics={words}."
+        )

@@ -11,13 +11,11 @@ from typing import Annotated
 import typer
 
 from mol_hotpress.errors import HotpressError, InputError
-from mol_hotpress.ui.explorer.command import explore
-from mol_hotpress.ui.studies import KINDS, part_of
-from mol_hotpress.ui.terminal.options import Command
-from mol_hotpress.ui.terminal.printing import complain, show_warning
+from mol_hotpress.ui.terminal import complain, show_warning
 from mol_hotpress.version import __version__
 
-from . import outputs, runs
+from . import runs, studies
+from .options import Command
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -28,14 +26,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    runs.run,
-    explore,
-    runs.resume,
-    runs.example,
-    runs.schema,
-    outputs.report,
-    outputs.export,
-    *(part_of(kind, "command").command for kind in KINDS),
+    *(runs.run, runs.explore, runs.resume, runs.example, runs.schema, runs.report, runs.export),
+    *studies.COMMANDS,
 )
 for command in _COMMANDS:
     app.command(cls=Command)(command)

@@ -1,29 +1,37 @@
-"""Commands that run one case."""
+"""Commands that run one case, or turn a stored result into other files."""
 
+import json
 import re
+import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import mol_hotpress as hp
 from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.files.bundled import examples, materials
-from mol_hotpress.ui.terminal.options import (
-    CaseArgument,
-    Output,
-    Overwrite,
-    Settings,
-    StoreArgument,
-    read_case,
-    store_for,
-)
-from mol_hotpress.ui.terminal.printing import (
+from mol_hotpress.ui.terminal import (
+    parse_settings,
+    parse_values,
     progress_bar,
     quoted,
     say,
     say_as_file,
     say_paragraph,
     say_rows,
+)
+
+from .options import (
+    CaseArgument,
+    Output,
+    Overwrite,
+    Settings,
+    StoreArgument,
+    read_case,
+    read_reference,
+    repeated,
+    store_for,
 )
 
 if TYPE_CHECKING:
@@ -65,8 +73,6 @@ def example(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to print.")] = None,
 ) -> None:
     """List the bundled cases and materials, or print one to start your own from."""
-    import tomllib
-
     files = examples() | materials()
     if name is None:
         titles = {n: tomllib.loads(path.read_text("utf-8"))["title"] for n, path in files.items()}
@@ -81,8 +87,6 @@ def example(
 
 def schema() -> None:
     """Print the JSON schema of a case file, from which an editor completes and checks it."""
-    import json
-
     from mol_hotpress.case.schema import case_schema
 
     print(json.dumps(case_schema(), indent=2))
@@ -117,3 +121,56 @@ def _say_summary(sink: "Sink", store: Path) -> None:
         say(case.title)
     say_paragraph(answer(values, run, sink.attrs["status"], case).text)
     say_rows([*summary_lines(values, sink.attrs, case), ("Result", str(store))])
+
+
+def explore(
+    source: CaseArgument,
+    vary: Annotated[
+        list[str] | None, repeated("KEY=LOW,HIGH", "A further key that gets a slider")
+    ] = None,
+    log: Annotated[
+        str | None,
+        Option(metavar="LOG.csv", help="Measurements to lay over the curves, as for fit."),
+    ] = None,
+    port: Annotated[
+        int | None, Option(metavar="N", min=0, max=65535, help="A free one by default.")
+    ] = None,
+    browser: Annotated[bool, Option(help="Open the page in your browser.")] = True,
+    settings: Settings = None,
+) -> None:
+    """Open a page with sliders, which runs the case again as you move them."""
+    ranges = parse_settings(vary, "--vary resin.cure_time=30,120", parse_values)
+    page = hp.explore(read_case(source, settings), vary=ranges, log=log and read_reference(log))
+    page.show(port or 0, open=browser)
+
+
+_Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing file.")]
+
+
+def report(
+    stores: Annotated[
+        list[Path],
+        Argument(metavar="OUT.zarr...", help="A stored result, or several runs to compare."),
+    ],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="REPORT.html", help="Beside the store by default."),
+    ] = None,
+    overwrite: _Overwrite = False,
+) -> None:
+    """Write one HTML page, with figures, that works offline."""
+    from mol_hotpress.files.storage.files import beside
+
+    path = output or beside(stores[0], "-compared.html" if stores[1:] else ".html")
+    say(f"Report: {hp.write_report(stores, path, overwrite=overwrite)}")
+
+
+def export(
+    store: StoreArgument,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="Ending in .csv, .nc or .xdmf.")
+    ],
+    overwrite: _Overwrite = False,
+) -> None:
+    """Write time series as CSV, the dataset as netCDF, or fields for ParaView."""
+    say(f"Wrote {hp.export(store, output, overwrite=overwrite)}")

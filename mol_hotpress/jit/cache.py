@@ -1,12 +1,20 @@
-"""Keep kernels in numba's cache, in such a way that no state of the disk can crash a run.
+"""Keep kernels in numba's cache, so that none is stale and no state of the disk can crash a run.
 
 numba runs whatever bytes it finds, so a checksum is kept beside each kernel's files. It also
 numbers a function's variants without a lock, so each variant gets a name, and files, of its own.
+
+numba watches only the file that holds a kernel. Its machine code also has the functions that it
+calls, the constants that those read, and the layouts of the named tuples that it takes. And it
+depends on the processor, the libraries' versions and numba's settings.
 """
 
 import hashlib
+import inspect
 import logging
+import multiprocessing
 import os
+import re
+import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Mapping
@@ -14,13 +22,17 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
+from llvmlite import binding
 from platformdirs import user_cache_dir
 
-from .fingerprints import fingerprint
-from .support import check_numba
+from mol_hotpress.errors import warn
+
 from .waiting import waiting
 
 _SETTING_LOCK = threading.RLock()
@@ -185,3 +197,102 @@ def _say_not_cached() -> None:
         "The kernels cannot be cached, so the next start will compile them again. Free some disk "
         "space, or name a folder that you may write in the environment variable NUMBA_CACHE_DIR."
     )
+
+
+#: Their versions stand for all that is in them.
+_LIBRARIES = ("builtins", "math", "numba", "numpy", "typing")
+#: Those of numba's settings that leave a kernel's code as it is. Any other, or a new one, counts.
+_IRRELEVANT = re.compile("^_|CACHE|COLOR|CUDA|DEVELOPER|DUMP|GDB|HELP|HTML|THREAD|TRACE|WARN")
+
+
+def fingerprint(function: Callable[..., Any], types: str) -> str:
+    """Return a digest of a function for some `types`, of all that it names, and of its compiler."""
+    parts = {_own_files(), types, _machine(), _settings()}
+    parts.update(_parts(function, set()))
+    return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()[:10]
+
+
+@cache
+def _own_files() -> str:
+    """Return a digest of this folder, which has the options and the compiled twins of functions."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(each.read_bytes() for each in sources)).hexdigest()
+
+
+@cache
+def _machine() -> str:
+    """Describe the processor and the libraries."""
+    found = [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM does not know the features of every processor.
+        found.append(binding.get_host_cpu_features().flatten())
+    return " ".join([*found, sys.version, *(each.__version__ for each in (llvmlite, numba, np))])
+
+
+def _settings() -> str:
+    numba.config.reload_config()  # As it will before it compiles, if the environment has changed.
+    names = sorted(n for n in vars(numba.config) if n.isupper() and not _IRRELEVANT.search(n))
+    return repr({name: getattr(numba.config, name) for name in names})
+
+
+def _parts(thing: Any, seen: set[int], name: str = "") -> Iterator[str]:
+    if isinstance(thing, int | float | str | tuple | np.ndarray | np.generic):
+        yield f"{name} = {thing.tolist() if isinstance(thing, np.ndarray) else thing!r}"
+    elif not isinstance(thing, FunctionType | type) and callable(thing):
+        # One of numba's decorators has made an object of a function.
+        if isinstance(inner := inspect.unwrap(thing), FunctionType):
+            yield f"{name} has {getattr(thing, 'targetoptions', None)}"
+            yield from _parts(inner, seen, name)
+    elif isinstance(thing, FunctionType | type):
+        yield f"{name} is {thing.__module__}.{thing.__name__}"
+        if id(thing) not in seen and thing.__module__.partition(".")[0] not in _LIBRARIES:
+            seen.add(id(thing))
+            yield from _definition(inspect.unwrap(thing), seen)
+
+
+def _definition(thing: FunctionType | type, seen: set[int]) -> Iterator[str]:
+    reached, label = dict(inspect.get_annotations(thing)), f"{thing.__module__}.{thing.__name__}"
+    if isinstance(thing, type):
+        yield f"{label}{getattr(thing, '_fields', '')}"
+    else:
+        yield f"{label} {_instructions(thing.__code__)} {thing.__defaults__}"
+        names = set(names_in(thing.__code__))
+        reached |= {name: thing.__globals__[name] for name in names & thing.__globals__.keys()}
+        cells = (each.cell_contents for each in thing.__closure__ or ())
+        reached |= dict(zip(thing.__code__.co_freevars, cells, strict=True))
+        for module in [each for each in reached.values() if isinstance(each, ModuleType)]:
+            own = vars(module)
+            reached |= {f"{module.__name__}.{name}": own[name] for name in names & own.keys()}
+    for name, each in reached.items():
+        yield from _parts(each, seen, f"{label}.{name}")
+
+
+def _instructions(code: CodeType) -> str:
+    """Describe what a function does. Its file may have changed since, or there may be none."""
+    constants = [_instructions(c) if isinstance(c, CodeType) else c for c in code.co_consts]
+    return f"{code.co_code.hex()} {code.co_names} {constants}"
+
+
+def names_in(code: CodeType) -> Iterator[str]:
+    """Yield the attributes and globals that a function names."""
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from names_in(inner)
+
+
+#: The newest release with which the tests have passed. ``make newest`` tries a later one.
+NEWEST_TESTED = (0, 68)
+
+
+@cache
+def check_numba() -> None:
+    """Warn, once, of a numba that is newer than any tested."""
+    release, (major, minor) = numba.__version__, NEWEST_TESTED
+    is_newer = tuple(map(int, release.split(".")[:2])) > NEWEST_TESTED
+    is_worker = multiprocessing.parent_process() is not None  # Its study has given the warning.
+    if is_newer and not is_worker:
+        warn(
+            f"numba {release} is newer than {major}.{minor}, the newest that this release was "
+            f'tested with. If a run fails or crashes, run: pip install "numba<{major}.{minor + 1}"',
+            always=True,
+        )

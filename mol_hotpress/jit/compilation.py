@@ -1,12 +1,13 @@
-"""Mark functions for numba. With ``NUMBA_DISABLE_JIT=1`` they all stay plain Python."""
+"""Mark functions and data for numba. With ``NUMBA_DISABLE_JIT=1`` all stays plain Python."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial, wraps
-from typing import Any, TypeVar, cast
+from functools import cache, partial, wraps
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import overload, register_jitable
 
 from .cache import load_kernel
@@ -80,3 +81,39 @@ def kernel(function: Function) -> Function:
 
     overload(call, jit_options=OPTIONS, strict=False)(lambda *_: function)
     return cast(Function, call)
+
+
+#: Named numbers that both Python and compiled code can read and write as attributes.
+Scalars: TypeAlias = Any
+
+
+def scalars(**starts: float) -> Scalars:
+    """Return new scalars, each of the type of its start."""
+    kinds = tuple(zip(starts, map(type, starts.values()), strict=True))
+    return np.array([tuple(starts.values())], _record(kinds))[0]
+
+
+@cache
+def _record(kinds: tuple[tuple[str, type], ...]) -> Any:
+    return np.dtype((np.record, np.dtype(list(kinds), align=True)))
+
+
+class Shared:
+    """An object whose public attributes compiled functions may read.
+
+    They keep the arrays and the numbers that they were bound to. So from then on, an attribute
+    that they read cannot be given another value. Its array can still be written into.
+    """
+
+    _bound: frozenset[str] = frozenset()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._bound and value is not getattr(self, name):
+            raise AttributeError(
+                f"Compiled code reads {type(self).__name__}.{name}, and would not see a new value. "
+                f"Write into the array, as in {name}[:] = ..., or keep the number in scalars."
+            )
+        object.__setattr__(self, name, value)
+
+    def _lend(self, names: tuple[str, ...]) -> None:
+        vars(self)["_bound"] = self._bound.union(names)

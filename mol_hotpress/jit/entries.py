@@ -1,35 +1,123 @@
-"""Give a compiled function, whatever its arguments, the C signature ``int entry(int64 *words)``.
+"""Pass between compiled code and C: memory and functions by their addresses.
 
+A compiled function gets the C signature ``int entry(int64 *words)``, whatever its arguments.
 `Packer` writes the arguments down as words: numbers, and the addresses and shapes of arrays. The
 entry reads them back with `numba.carray`, and has the function inlined. Its source is written out
 for each `Kind` of arguments, as `dataclasses` does for an ``__init__``.
 """
 
+import ctypes
 import struct
 from collections import namedtuple
 from collections.abc import Callable
-from ctypes import addressof, c_char
+from ctypes import addressof, c_char, c_int, c_ssize_t
 from functools import cache
 from types import ModuleType
 from typing import Any, TypeAlias
 
 import numba
 import numpy as np
+from numba.extending import intrinsic, overload
 from numpy.lib.stride_tricks import as_strided
 
 from mol_hotpress.arrays import Array
 
 from .cache import load_c_function
-from .compilation import OPTIONS, inlined
-from .data import Shared
-from .foreign import floats_at, pointer, words_at
+from .compilation import IS_COMPILED, OPTIONS, Shared, inlined, is_put_off
+
+_INLINE = {"jit_options": OPTIONS | {"forceinline": True}, "strict": False}
+
+
+def _cast_to(kind: Any) -> Any:
+    """Return a function for compiled code, which takes an address for a pointer of some type."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(kind))
+
+    return intrinsic(lambda typing_context, address: (kind(numba.intp), generate))
+
+
+#: Turns an address into what `numba.carray` takes.
+pointer = _cast_to(numba.types.voidptr)
+
+
+def words_at(address: int, count: int) -> Array:
+    """Return a view of so many whole numbers, or addresses."""
+    return np.ctypeslib.as_array((ctypes.c_int64 * count).from_address(int(address)))
+
+
+def floats_at(address: int, count: int) -> Array:
+    """Return a view of so many floats."""
+    return words_at(address, count).view(float)
+
+
+@overload(words_at, **_INLINE)
+def _compiled_words_at(address: Any, count: Any) -> Callable[..., Array]:
+    return lambda address, count: numba.carray(pointer(address), count, np.int64)
+
+
+@overload(floats_at, **_INLINE)
+def _compiled_floats_at(address: Any, count: Any) -> Callable[..., Array]:
+    return lambda address, count: numba.carray(pointer(address), count, np.float64)
+
+
+def call_for_status(function: int, arguments: tuple[int, ...]) -> int:
+    """Call the C function at an address with numbers or addresses, and return its ``int``."""
+    return int(_prototype(c_int, len(arguments))(int(function))(*map(int, arguments)))
+
+
+def call_for_address(function: int, arguments: tuple[int, ...]) -> int:
+    """Do the same for a function that returns a pointer."""
+    return int(_prototype(c_ssize_t, len(arguments))(int(function))(*map(int, arguments)))
+
+
+def _prototype(result: Any, count: int) -> Any:
+    return ctypes.CFUNCTYPE(result, *[c_ssize_t] * count)
+
+
+def _calling(result: Any, arguments: Any) -> Callable[..., int]:
+    as_function = _cast_to(numba.typeof(_prototype(result, len(arguments))()))
+    return lambda function, arguments: as_function(function)(*arguments)
+
+
+@overload(call_for_status, **_INLINE)
+def _compiled_call_for_status(function: Any, arguments: Any) -> Callable[..., int]:
+    return _calling(c_int, arguments)
+
+
+@overload(call_for_address, **_INLINE)
+def _compiled_call_for_address(function: Any, arguments: Any) -> Callable[..., int]:
+    return _calling(c_ssize_t, arguments)
+
+
+def address_of(function: Any) -> int:
+    """Return the address of a function of ctypes."""
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def for_c(function: Callable[..., int], *arguments: Any) -> Any:
+    """Return a function as C can call it: with these types of ctypes, and for an ``int``."""
+    is_plain = not IS_COMPILED or is_put_off(_compiled_for_c, function, *arguments)
+    return (_plain_for_c if is_plain else _compiled_for_c)(function, *arguments)
+
+
+@cache
+def _plain_for_c(function: Callable[..., int], *arguments: Any) -> Any:
+    return ctypes.CFUNCTYPE(c_int, *arguments)(function)
+
+
+@cache
+def _compiled_for_c(function: Callable[..., int], *arguments: Any) -> Any:
+    signature = numba.typeof(_plain_for_c(function, *arguments)).sig
+    return load_c_function(function, signature, OPTIONS).ctypes
+
 
 #: The first words: the entry's address, the state of its latest call, and that call's two numbers.
 ENTRY, STATE, FIRST, SECOND, HEADER = range(5)
 #: A call that has raised an exception is still running. One has failed if a call within it has.
 DONE, RUNNING, FAILED = range(3)
 #: What an argument is compiled for: ``float``, ``int``, ``bool`` or `Packed`; the dtype of
-#: registers; an array's dtype, dimensions and contiguity; or a tuple's class and members' kinds.
+#: scalars; an array's dtype, dimensions and contiguity; or a tuple's class and members' kinds.
 Kind: TypeAlias = Any
 _NUMBERS = {float: float, int: int, bool: bool, np.float64: float, np.int64: int, np.bool_: bool}
 _ENTRY = """
@@ -117,7 +205,7 @@ def _view(names: tuple[str, ...]) -> type:
     return namedtuple("With_" + "_".join(names), names)
 
 
-class _Source:
+class _Expressions:
     """Expressions that read the words in turn, with the names that they use."""
 
     def __init__(self) -> None:
@@ -175,7 +263,7 @@ def entry_of(
 
     The function takes arguments of some `kinds` and, from a `place` among them, a call's `numbers`.
     """
-    source = _Source()
+    source = _Expressions()
     arguments = [source.of(kind) for kind in kinds]
     arguments[place:place] = (f"{n.__name__}(floats[{FIRST + i}])" for i, n in enumerate(numbers))
     text = _ENTRY.format(count=len(source.format), arguments=", ".join(arguments))

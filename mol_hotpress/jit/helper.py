@@ -32,8 +32,8 @@ def usable_cores() -> int:
     return 1 if multiprocessing.parent_process() else int(cpu_count())
 
 
-def compile_together(rehearse: Callable[[bytes], None], given: bytes) -> None:
-    """Compile whatever ``rehearse(given)`` would. Other processes import that function by name.
+def compile_together(dry_run: Callable[[bytes], None], given: bytes) -> None:
+    """Compile whatever ``dry_run(given)`` would. Other processes import that function by name.
 
     If one of them fails, this process merely finds less in the cache.
     """
@@ -42,19 +42,19 @@ def compile_together(rehearse: Callable[[bytes], None], given: bytes) -> None:
     with suppress(OSError), ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
         (folder / "given").write_bytes(given)
-        helpers = [_start(stack, rehearse, folder, place / count) for place in range(1, count)]
-        take_jobs(rehearse, str(folder), 0.0)
+        helpers = [_start(stack, dry_run, folder, place / count) for place in range(1, count)]
+        take_jobs(dry_run, str(folder), 0.0)
         deadline = time.monotonic() + _LONGEST_WAIT
         while _is_busy(folder, helpers) and is_caching() and time.monotonic() < deadline:
             time.sleep(0.05)
 
 
 def _start(
-    stack: ExitStack, rehearse: Callable[[bytes], None], folder: Path, place: float
+    stack: ExitStack, dry_run: Callable[[bytes], None], folder: Path, place: float
 ) -> "subprocess.Popen[bytes]":
     code = (
-        f"from {__name__} import take_jobs; from {rehearse.__module__} import {rehearse.__name__}; "
-        f"take_jobs({rehearse.__name__}, {str(folder)!a}, {place})"
+        f"from {__name__} import take_jobs; from {dry_run.__module__} import {dry_run.__name__}; "
+        f"take_jobs({dry_run.__name__}, {str(folder)!a}, {place})"
     )
     helper = subprocess.Popen(
         [sys.executable, "-P", "-c", code],
@@ -69,13 +69,13 @@ def _start(
 
 
 @waiting()
-def take_jobs(rehearse: Callable[[bytes], None], folder: str, place: float) -> None:
+def take_jobs(dry_run: Callable[[bytes], None], folder: str, place: float) -> None:
     """Do each job that no other process has claimed, from a `place` between 0 and 1 on.
 
     Any error is left for the run to meet, which can say more about it.
     """
     with listing_jobs() as found, suppress(Exception):
-        rehearse(Path(folder, "given").read_bytes())
+        dry_run(Path(folder, "given").read_bytes())
     jobs = list(found.items())
     first = int(place * len(jobs))
     for name, job in jobs[first:] + jobs[:first]:

@@ -20,6 +20,7 @@ from numba.extending import overload
 
 from mol_hotpress.arrays import Array
 
+from .cache import names_in
 from .compilation import IS_COMPILED, OPTIONS, Function, is_put_off, kernel, subroutine
 from .entries import (
     DONE,
@@ -32,10 +33,13 @@ from .entries import (
     STATE,
     Packed,
     Packer,
+    address_of,
+    call_for_address,
+    call_for_status,
     entry_of,
+    floats_at,
+    words_at,
 )
-from .fingerprints import names_in
-from .foreign import address_of, call_for_address, call_for_status, floats_at, words_at
 
 _COMPILED: set[Callable[..., Any]] = set()
 _NUMBERS = struct.Struct("dd")
@@ -45,8 +49,8 @@ _Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_ssize_t)
 def compiled(function: Function) -> Function:
     """Have a function or a method run as machine code, wherever it is a part of a `Routine`.
 
-    It can read numbers, arrays, registers, routines and tuples of those, also as public attributes
-    of a `Shared` object such as ``self``. It can write into the arrays and the registers, and call
+    It can read numbers, arrays, scalars, routines and tuples of those, also as public attributes
+    of a `Shared` object such as ``self``. It can write into the arrays and the scalars, and call
     whatever is `inlined`, a `subroutine` or a `kernel`. Anything else fails to compile.
     """
     _COMPILED.add(function)

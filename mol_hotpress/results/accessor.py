@@ -13,12 +13,19 @@ from mol_hotpress.errors import InputError
 from mol_hotpress.physics import gas
 
 from . import peaks, space
-from .conversion import in_own_units
-from .each_run import for_each_run
 from .joined import RUN_NUMBER, joined_dims
-from .lazy import derived
 from .reading import stored_case
-from .standard import built_in, field_of, is_study, one_run, own_case, standard
+from .space import derived
+from .standard import (
+    built_in,
+    field_of,
+    for_each_run,
+    in_own_units,
+    is_study,
+    one_run,
+    own_case,
+    standard,
+)
 from .variables import AXES, LABELS, SPACE, catalogue_of, describe
 from .velocity import gas_velocity
 from .whole_run import status_of, summary_of_run, verdict_of_run

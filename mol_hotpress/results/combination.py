@@ -14,11 +14,10 @@ from mol_hotpress.errors import InputError, warn
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.quantities.display import with_unit
 
+from .histories import history
 from .joined import RUN_NUMBER, RUNS, has_steps
-from .lazy import lazy_variable
 from .reading import as_dataset
-from .series import history
-from .space import axes_of, mirror
+from .space import axes_of, lazy_variable, mirror
 from .standard import is_study, one_run
 from .variables import AXES, LABELS, STEP
 from .whole_run import with_summary

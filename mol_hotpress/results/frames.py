@@ -1,4 +1,4 @@
-"""Turn the integrator's states into the dataset's variables."""
+"""Hold a run's latest states, and turn them into the dataset's variables."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.model.fem.grading import node_weights
+from mol_hotpress.model.fem.mesh import node_weights
 from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.submodels import Submodel
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.model.system import Discretization
+from mol_hotpress.solvers.stepping import Stepper
 
 from .histories import flash_time
 from .product import as_constants
-from .sinks import Constants
-from .variables import BUILT_IN, catalogue_of, outputs_of
+from .sinks import Constants, frames_per_chunk
+from .variables import BUILT_IN, STEP, catalogue_of, outputs_of
 
 #: The combinations of submodels that have given only what they declare.
-_REHEARSED: set[tuple[type, ...]] = set()
+_CHECKED_KINDS: set[tuple[type, ...]] = set()
 
 
 class Frame(NamedTuple):
@@ -46,11 +47,11 @@ class Observer:
         self._known = {name.removeprefix(BUILT_IN) for name in outputs} | outputs.keys()
         self._profiles = with_role(outputs, "profile")
 
-    def rehearse(self) -> None:
+    def check_outputs(self) -> None:
         """Let an output that is not declared fail now, and not after a run."""
-        if (kinds := tuple(map(type, self._system.submodels))) not in _REHEARSED:
+        if (kinds := tuple(map(type, self._system.submodels))) not in _CHECKED_KINDS:
             self.frames([])
-            _REHEARSED.add(kinds)
+            _CHECKED_KINDS.add(kinds)
 
     def constants(self) -> Constants:
         """Return the coordinates, and what the accessor needs to know of the case.
@@ -162,3 +163,73 @@ class Observer:
             "core_moisture_content": snapshot.moisture[:, self._mesh.core],
             "core_gas_pressure": snapshot.gas.pressure[:, self._mesh.core],
         }
+
+
+_MOST_STEPS = 1024
+#: The steps' states are reduced to their few outputs once they hold this many values.
+_MOST_VALUES = 2**17
+
+
+class Buffer:
+    """Raw states, of which there are never more than a chunk.
+
+    Attributes
+    ----------
+    time, state
+        The latest point that was added. Every output time up to it has been added too.
+    """
+
+    def __init__(
+        self, observer: Observer, nodes: int, extras: tuple[str, ...], time: float, state: Array
+    ) -> None:
+        self._observer, self._extras, self._most_frames = observer, extras, frames_per_chunk(nodes)
+        self.frames: list[Frame] = []
+        self._steps: list[tuple[float, ...]] = []
+        self._states = np.empty((min(max(_MOST_VALUES // len(state), 16), _MOST_STEPS), len(state)))
+        self._reduced: list[dict[str, Array]] = []
+        self._waiting = 0
+        self.time, self.state = time, state
+
+    @property
+    def is_full(self) -> bool:
+        """Whether `drain` is due."""
+        return len(self.frames) >= self._most_frames or len(self._steps) >= _MOST_STEPS
+
+    def add_frame(self, frame: Frame) -> None:
+        """Keep a frame for output."""
+        self.frames.append(frame)
+        self.time, self.state = frame.time, frame.state
+
+    def add_step(self, stepper: Stepper, time: float) -> None:
+        """Record the last step, as ending at `time`."""
+        self.time, self.state = time, stepper.interpolate(time)
+        step = stepper.tally.steps, time, stepper.size - (stepper.time - time), stepper.order
+        if self._extras:
+            step += tuple(getattr(stepper, name) for name in self._extras)  # type: ignore[assignment]
+        self._steps.append(step)
+        self._states[self._waiting] = self.state
+        self._waiting += 1
+        if self._waiting == len(self._states):
+            self._reduce()
+
+    def _reduce(self) -> None:
+        times = [step[1] for step in self._steps[len(self._steps) - self._waiting :]]
+        states, self._waiting = self._states[: self._waiting], 0
+        self._reduced.append(self._observer.steps(np.array(times, float), states))
+
+    def drain(self) -> dict[str, Array]:
+        """Return the dataset's new rows, and empty the buffer."""
+        self._reduce()
+        names = ("time", "size", "order", *self._extras)
+        number, *columns = np.array(self._steps).reshape(-1, 1 + len(names)).T.copy()
+        steps = dict(zip(names, columns, strict=True))
+        steps |= {
+            name: np.concatenate([part[name] for part in self._reduced])
+            for name in self._reduced[0]
+        }
+        for name in steps.keys() & {"order", "newton_iterations"}:
+            steps[name] = steps[name].astype(np.int32)
+        frames, self.frames, self._steps, self._reduced = self.frames, [], [], []
+        rows = self._observer.frames(frames)
+        rows[STEP] = number.astype(np.int64)
+        return rows | {f"step_{name}": values for name, values in steps.items()}

@@ -7,15 +7,12 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.errors import InputError
+from mol_hotpress.errors import InputError, blaming
 from mol_hotpress.quantities.units import as_written, parse, split_quantity
 
-from .conversion import to_own
-from .histories import first_reached, peak
-from .lazy import blocks
-from .series import history
-from .space import axes_of
-from .standard import along_time, field_of
+from .histories import first_reached, history, peak
+from .space import axes_of, blocks
+from .standard import along_time, field_of, to_own
 from .variables import SPACE, STEP, describe
 
 
@@ -65,10 +62,8 @@ def time_to(
     if "time" not in series.dims:
         raise InputError(f"{name} does not run along time here. Select more than one frame.")
     datum: Any = "absolute" if name.endswith(("gas_pressure", "vapor_pressure")) else None
-    try:
+    with blaming(f"{name} = {value!r}"):
         number = parse(value, as_written(unit), datum)
-    except ValueError as error:
-        raise InputError(f"{name} = {value!r} {error}.") from None
     found = _reached(dataset, series, number)
     if stated not in (None, unit) and not (isinstance(value, str) and split_quantity(value)[1]):
         as_stated = to_own(number, str(stated), unit)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.case.product import Product
+from mol_hotpress.case.tables import Product
 from mol_hotpress.model.submodels.closing import SCANNER_WINDOW
 
 #: Each value of the summary that is in proportion to a constant of ``[product]``.

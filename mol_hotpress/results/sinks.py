@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.case.product import Product
+from mol_hotpress.case.tables import Product
 
 from .summary import summarize
 from .variables import BUILT_IN, LABELS, PROFILES, SPACE, STEP, catalogue_of

@@ -1,17 +1,84 @@
-"""Interpolate, average and mirror fields as the elements do."""
+"""Interpolate, average and mirror fields as the elements do, a block of frames at a time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.core import indexing
 
-from mol_hotpress.errors import InputError
-from mol_hotpress.model.fem.grading import node_weights
+from mol_hotpress.arrays import Array
+from mol_hotpress.errors import InputError, blaming
+from mol_hotpress.model.fem.mesh import node_weights
 from mol_hotpress.quantities.units import parse
 
-from .lazy import by_blocks, derived
 from .variables import SPACE
+
+_BLOCK_VALUES = 2**19
+
+
+def blocks(field: xr.DataArray) -> Iterator[xr.DataArray]:
+    """Yield consecutive runs of frames, loaded."""
+    if "time" not in field.dims:
+        yield field.compute()
+        return
+    for frames in _ranges(field.sizes["time"], field.size):
+        yield field.isel(time=frames).compute()
+
+
+def _ranges(frames: int, values: int) -> Iterator[slice]:
+    length = max(_BLOCK_VALUES * frames // max(values, 1), 1)
+    return (slice(first, first + length) for first in range(0, max(frames, 1), length))
+
+
+def by_blocks(field: xr.DataArray, reduce: Callable[[xr.DataArray], xr.DataArray]) -> xr.DataArray:
+    """Apply a reduction over space to each block, and join the results."""
+    parts = [reduce(block) for block in blocks(field)]
+    return parts[0] if len(parts) == 1 else xr.concat(parts, "time")
+
+
+def derived(source: xr.Dataset, formula: Callable[[xr.Dataset], xr.DataArray]) -> xr.DataArray:
+    """Return `formula(source)`, computed only for the frames that are read."""
+    if not source.sizes.get("time") or any(each.chunks for each in source.values()):
+        return formula(source)
+    sample = formula(source.isel(time=[0]))
+    sizes = dict(sample.sizes) | {"time": source.sizes["time"]}
+    coords = {n: c for n, c in sample.coords.items() if "time" not in c.dims}
+    coords |= {n: c for n, c in source.coords.items() if c.dims == ("time",)}
+    return xr.DataArray(
+        lazy_variable(sizes, partial(_part, source, formula, sample), sample.dtype), coords
+    )
+
+
+def _part(source: xr.Dataset, formula: Any, sample: xr.DataArray, key: tuple[Any, ...]) -> Array:
+    chosen = dict(zip(sample.dims, key, strict=True))
+    listed = np.atleast_1d(frames := np.arange(source.sizes["time"])[chosen.pop("time")])
+    # A copy, since a view of the selection would keep its whole block alive.
+    parts = [
+        formula(source.isel(time=listed[part])).isel(chosen).variable.copy()
+        for part in _ranges(len(listed), sample.size * len(listed))
+    ]
+    joined = xr.Variable.concat(parts, "time")
+    return np.asarray(joined if np.ndim(frames) else joined.isel(time=0))
+
+
+def lazy_variable(
+    sizes: Mapping[Any, int], compute: Callable[[tuple[Any, ...]], Array], kind: Any = float
+) -> xr.Variable:
+    """Return a variable whose values come from `compute`, given an index for each dimension."""
+    values = _Computed(tuple(sizes.values()), np.dtype(kind), compute)
+    return xr.Variable(tuple(sizes), indexing.LazilyIndexedArray(values))
+
+
+class _Computed(xr.backends.BackendArray):
+    def __init__(self, shape: tuple[int, ...], dtype: Any, compute: Any) -> None:
+        self.shape, self.dtype, self._compute = shape, dtype, compute
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._compute)
+
 
 Position = Mapping[str, float | str]
 #: Marks a ``z`` from which a selection has removed a lower half that is unlike the upper one.
@@ -44,10 +111,8 @@ def read_position(position: Position, nodes: Mapping[str, Any]) -> dict[str, flo
     point = {}
     for axis, along in nodes.items():
         given = position.get(axis, 0.0)
-        try:
+        with blaming(f"{axis} = {given!r}"):
             point[axis] = parse(given, "m")
-        except ValueError as error:
-            raise InputError(f"{axis} = {given!r} {error}.") from None
         place, slack = _place(point[axis], along), 1e-7 * np.abs(along).max()
         if not along[0] - slack <= place <= along[-1] + slack:
             raise OutsideError(
@@ -76,10 +141,8 @@ def at_height(field: xr.DataArray, heights: xr.DataArray, position: Position) ->
     plane = {axis: value for axis, value in position.items() if axis != "height"}
     if "z" in plane:
         raise InputError("Both z and height are given. Give z to follow a layer, or height.")
-    try:
+    with blaming(f"height = {position['height']!r}"):
         wanted = parse(position["height"], "m")
-    except ValueError as error:
-        raise InputError(f"height = {position['height']!r} {error}.") from None
     line, heights = (
         interpolate(each, plane, along_z=True) for each in (field, _like(heights, field))
     )

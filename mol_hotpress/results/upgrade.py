@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mol_hotpress.model.fem.grading import node_weights
+from mol_hotpress.model.fem.mesh import node_weights
 
 from .histories import flash_time
 from .sinks import LAST_STEP

@@ -7,7 +7,7 @@ from typing import Any
 
 from mol_hotpress.case import Case
 from mol_hotpress.case.keys import value_at
-from mol_hotpress.case.product import Product
+from mol_hotpress.case.tables import Product
 from mol_hotpress.case.users_physics import Record, records_in
 from mol_hotpress.model.submodels import SUBMODELS
 from mol_hotpress.model.submodels.outputs import (
@@ -19,7 +19,7 @@ from mol_hotpress.model.submodels.outputs import (
     with_role,
 )
 from mol_hotpress.model.submodels.users import outputs_for
-from mol_hotpress.model.submodels.users.outputs import OF_SOURCES
+from mol_hotpress.model.submodels.users.submodel import OF_SOURCES
 from mol_hotpress.quantities.display import Scale
 from mol_hotpress.version import __version__
 

@@ -9,9 +9,8 @@ from mol_hotpress.case.description import daylight_until
 from mol_hotpress.errors import InputError
 from mol_hotpress.physics.steam import Steam, fluidity, saturation_pressure, steam_laws
 
-from .lazy import derived
 from .reading import OF_ANOTHER_RUN
-from .space import axes_of, is_one_side
+from .space import axes_of, derived, is_one_side
 from .standard import built_in, field_of, like_case
 from .variables import describe
 

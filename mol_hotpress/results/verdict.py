@@ -227,7 +227,7 @@ def _side(excess: float, error: float) -> int:
 
 
 def _choose(side: int, *words: str) -> str:
-    return words[side + 1]
+    return words[(_KEPT, _IN_DOUBT, _MISSED).index(side)]
 
 
 def _when(time: float, speed: float) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from mol_hotpress.case.product import Product
+from mol_hotpress.case.tables import Product
 from mol_hotpress.errors import InputError
 
 from . import product

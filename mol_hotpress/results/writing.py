@@ -15,8 +15,15 @@ import zarr
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import HotpressError, InputError
-from mol_hotpress.files.storage.files import PathLike, exists, is_refusal, local_path
-from mol_hotpress.files.storage.places import draft_for, locked, move_over
+from mol_hotpress.files.storage.files import (
+    PathLike,
+    draft_for,
+    exists,
+    is_refusal,
+    local_path,
+    locked,
+    move_over,
+)
 from mol_hotpress.files.storage.store import COMPRESSOR, Store
 
 from .reading import open_store

@@ -11,8 +11,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case, CaseLike
 from mol_hotpress.case.case import lasting
 from mol_hotpress.errors import HalvesDifferError, InputError, already_warned, warn
-from mol_hotpress.files.storage.files import PathLike
-from mol_hotpress.files.storage.places import locked
+from mol_hotpress.files.storage.files import PathLike, locked
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.results.reading import open_result, open_store, stored_case
 from mol_hotpress.results.sinks import Constants, MemorySink, Sink

@@ -9,17 +9,23 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from mol_hotpress.case import Case, CaseLike, as_case
-from mol_hotpress.case.physics_notes import warn_of_missing
-from mol_hotpress.case.users_physics import Physics, Piece, Source, in_words, pieces_of, records_in
+from mol_hotpress.case.users_physics import (
+    Physics,
+    Piece,
+    Source,
+    in_words,
+    pieces_of,
+    records_in,
+    warn_of_missing,
+)
 from mol_hotpress.errors import HalvesDifferError, InputError, PhysicsError, warn
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.model.submodels.outputs import headlines_of
-from mol_hotpress.model.submodels.users.outputs import outputs_for
-from mol_hotpress.model.submodels.users.submodel import UsersPhysics
+from mol_hotpress.model.submodels.users.submodel import UsersPhysics, outputs_for
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.variables import BUILT_IN, CHECKSUMS, RESERVED
 
-from .events import check_stop
+from .stopping import check_stop
 
 PhysicsLike: TypeAlias = Piece | Iterable[Piece] | None
 Result = TypeVar("Result")
@@ -44,9 +50,9 @@ def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False)
         system = Discretization(case, mesh=build_mesh(case))
     except PhysicsError as error:
         raise InputError(str(error)) from error.__cause__
-    (foresight,) = (each.foresight for each in system.submodels if isinstance(each, UsersPhysics))
-    checksums = tuple(foresight.checksums()) if is_lasting else ()
-    return case.carrying(Physics(pieces, foresight.halves_differ(), checksums=checksums))
+    (preview,) = (each.preview for each in system.submodels if isinstance(each, UsersPhysics))
+    checksums = tuple(preview.checksums()) if is_lasting else ()
+    return case.carrying(Physics(pieces, preview.halves_differ(), checksums=checksums))
 
 
 def _check_names(pieces: Iterable[Piece]) -> None:

@@ -1,9 +1,10 @@
 """One run, from a starting point to a sink."""
 
 import gc
+import json
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
@@ -15,14 +16,16 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.case import output_times
-from mol_hotpress.case.warnings import warnings_for
-from mol_hotpress.errors import PhysicsError, SolverError, warn
-from mol_hotpress.jit.waiting import work_clock
+from mol_hotpress.case.checks import warnings_for
+from mol_hotpress.errors import PhysicsError, SolverError, already_warned, warn
+from mol_hotpress.jit.cache import before_compiling
+from mol_hotpress.jit.helper import compile_together
+from mol_hotpress.jit.waiting import setting_up, work_clock
 from mol_hotpress.model.fem.mesh import Mesh
 from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.submodels.base import Monitor, Step, overriding
 from mol_hotpress.model.system import Discretization
-from mol_hotpress.results.frames import Frame, Observer
+from mol_hotpress.results.frames import Buffer, Frame, Observer
 from mol_hotpress.results.sinks import Batch, MemorySink, Sink
 from mol_hotpress.results.variables import (
     FINISHED,
@@ -33,13 +36,10 @@ from mol_hotpress.results.variables import (
     outputs_of,
 )
 from mol_hotpress.solvers.problem import problem_of
-from mol_hotpress.solvers.split.audit import Audit
+from mol_hotpress.solvers.split import Audit
 from mol_hotpress.solvers.stepping import Choice, Settings, Stepper, Tally, choose_stepper, march
 
-from .buffer import Buffer
-from .events import StopCondition
-from .interrupts import Interrupts
-from .preparation import preparing
+from .stopping import Interrupts, StopCondition
 
 #: Called with how much is done, and how much there is in all.
 Progress = Callable[[float, float], None]
@@ -106,7 +106,7 @@ class Run:
             if splits_steps:
                 self._monitors.append(Audit(self.system))
             self.observer = Observer(self.system)
-            self.observer.rehearse()
+            self.observer.check_outputs()
         self._tally = Tally(*(earlier.get(field.name, 0) for field in fields(Tally)))
         self._given = dict.fromkeys(earlier.get("warnings", "").splitlines())
         outdated = earlier.get(PROVISIONAL, "").splitlines()
@@ -336,3 +336,29 @@ def _versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[f"{package.replace('-', '_')}_version"] = metadata.version(package)
     return versions
+
+
+_TINY = {"thickness_elements": 2, "plane_elements": 3}
+
+
+@contextmanager
+def preparing(case: Case) -> Iterator[None]:
+    """Set up a run in this context. If any of it must be compiled, all of it is, on every core."""
+
+    def compile_all() -> None:
+        compile_together(dry_run, case.model_dump_json(exclude={"mesh"}).encode())
+
+    with setting_up(), before_compiling(compile_all):
+        yield
+
+
+def dry_run(tables: bytes) -> None:
+    """Set up a run on a tiny mesh, from the JSON of its other tables."""
+    with already_warned():
+        case = Case(**json.loads(tables), mesh=_TINY)
+    system = Discretization(case, totals=True)
+    system.bind_hooks()
+    Observer(system).frames([])
+    stepper = choose_stepper(case.solver.method, case.solver.binding).stepper
+    if stepper.splits_steps:
+        stepper(problem_of(system), Settings(1e-3, 1.0, None), Tally()).close()

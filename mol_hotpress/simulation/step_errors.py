@@ -9,7 +9,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.product import Product
+from mol_hotpress.case.tables import Product
 from mol_hotpress.errors import HalvesDifferError, InputError, SolverError
 from mol_hotpress.model.fem.mesh import Mesh
 from mol_hotpress.model.submodels.outputs import with_role

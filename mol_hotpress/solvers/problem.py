@@ -12,9 +12,8 @@ from mol_hotpress.model.submodels.base import Step
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.physics.constants import LAW_TEMPERATURES
 
-from .feedback import FeedbackSolver
-from .linear.solver import BalanceSolver
-from .split.turns import Turns, choose_solvers, split_by_feedback
+from .linear import BalanceSolver, FeedbackSolver
+from .split import Turns, choose_solvers, split_by_feedback
 from .stepping.base import Problem, StepEquation, Tally
 
 #: With more nodes than this, a step can take longer than Ctrl-C should.

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from mol_hotpress.case import Case
-from mol_hotpress.case.materials import PAPER, TABLES
-from mol_hotpress.case.physics_notes import with_note
+from mol_hotpress.case.materials import MATERIAL_KINDS, PAPER
+from mol_hotpress.case.users_physics import with_note
 from mol_hotpress.case.writing import own_tables, plain_toml
 from mol_hotpress.errors import HotpressError, InputError, warn
 from mol_hotpress.files.decoding import printable
@@ -70,9 +70,11 @@ def _material_tables(case: Case, keys: Iterable[str]) -> dict[str, Any]:
     inherited = own.get("material_values")
     found: dict[str, Any] = {"material": PAPER if inherited else case.material}
     # The file of a user's material may be anywhere by now, so its values are copied.
-    found |= {table: values for table, values in (inherited or {}).items() if table in TABLES}
+    found |= {
+        table: values for table, values in (inherited or {}).items() if table in MATERIAL_KINDS
+    }
     for table, key, *_ in (each.split(".") for each in keys):
-        if table in TABLES:
+        if table in MATERIAL_KINDS:
             taken = {key: own[table][key]} if table == "ambient" else own[table]
             found[table] = found.get(table, {}) | taken
     return found

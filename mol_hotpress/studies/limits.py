@@ -1,7 +1,6 @@
 """Limits on a run's summary: by how much they are kept, and with what chance."""
 
 import math
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from scipy.special import betaincinv
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.errors import InputError, suggest
+from mol_hotpress.errors import InputError, blaming, suggest
 from mol_hotpress.quantities.display import with_unit
 from mol_hotpress.quantities.units import as_written, parse
 from mol_hotpress.results.summary import AWAITED, failings, lacking
@@ -122,28 +121,13 @@ def _limits(name: str, pair: Any, units: str) -> list[Limit]:
         )
     unit, found = as_written(units), []
     for bound, is_upper in zip(pair, (False, True), strict=True):
-        try:
+        with blaming(f"The limit on {name}, {bound!r},"):
             found += (
                 [] if bound is None else [Limit(name, parse(bound, unit, "gauge"), is_upper, units)]
             )
-        except ValueError as error:
-            raise InputError(f"The limit on {name}, {bound!r}, {error}.") from None
     if len(found) == 2 and not found[0].bound < found[1].bound:
         raise InputError(f"The limits {found[0]} and {found[1]} leave no room. Widen them.")
     return found
-
-
-def parse_limits(texts: Sequence[str]) -> dict[str, list[str | None]]:
-    """Read each ``NAME<=VALUE`` or ``NAME>=VALUE`` of the command line."""
-    limits: dict[str, list[str | None]] = {}
-    for text in texts:
-        if not (match := re.fullmatch(r"\s*([\w.]+)\s*([<>≤≥])=?\s*(.+)", text)):
-            raise InputError(f'{text!r} is not a limit. Write, in quotes, "exit_cure>=0.9".')
-        pair, side = limits.setdefault(match[1], [None, None]), match[2] in "<≤"
-        if pair[side] is not None:
-            raise InputError(f"{match[1]} is limited twice on one side. Give each limit once.")
-        pair[side] = match[3]
-    return limits
 
 
 def describe_limits(limits: Sequence[Limit]) -> xr.Dataset:

@@ -10,7 +10,7 @@ import xarray as xr
 from mol_hotpress.case import Case
 from mol_hotpress.case.fields import Travelled
 from mol_hotpress.case.keys import quantity_of, value_at
-from mol_hotpress.errors import InputError, already_warned
+from mol_hotpress.errors import InputError, already_warned, blaming
 from mol_hotpress.quantities.display import to_digits, with_unit
 from mol_hotpress.quantities.units import Quantity, as_udunits, converts, read_unit, split_quantity
 from mol_hotpress.results.variables import describe
@@ -59,10 +59,8 @@ class Adjustable:
         """Narrow `low` and `high` to the given bounds, or to a factor either way of the start."""
         if bounds is not None:
             bounds = _pair(self.key, bounds)
-            try:
+            with blaming(f"A bound of {self.key}, in {bounds!r},"):
                 self.low, self.high = map(quantity.read, bounds)
-            except ValueError as error:
-                raise InputError(f"A bound of {self.key}, in {bounds!r}, {error}.") from None
         elif self._logarithmic:
             self.low = max(self.low, self.start / _DEFAULT_REACH)
             self.high = min(self.high, self.start * _DEFAULT_REACH)

@@ -9,8 +9,8 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.product import is_of_product
-from mol_hotpress.case.warnings import warnings_for
+from mol_hotpress.case.checks import warnings_for
+from mol_hotpress.case.tables import is_of_product
 from mol_hotpress.errors import InputError, warn
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.model.submodels.outputs import Outputs, with_role

@@ -7,7 +7,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.product import Product
+from mol_hotpress.case.tables import Product
 from mol_hotpress.errors import HalvesDifferError
 from mol_hotpress.model.fem.mesh import Design, build_mesh, design_of
 from mol_hotpress.results.summary import summarize

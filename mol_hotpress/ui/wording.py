@@ -10,7 +10,7 @@ from mol_hotpress.case import Case
 from mol_hotpress.case.materials import PAPER
 from mol_hotpress.case.users_physics import Physics, records_in
 from mol_hotpress.model.submodels.outputs import headlines_of
-from mol_hotpress.model.submodels.users.outputs import STATISTICS
+from mol_hotpress.model.submodels.users.submodel import STATISTICS
 from mol_hotpress.quantities.display import scale_for
 from mol_hotpress.results.product import CONSTANT_OF, VALUES
 from mol_hotpress.results.variables import FINISHED, STEP_REFERENCE, catalogue_of, outputs_of

@@ -13,9 +13,8 @@ from hypothesis import given, strategies as st
 from support import COMMAND, ROOT
 
 import mol_hotpress as hp
-from mol_hotpress.case.editing import parse_settings, parse_value, parse_values
 from mol_hotpress.cli import main
-from mol_hotpress.ui.terminal.printing import quoted
+from mol_hotpress.ui.terminal import parse_settings, parse_value, parse_values, quoted
 
 LOG = "time,temperature\n0,30\n10,150\n"
 

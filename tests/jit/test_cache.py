@@ -10,8 +10,7 @@ import pytest
 from hypothesis import example, given, settings, strategies as st
 from support import python
 
-from mol_hotpress.jit.cache import load_kernel
-from mol_hotpress.jit.fingerprints import fingerprint
+from mol_hotpress.jit.cache import fingerprint, load_kernel
 from mol_hotpress.jit.waiting import no_collections
 
 KERNEL = """

@@ -7,7 +7,7 @@ from support import EVERYTHING, LET_OFF, disc, python
 import mol_hotpress as hp
 from mol_hotpress.jit import entries, routines, waiting
 from mol_hotpress.jit.compilation import listing_jobs
-from mol_hotpress.simulation.preparation import rehearse
+from mol_hotpress.simulation.run import dry_run
 
 RUN = """
 import pathlib, sys, numba, psutil
@@ -36,10 +36,10 @@ def test_the_compiling_is_shared_or_else_done_here(before, least, most, tmp_path
 
 @pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 @pytest.mark.parametrize("changes", [{}, EVERYTHING, LET_OFF])
-def test_the_rehearsal_lists_all_that_a_run_binds(changes, monkeypatch):
+def test_the_dry_run_lists_all_that_a_run_binds(changes, monkeypatch):
     case, bound = disc(changes), set()
     with listing_jobs() as jobs:
-        rehearse(case.model_dump_json(exclude={"mesh"}).encode())
+        dry_run(case.model_dump_json(exclude={"mesh"}).encode())
     monkeypatch.setattr(routines, "entry_of", lambda *key: bound.add(key) or entries.entry_of(*key))
     hp.simulate(case)
     assert bound == {job.args for job in jobs.values() if job.func is entries.entry_of}

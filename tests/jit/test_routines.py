@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 from support import needs_posix
 
-from mol_hotpress.jit.compilation import kernel, subroutine
-from mol_hotpress.jit.data import Shared, registers
-from mol_hotpress.jit.foreign import address_of, call_for_status
+from mol_hotpress.jit.compilation import Shared, kernel, scalars, subroutine
+from mol_hotpress.jit.entries import address_of, call_for_status
 from mol_hotpress.jit.routines import bind, compiled, run
 
 #: numba prints an exception of machine code, before Python raises it.
@@ -24,7 +23,7 @@ class Pair(NamedTuple):
 
 class Counter(Shared):
     def __init__(self, inner):
-        self.memory, self.inner, self.unseen = registers(calls=0, is_even=False), inner, [1]
+        self.memory, self.inner, self.unseen = scalars(calls=0, is_even=False), inner, [1]
         self.pair, self._private = Pair(2.0, np.zeros((2, 3))), 1.0
 
     @compiled

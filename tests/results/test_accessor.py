@@ -10,7 +10,7 @@ from support import disc, max_difference, python
 from xarray.backends.zarr import ZarrArrayWrapper
 
 import mol_hotpress as hp
-from mol_hotpress.results import lazy
+from mol_hotpress.results import space
 
 HALF, RADIUS = 0.0075, 0.2
 
@@ -161,7 +161,7 @@ def answers(ds):
 def test_lazy_datasets_are_read_a_block_at_a_time(tmp_path, monkeypatch):
     ds, sizes = hp.simulate(disc({"output.interval": 0.5}), tmp_path / "run.zarr"), []
     read = ZarrArrayWrapper.__getitem__
-    monkeypatch.setattr(lazy, "_BLOCK_VALUES", 2000)
+    monkeypatch.setattr(space, "_BLOCK_VALUES", 2000)
     monkeypatch.setattr(
         ZarrArrayWrapper, "__getitem__", lambda *key: sizes.append(read(*key).size) or read(*key)
     )
@@ -172,7 +172,7 @@ def test_lazy_datasets_are_read_a_block_at_a_time(tmp_path, monkeypatch):
 
 def test_a_selection_of_a_derived_field_holds_no_whole_block(monkeypatch):
     ds = hp.simulate(disc({"output.interval": 0.2, "mesh.plane_elements": 60}))
-    monkeypatch.setattr(lazy, "_BLOCK_VALUES", 20_000)
+    monkeypatch.setattr(space, "_BLOCK_VALUES", 20_000)
     density = ds.hotpress.vapor_density()
     tracemalloc.start()
     density.isel(z=0, r=0).compute()

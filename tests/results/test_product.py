@@ -9,8 +9,8 @@ from support import CLOSING, RESIN, UNLOADING, disc, rectangle, slab, strip
 import mol_hotpress as hp
 from mol_hotpress.results.product import VALUES
 from mol_hotpress.studies import runs
-from mol_hotpress.studies.optimization.endings import earliest_ending
-from mol_hotpress.ui.explorer.findings import findings_of
+from mol_hotpress.studies.optimization.goals import earliest_ending
+from mol_hotpress.ui.explorer.runs import findings_of
 
 PRODUCT = {"modulus": 3e9, "strength": 3e7, "bond": 8e5}
 POWERS = {"modulus_exponent": 2, "strength_exponent": 1.5, "bond_exponent": 3}

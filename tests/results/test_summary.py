@@ -5,7 +5,7 @@ from support import RESIN, disc, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
 from mol_hotpress.physics.energy import heat_per_dry_mass
-from mol_hotpress.solvers.stepping.corrector import Corrector
+from mol_hotpress.solvers.stepping.newton import Corrector
 
 #: A dry mat, in a room as warm as it is, so that nothing moves until the platens do.
 STILL = {

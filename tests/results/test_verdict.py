@@ -6,9 +6,9 @@ from pytest import approx
 from support import FAULTS, max_difference
 
 import mol_hotpress as hp
-from mol_hotpress.ui.explorer.findings import findings_of
-from mol_hotpress.ui.studies.optimization.tables import digest as of_search
-from mol_hotpress.ui.studies.sweep.tables import digest as of_sweep
+from mol_hotpress.ui.explorer.runs import findings_of
+from mol_hotpress.ui.studies.optimization import digest as of_search
+from mol_hotpress.ui.studies.sweep import digest as of_sweep
 
 NO_SKIN = {"mat.dry_hardening": 0}
 SMALL = {"mesh.thickness_elements": 8, "mesh.plane_elements": 4}

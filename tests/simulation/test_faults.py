@@ -27,7 +27,7 @@ from support import (
 import mol_hotpress as hp
 from mol_hotpress.files.storage import files
 from mol_hotpress.simulation import run
-from mol_hotpress.solvers.linear.solver import BalanceSolver
+from mol_hotpress.solvers.linear import BalanceSolver
 
 
 def assert_whole(store, statuses):

@@ -10,8 +10,8 @@ from scipy.sparse.linalg import splu
 from support import CLOSING, RESIN, disc, max_difference, rectangle, slab
 
 import mol_hotpress as hp
-from mol_hotpress.ui.studies.comparison import figures
-from mol_hotpress.ui.studies.comparison.tables import digest
+from mol_hotpress.ui.studies import comparison
+from mol_hotpress.ui.studies.comparison import digest
 
 TINY = {"mesh": {"thickness_elements": 6, "plane_elements": 3}}
 
@@ -175,7 +175,7 @@ def test_a_users_solver_gets_its_own_rows_steps_and_figures(tmp_path):
     assert mine.observed_order[1].item() == pytest.approx(1, abs=0.1)
     assert mine.steps[0] == mine.factorizations[0] == mine.jacobian_evaluations[0] == 101
     assert 10.3 in mine.step_time[0]
-    assert "Step size and order of Mine" in [chart[0] for chart in figures.charts(study)]
+    assert "Step size and order of Mine" in [chart[0] for chart in comparison.charts(study)]
     assert len({line.get_color() for line in hp.figures.work_precision(study).lines[:4]}) == 4
     assert "Mine" in str(digest(study))
 

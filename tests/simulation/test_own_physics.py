@@ -226,9 +226,9 @@ def test_a_thermostat_without_a_band_is_named(solver, words):
 
 
 def test_stiff_rates_and_switches_in_time_are_no_chatter(monkeypatch):
-    monkeypatch.setattr("mol_hotpress.model.submodels.users.endless_switching._MOST_STEPS", 0)
-    monkeypatch.setattr("mol_hotpress.model.submodels.users.endless_switching._WINDOW", 10)
-    monkeypatch.setattr("mol_hotpress.model.submodels.users.endless_switching._PATIENCE", 1)
+    monkeypatch.setattr("mol_hotpress.model.submodels.users.checks._MOST_STEPS", 0)
+    monkeypatch.setattr("mol_hotpress.model.submodels.users.checks._WINDOW", 10)
+    monkeypatch.setattr("mol_hotpress.model.submodels.users.checks._PATIENCE", 1)
     physics = [
         hp.Field("lag", lambda s: 1e6 * (s.temperature - s.lag), scale=100),
         hp.Field("dose", lambda s: s.temperature > 100, scale=100),

@@ -13,7 +13,7 @@ import mol_hotpress as hp
 from benchmarks import error_bars
 from benchmarks.boards import as_unloaded, material_of, usual_board
 from mol_hotpress.simulation import run
-from mol_hotpress.simulation.refinement import lookahead, mesh_runs as rungs, search
+from mol_hotpress.simulation.refinement import mesh_runs as rungs, search
 from mol_hotpress.solvers.stepping import Stepper
 
 FINE = {"mesh.thickness_elements": 300, "solver.rtol": 1e-8}
@@ -99,7 +99,7 @@ def test_a_tolerance_that_was_reached_is_never_said_to_be_missed(monkeypatch):
 @pytest.fixture
 def stepped(monkeypatch):
     """Record the mesh and the starting time of every step. No mesh is run on a guess."""
-    monkeypatch.setattr(lookahead, "usable_cores", lambda: 1)
+    monkeypatch.setattr(search, "usable_cores", lambda: 1)
     advance, steps = Stepper.advance, []
 
     def counted(self, limit):
@@ -259,9 +259,9 @@ SMALL_DISC = {"mesh.tolerance": 0.05, "board.radius": 0.05, "cycle.duration": 10
 
 
 def on_cores(monkeypatch, count):
-    monkeypatch.setattr(lookahead, "usable_cores", lambda: count)
-    monkeypatch.setattr(lookahead, "_LEAST_NODES", 0)
-    monkeypatch.setattr(lookahead, "_REPORT_EVERY", 1e-3)
+    monkeypatch.setattr(search, "usable_cores", lambda: count)
+    monkeypatch.setattr(search, "_LEAST_NODES", 0)
+    monkeypatch.setattr(search, "_REPORT_EVERY", 1e-3)
 
 
 def test_the_result_does_not_depend_on_the_cores(monkeypatch, binding):

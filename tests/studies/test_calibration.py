@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from support import disc, max_difference
 
 import mol_hotpress as hp
-from mol_hotpress.studies.fit.intervals import spread_of
+from mol_hotpress.studies.fit.dataset import spread_of
 
 TRUTH = {
     "model.permeability_factor": 3.0,

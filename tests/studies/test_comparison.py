@@ -9,8 +9,8 @@ from support import RESIN, max_difference, slab
 import mol_hotpress as hp
 from mol_hotpress.studies.comparison import measuring
 from mol_hotpress.studies.comparison.costs import cost_at
-from mol_hotpress.studies.comparison.trials import ladders_for
-from mol_hotpress.ui.studies.comparison.tables import digest
+from mol_hotpress.studies.comparison.measuring import ladders_for
+from mol_hotpress.ui.studies.comparison import digest
 
 AUTO = {"solver.newton_tolerance": "auto"}
 CURING = slab({"resin": RESIN, "mesh.thickness_elements": 5})

@@ -8,7 +8,7 @@ from support import RESIN, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.studies.sampling import draw
-from mol_hotpress.ui.studies.optimization.tables import digest
+from mol_hotpress.ui.studies.optimization import digest
 
 CURE_TIME, OPENS = "resin.cure_time", "cycle.opens_at"
 CURED = {"exit_cure": (0.9, None)}

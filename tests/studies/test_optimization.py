@@ -11,9 +11,9 @@ from support import CLOSING, FAULTS, RESIN, disc, slab, wait_until
 import mol_hotpress as hp
 from mol_hotpress.simulation.pool import Processes
 from mol_hotpress.studies.optimization import runs, search
-from mol_hotpress.studies.optimization.descent import Descent
-from mol_hotpress.studies.optimization.endings import earliest_ending
-from mol_hotpress.ui.studies.optimization.tables import digest
+from mol_hotpress.studies.optimization.goals import earliest_ending
+from mol_hotpress.studies.optimization.search import Descent
+from mol_hotpress.ui.studies.optimization import digest
 
 pytestmark = pytest.mark.filterwarnings("error::mol_hotpress.HotpressWarning")
 SMALL = {"mesh.thickness_elements": 4, "mesh.plane_elements": 2, "resin": RESIN}

@@ -8,7 +8,7 @@ import pytest
 from support import RESIN, ROOT, disc, max_difference, slab
 
 import mol_hotpress as hp
-from mol_hotpress.ui.studies.fit.tables import digest
+from mol_hotpress.ui.studies.fit import digest
 
 CONDUCTIVITY = "model.conductivity_factor"
 CORE = "core_temperature"

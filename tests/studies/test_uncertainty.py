@@ -8,8 +8,8 @@ from support import FAULTS, RESIN, disc, max_difference, slab
 
 import mol_hotpress as hp
 from mol_hotpress.studies.sampling import draw
-from mol_hotpress.studies.uncertainty.ranking import variance_shares
-from mol_hotpress.ui.studies.uncertainty.tables import digest
+from mol_hotpress.studies.uncertainty import variance_shares
+from mol_hotpress.ui.studies.uncertainty import digest
 
 VARY = {"model.conductivity_factor": (0.7, 1.4), "resin.cure_time": (40, 80)}
 CASE = slab({"resin": RESIN, "mesh.thickness_elements": 5})

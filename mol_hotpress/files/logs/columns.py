@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.errors import InputError, warn
+from mol_hotpress.errors import InputError, blaming, warn
 from mol_hotpress.quantities.units import (
     Quantity,
     Unit,
@@ -17,8 +17,8 @@ from mol_hotpress.quantities.units import (
     read_unit,
 )
 
+from .cells import is_blank
 from .labels import Label, UnusableUnitError, plain, read_label
-from .numbers import is_blank
 from .request import TIME, Column
 from .tables import HEADER_ROWS, LogTable, Row, cell_at
 
@@ -133,7 +133,8 @@ def unit_beside(table: LogTable, column: Column, place: int) -> Unit | None:
     headers = [plain(header) for header in table.header]
     named = [p for p, header in enumerate(headers) if header in ("unit", "units", "einheit")]
     sole = named if len(table.places) == 2 and len(named) == 1 else []
-    for other in [place + 1] if place + 1 in named else sole * (column.quantity is not TIME):
+    shared = [] if column.quantity is TIME else sole
+    for other in [place + 1] if place + 1 in named else shared:
         texts = list(dict.fromkeys(filter(None, map(str, table.cells(other)))))
         unit = suited(texts[0], _unit_read(column)) if len(texts) == 1 else None
         if texts and unit is None:
@@ -217,10 +218,8 @@ def rescaled(column: Column, values: Array) -> Array:
         ),
         (f"{column.prefix}_offset", column.offset, lambda value: parse(value, difference)),
     ):
-        try:
+        with blaming(f"{key} = {given!r}"):
             found.append(read(given))
-        except ValueError as error:
-            raise InputError(f"{key} = {given!r} {error}.") from None
     area, scale, offset = found
     return values / area * scale + offset
 

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.errors import InputError, already_warned, warn
+from mol_hotpress.errors import InputError, already_warned, blaming, warn
 from mol_hotpress.quantities.units import Unit, converts, parse, read_unit
 
 from . import selection
+from .cells import decimal_mark, either_mark, is_blank, read_number
 from .clocks import (
     ClockError,
     epoch_unit,
@@ -26,7 +27,6 @@ from .clocks import (
 from .columns import converted, rescaled, stated_unit, unit_beside, warn_of_assumed_unit
 from .labels import plain
 from .log import Log
-from .numbers import decimal_mark, either_mark, is_blank, read_number
 from .request import DISTANCE, TIME, Cell, Column, LogFormat
 from .statistics import leave_out_statistics
 from .tables import LogTable, cell_at, find_log
@@ -174,10 +174,8 @@ class _Reader:
         return lead if all(counts_from_first) else 0.0  # Plain numbers have their own zero.
 
     def _option(self, key: str, unit: str) -> float:
-        try:
+        with blaming(f"{key} = {getattr(self.layout, key)!r}"):
             return parse(getattr(self.layout, key), unit)
-        except ValueError as error:
-            raise InputError(f"{key} = {getattr(self.layout, key)!r} {error}.") from None
 
     def _interval(self, column: Column, place: int) -> float | None:
         """Return the time between rows, if it is given, or if the file has no other times."""

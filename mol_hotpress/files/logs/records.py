@@ -11,9 +11,9 @@ from mol_hotpress.errors import InputError
 from mol_hotpress.quantities.units import read_unit
 
 from . import selection
+from .cells import COMMENT, filled_cells, is_blank
 from .labels import BRACKETED
 from .log import Log
-from .numbers import COMMENT, filled_cells, is_blank
 from .reader import read_columns
 from .request import Cell, Column, LogFormat
 from .statistics import MOST_BOARDS, form_of, labels_of, leave_out_statistics

@@ -10,8 +10,8 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError, warn
 
+from .cells import split_number
 from .labels import matches, plain
-from .numbers import split_number
 from .request import TIME, Cell, Column, LogFormat
 from .tables import LogTable, cell_at
 

@@ -14,7 +14,7 @@ import numpy as np
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import InputError
 
-from .numbers import read_number, split_number
+from .cells import read_number, split_number
 from .request import LogFormat
 from .selection import text_of
 from .tables import LogTable, Row, cell_at

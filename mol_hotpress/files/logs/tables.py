@@ -9,11 +9,20 @@ from pathlib import Path
 from mol_hotpress.errors import InputError
 from mol_hotpress.quantities.units import normalised, read_unit
 
+from .cells import (
+    COMMENT,
+    MOST_ROWS,
+    Rows,
+    decimal_mark,
+    filled_cells,
+    is_blank,
+    readings,
+    split_number,
+    too_many_rows,
+)
 from .clocks import is_clock, is_date
 from .labels import matches
-from .numbers import COMMENT, decimal_mark, filled_cells, is_blank, split_number
 from .request import TIME, Cell, Column, LogFormat
-from .rows import MOST_ROWS, Rows, readings, too_many_rows
 
 HEADER_ROWS = 200
 #: The place of a time or position that the file lacks, since ``interval`` gives it.

@@ -96,7 +96,7 @@ def _advected(darcy: float, smearing: float, share_a: float, share_b: float) -> 
 
 
 @inlined
-def carriage(a: Point, b: Point, link: Link) -> tuple[float, float]:
+def tracer_conductances(a: Point, b: Point, link: Link) -> tuple[float, float]:
     """Return p and q in m³/s: any gas that moves as the air does flows at ``p ρa - q ρb``."""
     darcy, smearing, diffusion, _ = _conductances(a, b, link)
     onward = _advected(darcy, smearing, _share(1.0, _mixture(a)[0]), 0.0)

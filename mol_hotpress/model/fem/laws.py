@@ -7,7 +7,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array, Real
 from mol_hotpress.case import Case
-from mol_hotpress.jit.data import Shared
+from mol_hotpress.jit.compilation import Shared
 from mol_hotpress.physics import gas, mat, sorption
 from mol_hotpress.physics.constants import LAW_TEMPERATURES
 from mol_hotpress.physics.humidity import Spline, humidity_at, tabulate

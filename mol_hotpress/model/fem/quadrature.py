@@ -80,7 +80,7 @@ def _family(
         moves[tuple(move)] for move in (listed - listed[:, None]).reshape(-1, len(by_axis)).tolist()
     ]
     # A coefficient is constant through an element's height, and linear between lines.
-    sideways = factors[:, :-1].prod(axis=1) * (corners[:, -1] == 0)
+    sideways = np.where(corners[:, -1] == 0, factors[:, :-1].prod(axis=1), 0.0)
     shares = [sideways, 0 * sideways] if along == "z" else [sideways / 2, sideways / 2]
     table = THROUGH if along == "z" else ALONG_NODE if places["z"] is None else ALONG_ELEMENT
     return corners, factors.prod(axis=1), np.reshape(neighbours, ends.shape[:2] * 2), table, shares

@@ -39,7 +39,7 @@ def neighbours(shape: tuple[int, ...], moves: Iterable[Move]) -> tuple[Array, Ar
         present &= inside.reshape(length, *[1] * (len(shape) - 1 - axis), -1)
     present = present.reshape(-1, len(steps))
     strides = np.cumprod((1, *shape[:0:-1]))[::-1]
-    return np.arange(len(present))[:, None] + present * (steps @ strides), present
+    return np.arange(len(present))[:, None] + np.where(present, steps @ strides, 0), present
 
 
 def colours(shape: tuple[int, ...], moves: Iterable[Move]) -> Array:

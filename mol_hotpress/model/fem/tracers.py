@@ -7,13 +7,13 @@ from mol_hotpress.jit.compilation import kernel, unsigned
 from mol_hotpress.jit.vectors import fill
 
 from .assembly import at_links, link_at, link_count
-from .flux import carriage
+from .flux import tracer_conductances
 from .points import point_at
 from .quadrature import Links
 from .stencil import Move, neighbours
 
 
-class Carriage:
+class TracerTransport:
     """A tracer's net inflow is linear in its density. These are the factors, in m³/s.
 
     Attributes
@@ -31,7 +31,7 @@ class Carriage:
 
     def renew(self, links: Links, points: Array, sampled: Array) -> None:
         """Find the flows inside the mat, and clear those that the openings then add to."""
-        fill_carriage(links, points, sampled, self.between)
+        fill_transport(links, points, sampled, self.between)
         self.leaving[:] = self.entering[:] = 0.0
 
     def inflow(self, density: Array, ambient: float) -> Array:
@@ -53,8 +53,8 @@ def _add_inflow(
 
 
 @kernel
-def fill_carriage(links: Links, points: Array, sampled: Array, between: Array) -> None:
-    """Fill in `Carriage.between`. `sampled` is room for a table of points."""
+def fill_transport(links: Links, points: Array, sampled: Array, between: Array) -> None:
+    """Fill in `TracerTransport.between`. `sampled` is room for a table of points."""
     for node in range(len(between)):
         fill(between[node], 0.0)
     for family in range(len(links.strides)):
@@ -62,7 +62,7 @@ def fill_carriage(links: Links, points: Array, sampled: Array, between: Array) -
         offsets, shapes = links.offsets[family], links.shapes[family]
         for i in range(link_count(links, family)):
             a, b = point_at(ends, i), point_at(ends, unsigned(i + stride))
-            onward, back = carriage(a, b, link_at(links, family, i))
+            onward, back = tracer_conductances(a, b, link_at(links, family, i))
             for own in range(len(offsets)):
                 for corner in range(len(offsets)):
                     share = shapes[own] * shapes[corner]

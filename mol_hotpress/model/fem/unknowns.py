@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mol_hotpress.arrays import Array, Real
-from mol_hotpress.jit.data import Registers, Shared
+from mol_hotpress.jit.compilation import Scalars, Shared
 from mol_hotpress.jit.routines import Routine, bind
 
 from .assembly import collect, gather
@@ -74,7 +74,7 @@ class Feedback(NamedTuple):
     #: The ``time`` of the latest evaluation, and a ``nudge`` of the load in Pa that suits a
     #: difference quotient there. It is 0 if the feedback is weak. The submodel's solve adds any
     #: ``extra`` to the load.
-    latest: Registers
+    latest: Scalars
 
 
 class Unknowns(Shared):
@@ -149,9 +149,12 @@ class Unknowns(Shared):
             if not unknown.free.any():
                 unknown.entries = np.full(len(nodes), -1)
             else:
-                unknown.entries = (
-                    self.size + (unknown.kind == "line") * nodes // self._mesh.shape[-1]
+                places = (
+                    nodes // self._mesh.shape[-1]
+                    if unknown.kind == "line"
+                    else np.zeros_like(nodes)
                 )
+                unknown.entries = self.size + places
                 self.size = int(unknown.entries[-1]) + 1
         self._read = self.places([unknown for unknown in listed if unknown.kind != "total"])
         self._written = self.places(listed)

@@ -2,16 +2,13 @@
 
 from .base import Submodel
 from .blows import BlowOnOpening
-from .bond import BondingCure
 from .budget import Budget
-from .caul import Cauls
 from .closing import Closing
-from .cure import Cure
+from .cure import BondingCure, Cure, Trim
 from .free_water import FreeWater
 from .line import ContinuousLine
 from .openings import Edge, OpenFaces
-from .platens import Platens
-from .trim import Trim
+from .platens import Cauls, Platens
 from .users import UsersPhysics
 from .validity import Validity
 

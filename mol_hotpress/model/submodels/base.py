@@ -22,8 +22,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.schedule import slope_at, value_at
 from mol_hotpress.errors import SolverError
-from mol_hotpress.jit.compilation import inlined
-from mol_hotpress.jit.data import Registers, Shared
+from mol_hotpress.jit.compilation import Scalars, Shared, inlined
 
 from ..fem.balances import Balances
 from ..fem.snapshot import Snapshot
@@ -65,7 +64,7 @@ class Correction(NamedTuple):
     #: ones took: in kg of ``water`` and of ``air``, in J of ``sensible_heat``, and in J that the
     #: gas carries. That is ``carried_heat`` for all nodes, and ``carried_from_held_nodes`` for
     #: those whose temperature a platen holds.
-    sums: Registers
+    sums: Scalars
 
 
 class Step(NamedTuple):

@@ -9,7 +9,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case.schedule import Schedule
 from mol_hotpress.physics.energy import heat_per_dry_mass
 
-from ..fem.accounts import WaterAccount
+from ..fem.balances import WaterAccount
 from ..fem.snapshot import Snapshot
 from ..fem.unknowns import Unknown
 from .base import Submodel

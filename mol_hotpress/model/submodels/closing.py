@@ -15,26 +15,22 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
 from mol_hotpress.case.description import recovery_of
 from mol_hotpress.case.schedule import Polyline, Schedule, slope_at, value_at
-from mol_hotpress.jit.compilation import inlined, kernel
-from mol_hotpress.jit.data import registers
+from mol_hotpress.jit.compilation import kernel, scalars
 from mol_hotpress.jit.elementary import clamp
 from mol_hotpress.jit.routines import bind, compiled, run
 from mol_hotpress.jit.vectors import fill
 from mol_hotpress.physics import slit
 from mol_hotpress.physics.humidity import fill_humidity
-from mol_hotpress.physics.mat import LEAST_POROSITY, porosity
-from mol_hotpress.physics.steam import Steam, latent_heat
 
 from ..fem.balances import Balances
-from ..fem.coefficients import Elements
-from ..fem.points import AIR, HEAT, WATER, Work, point_at
+from ..fem.points import HEAT, WATER, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
 from ..fem.unknowns import UNCONTROLLED, Feedback
 from . import blows
 from .base import Step, Submodel
 from .columns import Scratch, relax_columns, swell_freely
-from .creep import Law, fill_creep, soften, stress_at
+from .creep import CreepLaw, fill_creep, shrink, soften, stress_at
 from .drive import (
     MOBILITY,
     NO_LIFT,
@@ -45,6 +41,7 @@ from .drive import (
     fill_lifts,
     fill_slits,
     gap_in,
+    gap_nudge,
     gas_load,
     is_on_the_mat,
     lift_in_step,
@@ -57,12 +54,8 @@ from .outputs import Output, Shown
 SCANNER_WINDOW = 2e-4
 #: A press that ends this much wider than it was set to has not reached its stops, in m.
 _SHORT = 5e-6
-#: A feedback with less gain than this settles by taking turns. A stronger one is measured by moving
-#: the gap by this share.
-_WEAK_GAIN, _NUDGE = 0.03, 1e-6
-#: Creep is steep in the stress, so a nudge presses no deeper than this share of the deepest touch.
-#: The last share of the gap keeps it clear of the error of the gap's own solve.
-_OF_DEPTH, _LEAST_NUDGE = 0.02, 2e-9
+#: A feedback with less gain than this settles by taking turns.
+_WEAK_GAIN = 0.03
 #: A step is suspect if it takes this share off the spring's compression, which counts as at least
 #: the second share of the height. It stands if the creep at its end explains the third share.
 _NOTICED, _LEAST_SPRING, _EXPLAINED = 0.02, 1e-3, 0.3
@@ -110,7 +103,7 @@ class Closing(Submodel):
         # Simplifying a log moves its first gap a little, and a mat of that height goes with it.
         starts_on_mat = press.loose_height == Schedule(press.gap)(0)
         mat_height = self._set_gap(0) if starts_on_mat else press.loose_height
-        self.law = Law(
+        self.law = CreepLaw(
             mat.strength,
             mat.temperature_softening,
             mat.moisture_softening,
@@ -130,8 +123,8 @@ class Closing(Submodel):
         self.scratch = Scratch(*np.zeros((len(Scratch._fields), mesh.size)))
         #: In the latest solve: whether the limit set the gap, and the slope of the drive's gap by
         #: the gas's load, in m/Pa.
-        self.solved = registers(at_limit=False, sensitivity=0.0)
-        self.latest = registers(time=0.0, nudge=0.0, extra=0.0)
+        self.solved = scalars(at_limit=False, sensitivity=0.0)
+        self.latest = scalars(time=0.0, nudge=0.0, extra=0.0)
         self.ambient, self.shares = float(self.case.ambient.pressure), np.zeros(mesh.size)
         self.solid_height = float(balances.nodes.solid.sum() / board.solid_density)
         laws, readings = balances.laws, np.zeros((5, len(balances.face)))
@@ -209,12 +202,12 @@ class Closing(Submodel):
         balances, stretch, scratch = self.balances, self.stretch, self.scratch
         values, elements = balances.unknowns.values, balances.elements
         cure = values[self.cure_row] if self.cure_row >= 0 else self.no_cure
-        layers = scratch.log_strength, scratch.urge
+        layers = scratch.log_strength, scratch.recoverable
         soften(self.law, values[HEAT], values[WATER], cure, *layers)
         gap, height = gap_in(self.drive, time, values), self.height.values
         fill_creep(self.law, elements, gap, height, stretch.values, *layers, stretch.rates)
         rates = stretch.rates, self.height.rates, self.mean.rates
-        _shrink(self.law, balances.laws.steam, elements, balances.work, stretch.values, *rates)
+        shrink(self.law, balances.laws.steam, elements, balances.work, stretch.values, *rates)
         widening = slope_at(self.drive.gap, time) / self.law.line
         for i in range(len(height)):
             self.excess.rates[i] = self.height.rates[i] - widening
@@ -241,7 +234,7 @@ class Closing(Submodel):
         cushion = pressure / max(mean - self.solid_height, 0.01 * mean)
         sensitivity = self.solved.sensitivity
         if self.solved.at_limit and (has_slit or sensitivity * cushion > _WEAK_GAIN):
-            latest.nudge = _gap_nudge(mean, depth) / sensitivity
+            latest.nudge = gap_nudge(mean, depth) / sensitivity
 
     @compiled
     def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
@@ -249,7 +242,7 @@ class Closing(Submodel):
         law, drive, elements, row = self.law, self.drive, self.balances.elements, self.stretch.row
         cure = values[self.cure_row] if self.cure_row >= 0 else self.no_cure
         scratch = self.scratch
-        soften(law, values[HEAT], values[WATER], cure, scratch.log_strength, scratch.urge)
+        soften(law, values[HEAT], values[WATER], cure, scratch.log_strength, scratch.recoverable)
         stretch, height, mean = values[row], values[self.height.row], values[self.mean.row]
         swelling = swell_freely(law, elements, gamma, base[self.height.row], base[row], scratch)
         gas = self.latest.extra
@@ -338,7 +331,7 @@ class Closing(Submodel):
 
     def _slit_widths(self, frames: Snapshot, gaps: Array) -> Array:
         widths = slit.width(self._heights(frames), gaps)
-        return np.asarray(widths * is_on_the_mat(self.drive, frames.times)[:, None])
+        return np.where(is_on_the_mat(self.drive, frames.times)[:, None], widths, 0.0)
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
         """Return the gap, the pressures, the centre's column, and the highest tension."""
@@ -390,17 +383,6 @@ class Closing(Submodel):
             )
 
 
-@inlined
-def _gap_nudge(mean: float, depth: float) -> float:
-    """Return a change of the gap in m, where the highest column is pressed by a `depth`.
-
-    One that made or broke the last touch would give the slope of neither side.
-    """
-    if depth > 0:
-        return -min(_NUDGE * mean, max(_OF_DEPTH * depth, _LEAST_NUDGE * mean))
-    return _NUDGE * mean
-
-
 @kernel
 def _scan(heights: Array, mass_below: Array, peaks: Array) -> None:
     """Fill in the highest mean density over `SCANNER_WINDOW`, for each row of ``heights[:, node]``.
@@ -415,32 +397,3 @@ def _scan(heights: Array, mass_below: Array, peaks: Array) -> None:
                 start = clamp(start, line[0], line[-1] - window)
                 inside = value_at(mass_to, start + window) - value_at(mass_to, start)
                 peaks[row] = np.maximum(peaks[row], inside / window)
-
-
-@inlined
-def _shrink(
-    law: Law,
-    steam: Steam,
-    elements: Elements,
-    work: Work,
-    stretch: Array,
-    stretching: Array,
-    rising: Array,
-    mean_rising: Array,
-) -> None:
-    for i in range(len(stretching)):
-        rising[i] = law.copies * elements.height[i] * stretching[i]
-        mean_rising[i] = elements.area[i] * elements.height[i] * stretching[i]
-    below = 0.0
-    for i in range(len(stretching)):
-        # Only the pores shrink, until the least porosity is reached.
-        has_room = (
-            porosity(elements.dry_density[i] / stretch[i], law.solid_density) > LEAST_POROSITY
-        )
-        above = mean_rising[i] if has_room else 0.0
-        point = point_at(work.points, i)
-        release = latent_heat(steam, point.temperature) + work.sorption_heat[i]
-        widening = 0.5 * (below + above)
-        work.net[HEAT, i] -= point.vapor * release * widening
-        work.net[AIR, i] -= point.air * widening
-        below = above

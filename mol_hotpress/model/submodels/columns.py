@@ -12,15 +12,15 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.jit.compilation import inlined, subroutine
 from mol_hotpress.jit.elementary import clamp, exp, log
 
-from ..fem.coefficients import Elements
+from ..fem.assembly import Elements
 from .creep import (
     FASTEST,
     LOG_FASTEST,
     REFERENCE_RATE,
-    Law,
+    CreepLaw,
+    back_stress,
     densification,
     power_law,
-    push,
     rate_of,
     relative_stress,
 )
@@ -36,7 +36,7 @@ class Scratch(NamedTuple):
     """Arrays over the elements."""
 
     log_strength: Array  # of all the factors but the density's
-    urge: Array
+    recoverable: Array  # the back stress of a fully compressed element, over its strength
     free_stretch: Array  # at the end of a step with no load
     free_height: Array  # of its column, then
     log_rate: Array  # of creep
@@ -45,13 +45,18 @@ class Scratch(NamedTuple):
     excess: Array  # of that over what it gives
     response: Array  # of that excess to `log_rate`, inverted
     update: Array  # the latest change in `log_rate`
-    leeway: Array  # how far `log_rate` is from the kink at which recovery sets in
+    to_kink: Array  # how far `log_rate` is from the kink at which recovery sets in
     squeeze: Array  # minus the slope of the logarithm of its stretch, by `log_rate`
 
 
 @subroutine
 def swell_freely(
-    law: Law, elements: Elements, gamma: float, base_height: Array, base: Array, scratch: Scratch
+    law: CreepLaw,
+    elements: Elements,
+    gamma: float,
+    base_height: Array,
+    base: Array,
+    scratch: Scratch,
 ) -> float:
     """Fill in what a step allows under any gap, and return what the mean height gains unloaded."""
     free, gained = scratch.free_stretch, 0.0
@@ -66,9 +71,13 @@ def swell_freely(
     for first in range(0, len(base), law.line):
         rise = 0.0
         for i in range(first, first + law.line - 1):
-            free[i] = max(base[i], _recovered(law, gamma, scratch.urge[i], base[i], 0.0, 0.0)[0])
+            free[i] = max(
+                base[i], _recovered(law, gamma, scratch.recoverable[i], base[i], 0.0, 0.0)[0]
+            )
             rise += elements.height[i] * (free[i] - base[i])
-            solid = push(law, scratch.urge[i], elements.dry_density[i] / law.solid_density)
+            solid = back_stress(
+                law, scratch.recoverable[i], elements.dry_density[i] / law.solid_density
+            )
             scratch.log_fastest[i] = _against_recovery(law, scratch.log_fastest[i], solid)
         for i in range(first, first + law.line):
             scratch.free_height[i] += law.copies * rise
@@ -78,28 +87,28 @@ def swell_freely(
 
 @inlined
 def _recovered(
-    law: Law, gamma: float, urge: float, base: float, rate: float, x: float
+    law: CreepLaw, gamma: float, recoverable: float, base: float, rate: float, x: float
 ) -> tuple[float, float]:
     """Return the stretch of an element that recovers while it creeps at a `rate`, under a load `x`.
 
     That is the root of a quadratic. Also return minus the slope of its logarithm by the rate's.
     """
     pace = gamma / law.recovery_time
-    square, linear = -pace * push(law, 0.0, 1.0), 1 + gamma * rate - pace * (urge - x)
+    square, linear = -pace * back_stress(law, 0.0, 1.0), 1 + gamma * rate - pace * (recoverable - x)
     root = np.sqrt(linear * linear + 4 * square * base)
     stretch = 2 * base / (linear + root) if linear > 0 else (root - linear) / (2 * square)
     return stretch, (gamma * rate + pace * x / law.exponent) / root
 
 
 @inlined
-def _against_recovery(law: Law, log_net: float, push: float) -> float:
-    """Return the logarithm of the creep that exceeds, by a net rate, the recovery at a `push`."""
-    if relative_stress(law, log_net) >= push:
+def _against_recovery(law: CreepLaw, log_net: float, back_stress: float) -> float:
+    """Return the logarithm of the creep that exceeds the recovery by a net rate."""
+    if relative_stress(law, log_net) >= back_stress:
         return log_net
-    net, x = exp(log_net), push
+    net, x = exp(log_net), back_stress
     for _ in range(60):  # Newton's method, from above on a convex curve.
         creep = REFERENCE_RATE * exp(law.exponent * log(x))
-        excess = creep - (push - x) / law.recovery_time - net
+        excess = creep - (back_stress - x) / law.recovery_time - net
         change = excess / (law.exponent * creep / x + 1 / law.recovery_time)
         x -= change
         if change < 1e-15 * x:
@@ -109,7 +118,7 @@ def _against_recovery(law: Law, log_net: float, push: float) -> float:
 
 @subroutine
 def relax_columns(
-    law: Law,
+    law: CreepLaw,
     elements: Elements,
     gap: float,
     gamma: float,
@@ -145,7 +154,7 @@ def relax_columns(
 
 @subroutine
 def _relax_column(
-    law: Law,
+    law: CreepLaw,
     elements: Elements,
     first: int,
     last: int,
@@ -166,7 +175,7 @@ def _relax_column(
     base, own = base_stretch[first:last], stretch[first:last]
     part = Scratch(
         scratch.log_strength[first:last],
-        scratch.urge[first:last],
+        scratch.recoverable[first:last],
         scratch.free_stretch[first:last],
         scratch.free_height[first:last],
         scratch.log_rate[first:last],
@@ -175,7 +184,7 @@ def _relax_column(
         scratch.excess[first:last],
         scratch.response[first:last],
         scratch.update[first:last],
-        scratch.leeway[first:last],
+        scratch.to_kink[first:last],
         scratch.squeeze[first:last],
     )
     log_stress, slope = log(law.stiffness * spring), 0.0
@@ -195,7 +204,8 @@ def _relax_column(
             share = law.copies * heights[i] * own[i] * part.squeeze[i] * part.response[i]
             yielding += law.exponent * share
             drift += part.excess[i] * share
-            worst = max(worst, abs(part.excess[i]) * (part.response[i] > 0))
+            if part.response[i] > 0:
+                worst = max(worst, abs(part.excess[i]))
         spring = exp(log_stress) / law.stiffness
         taken = spring + max(lost, yielding / law.exponent)  # A tiny loss is rounded away.
         mismatch = taken * log(taken / room)
@@ -230,17 +240,17 @@ def _relax_column(
 
 
 @inlined
-def _meets_kink(law: Law, part: Scratch) -> bool:
+def _meets_kink(law: CreepLaw, part: Scratch) -> bool:
     """Tell whether the latest update begins or ends any element's recovery."""
     meets = False
     for i in range(len(part.update) if law.recovery > 0 else 0):
-        meets |= abs(part.update[i]) > part.leeway[i]
+        meets |= abs(part.update[i]) > part.to_kink[i]
     return meets
 
 
 @inlined
 def _squeeze(
-    law: Law,
+    law: CreepLaw,
     densities: Array,
     base: Array,
     gamma: float,
@@ -260,8 +270,8 @@ def _squeeze(
         own[i] = base[i] * (1 - part.squeeze[i])
     for i in range(len(own) if law.recovery > 0 else 0):
         rate, x = exp(part.log_rate[i]), relative_stress(law, part.log_rate[i])
-        stretch, squeeze = _recovered(law, gamma, part.urge[i], base[i], rate, x)
-        part.leeway[i] = abs(stretch - own[i]) / (own[i] * squeeze) + 1e-8
+        stretch, squeeze = _recovered(law, gamma, part.recoverable[i], base[i], rate, x)
+        part.to_kink[i] = abs(stretch - own[i]) / (own[i] * squeeze) + 1e-8
         part.squeeze[i] = squeeze if stretch > own[i] else part.squeeze[i]
         own[i] = clamp(stretch, own[i], math.inf)
     for i in range(len(own)):

@@ -10,8 +10,11 @@ from typing import NamedTuple
 from mol_hotpress.arrays import Array, Real
 from mol_hotpress.jit.compilation import inlined, subroutine
 from mol_hotpress.jit.elementary import clamp, exp, log
+from mol_hotpress.physics.mat import LEAST_POROSITY, porosity
+from mol_hotpress.physics.steam import Steam, latent_heat
 
-from ..fem.coefficients import Elements
+from ..fem.assembly import Elements
+from ..fem.points import AIR, HEAT, Work, point_at
 
 REFERENCE_RATE = 0.01  # 1/s
 _LOG_REFERENCE_RATE = math.log(REFERENCE_RATE)
@@ -26,7 +29,7 @@ _DRY = 1.5
 _NO_STRESS = 1e-30  # Pa
 
 
-class Law(NamedTuple):
+class CreepLaw(NamedTuple):
     """The constants of ``[mat]``, and what the board adds to them."""
 
     strength: float
@@ -45,13 +48,13 @@ class Law(NamedTuple):
 
 
 @inlined
-def stress_at(law: Law, height: Real, gap: Real) -> Real:
+def stress_at(law: CreepLaw, height: Real, gap: Real) -> Real:
     """Return a column's stress in Pa, from its unloaded height."""
     return law.stiffness * clamp(height - gap, 0.0, math.inf)
 
 
 @inlined
-def densification(law: Law, density: float) -> tuple[float, float]:
+def densification(law: CreepLaw, density: float) -> tuple[float, float]:
     """Return the logarithm of the density's factor in S, and its slope by that of the density."""
     cube, filling = (density * (1 / 700)) ** 3, (density / law.solid_density) ** 6
     room = clamp(1 - filling, 1e-9, 1.0)
@@ -66,33 +69,38 @@ def rate_of(log_rate: float) -> float:
 
 
 @inlined
-def power_law(law: Law, log_stress: float, log_strength: float) -> float:
+def power_law(law: CreepLaw, log_stress: float, log_strength: float) -> float:
     """Return the logarithm of the rate of creep."""
     return _LOG_REFERENCE_RATE + law.exponent * (log_stress - log_strength)
 
 
 @inlined
-def relative_stress(law: Law, log_rate: float) -> float:
+def relative_stress(law: CreepLaw, log_rate: float) -> float:
     """Return x, by the inverse of the `power_law`."""
     return float(exp((log_rate - _LOG_REFERENCE_RATE) / law.exponent))
 
 
 @inlined
-def push(law: Law, urge: float, stretch: float) -> float:
+def back_stress(law: CreepLaw, recoverable: float, stretch: float) -> float:
     """Return the x with which an element's bent fibres push it apart."""
-    return urge - law.recovery / law.loose_stretch * stretch
+    return recoverable - law.recovery / law.loose_stretch * stretch
 
 
 @subroutine
 def soften(
-    law: Law, temperature: Array, moisture: Array, cure: Array, log_strength: Array, urge: Array
+    law: CreepLaw,
+    temperature: Array,
+    moisture: Array,
+    cure: Array,
+    log_strength: Array,
+    recoverable: Array,
 ) -> None:
-    """Fill in ln S without its factor of the density, and the urge ``φ (1 - α)``, of each element.
+    """Fill in ln S without its factor of the density, and ``φ (1 - α)``, of each element.
 
     They follow from the means of its two nodes.
     """
     for i in range(len(cure) - 1):
-        urge[i] = law.recovery * clamp(1 - 0.5 * (cure[i] + cure[i + 1]), 0.0, 1.0)
+        recoverable[i] = law.recovery * clamp(1 - 0.5 * (cure[i] + cure[i + 1]), 0.0, 1.0)
     for i in range(len(cure) - 1):
         warmth = law.temperature_softening * (0.5 * (temperature[i] + temperature[i + 1]) - 20)
         water = clamp(0.5 * (moisture[i] + moisture[i + 1]), -math.inf, _FLOODED)
@@ -105,13 +113,13 @@ def soften(
 
 @subroutine
 def fill_creep(
-    law: Law,
+    law: CreepLaw,
     elements: Elements,
     gap: float,
     height: Array,
     stretch: Array,
     log_strength: Array,
-    urge: Array,
+    recoverable: Array,
     rates: Array,
 ) -> None:
     """Fill in the rate of each element's stretch."""
@@ -122,5 +130,35 @@ def fill_creep(
         log_rate = power_law(law, log(stress + _NO_STRESS), strength)
         rates[i] = -loosening * rate_of(log_rate) if stress > 0 else 0.0
         if law.recovery > 0:
-            surplus = push(law, urge[i], loosening) - stress * exp(-strength)
+            surplus = back_stress(law, recoverable[i], loosening) - stress * exp(-strength)
             rates[i] += loosening * clamp(surplus, 0.0, math.inf) / law.recovery_time
+
+
+@inlined
+def shrink(
+    law: CreepLaw,
+    steam: Steam,
+    elements: Elements,
+    work: Work,
+    stretch: Array,
+    stretching: Array,
+    rising: Array,
+    mean_rising: Array,
+) -> None:
+    """Fill in how the heights follow the stretches, and what shrinking pores do to their gas."""
+    for i in range(len(stretching)):
+        rising[i] = law.copies * elements.height[i] * stretching[i]
+        mean_rising[i] = elements.area[i] * elements.height[i] * stretching[i]
+    below = 0.0
+    for i in range(len(stretching)):
+        # Only the pores shrink, until the least porosity is reached.
+        has_room = (
+            porosity(elements.dry_density[i] / stretch[i], law.solid_density) > LEAST_POROSITY
+        )
+        above = mean_rising[i] if has_room else 0.0
+        point = point_at(work.points, i)
+        release = latent_heat(steam, point.temperature) + work.sorption_heat[i]
+        widening = 0.5 * (below + above)
+        work.net[HEAT, i] -= point.vapor * release * widening
+        work.net[AIR, i] -= point.air * widening
+        below = above

@@ -1,4 +1,7 @@
-"""The cure index: ``dα/dt = k (1 - α)^order`` with an Arrhenius k, and the heat that it frees."""
+"""The resin: its cure, the part of that which bonds the fibres, and the rim that stays uncured.
+
+The cure index follows ``dα/dt = k (1 - α)^order``, with an Arrhenius k.
+"""
 
 import math
 from typing import ClassVar, NamedTuple
@@ -13,6 +16,7 @@ from mol_hotpress.jit.elementary import exp, log
 from mol_hotpress.jit.routines import compiled
 from mol_hotpress.physics.constants import GAS_CONSTANT
 from mol_hotpress.physics.gas import absolute
+from mol_hotpress.quantities.display import Scale
 
 from ..fem.balances import Balances
 from ..fem.points import HEAT
@@ -163,3 +167,101 @@ class Cure(Submodel):
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the field."""
         return {"cure": frames.values(self.cure)}
+
+
+class BondingCure(Submodel):
+    """The centre line's cure, which stands still from the opening on.
+
+    No frame need fall on the opening, and a run may be resumed after it. So the state keeps this.
+    """
+
+    outputs: ClassVar = {
+        "centre_cure_in_press": Output(
+            "1", "Cure of the centre line within the press", "profile", needs="cycle.opens_at"
+        )
+    }
+
+    @staticmethod
+    def applies(case: Case) -> bool:
+        """Tell whether a resin can go on curing outside the press."""
+        return bool(case.resin and case.cycle.opens_at)
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        self.line, self.opens_at = balances.mesh.shape[-1], float(self.case.cycle.closed_until)
+        on_line = np.arange(balances.mesh.size) < self.line
+        self.bonding = balances.unknowns.declare("centre_cure_in_press", 0.3, free=on_line)
+        self.solves = [self.bonding]
+
+    def connect(self) -> None:
+        """Declare that it depends on what the cure does."""
+        self.cure = self.balances.unknowns.by_name["cure"]
+        self.bonding.reads = self.cure.reads
+
+    @compiled
+    def fill_rates(self, time: float) -> None:
+        """Follow the cure while the press is closed."""
+        if time <= self.opens_at:
+            for i in range(self.line):
+                self.bonding.rates[i] = self.cure.rates[i]
+
+    @compiled
+    def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
+        """Gain what the cure gains in the step."""
+        own, cure = self.bonding.row, self.cure.row
+        for i in range(self.line):
+            gain = values[cure, i] - base[cure, i] if time <= self.opens_at else 0.0
+            values[own, i] = base[own, i] + gain
+
+    def observe(self, frames: Snapshot) -> dict[str, Array]:
+        """Return the profile."""
+        return {"centre_cure_in_press": frames.values(self.bonding)[:, : self.line]}
+
+
+_AT_EXIT = Headline(
+    "trim_needed",
+    "Width of the uncured rim as the press opens",
+    "exit",
+    Shown("Trim needed", 0, Scale(1e3, "mm"), is_leading=True),
+)
+
+
+class Trim(Submodel):
+    """It adds no terms, and only watches the cure in the mid-plane."""
+
+    outputs: ClassVar = {
+        "uncured_rim": Output(
+            "m", "Width of the rim that is uncured in the mid-plane", "trace", _AT_EXIT, "resin"
+        )
+    }
+
+    @staticmethod
+    def applies(case: Case) -> bool:
+        """Tell whether there is a resin, and an edge."""
+        return case.resin is not None and case.board.plane_axes > 0
+
+    def __init__(self, balances: Balances) -> None:
+        super().__init__(balances)
+        mesh = balances.mesh
+        self._mid_plane = np.arange(mesh.core, mesh.size, mesh.shape[-1])
+        #: For each axis: ``[column]``, the distance from that axis's edge.
+        inward = np.meshgrid(*(x[-1] - x for x in mesh.plane.values()), indexing="ij")
+        self._inward = np.reshape(inward, (len(inward), -1))
+        numbers = np.arange(len(self._mid_plane)).reshape(mesh.shape[:-1])
+        #: The two ends of each line between neighbouring columns.
+        self._ends = [
+            np.concatenate([np.delete(numbers, end, axis).ravel() for axis in range(numbers.ndim)])
+            for end in (-1, 0)
+        ]
+
+    def watch(self, steps: Snapshot) -> dict[str, Array]:
+        """Return how far from its nearest edge the deepest uncured point is."""
+        assert self.case.resin is not None
+        cure = steps.at(self._mid_plane).values(self.balances.unknowns.by_name["cure"])
+        lack, (inner, outer) = self.case.resin.cured_at - cure, self._ends
+        is_crossed = (lack[:, inner] > 0) != (lack[:, outer] > 0)
+        share = lack[:, inner] / np.where(is_crossed, lack[:, inner] - lack[:, outer], 1.0)
+        crossings = np.min([x[inner] + share * (x[outer] - x[inner]) for x in self._inward], axis=0)
+        at_nodes = np.where(lack > 0, self._inward.min(axis=0), 0.0)
+        depths = np.hstack([np.where(is_crossed, crossings, 0.0), at_nodes])
+        return {"uncured_rim": depths.max(axis=1)}

@@ -32,6 +32,11 @@ NO_LIFT = -1e20
 _RESISTANCE, _GIVES_WAY_AT, _LATER_RESISTANCE = 1e7, 8e-4, 1e5
 #: In m/s for each Pa of excess load. A slower lift would make the platen hunt.
 MOBILITY = 1e3
+#: The gas's feedback is measured by moving the gap by this share.
+_NUDGE = 1e-6
+#: Creep is steep in the stress, so a nudge presses no deeper than this share of the deepest touch.
+#: The last share of the gap keeps it clear of the error of the gap's own solve.
+_OF_DEPTH, _LEAST_NUDGE = 0.02, 2e-9
 
 
 @lru_cache(maxsize=4)
@@ -195,7 +200,8 @@ def _solve_lift(
         excess, touching = inertia * (before - lift), 0.0
         for i, height in enumerate(heights):
             excess += drive.shares[i] * excess_load(drive, limit, gas, height, mean, lift)
-            touching += drive.shares[i] * (height - mean >= lift)
+            if height - mean >= lift:
+                touching += drive.shares[i]
         if lift > 0 or (iteration == 0 and excess > 0):
             resistance = inertia + _resistance(lift)[1]
         stiffness = resistance + touching / drive.compliance
@@ -219,3 +225,14 @@ def fill_slits(drive: Drive, time: float, values: Array, widths: Array) -> None:
     gap = gap_in(drive, time, values) if is_on_the_mat(drive, time) else 0.0
     for node in drive.face:
         widths[node] = slit.width(values[drive.height_row, node], gap)
+
+
+@inlined
+def gap_nudge(mean: float, depth: float) -> float:
+    """Return a change of the gap in m, where the highest column is pressed by a `depth`.
+
+    One that made or broke the last touch would give the slope of neither side.
+    """
+    if depth > 0:
+        return -min(_NUDGE * mean, max(_OF_DEPTH * depth, _LEAST_NUDGE * mean))
+    return _NUDGE * mean

@@ -10,9 +10,8 @@ from mol_hotpress.jit.routines import bind, compiled
 from mol_hotpress.jit.vectors import fill
 from mol_hotpress.physics.constants import FIBER_SATURATION
 
-from ..fem.accounts import add_liquid, liquid_offset
-from ..fem.balances import Balances
-from ..fem.coefficients import fill_coefficients
+from ..fem.assembly import fill_coefficients
+from ..fem.balances import Balances, add_liquid, liquid_offset
 from ..fem.points import DRY_DENSITY, HEAT, WATER
 from ..fem.quadrature import build_links
 from ..fem.snapshot import Snapshot

@@ -14,17 +14,16 @@ from mol_hotpress.case import Case
 from mol_hotpress.case.description import daylight_until
 from mol_hotpress.case.press import Period, SteamPeriod
 from mol_hotpress.case.schedule import Schedule
-from mol_hotpress.jit.compilation import inlined, kernel
-from mol_hotpress.jit.data import registers
+from mol_hotpress.jit.compilation import inlined, kernel, scalars
 from mol_hotpress.jit.elementary import exp
 from mol_hotpress.jit.routines import bind, compiled, run
 from mol_hotpress.physics import gas, slit
 from mol_hotpress.physics.constants import FIBER_SATURATION, WATER_DENSITY
-from mol_hotpress.physics.film import film_flux
+from mol_hotpress.physics.gas import film_flux
 from mol_hotpress.physics.steam import saturation_pressure
 
 from ..fem.balances import Balances
-from ..fem.flux import Flow, Link, carriage, link_flow
+from ..fem.flux import Flow, Link, link_flow, tracer_conductances
 from ..fem.points import (
     AIR,
     ALONG_NODE,
@@ -37,7 +36,7 @@ from ..fem.points import (
     point_at,
 )
 from ..fem.snapshot import Snapshot
-from ..fem.tracers import Carriage
+from ..fem.tracers import TracerTransport
 from .base import Correction, Slopes, Submodel
 from .outputs import Output
 from .platens import platen_schedules
@@ -83,7 +82,7 @@ class _Opening(Submodel):
         balances, laws = self.balances, self.balances.laws
         room = WATER_DENSITY * balances.nodes.target_pores[nodes] / balances.nodes.solid[nodes]
         flooded = FIBER_SATURATION + 100 * room
-        thinning = self.case.model.air * _THINNING
+        thinning = _THINNING if self.case.model.air else 0.0
         vapor, air = (np.full(len(nodes), each) for each in (laws.ambient_vapor, laws.ambient_air))
         self._film = self.case.ambient.mass_transfer_coefficient or 0.0
         self._room = gas.absolute(self.case.ambient.temperature)
@@ -103,7 +102,7 @@ class _Opening(Submodel):
             thinning,
             np.zeros((len(nodes), 3)),
         )
-        balances.ventilators.append(self._ventilate)
+        balances.openings.append(self._add_tracer_flows)
 
     @compiled
     def add_inflows(self, time: float) -> None:
@@ -119,9 +118,9 @@ class _Opening(Submodel):
             work.net[WATER, node] -= flow.vapor
             work.net[AIR, node] -= flow.air
 
-    def _ventilate(self, carried: Carriage) -> None:
+    def _add_tracer_flows(self, carried: TracerTransport) -> None:
         points, moisture = self.balances.work.points, self.balances.moisture.values
-        _ventilate(self.layer, points, moisture, carried.leaving, carried.entering)
+        _add_tracer_flows(self.layer, points, moisture, carried.leaving, carried.entering)
 
     @compiled
     def add_slopes(self, slopes: Slopes) -> None:
@@ -170,7 +169,8 @@ class Edge(_Opening):
         mesh, edge = balances.mesh, balances.edge
         lengths = sum(
             mesh.spread(
-                z=np.ones(mesh.shape[-1]), **{name: (x == x[-1]) * (x if name == "r" else 1)}
+                z=np.ones(mesh.shape[-1]),
+                **{name: np.where(x == x[-1], x if name == "r" else 1, 0)},
             )
             for name, x in mesh.plane.items()
         )
@@ -197,7 +197,7 @@ class OpenFaces(_Opening):
         super().__init__(balances)
         nodes, self._is_top = balances.face, balances.face_is_top
         self._is_rim = np.isin(nodes, balances.edge)
-        outermost = nodes - self._is_top
+        outermost = np.where(self._is_top, nodes - 1, nodes)
         elements = balances.elements
         self._geometry = elements.area[nodes] * elements.height[outermost] / LAYER
         self._open(nodes, outermost, THROUGH, np.zeros(len(nodes)), elements.area[nodes])
@@ -208,7 +208,7 @@ class OpenFaces(_Opening):
         jumps = np.array([t for period in self._periods for t in (period.start, period.end)])
         self.jumps = jumps[np.isfinite(jumps)]
         #: The times at which a face opens or is sealed, and how many of them have passed.
-        self.changes, self.stage = np.unique([*jumps, self._opens_at]), registers(passed=-1)
+        self.changes, self.stage = np.unique([*jumps, self._opens_at]), scalars(passed=-1)
         self.set_faces, self.steamed = bind(self._set_faces), np.zeros(len(nodes), bool)
         self.supplied = balances.unknowns.declare_total("steam", nodes, balances.moisture)
         self.heat = balances.unknowns.declare_total("steam_heat", nodes, balances.moisture)
@@ -254,21 +254,25 @@ class OpenFaces(_Opening):
             if isinstance(period, SteamPeriod) and time <= self._opens_at:
                 layer.vapor[where], layer.air[where] = period.pressure, 0.0
                 self.steamed |= where
-        layer.film[:], layer.room[:] = self._film * ~self.steamed, self._room * ~self.steamed
+        layer.film[:], layer.room[:] = (
+            np.where(self.steamed, 0.0, self._film),
+            np.where(self.steamed, 0.0, self._room),
+        )
         # At the rim the edge holds the pressure, and steam would short-circuit through that node.
         # Only a film lets it exchange more for having more surface.
         is_open &= ~self._is_rim | (layer.film > 0)
         self.steamed &= is_open
-        layer.geometry[:] = self._geometry * is_open
+        layer.geometry[:] = np.where(is_open, self._geometry, 0.0)
         self.balances.boundary.gas_escapes = len(self.balances.edge) > 0 or is_open.any()
 
     @compiled
     def fill_rates(self, time: float) -> None:
         """Count the steam, and its heat."""
         for i, node in enumerate(self.layer.nodes):
-            self.supplied.rates[node] = -self.balances.water_lost.rates[node] * self.steamed[i]
-            enthalpy = point_at(self.balances.work.points, node).enthalpy
-            self.heat.rates[node] = enthalpy * self.supplied.rates[node]
+            if self.steamed[i]:
+                self.supplied.rates[node] = -self.balances.water_lost.rates[node]
+                enthalpy = point_at(self.balances.work.points, node).enthalpy
+                self.heat.rates[node] = enthalpy * self.supplied.rates[node]
 
     @compiled
     def correct_totals(self, gamma: float, correction: Correction) -> None:
@@ -351,10 +355,10 @@ def _outflow(layer: _Layer, i: int, inside: Point, moisture: float, air_heat: fl
 
 
 @kernel
-def _ventilate(
+def _add_tracer_flows(
     layer: _Layer, points: Array, moisture: Array, leaving: Array, entering: Array
 ) -> None:
-    """Add to the factors of a `Carriage`."""
+    """Add to the factors of a `TracerTransport`."""
     for i, node in enumerate(layer.nodes):
         if layer.geometry[i] > 0:
             inside = point_at(points, node)
@@ -363,7 +367,7 @@ def _ventilate(
                 outward = area * film_flux(velocity, layer.film[i], 1.0, 0.0)
                 inward = -area * film_flux(velocity, layer.film[i], 0.0, 1.0)
             else:
-                outward, inward = carriage(inside, outside, link)
+                outward, inward = tracer_conductances(inside, outside, link)
             leaving[node] += outward
             # The room's gas expands as it takes on the surface's temperature.
             entering[node] += inward * layer.room[i] / gas.absolute(inside.temperature)

@@ -1,8 +1,7 @@
 """``mesh.tolerance``: find the meshes that a case needs, and extrapolate from them."""
 
-from .ladder import Recipe
-from .recipes import choose_recipe, coarse_recipe
-from .targets import RefinedSink, refine_in_memory, refine_in_store
+from .delivery import RefinedSink, refine_in_memory, refine_in_store
+from .ladder import Recipe, choose_recipe, coarse_recipe
 
 __all__ = [
     "Recipe",

@@ -1,26 +1,31 @@
-"""Write an extrapolated run: the finest mesh's fields, corrected histories and their errors."""
+"""Put an extrapolated run in memory or in a store: the finest fields, and corrected histories."""
 
+import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.errors import warn
+from mol_hotpress.errors import warn_of
 from mol_hotpress.jit.waiting import work_clock
 from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.quantities.display import digits_to_tell_apart
-from mol_hotpress.results.sinks import Batch, Constants, Sink, dimensions
+from mol_hotpress.results.sinks import Batch, Constants, MemorySink, Sink, dimensions
 from mol_hotpress.results.variables import FINISHED, STEP, STEP_REFERENCE
 
-from ..run import PROVISIONAL, Progress, Run
+from ..run import PROVISIONAL, Progress, Run, status_after
 from ..step_errors import reference_in_words
 from .extrapolation import Extrapolation
-from .ladder import Refinement
-from .mesh_runs import STATES
+from .ladder import Recipe, Refinement, refine
+from .mesh_runs import STATES, Journal
 from .search import MOST_NODES
+
+if TYPE_CHECKING:
+    from mol_hotpress.results.writing import StoreSink
 
 
 class _Correcting:
@@ -83,8 +88,8 @@ def deliver(
         run = Run(runner.case, earlier, quiet=True, mesh=mesh, marks=runner.marks)
         run.offset = found.offset
         run.execute(target, progress, start)
-    for message in () if quiet else sink.attrs["warnings"].splitlines():
-        warn(message)
+    if not quiet:
+        warn_of(sink.attrs["warnings"])
 
 
 def _kept_batch(found: Extrapolation) -> Batch:
@@ -112,7 +117,7 @@ def _findings(case: Case, refinement: Refinement) -> tuple[dict[str, Any], list[
     """Return the attributes that tell how the result was found, and any warning."""
     meshes = [build_mesh(case, design) for design in refinement.tried]
     counts = [
-        ((mesh.shape[-1] - 1) // (1 + mesh.is_whole), *[n - 1 for n in mesh.shape[:-1]][:1])
+        ((mesh.shape[-1] - 1) // (2 if mesh.is_whole else 1), *[n - 1 for n in mesh.shape[:-1]][:1])
         for mesh in meshes
     ]
     attrs = refinement.result.runner.marks | {"rtol": refinement.result.runner.case.solver.rtol}
@@ -135,3 +140,54 @@ def _findings(case: Case, refinement: Refinement) -> tuple[dict[str, Any], list[
         "or set the numbers of elements."
     )
     return attrs, [message]
+
+
+class RefinedSink(MemorySink):
+    """A result, with the runs that it was made of."""
+
+    def __init__(self, refinement: Refinement) -> None:
+        super().__init__(refinement.result.finest.constants | error_constants(refinement))
+        self.refinement = refinement
+        self.errors_for = refinement.bars.summary if refinement.bars else None
+
+
+def refine_in_memory(
+    case: Case, progress: Progress | None, quiet: bool, recipe: Recipe | None
+) -> MemorySink:
+    """Return the sink that holds the result, from the case's own meshes or from a recipe's."""
+    began, found = work_clock(), refine(case, progress, recipe)
+    deliver(case, found, sink := RefinedSink(found), began, progress, quiet)
+    return sink
+
+
+def refine_in_store(case: Case, sink: "StoreSink", progress: Progress | None) -> "StoreSink":
+    """Go on with the search that a store has begun, and return the sink that holds the result.
+
+    If the store's frames come from the very meshes that the search ends on, the rest is added to
+    them. Otherwise they stay until there are better ones, in a store that replaces this one.
+    """
+    journal, began = Journal(sink.store.root), work_clock() - sink.attrs["wall_time"]
+    sink.mark({"case": case.model_dump_json(), "status": "running", "reason": ""})
+    try:
+        found = refine(case, progress, journal=journal)
+    except BaseException as error:
+        with suppress(OSError):
+            journal.flush()
+        ending = {"status": status_after(error), "reason": str(error)}
+        with suppress(OSError):
+            sink.mark(ending | {"wall_time": work_clock() - began})
+        raise
+    weights, start = json.dumps(sorted(found.result.weights.items())), None
+    if journal.notes.get("delivered") == weights:
+        journal.flush()
+        sink.amend({name: value for name, (_, value) in error_constants(found).items()})
+        start = sink.checkpoint()
+    else:
+        journal.notes["delivered"] = weights
+        designs = found.bars.designs if found.bars else []
+        runs = {design: found.result.runner.run_on(design).in_one_batch() for design in designs}
+        constants = found.result.finest.constants | error_constants(found)
+        sink = type(sink)(sink.target, constants, sink.frames_needed)
+        sink.store.stage(journal.hand_over(runs))
+    deliver(case, found, sink, began, progress, start=start)
+    return sink

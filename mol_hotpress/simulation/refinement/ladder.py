@@ -12,16 +12,14 @@ import numpy as np
 
 from mol_hotpress.arrays import Array, Real
 from mol_hotpress.case import Case
-from mol_hotpress.model.fem.mesh import Design
-from mol_hotpress.model.submodels.users.resolution import UNRESOLVED
+from mol_hotpress.model.fem.mesh import Design, build_mesh, design_of
+from mol_hotpress.model.submodels.users.checks import UNRESOLVED
 
+from ..attachment import on_enough_halves
 from ..run import Progress
-from .bars import Bars, Estimate
-from .extrapolation import Extrapolation, stop_time
-from .journal import Journal
-from .lookahead import Lookahead
-from .mesh_runs import Blend, MeshRunner, blend
-from .search import Direction, Search, first_design
+from .extrapolation import Bars, Estimate, Extrapolation, stop_time
+from .mesh_runs import Blend, Journal, MeshRunner, blend
+from .search import Direction, Lookahead, MeshSearch, first_design
 
 #: Successive corrections may differ from second order by this factor: orders from about 1 to 3.
 _ORDERLY = 1.5
@@ -89,7 +87,7 @@ class _Ladder:
     def __init__(self, runner: MeshRunner) -> None:
         self._runner, self._case = runner, runner.case
         tolerance = (self._case.mesh.tolerance or 0.0) - TIME_ERROR * runner.rtol
-        self._search = Search(self._case, tolerance)
+        self._search = MeshSearch(self._case, tolerance)
         if noted := runner.journal.notes.get("search"):
             self._search.restore(noted)
         outputs = np.isin(runner.times, runner.outputs)
@@ -164,7 +162,7 @@ class _Ladder:
         before = self._core(direction.correction(direction.level - 1)) / direction.gain
         doubt = np.maximum(
             _OF_MOVEMENT * np.abs(self._core(movement)),
-            _DISORDERLY[name] * np.abs(now) * ~_are_alike(before, now),
+            np.where(_are_alike(before, now), 0.0, _DISORDERLY[name] * np.abs(now)),
         )
         is_layered = name == "thickness" and self._case.board.layers
         movements = [blend((_LAYERED if is_layered else 1, movement))]
@@ -176,3 +174,31 @@ class _Ladder:
 def _are_alike(one: Real, other: Real) -> Real:
     ratio = one / (other + 1e-300)
     return (ratio > 1 / _ORDERLY) & (ratio < _ORDERLY)
+
+
+#: A coarse mesh has a third of the elements on each axis, but no fewer than these.
+_FEWEST_THROUGH, _FEWEST_IN_PLANE = 8, 4
+#: It is of use only if a run on it costs at most this share. A step's fixed cost counts as nodes.
+_MOST_SHARE, _FIXED_COST = 0.5, 40
+
+
+def choose_recipe(case: Case) -> Recipe:
+    """Return the case's own mesh, or those that its tolerance calls for."""
+    if case.mesh.tolerance is None:
+        return Recipe((design_of(case),), (1.0,))
+    found = on_enough_halves(refine, case).result
+    designs = sorted(found.weights, key=lambda design: design == found.design)
+    return Recipe(tuple(designs), tuple(found.weights[design] for design in designs))
+
+
+def coarse_recipe(case: Case, recipe: Recipe) -> Recipe | None:
+    """Return one mesh that shows the way far more cheaply than a recipe, if there is one."""
+    finest = recipe.designs[-1]
+    through, in_plane = finest.thickness_elements * finest.split, finest.plane_elements
+    coarse = finest._replace(
+        thickness_elements=min(max(through // 3, _FEWEST_THROUGH), through),
+        plane_elements=min(max(in_plane // 3, _FEWEST_IN_PLANE), in_plane),
+        split=1,
+    )
+    own, *others = (build_mesh(case, each).size + _FIXED_COST for each in (coarse, *recipe.designs))
+    return Recipe((coarse,), (1.0,)) if own <= _MOST_SHARE * sum(others) else None

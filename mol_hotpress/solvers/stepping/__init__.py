@@ -6,18 +6,17 @@ from typing import NamedTuple
 
 from mol_hotpress.errors import InputError
 
-from .base import Problem, Settings, Stepper, Tally
-from .marching import march
+from .base import Problem, Settings, Stepper, Tally, march
 
 __all__ = ["Choice", "Problem", "Settings", "Stepper", "Tally", "choose_stepper", "march"]
 
 _METHODS = {
     "scipy-bdf": ("scipy_ivp", "ScipyBdf"),
     "scipy-radau": ("scipy_ivp", "ScipyRadau"),
-    "backward-euler": ("implicit", "BackwardEuler"),
-    "bdf2": ("implicit", "Bdf2"),
-    "sdirk3": ("implicit", "Sdirk3"),
-    "forward-euler": ("forward_euler", "ForwardEuler"),
+    "backward-euler": ("fixed", "BackwardEuler"),
+    "bdf2": ("fixed", "Bdf2"),
+    "sdirk3": ("fixed", "Sdirk3"),
+    "forward-euler": ("fixed", "ForwardEuler"),
 }
 _BINDINGS = {
     "scikits.odes": ("cvode_odes", "OdesCvode"),

@@ -63,7 +63,8 @@ class OdesStock(StockCvode):
         if self._raised:
             raise self._raised.pop()
         self.order = self._solver.get_info()["LastOrder"]
-        self._stops += elapsed == stop
+        if elapsed == stop:
+            self._stops += 1
         return flag, elapsed, state
 
     def _state_at(self, elapsed: float) -> tuple[int, Array]:

@@ -1,13 +1,46 @@
-"""Read orders of accuracy, and the cost of a given accuracy, from ladders of runs."""
+"""The cost of a given accuracy on ladders of runs, and the causes of CVODE's gain.
 
+The way from a fixed method to `cvode` leads through its twin, which adapts its steps but has the
+same order. So, at equal error, the gain in time is a product::
+
+    (fixed steps / twin's steps) (twin's steps / cvode's) (time of a fixed step / of cvode's)
+"""
+
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mol_hotpress.arrays import Array
+from mol_hotpress.results import variables
 
-from .variables import describe
+describe = partial(
+    variables.describe,
+    own={
+        "run": ("1", "Run"),
+        "rtol": ("1", "Relative tolerance"),
+        "step": ("s", "Fixed step"),
+        "newton_iterations": ("1", "Mean Newton iterations in a step"),
+        "observed_order": ("1", "Observed order"),
+        "target": ("K", "Largest error in temperature"),
+        "extrapolated": ("1", "Whether no run reached the target"),
+        "bound": ("1", "Whether the cost is only an upper bound, as the loosest run was enough"),
+        "wall_time_spread": ("s", "How far a timing may be from the wall time"),
+        "timings": ("1", "Runs whose mean is the wall time"),
+        "measure": ("1", "What the error is measured in"),
+        "accuracy": ("1", "Which of the two goals"),
+        "goal": ("1", "Error at which costs are compared, in K or s"),
+        "gain_in_steps": ("1", "Steps, over those of cvode"),
+        "gain_in_time": ("1", "Wall time, over that of cvode"),
+        "adapting_gain_in_steps": ("1", "Steps, over those of the adaptive twin"),
+        "adapting_gain_in_time": ("1", "Wall time, over that of the adaptive twin"),
+        "order_gain_in_steps": ("1", "The adaptive twin's steps, over those of cvode"),
+        "order_gain_in_time": ("1", "The adaptive twin's wall time, over that of cvode"),
+        "step_cost_gain": ("1", "Wall time of a step, over that of one of cvode"),
+    },
+)
+
 
 TARGETS = (0.1, 0.01)  # K
 #: For each measure of the error, a rough and a fine goal, in K or s.
@@ -133,3 +166,26 @@ def costs_at_goals(comparison: xr.Dataset, measures: list[str]) -> xr.Dataset:
     spread = np.stack([_spread(comparison, name) for name in measures], axis=1)
     costs["wall_time_spread_at_goal"] = (dims, spread, describe("wall_time_spread"))
     return costs
+
+
+TWINS = {"backward-euler": "cvode-bdf1", "bdf2": "cvode-bdf2"}
+
+
+def gains(costs: xr.Dataset) -> xr.Dataset:
+    """Return the factors for each integrator, with NaN where one lacks a method."""
+    names = costs.integrator.values
+
+    def of_others(cost: xr.DataArray, others: list[str]) -> xr.DataArray:
+        return cost.reindex(integrator=others).assign_coords(integrator=costs.integrator)
+
+    steps, time = costs.steps_at_goal, costs.wall_time_at_goal
+    cvode, twins = ["cvode"] * len(names), [TWINS.get(name, "") for name in names]
+    found = {}
+    for unit, cost in (("steps", steps), ("time", time)):
+        found[f"gain_in_{unit}"] = cost / of_others(cost, cvode)
+        found[f"adapting_gain_in_{unit}"] = cost / of_others(cost, twins)
+        found[f"order_gain_in_{unit}"] = of_others(cost, twins) / of_others(cost, cvode)
+    found["step_cost_gain"] = found["gain_in_time"] / found["gain_in_steps"]
+    return xr.Dataset(
+        {name: (gain.dims, gain.values, describe(name)) for name, gain in found.items()}
+    )

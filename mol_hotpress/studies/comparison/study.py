@@ -17,14 +17,21 @@ from mol_hotpress.results.writing import saving
 from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
 from mol_hotpress.simulation.attachment import on_enough_halves, with_both_halves
 from mol_hotpress.simulation.run import Run
-from mol_hotpress.solvers.stepping.forward_euler import stability_limit
+from mol_hotpress.solvers.stepping.fixed import stability_limit
 
 from ..parameters import changed
-from .costs import costs_at_goals, costs_at_targets, observed_orders
-from .gains import gains
-from .measuring import HISTORIES, WORK, Judge, Row, fields_of, machine
-from .trials import Ladder, ladders_for, with_stable_steps
-from .variables import describe
+from .costs import costs_at_goals, costs_at_targets, describe, gains, observed_orders
+from .measuring import (
+    HISTORIES,
+    WORK,
+    Judge,
+    Ladder,
+    Row,
+    fields_of,
+    ladders_for,
+    machine,
+    with_stable_steps,
+)
 
 _STABILITY_CHECKS = 8
 _REFERENCE_RTOL = 1e-10
@@ -57,10 +64,8 @@ def compare(
         Tolerances of the adaptive methods.
     step : float or sequence of float, optional
         Steps of the fixed-step methods, in s. By default forward Euler gets stable ones.
-    physics : list of Field, Source and Tracer, optional
-        Your own physics. See ``docs/own-physics.md``.
-    overwrite : bool
-        Whether to replace an earlier result at `store`.
+    physics, overwrite
+        As for `simulate`.
     progress : callable, optional
         Called with the number of runs done and their total.
 

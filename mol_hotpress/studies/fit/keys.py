@@ -7,7 +7,7 @@ import numpy as np
 
 from mol_hotpress.case import Case
 from mol_hotpress.case.keys import value_at
-from mol_hotpress.case.product import is_of_product
+from mol_hotpress.case.tables import is_of_product
 from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.quantities.units import Quantity, as_written
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from mol_hotpress.case import Case
 from mol_hotpress.case.keys import all_keys, quantity_of
-from mol_hotpress.errors import InputError, suggest, warn
+from mol_hotpress.errors import InputError, blaming, suggest, warn
 from mol_hotpress.files.logs import Column, Log, layout_of, option_keys
+from mol_hotpress.files.logs.cells import is_blank
 from mol_hotpress.files.logs.labels import BRACKETED, matches, plain
 from mol_hotpress.files.logs.log import in_ranges
-from mol_hotpress.files.logs.numbers import is_blank
 from mol_hotpress.files.logs.records import read_records
 from mol_hotpress.files.logs.tables import ABSENT, LogTable, Row, cell_at, is_value
 from mol_hotpress.files.storage.files import local_path
@@ -41,7 +41,7 @@ _LABELS = re.compile(
 )
 
 
-class Record(NamedTuple):
+class BoardTests(NamedTuple):
     """One board: what was measured, the keys that its pressing changes, and if it is held out."""
 
     measured: dict[str, float]
@@ -58,7 +58,7 @@ def quantities(case: Case) -> dict[str, Quantity]:
 
 def read_tests(
     tests: Any, case: Case, columns: Mapping[Any, str], count: int | None = None
-) -> tuple[list[Record], str]:
+) -> tuple[list[BoardTests], str]:
     """Return a record for each board, and any file in words.
 
     `tests` is a list of mappings, a pandas table, a file, or a mapping with a ``file``. `count`
@@ -79,7 +79,7 @@ def read_tests(
     return [_record(row or {}, known, n) for n, row in enumerate(tests, 1)], description
 
 
-def _record(row: Mapping[Any, Any], known: Mapping[str, Quantity], number: int) -> Record:
+def _record(row: Mapping[Any, Any], known: Mapping[str, Quantity], number: int) -> BoardTests:
     given = {
         str(name): value for name, value in row.items() if value is not None and value == value
     }
@@ -90,11 +90,9 @@ def _record(row: Mapping[Any, Any], known: Mapping[str, Quantity], number: int) 
                 f"{name!r} of test {number} is neither a value of the summary nor a dotted key. "
                 + suggest(name, [*known, HOLD_OUT])
             )
-        try:
+        with blaming(f"{name} = {given[name]!r} of test {number}"):
             measured[name] = known[name].read(given[name])
-        except ValueError as error:
-            raise InputError(f"{name} = {given[name]!r} of test {number} {error}.") from None
-    return Record(measured, {k: v for k, v in given.items() if k not in measured}, is_held_out)
+    return BoardTests(measured, {k: v for k, v in given.items() if k not in measured}, is_held_out)
 
 
 def _flag(cell: Any, where: str) -> bool:

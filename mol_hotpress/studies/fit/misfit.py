@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.case.product import is_of_product
+from mol_hotpress.case.tables import is_of_product
 from mol_hotpress.errors import InputError
 from mol_hotpress.simulation import Progress
 from mol_hotpress.simulation.pool import Pool

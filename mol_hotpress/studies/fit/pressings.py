@@ -17,8 +17,8 @@ from mol_hotpress.case.schedule import Schedule
 from mol_hotpress.model.fem.mesh import Design, design_of
 from mol_hotpress.model.submodels.drive import press_schedules
 from mol_hotpress.model.submodels.platens import platen_schedules
+from mol_hotpress.results.histories import history
 from mol_hotpress.results.product import VALUES, Profile, profile_of, worth
-from mol_hotpress.results.series import history
 from mol_hotpress.results.space import interpolate
 from mol_hotpress.results.variables import OUTPUTS, catalogue_of
 from mol_hotpress.simulation.refinement import Recipe, RefinedSink, choose_recipe
@@ -40,7 +40,7 @@ ERROR_PER_DIFFERENCE = 1 / (1 - FINER**-_ORDER)
 SCAN, CLOCK = "density", "time"
 
 
-class Series(NamedTuple):
+class Measured(NamedTuple):
     """The readings of one sensor or of a scan, with NaN where there is none; or one test's."""
 
     name: str
@@ -87,15 +87,15 @@ class Pressing:
     recipe: Recipe | None = None
 
     @cached_property
-    def series(self) -> list[Series]:
+    def series(self) -> list[Measured]:
         """Those of the sensors, that of any scan, and then those of the tests."""
         found = [(sensor.name, sensor.field, sensor.readings) for sensor in self.sensors]
         found += [] if self.scan is None else [(SCAN, "dry_density", self.scan[:, 1])]
         catalogue = catalogue_of(self.case, "fit")
         known = OUTPUTS | catalogue.users | {name: OUTPUTS[name] for name in OF_THE_PRESS}
-        logged = [Series(name, field, own, known[field].units) for name, field, own in found]
+        logged = [Measured(name, field, own, known[field].units) for name, field, own in found]
         return logged + [
-            Series(name, name, np.array([value]), catalogue.summary[name].units, is_test=True)
+            Measured(name, name, np.array([value]), catalogue.summary[name].units, is_test=True)
             for name, value in self.tests.items()
         ]
 

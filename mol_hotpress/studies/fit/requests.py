@@ -17,7 +17,7 @@ from mol_hotpress.simulation import PhysicsLike, with_physics
 
 from ..parameters import as_mapping, changed
 from ..scans import read_scan
-from .laboratory import Record, read_tests
+from .laboratory import BoardTests, read_tests
 from .pressings import Pressing
 from .sensors import Sensor, is_meaning, read_sensors
 
@@ -61,7 +61,7 @@ def read_pressings(
             f"There are {len(records)} tests for {len(pairs) or 1} pressing(s). Give one for each, "
             "with {} for a board that was not tested; or one case and no log for them all."
         )
-    records += [Record({}, {}, False)] * (len(pairs) - len(records))
+    records += [BoardTests({}, {}, False)] * (len(pairs) - len(records))
     scans = listed(profile)
     if len(scans) > len(pairs):
         raise InputError(
@@ -117,7 +117,7 @@ def _read_log(
     return read_sensors(path, case, meanings, pressure, {**options, **own_options}, optional)
 
 
-def _pressed_as(case: Case, record: Record, number: int) -> Case:
+def _pressed_as(case: Case, record: BoardTests, number: int) -> Case:
     """Return the case with the keys that a test sets."""
     if not record.changes:
         return case
@@ -150,7 +150,7 @@ def with_starts(pressings: list[Pressing], keys: Collection[str]) -> None:
     for each in pressings:
         for name in each.tests:
             if needed := lacking(each.case, name):
-                way = ", or that key among the free ones" * (name in CONSTANT_OF)
+                way = ", or that key among the free ones" if name in CONSTANT_OF else ""
                 raise InputError(f"The tests have {name}, which needs {needed}{way}.")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.warnings import ONLY_OPENS, only_opens
+from mol_hotpress.case.checks import ONLY_OPENS, only_opens
 from mol_hotpress.errors import InputError, suggest, warn
 from mol_hotpress.files.logs import DISTANCE, TIME, Column, Log, layout_of, option_keys, read_log
 from mol_hotpress.files.logs.request import COLUMN_OPTIONS
@@ -91,7 +91,7 @@ def read_sensors(
     }
     if len(headers) < len(columns):
         raise InputError("Two columns are given the same meaning. Map each sensor once.")
-    usual = [*_CORE, *OF_THE_PRESS * (case.press is not None), *_own_series(case)]
+    usual = [*_CORE, *(OF_THE_PRESS if case.press else ()), *_own_series(case)]
     unmapped = {name: (name,) for name in usual if name not in (*headers, *columns)}
     places = {n: _place(n, case) for n in (*unmapped, *headers) if n not in ("time", "distance")}
     log = _read(path, case, unmapped | headers, places, headers.keys() - optional, options)

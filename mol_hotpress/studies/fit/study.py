@@ -9,7 +9,7 @@ import xarray as xr
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case, CaseLike
-from mol_hotpress.errors import InputError, suggest, warn
+from mol_hotpress.errors import InputError, blaming, suggest, warn_of
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.model.submodels.outputs import headlines_of
 from mol_hotpress.model.submodels.users import outputs_for
@@ -18,7 +18,7 @@ from mol_hotpress.results.product import CONSTANT_OF
 from mol_hotpress.results.variables import identity
 from mol_hotpress.results.writing import saving
 from mol_hotpress.simulation import PhysicsLike, Progress
-from mol_hotpress.simulation.interrupts import terminate_as_interrupt
+from mol_hotpress.simulation.stopping import terminate_as_interrupt
 
 from ..case_files import CaseFile
 from ..cluster import Machines
@@ -28,8 +28,7 @@ from .keys import FreeKeys
 from .misfit import Misfit, Predictions
 from .pressings import Pressing
 from .requests import CommonOptions, listed, read_pressings, with_starts
-from .screening import dead_readings
-from .warnings import Outcome, sensor_warnings
+from .screening import Match, dead_readings, sensor_warnings
 
 Log = PathLike | Mapping[str, Any]
 #: The variable that each kind of noise is of, its unit and its assumed size.
@@ -123,12 +122,8 @@ def fit(
         and for each value that is tested.
     log_options : mapping, or one for each pressing, optional
         The keys that settle an ambiguous log, such as ``decimal`` or ``pressure_unit``.
-    workers : int, optional
-        Processes; by default one for each core, once the runs have taken a few seconds.
-    scheduler, client : optional
-        A Dask cluster to run on instead, as for `sweep`.
-    physics : list of Field, Source and Tracer, optional
-        Your own physics. See ``docs/own-physics.md``.
+    workers, scheduler, client, physics
+        As for `sweep`. By default, processes start once the runs have taken a few seconds.
     overwrite : bool
         Whether to replace an earlier result at `store`.
     progress : callable, optional
@@ -169,8 +164,7 @@ def fit(
             # The material goes first, since the case may name the file that it replaces.
             material_file.write(first_case, warnings=warnings, keys=shared)
             case_file.write(first_case, warnings=warnings)
-    for message in warnings.splitlines():
-        warn(message)
+    warn_of(warnings)
     return dataset
 
 
@@ -193,12 +187,10 @@ def _noises(given: Mapping[str, float | str], pressings: list[Pressing]) -> dict
         raise InputError(f"There is no noise of {name!r}. {suggest(name, kinds)}")
     noises: dict[str, float] = {}
     for name, (fields, unit, usual) in kinds.items():
-        try:
+        with blaming(f"{name}_noise = {given.get(name)!r}"):
             noises |= dict.fromkeys(
                 fields, Quantity(unit, 1e-30, 1e30).read(given.get(name, usual))
             )
-        except ValueError as error:
-            raise InputError(f"{name}_noise = {given[name]!r} {error}.") from None
     return noises
 
 
@@ -215,7 +207,7 @@ def _minimise(model: Predictions, misfits: list[Misfit], robust: bool) -> tuple[
         pressing.prepare(model.keys.slack(number), model.keys.change_runs(number))
     point = start = np.ones(len(model.keys.parameters))
     _check_start(model, start)
-    solutions, found = [], dict[int, list[Outcome]]()
+    solutions, found = [], dict[int, list[Match]]()
     for misfit in misfits:
         before = model.readings(misfit.numbers, start)
         dead = list(map(dead_readings, misfit.series, before, misfit.noises))
@@ -223,7 +215,7 @@ def _minimise(model: Predictions, misfits: list[Misfit], robust: bool) -> tuple[
         solutions.append(misfit.minimise(point, dead, robust))
         point = solutions[-1].point
         after = model.readings(misfit.numbers, point)
-        own = map(Outcome, misfit.series, misfit.noises, before, after, dead, misfit.discounted)
+        own = map(Match, misfit.series, misfit.noises, before, after, dead, misfit.discounted)
         found |= {n: list(islice(own, len(model.pressings[n].series))) for n in misfit.numbers}
     pressings, outcomes = list(model.pressings.values()), [found[n] for n in model.pressings]
     dataset, warnings = assess(model.keys, solutions)
@@ -253,9 +245,7 @@ def _check_start(model: Predictions, start: Array) -> None:
                 )
 
 
-def _pressing_warnings(
-    model: Predictions, outcomes: list[list[Outcome]], point: Array
-) -> list[str]:
+def _pressing_warnings(model: Predictions, outcomes: list[list[Match]], point: Array) -> list[str]:
     """Return the warnings about each pressing's sensors, and those of its last run."""
     warnings = []
     for (number, pressing), own in zip(model.pressings.items(), outcomes, strict=True):

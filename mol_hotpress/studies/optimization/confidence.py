@@ -14,9 +14,8 @@ from mol_hotpress.errors import InputError
 
 from ..parameters import changes_for
 from ..sampling import Draws, check_sample, draw
-from .goals import Goal
+from .goals import Goal, Scatter, even_margins
 from .runs import Runs
-from .scatter import Scatter, even_margins
 from .search import Search, Trial
 
 _USUAL_CONFIDENCE = 0.95

@@ -15,8 +15,7 @@ from mol_hotpress.simulation.pool import Pool
 from mol_hotpress.simulation.refinement import Recipe, choose_recipe, coarse_recipe
 
 from ..parameters import Parameter, changed, changes_for
-from .endings import Ending, earliest_ending
-from .goals import Goal, measure
+from .goals import Ending, Goal, earliest_ending, measure
 from .search import Trial
 
 #: The integrator's error must stay far below the differences between neighbouring runs.

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.case import Case, CaseLike
-from mol_hotpress.errors import HotpressError, InputError, warn
+from mol_hotpress.errors import HotpressError, InputError, warn_of
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.results.variables import catalogue_of, identity
 from mol_hotpress.results.writing import saving
 from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
-from mol_hotpress.simulation.interrupts import terminate_as_interrupt
+from mol_hotpress.simulation.stopping import terminate_as_interrupt
 
 from ..case_files import CaseFile
 from ..cluster import Machines
@@ -72,12 +72,8 @@ def optimize(
         The chance with which all the limits must hold together over those keys; 0.95 by default.
     samples, seed : int, optional
         The runs in each sample, by default 256 at a confidence of 0.95; and the seed of the first.
-    workers : int, optional
-        Processes; by default one for each core, once the runs have taken a few seconds.
-    scheduler, client : optional
-        A Dask cluster to run on instead, as for `sweep`.
-    physics : list of Field, Source and Tracer, optional
-        Your own physics. See ``docs/own-physics.md``.
+    workers, scheduler, client, physics
+        As for `sweep`. By default, processes start once the runs have taken a few seconds.
     overwrite : bool
         Whether to replace an earlier result at `store`.
     progress : callable, optional
@@ -129,8 +125,7 @@ def optimize(
                     save(dataset)
                     note = dataset["verdict"].item() if dataset.feasible else "It breaks a limit."
                     case_file.write(best, note, dataset.attrs["warnings"])
-    for message in dataset.attrs["warnings"].splitlines():
-        warn(message)
+    warn_of(dataset.attrs["warnings"])
     return dataset
 
 

@@ -13,7 +13,7 @@ from mol_hotpress.arrays import Array
 
 from ..plots.diagrams import Diagram, Trace
 from ..plots.style import evenly
-from .texts import area
+from .widgets import area
 
 _DASHES = {"-": "solid", "--": "dashed", ":": "dotted"}
 _MOST_POINTS, _READINGS = 1000, 240

@@ -16,14 +16,12 @@ import panel as pn
 from mol_hotpress import write_report
 from mol_hotpress.errors import HotpressError, HotpressWarning
 
-from . import texts
+from . import widgets
 from .charts import LiveChart
-from .chooser import Chooser, Upload
 from .controls import changed
-from .findings import Findings
-from .runs import Runner
-from .sliders import Slider
+from .runs import Findings, Runner
 from .subject import Subject, uploaded
+from .widgets import Chooser, Slider, Upload
 
 _WIDE = {"sizing_mode": "stretch_width"}
 _WAITING = "The first run is on its way. Just after installing, it takes half a minute to compile."
@@ -55,16 +53,16 @@ class Page:
             LiveChart("Final density profile", 240, 320),
             LiveChart("Gas pressure and cure", 240, 320),
         ]
-        self._verdict = texts.area("verdict", texts.box(_WAITING, "unsure"))
-        self._status = texts.area("status", margin=(5, 10, 5, 45))
-        self._values, self._log_note = texts.area("values"), texts.area("log")
+        self._verdict = widgets.area("verdict", widgets.box(_WAITING, "unsure"))
+        self._status = widgets.area("status", margin=(5, 10, 5, 45))
+        self._values, self._log_note = widgets.area("values"), widgets.area("log")
         self.view = self._laid_out()
 
     def run(self) -> Future[None]:
         """Run the case with the sliders' values."""
         subject, values = self._subject, [slider.value for slider in self._sliders]
         self._is_settled = False
-        self._change(self._status.update, text=texts.note("The case is running."))
+        self._change(self._status.update, text=widgets.note("The case is running."))
         return self._runner.request(partial(changed, subject.case, subject.controls, values))
 
     def start_at_once(self) -> None:
@@ -96,10 +94,10 @@ class Page:
         )
         title = f"<h2>{escape(self._subject.case.title or 'A press cycle')}</h2>"
         return pn.Column(
-            texts.area("title", title),
+            widgets.area("title", title),
             self._verdict,
             pn.FlexBox(side, charts, **_WIDE),
-            texts.area("caution", _CAUTION),
+            widgets.area("caution", _CAUTION),
             max_width=1400,
             **_WIDE,
         )
@@ -122,7 +120,7 @@ class Page:
             **_WIDE,
         )
         self._keys.param.watch(lambda _: self._read_log(self._upload), "value")
-        heading = texts.area("heading", "<b>Lay a measured log over the curves</b>")
+        heading = widgets.area("heading", "<b>Lay a measured log over the curves</b>")
         return [
             heading,
             Chooser(self._read_log, margin=(5, 10), **_WIDE),
@@ -150,16 +148,16 @@ class Page:
             return
         if isinstance(outcome, str):
             stale = "The charts and the table still show the last run that worked."
-            self._verdict.text = texts.box(outcome, "bad")
-            self._status.text = texts.note(stale if self._shown else "No run has worked yet.")
+            self._verdict.text = widgets.box(outcome, "bad")
+            self._status.text = widgets.note(stale if self._shown else "No run has worked yet.")
             return
         settings = {slider.label: slider.in_words for slider in self._sliders}
         self._shown = outcome._replace(values=outcome.values | settings)
         self._is_settled = not outcome.is_rough
-        self._verdict.text = texts.box(
+        self._verdict.text = widgets.box(
             ("Roughly: " if outcome.is_rough else "") + outcome.answer.text, outcome.answer.tone
         )
-        self._status.text = texts.note(*outcome.remarks)
+        self._status.text = widgets.note(*outcome.remarks)
         self._draw()
 
     def _draw(self) -> None:
@@ -171,7 +169,9 @@ class Page:
         columns = {"Now": now.values} | ({"Pinned": pinned.values} if pinned else {})
         settings = (slider.label for slider in self._sliders)
         alike = [name for name in settings if (pinned or now).values[name] == now.values[name]]
-        self._values.text = texts.table(columns, [name for name in now.values if name not in alike])
+        self._values.text = widgets.table(
+            columns, [name for name in now.values if name not in alike]
+        )
 
     def _toggle_pin(self, _: Any) -> None:
         self._pinned = None if self._pinned else self._shown
@@ -193,9 +193,9 @@ class Page:
             ) as said:
                 self._measured = uploaded(self._subject.case, name, upload.content(), keys)
             found = ", ".join(dict.fromkeys(each.name.lower() for each in self._measured))
-            text = texts.note(f"{name} gives: {found}.", *(f"Warning: {w.message}" for w in said))
+            text = widgets.note(f"{name} gives: {found}.", *(f"Warning: {w.message}" for w in said))
         except HotpressError as error:
-            self._measured, text = [], texts.box(str(error), "bad")
+            self._measured, text = [], widgets.box(str(error), "bad")
         self._change(self._log_note.update, text=text)
         self._change(self._draw)
 

@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mol_hotpress.case import Case, CaseLike, as_case
-from mol_hotpress.case.editing import parse_value
-from mol_hotpress.case.physics_notes import warn_of_missing
+from mol_hotpress.case.users_physics import warn_of_missing
 from mol_hotpress.errors import InputError, already_warned
 from mol_hotpress.studies.fit.requests import CommonOptions, read_pressings
 from mol_hotpress.studies.parameters import as_mapping
 
 from ..plots.diagrams import Trace
-from .controls import controls_for
-from .drafts import Control
+from ..terminal import parse_value
+from .controls import Control, controls_for
 
 #: For each field of a sensor: the curve that it measures, its unit, and the factor to that.
 _MEASURED = {
@@ -61,7 +60,8 @@ def measurements(case: Case, log: Any) -> list[Trace]:
                 "Leave that column out, or compare it with the model in a fit."
             )
         (name, unit, factor), readings = _MEASURED[sensor.field], sensor.readings
-        readings = readings - case.ambient.pressure * (sensor.field == "gas_pressure")
+        if sensor.field == "gas_pressure":
+            readings = readings - case.ambient.pressure
         known = np.flatnonzero(np.isfinite(readings))
         kept = known[:: len(known) // _MOST_READINGS + 1]
         curves.append(Trace(name, unit, places[kept], factor * readings[kept], ""))

@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 import xarray as xr
 
-from mol_hotpress.model.submodels.users.outputs import STATISTICS
+from mol_hotpress.model.submodels.users.submodel import STATISTICS
 from mol_hotpress.results.standard import built_in, field_of
 
 from . import diagrams

@@ -12,11 +12,10 @@ from mol_hotpress.errors import InputError
 from mol_hotpress.model.submodels.blows import strength
 from mol_hotpress.model.submodels.platens import platen_schedules
 from mol_hotpress.results.accessor import HotpressAccessor
-from mol_hotpress.results.histories import first_reached
-from mol_hotpress.results.opening import blow_pressures, press_pressures, tensions
+from mol_hotpress.results.histories import Series, first_reached
 from mol_hotpress.results.peaks import finest_history
-from mol_hotpress.results.series import Series
 from mol_hotpress.results.standard import field_of, own_case
+from mol_hotpress.results.summary import blow_pressures, press_pressures, tensions
 
 from .style import COLOURS, label, progress_axis, shown
 

@@ -17,11 +17,13 @@ from .style import COLOURS, Axes, axes, finish, legend_below, sequence_colours
 _MOST_POINTS = 150
 _DENSITIES = np.linspace(50, 1200, 231)
 _DENSITY = "Dry density (kg/m³)"
-Law = Literal["permeability", "conductivity", "vapor_resistance", "isotherm"]
-LAWS: tuple[Law, ...] = get_args(Law)
+LawName = Literal["permeability", "conductivity", "vapor_resistance", "isotherm"]
+LAWS: tuple[LawName, ...] = get_args(LawName)
 
 
-def material_law(dataset: xr.Dataset, law: Law = "permeability", ax: Axes | None = None) -> Axes:
+def material_law(
+    dataset: xr.Dataset, law: LawName = "permeability", ax: Axes | None = None
+) -> Axes:
     """Draw a law as it ran, with its factor applied, and the points that it came from.
 
     Examples

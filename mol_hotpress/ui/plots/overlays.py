@@ -29,7 +29,7 @@ _OF_CLOSING = (
 def of_opening(runs: Runs) -> Iterator[Chart]:
     """Yield the charts that say when each press can open."""
     has_cure = any("core_cure" in run for run in runs.values())
-    for title, diagram, name in _OF_OPENING[: 2 + has_cure]:
+    for title, diagram, name in _OF_OPENING[: 3 if has_cure else 2]:
         yield Chart(title, partial(_overlay, runs, title, diagram, name))
 
 

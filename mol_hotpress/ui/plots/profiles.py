@@ -145,10 +145,9 @@ def sanded_profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
         return ax
     ax.lines[-1].set_label("Dry density")
     (bottom, top), sanding = 1e3 * profile.heights[[0, -1]], 1e3 * product.sanding
-    for face, inward, name in ((bottom, sanding, "Sanded off"), (top, -sanding, "")) * (
-        sanding > 0
-    ):
-        ax.axvspan(face, face + inward, color="0.5", alpha=0.3, linewidth=0, label=name)
+    if sanding > 0:
+        for face, inward, name in ((bottom, sanding, "Sanded off"), (top, -sanding, "")):
+            ax.axvspan(face, face + inward, color="0.5", alpha=0.3, linewidth=0, label=name)
     weakest, whole = 1e3 * weakest_layer(profile, product), ax.get_xaxis_transform()
     ax.vlines(weakest, 0, 1, COLOURS[1], "--", label="Weakest layer", transform=whole)
     legend_below(ax)

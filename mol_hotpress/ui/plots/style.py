@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-import matplotlib
 import numpy as np
 import xarray as xr
 
@@ -91,7 +90,9 @@ def colour_map(field: xr.DataArray) -> str:
 
 def sequence_colours(count: int) -> Any:
     """Return colours that run from dark to light."""
-    return matplotlib.colormaps["viridis"](np.linspace(0, 0.88, count))
+    from matplotlib import colormaps  # A study's tables are printed without matplotlib.
+
+    return colormaps["viridis"](np.linspace(0, 0.88, count))
 
 
 def evenly(count: int, most: int) -> Array:

@@ -13,13 +13,13 @@ from mol_hotpress.results.variables import catalogue_of
 
 from ..plots import cycles, materials, profiles, sections
 from ..plots.style import Chart
-from ..studies import KINDS, part_of
+from ..studies import KINDS, shown_by
 
 
 def charts(dataset: xr.Dataset) -> list[Chart]:
     """Return the charts of a run or a study, the most telling first."""
     if (kind := dataset.attrs["kind"]) in KINDS:
-        return list(part_of(kind, "figures").charts(dataset))
+        return list(shown_by(kind).charts(dataset))
     return [chart._replace(group=name) for name, of in _GROUPS.items() for chart in of(dataset)]
 
 

@@ -18,7 +18,7 @@ from support import (
 
 import mol_hotpress as hp
 from mol_hotpress.model.fem.laws import Laws
-from mol_hotpress.physics.film import film_flux
+from mol_hotpress.physics.gas import film_flux
 
 MDF = {"material": "mdf"}
 WARMING = {"resin": RESIN | {"heat_of_reaction": 2e5}}

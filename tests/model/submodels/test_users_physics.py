@@ -21,7 +21,7 @@ from support import (
 
 import mol_hotpress as hp
 from benchmarks.own_physics import try_on, twin_of_the_air
-from mol_hotpress.model.submodels.users.tracer_system import TracerSolver
+from mol_hotpress.model.submodels.users.solving import TracerSolver
 from mol_hotpress.physics.constants import GAS_CONSTANT
 from mol_hotpress.physics.energy import heat_per_dry_mass
 

@@ -9,10 +9,10 @@ from mol_hotpress.model.fem.points import AIR
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.sinks import MemorySink
 from mol_hotpress.simulation.run import Run
-from mol_hotpress.solvers.linear import solver as solving
-from mol_hotpress.solvers.linear.levels import Hierarchy
-from mol_hotpress.solvers.linear.solver import BalanceSolver
+from mol_hotpress.solvers import linear as solving
+from mol_hotpress.solvers.linear import BalanceSolver
 from mol_hotpress.solvers.problem import problem_of
+from mol_hotpress.solvers.slopes import Hierarchy
 from mol_hotpress.solvers.stepping import Tally
 
 NARROW = ROOT / "tests/solvers/stepping/hard_boards/narrow_panel.toml"

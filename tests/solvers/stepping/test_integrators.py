@@ -25,7 +25,7 @@ from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.variables import outputs_of
 from mol_hotpress.solvers import stepping as integrators
-from mol_hotpress.solvers.linear.solver import BalanceSolver
+from mol_hotpress.solvers.linear import BalanceSolver
 from mol_hotpress.studies.runs import StudyRun
 
 TEN_JUMPS = [[10 * (i // 2 + 1), (60, 140, 140, 60)[i % 4]] for i in range(20)]

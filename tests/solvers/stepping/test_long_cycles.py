@@ -10,8 +10,7 @@ from benchmarks.boards import long_cycle
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.solvers.problem import problem_of
 from mol_hotpress.solvers.stepping import Tally
-from mol_hotpress.solvers.stepping.corrector import Corrector
-from mol_hotpress.solvers.stepping.damping import Aim, DampedNewton
+from mol_hotpress.solvers.stepping.newton import Aim, Corrector, DampedNewton
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 LANDING = 12

@@ -7,7 +7,7 @@ from support import CLOSING, MILD, RESIN, disc, max_difference, slab, slope
 import mol_hotpress as hp
 from mol_hotpress.case.schema import case_schema
 from mol_hotpress.case.tables import ADAPTIVE_METHODS
-from mol_hotpress.solvers.stepping import damping
+from mol_hotpress.solvers.stepping import newton
 
 AUTO = {"newton_tolerance": "auto"}
 CASES = {
@@ -92,8 +92,8 @@ def test_only_hard_steps_are_damped(monkeypatch):
         times.append(time)
         return solve(self, time, *arguments)
 
-    times, solve = [], damping.DampedNewton.solve
-    monkeypatch.setattr(damping.DampedNewton, "solve", counted)
+    times, solve = [], newton.DampedNewton.solve
+    monkeypatch.setattr(newton.DampedNewton, "solve", counted)
     run(slab(MILD), method="bdf2", step=1, **AUTO)
     assert not times
     ds = run(disc({"platen.temperature": 230}), method="backward-euler", step=50, **AUTO)

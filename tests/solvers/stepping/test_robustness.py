@@ -7,7 +7,7 @@ from support import CLOSING, ROOT, disc, max_difference, slab, wrap_compiled
 import mol_hotpress as hp
 from benchmarks.boards import any_board, as_run, as_unloaded, long_cycle, material_of
 from benchmarks.surveys import simulate_within
-from mol_hotpress.solvers.stepping.corrector import Corrector
+from mol_hotpress.solvers.stepping.newton import Corrector
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 HARD = sorted((ROOT / "tests/solvers/stepping/hard_boards").glob("*.toml"))
@@ -49,7 +49,7 @@ def test_a_slice_of_the_survey(seed):
 
 
 def test_the_audit_passes_a_loose_mat_under_next_to_no_load(monkeypatch):
-    monkeypatch.setattr("mol_hotpress.solvers.split.audit._STEPS_BETWEEN", 1)
+    monkeypatch.setattr("mol_hotpress.solvers.split._STEPS_BETWEEN", 1)
     assert hp.simulate(as_run(15103, any_board(15103, "mdf"))).attrs["status"] == "complete"
 
 

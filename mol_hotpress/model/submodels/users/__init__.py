@@ -1,6 +1,5 @@
 """The submodel that runs a user's own fields, sources and tracers."""
 
-from .outputs import outputs_for
-from .submodel import UsersPhysics
+from .submodel import UsersPhysics, outputs_for
 
 __all__ = ["UsersPhysics", "outputs_for"]

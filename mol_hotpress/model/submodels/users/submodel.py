@@ -8,7 +8,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.users_physics import Source, Tracer
+from mol_hotpress.case.users_physics import Record, Source, Tracer
 from mol_hotpress.errors import SolverError
 
 from ...fem.balances import Balances
@@ -17,13 +17,40 @@ from ...fem.snapshot import Snapshot
 from ...fem.stencil import SELF, vertical
 from ...fem.unknowns import Unknown
 from ..base import Slopes, Step, StepSolver, Submodel
-from .endless_switching import SMOOTH_IT, Crawl
+from ..outputs import Headline, Output, Outputs
+from .checks import SMOOTH_IT, Assumptions, Crawl
 from .equations import Equations, eliminate
-from .foresight import Foresight
-from .functions import Function
+from .functions import Fields, Function, MatState, Readings
+from .preview import Preview
 from .solving import UsersSolve
-from .state import Fields, MatState, Readings
-from .watch import Watch
+
+#: The histories of each field and tracer.
+STATISTICS = ("core", "mean", "least")
+OF_SOURCES = {
+    "heat_added": Output("J m-2", "Heat added by the sources", "total"),
+    "water_added": Output("kg m-2", "Water added by the sources", "total"),
+    "enthalpy_of_water_added": Output("J m-2", "Enthalpy of the water that was added", "total"),
+}
+
+
+def outputs_for(records: list[Record]) -> Outputs:
+    """Return the outputs of the physics with these records."""
+    found: Outputs = {}
+    for record in records:
+        if record["kind"] == "Source":
+            found |= OF_SOURCES
+            continue
+        name, units = record["name"], record["units"]
+        words = name.replace("_", " ")
+        found[name] = Output(units, words[0].upper() + words[1:], "field")
+        for statistic in STATISTICS:
+            long_name = f"{statistic.capitalize()} {words}"
+            at_exit = Headline(
+                f"exit_{statistic}_{name}", f"{long_name} as the press opens", "exit"
+            )
+            found[f"{statistic}_{name}"] = Output(units, long_name, "history", at_exit)
+    return found
+
 
 #: A source is to blame for a failure beyond these temperatures in °C, and a user's unknown beyond
 #: this many times its scale.
@@ -64,7 +91,7 @@ class UsersPhysics(Submodel):
             self._water = balances.open_water_account("water_added")
         self._latest: Readings | None = None
         self._target_volume = balances.elements.area * balances.coefficients[ALONG_NODE, EXTENT]
-        self._watch = Watch(equations, balances.mesh, self.sums)
+        self._assumptions = Assumptions(equations, balances.mesh, self.sums)
         self._crawl = Crawl(equations, self.case.cycle.duration, self._at_step)
 
     def connect(self) -> None:
@@ -72,9 +99,9 @@ class UsersPhysics(Submodel):
         balances, equations = self.balances, self.equations
         self._cure = balances.unknowns.by_name.get("cure")
         start = self._set_starts()
-        self.foresight = Foresight(equations, self._fields, self._starts, start)
+        self.preview = Preview(equations, self._fields, self._starts, start)
         if self.case.physics.seeks_switches:
-            self.foresight.find_switches()
+            self.preview.find_switches()
         self._unchecked: Readings | None = start
         self._take_switches()
         self._declare_reads(self.unknowns, {"cure", *equations.names})
@@ -190,9 +217,9 @@ class UsersPhysics(Submodel):
         readings = self._latest or self._current(time)
         terms = equations.terms(readings, equations.own_rows)
         if equations.tracers:
-            carriage = balances.carriage()
+            transport = balances.tracer_transport()
             for tracer, term in zip(equations.tracers, terms[self._tracers], strict=True):
-                inflow = carriage.inflow(readings[tracer.name], float(tracer.ambient))
+                inflow = transport.inflow(readings[tracer.name], float(tracer.ambient))
                 term[:] = (term * readings.mat.volume + inflow) / balances.nodes.target_pores
         balances.unknowns.rates[self.rows] = terms
 
@@ -248,11 +275,11 @@ class UsersPhysics(Submodel):
         Only a function that once was not finite is asked that.
         """
         if self._unchecked:
-            self._watch.check_halves(self._unchecked, self._starts)
+            self._assumptions.check_halves(self._unchecked, self._starts)
             self._unchecked = None
-        if self._watch.doubts_halves:
+        if self._assumptions.doubts_halves:
             # The solver's last iterate is as good as its state here, and is at hand.
-            self._watch.check_halves(self._current(time))
+            self._assumptions.check_halves(self._current(time))
         if self.equations.was_not_finite:
             self.equations.was_not_finite = False
             readings = self._at_step(time, state)
@@ -261,7 +288,9 @@ class UsersPhysics(Submodel):
 
     def accepts(self, step: Step) -> bool:
         """Refuse a step that has passed over a switch that was not foreseen."""
-        if not self._watch.accepts(step.since, step.time, partial(self._current, step.time, True)):
+        if not self._assumptions.accepts(
+            step.since, step.time, partial(self._current, step.time, True)
+        ):
             self._take_switches()
             return False
         if not self.case.solver.has_fixed_step:
@@ -290,7 +319,7 @@ class UsersPhysics(Submodel):
     def review_rows(self, rows: Mapping[str, Array], is_last: bool) -> Iterator[str]:
         """Warn, at the end, of a source that the mesh does not resolve."""
         if is_last:
-            yield from self._watch.warnings()
+            yield from self._assumptions.warnings()
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return each field, and each tracer's density in the pores."""

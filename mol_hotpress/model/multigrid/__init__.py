@@ -1,1 +1,0 @@
-"""Multigrid on lines through the thickness. It serves the balances, and any tracers."""

@@ -1,1 +1,0 @@
-"""The linear systems of the three balances: their slopes, and their solution."""

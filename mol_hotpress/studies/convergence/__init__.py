@@ -1,1 +1,0 @@
-"""Refine the mesh, to see whether space or time limits the accuracy."""

@@ -1,1 +1,0 @@
-"""Run every combination of some keys' values."""

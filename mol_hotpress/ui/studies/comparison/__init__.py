@@ -1,1 +1,0 @@
-"""How a comparison of integrators is asked for, and shown."""

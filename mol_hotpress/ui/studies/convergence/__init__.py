@@ -1,1 +1,0 @@
-"""How a study of convergence is asked for, and shown."""

@@ -1,1 +1,0 @@
-"""How a fit is asked for, and shown."""

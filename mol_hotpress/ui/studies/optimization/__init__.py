@@ -1,1 +1,0 @@
-"""How a search is asked for, and shown."""

@@ -1,1 +1,0 @@
-"""How a sweep is asked for, and shown."""

@@ -1,1 +1,0 @@
-"""How a study of uncertainty is asked for, and shown."""
