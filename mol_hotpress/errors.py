@@ -32,7 +32,9 @@ class SolverError(HotpressError, RuntimeError):
 
     def __init__(self, time: float, cause: str, remedy: str) -> None:
         super().__init__(time, cause, remedy)
-        self.time, self.cause, self.remedy = time, cause, remedy
+        self.time = time
+        self.cause = cause
+        self.remedy = remedy
 
     def __str__(self) -> str:
         return f"The solver failed at t = {self.time:.6g} s: {self.cause}. {self.remedy}"

@@ -136,7 +136,8 @@ class Board(Table):
             return
         if self.density_profile is not None:
             self._check_alone("density_profile", "dry_density")
-            first, last = self.density_profile[0][0], self.density_profile[-1][0]
+            first = self.density_profile[0][0]
+            last = self.density_profile[-1][0]
             if first > 0.1 * self.thickness or abs(last / self.thickness - 1) > 0.1:
                 raise ValueError(
                     f"board.density_profile runs from {first:g} to {last:g} m, but "

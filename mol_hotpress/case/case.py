@@ -31,13 +31,15 @@ from .users_physics import Physics, noted_in, with_note
 #: Elements over the half thickness and from the centre to the edge, by the axes in the plane.
 DEFAULT_ELEMENTS = ((192, 1), (64, 36), (32, 16))
 #: A disc wetter than this, in %, condenses a narrow peak of moisture at its core, which needs more.
-WET, WET_DISC_ELEMENTS = 12.0, (120, 48)
+WET = 12.0
+WET_DISC_ELEMENTS = (120, 48)
 #: A vapor resistance steepens the fronts, which only a rectangle's few elements cannot follow.
 RESISTANT_RECTANGLE_ELEMENTS = 48
 DEFAULT_CORE_GRADING = 5.0
 #: Injected steam sweeps a sharp front across the mat, which costs some 30 steps for each element.
 #: So such a board gets fewer over its half thickness, and no finer ones at its core.
-STEAMED_ELEMENTS, STEAMED_CORE_GRADING = 32, 1.0
+STEAMED_ELEMENTS = 32
+STEAMED_CORE_GRADING = 1.0
 
 
 class Case(Description):
@@ -147,7 +149,8 @@ class Case(Description):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         # Defaults go in without being marked as set, so that `replace` derives them afresh.
-        line, duration = self.line, self._duration()
+        line = self.line
+        duration = self._duration()
         self._derive("cycle", duration=duration)
         if line and self.cycle.cooling:
             self._derive("cycle", opens_at=line.exits_at)
@@ -162,7 +165,8 @@ class Case(Description):
 
     def _duration(self) -> float:
         """Return the length of the run in s, by whichever keys give it."""
-        line, cycle = self.line, self.cycle
+        line = self.line
+        cycle = self.cycle
         if cycle.duration and line:
             raise ValueError(
                 "cycle.duration and [line] are both given. Remove the duration: on a line it is "
@@ -179,14 +183,16 @@ class Case(Description):
         return float(f"{leaves_at + (cycle.cooling or 0):.14g}")
 
     def _default_mesh(self) -> dict[str, float]:
-        board, core = self.board, DEFAULT_CORE_GRADING
+        board = self.board
+        core = DEFAULT_CORE_GRADING
         thickness, plane = DEFAULT_ELEMENTS[board.plane_axes]
         if board.plane_axes == 1 and max(board.stated("moisture").values()) > WET:
             thickness, plane = WET_DISC_ELEMENTS
         if board.plane_axes == 2 and self.model.vapor_resistance:
             thickness = RESISTANT_RECTANGLE_ELEMENTS
         if board.plane_axes and self.steam:
-            thickness, core = STEAMED_ELEMENTS, STEAMED_CORE_GRADING
+            thickness = STEAMED_ELEMENTS
+            core = STEAMED_CORE_GRADING
         return {"thickness_elements": thickness, "plane_elements": plane, "core_grading": core}
 
     def _derive(self, name: str, **defaults: Any) -> None:
@@ -241,7 +247,8 @@ def _without_none(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _surroundings(tables: Mapping[str, Any]) -> Surroundings:
     """Read the line and the ambient ahead of the rest. Their faults are reported with the rest."""
-    speed, pressure = None, Ambient.model_construct().pressure
+    speed = None
+    pressure = Ambient.model_construct().pressure
     try:
         speed = 1.0 if "line" in tables else None
         speed = Line.model_validate(tables["line"]).speed if speed else None
@@ -281,7 +288,8 @@ def on_one_mesh(case: Case) -> Case:
 
 def output_times(case: Case) -> Array:
     """Return the times of the frames in s, each the float nearest to its decimal value."""
-    duration, interval = case.cycle.duration, case.output.interval
+    duration = case.cycle.duration
+    interval = case.output.interval
     if interval is None:
         times = np.array(case.output.times)
     else:

@@ -62,7 +62,8 @@ def check_resin(case: Description) -> None:
 
 
 def _check_limits(case: Description) -> None:
-    mesh, duration = case.mesh, case.cycle.duration
+    mesh = case.mesh
+    duration = case.cycle.duration
     nodes = (mesh.thickness_elements + 1) * (mesh.plane_elements + 1) ** case.board.plane_axes
     if nodes > MOST_NODES:
         raise ValueError(
@@ -86,8 +87,11 @@ def _check_limits(case: Description) -> None:
 def _check_gap(case: Description) -> None:
     if case.press is None:
         return
-    board, gap, height = case.board, Schedule(case.press.gap), case.press.loose_height
-    densities, has_height = board.stated("dry_density").values(), bool(case.press.mat_height)
+    board = case.board
+    gap = Schedule(case.press.gap)
+    height = case.press.loose_height
+    densities = board.stated("dry_density").values()
+    has_height = bool(case.press.mat_height)
     densest = (1 - DENSEST_POROSITY) * board.solid_density
     narrowest, lowest = (
         board.thickness * each / densest for each in (board.mean_density, max(densities))
@@ -151,7 +155,8 @@ def _check_periods(case: Description) -> None:
             )
     for (key, one), (other_key, other) in combinations(periods.items(), 2):
         same_face = {one.faces, other.faces} != {"top", "bottom"}
-        begin, end = max(one.start, other.start), min(one.end, other.end)
+        begin = max(one.start, other.start)
+        end = min(one.end, other.end)
         if same_face and begin < end:
             raise ValueError(
                 f"{key} and {other_key} overlap on one face, from {begin:g} to {end:g} s. "
@@ -201,7 +206,8 @@ def _of_units(case: Description) -> list[str]:
 
 
 def _of_times(case: Description) -> list[str]:
-    duration, found = case.cycle.duration, []
+    duration = case.cycle.duration
+    found = []
     points = {k: value_at(case, k) for k, _ in case.logs if k.startswith(("platen.", "press."))}
     starts = {key: own[0][0] for key, own in points.items() if isinstance(own, tuple)}
     files = {key: re.split(r", \d+ rows", log)[0] for key, log in case.logs}
@@ -227,7 +233,8 @@ def _of_times(case: Description) -> list[str]:
 def _of_the_gap(case: Description) -> list[str]:
     if (press := case.press) is None:
         return []
-    gaps, thickness = Schedule(press.gap).values, case.board.thickness
+    gaps = Schedule(press.gap).values
+    thickness = case.board.thickness
     if only_opens(gaps, thickness):
         return [f"press.gap {ONLY_OPENS}"]
     if press.touches_at == np.inf or gaps.min() > _FAR_FROM_SHUT * thickness:
@@ -269,7 +276,8 @@ def _is_pressed(press: Press) -> bool:
 
 def _sign_of_daylight(case: Description, press: Press) -> str:
     """Return what suggests that the press starts open, if anything does."""
-    gap, logged = Schedule(press.gap), dict(case.logs)
+    gap = Schedule(press.gap)
+    logged = dict(case.logs)
     density = case.board.mean_density * case.board.thickness / gap(0)
     if density < _LOOSE_MAT:
         return f"the mat would have only {density:.0f} kg/m³"

@@ -23,7 +23,8 @@ from mol_hotpress.quantities.units import (
 from .fields import FILE_FORMS, Curve, Holds, Points, as_list, read_entry
 
 #: Where a function of the density is sampled, and where it must hold, in kg/m³.
-_SAMPLED, _REQUIRED = np.arange(DENSITY.low, 1601.0, 5.0), (100.0, 1200.0)
+_SAMPLED = np.arange(DENSITY.low, 1601.0, 5.0)
+_REQUIRED = (100.0, 1200.0)
 #: The columns of a measured isotherm.
 MEASURED = {
     "temperature": Quantity("degC", -40, 280, ("K",)),
@@ -70,7 +71,8 @@ class _DensityLaw(Curve):
         return tuple((density, fmean(value for _, value in own)) for density, own in groups)
 
     def _sampled(self, function: Callable[..., Any]) -> Array:
-        values, kind = _sample(function, _SAMPLED), self.height
+        values = _sample(function, _SAMPLED)
+        kind = self.height
         faulty = ~((values >= kind.low) & (values <= kind.high))
         inner = faulty & (_REQUIRED[0] <= _SAMPLED) & (_REQUIRED[1] >= _SAMPLED)
         if inner.any():
@@ -126,7 +128,8 @@ def _read_isotherm(value: Any) -> Any:
 
 
 def _read_measured(value: Any) -> tuple[Any, ...]:
-    example, points = "[[20, 65, 12], [60, 65, 10], [60, 30, 5]]", []
+    example = "[[20, 65, 12], [60, 65, 10], [60, 30, 5]]"
+    points = []
     for number, row in enumerate(as_list(value, example), 1):
         if not isinstance(row, list | tuple | np.ndarray) or len(row) != len(MEASURED):
             raise ValueError(

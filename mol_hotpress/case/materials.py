@@ -24,7 +24,8 @@ from .references import read_references
 from .tables import Ambient, Model, Product, Resin
 from .users_physics import MADE_WITH, noted_in
 
-PAPER, DEFAULT = "paper", "mdf"
+PAPER = "paper"
+DEFAULT = "mdf"
 #: The tables that a material may hold.
 MATERIAL_KINDS: dict[str, type[Table]] = {
     "model": Model,
@@ -135,7 +136,8 @@ def merged(tables: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     A key or a table that is None is taken from the material too.
     """
     tables = dict(tables)
-    values, own = _checked_values(tables.get("material_values")), []
+    values = _checked_values(tables.get("material_values"))
+    own = []
     for name in MATERIAL_KINDS:
         given = tables.get(name, {})
         if given is None:

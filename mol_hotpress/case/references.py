@@ -46,8 +46,10 @@ from .editing import with_changes
 from .files import named_path
 from .laws import MEASURED
 
-_NUMBER, _DEGREES = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?", r"[°º]\s*[CF]|deg ?[CF]|℃|[CFK]"
-_BARE, _WITH_UNIT = re.compile(_NUMBER), re.compile(rf"({_NUMBER})\s*({_DEGREES})(?!\w)")
+_NUMBER = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?"
+_DEGREES = r"[°º]\s*[CF]|deg ?[CF]|℃|[CFK]"
+_BARE = re.compile(_NUMBER)
+_WITH_UNIT = re.compile(rf"({_NUMBER})\s*({_DEGREES})(?!\w)")
 
 
 def read_isotherm(path: Path, columns: Sequence[Column], layout: LogFormat) -> tuple[Log, Array]:
@@ -161,10 +163,13 @@ def _schedule(log: Log) -> list[Any]:
     # What lies before the cycle, or beyond the longest one, only sets the value at that end.
     if along[0] < 0:
         first = np.interp(0, along, values)
-        along, values = np.append(0, along[along > 0]), np.append(first, values[along > 0])
+        values = np.append(first, values[along > 0])
+        along = np.append(0, along[along > 0])
     if along[-1] > LONGEST_CYCLE > along[0]:
-        last, inside = np.interp(LONGEST_CYCLE, along, values), along < LONGEST_CYCLE
-        along, values = np.append(along[inside], LONGEST_CYCLE), np.append(values[inside], last)
+        last = np.interp(LONGEST_CYCLE, along, values)
+        inside = along < LONGEST_CYCLE
+        along = np.append(along[inside], LONGEST_CYCLE)
+        values = np.append(values[inside], last)
     if along[0] >= LONGEST_CYCLE:
         raise InputError(f"{log.path} begins at {along[0]:g} s. Check time_unit, or set start.")
     if log.axis.quantity is DISTANCE:

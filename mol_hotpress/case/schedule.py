@@ -80,7 +80,8 @@ class Schedule:
 
     def automatic_bound(self, least: float, most: float) -> float:
         """Return the bound, within limits, that just covers the noise, or 0 if this was typed."""
-        times, values = self.times, self.values
+        times = self.times
+        values = self.values
         steady = (times[2:] > times[1:-1]) & (times[1:-1] > times[:-2])
         if np.count_nonzero(steady) <= TYPED_POINTS:
             return 0.0
@@ -96,7 +97,8 @@ class Schedule:
         if bound == 0:
             return self, 0.0
         cuts = np.flatnonzero(np.diff(self.times) == 0) + 1
-        pieces, distance = [], 0.0
+        pieces = []
+        distance = 0.0
         for times, values in zip(
             np.split(self.times, cuts), np.split(self.values, cuts), strict=True
         ):
@@ -136,7 +138,8 @@ def _new_knots(times: Array, values: Array, knots: Array, too_far: Array) -> lis
     added = []
     for first, last in pairwise(knots.tolist()):
         if last - first > 1 and too_far[first : last + 1].any():
-            inside, ends = slice(first + 1, last), [first, last]
+            inside = slice(first + 1, last)
+            ends = [first, last]
             bulge = np.abs(values[inside] - np.interp(times[inside], times[ends], values[ends]))
             corner = first + 1 + int(bulge.argmax())
             added.append(corner)

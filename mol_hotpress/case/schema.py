@@ -28,7 +28,8 @@ class _ForEditors(GenerateJsonSchema):
         return False
 
     def model_schema(self, schema: Any) -> dict[str, Any]:
-        table, found = schema["cls"], super().model_schema(schema)
+        table = schema["cls"]
+        found = super().model_schema(schema)
         for name, field in table.model_fields.items():
             found["properties"][name]["description"] = _meaning(field)
             if isinstance(field.default, str | float | bool) and name != "material_values":

@@ -61,8 +61,11 @@ class _Editor:
     """
 
     def __init__(self, case: Description, folder: Path | None) -> None:
-        self._case, self._folder, origin = case, folder, origin_of(case)
-        self._source, self._home = origin.text, origin.folder
+        self._case = case
+        self._folder = folder
+        origin = origin_of(case)
+        self._source = origin.text
+        self._home = origin.folder
         self._document: Any = tomlkit.parse(self._source)
 
     def text(self) -> str:
@@ -108,7 +111,8 @@ class _Editor:
 
     def _path_to(self, name: str) -> str:
         """Return how the new file names one that the source named."""
-        given, place = named_path(name), self._folder_of(name)
+        given = named_path(name)
+        place = self._folder_of(name)
         folder = self._folder and self._folder.resolve()
         if given.is_absolute() or folder == place:
             return name
@@ -159,7 +163,8 @@ class _Editor:
             return int(wanted) if wanted.is_integer() else wanted
         if isinstance(given, str) and (quantity := quantity_of(self._case, key)):
             is_distance = isinstance(wanted, str) and quantity.unit == "s"
-            unit, ambient = "m" if is_distance else quantity.unit, self._case.ambient.pressure
+            unit = "m" if is_distance else quantity.unit
+            ambient = self._case.ambient.pressure
             read = partial(parse, unit=unit, datum=quantity.datum, ambient=ambient)
             with suppress(ValueError):
                 return respelled(read(wanted), str(given), read)

@@ -17,7 +17,8 @@ from mol_hotpress.version import __version__
 from . import runs, studies
 from .options import Command
 
-FAILED, BAD_INPUT = 1, 2
+FAILED = 1
+BAD_INPUT = 2
 
 app = typer.Typer(
     no_args_is_help=True,

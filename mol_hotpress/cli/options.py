@@ -36,7 +36,8 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 
 
 #: The metavar of a repeated option that takes two values, and what joins them into one.
-PRESSING, JOINT = "CASE LOG", "\0"
+PRESSING = "CASE LOG"
+JOINT = "\0"
 
 
 class Command(TyperCommand):
@@ -50,7 +51,8 @@ class Command(TyperCommand):
             word, *args = args
             if word.partition("=")[0] in flags:
                 word, *first = word.split("=", 1)
-                pair, args = (first + args)[:2], (first + args)[2:]
+                pair = (first + args)[:2]
+                args = (first + args)[2:]
                 if len(pair) < 2 or any(each.startswith("--") for each in pair):
                     raise BadParameter(f"{word} takes a case and its log.", ctx)
                 word = f"{word}={JOINT.join(pair)}"
@@ -113,7 +115,8 @@ def parse_limits(texts: Sequence[str]) -> dict[str, list[str | None]]:
     for text in texts:
         if not (match := re.fullmatch(r"\s*([\w.]+)\s*([<>≤≥])=?\s*(.+)", text)):
             raise InputError(f'{text!r} is not a limit. Write, in quotes, "exit_cure>=0.9".')
-        pair, side = limits.setdefault(match[1], [None, None]), match[2] in "<≤"
+        pair = limits.setdefault(match[1], [None, None])
+        side = match[2] in "<≤"
         if pair[side] is not None:
             raise InputError(f"{match[1]} is limited twice on one side. Give each limit once.")
         pair[side] = match[3]

@@ -45,7 +45,8 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a press cycle into a zarr store."""
-    case, store = read_case(source, settings), store_for(source, output)
+    case = read_case(source, settings)
+    store = store_for(source, output)
     from mol_hotpress.simulation import run_to_store, with_physics
 
     case = with_physics(case, None)
@@ -94,7 +95,8 @@ def schema() -> None:
 
 def _with_whole_paths(example: Path) -> str:
     """Return an example's text, such that a copy finds its data files wherever it is saved."""
-    text, folder = example.read_text("utf-8"), example.parent.as_posix()
+    text = example.read_text("utf-8")
+    folder = example.parent.as_posix()
     # Windows PowerShell saves output by way of its own code page, which only ASCII survives.
     escaped = re.sub(r'[^ -~]|["\\]', lambda letter: f"\\U{ord(letter[0]):08X}", folder)
     whole = text.replace('file = "', f'file = "{escaped}/')

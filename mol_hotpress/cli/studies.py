@@ -59,7 +59,8 @@ def compare(
     overwrite: Overwrite = False,
 ) -> None:
     """Compare adaptive with fixed stepping, at equal measured error."""
-    case, store = read_case(source, settings), store_for(source, output, "-compare")
+    case = read_case(source, settings)
+    store = store_for(source, output, "-compare")
     from mol_hotpress.ui.plots.images import save_beside
     from mol_hotpress.ui.studies import comparison
 
@@ -77,7 +78,8 @@ def converge(
     overwrite: Overwrite = False,
 ) -> None:
     """Refine the mesh, and estimate the error in the core values."""
-    case, store = read_case(source, settings), store_for(source, output, "-converge")
+    case = read_case(source, settings)
+    store = store_for(source, output, "-converge")
 
     _run(partial(hp.converge, case, overwrite=overwrite), store)
 
@@ -158,10 +160,8 @@ def fit(
 ) -> None:
     """Fit case keys to the logs of one or more pressings, or to tests of their boards."""
     fitted: list[Any] = [(source, log), *(pair.split(JOINT) for pair in also or ())]
-    cases, store = (
-        [read_case(name, settings) for name, _ in fitted],
-        store_for(source, output, "-fit"),
-    )
+    cases = [read_case(name, settings) for name, _ in fitted]
+    store = store_for(source, output, "-fit")
     held = [pair.split(JOINT) for pair in hold_out or ()]
     from mol_hotpress.files.storage.files import beside
     from mol_hotpress.studies.case_files import SUFFIXES
@@ -222,7 +222,8 @@ def optimize(
     overwrite: Overwrite = False,
 ) -> None:
     """Find the best values of some keys, within limits. Exits with 1 if none keep them."""
-    case, store = read_case(source, settings), store_for(source, output, "-optimize")
+    case = read_case(source, settings)
+    store = store_for(source, output, "-optimize")
     from mol_hotpress.files.storage.files import beside
 
     bounds: Any = parse_settings(free, "--free platen.temperature=150,230", parse_values)
@@ -261,7 +262,8 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Run every combination of some keys' values."""
-    case, store = read_case(source, settings), store_for(source, output, "-sweep")
+    case = read_case(source, settings)
+    store = store_for(source, output, "-sweep")
     values = parse_settings(vary, "--vary board.moisture=8,10,12", parse_values)
     study = partial(
         hp.sweep,
@@ -289,7 +291,8 @@ def uncertainty(
     overwrite: Overwrite = False,
 ) -> None:
     """Find how far uncertain keys spread the results, and which key matters most."""
-    case, store = read_case(source, settings), store_for(source, output, "-uncertainty")
+    case = read_case(source, settings)
+    store = store_for(source, output, "-uncertainty")
     study = partial(
         hp.uncertainty,
         case,

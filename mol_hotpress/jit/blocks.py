@@ -103,7 +103,11 @@ def _cross(v: Numbers, w: Numbers) -> Numbers:
 @inlined
 def inverse_of(m: Block) -> Block:
     """Return the inverse, by Cramer's rule."""
-    first, second, third = entries(m[0]), entries(m[1]), entries(m[2])
-    a, b, c = _cross(second, third), _cross(third, first), _cross(first, second)
+    first = entries(m[0])
+    second = entries(m[1])
+    third = entries(m[2])
+    a = _cross(second, third)
+    b = _cross(third, first)
+    c = _cross(first, second)
     adjugate = triple(a[0], b[0], c[0]), triple(a[1], b[1], c[1]), triple(a[2], b[2], c[2])
     return scaled(1 / (a[0] * first[0] + a[1] * first[1] + a[2] * first[2]), adjugate)

@@ -122,7 +122,8 @@ class _Files:
     """A kernel's index and code, which numba writes, and our checksum of them."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
+        self._folder = folder
+        self._name = name
         self._seal = folder / f"{name}.sha256"
 
     def are_there(self) -> bool:
@@ -250,7 +251,8 @@ def _parts(thing: Any, seen: set[int], name: str = "") -> Iterator[str]:
 
 
 def _definition(thing: FunctionType | type, seen: set[int]) -> Iterator[str]:
-    reached, label = dict(inspect.get_annotations(thing)), f"{thing.__module__}.{thing.__name__}"
+    reached = dict(inspect.get_annotations(thing))
+    label = f"{thing.__module__}.{thing.__name__}"
     if isinstance(thing, type):
         yield f"{label}{getattr(thing, '_fields', '')}"
     else:
@@ -287,7 +289,8 @@ NEWEST_TESTED = (0, 68)
 @cache
 def check_numba() -> None:
     """Warn, once, of a numba that is newer than any tested."""
-    release, (major, minor) = numba.__version__, NEWEST_TESTED
+    release = numba.__version__
+    major, minor = NEWEST_TESTED
     is_newer = tuple(map(int, release.split(".")[:2])) > NEWEST_TESTED
     is_worker = multiprocessing.parent_process() is not None  # Its study has given the warning.
     if is_newer and not is_worker:

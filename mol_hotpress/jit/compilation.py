@@ -67,7 +67,8 @@ def kernel(function: Function) -> Function:
     """Make a subroutine that runs as machine code when Python calls it, too."""
     if not IS_COMPILED:
         return function
-    dispatcher, load = None, partial(load_kernel, options=OPTIONS | {"nogil": True})
+    dispatcher = None
+    load = partial(load_kernel, options=OPTIONS | {"nogil": True})
 
     @wraps(function)
     def call(*arguments: Any) -> Any:

@@ -17,10 +17,12 @@ from mol_hotpress.arrays import Array, Real, count_below
 
 from .compilation import OPTIONS, inlined
 
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_LN2_HIGH = 0.6931471803691238
+_LN2_LOW = 1.9082149292705877e-10
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
 _ATANH_SERIES = tuple(2 / power for power in range(1, 24, 2))
-_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
 # Adding this to a small whole number leaves that number in the low bits of the float.
 _SHIFTER = float(2**_MANTISSA_BITS)
 #: Less half of a float's bits, this gives the bits of its inverse root to 3.5 % (Lomont, 2003).
@@ -85,7 +87,8 @@ def _compiled_clamp(x: Real, low: Real, high: Real) -> Callable[..., float]:
 @overload(count_below, **_INLINE)
 def _compiled_count_below(ascending: Array, x: Real) -> Callable[..., int]:
     def implementation(ascending: Array, x: float) -> int:
-        low, high = 0, len(ascending)
+        low = 0
+        high = len(ascending)
         while low < high:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if ascending[middle] < x else (low, middle)

@@ -18,7 +18,8 @@ from mol_hotpress.arrays import Array
 from .compilation import Function, inlined, unsigned
 
 Vector: TypeAlias = Any
-_LANES, _INDEX = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
+_LANES = ir.VectorType(ir.DoubleType(), 4)
+_INDEX = ir.IntType(32)
 
 
 class _Lanes(types.Type):
@@ -27,7 +28,8 @@ class _Lanes(types.Type):
 
 
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _LANES))
-_VECTOR, _FLOAT = _Lanes(), types.float64
+_VECTOR = _Lanes()
+_FLOAT = types.float64
 
 
 def _compiled_as(signature: Any, emit: Callable[..., Any]) -> Callable[[Function], Function]:

@@ -131,8 +131,11 @@ def _compiled_run(routine: Any, first: Any = 0.0, second: Any = 0.0) -> Callable
 @kernel
 def _has_failed(table: Array, first: float, second: float) -> bool:
     for address in table:
-        words, floats = words_at(address, HEADER), floats_at(address, HEADER)
-        words[STATE], floats[FIRST], floats[SECOND] = RUNNING, first, second
+        words = words_at(address, HEADER)
+        floats = floats_at(address, HEADER)
+        words[STATE] = RUNNING
+        floats[FIRST] = first
+        floats[SECOND] = second
         call_for_status(words[ENTRY], (address,))
         if words[STATE] != DONE:
             return True
@@ -173,7 +176,8 @@ class _Call:
     """A function, the arguments that it is bound to, and the `words` by which it is called."""
 
     def __init__(self, function: Callable[..., Any], last: tuple[Any, ...]) -> None:
-        self.function, self._last = function, last
+        self.function = function
+        self._last = last
         self._plain = plain = getattr(function, "__func__", function)
         owner = (function.__self__,) if inspect.ismethod(function) else ()
         own = inspect.unwrap(plain)
@@ -188,7 +192,8 @@ class _Call:
 
     def _compile(self, owner: tuple[Any, ...]) -> Array:
         packer = Packer(_public_names(self._plain.__code__))
-        kinds, self._held = tuple(map(packer.add, (*owner, *self._last))), packer.held
+        kinds = tuple(map(packer.add, (*owner, *self._last)))
+        self._held = packer.held
         if is_put_off(entry_of, *(key := (self._plain, kinds, self._numbers, len(owner)))):
             return self._call_back()
         try:
@@ -251,7 +256,8 @@ def _numbers_of(
     code: CodeType, owners: int, last: int, *annotations: tuple[str, Any]
 ) -> tuple[type, ...]:
     """Return the type of each number that a function takes."""
-    names, given = code.co_varnames[owners : code.co_argcount - last], dict(annotations)
+    names = code.co_varnames[owners : code.co_argcount - last]
+    given = dict(annotations)
     return tuple(given[name] if given.get(name) in (int, bool) else float for name in names)
 
 

@@ -20,20 +20,23 @@ class _Waited(threading.local):
 
 
 class _Announcer(event.Listener):
-    latest, passes = -math.inf, 0
+    latest = -math.inf
+    passes = 0
 
     def on_start(self, _: Any) -> None:
         if perf_counter() > self.latest + _PAUSE:
             logging.getLogger("mol_hotpress").warning(
                 "Compiling what this case needs. That takes up to a minute, and is then cached."
             )
-        self.latest, self.passes = perf_counter(), self.passes + 1
+        self.latest = perf_counter()
+        self.passes = self.passes + 1
 
     def on_end(self, _: Any) -> None:
         self.latest = perf_counter()
 
 
-_WAITED, _ANNOUNCER = _Waited(), _Announcer()
+_WAITED = _Waited()
+_ANNOUNCER = _Announcer()
 
 
 def work_clock() -> float:
@@ -44,7 +47,9 @@ def work_clock() -> float:
 class _Rests:
     """How many contexts, in all threads, have the one garbage collector at rest."""
 
-    lock, count, was_collecting = threading.RLock(), 0, False
+    lock = threading.RLock()
+    count = 0
+    was_collecting = False
 
 
 @contextmanager
@@ -70,7 +75,8 @@ def waiting() -> Iterator[None]:
 
     The garbage collector rests meanwhile. Going over numba's many objects would take it seconds.
     """
-    began, so_far = perf_counter(), _WAITED.seconds
+    began = perf_counter()
+    so_far = _WAITED.seconds
     with no_collections():
         try:
             with event.install_listener("numba:run_pass", _ANNOUNCER):
@@ -87,7 +93,9 @@ def setting_up() -> Iterator[None]:
 
     The garbage that compiling leaves is collected too, since it would hold up the run.
     """
-    began, so_far, passes = perf_counter(), _WAITED.seconds, _ANNOUNCER.passes
+    began = perf_counter()
+    so_far = _WAITED.seconds
+    passes = _ANNOUNCER.passes
     try:
         yield
     finally:

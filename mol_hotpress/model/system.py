@@ -34,7 +34,8 @@ class Discretization(Monitor):
     def __init__(
         self, case: Case, totals: bool = False, mesh: Mesh | None = None, is_split: bool = False
     ) -> None:
-        self.case, self.mesh = case, mesh or build_mesh(case)
+        self.case = case
+        self.mesh = mesh or build_mesh(case)
         self._arguments = case, totals, self.mesh, is_split
         self.balances = Balances(case, self.mesh, is_split)
         self.submodels = [kind(self.balances) for kind in _kinds_of(case)]
@@ -49,7 +50,8 @@ class Discretization(Monitor):
             for other, moves in balance.reads.items():
                 self.balances.pressure.depends_on(other, moves)
         self.unknowns.lay_out(totals)
-        self.initial_state, self.scale = self.across(0.0, self.unknowns.start), self.unknowns.scale
+        self.initial_state = self.across(0.0, self.unknowns.start)
+        self.scale = self.unknowns.scale
         #: These hooks are in Python, and a solver of their own finds what they would.
         self.slow_rates = [each.fill_rates for each in overriding(self.submodels, "step_solver")]
         self._checks = self.hooks("check")
@@ -74,7 +76,8 @@ class Discretization(Monitor):
     @cached_property
     def find_rates(self) -> Routine:
         """The second half, which fills in the unknowns' rates."""
-        balances, hooks = self.balances, self.hooks
+        balances = self.balances
+        hooks = self.hooks
         return (
             balances.transporting()
             + bind(hooks("add_inflows"))
@@ -129,7 +132,8 @@ class Discretization(Monitor):
 
         A face that takes its platen's temperature at once keeps its air, so its pressure jumps.
         """
-        balances, state = self.balances, state.copy()
+        balances = self.balances
+        state = state.copy()
         held = np.flatnonzero(balances.pressure.free & ~balances.temperature.free)
         if len(held):
             times = np.array([time, math.nextafter(time, math.inf)])

@@ -20,7 +20,9 @@ AIR_HEAT = 1005.0  # J/(kg K)
 #: About the slope of the vapor's enthalpy, in J/(kg K). Only the stabilisation uses it.
 VAPOR_HEAT = 1700.0
 _SORPTION_DECAY = 0.15  # per point of moisture
-_DRY_HEAT, _DRY_HEAT_SLOPE = 0.268, 0.0011  # relative to water; Siau (1984)
+#: Relative to water, after Siau (1984).
+_DRY_HEAT = 0.268
+_DRY_HEAT_SLOPE = 0.0011
 
 
 class Form(NamedTuple):

@@ -15,7 +15,8 @@ from mol_hotpress.jit.lanes import Vector, add, dot, entries, load_four, vector,
 from mol_hotpress.jit.routines import bind, compiled
 
 _DRY = 1e-5  # %; the power law is rounded off below this
-_DRIEST, _WETTEST = 1e-100, 1 - 1e-12
+_DRIEST = 1e-100
+_WETTEST = 1 - 1e-12
 #: The least exponent of the power law by which humidity falls to zero.
 _LEAST_EXPONENT = 0.5
 
@@ -62,9 +63,12 @@ def _basis(place: float, knots: int) -> tuple[int, Vector, Vector]:
     """Return the first coefficient that counts at a place, and four weights with their slopes."""
     inside = clamp(place, 0.0, knots - 1.000001) if place == place else 0.0
     first = int(inside)
-    u, beyond = inside - first, place - inside
-    constant, linear = vector(1 / 6, 2 / 3, 1 / 6, 0.0), vector(-0.5, 0.0, 0.5, 0.0)
-    square, cubic = vector(0.5, -1.0, 0.5, 0.0), vector(-1 / 6, 0.5, -0.5, 1 / 6)
+    u = inside - first
+    beyond = place - inside
+    constant = vector(1 / 6, 2 / 3, 1 / 6, 0.0)
+    linear = vector(-0.5, 0.0, 0.5, 0.0)
+    square = vector(0.5, -1.0, 0.5, 0.0)
+    cubic = vector(-1 / 6, 0.5, -0.5, 1 / 6)
     slopes = add(linear, 2 * u, add(square, 1.5 * u, cubic))
     weights = add(constant, u, add(linear, u, add(square, u, cubic)))
     return first, add(weights, beyond, slopes), slopes
@@ -75,7 +79,8 @@ def _blend(table: Array, first: int, stride: int, weights: Vector) -> Vector:
     """Return a weighted sum of four rows, in each of four columns."""
     a, b, c, d = entries(weights)
     upper = add(add(zero(), a, load_four(table, first)), b, load_four(table, first + stride))
-    third, fourth = load_four(table, first + 2 * stride), load_four(table, first + 3 * stride)
+    third = load_four(table, first + 2 * stride)
+    fourth = load_four(table, first + 3 * stride)
     return add(add(upper, c, third), d, fourth)
 
 
@@ -89,7 +94,8 @@ def fill_humidity(
     by_moisture: Array,
 ) -> None:
     """Fill in the humidity, and its slopes per K and per point of moisture."""
-    table, stride = spline.coefficients, spline.columns
+    table = spline.coefficients
+    stride = spline.columns
     rows = len(table) // stride
     for i in range(len(moisture)):
         humidity[i] = 0.5 * log(moisture[i] * moisture[i] + _DRY * _DRY)

@@ -11,7 +11,8 @@ from .constants import ZERO_CELSIUS
 Isotherm = Callable[[Real, Real], Real]
 
 #: Where a user's isotherm is sampled: °C, and % of moisture.
-TEMPERATURES, MOISTURES = np.linspace(0, 260, 27), np.geomspace(0.01, 40, 70)
+TEMPERATURES = np.linspace(0, 260, 27)
+MOISTURES = np.geomspace(0.01, 40, 70)
 #: No fibre is saturated by less moisture than this, in %.
 LEAST_SATURATION = 8.0
 
@@ -32,7 +33,8 @@ def glass(temperature: Real, moisture: Real) -> Real:
 
 def tryding(temperature: Real, moisture: Real) -> Real:
     """Return the isotherm of Tryding and co-workers (2022) for pulp fibre."""
-    kelvin, water = temperature + ZERO_CELSIUS, moisture / 100
+    kelvin = temperature + ZERO_CELSIUS
+    water = moisture / 100
     capacity = 0.0629 * np.exp((377.8934 / kelvin) ** 5.71 / 5.71)
     flooded = np.maximum(2.49 * (1 + (296.15 - kelvin) / 310), 0.1)
     # The printed law has a pole at flooding, where humidity is 1 to all digits.
@@ -53,8 +55,11 @@ def fit_isotherm(temperature: Array, humidity: Array, moisture: Array) -> tuple[
     from scipy.optimize import least_squares
 
     usable = (humidity > 0) & (humidity < 100) & (moisture > 0)
-    temperature, humidity, moisture = temperature[usable], humidity[usable], moisture[usable]
-    middle, reach = (temperature.min() + temperature.max()) / 2, np.ptp(temperature) / 2 + 20
+    temperature = temperature[usable]
+    humidity = humidity[usable]
+    moisture = moisture[usable]
+    middle = (temperature.min() + temperature.max()) / 2
+    reach = np.ptp(temperature) / 2 + 20
 
     def terms(constants: Array, celsius: Real) -> tuple[Real, Real, float]:
         warmth = np.tanh((celsius - middle) / (1.5 * reach))

@@ -20,7 +20,8 @@ from .constants import LAW_TEMPERATURES, ZERO_CELSIUS
 from .gas import absolute
 
 _TERMS = 12
-_MIDDLE, _REACH = np.mean(LAW_TEMPERATURES).item(), np.ptp(LAW_TEMPERATURES).item() / 2
+_MIDDLE = np.mean(LAW_TEMPERATURES).item()
+_REACH = np.ptp(LAW_TEMPERATURES).item() / 2
 #: Saturation pressure (Pa), latent heat (J/kg), and the viscosities of vapor and air (Pa s).
 _Properties = tuple[Array, Array, Array, Array]
 

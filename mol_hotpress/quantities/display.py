@@ -19,7 +19,8 @@ _BY_NAME = {"line.speed": (60, "m/min"), "line.length": (1, "m"), "distance": (1
 _WORDS = {"degC": "°C", "percent": "%", "1": ""}
 _POWERS = str.maketrans("123456789", " ²³⁴⁵⁶⁷⁸⁹")
 #: Beyond these sizes a number gets an exponent.
-_SMALLEST, _LARGEST = 1e-4, 1e7
+_SMALLEST = 1e-4
+_LARGEST = 1e7
 
 
 class Scale(NamedTuple):

@@ -122,7 +122,8 @@ def read_unit(text: str, strict: bool = False) -> Unit | None:
     text = re.sub(r"(?i)(°|deg(?:rees?)?|grad)[\s._]+(?=[cfk])", r"\1", text).replace("**", "^")
     datum: Datum | None = None
     if marked := _DATUM.fullmatch(text):
-        text, datum = marked[1], "absolute" if marked[2][0] in "aA" else "gauge"
+        text = marked[1]
+        datum = "absolute" if marked[2][0] in "aA" else "gauge"
     above, slash, below = text.partition("/")
     below = re.sub(r"(?<=[m\d])(?=K|°)", " ", re.sub(r"[()/]", " ", below))
     upper = [] if slash and above.strip() in ("", "1") else _factors(above, 1, strict)
@@ -141,9 +142,12 @@ def _as_power(words: re.Match[str]) -> str:
 
 
 def _factors(text: str, sign: int, strict: bool) -> list[tuple[str, int]] | None:
-    text, place, factors = text.strip(), 0, []
+    text = text.strip()
+    place = 0
+    factors = []
     while match := _FACTOR.match(text, place):
-        word, place = match[1], match.end()
+        word = match[1]
+        place = match.end()
         # A millipascal would be a billion times less than the megapascal that was meant.
         if word == "mPa" or (strict and word.lower() not in _NAMES):
             return None
@@ -246,7 +250,8 @@ def respelled(value: float, example: str, read: Callable[[str], float]) -> str:
     if read(example) == value:
         return example
     unit = split_quantity(example)[1]
-    zero, far = read(f"0 {unit}"), read(f"1e9 {unit}")  # °F and gauge pressures have an offset.
+    zero = read(f"0 {unit}")
+    far = read(f"1e9 {unit}")  # °F and gauge pressures have an offset.
     for significant in range(1, 18):
         number = float(f"{1e9 * (value - zero) / (far - zero):.{significant}g}")
         if read(text := f"{repr(number).removesuffix('.0')} {unit}".strip()) == value:

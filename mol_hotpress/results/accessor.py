@@ -154,7 +154,8 @@ class HotpressAccessor:
         >>> ds = hp.simulate("humphrey_air")
         >>> mean = ds.temperature.weighted(ds.hotpress.weights()).mean(["z", "r"])
         """
-        found, given = self._ask(partial(_weights, by_mass=by_mass)), self._dataset
+        found = self._ask(partial(_weights, by_mass=by_mass))
+        given = self._dataset
         own = in_own_units(given.coords.to_dataset())
         for axis in (each for each in AXES if each in found.dims):
             found = found.reindex({axis: own[axis].values})
@@ -350,7 +351,8 @@ def _density_profile(run: xr.Dataset, time: float | None, position: space.Positi
     if "z" not in frame.dims:
         raise InputError("A density profile needs the nodes along z. Keep them all.")
     if (heights := _heights(run)) is None:
-        frame, position = frame.assign(height=frame.z.variable.to_base_variable()), {}
+        frame = frame.assign(height=frame.z.variable.to_base_variable())
+        position = {}
     else:
         frame = frame.assign(height=heights)
     if "time" in frame.dims:

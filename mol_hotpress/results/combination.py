@@ -219,7 +219,8 @@ def _resampled(part: xr.DataArray, reach: Grid, wanted: Grid) -> Array:
     values = part.variable.isel(window).compute().astype(float)
     for axis, place in places.items():
         left, right = (how(place).astype(int) - window[axis].start for how in (np.floor, np.ceil))
-        low, high = values.isel({axis: left}), values.isel({axis: right})
+        low = values.isel({axis: left})
+        high = values.isel({axis: right})
         values = low + xr.Variable(axis, place % 1) * (high - low)
     for axis, nodes in reach.items():
         slack = 2 * _SAME * np.abs(nodes).max()

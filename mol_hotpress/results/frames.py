@@ -35,7 +35,9 @@ class Observer:
     """Computes the outputs of the balances and of every submodel, for many times at once."""
 
     def __init__(self, system: Discretization) -> None:
-        self._system, self._balances, self._mesh = system, system.balances, system.mesh
+        self._system = system
+        self._balances = system.balances
+        self._mesh = system.mesh
         self._centre_line = np.arange(self._mesh.shape[-1])
         #: A run that may stop asks for these after every step, and they are simply in the state.
         self._core_entries = {
@@ -43,7 +45,8 @@ class Observer:
             for name in ("temperature", "moisture_content", "cure")
             if (unknown := system.unknowns.by_name.get(name))
         }
-        self._catalogue, outputs = catalogue_of(system.case), outputs_of(system.case)
+        self._catalogue = catalogue_of(system.case)
+        outputs = outputs_of(system.case)
         self._known = {name.removeprefix(BUILT_IN) for name in outputs} | outputs.keys()
         self._profiles = with_role(outputs, "profile")
 
@@ -58,7 +61,9 @@ class Observer:
 
         These are variables, not attributes, so that each of several joined runs keeps its own.
         """
-        case, (z, density, _), laws = self._system.case, self._mesh.strata, self._balances.laws
+        case = self._system.case
+        z, density, _ = self._mesh.strata
+        laws = self._balances.laws
         by_stratum = {"dry_density": density} | {
             name: laws.at_density(name, density) for name in ("permeability", "plane_permeability")
         }
@@ -91,7 +96,8 @@ class Observer:
         times, states, nearby_times, nearby_states = (
             zip(*frames, strict=True) if frames else [()] * 4
         )
-        now, nearby = self._snapshot(times, states), self._snapshot(nearby_times, nearby_states)
+        now = self._snapshot(times, states)
+        nearby = self._snapshot(nearby_times, nearby_states)
         lapse = np.where(now.times == nearby.times, 1.0, now.times - nearby.times)[:, None]
         drying = (self._bound_water(nearby) - self._bound_water(now)) / lapse
         drying += sum(inflow(now) for inflow in self._system.hooks("liquid_inflow"))
@@ -182,13 +188,16 @@ class Buffer:
     def __init__(
         self, observer: Observer, nodes: int, extras: tuple[str, ...], time: float, state: Array
     ) -> None:
-        self._observer, self._extras, self._most_frames = observer, extras, frames_per_chunk(nodes)
+        self._observer = observer
+        self._extras = extras
+        self._most_frames = frames_per_chunk(nodes)
         self.frames: list[Frame] = []
         self._steps: list[tuple[float, ...]] = []
         self._states = np.empty((min(max(_MOST_VALUES // len(state), 16), _MOST_STEPS), len(state)))
         self._reduced: list[dict[str, Array]] = []
         self._waiting = 0
-        self.time, self.state = time, state
+        self.time = time
+        self.state = state
 
     @property
     def is_full(self) -> bool:
@@ -198,11 +207,13 @@ class Buffer:
     def add_frame(self, frame: Frame) -> None:
         """Keep a frame for output."""
         self.frames.append(frame)
-        self.time, self.state = frame.time, frame.state
+        self.time = frame.time
+        self.state = frame.state
 
     def add_step(self, stepper: Stepper, time: float) -> None:
         """Record the last step, as ending at `time`."""
-        self.time, self.state = time, stepper.interpolate(time)
+        self.time = time
+        self.state = stepper.interpolate(time)
         step = stepper.tally.steps, time, stepper.size - (stepper.time - time), stepper.order
         if self._extras:
             step += tuple(getattr(stepper, name) for name in self._extras)  # type: ignore[assignment]
@@ -214,7 +225,8 @@ class Buffer:
 
     def _reduce(self) -> None:
         times = [step[1] for step in self._steps[len(self._steps) - self._waiting :]]
-        states, self._waiting = self._states[: self._waiting], 0
+        states = self._states[: self._waiting]
+        self._waiting = 0
         self._reduced.append(self._observer.steps(np.array(times, float), states))
 
     def drain(self) -> dict[str, Array]:
@@ -229,7 +241,10 @@ class Buffer:
         }
         for name in steps.keys() & {"order", "newton_iterations"}:
             steps[name] = steps[name].astype(np.int32)
-        frames, self.frames, self._steps, self._reduced = self.frames, [], [], []
+        frames = self.frames
+        self.frames = []
+        self._steps = []
+        self._reduced = []
         rows = self._observer.frames(frames)
         rows[STEP] = number.astype(np.int64)
         return rows | {f"step_{name}": values for name, values in steps.items()}

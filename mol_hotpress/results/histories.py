@@ -14,7 +14,8 @@ def history(run: Any, name: str, with_frames: bool = False) -> tuple[Array, Arra
     """
     times, values = (np.asarray(run[key][...], float) for key in ("time", name))
     known = np.isfinite(values)
-    times, values = times[known], values[known]
+    times = times[known]
+    values = values[known]
     if len(times) < 2 or f"step_{name}" not in run:
         return times, values
     steps, at_steps = (np.asarray(run[f"step_{key}"][...], float) for key in ("time", name))
@@ -90,7 +91,8 @@ def first_reached(times: Array, values: Array, target: float, smooth: bool) -> f
     Between samples the history is a cubic if it is `smooth`, and otherwise a line.
     """
     known = np.isfinite(times) & np.isfinite(values)
-    times, excess = times[known], values[known] - target
+    times = times[known]
+    excess = values[known] - target
     reached = np.flatnonzero(excess * np.sign(excess[:1]) <= 0)
     if len(reached) == 0:
         return np.nan
@@ -142,7 +144,8 @@ def without_flashes(times: Array, values: Array, span: float) -> Array:
     if not span > 0 or len(times) < 2:
         return values
     held = _held_for(times, values, span)
-    excess, rise = values - held, values - np.interp(times - _SUDDEN * span, times, values)
+    excess = values - held
+    rise = values - np.interp(times - _SUDDEN * span, times, values)
     peaks = np.cumsum(excess <= 0)  # Each sample has the number of the peak that it belongs to.
     np.maximum.at(heights := np.zeros(peaks[-1] + 1), peaks, excess)
     is_sudden = (excess == heights[peaks]) & (rise > excess / 2)
@@ -172,7 +175,8 @@ def _over(reduction: np.ufunc, values: Array, starts: Array, ends: Array) -> Arr
 
 
 def _crossing(times: Array, excess: Array, after: int, smooth: bool) -> float:
-    low, high = times[after - 1], times[after]
+    low = times[after - 1]
+    high = times[after]
     if high == low or excess[after] == 0:
         return float(high)
     used = [after - 1, after]
@@ -185,7 +189,8 @@ def _crossing(times: Array, excess: Array, after: int, smooth: bool) -> float:
     shares = (times[used] - low) / (high - low)
     fitted = np.linalg.solve(np.vander(shares, increasing=True), excess[used] / excess[after - 1])
     a, b, c, d = np.pad(fitted, (0, 4 - len(used))).tolist()
-    before, beyond = 0.0, 1.0
+    before = 0.0
+    beyond = 1.0
     for _ in range(55):
         x = (before + beyond) / 2
         before, beyond = (x, beyond) if a + x * (b + x * (c + x * d)) > 0 else (before, x)

@@ -18,7 +18,8 @@ from .sinks import LAST_STEP, SIGNED
 from .variables import AXES, SPACE, STATUSES, STEP, catalogue_of
 
 #: In what `combine` returns: the attribute with each run's own, and the variable that picks them.
-RUNS, RUN_NUMBER = "runs", "run_number"
+RUNS = "runs"
+RUN_NUMBER = "run_number"
 #: Attributes that hold for any run.
 _COMMON = ("generator", "kind", "format_version", "physics")
 #: Single precision keeps this much.
@@ -39,7 +40,8 @@ def with_combined_attributes(run: xr.Dataset) -> xr.Dataset:
     """Return one run of those that `combine` has joined, with the attributes that it had."""
     if RUNS not in run.attrs or RUN_NUMBER not in run:
         return run
-    numbers, table = np.unique(run[RUN_NUMBER].fillna(-1)), json.loads(run.attrs[RUNS])
+    numbers = np.unique(run[RUN_NUMBER].fillna(-1))
+    table = json.loads(run.attrs[RUNS])
     if (number := numbers[-1]) not in range(len(table)):
         return run
     run = run.drop_vars(RUN_NUMBER)
@@ -52,7 +54,8 @@ def without_repeats(run: xr.Dataset) -> xr.Dataset:
     catalogue = catalogue_of(run.attrs)
     gap = run.variables.get(catalogue.stored_as("gap"))
     is_closing = "height" in run if gap is None else bool(gap.count())
-    dims, mended = catalogue.dimensions(is_closing), {}
+    dims = catalogue.dimensions(is_closing)
+    mended = {}
     for name, variable in run.data_vars.variables.items():
         own = (STEP,) if str(name).startswith("step_") else dims.get(str(name), variable.dims)
         if (extra := [dim for dim in variable.dims if dim not in own]) and variable.size:

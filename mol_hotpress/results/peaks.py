@@ -58,7 +58,8 @@ def time_to(
     A bare number may be in the package's unit or, if the user had converted the series, in the
     `stated` one. It is refused if the series reaches both.
     """
-    name, unit = str(series.name), series.attrs.get("units", "")
+    name = str(series.name)
+    unit = series.attrs.get("units", "")
     if "time" not in series.dims:
         raise InputError(f"{name} does not run along time here. Select more than one frame.")
     datum: Any = "absolute" if name.endswith(("gas_pressure", "vapor_pressure")) else None

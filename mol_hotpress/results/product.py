@@ -66,14 +66,17 @@ def profile_of(columns: Any) -> Profile | None:
     if z.size < 2 or any(each.shape != z.shape for each in lines.values()):
         return None
     # A node has half of the mass of the layer on each side, which gives those in turn.
-    heights, thickness = lines["height"], np.diff(lines["height"])
+    heights = lines["height"]
+    thickness = np.diff(lines["height"])
     twice = lines["dry_density"] * (np.append(thickness, 0) + np.append(0, thickness))
     signs = (-1.0) ** np.arange(len(z))
     *masses, left_over = signs * np.cumsum(signs * twice)
-    density, whole = masses / thickness, float(columns["dry_mass"][...])
+    density = masses / thickness
+    whole = float(columns["dry_mass"][...])
     cure = lines.get("centre_cure_in_press", lines["cure"])
     if z[0] >= 0:
-        heights, cure = np.append(-heights[:0:-1], heights), np.append(cure[:0:-1], cure)
+        heights = np.append(-heights[:0:-1], heights)
+        cure = np.append(cure[:0:-1], cure)
         density = np.append(density[::-1], density)
     missing = abs(left_over) + abs(density @ np.diff(heights) - whole)
     return Profile(heights, density, cure) if missing < _LOST_MASS * whole else None
@@ -106,7 +109,8 @@ def _for_unit_constants(
     profile: Profile, sanding: float, of_modulus: float, of_strength: float, of_bond: float
 ) -> tuple[float, ...]:
     z = np.clip(profile.heights, profile.heights[0] + sanding, profile.heights[-1] - sanding)
-    thickness, relative = z[-1] - z[0], profile.density / _USUAL_DENSITY
+    thickness = z[-1] - z[0]
+    relative = profile.density / _USUAL_DENSITY
     moduli = relative**of_modulus
     neutral = moduli @ np.diff(z**2) / (2 * moduli @ np.diff(z))
     modulus = moduli @ np.diff((z - neutral) ** 3) / 3 / (thickness**3 / 12)
@@ -121,7 +125,8 @@ def _for_unit_constants(
 
 def _windows(profile: Profile, sanding: float) -> tuple[Array, Array, Array]:
     """Return the ends of a scanner's slit at each place that can matter, and ρ/700 within it."""
-    bottom, top = profile.heights[0] + sanding, profile.heights[-1] - sanding
+    bottom = profile.heights[0] + sanding
+    top = profile.heights[-1] - sanding
     width = min(SCANNER_WINDOW, top - bottom)
     low = np.clip(
         np.subtract.outer(profile.heights, [0, width / 2, width]).ravel(), bottom, top - width

@@ -121,7 +121,8 @@ class MemorySink:
         """Return everything as a dataset, with the summary."""
         import xarray as xr
 
-        catalogue, columns = catalogue_of(self.attrs), self.columns()
+        catalogue = catalogue_of(self.attrs)
+        columns = self.columns()
         variables: dict[str, Any] = {
             name: (dimensions(name, values.ndim, self._constants), values, catalogue.describe(name))
             for name, values in columns.items()

@@ -73,7 +73,9 @@ def lazy_variable(
 
 class _Computed(xr.backends.BackendArray):
     def __init__(self, shape: tuple[int, ...], dtype: Any, compute: Any) -> None:
-        self.shape, self.dtype, self._compute = shape, dtype, compute
+        self.shape = shape
+        self.dtype = dtype
+        self._compute = compute
 
     def __getitem__(self, key: Any) -> Any:
         support = indexing.IndexingSupport.OUTER
@@ -113,7 +115,8 @@ def read_position(position: Position, nodes: Mapping[str, Any]) -> dict[str, flo
         given = position.get(axis, 0.0)
         with blaming(f"{axis} = {given!r}"):
             point[axis] = parse(given, "m")
-        place, slack = _place(point[axis], along), 1e-7 * np.abs(along).max()
+        place = _place(point[axis], along)
+        slack = 1e-7 * np.abs(along).max()
         if not along[0] - slack <= place <= along[-1] + slack:
             raise OutsideError(
                 f"{axis} = {given!r} is outside the board, of which the dataset has from "
@@ -126,11 +129,14 @@ def read_position(position: Position, nodes: Mapping[str, Any]) -> dict[str, flo
 def interpolate(field: xr.DataArray, position: Position, along_z: bool = False) -> xr.DataArray:
     """Return a field at a point, or `along_z` through it, reading only the nodes that it needs."""
     nodes = {axis: field[axis].variable for axis in axes_of(field) if axis != "z" or not along_z}
-    point, shapes, window = read_position(position, nodes), xr.DataArray(1.0), {}
+    point = read_position(position, nodes)
+    shapes = xr.DataArray(1.0)
+    window = {}
     for axis, along in nodes.items():
         index = np.interp(_place(point[axis], along), along, np.arange(along.size))
         left = max(min(int(index), along.size - 2), 0)
-        window[axis], share = slice(left, left + 2), index - left
+        window[axis] = slice(left, left + 2)
+        share = index - left
         shapes = shapes * xr.DataArray([1 - share, share][: along.size], dims=axis)
     value = (field.isel(window) * shapes).sum(list(nodes), skipna=False)
     return value.assign_coords({a: ((), x, field[a].attrs) for a, x in point.items()})

@@ -32,7 +32,8 @@ def in_own_units(dataset: xr.Dataset) -> xr.Dataset:
 
     A variable whose unit is not understood stays as it is, and is refused where it is needed.
     """
-    catalogue, changed = catalogue_of(dataset.attrs), {}
+    catalogue = catalogue_of(dataset.attrs)
+    changed = {}
     for name, variable in dataset.variables.items():
         if name in dataset.coords and variable.dims in ((), (name,)) and name not in _OWN_COORDS:
             continue  # The user's labels of runs stay as they are, whatever they are called.
@@ -60,11 +61,13 @@ def check_units(variable: xr.Variable, name: str, catalogue: Catalogue) -> None:
 
 
 def _converted(name: Hashable, variable: xr.Variable, own: str) -> xr.Variable:
-    attrs, stated = variable.attrs | {"units": own}, variable.attrs.get("units")
+    attrs = variable.attrs | {"units": own}
+    stated = variable.attrs.get("units")
     if variable.dtype.kind == "m":
         return xr.Variable(variable.dims, variable.values / np.timedelta64(1, "s"), attrs)
     if stated is None and hasattr(variable.data, "magnitude"):  # pint's arrays carry their own.
-        variable, stated = variable.copy(data=variable.data.magnitude), variable.data.units
+        stated = variable.data.units
+        variable = variable.copy(data=variable.data.magnitude)
     if stated is None or str(stated) == own or variable.dtype.kind not in "fiu":
         return variable if stated is None else _labelled(variable, str(stated))
     with suppress(ValueError):
@@ -229,7 +232,8 @@ def for_each_run(
         dataset = dataset.sel({dim: given[dim].values})
         if dim not in dataset.dims:
             return for_each_run(dataset, ask, given)
-    answers, outside = {}, []
+    answers = {}
+    outside = []
     for i in range(dataset.sizes[dim]):
         own = field if given is None else given.isel({dim: i}, drop=True, missing_dims="ignore")
         try:

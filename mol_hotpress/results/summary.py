@@ -30,8 +30,10 @@ _NO_LOAD = 1e4
 
 def press_pressures(run: Series) -> tuple[Array, Array]:
     """Return the times of a run's steps, and the press pressure without any flash at the face."""
-    (times, total), (_, stress) = run.series("press_pressure"), run.series("mat_stress")
-    gas, closed = total - stress, slice(steps_until(times, run.exit))
+    times, total = run.series("press_pressure")
+    _, stress = run.series("mat_stress")
+    gas = total - stress
+    closed = slice(steps_until(times, run.exit))
     gas[closed] = without_flashes(times[closed], gas[closed], run.last("flash_time"))
     return times, stress + gas
 
@@ -61,7 +63,8 @@ def tensions(run: Series) -> tuple[Array, Array]:
 
     At the exit the board is let go, even if the run ends there, and its gas pulls freely.
     """
-    (times, tension), (closed, held) = run.series("highest_tension"), blow_pressures(run)
+    times, tension = run.series("highest_tension")
+    closed, held = blow_pressures(run)
     flashes = np.interp(times, closed, _highest_pressures(run)[1][: len(closed)] - held, right=0.0)
     tension = np.minimum(tension, np.maximum(tension - flashes, 0))
     after = steps_until(times, run.exit)
@@ -84,11 +87,13 @@ def _blow_ratio(run: Series) -> float:
     """
     if not run.has("highest_tension"):
         return _exit_ratio(run)
-    (times, tension), limit = tensions(run), run.last("blow_limit")
+    times, tension = tensions(run)
+    limit = run.last("blow_limit")
     if not run.has("tension_ratio"):
         return float(tension.max() / limit)
     at_exit = steps_until(run.series("highest_tension")[0], run.exit)
-    times, tension = np.delete(times, at_exit), np.delete(tension, at_exit)
+    times = np.delete(times, at_exit)
+    tension = np.delete(tension, at_exit)
     ratios = run.series("tension_ratio")[1].copy()
     with_flashes = run.series("highest_tension")[1]
     is_flash = tension < with_flashes

@@ -37,13 +37,15 @@ def upgrade_store(store: "Store") -> None:
 
     from mol_hotpress.files.storage.store import COMPRESSOR, STORE_ID
 
-    version, is_run = store.attrs["format_version"], store.attrs["kind"] == "run"
+    version = store.attrs["format_version"]
+    is_run = store.attrs["kind"] == "run"
     store.attrs = _with_own_keys(store.attrs)
     is_saved_by_xarray = version == 2 and STORE_ID not in store.attrs
     if version > 2 or is_saved_by_xarray or (is_run and "checkpoint" not in store.members):
         return
     is_sparse = version == 1 and not is_run
-    runs, begun = [], np.ones((), bool)
+    runs = []
+    begun = np.ones((), bool)
     if (status := store.members.get("status", {})).get("fill_value") == "pending":
         states = np.asarray(zarr.open_array(store.for_zarr(), path="status", mode="r")[...])
         begun = np.isin(states, ["complete", "stopped"]) if is_sparse else states != "pending"
@@ -69,8 +71,10 @@ def _chunks(
 
     A run's histories and fields have no NaN. Format 1 is sure only of each run's first chunk.
     """
-    shape, sizes = array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"]
-    is_full, found = is_run and shape and array["data_type"] == "float64", {}
+    shape = array["shape"]
+    sizes = array["chunk_grid"]["configuration"]["chunk_shape"]
+    is_full = is_run and shape and array["data_type"] == "float64"
+    found = {}
     for starts in itertools.product(*map(range, [0] * len(shape), shape, sizes)):
         region = [slice(a, min(a + n, end)) for a, n, end in zip(starts, sizes, shape, strict=True)]
         is_later = is_sparse and begun.ndim and any(starts[begun.ndim :])
@@ -87,7 +91,8 @@ def upgrade(result: "xr.Dataset") -> "xr.Dataset":
 
     if result.attrs.get("format_version", FORMAT_VERSION) >= FORMAT_VERSION:
         return result
-    result, kind = result.assign_attrs(_with_own_keys(result.attrs)), result.attrs.get("kind")
+    result = result.assign_attrs(_with_own_keys(result.attrs))
+    kind = result.attrs.get("kind")
     added: dict[Any, Any] = {}
     if kind == "run":
         if result.attrs.get("status") in FINISHED:

@@ -23,7 +23,8 @@ from mol_hotpress.model.submodels.users.submodel import OF_SOURCES
 from mol_hotpress.quantities.display import Scale
 from mol_hotpress.version import __version__
 
-GENERATOR, FORMAT_VERSION = "mol_hotpress", 3
+GENERATOR = "mol_hotpress"
+FORMAT_VERSION = 3
 #: The dimension of the history of accepted steps.
 STEP = "solver_step"
 SPACE = ("z", "r", "y", "x")
@@ -88,7 +89,10 @@ OF_THE_PRODUCT = {
     )
     for name in Product.model_fields
 }
-_KPA, _MPA, _MM, _SECONDS = Scale(1e-3, "kPa"), Scale(1e-6, "MPa"), Scale(1e3, "mm"), Scale(1, "s")
+_KPA = Scale(1e-3, "kPa")
+_MPA = Scale(1e-6, "MPa")
+_MM = Scale(1e3, "mm")
+_SECONDS = Scale(1, "s")
 _MJ = Scale(1e-6, "MJ/m³")
 #: The values of the summary that are more than one history's last: `summary.py` computes them.
 _DERIVED = {

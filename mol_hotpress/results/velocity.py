@@ -52,7 +52,8 @@ def _check_steam(steam: Steam, run: xr.Dataset) -> None:
 
 def _darcy_velocity(steam: Steam, sealed_at: float, part: xr.Dataset) -> xr.DataArray:
     """Return the velocity relative to the fibres. In the plane it follows the layers."""
-    pressure, components = part.gas_pressure, []
+    pressure = part.gas_pressure
+    components = []
     mobility = fluidity(steam, part.temperature, part.vapor_pressure, pressure)
     for axis in (axes := axes_of(pressure)):
         nodes = pressure[axis]

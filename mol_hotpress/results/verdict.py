@@ -15,7 +15,9 @@ from .summary import MOST_THICKNESS_MISS
 from .variables import FINISHED
 
 #: Whether the board keeps a requirement, misses it, or is within its error of missing it.
-_KEPT, _IN_DOUBT, _MISSED = -1, 0, 1
+_KEPT = -1
+_IN_DOUBT = 0
+_MISSED = 1
 NO_VERDICT = "no verdict"
 
 
@@ -59,10 +61,15 @@ class _Judgement:
         case: Case | None,
         like: Case | None,
     ) -> None:
-        self.values, self.run, self.status, self.case, self.like = values, run, status, case, like
+        self.values = values
+        self.run = run
+        self.status = status
+        self.case = case
+        self.like = like
         line = case.line if case else None
         self.speed = line.speed if line else _last(run, "distance") / _last(run, "time")
-        opens_at, is_on_line = _last(run, "opens_at"), self.speed > 0
+        opens_at = _last(run, "opens_at")
+        is_on_line = self.speed > 0
         self.moment, self.time = exit_of(values["end_time"], opens_at, is_on_line, status)
         self.needed = _last(run, "cured_at")
         self.knows_cure = not math.isnan(values["exit_cure"] + self.needed)
@@ -81,7 +88,8 @@ class _Judgement:
 
     def _side_of_cure(self) -> int:
         # A run that stops at a cure has that very cure. Only the time of it is in doubt.
-        cure, case = self.values["exit_cure"], self.case
+        cure = self.values["exit_cure"]
+        case = self.case
         stops_at = value_at(case, "cycle.stop_when.core_cure") if case else self.needed
         is_exact = self.status == "stopped" and math.isclose(stops_at or 0, cure, abs_tol=1e-6)
         lack = round(self.needed, 6) - round(cure, 6)
@@ -202,7 +210,8 @@ class _Judgement:
 
 def is_judged_by_the_limit(values: Mapping[str, float]) -> bool:
     """Tell whether the blow ratio is simply the highest load over the blow limit."""
-    ratio, tension = values["blow_ratio"], values["peak_tension"]
+    ratio = values["blow_ratio"]
+    tension = values["peak_tension"]
     load = values["exit_gauge_pressure"] if math.isnan(tension) else tension
     of_limit = load / values["blow_limit"]
     is_on_same_side = (ratio > 1) == (of_limit > 1)

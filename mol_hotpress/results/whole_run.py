@@ -27,7 +27,8 @@ out_of_range"""
 
 def summary_of_run(run: xr.Dataset) -> dict[str, float]:
     """Return the summary that a `standard` run keeps."""
-    run, values = with_summary(run), {}
+    run = with_summary(run)
+    values = {}
     for name, kept in catalogue_of(run.attrs).kept_names(run).items():
         _check_has(run, [kept])
         if (variable := field_of(run, kept)).ndim:
@@ -111,7 +112,8 @@ def _check_has(run: xr.Dataset, names: list[str]) -> None:
 
 def _check_histories(run: xr.Dataset) -> None:
     """Raise unless the dataset has all the steps of one run, and what it is judged by."""
-    stored_as, case = catalogue_of(run.attrs).stored_as, own_case(run)
+    stored_as = catalogue_of(run.attrs).stored_as
+    case = own_case(run)
     had = _had(run, _AT_STEPS.split())
     needed = [*_ALWAYS, *sorted(had), *(f"step_{name}" for name in sorted(had))]
     needed += [stored_as("opens_at")] if case and case.cycle.opens_at is not None else []
@@ -124,7 +126,8 @@ def _check_histories(run: xr.Dataset) -> None:
 
 
 def _has_all_steps(run: xr.Dataset) -> bool:
-    count, must_end = run.sizes[STEP], status_of(run) in FINISHED or OF_ANOTHER_RUN in run.attrs
+    count = run.sizes[STEP]
+    must_end = status_of(run) in FINISHED or OF_ANOTHER_RUN in run.attrs
     is_signed = run.attrs.get(LAST_STEP, "").partition(" ")[0] == str(count)
     has_end = "step_status" not in run or ending_of(run) or is_signed
     reaches = run.time.max() <= run.step_time[-1] * (1 + PRECISION)

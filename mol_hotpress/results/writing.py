@@ -158,7 +158,9 @@ class StoreSink:
     def __init__(
         self, target: Path, constants: Constants | None = None, frames_needed: float = 0
     ) -> None:
-        self.target, self._constants, self.frames_needed = target, constants or {}, frames_needed
+        self.target = target
+        self._constants = constants or {}
+        self.frames_needed = frames_needed
         self.store = open_store(target) if constants is None else Store(draft_for(target))
         self.store.check(reads_all=True)
         self._zarr = self.store.for_zarr()
@@ -200,7 +202,9 @@ class StoreSink:
         size = sum(values.size for rows in self._waiting for values in rows.values())
         if batch.can_wait and size < min(_MOST_WAITING, 8 * self._last_size):
             return
-        waiting, self._waiting, self._last_size = self._waiting, [], size
+        waiting = self._waiting
+        self._waiting = []
+        self._last_size = size
         rows = {name: np.concatenate([each[name] for each in waiting]) for name in batch.rows}
         if not self._arrays:
             self._declare(batch)
@@ -235,8 +239,10 @@ class StoreSink:
 
     def _summarize(self, attrs: dict[str, Any]) -> None:
         """Write the summary of a run that has ended, or blank that of one that goes on."""
-        catalogue, columns = catalogue_of(attrs), self.columns()
-        names, values = catalogue.kept_names(columns), {}
+        catalogue = catalogue_of(attrs)
+        columns = self.columns()
+        names = catalogue.kept_names(columns)
+        values = {}
         if attrs["status"] != "running":
             values = summarize(columns, catalogue)
         elif not np.isnan(columns["end_time"][...]):
@@ -267,11 +273,13 @@ class StoreSink:
             add(name, dims, values.shape, values.shape, values.dtype)
             self._arrays[name][...] = values
         for name, values in batch.rows.items():
-            rest, dims = values.shape[1:], dimensions(name, values.ndim, self._constants)
+            rest = values.shape[1:]
+            dims = dimensions(name, values.ndim, self._constants)
             chunk = frames_per_chunk(math.prod(rest)) if rest else _SERIES_CHUNK
             add(name, dims, (0, *rest), (chunk, *rest), values.dtype)
         for name in catalogue.kept_names(self._arrays).values():
             if name not in self._arrays:
                 add(name, (), (), (), float)
-        sizes, chunks = {"slot": 2, "entry": len(batch.state)}, (1, len(batch.state))
+        sizes = {"slot": 2, "entry": len(batch.state)}
+        chunks = (1, len(batch.state))
         self._arrays[CHECKPOINT] = add_array(self._zarr, CHECKPOINT, sizes, chunks, float)

@@ -162,7 +162,8 @@ def _execute(
 
 
 def _measure_step(run: Run, sink: Sink) -> StepErrors:
-    case, errors = run.case, StepErrors(run.case, run.system.mesh, sink.columns())
+    case = run.case
+    errors = StepErrors(run.case, run.system.mesh, sink.columns())
     bars = {name: errors.of_history(name.removesuffix("_error")) for name in barred(case)[0]}
     of_summary = catalogue_of(case).stored(errors.of_summary(case.product))
     bars |= {name: np.array(error) for name, error in of_summary.items()}
@@ -247,7 +248,8 @@ def _lacks_step_errors(case: Case, sink: Sink) -> bool:
 def _go_on(case: Case, sink: "StoreSink", progress: Progress | None) -> Sink:
     from mol_hotpress.results.writing import check_replaceable
 
-    run, store = Run(case, sink.attrs), sink.target
+    run = Run(case, sink.attrs)
+    store = sink.target
     outputs = {"end_time", *run.observer.constants(), *run.observer.frames([])}
     has_outputs = outputs <= sink.columns().keys()
     has_state = case.mesh.tolerance or sink.attrs.get("unknowns") == run.system.unknowns.names
@@ -280,7 +282,8 @@ def _run_again(case: Case, store: Path, progress: Progress | None) -> Sink:
 
 def _continued_case(case: Case, sink: Sink, duration: float | str | None) -> Case | None:
     """Return the case to go on with, or None if there is nothing to do."""
-    time, status = sink.attrs["checkpoint_time"], sink.attrs["status"]
+    time = sink.attrs["checkpoint_time"]
+    status = sink.attrs["status"]
     if duration is None:
         return None if status in FINISHED else case
     with already_warned():

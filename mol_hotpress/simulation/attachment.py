@@ -37,7 +37,8 @@ def with_physics(case: CaseLike, physics: PhysicsLike, is_lasting: bool = False)
     The functions are tried more closely if the work `is_lasting`: if a store will continue it, or
     if it cannot start again on another mesh.
     """
-    case, pieces = as_case(case), pieces_of(physics)
+    case = as_case(case)
+    pieces = pieces_of(physics)
     if case.physics.pieces and not pieces:
         return case
     warn_of_missing(case, pieces)
@@ -75,7 +76,8 @@ def _check_names(pieces: Iterable[Piece]) -> None:
 
 def has_changed(case: Case, attrs: Mapping[str, Any]) -> bool:
     """Tell whether a case's functions give other values than those that a store was begun with."""
-    now, before = case.physics.checksums, json.loads(attrs.get(CHECKSUMS, "null"))
+    now = case.physics.checksums
+    before = json.loads(attrs.get(CHECKSUMS, "null"))
     is_same = before is None or (len(now) == len(before) and np.allclose(now, before, 1e-9, 0))
     return not is_same
 
@@ -95,7 +97,8 @@ def on_enough_halves(work: Callable[[Case], Result], case: Case) -> Result:
 
 def as_stored(case: Case, attrs: Mapping[str, Any], physics: PhysicsLike) -> Case:
     """Return a stored case with its physics, or raise unless that is what the store records."""
-    pieces, wanted = pieces_of(physics), records_in(attrs)
+    pieces = pieces_of(physics)
+    wanted = records_in(attrs)
     if in_words(Physics(pieces).records) != in_words(wanted):
         advice = (
             f"In Python, pass the same again: hp.resume(store, physics={in_words(wanted)})."

@@ -42,7 +42,8 @@ class System:
         self._inner = discretization
         self.initial_state = discretization.initial_state.copy()
         self.scale = discretization.scale.copy()
-        self.corners, self.jumps = discretization.corners, discretization.jumps
+        self.corners = discretization.corners
+        self.jumps = discretization.jumps
         self.coords = dict(reversed(discretization.mesh.axes.items()))
 
     def rhs(self, t: float, u: ArrayLike) -> Array:
@@ -68,13 +69,15 @@ class System:
         The place is that of a node in the target board. It is NaN along any axis over which an
         entry holds for all nodes. An element's entry has the place of the node below it.
         """
-        mesh, size = self._inner.mesh, len(self.initial_state)
+        mesh = self._inner.mesh
+        size = len(self.initial_state)
         grid = dict(zip(mesh.axes, np.meshgrid(*mesh.axes.values(), indexing="ij"), strict=True))
         names, units = np.empty((2, size), object)
         places = {axis: np.full(size, np.nan) for axis in self.coords}
         for unknown in self._inner.unknowns.by_name.values():
             entries = unknown.entries[unknown.free]
-            names[entries], units[entries] = unknown.name, unknown.unit
+            names[entries] = unknown.name
+            units[entries] = unknown.unit
             for axis in {"node": mesh.axes, "line": mesh.plane}.get(unknown.kind, ()):
                 places[axis][entries] = grid[axis].ravel()[unknown.free]
         labels = {"name": ("entry", names), "unit": ("entry", units)}

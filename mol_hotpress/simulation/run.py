@@ -165,15 +165,19 @@ class Run:
 
     def _begin(self, sink: Sink, start: tuple[float, Array] | None) -> None:
         time, state = start or (0.0, self.system.initial_state)
-        extras, nodes = self._choice.stepper.extras, self.system.mesh.size
-        self._sink, self._buffer = sink, Buffer(self.observer, nodes, extras, time, state)
+        extras = self._choice.stepper.extras
+        nodes = self.system.mesh.size
+        self._sink = sink
+        self._buffer = Buffer(self.observer, nodes, extras, time, state)
         if start is None:
             self._buffer.add_frame(Frame(time, state, time, state))
-        self._intact, self._committed = True, perf_counter()
+        self._intact = True
+        self._committed = perf_counter()
 
     def new_stepper(self) -> Stepper:
         """Return an integrator for this run."""
-        solver, problem = self.case.solver, problem_of(self.system, self._interrupts.check)
+        solver = self.case.solver
+        problem = problem_of(self.system, self._interrupts.check)
         reduction = None if solver.newton_tolerance == "auto" else solver.newton_tolerance
         settings = Settings(solver.rtol, solver.step or 0.0, reduction, self._choice.most_order)
         with preparing(self.case):
@@ -183,7 +187,8 @@ class Run:
         return [getattr(each, name) for each in overriding(self._monitors, name)]
 
     def _latest(self) -> Snapshot:
-        time, state = np.array([self._buffer.time]), self._buffer.state[None]
+        time = np.array([self._buffer.time])
+        state = self._buffer.state[None]
         return Snapshot(self.system.balances, time, state, as_given=False)
 
     def _explained(self, progress: Progress | None) -> tuple[str, str]:
@@ -199,8 +204,11 @@ class Run:
 
     def _integrate(self, progress: Progress | None) -> tuple[str, str]:
         """Return the final status and its reason."""
-        buffer, stepper, times = self._buffer, self._stepper, self.times
-        duration, start = float(times[-1]), (buffer.time, buffer.state)
+        buffer = self._buffer
+        stepper = self._stepper
+        times = self.times
+        duration = float(times[-1])
+        start = (buffer.time, buffer.state)
         first = self.system.initial_state
         stop = StopCondition(self.case, self.observer, first, *start, self.offset)
         self._monitors.append(stop)
@@ -226,10 +234,13 @@ class Run:
 
     def _steps(self, end: float) -> Iterator[Step]:
         """Yield each step that stands. After one that does not, go on from the last."""
-        buffer, stepper, system = self._buffer, self._stepper, self.system
+        buffer = self._buffer
+        stepper = self._stepper
+        system = self.system
         checks = self._hooks("accepts")
         while buffer.time < end:
-            span, stops = (buffer.time, end), (system.corners, system.jumps)
+            span = (buffer.time, end)
+            stops = (system.corners, system.jumps)
             for _ in march(stepper, buffer.state, span, *stops, self._rescues.append):
                 has_memory = stepper.adaptive and buffer.time > span[0]
                 step = Step(buffer.time, stepper.time, buffer.state, stepper.state, has_memory)

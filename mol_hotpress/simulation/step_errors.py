@@ -23,7 +23,8 @@ from .run import Run
 
 _RTOL = 1e-6
 #: A bar is so many times the difference, plus this share of the value for the adaptive run's error.
-_MARGIN, _OWN_ERROR = 1.1, 50 * _RTOL
+_MARGIN = 1.1
+_OWN_ERROR = 50 * _RTOL
 
 
 class _Histories(MemorySink):
@@ -52,7 +53,8 @@ def reference_in_words(case: Case) -> str:
 
 def barred(case: Case) -> tuple[list[str], list[str]]:
     """Return the names of the errors of a run's histories, and of the rest of its summary."""
-    histories, catalogue = with_role(outputs_of(case), "history"), catalogue_of(case)
+    histories = with_role(outputs_of(case), "history")
+    catalogue = catalogue_of(case)
     others = (name for name in catalogue.stored(catalogue.summary) if name not in histories)
     return [f"{name}_error" for name in histories], [f"{name}_error" for name in others]
 
@@ -70,7 +72,8 @@ class StepErrors:
 
     def __init__(self, case: Case, mesh: Mesh, columns: Mapping[str, Any]) -> None:
         self._case = case.unchecked("solver", method=adaptive_method(case), rtol=_RTOL, step=None)
-        self._mesh, self._columns = mesh, dict(columns)
+        self._mesh = mesh
+        self._columns = dict(columns)
         self._times = np.asarray(columns["time"][...])
         self._exact = self._at_frames = self._run(
             self._case, np.union1d(self._times, [case.cycle.duration])
@@ -99,7 +102,8 @@ class StepErrors:
 
     def of_summary(self, product: Product) -> dict[str, float]:
         """Return the errors of the summary's values, for some product."""
-        catalogue, errors = catalogue_of(self._case), barred(self._case)[1]
+        catalogue = catalogue_of(self._case)
+        errors = barred(self._case)[1]
         names = [
             name for name in catalogue.summary if catalogue.stored_as(f"{name}_error") in errors
         ]

@@ -50,7 +50,9 @@ class StopCondition(Monitor):
 
         `offset` gives what extrapolation adds to a variable at a time.
         """
-        self._observer, self._offset, stop_when = observer, offset, case.cycle.stop_when
+        self._observer = observer
+        self._offset = offset
+        stop_when = case.cycle.stop_when
         self._targets = stop_when.targets if stop_when else {}
         self._after = stop_when.after if stop_when else 0.0
         self._first_sides = self._excess(0.0, first)
@@ -65,7 +67,8 @@ class StopCondition(Monitor):
         """Return when a target is first reached."""
         if not self._targets or step.time < self._after:
             return None
-        early, late = max(step.since, self._after), step.time
+        early = max(step.since, self._after)
+        late = step.time
         if self._sides is None:
             self._sides = self._excess(early, interpolate(early))
             passed = [n for n, side in self._sides.items() if side * self._first_sides[n] < 0]
@@ -78,7 +81,8 @@ class StopCondition(Monitor):
         while late - early > 1e-11 * max(late, 1.0):
             middle = (early + late) / 2
             if names := self._reached(middle, interpolate(middle)):
-                late, reached = middle, names
+                late = middle
+                reached = names
             else:
                 early = middle
         self.outcome = f"reached {self._name(*reached)}"

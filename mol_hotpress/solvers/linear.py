@@ -32,7 +32,8 @@ _COARSE_LIFE = 4
 _SMALL_MESH = 5000
 #: A cycle finds only a small part of the error in a pocket of gas, such as a wide slit within a rim
 #: that still touches. So the tolerance shrinks with the narrowing on the gas's way out.
-_HARMLESS_NARROWING, _MOST_STRICTNESS = 10.0, 1e4
+_HARMLESS_NARROWING = 10.0
+_MOST_STRICTNESS = 1e4
 
 
 class BalanceSolver(Shared):
@@ -51,8 +52,10 @@ class BalanceSolver(Shared):
     def __init__(self, system: Discretization) -> None:
         self._balances = balances = system.balances
         self._is_direct = system.case.solver.linear_solver == "superlu"
-        self.nodes, self._hierarchy = system.mesh.size, Hierarchy(system, not self._is_direct)
-        hierarchy, levels = self._hierarchy, self._hierarchy.grids.levels
+        self.nodes = system.mesh.size
+        self._hierarchy = Hierarchy(system, not self._is_direct)
+        hierarchy = self._hierarchy
+        levels = self._hierarchy.grids.levels
         self.vector = np.zeros(len(system.scale))
         self._given, self._solution = np.zeros((2, 3 * self.nodes))
         self.in_pressures = self._solution.reshape(-1, 3)
@@ -60,7 +63,8 @@ class BalanceSolver(Shared):
         entries = np.column_stack([each.entries for each in conserved]).ravel()
         self._places = np.flatnonzero(entries >= 0).astype(np.uint32)
         self._entries = entries[self._places].astype(np.uint32)
-        self.all_nodes, self.outcome = len(levels.columns), new_outcome(_MOST_CYCLES)
+        self.all_nodes = len(levels.columns)
+        self.outcome = new_outcome(_MOST_CYCLES)
         self.memory = scalars(
             gamma=0.0,
             coarse_gamma=0.0,
@@ -74,8 +78,10 @@ class BalanceSolver(Shared):
         #: Which factorization SuperLU has made last, its rows' scales and its factors.
         self._superlu: tuple[int, Array, Any] | None = None
 
-        self.renew_finest, self.renew_coarse = hierarchy.renew_finest, hierarchy.renew_coarse
-        self.add_submodels, self.renew_factors = hierarchy.add_submodels, hierarchy.renew_capacity
+        self.renew_finest = hierarchy.renew_finest
+        self.renew_coarse = hierarchy.renew_coarse
+        self.add_submodels = hierarchy.add_submodels
+        self.renew_factors = hierarchy.renew_capacity
         vectors = self._entries, self._places, self.vector, self._given
         self._weigh = bind(to_balances, balances.nodes, balances.work, *vectors, levels.right)
         self.find_solution = self.stand_in = bind(self._solve_directly)
@@ -90,7 +96,8 @@ class BalanceSolver(Shared):
         self.give_solution = self._giving_solution(system)
 
     def _giving_solution(self, system: Discretization) -> Routine:
-        balances, further = system.balances, system.unknowns.beyond_balances
+        balances = system.balances
+        further = system.unknowns.beyond_balances
         held = np.unique(system.unknowns.places(further)[0]) if further else np.empty(0, np.uint32)
         in_balances, outflow = np.zeros((2, 3 * self.nodes))
         sums = scalars(
@@ -121,7 +128,8 @@ class BalanceSolver(Shared):
         """Evaluate J. Unless it is to be `afresh`, the coarse levels may stay as they are."""
         memory = self.memory
         run(self.renew_finest)
-        memory.coarse_gamma, memory.coarse_age = 0.0, memory.coarse_age + 1
+        memory.coarse_gamma = 0.0
+        memory.coarse_age = memory.coarse_age + 1
         if afresh or memory.coarse_age >= _COARSE_LIFE:
             run(self.renew_coarse)
             memory.coarse_age = 0
@@ -153,7 +161,8 @@ class BalanceSolver(Shared):
         If x is `refining` an earlier solution, the tolerance is relative to that one. The latest
         right-hand side must be the one that b came from.
         """
-        memory, outcome = self.memory, self.outcome
+        memory = self.memory
+        outcome = self.outcome
         outcome.reference = memory.first_size if refining else 0.0
         run(self.find_solution, memory.gamma, tolerance / memory.strictness)
         if not refining:
@@ -176,8 +185,10 @@ class BalanceSolver(Shared):
         from scipy.sparse import bsr_matrix, diags
         from scipy.sparse.linalg import splu
 
-        count, grids = self.nodes, self._hierarchy.grids
-        columns, blocks = grids.levels.columns[:count], -self.memory["gamma"] * grids.slopes[:count]
+        count = self.nodes
+        grids = self._hierarchy.grids
+        columns = grids.levels.columns[:count]
+        blocks = -self.memory["gamma"] * grids.slopes[:count]
         blocks[:, 0] += grids.capacity[:count]
         starts = columns.shape[1] * np.arange(count + 1)
         matrix = bsr_matrix((blocks.reshape(-1, 3, 3), columns.ravel(), starts)).tocsc()
@@ -194,7 +205,8 @@ class BalanceSolver(Shared):
 @inlined
 def _narrowing(transmissivities: Array) -> float:
     """Return the most by which a line passes less gas along the board than one further in."""
-    widest, most = 0.0, 1.0
+    widest = 0.0
+    most = 1.0
     for line in range(len(transmissivities)):
         own = 0.0
         for k in range(transmissivities.shape[1]):
@@ -226,18 +238,26 @@ class FeedbackSolver(Shared):
         evaluate: Routine,
     ) -> None:
         self.shares, self.latest = feedback
-        self.state, self.rate, self.settle, self.evaluate = state, rate, settle, evaluate
-        self.vector, self.in_pressures = linear.vector, linear.in_pressures
+        self.state = state
+        self.rate = rate
+        self.settle = settle
+        self.evaluate = evaluate
+        self.vector = linear.vector
+        self.in_pressures = linear.in_pressures
         #: The `response` is what a pascal more of the load adds to a correction.
         self.kept, self.residual, self.response = np.zeros((3, len(state)))
-        self.factor_balances, self.solve_balances = bind(linear.factor), bind(linear.solve)
+        self.factor_balances = bind(linear.factor)
+        self.solve_balances = bind(linear.solve)
         self.memory = scalars(pivot=1.0, responds=False)
 
     @compiled
     def factor(self, gamma: float) -> None:
         """Prepare to solve with this `gamma`, in the state of the latest right-hand side."""
-        memory, latest, response = self.memory, self.latest, self.response
-        time, nudge = latest.time, latest.nudge
+        memory = self.memory
+        latest = self.latest
+        response = self.response
+        time = latest.time
+        nudge = latest.nudge
         run(self.factor_balances, gamma)
         memory.responds = nudge != 0
         if not memory.responds:
@@ -249,7 +269,8 @@ class FeedbackSolver(Shared):
         latest.extra = 0.0
         run(self.evaluate, time)
         for i in range(len(response)):
-            response[i], self.vector[i] = (self.state[i] - self.kept[i]) / nudge, self.rate[i]
+            response[i] = (self.state[i] - self.kept[i]) / nudge
+            self.vector[i] = self.rate[i]
         assign(self.state, self.kept)
         run(self.evaluate, time)
         for i in range(len(response)):

@@ -32,7 +32,8 @@ def problem_of(system: Discretization, check: Callable[[], None] | None = None) 
 
     def is_overshot(since: float, time: float, before: Array, after: Array) -> bool:
         # A long step's equation can have a further solution, far beyond the laws.
-        found, (low, high) = after[of_temperature], LAW_TEMPERATURES
+        found = after[of_temperature]
+        low, high = LAW_TEMPERATURES
         is_lawful = ((found > low) & (found < high)).all()
         return not is_lawful or system.is_overshot(Step(since, time, before, after))
 
@@ -48,7 +49,8 @@ def problem_of(system: Discretization, check: Callable[[], None] | None = None) 
 
 def step_equation(system: Discretization, tally: Tally, first: Routine) -> StepEquation:
     """Return the parts of an implicit step. Each right-hand side begins with `first`."""
-    balances, linear = system.balances, BalanceSolver(system)
+    balances = system.balances
+    linear = BalanceSolver(system)
     state, base, rate = np.zeros((3, len(system.scale)))
     coupled, passive = (
         Turns(system, solvers, state, base)

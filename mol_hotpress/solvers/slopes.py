@@ -93,8 +93,10 @@ def nudge(
     """Fill in the points after a step in each unknown, with the others held."""
     has_air = len(steps) > AIR
     for unknown, step in enumerate(steps):
-        warming, vapor_step = step if unknown == HEAT else 0.0, step if unknown == WATER else 0.0
-        gas_step, table = step if unknown == AIR else 0.0, nudged[unknown]
+        warming = step if unknown == HEAT else 0.0
+        vapor_step = step if unknown == WATER else 0.0
+        gas_step = step if unknown == AIR else 0.0
+        table = nudged[unknown]
         for i in range(len(moisture)):
             point = point_at(work.points, i)
             wetting = (
@@ -102,8 +104,10 @@ def nudge(
                 + change.moisture_by_vapor[i] * vapor_step
             )
             rise = work.vapor_by_temperature[i] * warming + work.vapor_by_moisture[i] * wetting
-            t, wetter = point.temperature + warming, moisture[i] + wetting
-            sorption, vapor = energy.sorption_heat(wetter), work.vapor_pressure[i] + rise
+            t = point.temperature + warming
+            wetter = moisture[i] + wetting
+            sorption = energy.sorption_heat(wetter)
+            vapor = work.vapor_pressure[i] + rise
             pressure = point.pressure + gas_step if has_air else vapor
             set_point(table, i, point_of(form, steam, t, wetter, sorption, vapor, pressure))
 
@@ -135,7 +139,8 @@ def differentiate(form: Form, links: Links, tables: Tables, steps: Array, place:
     # The enthalpy that the heat balance takes off changes too.
     for unknown, step in enumerate(steps):
         for i in range(tables.points.shape[1]):
-            before, after = point_at(tables.points, i), point_at(tables.nudged[unknown], i)
+            before = point_at(tables.points, i)
+            after = point_at(tables.nudged[unknown], i)
             of_water = (after.enthalpy - before.enthalpy) * tables.net[WATER, i]
             of_air = form.air_heat * (after.temperature - before.temperature) * tables.net[AIR, i]
             slopes[9 * (_first_block(place, SELF) + i) + 3 * unknown + HEAT] -= (
@@ -148,10 +153,12 @@ def _move(
     links: Links, family: int, corner: int, tables: Tables, ends: Array, unknown: int, sense: float
 ) -> None:
     """Fill `tables.trial` with a family's `ends`, after a step in this `sense` at one corner."""
-    offset, shape = links.offsets[family, corner], sense * links.shapes[family, corner]
+    offset = links.offsets[family, corner]
+    shape = sense * links.shapes[family, corner]
     count = tables.points.shape[1] - links.offsets[family, -1]
     for row in range(len(tables.points)):
-        after, before = tables.nudged[unknown, row, offset:], tables.points[row, offset:]
+        after = tables.nudged[unknown, row, offset:]
+        before = tables.points[row, offset:]
         for i in range(count):
             tables.trial[row, i] = ends[row, i] + shape * (after[i] - before[i])
 
@@ -169,7 +176,8 @@ def _to_quotients(tables: Tables, unknown: int, step: float, count: int) -> None
 @inlined
 def _column(quotients: Array, unknown: int, link: int, form: Form, point: Point) -> Vector:
     """Return the slopes of a link's flows by one unknown, with the heat that is sensible here."""
-    water, air = quotients[unknown, WATER, link], quotients[unknown, AIR, link]
+    water = quotients[unknown, WATER, link]
+    air = quotients[unknown, AIR, link]
     brought = point.enthalpy * water + form.air_heat * point.temperature * air
     return triple(quotients[unknown, HEAT, link] - brought, water, air)
 
@@ -179,7 +187,8 @@ def _scatter(
     form: Form, links: Links, family: int, corner: int, tables: Tables, place: Place
 ) -> None:
     """Add the slopes by one corner of each end to the balances of all the corners."""
-    stride, count = links.strides[family], link_count(links, family)
+    stride = links.strides[family]
+    count = link_count(links, family)
     for own_corner, offset in enumerate(links.offsets[family]):
         for own_end in range(2):
             gain = (2 * own_end - 1) * links.shapes[family, own_corner]
@@ -219,14 +228,18 @@ class Hierarchy:
     """
 
     def __init__(self, system: Discretization, coarsen: bool) -> None:
-        self._system, self._balances = system, system.balances
-        balances, size = system.balances, system.mesh.size
+        self._system = system
+        self._balances = system.balances
+        balances = system.balances
+        size = system.mesh.size
         self.grids = grids = Grids(balances, coarsen)
         self.change = change = Change(*np.zeros((len(Change._fields), size)))
         self._steps = steps = STEPS if system.case.model.air else AIRLESS_STEPS
         self._finest = finest = Tables.of_size(size)._replace(points=balances.work.points)
-        self._local, held = padded(9 * size), ~balances.temperature.free[grids.sources]
-        self._held, self._held_face = np.flatnonzero(held), np.flatnonzero(held[:size])
+        self._local = padded(9 * size)
+        held = ~balances.temperature.free[grids.sources]
+        self._held = np.flatnonzero(held)
+        self._held_face = np.flatnonzero(held[:size])
 
         self._change_unknowns = bind(change_unknowns, balances.work, change)
         state = balances.laws.steam, balances.moisture.values, balances.work
@@ -266,8 +279,11 @@ class Hierarchy:
         return bind(_clear_heat, self._held_face, blocks_in(local, -1, 1))
 
     def _renewing_capacity(self) -> Routine:
-        balances, grids = self._balances, self.grids
-        hooks, local, routine = self._system.hooks("add_step_slopes"), self._local, Routine()
+        balances = self._balances
+        grids = self.grids
+        hooks = self._system.hooks("add_step_slopes")
+        local = self._local
+        routine = Routine()
         if hooks:
             local = np.zeros_like(local)
             routine += bind(copy, local, self._local) + bind(hooks, blocks_in(local, -1))

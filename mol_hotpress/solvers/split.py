@@ -24,14 +24,17 @@ from .stepping import Tally
 
 _MOST_ITERATIONS = 30
 #: The iteration ends at a change of this share of rtol, and gets a new Jacobian if it is slower.
-_SETTLED, _SLOW = 0.1, 0.2
+_SETTLED = 0.1
+_SLOW = 0.2
 
 
 class GeneralSolve:
     """Newton's method, with differences over the declared dependencies and a sparse LU."""
 
     def __init__(self, balances: Balances, solves: list[Unknown], tally: Tally) -> None:
-        self.solves, self._unknowns, self._tally = solves, balances.unknowns, tally
+        self.solves = solves
+        self._unknowns = balances.unknowns
+        self._tally = tally
         self._rates = np.zeros(balances.unknowns.size)
         self._store_rates = balances.unknowns.storing_rates(self._rates)
         self._differences = Differences(balances.unknowns, balances.mesh.shape, solves)
@@ -48,21 +51,25 @@ class GeneralSolve:
 
     def solve_step(self, step: ImplicitStep) -> None:
         """Solve a step, as `Submodel.solve_step` does."""
-        own, rates = self._entries, self._rates
-        base, state = self._as_state(step.base), self._as_state(step.values)
+        own = self._entries
+        rates = self._rates
+        base = self._as_state(step.base)
+        state = self._as_state(step.values)
 
         def evaluate(trial: Array) -> None:
             step.values.reshape(-1)[self._places[1]] = trial[self._places[0]]
             step.evaluate(step.time)
             self._tally.rhs_evaluations += 1
 
-        factors, previous = None, math.inf
+        factors = None
+        previous = math.inf
         for _ in range(_MOST_ITERATIONS):
             evaluate(state)
             self._store_rates()
             if self._jacobian is None:
                 whole = self._differences.jacobian(evaluate, state)
-                self._jacobian, factors = whole[own][:, own], None
+                self._jacobian = whole[own][:, own]
+                factors = None
             factors = factors or self._factors(step.gamma)
             residual = (base + step.gamma * rates - state)[own]
             change = factors.solve(residual) if factors else np.nan * residual
@@ -129,7 +136,9 @@ class Turns:
     def __init__(
         self, system: Discretization, solvers: list[Solver], state: Array, base: Array
     ) -> None:
-        self._system, self._solvers, unknowns = system, solvers, system.unknowns
+        self._system = system
+        self._solvers = solvers
+        unknowns = system.unknowns
         self.entries = np.empty(0, np.uint32)
         if not solvers:
             return
@@ -157,7 +166,8 @@ class Turns:
         return sum(turns, self._load) + self._store
 
     def _in_python(self, solver: StepSolver, is_guess: bool) -> Routine:
-        system, tables = self._system, (self._base, self._guess)
+        system = self._system
+        tables = (self._base, self._guess)
         equilibrate = (
             bind(copy, self._current.reshape(-1), self._guess.reshape(-1)) + system.find_gas
         )
@@ -170,13 +180,15 @@ class Turns:
 
 
 #: The two are compared after each jump, after so many steps, and so many times over the cycle.
-_STEPS_BETWEEN, _TIMES = 50, 25
+_STEPS_BETWEEN = 50
+_TIMES = 25
 #: The trial step changes no unknown by more than this share of its size.
 _LARGEST_CHANGE = 0.01
 #: The guess is off by this share of the change. From much farther, a solve may well not converge.
 _OF_GUESS = 0.01
 #: The solve may miss by this share of an unknown's change, and this share of its size.
-_OF_CHANGE, _OF_SIZE = 1e-3, 1e-7
+_OF_CHANGE = 1e-3
+_OF_SIZE = 1e-7
 #: After a miss, shorter steps are tried. They show a missing term as clearly, but are better
 #: conditioned, which matters in a loose mat under next to no load.
 _TRIALS = (1.0, 0.1, 0.01)
@@ -186,13 +198,16 @@ class Audit(Monitor):
     """Looks at some of a run's accepted steps."""
 
     def __init__(self, system: Discretization) -> None:
-        self._system, self._lapse = system, system.case.cycle.duration / _TIMES
-        self._steps, self._due = 0, -math.inf
+        self._system = system
+        self._lapse = system.case.cycle.duration / _TIMES
+        self._steps = 0
+        self._due = -math.inf
         self._solvers = [each for each in system.submodels if each.solves]
         if self._solvers:
             self._state, self._base, self._rate = np.zeros((3, len(system.scale)))
             turns = Turns(system, [*self._solvers], self._state, self._base)
-            self._entries, self._solve = turns.entries, turns.solving()
+            self._entries = turns.entries
+            self._solve = turns.solving()
             self._evaluate = system.evaluating(self._state, self._rate).without(*system.slow_rates)
 
     def accepts(self, step: Step) -> bool:
@@ -203,7 +218,8 @@ class Audit(Monitor):
             jumps = self._system.jumps
             after_jump = np.nextafter(jumps[jumps >= time].min(initial=math.inf), math.inf)
             end = self._system.case.cycle.duration
-            self._steps, self._due = 0, min(time + self._lapse, after_jump, end)
+            self._steps = 0
+            self._due = min(time + self._lapse, after_jump, end)
             self._compare(time, step.after)
         return True
 
@@ -211,7 +227,8 @@ class Audit(Monitor):
         own = self._entries
         self._state[:] = self._base[:] = state
         self._evaluate(time)
-        wanted, rate = state[own], self._rate[own]
+        wanted = state[own]
+        rate = self._rate[own]
         size = np.abs(wanted) + self._system.scale[own]
         gamma = _LARGEST_CHANGE / max((np.abs(rate) / size).max(), _LARGEST_CHANGE / self._lapse)
         allowed = _OF_CHANGE * gamma * np.abs(rate) + _OF_SIZE * size

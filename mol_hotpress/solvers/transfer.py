@@ -33,7 +33,8 @@ from mol_hotpress.model.system import Discretization
 
 # Where the mat is saturated, the vapor pressure no longer tells the moisture. So the unknown gains
 # this many Pa, and this share of the pressure, for each point of moisture.
-_LEAST_SLOPE, _LEAST_RELATIVE_SLOPE = 0.1, 1e-4
+_LEAST_SLOPE = 0.1
+_LEAST_RELATIVE_SLOPE = 1e-4
 
 
 class Change(NamedTuple):
@@ -75,8 +76,10 @@ def fill_capacity(
 ) -> None:
     """Fill `count` nodes' capacities, less gamma times the `local` slopes, from the finest's."""
     for i in range(len(nodes.solid)):
-        by_t, by_vapor = change.moisture_by_temperature[i], change.moisture_by_vapor[i]
-        wetting, water = work.wetting_heat[i], 0.01 * nodes.solid[i]
+        by_t = change.moisture_by_temperature[i]
+        by_vapor = change.moisture_by_vapor[i]
+        wetting = work.wetting_heat[i]
+        water = 0.01 * nodes.solid[i]
         columns = (
             triple(
                 work.heat_capacity[i] + wetting * by_t, water * by_t, change.air_by_temperature[i]
@@ -148,19 +151,27 @@ def from_balances(
         vector[entry] = 0.0
     all_water = all_air = sensible = carried = carried_from_held = 0.0
     for i in range(len(nodes.solid)):
-        lost, point = numbers_at(outflow, i), point_at(work.points, i)
-        water, air = 0.01 * nodes.solid[i] * lost[WATER], nodes.target_pores[i] * lost[AIR]
+        lost = numbers_at(outflow, i)
+        point = point_at(work.points, i)
+        water = 0.01 * nodes.solid[i] * lost[WATER]
+        air = nodes.target_pores[i] * lost[AIR]
         enthalpy = point.enthalpy * water + air_heat * point.temperature * air
-        all_water, all_air, carried = all_water + water, all_air + air, carried + enthalpy
+        all_water = all_water + water
+        all_air = all_air + air
+        carried = carried + enthalpy
         sensible += work.heat_capacity[i] * lost[HEAT] + work.wetting_heat[i] * lost[WATER]
         carried_from_held += enthalpy if held[i] else 0.0
-    sums.water, sums.air, sums.sensible_heat = all_water, all_air, sensible
-    sums.carried_heat, sums.carried_from_held_nodes = carried, carried_from_held
+    sums.water = all_water
+    sums.air = all_air
+    sums.sensible_heat = sensible
+    sums.carried_heat = carried
+    sums.carried_from_held_nodes = carried_from_held
 
 
 def correcting_totals(system: Discretization, correction: Correction) -> Routine:
     """Return the routine that takes gamma, and adds to the totals' entries of a correction."""
-    balances, routine = system.balances, Routine()
+    balances = system.balances
+    routine = Routine()
     totals = balances.water_lost, balances.air_lost, balances.heat_supplied, balances.energy_lost
     entries = tuple(int(each.entries[0]) for each in totals)
     if min(entries) < 0:
@@ -175,7 +186,8 @@ def correcting_totals(system: Discretization, correction: Correction) -> Routine
 
 @inlined
 def _change_at(slopes: Array, correction: Correction, node: int) -> float:
-    own, by = slopes[node], correction.in_pressures[node]
+    own = slopes[node]
+    by = correction.in_pressures[node]
     return float(own[0] * by[0] + own[1] * by[1] + own[2] * by[2])
 
 
@@ -190,7 +202,8 @@ def _credit_heat(gamma: float, account: Account, entry: int, correction: Correct
 
 @compiled
 def _credit_water(gamma: float, account: WaterAccount, entry: int, correction: Correction) -> None:
-    sums, work = correction.sums, account.work
+    sums = correction.sums
+    work = account.work
     for node in range(len(account.slopes)):
         added = gamma * _change_at(account.slopes, correction, node)
         sensible = added * sensible_heat(account.form, account.steam, work, node)
@@ -204,7 +217,9 @@ def _credit_water(gamma: float, account: WaterAccount, entry: int, correction: C
 
 @compiled
 def _credit_boundary(boundary: Scalars, entries: tuple[int, ...], correction: Correction) -> None:
-    (water, air, heat, energy), vector, sums = entries, correction.vector, correction.sums
+    water, air, heat, energy = entries
+    vector = correction.vector
+    sums = correction.sums
     exchanged = sums.sensible_heat - sums.carried_from_held_nodes
     if boundary.gas_escapes:
         vector[water] += sums.water

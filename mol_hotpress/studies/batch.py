@@ -99,12 +99,17 @@ class BatchWriter:
     def __init__(
         self, plan: Plan, labels: xr.Dataset, store: Store | None = None, target: Path | None = None
     ) -> None:
-        self._store, self.target, self._has_a_result, self._reason = store, target, False, ""
+        self._store = store
+        self.target = target
+        self._has_a_result = False
+        self._reason = ""
         self.zarr = MemoryStore() if store is None else store.for_zarr()
         if store is not None and store.attrs:
-            self._attrs, added = store.attrs, store.added_members()
+            self._attrs = store.attrs
+            added = store.added_members()
         else:
-            self._attrs, added = _lay_out(plan, labels, self.zarr), set()
+            self._attrs = _lay_out(plan, labels, self.zarr)
+            added = set()
         arrays: dict[str, Any] = dict(zarr.open_group(self.zarr, mode="r+").arrays())
         self._keys = arrays["status"].metadata.dimension_names
         self._arrays = {
@@ -115,7 +120,8 @@ class BatchWriter:
             and array.metadata.dimension_names[: len(self._keys)] == self._keys
         }
         self._waiting: list[tuple[Index, dict[str, Any]]] = []
-        self._size, self._flushed = 0, perf_counter()
+        self._size = 0
+        self._flushed = perf_counter()
 
     @property
     def names(self) -> frozenset[str]:
@@ -145,7 +151,9 @@ class BatchWriter:
             self._has_a_result |= values["status"] != "failed"
             self._reason = self._reason or values.get("reason", "")
         self._commit()
-        self._waiting, self._size, self._flushed = [], 0, perf_counter()
+        self._waiting = []
+        self._size = 0
+        self._flushed = perf_counter()
 
     def mark(self, status: str) -> None:
         """Set the whole batch's status."""
@@ -163,7 +171,8 @@ class BatchWriter:
 
     def _write(self, name: str) -> None:
         """Write a variable of the waiting runs, over whatever a commit that was cut short left."""
-        array, rank = self._arrays[name], len(self._keys)
+        array = self._arrays[name]
+        rank = len(self._keys)
         rows: dict[Index, dict[int, Any]] = defaultdict(dict)
         for index, values in self._waiting:
             rows[index[:-1]][index[-1]] = values.get(name)

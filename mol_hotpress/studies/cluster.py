@@ -82,7 +82,8 @@ class Cluster(Pool):
     """Its workers are checked as they come and go. Dask repeats the jobs of one that it loses."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._checked = client, set[str]()
+        self._client = client
+        self._checked = set[str]()
         self._idle_since: float | None = None
         self._threads = self._check_workers()
         self._checked_at = monotonic()

@@ -139,7 +139,8 @@ def _assemble(runs: list[xr.Dataset], cases: list[Case]) -> xr.Dataset:
 
 
 def _estimates(levels: xr.DataArray, as_run: xr.DataArray, own_level: int) -> xr.Dataset:
-    name, values = str(levels.name), levels.values
+    name = str(levels.name)
+    values = levels.values
     own = {name: (as_run.attrs["units"], as_run.attrs["long_name"])}
     changes = np.abs(np.diff(values, axis=0)).max(axis=1)
     moves = changes.min() > 1e-11 * np.abs(values).max()

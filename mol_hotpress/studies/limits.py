@@ -97,7 +97,8 @@ class Limit:
 
 def read_limits(case: Case, limits: Mapping[str, Any]) -> tuple[Limit, ...]:
     """Return each side of a user's limits, or raise for one that this case cannot have."""
-    known, sides = catalogue_of(case).summary, []
+    known = catalogue_of(case).summary
+    sides = []
     for name, pair in limits.items():
         sides += _limits(name, pair, known[checked(name, known, case)].units)
     return tuple(sides)
@@ -119,7 +120,8 @@ def _limits(name: str, pair: Any, units: str) -> list[Limit]:
         raise InputError(
             f"The limit on {name} is {pair!r}. Give (lowest, highest), with None for either."
         )
-    unit, found = as_written(units), []
+    unit = as_written(units)
+    found = []
     for bound, is_upper in zip(pair, (False, True), strict=True):
         with blaming(f"The limit on {name}, {bound!r},"):
             found += (
@@ -158,7 +160,8 @@ def chance(name: str, hits: Array, samples: int) -> dict[str, float]:
 
     Each of the other `samples` has failed. It could have gone either way, and widens the interval.
     """
-    fewest, most = int(hits.sum()), samples - int((~hits).sum())
+    fewest = int(hits.sum())
+    most = samples - int((~hits).sum())
     tail = (1 - _LEVEL) / 2
     return {
         name: hits.mean() if len(hits) else np.nan,

@@ -20,7 +20,8 @@ _DEFAULT_REACH = 100.0
 #: A range that spans this factor is covered evenly in its logarithm.
 _WIDE = 10.0
 #: An answer keeps so many digits, unless that moves it by more than this share of its range.
-_SIGNIFICANT, _NEGLIGIBLE = 6, 1e-4
+_SIGNIFICANT = 6
+_NEGLIGIBLE = 1e-4
 #: In place of bounds: all that the key can be.
 WHOLE_RANGE = object()
 _NOT_PHYSICAL = ("mesh.", "solver.", "output.")
@@ -100,7 +101,9 @@ class Parameter(Adjustable):
 
     def __init__(self, case: Case, key: str, bounds: Any, verb: str = "fitted") -> None:
         """Check a key and its bounds. One that is to be ``fitted`` needs a start between them."""
-        start, quantity, is_fit = value_at(case, key), quantity_of(case, key), verb == "fitted"
+        start = value_at(case, key)
+        quantity = quantity_of(case, key)
+        is_fit = verb == "fitted"
         is_barred = key.startswith(_NOT_PHYSICAL + (("cycle.",) if is_fit else ()))
         if quantity is None or is_barred or (is_fit and not isinstance(start, float)):
             raise InputError(
@@ -108,10 +111,12 @@ class Parameter(Adjustable):
                 "sets, such as model.permeability_factor, or a point such as "
                 "platen.temperature.1.1."
             )
-        is_whole, bounds = bounds is WHOLE_RANGE, None if bounds is WHOLE_RANGE else bounds
+        is_whole = bounds is WHOLE_RANGE
+        bounds = None if bounds is WHOLE_RANGE else bounds
         if bounds is not None or not (is_fit or is_whole):
             bounds = _pair(key, bounds)
-        self.key, self.in_metres = key, isinstance(start, Travelled)
+        self.key = key
+        self.in_metres = isinstance(start, Travelled)
         if quantity.unit == "s" and (units := _spellings(bounds or ())):
             self.in_metres = all(converts(read_unit(unit), "m") for unit in units) and bool(
                 case.line
@@ -127,7 +132,9 @@ class Parameter(Adjustable):
         # Ratios of temperatures in °C, of moments in the cycle or of percentages mean nothing.
         is_place = quantity.unit == "s" and quantity.low == 0
         self._has_ratios = not (quantity.unit in ("degC", "%") or is_place or self.in_metres)
-        self.low, self.high, self.unit = quantity.low, quantity.high, quantity.unit
+        self.low = quantity.low
+        self.high = quantity.high
+        self.unit = quantity.unit
         if not is_whole:
             self._bound(quantity, bounds)
         if is_fit and not self.low <= self.start <= self.high:

@@ -53,12 +53,16 @@ class Plan:
         inspect: Callable[[Index, Case], None],
         may_fail: bool = False,
     ) -> None:
-        self.base, self.sizes, self._changes = base, sizes, changes
+        self.base = base
+        self.sizes = sizes
+        self._changes = changes
         self.catalogue = catalogue_of(base, kind)
-        self.same_mesh, self.invalid = True, dict[Index, InputError]()
+        self.same_mesh = True
+        self.invalid = dict[Index, InputError]()
         self.axes: dict[str, int] = {}
         self.first_mesh: dict[str, Array] = {}
-        found, has_errors = dict[str, None](), False
+        found = dict[str, None]()
+        has_errors = False
         self.outputs: Outputs = {}
         for index in self.indices():
             try:

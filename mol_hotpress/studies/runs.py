@@ -74,7 +74,8 @@ def run_group(
 
 def _resampled(run: StudyRun, times: Array, names: frozenset[str]) -> dict[str, Any]:
     """Return some of a run's variables at these times, on the case's own mesh."""
-    columns, values = run.columns, {}
+    columns = run.columns
+    values = {}
     # A run that `stop_when` ended has one last frame between the batch's times.
     reached = times[times <= columns["time"][-1] * (1 + 1e-12)]
     frames = np.minimum(np.searchsorted(columns["time"], reached), len(columns["time"]) - 1)

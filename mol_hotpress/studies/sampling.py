@@ -27,7 +27,8 @@ from .plan import MOST_RUNS
 
 _PLUS_MINUS = re.compile(r"\+/?-|±")
 #: A distribution may have this much of its weight beyond a key's range unremarked, or at all.
-_NEGLIGIBLE, _MOST_OUTSIDE = 0.01, 0.5
+_NEGLIGIBLE = 0.01
+_MOST_OUTSIDE = 0.5
 
 
 class Marginal(NamedTuple):
@@ -141,7 +142,8 @@ def as_fitted(case: Case, fit: xr.Dataset | None) -> Case:
         return case
     changes = {}
     for entry in (fit.isel(parameter=i) for i in range(fit.sizes["parameter"])):
-        key, value = entry.parameter.item(), entry.value.item()
+        key = entry.parameter.item()
+        value = entry.value.item()
         quantity = quantity_of(case, key)
         is_distance = entry.parameter_units == "m" and quantity and quantity.unit == "s"
         changes[key] = f"{value!r} m" if is_distance else value
@@ -196,10 +198,8 @@ def draw(
 
 def _fitted_parameters(case: Case, fit: xr.Dataset) -> list[Parameter]:
     """Return the fit's keys about their fitted values, with its units and its bounds."""
-    entries, centred = (
-        [fit.isel(parameter=i) for i in range(fit.sizes["parameter"])],
-        as_fitted(case, fit),
-    )
+    entries = [fit.isel(parameter=i) for i in range(fit.sizes["parameter"])]
+    centred = as_fitted(case, fit)
     parameters = [Parameter(centred, entry.parameter.item(), None) for entry in entries]
     for parameter, entry in zip(parameters, entries, strict=True):
         parameter.low = entry.low.fillna(parameter.low).item()
@@ -211,7 +211,8 @@ def _from_fit(fit: xr.Dataset | None, parameters: list[Parameter], shares: Array
     """Return ``[sample, key]`` in the fit's own variables: normal, with its intervals."""
     if fit is None or not parameters:
         return shares
-    lows, highs = fit.confidence_low.values, fit.confidence_high.values
+    lows = fit.confidence_low.values
+    highs = fit.confidence_high.values
     widths = np.array(
         [p.scaled(b) - p.scaled(a) for p, a, b in zip(parameters, lows, highs, strict=True)]
     )

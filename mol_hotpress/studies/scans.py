@@ -38,7 +38,8 @@ def read_scan(scan: Any, thickness: float) -> tuple[Array, str]:
             for key, quantity in SCAN.items()
         ]
         log = read_log(local_path(keys["file"]), columns, layout_of(keys))
-        points, description = scanned_profile(log, keys.get("moisture")), log.describe()
+        points = scanned_profile(log, keys.get("moisture"))
+        description = log.describe()
     else:
         description = ""
         try:
@@ -67,13 +68,16 @@ def scan_of(columns: Mapping[str, Array], positions: Array) -> Array:
     """
     from scipy.interpolate import PchipInterpolator
 
-    labels, density = columns["z"], columns["dry_density"]
+    labels = columns["z"]
+    density = columns["dry_density"]
     heights = labels
     if "height" in columns:
         centre: Any = (-1, slice(None), *[0] * (density.ndim - 2))
-        heights, density = columns["height"][centre], density[centre]
+        heights = columns["height"][centre]
+        density = density[centre]
     if labels[0] == 0:
-        heights, density = np.append(-heights[:0:-1], heights), np.append(density[:0:-1], density)
+        heights = np.append(-heights[:0:-1], heights)
+        density = np.append(density[:0:-1], density)
     # A node's density is the mean between the middles of its two elements.
     borders = np.concatenate([heights[:1], (heights[1:] + heights[:-1]) / 2, heights[-1:]])
     below = PchipInterpolator(borders, np.append(0, np.cumsum(density * np.diff(borders))))

@@ -84,7 +84,8 @@ def uncertainty(
     fitted = read_fit(fit, case)
     check_sample(samples, seed)
     sides = read_limits(case, as_mapping("limits", limits))
-    draws, longest = draw(case, as_mapping("vary", vary), fitted, int(samples), int(seed)), [0.0]
+    draws = draw(case, as_mapping("vary", vary), fitted, int(samples), int(seed))
+    longest = [0.0]
 
     def inspect(index: tuple[int, ...], each: Case) -> None:
         longest[0] = max(longest[0], each.cycle.duration)
@@ -149,7 +150,8 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
     catalogue = catalogue_of(study.attrs)
     summary = [name for name in catalogue.stored(catalogue.summary) if name in study]
     for name in (*summary, *banded(study)):
-        own, suffix = runs[name], "quantiles" if name in summary else "band"
+        own = runs[name]
+        suffix = "quantiles" if name in summary else "band"
         found = _quantiles(with_never(runs, name))
         study[f"{name}_{suffix}"] = (("quantile", *own.dims[1:]), found, catalogue.describe(name))
     values = {name: runs[name].values for name in summary}
@@ -166,7 +168,8 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
     for name in names:
         # A value that some runs never reach has no variance, and the others are a biased sample.
         known = np.full(runs.sizes["sample"], np.isfinite(runs[name].values).all())
-        inputs, output = runs.sampled_value.values[known], runs[name].values[known]
+        inputs = runs.sampled_value.values[known]
+        output = runs[name].values[known]
         shares.append(variance_shares(inputs, output, bool(study.attrs["independent"])))
     study = study.assign_coords(quantity=np.array(names, object))
     study["variance_share"] = (("quantity", "parameter"), [each.alone for each in shares])
@@ -174,7 +177,8 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
     study["variance_explained"] = ("quantity", [each.explained for each in shares])
     for name in OWN:
         study[name].attrs = describe(name, OWN)
-    keys, are_independent = study.sizes["parameter"], bool(study.attrs["independent"])
+    keys = study.sizes["parameter"]
+    are_independent = bool(study.attrs["independent"])
     return study.assign_attrs(warnings=too_few(runs.sizes["sample"], keys, are_independent))
 
 
@@ -226,7 +230,8 @@ def headline_values(study: xr.Dataset) -> list[str]:
 
 _HIGHEST_DEGREE = 12
 #: A polynomial has at most this many terms, and this share of the samples.
-_MOST_TERMS, _TERMS_PER_SAMPLE = 600, 0.7
+_MOST_TERMS = 600
+_TERMS_PER_SAMPLE = 0.7
 
 
 class Shares(NamedTuple):

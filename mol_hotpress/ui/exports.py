@@ -49,7 +49,8 @@ def export(result: xr.Dataset | PathLike, path: PathLike, *, overwrite: bool = F
     >>> hp.export(ds, "histories.csv").name
     'histories.csv'
     """
-    dataset, target = standard(as_dataset(result)), local_path(path)
+    dataset = standard(as_dataset(result))
+    target = local_path(path)
     writers = {".csv": _write_csv, ".nc": _write_netcdf, ".xdmf": write_xdmf}
     suffix = target.suffix.lower()
     if suffix not in writers:
@@ -148,7 +149,8 @@ def write_xdmf(dataset: xr.Dataset, path: Path) -> None:
 
     fields = [v for v in dataset.data_vars.values() if v.dims == dataset.temperature.dims]
     points, cells, copies = _grid(dataset)
-    path, data = path.absolute(), data_file(path.absolute())
+    path = path.absolute()
+    data = data_file(path)
     # meshio puts its HDF5 file in the working directory, wherever the XDMF file goes.
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
         index = Path(folder, data.with_suffix(".xdmf").name)
@@ -188,18 +190,22 @@ def _put_mesh_in_frames(index: Path) -> None:
 
 def _grid(dataset: xr.Dataset) -> tuple[Array, tuple[str, Array], int]:
     """Return points and cells, and how often each value repeats: a slab is given a width."""
-    z, zero = dataset.z.values, np.zeros(1)
+    z = dataset.z.values
+    zero = np.zeros(1)
     y = dataset.y.values if "y" in dataset.dims else zero
     along = [dataset[axis].values for axis in ("r", "x") if axis in dataset.dims]
     is_slab = not along and len(y) == 1
     x = along[0] if along else np.array([0, z[-1] / 4]) if is_slab else zero
     points = np.stack(np.meshgrid(z, y, x, indexing="ij")[::-1], axis=-1)
     numbers = np.arange(points.size // 3).reshape(points.shape[:3])
-    low, high = slice(None, -1), slice(1, None)
+    low = slice(None, -1)
+    high = slice(1, None)
     ring = [(low, low), (low, high), (high, high), (high, low)]
     if len(x) == 1 or len(y) == 1:
-        kind, corners = "quad", [numbers.reshape(len(z), -1)[k, i] for k, i in ring]
+        kind = "quad"
+        corners = [numbers.reshape(len(z), -1)[k, i] for k, i in ring]
     else:
-        kind, corners = "hexahedron", [numbers[k, j, i] for k in (low, high) for j, i in ring]
+        kind = "hexahedron"
+        corners = [numbers[k, j, i] for k in (low, high) for j, i in ring]
     cells = np.column_stack([corner.ravel() for corner in corners])
     return points.reshape(-1, 3), (kind, cells), 2 if is_slab else 1

@@ -13,7 +13,9 @@ from typing import Any
 from mol_hotpress.errors import InputError
 from mol_hotpress.files.decoding import printable
 
-_WIDTH, _WIDEST_HEADER, _TITLE_WIDTH = 100, 140, 9
+_WIDTH = 100
+_WIDEST_HEADER = 140
+_TITLE_WIDTH = 9
 
 
 def quoted(word: str) -> str:
@@ -150,7 +152,8 @@ def _path_as_typed(quoted: re.Match[str]) -> str:
 
 def parse_values(text: str) -> list[Any]:
     """Read comma-separated values, leaving alone the commas inside brackets and quotes."""
-    pieces, depth = [""], 0
+    pieces = [""]
+    depth = 0
     for token in re.findall(f"{_QUOTED}|.", text):
         depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(token, 0)
         if token == "," and depth == 0:

@@ -45,13 +45,16 @@ def _with_bar(value: float, error: float, places: int) -> str:
 
 class _Wording:
     def __init__(self, values: Mapping[str, float], attrs: Mapping[str, Any], case: Case) -> None:
-        self.values, self.attrs, self.case = values, attrs, case
+        self.values = values
+        self.attrs = attrs
+        self.case = case
         self.declared = catalogue_of(attrs).summary
         self.has_verdict = math.isnan(values.get("time_out_of_range", math.nan))
 
     def amount(self, name: str) -> str:
         """Return a value in its unit, with its declared digits."""
-        shown, value = self.declared[name].shown, self.values.get(name, math.nan)
+        shown = self.declared[name].shown
+        value = self.values.get(name, math.nan)
         if math.isnan(value):
             return _UNKNOWN
         scale = shown.scale or scale_for(self.declared[name].units, value)
@@ -78,13 +81,16 @@ class _Wording:
         return f"({digits})e{power}" if "±" in digits else f"{digits}e{power}"
 
     def when(self, name: str) -> str:
-        time, line = self.values[name], self.case.line
+        time = self.values[name]
+        line = self.case.line
         if math.isnan(time):
             return _UNKNOWN if math.isnan(self.values["end_time"]) else "never"
         return f"at {self.amount(name)}" + (f" ({time * line.speed:.1f} m)" if line else "")
 
     def status(self) -> str:
-        status, reason, end = self.attrs["status"], self.attrs["reason"], self.values["end_time"]
+        status = self.attrs["status"]
+        reason = self.attrs["reason"]
+        end = self.values["end_time"]
         if status not in FINISHED:
             duration = self.case.cycle.duration
             return f"unfinished ({status}); the last frame is at {end:.6g} s of {duration:g} s"
@@ -94,7 +100,9 @@ class _Wording:
         return f"complete at {end:.6g} s" + (f"; {reason}" if reason else "")
 
     def blow(self) -> tuple[str, str]:
-        values, case, status = self.values, self.case, self.attrs["status"]
+        values = self.values
+        case = self.case
+        status = self.attrs["status"]
         moment, _ = exit_of(values["end_time"], case.cycle.closed_until, bool(case.line), status)
         if math.isnan(values["exit_gauge_pressure"] - values["blow_limit"]):
             return f"Pressure {moment}", _UNKNOWN
@@ -104,7 +112,8 @@ class _Wording:
         )
 
     def against_limit(self, name: str) -> str:
-        pressure, limit = self.values[name], self.values["blow_limit"]
+        pressure = self.values[name]
+        limit = self.values["blow_limit"]
         if not (self.has_verdict and is_judged_by_the_limit(self.values)):
             return ""
         is_close = abs(pressure - limit) < self.values.get(f"{name}_error", 0)
@@ -122,7 +131,8 @@ class _Wording:
         return [self.line("peak_tension", remark), ("Load comes off", unloaded)]
 
     def opening(self) -> str:
-        resin, values = self.case.resin, self.values
+        resin = self.case.resin
+        values = self.values
         if resin is None:
             return f"{_UNKNOWN}: the case has no [resin]"
         if math.isnan(values["exit_cure"] + values["exit_gauge_pressure"]):
@@ -150,7 +160,8 @@ class _Wording:
         return lines
 
     def core(self) -> Lines:
-        case, declared = self.case, self.declared
+        case = self.case
+        declared = self.declared
         label, pressure = self.line("peak_core_gauge_pressure", " gauge")
         lines = [
             (declared["time_to_100"].label, self.when("time_to_100")),
@@ -167,9 +178,11 @@ class _Wording:
         return lines
 
     def board(self) -> Lines:
-        case, lines = self.case, [self.line("final_moisture_content", " (mean)")]
+        case = self.case
+        lines = [self.line("final_moisture_content", " (mean)")]
         if case.press:
-            core, peak = self.number("core_density"), self.amount("peak_density")
+            core = self.number("core_density")
+            peak = self.amount("peak_density")
             lines += [
                 self.line("peak_press_pressure"),
                 self.line("final_thickness", ", unloaded"),
@@ -190,7 +203,8 @@ class _Wording:
     def product(self) -> Lines:
         """Return the board's stiffness and strengths, and how to get those that are missing."""
         names = [name for name in VALUES if not math.isnan(self.values.get(name, math.nan))]
-        sanding, table = self.case.product.sanding, self.case.product
+        sanding = self.case.product.sanding
+        table = self.case.product
         remarks = dict.fromkeys(VALUES, ", by the constants of [product]")
         remarks["stiffness_gain"] = " times an even board's" + (
             f", with {1e3 * sanding:g} mm sanded off each face" if sanding else ""
@@ -209,9 +223,11 @@ class _Wording:
         return [self.line(name) for name in names if name != "final_moisture_content"]
 
     def own_physics(self) -> Lines:
-        records, lines = records_in(self.attrs), []
+        records = records_in(self.attrs)
+        lines = []
         for record in (each for each in records if each["kind"] != "Source"):
-            name, unit = record["name"], "" if record["units"] == "1" else f" {record['units']}"
+            name = record["name"]
+            unit = "" if record["units"] == "1" else f" {record['units']}"
             parts = [f"{each} {self.number(f'exit_{each}_{name}')}" for each in STATISTICS]
             lines.append((f"{name} at the exit", ", ".join(parts) + unit))
         pieces = [
@@ -258,7 +274,8 @@ class _Wording:
         return lines
 
     def inputs(self) -> Lines:
-        attrs, lines = self.attrs, list(self.case.logs)
+        attrs = self.attrs
+        lines = list(self.case.logs)
         if attrs["schedule_points_used"] < attrs["schedule_points"]:
             simplified = (
                 f"{attrs['schedule_points']} points simplified to {attrs['schedule_points_used']}, "

@@ -58,7 +58,8 @@ _UNIX_SECONDS = (1e9, 5e9)
 _COMPACT = {10: ("%y%m%d%H%M",), 12: ("%Y%m%d%H%M", "%y%m%d%H%M%S"), 14: ("%Y%m%d%H%M%S",)}
 _YEARS = (1990, 2060)
 _BARE_CLOCK = re.compile(r"([01]?\d|2[0-3])([-.]?)([0-5]\d)\2([0-5]\d)")
-_HOUR, _QUARTER = 3600.0, 900.0
+_HOUR = 3600.0
+_QUARTER = 900.0
 #: Clocks change in the night, from a time no later than this many hours, or from 23:00 on.
 _LATEST_HOUR = 4
 
@@ -146,7 +147,8 @@ def read_clock_times(
 def _across_changes(times: Array, clocks: Array) -> tuple[Array, list[ClockError]]:
     """Take a step back by an hour in the night as the end of summer time. Refuse one forward."""
     advice = 'Set time_zone, as in time_zone = "Europe/Berlin", or to "UTC" if it is no change'
-    doubts, times = [], times.copy()
+    doubts = []
+    times = times.copy()
     for index, hours in suspected_changes(times, clocks):
         if hours > 0:
             reason = "the clock skips an hour, which may be a change of summer time"
@@ -176,7 +178,8 @@ def _could_be_either(clocks: list[re.Match[str]]) -> bool:
 
 
 def _seconds(clock: re.Match[str], in_hours: bool) -> float:
-    first, second = int(clock["first"]), int(clock["second"])
+    first = int(clock["first"])
+    second = int(clock["second"])
     fraction = float(f"0.{clock['fraction'] or 0}") + int(clock["milli"] or 0) / 1000
     if clock["third"] is None and not in_hours:
         return 60 * first + second + fraction
@@ -293,10 +296,12 @@ def _compact(texts: list[str], is_counted: bool) -> list[str] | None:
 
 def _read(texts: list[str], digits: int, form: str) -> list[str] | None:
     # Ten digits that begin with less than 20 are Unix's seconds of our own time.
-    earliest, stamps = 2020 if digits == 10 else _YEARS[0], []
+    earliest = 2020 if digits == 10 else _YEARS[0]
+    stamps = []
     for text in texts:
         try:
-            moment, fraction = datetime.strptime(text[:digits], form), text[digits:].lstrip(".,")
+            moment = datetime.strptime(text[:digits], form)
+            fraction = text[digits:].lstrip(".,")
         except ValueError:
             return None
         if not earliest <= moment.year < _YEARS[1] or moment.strftime(form) != text[:digits]:
@@ -348,7 +353,8 @@ def shifts_in(zone: str | None, local: Array) -> Array | float:
         np.array([_offset(moment.replace(tzinfo=ZoneInfo(zone), fold=fold)) for moment in moments])
         for fold in (0, 1)
     )
-    is_repeated, steps = (first > second)[which], np.diff(local, prepend=-np.inf)
+    is_repeated = (first > second)[which]
+    steps = np.diff(local, prepend=-np.inf)
     goes_back = is_repeated & (steps <= (0 if np.median(steps[1:].clip(0)) >= _HOUR else -1e-6))
     # Each repeated hour counts its own steps back.
     earlier = np.maximum.accumulate(np.where(is_repeated, 0, np.cumsum(goes_back)))

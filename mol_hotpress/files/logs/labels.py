@@ -20,7 +20,8 @@ BRACKETED = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|\(((?:[^()]|\([^()]*\))*)\)
 GAP = re.compile(r"[\s_,;:#/-]+|(?=[°º˚℃℉%])|(?<=[^\W\d][a-z])(?=[A-Z])|(?=(?i:deg)[CFcf]\b)")
 #: Where a unit can begin or end, beside the gaps.
 _EDGE = re.compile(r"[()\[\]{}=&|]|(?<=\d)(?=[^\W\d_eE])")
-_LONGEST_TEXT, _LONGEST_UNIT = 300, 40
+_LONGEST_TEXT = 300
+_LONGEST_UNIT = 40
 _CLOCK = re.compile(
     r"(?i)(?<![a-z:])T?(h{1,2}[:-]mm?(?:[:-]ss?)?|hhmmss|m{1,2}:ss?|min:s(?:ec)?|h:min)"
     r"(?:[.,:]\w+)?(?![a-z])"
@@ -221,15 +222,18 @@ def _is_vague(text: str) -> bool:
 
 def _with_factor(text: str, start: int, spelling: str, unit: Unit, target: str) -> _Mention:
     """Return a mention, with the number before it or the divisor after it, if that is a factor."""
-    end, factor = start + len(spelling), 1.0
+    end = start + len(spelling)
+    factor = 1.0
     if before := _FACTOR_BEFORE.search(text[:start]):
         above, _, below = before["number"].replace(",", ".").partition("/")
         number = float(above) / (float(below or 1) or 1)
         stands_first = text[: before.start()].rstrip()[-1:] in ("", "(", "[", "{")
         if 0 < number < 1e30 and _is_factor(before, number, stands_first, target):
-            start, factor = before.start(), number
+            start = before.start()
+            factor = number
     if after := _DIVISOR_AFTER.match(text, end):
-        end, factor = after.end(), factor / float(after[1])
+        end = after.end()
+        factor = factor / float(after[1])
     is_vague = factor == 1 and _is_vague(spelling) and (spelling, target) != ("N", "Pa")
     return _Mention(unit._replace(factor=factor), text[start:end], start, end, is_vague)
 

@@ -42,9 +42,12 @@ class Log:
         """
         along, values = self.values.values()
         rows = np.flatnonzero(np.isfinite(values))
-        along, values = along[rows], values[rows]
-        same, changes = np.diff(along) == 0, np.diff(values) != 0
-        jumps, slopes = same & changes, ~same & changes
+        along = along[rows]
+        values = values[rows]
+        same = np.diff(along) == 0
+        changes = np.diff(values) != 0
+        jumps = same & changes
+        slopes = ~same & changes
         crowded = same[1:] & same[:-1] & (changes[1:] | changes[:-1])
         frequent = slopes.any() and jumps.sum() > max(1, len(along) / 4)
         if (crowded.any() or frequent) and not self.repeats_are_settled:
@@ -64,7 +67,8 @@ class Log:
             self.table.places.items(), self.values.items(), strict=True
         ):
             unit = (self.axis if key == self.axis.key else column).quantity.unit
-            unit, read_as = _SHOWN.get(unit, unit), _SHOWN.get(self.units[key], self.units[key])
+            unit = _SHOWN.get(unit, unit)
+            read_as = _SHOWN.get(self.units[key], self.units[key])
             parts.append(
                 f"column {self.table.name(place)} ({read_as}) from {np.nanmin(values):.6g} to "
                 f"{np.nanmax(values):.6g} {unit}"
@@ -77,7 +81,8 @@ class Log:
 
     def _left_out(self, also_read: int | None) -> str:
         """Return every row and column of the file that gave no reading, in words."""
-        table, own = self.table, list(self.values.values())[self.axis.is_axis :]
+        table = self.table
+        own = list(self.values.values())[self.axis.is_axis :]
         used = np.compress(np.isfinite(own).any(axis=0), table.lines)
         rows = np.setdiff1d(table.filled, used).tolist()
         names = [

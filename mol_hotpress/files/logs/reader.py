@@ -58,7 +58,8 @@ def read_log(path: Path, columns: Sequence[Column], layout: LogFormat) -> Log:
     table = find_log(path, columns, layout)
     if layout.interval is not None:  # With no time, only its label tells a row of statistics.
         leave_out_statistics(table, layout)
-    whole, hits = replace(table), selection.rows_with(table, layout.where or {})
+    whole = replace(table)
+    hits = selection.rows_with(table, layout.where or {})
     if hits:
         table.keep(np.all(list(hits.values()), axis=0).tolist())
     return read_columns(table, layout, whole, hits)
@@ -95,8 +96,11 @@ class _Reader:
         hits: Mapping[int, Array],
         mark: str,
     ) -> None:
-        self.table, self.layout, self.mark = table, layout, mark
-        self._whole, self._hits = whole, hits
+        self.table = table
+        self.layout = layout
+        self.mark = mark
+        self._whole = whole
+        self._hits = hits
         self.words: dict[str, list[str]] = {}
         self.units: dict[str, Unit] = {}
 
@@ -121,7 +125,8 @@ class _Reader:
 
     def _axis(self, column: Column, place: int) -> Array:
         """Return the time or position of each row."""
-        table, interval = self.table, self._interval(column, place)
+        table = self.table
+        interval = self._interval(column, place)
         if interval:
             values = interval * np.arange(len(table.rows))
             self.units[column.key] = Unit(f"one row each {interval:g} {column.quantity.unit}")
@@ -149,8 +154,10 @@ class _Reader:
 
     def _head_start(self, column: Column, place: int) -> float:
         """Return how long after the first row on their clock the selected rows begin, in s."""
-        whole, pair = self._whole, copy(self)
-        pair.units, counts_from_first = {}, set[bool]()
+        whole = self._whole
+        pair = copy(self)
+        pair.units = {}
+        counts_from_first = set[bool]()
 
         def lapse(*rows: int) -> float:
             found = []
@@ -212,7 +219,8 @@ class _Reader:
 
     def _counted_times(self, column: Column, place: int) -> Array:
         """Return times that are plain numbers: from zero, or from an epoch such as Unix's."""
-        table, (raw, unit) = self.table, self._raw(column, place)
+        table = self.table
+        raw, unit = self._raw(column, place)
         if unit is None and not column.is_rescaled:
             if self._could_be_days(raw, place):
                 reason = (
@@ -236,7 +244,8 @@ class _Reader:
 
         If date and clock have a column each, the two are joined.
         """
-        table, header = self.table, plain(cell_at(self.table.header, place))
+        table = self.table
+        header = plain(cell_at(self.table.header, place))
         cells = with_colons(table.cells(place), unit, is_date_column="dat" in header)
         if not (is_clock(cells[0]) or is_date(cells[0])):
             return None
@@ -248,7 +257,8 @@ class _Reader:
             if is_bare_clock if only_dates else is_date(sample) and not has_date(cells[0]):
                 halves = list(map(str, table.cells(other)))
                 dates, clocks = (cells, halves) if only_dates else (halves, cells)
-                joined, date = [], ""
+                joined = []
+                date = ""
                 for given, clock in zip(dates, clocks, strict=True):
                     date = given.removesuffix(" 00:00:00") or date  # Some write it only once.
                     joined.append(f"{date} {clock}")
@@ -299,8 +309,10 @@ class _Reader:
         self, column: Column, place: int, may_be_lost: bool = False
     ) -> tuple[Array, Unit | None]:
         """Return a column's numbers as written, and their unit. A lost reading is NaN."""
-        (unit, doubt), target = stated_unit(self.table, column, place), column.quantity.unit
-        numbers, suffixes = [], {""}
+        unit, doubt = stated_unit(self.table, column, place)
+        target = column.quantity.unit
+        numbers = []
+        suffixes = {""}
         for index, cell in enumerate(self.table.cells(place)):
             if may_be_lost and self._is_status(cell):
                 self.words.setdefault(column.key, []).append(str(cell))
@@ -309,7 +321,8 @@ class _Reader:
             try:
                 number, suffix = read_number(cell, self.mark)
                 if suffix == "%" and (unit.name == "dimensionless" if unit else not target):
-                    number, suffix = number / 100, ""
+                    number = number / 100
+                    suffix = ""
                 if suffix not in suffixes:
                     own = read_unit(suffix, strict=True)
                     unit = unit or (own if converts(own, target) else None)
@@ -345,10 +358,8 @@ class _Reader:
 
 def _in_words(unit: Unit) -> str:
     name = unit.name.replace("**1", "").replace("(", "").replace(")", "").replace("**", "^")
-    factor, basis = (
-        (f"{unit.factor:g} " if unit.factor != 1 else ""),
-        ("wet basis" if unit.is_wet_basis else ""),
-    )
+    factor = f"{unit.factor:g} " if unit.factor != 1 else ""
+    basis = "wet basis" if unit.is_wet_basis else ""
     return f"{factor}{name.replace('*', ' ')} {unit.datum or basis}".strip()
 
 

@@ -84,7 +84,8 @@ def _keep_boards(table: LogTable, meaning: Meaning, layout: LogFormat) -> list[i
         raise InputError(f"{table.path} has more than the limit of {MOST_BOARDS} boards. Split it.")
     forms = [form_of(labels_of(table, row), len(table.rows)) for row in table.rows]
     usual = {forms[index] for index in tested if index >= 0 and any(forms[index])}
-    kept, gaps = [], []
+    kept = []
+    gaps = []
     for index, (line, row) in enumerate(zip(table.lines, table.rows, strict=True)):
         cells = [cell_at(row, place) for place in places]
         is_board = line in layout.keep_rows or (forms[index] in usual and not _has_unit(cells))
@@ -129,7 +130,8 @@ def _mean_in(cell: Cell) -> Cell:
 
 def _check_row(table: LogTable, line: int, row: Row, layout: LogFormat) -> None:
     """Raise if a row's numbers may stand in other columns than they seem to, or be struck out."""
-    last, about = max(table.places.values()), f"{table.path}, row {line}"
+    last = max(table.places.values())
+    about = f"{table.path}, row {line}"
     width = max(map(len, [table.header, *table.captions]))
     if any(map(is_value, row[width:])) and table.delimiter.strip(" "):
         raise table.overflow(line)

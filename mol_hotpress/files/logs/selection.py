@@ -23,7 +23,8 @@ _PLAINLY_OF_QUALITY = ("quality", "qualität", "status", "q", "")
 _BAD = re.compile(r"(?i)bad|invalid|uncertain|questionable|schlecht")
 _GOOD = re.compile(r"(?i)good|gut$|ok$|valid$|true$|192$")
 #: A column with more values than this is no column of qualities, nor of tags.
-_MOST_QUALITIES, _MOST_TAGS = 8, 500
+_MOST_QUALITIES = 8
+_MOST_TAGS = 500
 #: Takes two rows by their index, and returns the time in s from the first to the second.
 Lapse = Callable[[int, int], float]
 
@@ -136,7 +137,8 @@ def _picks_a_signal(whole: LogTable, place: int, own: Array, among: Array, lapse
 
 def empty_bad_rows(table: LogTable, layout: LogFormat) -> None:
     """Take the tests from each board that is marked Bad. A label on its left may be any word."""
-    first, table.heeds_bad = min(table.places.values()), False
+    first = min(table.places.values())
+    table.heeds_bad = False
     for index, (line, row) in enumerate(zip(table.lines, table.rows, strict=True)):
         for place, cell in enumerate(row if line not in layout.keep_rows else ()):
             is_mark = (
@@ -154,7 +156,8 @@ def without_bad(table: LogTable, place: int, readings: Array, zero_is_odd: bool)
     """Return readings with NaN where a column beside them says Bad. Refuse any other mark."""
     unused = set(range(len(table.rows[0]))) - set(table.places.values())
     for other in sorted(unused, key=lambda each: (each < place, abs(each - place))):
-        rows, header = _rows_by_mark(table, other, readings), str(cell_at(table.header, other))
+        rows = _rows_by_mark(table, other, readings)
+        header = str(cell_at(table.header, other))
         bad = [mark for mark in rows if table.heeds_bad and _BAD.match(mark)]
         about = f"{table.path}, column {table.name(place)}: column {table.name(other)}"
         if bad and plain(header) in _PLAINLY_OF_QUALITY:

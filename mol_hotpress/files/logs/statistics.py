@@ -68,7 +68,8 @@ class _Sheet:
     """Goes down the rows, and remembers which were measurements of their own."""
 
     def __init__(self, table: LogTable, layout: LogFormat) -> None:
-        self._lines, self._kept = table.lines, layout.keep_rows
+        self._lines = table.lines
+        self._kept = layout.keep_rows
         self.labels = [labels_of(table, row) for row in table.rows]
         self._forms = [form_of(each, len(table.rows)) for each in self.labels]
         self._numbered = [i for i, form in enumerate(self._forms) if _NUMBER in "".join(form)]
@@ -94,8 +95,10 @@ class _Sheet:
         return kind
 
     def _judge(self, index: int) -> Literal["own", "statistic", "unclear"]:
-        labels, form = self.labels[index], self._forms[index]
-        has_number, is_called_so = _NUMBER in "".join(form), any(map(_SUMMING.fullmatch, labels))
+        labels = self.labels[index]
+        form = self._forms[index]
+        has_number = _NUMBER in "".join(form)
+        is_called_so = any(map(_SUMMING.fullmatch, labels))
         is_near_the_end = index + _MOST_FORMS >= len(self._lines)
         if len(self._forms_seen) > _MOST_FORMS and not (is_called_so or is_near_the_end):
             return "own"
@@ -119,7 +122,8 @@ class _Sheet:
         return "unclear" if is_unclear else "own"
 
     def _statistics_at(self, index: int, groups: list[list[int]]) -> set[str]:
-        row, slack = self._values[index], self._slack[index]
+        row = self._values[index]
+        slack = self._slack[index]
         found = (_statistics(row, slack, self._values[g], self._slack[g]) for g in groups)
         return set[str]().union(*found)
 
@@ -153,8 +157,11 @@ def _statistics(row: Array, slack: Array, group: Array, its_slack: Array) -> set
     given = np.isfinite(row) & (counts > 0)
     if not (counts[given] > 1).any():
         return set()
-    own, group = row[given], np.ma.masked_invalid(group[:, given])
-    mean, low, high = group.mean(axis=0), group.min(axis=0), group.max(axis=0)
+    own = row[given]
+    group = np.ma.masked_invalid(group[:, given])
+    mean = group.mean(axis=0)
+    low = group.min(axis=0)
+    high = group.max(axis=0)
     scatters = [group.std(axis=0, ddof=ddof) for ddof in (0, 1)]
     # A board's 0.7 may be 0.70, so the digits that the others have count too.
     fine = np.minimum(slack[given], np.median(its_slack[:, given], axis=0))

@@ -53,7 +53,8 @@ class LogTable:
 
     def keep(self, wanted: list[bool]) -> None:
         """Drop the other rows."""
-        self.rows, self.lines = [*compress(self.rows, wanted)], [*compress(self.lines, wanted)]
+        self.rows = [*compress(self.rows, wanted)]
+        self.lines = [*compress(self.lines, wanted)]
 
     def decimal_mark(self, layout: LogFormat) -> tuple[str, str]:
         """Return the decimal mark, and any number that leaves it in doubt."""
@@ -119,7 +120,8 @@ def find_table(
 
     The delimiter is the first that parts both that header and some data into several cells.
     """
-    found, skipped = list[tuple[LogTable, Rows]](), set(layout.skip_rows)
+    found = list[tuple[LogTable, Rows]]()
+    skipped = set(layout.skip_rows)
     for delimiter, rows in readings(path, layout):
         rows = ([SKIPPED] if line in skipped else row for line, row in enumerate(rows, 1))
         head = list(islice(rows, HEADER_ROWS))
@@ -274,9 +276,13 @@ def _is_footer(row: Row, places: list[int]) -> bool:
 
 def _keep_data(table: LogTable) -> None:
     """Take the rows of units as captions, and leave out comments, repeated headers and a footer."""
-    places, path = list(table.places.values()), table.path
-    repeated, last_words, rows = [table.header], None, zip(table.lines, table.rows, strict=True)
-    table.rows, table.lines = [], []
+    places = list(table.places.values())
+    path = table.path
+    repeated = [table.header]
+    last_words = None
+    rows = zip(table.lines, table.rows, strict=True)
+    table.rows = []
+    table.lines = []
     for line, row in rows:
         along, *others = (cell_at(row, place) for place in places)
         is_text = not is_value(along) and not any(map(_is_reading, others))

@@ -26,9 +26,11 @@ from mol_hotpress.errors import InputError
 
 from .files import write_files
 
-ROOT, RECORD = "zarr.json", "checkpoint"
+ROOT = "zarr.json"
+RECORD = "checkpoint"
 #: The attributes that tell a store from a later one at its path, and a commit from another.
-STORE_ID, _COMMIT_ID = "store_id", "commit_id"
+STORE_ID = "store_id"
+_COMMIT_ID = "commit_id"
 COMPRESSOR: Any = {"name": "zstd", "configuration": {"level": 1, "checksum": True}}
 _CHUNK = re.compile(r"(.+)/c((?:/\d+)*)")
 #: Beside arrays, we write a search's journal, and a kill can leave a file that was on its way.
@@ -60,7 +62,8 @@ class Store(MutableMapping[str, Any]):
     """
 
     def __init__(self, root: Path) -> None:
-        self.root, document = root, _root_document(root)
+        self.root = root
+        document = _root_document(root)
         found = document.get("attributes", {})
         self.members = _members(root, document)
         record = self.members.get(RECORD, {}).get("attributes", {})
@@ -102,9 +105,11 @@ class Store(MutableMapping[str, Any]):
 
     def commit(self, attrs: Mapping[str, Any], is_visible: bool = True) -> None:
         """Put what zarr has written on the disk, and new attributes, whole or not at all."""
-        staged, self._staged = self._staged, {}
+        staged = self._staged
+        self._staged = {}
         staged.pop(ROOT, None)
-        members, written = dict(self.members), {n: dict(c) for n, c in self.written.items()}
+        members = dict(self.members)
+        written = {n: dict(c) for n, c in self.written.items()}
         documents = {key: data for key, data in staged.items() if data and key.endswith(ROOT)}
         for key, data in documents.items():
             members[name := key.removesuffix(f"/{ROOT}")] = json.loads(data)
@@ -124,7 +129,9 @@ class Store(MutableMapping[str, Any]):
         changed = {k: v for k, v in (contents | documents).items() if v != self._on_disk(k)}
         write_files(self.root, changed, is_visible)
         write_files(self.root, {ROOT: _root(self.added_attrs | attrs, members)}, is_visible)
-        self.attrs, self.members, self.written = attrs, members, written
+        self.attrs = attrs
+        self.members = members
+        self.written = written
         for key in (key for key, content in staged.items() if content is None):
             (self.root / key).unlink(missing_ok=True)
 
@@ -148,7 +155,8 @@ class Store(MutableMapping[str, Any]):
             found += [f"the attribute {key!r} of {name}" for key in labels]
         folders = {name.partition("/")[0] for name in self.written}
         for key in self._files():
-            chunk, top = _CHUNK.fullmatch(key), key.partition("/")[0]
+            chunk = _CHUNK.fullmatch(key)
+            top = key.partition("/")[0]
             is_of_an_array = (chunk[1] if chunk else key.removesuffix(f"/{ROOT}")) in self.written
             is_ours = is_of_an_array or _OUR_FILES.fullmatch(key)
             if not (is_ours or _LITTER.fullmatch(Path(key).name)):
@@ -246,7 +254,8 @@ def _numbers_in(content: bytes, array: Mapping[str, Any], index: str) -> int:
     """Count a chunk's floats that lie in its array and are not NaN. Raise if it cannot be read."""
     if [codec["name"] for codec in array["codecs"][1:]] != ["zstd"]:
         return 0
-    decoded, sizes = Zstd().decode(content), array["chunk_grid"]["configuration"]["chunk_shape"]
+    decoded = Zstd().decode(content)
+    sizes = array["chunk_grid"]["configuration"]["chunk_shape"]
     if array["data_type"] != "float64":
         return 0
     places = zip(index.split("/")[1:], sizes, array["shape"], strict=True)

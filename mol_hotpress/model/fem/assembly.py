@@ -47,20 +47,27 @@ def fill_coefficients(
     laws: DensityLaws, elements: Elements, stretch: Array, tables: Array, pores: Array
 ) -> None:
     """Fill in ``tables[table, coefficient, node]`` and the pores, for elements this much taller."""
-    through, along, at_node = tables[THROUGH], tables[ALONG_ELEMENT], tables[ALONG_NODE]
+    through = tables[THROUGH]
+    along = tables[ALONG_ELEMENT]
+    at_node = tables[ALONG_NODE]
     for i in range(len(stretch)):
         loosening = max(stretch[i], 0.01)
-        density, height = elements.dry_density[i] / loosening, elements.height[i] * loosening
-        half, inverse = 0.5 * height, 1 / height if height > 0 else 0.0
+        density = elements.dry_density[i] / loosening
+        height = elements.height[i] * loosening
+        half = 0.5 * height
+        inverse = 1 / height if height > 0 else 0.0
         diffusion = mat.look_up(laws.diffusion, density)
         conductivity = mat.look_up(laws.conductivity, density)
         through[PERMEABILITY, i] = inverse * mat.look_up(laws.permeability, density)
         along[PERMEABILITY, i] = half * mat.look_up(laws.plane_permeability, density)
-        through[DIFFUSION, i], along[DIFFUSION, i] = inverse * diffusion, half * diffusion
+        through[DIFFUSION, i] = inverse * diffusion
+        along[DIFFUSION, i] = half * diffusion
         through[CONDUCTIVITY, i] = inverse * conductivity
         along[CONDUCTIVITY, i] = half * conductivity * laws.conductivity_anisotropy
-        through[DRY_DENSITY, i], along[DRY_DENSITY, i] = inverse * density, half * density
-        through[EXTENT, i], along[EXTENT, i] = 1.0, half
+        through[DRY_DENSITY, i] = inverse * density
+        along[DRY_DENSITY, i] = half * density
+        through[EXTENT, i] = 1.0
+        along[EXTENT, i] = half
         pores[i] = elements.area[i] * half * mat.porosity(density, laws.solid_density)
     for row in range(len(along)):
         at_node[row, 0] = along[row, 0]
@@ -81,9 +88,11 @@ def add_slits(face: Array, widths: Array, tables: Array) -> None:
 def fill_conductances(links: Links, tables: Array) -> None:
     """Fill in the links' conductances."""
     for family in range(len(links.strides)):
-        count, stride = link_count(links, family), links.strides[family]
+        count = link_count(links, family)
+        stride = links.strides[family]
         for row in range(links.conductances.shape[1]):
-            conductance, source = links.conductances[family, row], tables[links.tables[family], row]
+            conductance = links.conductances[family, row]
+            source = tables[links.tables[family], row]
             fill(conductance, 0.0)
             for end in range(2):
                 for corner, offset in enumerate(links.offsets[family]):
@@ -106,11 +115,16 @@ def equilibrate(
     form: Form, steam: Steam, room: Room, nodes: Nodes, values: Array, work: Work
 ) -> None:
     """Fill in `work`, which has the humidity and its slopes, but for `net`."""
-    t, moisture, gauge = values[HEAT], values[WATER], values[AIR]
-    pressure, sorption = work.vapor_pressure, work.sorption_heat
-    by_t, by_moisture = work.vapor_by_temperature, work.vapor_by_moisture
+    t = values[HEAT]
+    moisture = values[WATER]
+    gauge = values[AIR]
+    pressure = work.vapor_pressure
+    sorption = work.sorption_heat
+    by_t = work.vapor_by_temperature
+    by_moisture = work.vapor_by_moisture
     for i in range(len(t)):
-        saturated, humidity = saturation_pressure(steam, t[i]), work.humidity[i]
+        saturated = saturation_pressure(steam, t[i])
+        humidity = work.humidity[i]
         growth = work.humidity_by_temperature[i] + humidity * saturation_growth(steam, t[i])
         pressure[i] = saturated * humidity
         by_t[i] = saturated * growth
@@ -122,10 +136,12 @@ def equilibrate(
         point = point_of(form, steam, t[i], moisture[i], sorption[i], pressure[i], total)
         set_point(work.points, i, point)
     for i in range(len(t)):
-        point, per_pascal = point_at(work.points, i), gas.vapor_density(1.0, t[i])
+        point = point_at(work.points, i)
+        per_pascal = gas.vapor_density(1.0, t[i])
         expansion = point.vapor / gas.absolute(t[i])
         vapor = Vapor(point.vapor, per_pascal * by_t[i] - expansion, per_pascal * by_moisture[i])
-        solid, pores = nodes.solid[i], nodes.pores[i]
+        solid = nodes.solid[i]
+        pores = nodes.pores[i]
         if form.conserves:
             heat, wetting = energy.conservative_capacities(
                 steam, t[i], moisture[i], sorption[i], vapor, point.air, solid, pores
@@ -170,14 +186,16 @@ def link_count(links: Links, family: int) -> int:
 @inlined
 def link_at(links: Links, family: int, i: int) -> Link:
     """Return one of a family's links."""
-    rows, weight = links.conductances[family], links.first_weights[family][i]
+    rows = links.conductances[family]
+    weight = links.first_weights[family][i]
     return Link(rows[PERMEABILITY, i], rows[DIFFUSION, i], rows[CONDUCTIVITY, i], weight)
 
 
 @subroutine
 def at_links(links: Links, family: int, points: Array, sampled: Array) -> Array:
     """Return the points at a family's links: the nodes' own, or those put into `sampled`."""
-    offsets, shapes = links.offsets[family], links.shapes[family]
+    offsets = links.offsets[family]
+    shapes = links.shapes[family]
     if len(offsets) == 1:
         return points
     for row in range(len(points)):
@@ -197,14 +215,16 @@ def fill_flows(
     share = form.diffusion_share if stride == 1 else 1.0
     for i in range(link_count(links, family)):
         link = link_at(links, family, i)
-        a, b = point_at(first, i), point_at(second, unsigned(i + stride))
+        a = point_at(first, i)
+        b = point_at(second, unsigned(i + stride))
         flows[HEAT, i], flows[WATER, i], flows[AIR, i] = link_flow(a, b, link, form.air_heat, share)
 
 
 @subroutine
 def add_flows(links: Links, family: int, flows: Array, net: Array) -> None:
     """Take a family's flows from the nodes at one end, and give them to those at the other."""
-    count, stride = link_count(links, family), links.strides[family]
+    count = link_count(links, family)
+    stride = links.strides[family]
     for balance in range(3):
         for corner, offset in enumerate(links.offsets[family]):
             shape = links.shapes[family, corner]
@@ -232,7 +252,8 @@ def to_rates(nodes: Nodes, work: Work, rates: Array) -> None:
     for i in range(len(nodes.solid)):
         wetting = work.net[WATER, i] / (0.01 * nodes.solid[i])
         warming = work.net[HEAT, i] - work.wetting_heat[i] * wetting
-        rates[HEAT, i], rates[WATER, i] = warming / work.heat_capacity[i], wetting
+        rates[HEAT, i] = warming / work.heat_capacity[i]
+        rates[WATER, i] = wetting
     for i in range(len(nodes.solid)):
         at_same_pressure = (
             work.air_by_temperature[i] * rates[HEAT, i] + work.air_by_moisture[i] * rates[WATER, i]

@@ -50,7 +50,9 @@ class Account(Shared):
     def __init__(
         self, name: str, unknowns: Unknowns, work: Work, so_far: Callable[[Any], Array] | None
     ) -> None:
-        self.name, self.work, size = name, work, len(work.humidity)
+        self.name = name
+        self.work = work
+        size = len(work.humidity)
         self.total = None if so_far else self._declare(unknowns, name)
         self.so_far = so_far or (lambda frames: frames.value(self.total))
         self.amounts = self.total.rates if self.total else np.zeros(size)
@@ -84,12 +86,15 @@ class WaterAccount(Account):
     def __init__(self, name: str, unknowns: Unknowns, work: Work, form: Form, steam: Steam) -> None:
         super().__init__(name, unknowns, work, None)
         self.enthalpy = self._declare(unknowns, f"enthalpy_of_{name}")
-        self.form, self.steam, self.inflow = form, steam, np.zeros((2, len(self.amounts)))
+        self.form = form
+        self.steam = steam
+        self.inflow = np.zeros((2, len(self.amounts)))
 
     @compiled
     def add_to_balances(self) -> None:
         """Give each node its share, with the heat that this brings."""
-        inflow, enthalpy = self.inflow, self.enthalpy.rates
+        inflow = self.inflow
+        enthalpy = self.enthalpy.rates
         for i, amount in enumerate(self.amounts):
             inflow[WATER, i] = amount
             inflow[HEAT, i] = amount * point_at(self.work.points, i).temperature
@@ -160,11 +165,15 @@ class Balances(Shared):
     """
 
     def __init__(self, case: Case, mesh: Mesh, is_split: bool) -> None:
-        self.case, self.mesh, self.laws = case, mesh, Laws(case)
+        self.case = case
+        self.mesh = mesh
+        self.laws = Laws(case)
         self.quadrature = "lobatto" if case.press else case.mesh.quadrature
-        self.form, self.links = FORMS[case.model.energy], build_links(mesh, self.quadrature)
+        self.form = FORMS[case.model.energy]
+        self.links = build_links(mesh, self.quadrature)
         z, density, _ = mesh.strata
-        lines, size = mesh.size // len(z), mesh.size
+        lines = mesh.size // len(z)
+        size = mesh.size
         self.elements = Elements(
             np.tile(np.append(np.diff(z), 0.0), lines),
             np.tile(np.append(density, density[-1]), lines),
@@ -182,7 +191,8 @@ class Balances(Shared):
         rows = len(Point._fields)
         at_nodes = np.zeros((len(Work._fields) - 2, size))
         self.work = Work._make([np.zeros((rows, size)), *at_nodes, np.zeros((3, size))])
-        self._sampled, self._flows = np.zeros((rows, size)), np.zeros((3, size))
+        self._sampled = np.zeros((rows, size))
+        self._flows = np.zeros((3, size))
         self.stretch: Unknown | None = None
         self.feedback: Feedback | None = None
         self.boundary = scalars(gas_escapes=len(self.edge) > 0, platens_heat=True)
@@ -193,7 +203,8 @@ class Balances(Shared):
         self._declare()
 
     def _declare(self) -> None:
-        case, strata = self.case, self.mesh.strata
+        case = self.case
+        strata = self.mesh.strata
         self.unknowns = unknowns = Unknowns(self.mesh, _MOST_UNKNOWNS + len(case.physics.pieces))
         temperature = case.board.temperature
         # Weighting by mass at an interface makes the water equal the layers' sum.
@@ -212,7 +223,9 @@ class Balances(Shared):
         air = self.laws.pore_gas(temperature, moisture, gauge).air_density
         self.air = unknowns.declare("air", 0.3, air, free=counts_air, unit="kg m-3")
         self.air.reads = self.pressure.reads
-        self.temperature.typical, self.moisture.typical, self.pressure.typical = 30.0, 0.1, 1e4
+        self.temperature.typical = 30.0
+        self.moisture.typical = 0.1
+        self.pressure.typical = 1e4
         self.moves = list(moves_of(len(self.mesh.shape), self.quadrature))
         #: The moves to the elements above and below each neighbour, whose heights its flows read.
         self.beside = [(*move[:-1], move[-1] + down) for move in self.moves for down in (0, -1)]
@@ -258,7 +271,8 @@ class Balances(Shared):
 
     def deforming(self, stretch: Array) -> Routine:
         """Return the routine that renews the pores and conductances, for elements so stretched."""
-        laws, tables = self.laws.of_density, self.coefficients
+        laws = self.laws.of_density
+        tables = self.coefficients
         coefficients = bind(
             fill_coefficients, laws, self.elements, stretch, tables, self.nodes.pores
         )
@@ -282,7 +296,8 @@ class Balances(Shared):
 
     def transporting(self) -> Routine:
         """Return the routine that fills in the net inflows between nodes, and clears all else."""
-        work, rates = self.work, self.unknowns.rates[len(self.own) : len(self.unknowns.by_name)]
+        work = self.work
+        rates = self.unknowns.rates[len(self.own) : len(self.unknowns.by_name)]
         routine = bind(clear, rates.reshape(-1))
         for account in self.accounts:
             if account.total is None:

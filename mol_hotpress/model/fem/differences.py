@@ -29,13 +29,12 @@ class Differences:
         """Prepare the whole Jacobian, or only its rows and columns `among` some unknowns."""
         from scipy.sparse import csc_matrix
 
-        self._unknowns, listed, size = (
-            unknowns,
-            among or [*unknowns.by_name.values()],
-            unknowns.size,
-        )
+        self._unknowns = unknowns
+        listed = among or [*unknowns.by_name.values()]
+        size = unknowns.size
         self._groups: list[Array] = []
-        self._typical, self._floor = np.ones(size), np.ones(size)
+        self._typical = np.ones(size)
+        self._floor = np.ones(size)
         group_of = np.zeros(size, int)
         for unknown in listed:
             moves = {move for reader in listed for move in reader.reads.get(unknown, ())}
@@ -43,7 +42,8 @@ class Differences:
                 colour = _colours(unknown, shape, moves)
                 for each in np.unique(colour[unknown.free]):
                     group = np.unique(unknown.entries[unknown.free & (colour == each)])
-                    group_of[group], self._typical[group] = len(self._groups), unknown.typical
+                    group_of[group] = len(self._groups)
+                    self._typical[group] = unknown.typical
                     # A shared unknown acts through small differences of it, as a height does.
                     self._floor[group] = unknown.kind == "node"
                     self._groups.append(group)
@@ -69,7 +69,8 @@ class Differences:
         The differences are central, since in a loose mat the flows bend within a pascal.
         """
         steps = _INCREMENT * np.maximum(np.abs(state) * self._floor, self._typical)
-        above, below = state + steps, state - steps
+        above = state + steps
+        below = state - steps
         changes = np.empty((len(self._groups), len(self._table)))
         for change, group in zip(changes, self._groups, strict=True):
             trial = state.copy()

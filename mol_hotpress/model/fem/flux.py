@@ -68,7 +68,8 @@ def streamline_diffusion(flow: float, diffusion: float) -> float:
 def _conductances(a: Point, b: Point, link: Link) -> tuple[float, float, float, float]:
     """Return Darcy's flow and its stabilisation, as vapor in kg/s; diffusion, and conduction."""
     # Within the tolerance a hot, dry point can have less than no gas. The flow must not reverse.
-    gas_a, gas_b = abs(_mixture(a)[0]), abs(_mixture(b)[0])
+    gas_a = abs(_mixture(a)[0])
+    gas_b = abs(_mixture(b)[0])
     mobility = diffusion = conduction = 0.0
     for place, weight in (
         (GAUSS_POINT, link.first_weight),
@@ -110,7 +111,8 @@ def link_flow(a: Point, b: Point, link: Link, air_heat: float, diffusion_share: 
     darcy, smearing, diffusion, conduction = _conductances(a, b, link)
     air_flow = _advected(darcy, smearing, _mixture(a)[1], _mixture(b)[1])
     air = air_flow * (1 / _AIR_AS_VAPOR) + diffusion * (a.air - b.air)
-    carried, diffused = darcy - air_flow, diffusion * (a.vapor - b.vapor)
+    carried = darcy - air_flow
+    diffused = diffusion * (a.vapor - b.vapor)
 
     warmth = VAPOR_HEAT * (carried + diffused) + air_heat * air
     energy = (

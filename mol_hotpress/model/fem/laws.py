@@ -43,7 +43,8 @@ class Laws(Shared):
 
     def __init__(self, case: Case) -> None:
         model = case.model
-        self.isotherm, self.steam = _spline(model.isotherm), steam_laws(model.steam)
+        self.isotherm = _spline(model.isotherm)
+        self.steam = steam_laws(model.steam)
         through = mat.permeability(model.permeability or mat.PERMEABILITY, mat.DENSITIES)
         in_plane = model.permeability_anisotropy * through
         if model.plane_permeability:
@@ -87,6 +88,7 @@ class Laws(Shared):
 def _spline(isotherm: Any) -> Spline:
     if not isinstance(isotherm, str):
         return tabulate(sorption.TEMPERATURES, sorption.MOISTURES, np.array(isotherm.humidity))
-    temperatures, moistures = np.linspace(*LAW_TEMPERATURES, 106), np.geomspace(1e-3, 100, 150)
+    temperatures = np.linspace(*LAW_TEMPERATURES, 106)
+    moistures = np.geomspace(1e-3, 100, 150)
     humidity = sorption.ISOTHERMS[isotherm](temperatures[:, None], moistures)
     return tabulate(temperatures, moistures, humidity)

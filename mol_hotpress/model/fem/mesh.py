@@ -43,7 +43,9 @@ def node_weights(name: str, nodes: Array, by_element: Real = 1.0) -> Array:
 
     Along the axis named ``r`` the measure is r dr.
     """
-    inner, outer, weights = nodes[:-1], nodes[1:], np.zeros(len(nodes))
+    inner = nodes[:-1]
+    outer = nodes[1:]
+    weights = np.zeros(len(nodes))
     size = (outer - inner) * by_element
     weights[:-1] = size * (2 * inner + outer) / 6 if name == "r" else size / 2
     weights[1:] += size * (inner + 2 * outer) / 6 if name == "r" else size / 2
@@ -231,16 +233,19 @@ class Design(NamedTuple):
 def design_of(case: Case) -> Design:
     """Return the design that a case asks for."""
     mesh = case.mesh
-    counts, axes = (mesh.thickness_elements, mesh.plane_elements), case.board.plane_axes
+    counts = (mesh.thickness_elements, mesh.plane_elements)
+    axes = case.board.plane_axes
     return Design(*counts, mesh.thickness_grading, mesh.core_grading, (mesh.plane_grading,) * axes)
 
 
 def build_mesh(case: Case, design: Design | None = None) -> Mesh:
     """Return the mesh of a case's board, by its own design or by another."""
-    board, design = case.board, design or design_of(case)
+    board = case.board
+    design = design or design_of(case)
     halves = {"r": board.radius, "x": (board.length or 0) / 2, "y": (board.width or 0) / 2}
     plane = {name: half for name, half in halves.items() if half}
-    shares, axes = np.linspace(0, 1, design.plane_elements + 1), {}
+    shares = np.linspace(0, 1, design.plane_elements + 1)
+    axes = {}
     if design.crowds_edge:
         shares = np.sin(np.pi / 2 * shares)
     for (name, half), grading in zip(plane.items(), design.plane_gradings, strict=False):

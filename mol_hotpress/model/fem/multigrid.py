@@ -82,8 +82,11 @@ def factor_lines(gamma: float, nodes: int, levels: Levels) -> None:
 
 @inlined
 def _factor_node(levels: Levels, gamma: float, node: int, step: int, has_earlier: bool) -> None:
-    slopes, factors, nodes = levels.slopes, levels.factors, len(levels.columns)
-    below, above = BELOW * nodes + node, ABOVE * nodes + node
+    slopes = levels.slopes
+    factors = levels.factors
+    nodes = len(levels.columns)
+    below = BELOW * nodes + node
+    above = ABOVE * nodes + node
     behind, ahead = (below, above) if step > 0 else (above, below)
     coupling = block_at(slopes, SELF * nodes + node)
     if has_earlier:
@@ -104,7 +107,8 @@ def _stored(flat: Array, node: int) -> Vector:
 
 @inlined
 def _from_neighbours(levels: Levels, node: int, first: int, last: int) -> Vector:
-    total, nodes = zero(), len(levels.columns)
+    total = zero()
+    nodes = len(levels.columns)
     for neighbour in range(first, last):
         total = add_product(
             total,
@@ -117,9 +121,12 @@ def _from_neighbours(levels: Levels, node: int, first: int, last: int) -> Vector
 @subroutine
 def _sweep(levels: Levels, level: int, gamma: float, neighbours: int) -> None:
     """Solve each line in turn, from the centre to the edge, as the gas flows."""
-    factors, solution, height = levels.factors, levels.solution, levels.height
+    factors = levels.factors
+    solution = levels.solution
+    height = levels.height
     for line in range(levels.starts[level], levels.starts[level + 1]):
-        (node, step), x = _way(line, height), zero()
+        node, step = _way(line, height)
+        x = zero()
         for _ in range(height):
             coupled = _from_neighbours(levels, node, OTHER_LINES, neighbours)
             right = add(vector_at(levels.right, node), gamma, coupled)
@@ -138,7 +145,9 @@ def _sweep(levels: Levels, level: int, gamma: float, neighbours: int) -> None:
 @subroutine
 def _restrict(levels: Levels, level: int, gamma: float, earlier: int) -> None:
     """Pass down the residual, which after a sweep from zero comes from later lines alone."""
-    right, height, neighbours = levels.right, levels.height, levels.columns.shape[1]
+    right = levels.right
+    height = levels.height
+    neighbours = levels.columns.shape[1]
     for line in range(levels.starts[level], levels.starts[level + 1]):
         for k in range(height):
             residual = _from_neighbours(levels, line * height + k, earlier, neighbours)
@@ -150,10 +159,12 @@ def _restrict(levels: Levels, level: int, gamma: float, earlier: int) -> None:
 
 @subroutine
 def _prolong(levels: Levels, level: int) -> None:
-    solution, length = levels.solution, 3 * levels.height
+    solution = levels.solution
+    length = 3 * levels.height
     for line in range(levels.starts[level], levels.starts[level + 1]):
         for corner in range(levels.parents.shape[1]):
-            parent, weight = levels.parents[line, corner], levels.weights[line, corner]
+            parent = levels.parents[line, corner]
+            weight = levels.weights[line, corner]
             if weight > 0:
                 for k in range(length):
                     solution[unsigned(line * length + k)] += (
@@ -164,7 +175,8 @@ def _prolong(levels: Levels, level: int) -> None:
 @subroutine
 def _v_cycle(levels: Levels, gamma: float) -> None:
     """Approximate the finest level's `solution` from its `right` side, starting at zero."""
-    neighbours, coarsest = levels.columns.shape[1], len(levels.starts) - 2
+    neighbours = levels.columns.shape[1]
+    coarsest = len(levels.starts) - 2
     earlier = (neighbours + OTHER_LINES) // 2
     for i in range(3 * levels.height * levels.starts[1], len(levels.right)):
         levels.right[unsigned(i)] = 0.0
@@ -235,11 +247,15 @@ def iterate(
     `tolerance` times the solution. The `outcome` gets the solution's ``size``, the ``cycles``, and
     whether it ``has_stalled``, which leaves NaN in `out`.
     """
-    weights, remainder, reference = krylov.weights, krylov.remainder, outcome.reference
+    weights = krylov.weights
+    remainder = krylov.remainder
+    reference = outcome.reference
     _v_cycle(levels, gamma)
     _combine(out, 0.0, 1.0, levels.solution)
     size = np.sqrt(_dot(weights, out, out))
-    outcome.size, outcome.cycles, outcome.has_stalled = size, 1, False
+    outcome.size = size
+    outcome.cycles = 1
+    outcome.has_stalled = False
     is_exact = len(levels.starts) == 2 and levels.starts[1] == 1  # It is a single line.
     if is_exact or size <= tolerance * reference:
         return
@@ -248,11 +264,13 @@ def iterate(
     left = size
     while left > tolerance * max(size, reference):  # NaN ends this, and shows in the solution.
         if outcome.cycles == outcome.most_cycles:
-            outcome.size, outcome.has_stalled = np.nan, True
+            outcome.size = np.nan
+            outcome.has_stalled = True
             _combine(out, 0.0, np.nan, remainder)
             return
         slot = (outcome.cycles - 1) % len(krylov.images)
-        direction, image = krylov.directions[slot], krylov.images[slot]
+        direction = krylov.directions[slot]
+        image = krylov.images[slot]
         _combine(direction, 0.0, 1.0, remainder)
         _combine(levels.solution[: len(out)], 0.0, 1.0, remainder)
         _multiply(levels, gamma)
@@ -266,8 +284,10 @@ def iterate(
         step = _dot(weights, remainder, image) / _dot(weights, image, image)
         _combine(out, 1.0, step, direction)
         _combine(remainder, 1.0, -step, image)
-        left, size = np.sqrt(_dot(weights, remainder, remainder)), np.sqrt(_dot(weights, out, out))
-        outcome.size, outcome.cycles = size, outcome.cycles + 1
+        left = np.sqrt(_dot(weights, remainder, remainder))
+        size = np.sqrt(_dot(weights, out, out))
+        outcome.size = size
+        outcome.cycles = outcome.cycles + 1
     _combine(out, 1.0, 1.0, remainder)
 
 
@@ -289,7 +309,8 @@ class Grids:
     """
 
     def __init__(self, balances: Balances, coarsen: bool) -> None:
-        self._balances, meshes = balances, [balances.mesh]
+        self._balances = balances
+        meshes = [balances.mesh]
         self.kept = [np.arange(balances.mesh.size, dtype=np.uint32)]
         while coarsen and max(meshes[-1].shape[:-1], default=0) > 2:
             mesh, kept = meshes[-1].coarsened()
@@ -305,7 +326,8 @@ class Grids:
         columns = [
             neighbours(m.shape, balances.moves)[0] + n for m, n in zip(meshes, firsts, strict=False)
         ]
-        slopes, capacity = padded(9 * firsts[-1] * len(balances.moves)), padded(9 * firsts[-1])
+        slopes = padded(9 * firsts[-1] * len(balances.moves))
+        capacity = padded(9 * firsts[-1])
         self.slopes = blocks_in(slopes, -1, firsts[-1]).swapaxes(0, 1)
         self.capacity = blocks_in(capacity, -1)
         self.sources = np.concatenate(self.kept)
@@ -325,19 +347,22 @@ class Grids:
         )
 
     def _renewing_links(self, level: int) -> Routine:
-        finest, kept = self._balances.coefficients, self.kept[level]
+        finest = self._balances.coefficients
+        kept = self.kept[level]
         own = np.empty((*finest.shape[:-1], len(kept)))
         return taking(own, finest, kept) + bind(fill_conductances, self.links[level], own)
 
 
 def _interpolation(meshes: list[Mesh], starts: Array) -> tuple[Array, Array]:
     corners = 2 ** len(meshes[0].plane)
-    parents, weights = np.zeros((starts[-1], corners), int), np.zeros((starts[-1], corners))
+    parents = np.zeros((starts[-1], corners), int)
+    weights = np.zeros((starts[-1], corners))
     for level, (fine, coarse) in enumerate(pairwise(meshes)):
         axes = [_linear(x, coarse.plane[name]) for name, x in fine.plane.items()]
         index, weight, _ = reduce(_outer, axes)
         lines = slice(starts[level], starts[level + 1])
-        parents[lines], weights[lines] = starts[level + 1] + index, weight
+        parents[lines] = starts[level + 1] + index
+        weights[lines] = weight
     return parents, weights
 
 

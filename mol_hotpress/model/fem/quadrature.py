@@ -45,10 +45,8 @@ def build_links(mesh: Mesh, quadrature: str) -> Links:
     geometry, first_weights = map(
         np.array, zip(*(_geometry(mesh, *f) for f in families), strict=True)
     )
-    offsets, conductances = (
-        corners @ list(mesh.strides.values()),
-        np.zeros((len(strides), 3, mesh.size)),
-    )
+    offsets = corners @ list(mesh.strides.values())
+    conductances = np.zeros((len(strides), 3, mesh.size))
     return Links._make([strides, offsets, *shared, geometry, first_weights, conductances])
 
 
@@ -90,7 +88,8 @@ def _geometry(mesh: Mesh, along: str, places: Places) -> tuple[Array, Array]:
     """Return a family's entries in ``geometry`` and ``first_weights``."""
     # Heights are in the coefficients, as they can change. Lobatto's weights are the nodes' own.
     weights = {n: _weights(n, mesh.axes[n], at) for n, at in places.items() if at is not None}
-    weights["z"], first_weights = np.ones(mesh.shape[-1]), np.full(mesh.size, 0.5)
+    weights["z"] = np.ones(mesh.shape[-1])
+    first_weights = np.full(mesh.size, 0.5)
     if along != "z":
         nodes = mesh.axes[along]
         middles = _radius(along, nodes, 0.5)

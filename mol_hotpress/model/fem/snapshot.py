@@ -27,8 +27,10 @@ class Snapshot:
         nodes: Array | None = None,
         as_given: bool = True,
     ) -> None:
-        self._balances, self._as_given = balances, as_given
-        self.times, self.states = times, states
+        self._balances = balances
+        self._as_given = as_given
+        self.times = times
+        self.states = states
         self.nodes = np.arange(balances.mesh.size) if nodes is None else nodes
 
     def at(self, nodes: Array) -> Self:
@@ -73,7 +75,9 @@ class Snapshot:
     @cached_property
     def halves(self) -> list[tuple[Array, Array]]:
         """The volume (m³ per m² of board) and dry density of the half elements above and below."""
-        elements, stretch, found = self._balances.elements, self._balances.stretch, []
+        elements = self._balances.elements
+        stretch = self._balances.stretch
+        found = []
         for shift in (0, -1):
             nodes = self.nodes + shift
             taller = np.ones((1, 1)) if stretch is None else self.values(stretch, shift)
@@ -111,8 +115,10 @@ class Snapshot:
     @cached_property
     def enthalpy(self) -> Array:
         """Of each node, in J per m² of board."""
-        found, solid = self.gas, self._balances.nodes.solid[self.nodes]
-        densities, steam = (found.vapor_density, found.air_density), self._balances.laws.steam
+        found = self.gas
+        solid = self._balances.nodes.solid[self.nodes]
+        densities = (found.vapor_density, found.air_density)
+        steam = self._balances.laws.steam
         return np.asarray(
             energy.enthalpy(steam, self.temperature, self.moisture, *densities, solid, self.pores)
         )

@@ -58,10 +58,13 @@ def fill_transport(links: Links, points: Array, sampled: Array, between: Array) 
     for node in range(len(between)):
         fill(between[node], 0.0)
     for family in range(len(links.strides)):
-        ends, stride = at_links(links, family, points, sampled), links.strides[family]
-        offsets, shapes = links.offsets[family], links.shapes[family]
+        ends = at_links(links, family, points, sampled)
+        stride = links.strides[family]
+        offsets = links.offsets[family]
+        shapes = links.shapes[family]
         for i in range(link_count(links, family)):
-            a, b = point_at(ends, i), point_at(ends, unsigned(i + stride))
+            a = point_at(ends, i)
+            b = point_at(ends, unsigned(i + stride))
             onward, back = tracer_conductances(a, b, link_at(links, family, i))
             for own in range(len(offsets)):
                 for corner in range(len(offsets)):

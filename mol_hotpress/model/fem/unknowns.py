@@ -96,7 +96,8 @@ class Unknowns(Shared):
         unit: str = "1",
     ) -> Unknown:
         """Add an unknown. `free` is True, False or a mask of nodes."""
-        row, size = len(self.by_name), self._mesh.size
+        row = len(self.by_name)
+        size = self._mesh.size
         if name in self.by_name:
             raise ValueError(f"The unknown {name!r} is declared twice.")
         if row == len(self.values):
@@ -128,7 +129,8 @@ class Unknowns(Shared):
     def declare_total(self, name: str, nodes: Array, like: Unknown) -> Unknown:
         """Add the integral of a flow at some nodes, which depends on no more than `like` does."""
         total = self.declare(name, UNCONTROLLED, kind="total", free=False)
-        total.free[nodes], total.reads = True, like.reads
+        total.free[nodes] = True
+        total.reads = like.reads
         return total
 
     def lay_out(self, with_totals: bool) -> None:
@@ -142,7 +144,8 @@ class Unknowns(Shared):
         numbers = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1)
         for unknown, entries in zip(nodal, numbers.T, strict=True):
             unknown.entries = entries.copy()
-        self.size, nodes = int(free.sum()), np.arange(self._mesh.size)
+        self.size = int(free.sum())
+        nodes = np.arange(self._mesh.size)
         for unknown in listed[len(nodal) :]:
             if unknown.kind == "total" and not with_totals:
                 unknown.free[:] = False

@@ -183,7 +183,8 @@ class Submodel(Shared, Monitor):
         return True
 
     def __init__(self, balances: Balances) -> None:
-        self.balances, self.case = balances, balances.case
+        self.balances = balances
+        self.case = balances.case
         self.corners = self.jumps = np.empty(0)
         self.solves: list[Unknown] = []
         self.idle: set[str] = set()

@@ -33,7 +33,8 @@ def strength(cure: Array, limit: float, cured_at: float) -> Array:
 
 def _highest_ratio(balances: Balances, whole: Snapshot, tensions: Array) -> Array:
     """Return the highest of ``tensions[time, column, z]`` over the strength at the same node."""
-    case, mid_plane = balances.case, balances.mesh.core
+    case = balances.case
+    mid_plane = balances.mesh.core
     assert case.resin is not None
     cure = whole.values(balances.unknowns.by_name["cure"]).reshape(tensions.shape)
     ratios = (tensions / strength(cure, case.cycle.blow_limit, case.resin.cured_at)).max(axis=2)
@@ -53,8 +54,11 @@ def under_load(balances: Balances, whole: Snapshot, stress: Array) -> dict[str, 
 
     The mat's ``stress[time, column]`` is in Pa.
     """
-    case, mesh, pressure = balances.case, balances.mesh, _pressures(balances, whole)
-    top, bottom = pressure[..., -1], pressure[..., 0 if mesh.is_whole else -1]
+    case = balances.case
+    mesh = balances.mesh
+    pressure = _pressures(balances, whole)
+    top = pressure[..., -1]
+    bottom = pressure[..., 0 if mesh.is_whole else -1]
     # Gas that is blown at one face alone presses the mat against the other platen.
     load = np.maximum(stress + (top + bottom) / 2, np.maximum(top, bottom))
     load[whole.times > case.cycle.closed_until] = case.ambient.pressure

@@ -18,7 +18,8 @@ from .outputs import Output
 #: The energy error is relative to the heat that warms the board by at least this, in K.
 _LEAST_WARMING = 10.0
 #: A mat with no water or no air is judged against these, in % and in kg/m³.
-_LEAST_MOISTURE, _LEAST_AIR = 0.1, 0.1
+_LEAST_MOISTURE = 0.1
+_LEAST_AIR = 0.1
 
 
 class Budget(Submodel):
@@ -41,7 +42,8 @@ class Budget(Submodel):
 
     @cached_property
     def _heat_scale(self) -> float:
-        given, start = map(Schedule, self.case.platen.schedules), self._start
+        given = map(Schedule, self.case.platen.schedules)
+        start = self._start
         warming = max(np.abs(each.values - self.case.board.temperature).max() for each in given)
         capacity = heat_per_dry_mass(start.temperature, start.moisture) @ self.balances.nodes.solid
         return float(capacity[0] * max(warming, _LEAST_WARMING))
@@ -67,7 +69,9 @@ class Budget(Submodel):
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the totals, with those of every source, and the errors."""
-        balances, start, nodes = self.balances, self._start, self.balances.nodes
+        balances = self.balances
+        start = self._start
+        nodes = self.balances.nodes
         crossed = balances.water_lost, balances.air_lost, balances.energy_lost
         rows = {total.name: frames.value(total) for total in crossed}
         gain = frames.enthalpy - start.enthalpy

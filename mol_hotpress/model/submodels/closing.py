@@ -58,7 +58,9 @@ _SHORT = 5e-6
 _WEAK_GAIN = 0.03
 #: A step is suspect if it takes this share off the spring's compression, which counts as at least
 #: the second share of the height. It stands if the creep at its end explains the third share.
-_NOTICED, _LEAST_SPRING, _EXPLAINED = 0.02, 1e-3, 0.3
+_NOTICED = 0.02
+_LEAST_SPRING = 1e-3
+_EXPLAINED = 0.3
 
 
 class Closing(Submodel):
@@ -97,7 +99,10 @@ class Closing(Submodel):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        press, mat, board, mesh = self.case.press, self.case.mat, self.case.board, balances.mesh
+        press = self.case.press
+        mat = self.case.mat
+        board = self.case.board
+        mesh = balances.mesh
         assert press is not None
         self._set_gap, self._limit, self.record = press_schedules(press)
         # Simplifying a log moves its first gap a little, and a mat of that height goes with it.
@@ -125,9 +130,11 @@ class Closing(Submodel):
         #: the gas's load, in m/Pa.
         self.solved = scalars(at_limit=False, sensitivity=0.0)
         self.latest = scalars(time=0.0, nudge=0.0, extra=0.0)
-        self.ambient, self.shares = float(self.case.ambient.pressure), np.zeros(mesh.size)
+        self.ambient = float(self.case.ambient.pressure)
+        self.shares = np.zeros(mesh.size)
         self.solid_height = float(balances.nodes.solid.sum() / board.solid_density)
-        laws, readings = balances.laws, np.zeros((5, len(balances.face)))
+        laws = balances.laws
+        readings = np.zeros((5, len(balances.face)))
         self.face_gas = FaceGas(balances.face, self.shares, laws.steam, laws.room, readings)
         self.find_humidity = bind(fill_humidity, laws.isotherm, *readings)
         self._declare(mat_height)
@@ -136,8 +143,10 @@ class Closing(Submodel):
         self.drive = drive_of(balances)
 
     def _declare(self, mat_height: float) -> None:
-        balances, thickness = self.balances, self.case.board.thickness
-        unknowns, has_element = balances.unknowns, balances.elements.height > 0
+        balances = self.balances
+        thickness = self.case.board.thickness
+        unknowns = balances.unknowns
+        has_element = balances.elements.height > 0
         self.stretch = unknowns.declare("stretch", 0.3, mat_height / thickness, free=has_element)
         self.height = unknowns.declare("height", 0.01 * thickness, mat_height, "line", unit="m")
         self.mean = unknowns.declare("mean_height", 0.01 * thickness, mat_height, "board", unit="m")
@@ -158,7 +167,8 @@ class Closing(Submodel):
 
     def _declare_drive(self, mat_height: float, first_limit: float) -> None:
         balances = self.balances
-        areas, declare = balances.elements.area[balances.face], balances.unknowns.declare
+        areas = balances.elements.area[balances.face]
+        declare = balances.unknowns.declare
         self.shares[balances.face] = areas / areas.sum()
         is_face = self.shares > 0
         # It sets the stress. Our own solve settles it, but another method must watch its error.
@@ -172,9 +182,12 @@ class Closing(Submodel):
     def connect(self) -> None:
         """Declare that heat, moisture and any cure soften the mat, and that it changes them."""
         balances = self.balances
-        cure, dimension = balances.unknowns.by_name.get("cure"), len(balances.mesh.shape)
-        self.cure_row, self.no_cure = cure.row if cure else -1, np.zeros(balances.mesh.size)
-        own, ends = vertical(dimension, 0), vertical(dimension, 0, 1)
+        cure = balances.unknowns.by_name.get("cure")
+        dimension = len(balances.mesh.shape)
+        self.cure_row = cure.row if cure else -1
+        self.no_cure = np.zeros(balances.mesh.size)
+        own = vertical(dimension, 0)
+        ends = vertical(dimension, 0, 1)
         softeners = [balances.temperature, balances.moisture, *filter(None, [cure])]
         for reader in self.solves:
             reader.reads = {u: set(ends) for u in softeners} | {u: set(own) for u in self._loads}
@@ -199,12 +212,16 @@ class Closing(Submodel):
     @compiled
     def add_storage(self, time: float) -> None:
         """Fill in the creep, and what shrinking pores do to their vapor and their air."""
-        balances, stretch, scratch = self.balances, self.stretch, self.scratch
-        values, elements = balances.unknowns.values, balances.elements
+        balances = self.balances
+        stretch = self.stretch
+        scratch = self.scratch
+        values = balances.unknowns.values
+        elements = balances.elements
         cure = values[self.cure_row] if self.cure_row >= 0 else self.no_cure
         layers = scratch.log_strength, scratch.recoverable
         soften(self.law, values[HEAT], values[WATER], cure, *layers)
-        gap, height = gap_in(self.drive, time, values), self.height.values
+        gap = gap_in(self.drive, time, values)
+        height = self.height.values
         fill_creep(self.law, elements, gap, height, stretch.values, *layers, stretch.rates)
         rates = stretch.rates, self.height.rates, self.mean.rates
         shrink(self.law, balances.laws.steam, elements, balances.work, stretch.values, *rates)
@@ -215,13 +232,19 @@ class Closing(Submodel):
     @compiled
     def fill_rates(self, time: float) -> None:
         """Let the lift follow the whole load."""
-        drive, latest, unknowns = self.drive, self.latest, self.balances.unknowns
-        latest.time, latest.nudge = time, 0.0
+        drive = self.drive
+        latest = self.latest
+        unknowns = self.balances.unknowns
+        latest.time = time
+        latest.nudge = 0.0
         if drive.lift_row < 0 or time > drive.opens_at:
             return
-        limit, mean = value_at(drive.limit, time), self.mean.values[0]
+        limit = value_at(drive.limit, time)
+        mean = self.mean.values[0]
         lift = unknowns.values[drive.lift_row, drive.face[0]]
-        has_slit, depth, pressure = False, 0.0, 0.0
+        has_slit = False
+        depth = 0.0
+        pressure = 0.0
         for node in drive.face:
             own = point_at(self.balances.work.points, node).pressure
             height = self.height.values[node]
@@ -239,27 +262,36 @@ class Closing(Submodel):
     @compiled
     def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
         """Solve for the columns and, while the press holds its limit, for the gap."""
-        law, drive, elements, row = self.law, self.drive, self.balances.elements, self.stretch.row
+        law = self.law
+        drive = self.drive
+        elements = self.balances.elements
+        row = self.stretch.row
         cure = values[self.cure_row] if self.cure_row >= 0 else self.no_cure
         scratch = self.scratch
         soften(law, values[HEAT], values[WATER], cure, scratch.log_strength, scratch.recoverable)
-        stretch, height, mean = values[row], values[self.height.row], values[self.mean.row]
+        stretch = values[row]
+        height = values[self.height.row]
+        mean = values[self.mean.row]
         swelling = swell_freely(law, elements, gamma, base[self.height.row], base[row], scratch)
         gas = self.latest.extra
         if drive.lift_row >= 0:
             gas += gas_load(self.face_gas, self.find_humidity, values)
-        free_mean, step = base[self.mean.row, 0] + swelling, (drive, time, gamma, base, gas)
+        free_mean = base[self.mean.row, 0] + swelling
+        step = (drive, time, gamma, base, gas)
         # The gap lies between the one that is set, and the one for a mat that does not yield.
         lift = lift_in_step(*step, scratch.free_height, free_mean)[0]
-        low, high = value_at(drive.gap, time), closed_gap(drive, time, free_mean, lift)
+        low = value_at(drive.gap, time)
+        high = closed_gap(drive, time, free_mean, lift)
         gap = min(gap_in(drive, time, values), high) if time <= drive.opens_at else math.inf
-        too_narrow, too_wide = -math.inf, math.inf
+        too_narrow = -math.inf
+        too_wide = math.inf
         for _ in range(50):
             lost, following = relax_columns(
                 law, elements, gap, gamma, scratch, base[row], height, stretch
             )
             lift, leverage, sensitivity = lift_in_step(*step, height, free_mean - lost)
-            excess, resisting = free_mean - lost + lift - gap, max(1 - leverage * following, 1e-6)
+            excess = free_mean - lost + lift - gap
+            resisting = max(1 - leverage * following, 1e-6)
             wanted = clamp(gap + excess / resisting, low, high)
             if gap == math.inf or not abs(wanted - gap) > 1e-11 * gap:
                 break
@@ -285,7 +317,8 @@ class Closing(Submodel):
         if step.after[self._of_layers].min() <= 0:
             return True
         entry = self.mean.entries[0]
-        height, fall = step.before[entry], step.before[entry] - step.after[entry]
+        height = step.before[entry]
+        fall = step.before[entry] - step.after[entry]
         if fall < _NOTICED * _LEAST_SPRING * height or step.time > self.drive.opens_at:
             return False
         gap = self._gap_of(step.since, step.before)
@@ -312,14 +345,16 @@ class Closing(Submodel):
 
     def _gauge(self, frames: Snapshot) -> Array:
         """Return the gas's mean gauge pressure on the platens."""
-        face, pressure = self.balances.face, frames.whole.gas.pressure
+        face = self.balances.face
+        pressure = frames.whole.gas.pressure
         return frames.mean(pressure[:, face], self.balances.elements.area[face]) - self.ambient
 
     def _lifts(self, frames: Snapshot) -> Array | float:
         """Solve for the lift anew. Between two steps its own value can miss the load by far."""
         if self._limit is None:
             return NO_LIFT
-        heights, mean = self._heights(frames), frames.value(self.mean)
+        heights = self._heights(frames)
+        mean = frames.value(self.mean)
         lifts = np.empty(len(mean))
         fill_lifts(self.drive, frames.times, self._gauge(frames), heights, mean, lifts)
         return lifts
@@ -335,9 +370,13 @@ class Closing(Submodel):
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
         """Return the gap, the pressures, the centre's column, and the highest tension."""
-        drive, times = self.drive, steps.times
-        gaps, heights, set_gap = self._gaps(steps), self._heights(steps), self._set_gap.at(times)
-        stress, is_closed = stress_at(self.law, heights, gaps), times <= drive.opens_at
+        drive = self.drive
+        times = steps.times
+        gaps = self._gaps(steps)
+        heights = self._heights(steps)
+        set_gap = self._set_gap.at(times)
+        stress = stress_at(self.law, heights, gaps)
+        is_closed = times <= drive.opens_at
         mean_stress = steps.mean(stress, drive.shares)
         gap = np.where(is_closed, gaps[:, 0], steps.value(self.mean))
         # Gas that cannot escape would lift the platen without end.
@@ -355,7 +394,8 @@ class Closing(Submodel):
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the geometry, the slits and the densities."""
-        balances, line = self.balances, self.law.line
+        balances = self.balances
+        line = self.law.line
         rows = {"dry_density": balances.nodes.solid / frames.volume}
         for name in ("permeability", "plane_permeability"):
             parts = (v * balances.laws.at_density(name, density) for v, density in frames.halves)
@@ -391,7 +431,8 @@ def _scan(heights: Array, mass_below: Array, peaks: Array) -> None:
     """
     for row in range(len(heights)):
         line = heights[row]
-        mass_to, window = Polyline(line, mass_below), min(SCANNER_WINDOW, line[-1] - line[0])
+        mass_to = Polyline(line, mass_below)
+        window = min(SCANNER_WINDOW, line[-1] - line[0])
         for height in line:
             for start in (height, height - window):
                 start = clamp(start, line[0], line[-1] - window)

@@ -59,13 +59,15 @@ def swell_freely(
     scratch: Scratch,
 ) -> float:
     """Fill in what a step allows under any gap, and return what the mean height gains unloaded."""
-    free, gained = scratch.free_stretch, 0.0
+    free = scratch.free_stretch
+    gained = 0.0
     for i in range(len(base)):
         # No step may close all of an element's pores, where the strength has its pole.
         pores = clamp(base[i] * law.solid_density / elements.dry_density[i] - 1, 1e-12, math.inf)
         scratch.log_fastest[i] = log((1 - 1e-7) * pores / gamma)
     for i in range(len(base)):
-        free[i], scratch.free_height[i] = base[i], base_height[i]
+        free[i] = base[i]
+        scratch.free_height[i] = base_height[i]
     if not law.recovery > 0:
         return gained
     for first in range(0, len(base), law.line):
@@ -94,7 +96,8 @@ def _recovered(
     That is the root of a quadratic. Also return minus the slope of its logarithm by the rate's.
     """
     pace = gamma / law.recovery_time
-    square, linear = -pace * back_stress(law, 0.0, 1.0), 1 + gamma * rate - pace * (recoverable - x)
+    square = -pace * back_stress(law, 0.0, 1.0)
+    linear = 1 + gamma * rate - pace * (recoverable - x)
     root = np.sqrt(linear * linear + 4 * square * base)
     stretch = 2 * base / (linear + root) if linear > 0 else (root - linear) / (2 * square)
     return stretch, (gamma * rate + pace * x / law.exponent) / root
@@ -105,7 +108,8 @@ def _against_recovery(law: CreepLaw, log_net: float, back_stress: float) -> floa
     """Return the logarithm of the creep that exceeds the recovery by a net rate."""
     if relative_stress(law, log_net) >= back_stress:
         return log_net
-    net, x = exp(log_net), back_stress
+    net = exp(log_net)
+    x = back_stress
     for _ in range(60):  # Newton's method, from above on a convex curve.
         creep = REFERENCE_RATE * exp(law.exponent * log(x))
         excess = creep - (back_stress - x) / law.recovery_time - net
@@ -134,7 +138,8 @@ def relax_columns(
     """
     lost = following = 0.0
     for first in range(0, len(stretch), law.line):
-        last, room = first + law.line - 1, scratch.free_height[first] - gap
+        last = first + law.line - 1
+        room = scratch.free_height[first] - gap
         if room > _LEAST_ROOM:
             least = min(1e-3 * room, _LEAST_GUESS)
             guess = clamp(height[first] - gap, least, room)
@@ -171,8 +176,10 @@ def _relax_column(
     the power law is a straight line. The stress is eliminated by one sum over the column. If that
     does not settle soon, the elements settle first for each stress, which is kept in a bracket.
     """
-    heights, densities = elements.height[first:last], elements.dry_density[first:last]
-    base, own = base_stretch[first:last], stretch[first:last]
+    heights = elements.height[first:last]
+    densities = elements.dry_density[first:last]
+    base = base_stretch[first:last]
+    own = stretch[first:last]
     part = Scratch(
         scratch.log_strength[first:last],
         scratch.recoverable[first:last],
@@ -187,7 +194,8 @@ def _relax_column(
         scratch.to_kink[first:last],
         scratch.squeeze[first:last],
     )
-    log_stress, slope = log(law.stiffness * spring), 0.0
+    log_stress = log(law.stiffness * spring)
+    slope = 0.0
     high = log(law.stiffness * room) + 1e-9
     low = high - 60
     for i in range(len(own)):
@@ -209,7 +217,8 @@ def _relax_column(
         spring = exp(log_stress) / law.stiffness
         taken = spring + max(lost, yielding / law.exponent)  # A tiny loss is rounded away.
         mismatch = taken * log(taken / room)
-        change, slope = (drift - mismatch) / (spring + yielding), yielding / (spring + yielding)
+        change = (drift - mismatch) / (spring + yielding)
+        slope = yielding / (spring + yielding)
         if iteration < _BOLD_ITERATIONS:
             change = clamp(change, -3.0, high - log_stress)
         elif worst > 1e-2:
@@ -227,7 +236,8 @@ def _relax_column(
             part.log_rate[i] += part.update[i]
         if max(law.exponent * abs(change), worst) < 3e-4 and not _meets_kink(law, part):
             break
-    lost, spring = 0.0, exp(log_stress) / law.stiffness
+    lost = 0.0
+    spring = exp(log_stress) / law.stiffness
     for i in range(len(own)):  # The last step is so small that it can be taken linearly.
         own[i] -= own[i] * part.squeeze[i] * clamp(part.update[i], -0.01, 0.01)
         lost += law.copies * heights[i] * (part.free_stretch[i] - own[i])
@@ -269,7 +279,8 @@ def _squeeze(
     for i in range(len(own)):
         own[i] = base[i] * (1 - part.squeeze[i])
     for i in range(len(own) if law.recovery > 0 else 0):
-        rate, x = exp(part.log_rate[i]), relative_stress(law, part.log_rate[i])
+        rate = exp(part.log_rate[i])
+        x = relative_stress(law, part.log_rate[i])
         stretch, squeeze = _recovered(law, gamma, part.recoverable[i], base[i], rate, x)
         part.to_kink[i] = abs(stretch - own[i]) / (own[i] * squeeze) + 1e-8
         part.squeeze[i] = squeeze if stretch > own[i] else part.squeeze[i]

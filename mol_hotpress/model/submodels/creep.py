@@ -56,7 +56,8 @@ def stress_at(law: CreepLaw, height: Real, gap: Real) -> Real:
 @inlined
 def densification(law: CreepLaw, density: float) -> tuple[float, float]:
     """Return the logarithm of the density's factor in S, and its slope by that of the density."""
-    cube, filling = (density * (1 / 700)) ** 3, (density / law.solid_density) ** 6
+    cube = (density * (1 / 700)) ** 3
+    filling = (density / law.solid_density) ** 6
     room = clamp(1 - filling, 1e-9, 1.0)
     return log(cube / room), 3 + 6 * filling / room
 

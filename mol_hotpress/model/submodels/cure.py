@@ -28,7 +28,8 @@ from .outputs import Headline, Output, Shown
 _CURE_AT_CURE_TIME = 0.9
 #: The power law is rounded off within this of full cure, and continued oddly beyond. Under the
 #: first order it has a cusp there, about which an integrator would swing if that were as narrow.
-_ROUNDING, _ROUNDING_OF_CUSP = 1e-5, 5e-4
+_ROUNDING = 1e-5
+_ROUNDING_OF_CUSP = 5e-4
 
 
 class Kinetics(NamedTuple):
@@ -43,7 +44,8 @@ class Kinetics(NamedTuple):
 
 def kinetics_of(resin: Resin) -> Kinetics:
     """Return the constants that cure to 0.9 in the resin's `cure_time`."""
-    log_left, order = math.log(1 - _CURE_AT_CURE_TIME), resin.order
+    log_left = math.log(1 - _CURE_AT_CURE_TIME)
+    order = resin.order
     progress = -log_left if order == 1 else math.expm1((1 - order) * log_left) / (order - 1)
     rate = progress / resin.cure_time
     rounding = _ROUNDING_OF_CUSP if order < 1 else _ROUNDING
@@ -95,8 +97,10 @@ class Cure(Submodel):
         super().__init__(balances)
         resin = self.case.resin
         assert resin is not None
-        self.kinetics, self.cure = kinetics_of(resin), balances.unknowns.declare("cure", scale=0.3)
-        self.solves, self.constants = [self.cure], {"cured_at": resin.cured_at}
+        self.kinetics = kinetics_of(resin)
+        self.cure = balances.unknowns.declare("cure", scale=0.3)
+        self.solves = [self.cure]
+        self.constants = {"cured_at": resin.cured_at}
         share = self.case.board.resin_content / 100
         #: What each node frees as it cures fully, in J for 1 m² of board.
         self.heat = resin.heat_of_reaction * share / (1 + share) * balances.nodes.solid
@@ -114,7 +118,8 @@ class Cure(Submodel):
         Even without a heat of reaction, that keeps the cure in Newton's iteration. It magnifies an
         error in the temperature, so a step should not end before the cure has settled too.
         """
-        temperature, own_node = self.balances.temperature, [self.balances.moves[SELF]]
+        temperature = self.balances.temperature
+        own_node = [self.balances.moves[SELF]]
         for other in (self.cure, temperature):
             self.cure.depends_on(other, own_node)
         temperature.depends_on(self.cure, own_node)
@@ -122,8 +127,10 @@ class Cure(Submodel):
     @compiled
     def add_inflows(self, time: float) -> None:
         """Fill in the rate, and its heat."""
-        kinetics, temperature = self.kinetics, self.balances.temperature.values
-        cure, rates = self.cure.values, self.cure.rates
+        kinetics = self.kinetics
+        temperature = self.balances.temperature.values
+        cure = self.cure.values
+        rates = self.cure.rates
         for i in range(len(cure)):
             left = 1 - cure[i]
             rates[i] = rate_constant(kinetics, temperature[i]) * left * _reactivity(kinetics, left)
@@ -143,14 +150,18 @@ class Cure(Submodel):
 
         Newton's method works on the logarithms of both sides, which are nearly in proportion.
         """
-        kinetics, speed = self.kinetics, self.speed
-        temperature, before, cure = values[HEAT], base[self.cure.row], values[self.cure.row]
+        kinetics = self.kinetics
+        speed = self.speed
+        temperature = values[HEAT]
+        before = base[self.cure.row]
+        cure = values[self.cure.row]
         for i in range(len(cure)):
             speed[i] = gamma * rate_constant(kinetics, temperature[i])
         for _ in range(1 if kinetics.order == 1 else 30):
             unsettled = False
             for i in range(len(cure)):
-                wanted, left = 1 - before[i], abs(1 - cure[i]) + 1e-17
+                wanted = 1 - before[i]
+                left = abs(1 - cure[i]) + 1e-17
                 reaction = speed[i] * _reactivity(kinetics, left)
                 bend = (kinetics.order - 1) * left**4 / (left**4 + kinetics.rounding**4)
                 excess = log(left * (1 + reaction) / (abs(wanted) + 1e-300))
@@ -188,7 +199,8 @@ class BondingCure(Submodel):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        self.line, self.opens_at = balances.mesh.shape[-1], float(self.case.cycle.closed_until)
+        self.line = balances.mesh.shape[-1]
+        self.opens_at = float(self.case.cycle.closed_until)
         on_line = np.arange(balances.mesh.size) < self.line
         self.bonding = balances.unknowns.declare("centre_cure_in_press", 0.3, free=on_line)
         self.solves = [self.bonding]
@@ -208,7 +220,8 @@ class BondingCure(Submodel):
     @compiled
     def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
         """Gain what the cure gains in the step."""
-        own, cure = self.bonding.row, self.cure.row
+        own = self.bonding.row
+        cure = self.cure.row
         for i in range(self.line):
             gain = values[cure, i] - base[cure, i] if time <= self.opens_at else 0.0
             values[own, i] = base[own, i] + gain
@@ -258,7 +271,8 @@ class Trim(Submodel):
         """Return how far from its nearest edge the deepest uncured point is."""
         assert self.case.resin is not None
         cure = steps.at(self._mid_plane).values(self.balances.unknowns.by_name["cure"])
-        lack, (inner, outer) = self.case.resin.cured_at - cure, self._ends
+        lack = self.case.resin.cured_at - cure
+        inner, outer = self._ends
         is_crossed = (lack[:, inner] > 0) != (lack[:, outer] > 0)
         share = lack[:, inner] / np.where(is_crossed, lack[:, inner] - lack[:, outer], 1.0)
         crossings = np.min([x[inner] + share * (x[outer] - x[inner]) for x in self._inward], axis=0)

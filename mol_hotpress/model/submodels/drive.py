@@ -29,20 +29,24 @@ _NO_LIMIT = 1e30  # Pa
 NO_LIFT = -1e20
 #: In Pa/m. Gas that pushes harder than the limit lifts the platen by 0.1 mm for each kPa. Beyond a
 #: lift of about 0.8 mm the drive gives way far more easily, so that the load stays within 10 kPa.
-_RESISTANCE, _GIVES_WAY_AT, _LATER_RESISTANCE = 1e7, 8e-4, 1e5
+_RESISTANCE = 1e7
+_GIVES_WAY_AT = 8e-4
+_LATER_RESISTANCE = 1e5
 #: In m/s for each Pa of excess load. A slower lift would make the platen hunt.
 MOBILITY = 1e3
 #: The gas's feedback is measured by moving the gap by this share.
 _NUDGE = 1e-6
 #: Creep is steep in the stress, so a nudge presses no deeper than this share of the deepest touch.
 #: The last share of the gap keeps it clear of the error of the gap's own solve.
-_OF_DEPTH, _LEAST_NUDGE = 0.02, 2e-9
+_OF_DEPTH = 0.02
+_LEAST_NUDGE = 2e-9
 
 
 @lru_cache(maxsize=4)
 def press_schedules(press: Press) -> tuple[Schedule, Schedule | None, dict[str, float]]:
     """Return the gap and any limit as a run applies them, and what was simplified."""
-    found, record = {}, {}
+    found = {}
+    record = {}
     for name, bounds in _BOUNDS.items():
         if (points := getattr(press, name)) is not None:
             given = Schedule(points)
@@ -86,13 +90,15 @@ def gas_load(faces: FaceGas, find_humidity: Routine, values: Array) -> float:
 
     Without air it is no unknown, so `find_humidity` must complete the ``readings``.
     """
-    load, readings = 0.0, faces.readings
+    load = 0.0
+    readings = faces.readings
     if faces.room.has_air:
         for node in faces.nodes:
             load += faces.shares[node] * values[AIR, node]
         return load
     for i, node in enumerate(faces.nodes):
-        readings[0, i], readings[1, i] = values[HEAT, node], values[WATER, node]
+        readings[0, i] = values[HEAT, node]
+        readings[1, i] = values[WATER, node]
     run(find_humidity)
     for i, node in enumerate(faces.nodes):
         vapor = readings[2, i] * saturation_pressure(faces.steam, readings[0, i])
@@ -102,7 +108,8 @@ def gas_load(faces: FaceGas, find_humidity: Routine, values: Array) -> float:
 
 def drive_of(balances: Balances) -> Drive:
     """Return the drive, once its unknowns are declared."""
-    case, unknowns = balances.case, balances.unknowns.by_name
+    case = balances.case
+    unknowns = balances.unknowns.by_name
     gap, limit, _ = press_schedules(case.press or Press(gap=case.board.thickness))
     areas = balances.elements.area[balances.face[balances.face_is_top]]
     names = "height", "mean_height", "lift"
@@ -193,11 +200,13 @@ def _solve_lift(
     Also return the slope of the gap by the mean height, if only the columns that touch move; and
     the slope of the lift by the load.
     """
-    lift, limit = 0.0, value_at(drive.limit, time)
+    lift = 0.0
+    limit = value_at(drive.limit, time)
     resistance = stiffness = inertia
     # On either side of zero the excess is convex, so Newton's method cannot overshoot.
     for iteration in range(len(heights) + 20):
-        excess, touching = inertia * (before - lift), 0.0
+        excess = inertia * (before - lift)
+        touching = 0.0
         for i, height in enumerate(heights):
             excess += drive.shares[i] * excess_load(drive, limit, gas, height, mean, lift)
             if height - mean >= lift:

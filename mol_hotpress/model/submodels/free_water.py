@@ -44,7 +44,8 @@ class FreeWater(Submodel):
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
         self.inflow = np.zeros((2, balances.mesh.size))
-        is_lobatto, moves = balances.quadrature == "lobatto", balances.moves
+        is_lobatto = balances.quadrature == "lobatto"
+        moves = balances.moves
         links = balances.links if is_lobatto else build_links(balances.mesh, "lobatto")
         ahead = np.eye(len(links.strides), dtype=int)
         neighbours = [[moves.index(tuple(sign * move)) for sign in (1, -1)] for move in ahead]
@@ -54,8 +55,10 @@ class FreeWater(Submodel):
     @compiled
     def add_inflows(self, time: float) -> None:
         """Add the flow, if there is any free water."""
-        balances, inflow = self.balances, self.inflow
-        work, moisture = balances.work, balances.moisture.values
+        balances = self.balances
+        inflow = self.inflow
+        work = balances.work
+        moisture = balances.moisture.values
         if _any_is_wet(moisture):
             for row in range(len(inflow)):
                 fill(inflow[row], 0.0)
@@ -65,8 +68,11 @@ class FreeWater(Submodel):
     @compiled
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of the flow."""
-        paths, balances = self.paths, self.balances
-        form, work, moisture = balances.form, balances.work, balances.moisture.values
+        paths = self.paths
+        balances = self.balances
+        form = balances.form
+        work = balances.work
+        moisture = balances.moisture.values
         if not _any_is_wet(moisture):
             return
         for family, stride in enumerate(paths.strides):
@@ -76,10 +82,8 @@ class FreeWater(Submodel):
                 conductance = _conductance(paths, balances.coefficients, family, a)
                 t = 0.5 * (work.points[0, a] + work.points[0, a + stride])
                 for end, (wet, other) in enumerate(((a, a + stride), (a + stride, a))):
-                    outflow, back = (
-                        conductance * potential(moisture[wet])[1],
-                        paths.neighbours[family, 1 - end],
-                    )
+                    outflow = conductance * potential(moisture[wet])[1]
+                    back = paths.neighbours[family, 1 - end]
                     changes = slopes.moisture_by_temperature[wet], slopes.moisture_by_vapor[wet]
                     for node, neighbour, gain in ((wet, SELF, -outflow), (other, back, outflow)):
                         offset = liquid_offset(form, balances.laws.steam, work, node)
@@ -90,21 +94,26 @@ class FreeWater(Submodel):
 
     def liquid_inflow(self, frames: Snapshot) -> Array | float:
         """Return the flow in each frame, on that frame's own geometry."""
-        balances, size = self.balances, self.balances.mesh.size
+        balances = self.balances
+        size = self.balances.mesh.size
         wet = np.flatnonzero((frames.moisture > FIBER_SATURATION).any(axis=1))
         if len(wet) == 0:
             return 0.0
-        inflow, tables = np.zeros((len(frames.times), 2, size)), balances.coefficients.copy()
-        stretch, stretches = np.ones(size), None
+        inflow = np.zeros((len(frames.times), 2, size))
+        tables = balances.coefficients.copy()
+        stretch = np.ones(size)
+        stretches = None
         if balances.stretch:
             stretches = frames.values(balances.stretch)
-        laws, pores = balances.laws.of_density, np.empty(size)
+        laws = balances.laws.of_density
+        pores = np.empty(size)
         deform = bind(fill_coefficients, laws, balances.elements, stretch, tables, pores)
         for frame in wet.tolist():
             if stretches is not None:
                 stretch[:] = stretches[frame]
                 deform()
-            temperature, moisture = frames.temperature[frame], frames.moisture[frame]
+            temperature = frames.temperature[frame]
+            moisture = frames.moisture[frame]
             _spread(self.paths, tables, temperature, moisture, inflow[frame])
         return inflow[:, WATER]
 
@@ -119,7 +128,8 @@ def _any_is_wet(moisture: Array) -> bool:
 
 @inlined
 def _conductance(paths: _Paths, coefficients: Array, family: int, a: int) -> float:
-    densities, stride = coefficients[paths.tables[family], DRY_DENSITY], paths.strides[family]
+    densities = coefficients[paths.tables[family], DRY_DENSITY]
+    stride = paths.strides[family]
     mean = densities[a] if stride == 1 else 0.5 * (densities[a] + densities[a + stride])
     return float(paths.geometry[family, a] * mean)
 

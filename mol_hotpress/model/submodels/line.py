@@ -29,7 +29,8 @@ class ContinuousLine(Submodel):
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
         assert self.case.line is not None
-        board, self._speed = self.case.board, self.case.line.speed
+        board = self.case.board
+        self._speed = self.case.line.speed
         if board.width:
             self.constants["line_output"] = 3600 * self._speed * board.width * board.thickness
 

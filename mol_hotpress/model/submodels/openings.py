@@ -79,7 +79,8 @@ class _Layer(NamedTuple):
 
 class _Opening(Submodel):
     def _open(self, nodes: Array, sources: Array, table: int, geometry: Array, area: Array) -> None:
-        balances, laws = self.balances, self.balances.laws
+        balances = self.balances
+        laws = self.balances.laws
         room = WATER_DENSITY * balances.nodes.target_pores[nodes] / balances.nodes.solid[nodes]
         flooded = FIBER_SATURATION + 100 * room
         thinning = _THINNING if self.case.model.air else 0.0
@@ -107,8 +108,10 @@ class _Opening(Submodel):
     @compiled
     def add_inflows(self, time: float) -> None:
         """Add the gas that crosses."""
-        layer, balances = self.layer, self.balances
-        work, moisture = balances.work, balances.moisture.values
+        layer = self.layer
+        balances = self.balances
+        work = balances.work
+        moisture = balances.moisture.values
         for i, node in enumerate(layer.nodes):
             inside = point_at(work.points, node)
             flow = _outflow(layer, i, inside, moisture[node], balances.form.air_heat)
@@ -119,17 +122,16 @@ class _Opening(Submodel):
             work.net[AIR, node] -= flow.air
 
     def _add_tracer_flows(self, carried: TracerTransport) -> None:
-        points, moisture = self.balances.work.points, self.balances.moisture.values
+        points = self.balances.work.points
+        moisture = self.balances.moisture.values
         _add_tracer_flows(self.layer, points, moisture, carried.leaving, carried.entering)
 
     @compiled
     def add_slopes(self, slopes: Slopes) -> None:
         """Add the slopes of the gas that crosses."""
-        layer, points, moisture = (
-            self.layer,
-            self.balances.work.points,
-            self.balances.moisture.values,
-        )
+        layer = self.layer
+        points = self.balances.work.points
+        moisture = self.balances.moisture.values
         for i, node in enumerate(layer.nodes):
             before = _outflow(layer, i, point_at(points, node), moisture[node], 0.0)
             # At a flooded node the least step in a pressure means much water, too much to nudge by.
@@ -148,7 +150,8 @@ class _Opening(Submodel):
 
 def _inward(shape: tuple[int, ...], nodes: Array) -> Array:
     """Return the neighbours of some nodes that lead away from the edge, or else themselves."""
-    places, is_moved = np.array(np.unravel_index(nodes, shape)), np.zeros(len(nodes), bool)
+    places = np.array(np.unravel_index(nodes, shape))
+    is_moved = np.zeros(len(nodes), bool)
     for axis, count in enumerate(shape[:-1]):
         moves = (places[axis] == count - 1) & ~is_moved
         places[axis] -= moves
@@ -166,7 +169,8 @@ class Edge(_Opening):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        mesh, edge = balances.mesh, balances.edge
+        mesh = balances.mesh
+        edge = balances.edge
         lengths = sum(
             mesh.spread(
                 z=np.ones(mesh.shape[-1]),
@@ -195,7 +199,8 @@ class OpenFaces(_Opening):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        nodes, self._is_top = balances.face, balances.face_is_top
+        nodes = balances.face
+        self._is_top = balances.face_is_top
         self._is_rim = np.isin(nodes, balances.edge)
         outermost = np.where(self._is_top, nodes - 1, nodes)
         elements = balances.elements
@@ -208,8 +213,10 @@ class OpenFaces(_Opening):
         jumps = np.array([t for period in self._periods for t in (period.start, period.end)])
         self.jumps = jumps[np.isfinite(jumps)]
         #: The times at which a face opens or is sealed, and how many of them have passed.
-        self.changes, self.stage = np.unique([*jumps, self._opens_at]), scalars(passed=-1)
-        self.set_faces, self.steamed = bind(self._set_faces), np.zeros(len(nodes), bool)
+        self.changes = np.unique([*jumps, self._opens_at])
+        self.stage = scalars(passed=-1)
+        self.set_faces = bind(self._set_faces)
+        self.steamed = np.zeros(len(nodes), bool)
         self.supplied = balances.unknowns.declare_total("steam", nodes, balances.moisture)
         self.heat = balances.unknowns.declare_total("steam_heat", nodes, balances.moisture)
         if self.case.steam:
@@ -244,20 +251,22 @@ class OpenFaces(_Opening):
     def _set_faces(self, time: float) -> None:
         """At the end of a period, that period still holds."""
         active = [p.start < max(time, _FIRST_INSTANT) <= p.end for p in self._periods]
-        layer, laws = self.layer, self.balances.laws
+        layer = self.layer
+        laws = self.balances.laws
         is_open = np.full(len(layer.nodes), time > self._opens_at)
-        layer.vapor[:], layer.air[:], self.steamed[:] = laws.ambient_vapor, laws.ambient_air, False
+        layer.vapor[:] = laws.ambient_vapor
+        layer.air[:] = laws.ambient_air
+        self.steamed[:] = False
         for period, is_active in zip(self._periods, active, strict=True):
             side = {"both": True, "top": self._is_top, "bottom": ~self._is_top}[period.faces]
             where = np.full(len(is_open), is_active) & side
             is_open |= where
             if isinstance(period, SteamPeriod) and time <= self._opens_at:
-                layer.vapor[where], layer.air[where] = period.pressure, 0.0
+                layer.vapor[where] = period.pressure
+                layer.air[where] = 0.0
                 self.steamed |= where
-        layer.film[:], layer.room[:] = (
-            np.where(self.steamed, 0.0, self._film),
-            np.where(self.steamed, 0.0, self._room),
-        )
+        layer.film[:] = np.where(self.steamed, 0.0, self._film)
+        layer.room[:] = np.where(self.steamed, 0.0, self._room)
         # At the rim the edge holds the pressure, and steam would short-circuit through that node.
         # Only a film lets it exchange more for having more surface.
         is_open &= ~self._is_rim | (layer.film > 0)
@@ -317,7 +326,9 @@ def _choking(layer: _Layer, i: int, moisture: float) -> tuple[float, float]:
 
 @inlined
 def _passage(layer: _Layer, i: int, inside: Point, moisture: float) -> _Passage:
-    t, source, open_share = inside.temperature, layer.sources[i], _choking(layer, i, moisture)[0]
+    t = inside.temperature
+    source = layer.sources[i]
+    open_share = _choking(layer, i, moisture)[0]
     geometry = open_share * layer.geometry[i]
     area = open_share * layer.area[i] * layer.coefficients[EXTENT, source]
     outside = Point(

@@ -34,7 +34,8 @@ _SUDDEN = 1e-4
 #: In W/(m K), over the board's thickness, these bound the contact with the mat. A perfect one would
 #: be switched off by nanometres of slit, so the first holds once the mat is seated: it is like
 #: 0.002 % more mat. The second holds at the first touch, if the steam that flashes there does harm.
-_SEATED, _GENTLE = 2e4, 2e3
+_SEATED = 2e4
+_GENTLE = 2e3
 #: In kg/m³. In a looser mat that steam can outweigh the bound water, which the laws do not foresee.
 _FLUFFY = 25.0
 #: The mat is seated over this, in s/m², times its thickness squared: half a second for 16 mm.
@@ -114,7 +115,8 @@ class Platens(Submodel):
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
         self.bottom, self.top, self.record = platen_schedules(self.case.platen)
-        self._touches_at, self._opens_at = daylight_until(self.case), self.case.cycle.closed_until
+        self._touches_at = daylight_until(self.case)
+        self._opens_at = self.case.cycle.closed_until
         corners = np.union1d(self.bottom.times, self.top.times)
         jumps = np.concatenate([self.bottom.jumps, self.top.jumps, [self._touches_at]])
         self.corners = corners[corners < self._opens_at]
@@ -123,7 +125,8 @@ class Platens(Submodel):
             self.jumps = np.append(self.jumps, self._opens_at)
             self.constants["opens_at"] = float(self._opens_at)
         contact, first_contact = self._contacts()
-        face, ambient = balances.face, self.case.ambient
+        face = balances.face
+        ambient = self.case.ambient
         self.faces = Faces(
             face,
             balances.face_is_top,
@@ -151,7 +154,8 @@ class Platens(Submodel):
 
     def _contacts(self) -> tuple[float, float]:
         """Return the coefficients in W/(m² K) on the seated mat, and at the first touch."""
-        case, thickness = self.case, self.case.board.thickness
+        case = self.case
+        thickness = self.case.board.thickness
         # With a caul, the case's coefficient is that between the platen and the caul.
         given = None if case.platen.caul else case.platen.heat_transfer_coefficient
         if not (
@@ -173,7 +177,8 @@ class Platens(Submodel):
 
     def _flash_does_harm(self, press: Press) -> bool:
         """Tell whether a boiling face could overheat, or lift the platen and make it hunt."""
-        board, caul = self.case.board, self.case.platen.caul
+        board = self.case.board
+        caul = self.case.platen.caul
         lightest = min(board.stated("dry_density").values())
         if lightest * board.thickness / press.loose_height < _FLUFFY:
             return True
@@ -192,22 +197,27 @@ class Platens(Submodel):
         """Set the temperature of faces in perfect contact."""
         faces = self.faces
         if not faces.contact:
-            bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
+            bottom = value_at(faces.bottom, time)
+            top = value_at(faces.top, time)
             for i, node in enumerate(faces.nodes):
                 values[HEAT, node] = top if faces.is_top[i] else bottom
 
     @compiled
     def add_face_heat(self, time: float) -> None:
         """Add the heat that crosses the faces."""
-        faces, balances = self.faces, self.balances
-        work, supplied = balances.work, balances.heat_supplied.rates
+        faces = self.faces
+        balances = self.balances
+        work = balances.work
+        supplied = balances.heat_supplied.rates
         if not faces.contact:
             _hold(faces, time, balances.form.air_heat, work, supplied)
             return
         balances.boundary.platens_heat = time <= faces.opens_at
-        bottom, top = value_at(faces.bottom, time), value_at(faces.top, time)
+        bottom = value_at(faces.bottom, time)
+        top = value_at(faces.top, time)
         for i, node in enumerate(faces.nodes):
-            coefficient, outside = faces.room_coefficient, faces.room
+            coefficient = faces.room_coefficient
+            outside = faces.room
             is_met = meets_platen(faces, i, time)
             if is_met:
                 coefficient = exchange(faces, i, time, balances.slit[node])
@@ -237,7 +247,8 @@ class Platens(Submodel):
     @compiled
     def correct_totals(self, gamma: float, correction: Correction) -> None:
         """Let the bottom platen give less as its face is found to be warmer."""
-        faces, entry = self.faces, self.bottom_heat.entries[0]
+        faces = self.faces
+        entry = self.bottom_heat.entries[0]
         for i, node in enumerate(faces.nodes):
             if self.balances.boundary.platens_heat and not faces.is_top[i]:
                 warming = correction.in_pressures[node, HEAT]
@@ -245,7 +256,8 @@ class Platens(Submodel):
 
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the platens' temperatures."""
-        bottom, top = self.bottom.at(frames.times), self.top.at(frames.times)
+        bottom = self.bottom.at(frames.times)
+        top = self.top.at(frames.times)
         rows = {"platen_temperature": (bottom + top) / 2}
         if self.case.platen.top is not None:
             rows |= {"top_platen_temperature": top, "bottom_platen_temperature": bottom}
@@ -256,13 +268,15 @@ class Platens(Submodel):
 def _hold(faces: Faces, time: float, air_heat: float, work: Work, supplied: Array) -> None:
     """Let the platen make up whatever each node passes on."""
     net = work.net
-    bottom, top = slope_at(faces.bottom, time), slope_at(faces.top, time)
+    bottom = slope_at(faces.bottom, time)
+    top = slope_at(faces.top, time)
     for i, node in enumerate(faces.nodes):
         point = point_at(work.points, node)
         brought = point.enthalpy * net[WATER, node] + air_heat * point.temperature * net[AIR, node]
         supplied[node] = -(net[HEAT, node] + brought)
         net[HEAT, node] = top if faces.is_top[i] else bottom
-        work.heat_capacity[node], work.wetting_heat[node] = 1.0, 0.0
+        work.heat_capacity[node] = 1.0
+        work.wetting_heat[node] = 0.0
 
 
 class _Steel(NamedTuple):
@@ -290,13 +304,17 @@ class Cauls(Platens):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        caul, face, areas = self.case.platen.caul, balances.face, self.faces.areas
+        caul = self.case.platen.caul
+        face = balances.face
+        areas = self.faces.areas
         assert caul and self.case.platen.heat_transfer_coefficient
-        unknowns, is_face = balances.unknowns, np.isin(np.arange(balances.mesh.size), face)
+        unknowns = balances.unknowns
+        is_face = np.isin(np.arange(balances.mesh.size), face)
         self.caul = unknowns.declare(
             "caul_temperature", 30.0, caul.temperature, free=is_face, unit="degC"
         )
-        self.caul.typical, self.solves = balances.temperature.typical, [self.caul]
+        self.caul.typical = balances.temperature.typical
+        self.solves = [self.caul]
         self.heat = unknowns.declare_total("caul_heat", face, balances.temperature)
         balances.heat_stores.append(self.heat)
         self.steel = _Steel(
@@ -310,8 +328,10 @@ class Cauls(Platens):
 
     def connect(self) -> None:
         """Declare that a caul and its face act on each other, as far as the slit lets them."""
-        balances, own = self.balances, [self.balances.moves[SELF]]
-        self.drive, temperature = drive_of(balances), balances.temperature
+        balances = self.balances
+        own = [self.balances.moves[SELF]]
+        self.drive = drive_of(balances)
+        temperature = balances.temperature
         widening = (u for u in temperature.reads if u.kind in ("line", "board"))
         for other in (self.caul, temperature, *widening):
             self.caul.depends_on(other, own)
@@ -320,19 +340,23 @@ class Cauls(Platens):
     @compiled
     def fill_rates(self, time: float) -> None:
         """Warm each caul by what its platen gives, less what it passes on."""
-        faces, steel, supplied = self.faces, self.steel, self.balances.heat_supplied.rates
+        faces = self.faces
+        steel = self.steel
+        supplied = self.balances.heat_supplied.rates
         for i, node in enumerate(faces.nodes):
             steel.is_held[i] = meets_platen(faces, i, time)
             if steel.is_held[i]:
                 given = steel.conductances[i] * (_platen(faces, i, time) - faces.caul[node])
-                self.heat.rates[node], supplied[node] = given - supplied[node], given
+                self.heat.rates[node] = given - supplied[node]
+                supplied[node] = given
                 self.caul.rates[node] = self.heat.rates[node] / steel.capacities[i]
                 self.bottom_heat.rates[node] = given
 
     @compiled
     def add_step_slopes(self, gamma: float, local: Array) -> None:
         """Add the slope of the exchange, less what the caul takes back as it follows the face."""
-        faces, steel = self.faces, self.steel
+        faces = self.faces
+        steel = self.steel
         for i, node in enumerate(faces.nodes):
             inertia = steel.capacities[i] / gamma + steel.conductances[i]
             to_face = faces.conductances[i]
@@ -342,7 +366,8 @@ class Cauls(Platens):
     @compiled
     def correct_totals(self, gamma: float, correction: Correction) -> None:
         """Let the platens supply what the cauls gain as they follow the faces."""
-        steel, own = self.steel, self.heat.entries[0]
+        steel = self.steel
+        own = self.heat.entries[0]
         for i, node in enumerate(self.faces.nodes):
             gain = steel.capacities[i] * steel.following[i] * correction.in_pressures[node, HEAT]
             correction.vector[own] += gain
@@ -354,7 +379,9 @@ class Cauls(Platens):
     @compiled
     def solve_step(self, time: float, gamma: float, base: Array, values: Array) -> None:
         """Solve each caul's balance, which is linear."""
-        faces, steel, row = self.faces, self.steel, self.caul.row
+        faces = self.faces
+        steel = self.steel
+        row = self.caul.row
         fill_slits(self.drive, time, values, self.widths)
         for i, node in enumerate(faces.nodes):
             values[row, node] = before = base[row, node]

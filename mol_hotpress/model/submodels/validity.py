@@ -21,9 +21,11 @@ from .outputs import Output
 from .platens import platen_schedules
 
 #: In °C, with room for the solver's error at a start of just 0 °C.
-_FREEZING, _DECOMPOSING = -0.01, 250.01
+_FREEZING = -0.01
+_DECOMPOSING = 250.01
 #: In % and in kg/m³. Beyond these, a negative amount is more than a step's slight undershoot.
-_LEAST_MOISTURE, _LEAST_AIR = -1.0, -0.1
+_LEAST_MOISTURE = -1.0
+_LEAST_AIR = -0.1
 #: Each way to leave the range. Results keep its number, which counts from 1, so add at the end.
 DEPARTURES = (
     "Free water would fill the pores somewhere, where the model lets gas flow all the same. Cool "
@@ -69,7 +71,8 @@ class Validity(Submodel):
         super().__init__(balances)
         self._steps = 0
         table = self.case.model.permeability or mat.PERMEABILITY
-        low, high = table[0][0], table[-1][0]
+        low = table[0][0]
+        high = table[-1][0]
         densities = self.case.board.stated("dry_density").items()
         outside = [f"{key} = {value:g}" for key, value in densities if not low <= value <= high]
         if outside and not _is_the_users(self.case, "permeability"):
@@ -94,7 +97,8 @@ class Validity(Submodel):
 
     def explain(self, error: SolverError, last: Snapshot) -> SolverError:
         """Blame the form of the equations, if an adaptive run's last state shows it at fault."""
-        case, temperature = self.case, last.temperature
+        case = self.case
+        temperature = last.temperature
         if case.solver.has_fixed_step:
             return error
         platens = platen_schedules(case.platen)[:2]
@@ -168,7 +172,8 @@ def _is_overloaded(case: Case, steps: Mapping[str, Array]) -> bool:
     """Tell whether the gas in a slab lifts the platen against more than its limit."""
     if case.press is None or case.board.shape != "slab":
         return False
-    limit, times = press_schedules(case.press)[1], steps["step_time"]
+    limit = press_schedules(case.press)[1]
+    times = steps["step_time"]
     return bool(limit and (steps["step_press_pressure"] > limit.at(times) + _OVERLOAD).any())
 
 
@@ -182,7 +187,8 @@ def _of_users_laws(case: Case) -> Iterator[_Range]:
     for name in ("permeability", "plane_permeability", "conductivity", "vapor_resistance"):
         if _is_the_users(case, name):
             points = getattr(case.model, name)
-            low, high = points[0][0], points[-1][0]
+            low = points[0][0]
+            high = points[-1][0]
             beyond = "held at its last value" if name == "vapor_resistance" else "extrapolated"
             yield (
                 "dry_density",
@@ -196,7 +202,9 @@ def _of_users_laws(case: Case) -> Iterator[_Range]:
         spans = sorption.TEMPERATURES, sorption.MOISTURES
         if isotherm.measured:
             spans = np.transpose(isotherm.measured)[::2]  # type: ignore[assignment]
-        (coldest, hottest), wettest = (spans[0].min(), spans[0].max()), spans[1].max()
+        coldest = spans[0].min()
+        hottest = spans[0].max()
+        wettest = spans[1].max()
         message = (
             f"The mat leaves the range of model.isotherm, {coldest:g} to {hottest:g} °C and up to "
             f"{wettest:.3g} % moisture, so that law is extrapolated."

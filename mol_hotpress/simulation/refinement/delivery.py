@@ -32,7 +32,9 @@ class _Correcting:
     """Passes the finest mesh's batches on to a sink, for runs that `began` at a `work_clock`."""
 
     def __init__(self, sink: Sink, case: Case, refinement: Refinement, began: float) -> None:
-        self._sink, self._found, self._began = sink, refinement.result, began
+        self._sink = sink
+        self._found = refinement.result
+        self._began = began
         self._errors = refinement.bars.delivered if refinement.bars else {}
         self.attrs, self._warnings = _findings(case, refinement)
 
@@ -78,13 +80,16 @@ def deliver(
     The finest run's frames are handed over as they are. It is run again only for what it did not
     keep, and for the last stretch before the extrapolated history meets ``stop_when``.
     """
-    found, target = refinement.result, _Correcting(sink, case, refinement, began)
+    found = refinement.result
+    target = _Correcting(sink, case, refinement, began)
     earlier = sink.attrs if start else None
     if start is None and found.finest.keeps_fields:
         target.commit(batch := _kept_batch(found))
-        earlier, start = batch.attrs, (batch.time, batch.state)
+        earlier = batch.attrs
+        start = (batch.time, batch.state)
     if earlier is None or earlier["status"] not in FINISHED:
-        mesh, runner = build_mesh(case, found.design), found.runner
+        mesh = build_mesh(case, found.design)
+        runner = found.runner
         run = Run(runner.case, earlier, quiet=True, mesh=mesh, marks=runner.marks)
         run.offset = found.offset
         run.execute(target, progress, start)
@@ -94,8 +99,12 @@ def deliver(
 
 def _kept_batch(found: Extrapolation) -> Batch:
     """Return the finest run's output frames and steps, up to a frame safely before any stop."""
-    finest, times, cycle = found.finest, found.times, found.runner.case.cycle
-    columns, constants, attrs = finest.columns(), finest.constants, dict(finest.attrs)
+    finest = found.finest
+    times = found.times
+    cycle = found.runner.case.cycle
+    columns = finest.columns()
+    constants = finest.constants
+    attrs = dict(finest.attrs)
     last = len(times) - 1
     is_cut = cycle.stop_when is not None or cycle.duration < times[-1]
     if is_cut:
@@ -155,7 +164,8 @@ def refine_in_memory(
     case: Case, progress: Progress | None, quiet: bool, recipe: Recipe | None
 ) -> MemorySink:
     """Return the sink that holds the result, from the case's own meshes or from a recipe's."""
-    began, found = work_clock(), refine(case, progress, recipe)
+    began = work_clock()
+    found = refine(case, progress, recipe)
     deliver(case, found, sink := RefinedSink(found), began, progress, quiet)
     return sink
 
@@ -166,7 +176,8 @@ def refine_in_store(case: Case, sink: "StoreSink", progress: Progress | None) ->
     If the store's frames come from the very meshes that the search ends on, the rest is added to
     them. Otherwise they stay until there are better ones, in a store that replaces this one.
     """
-    journal, began = Journal(sink.store.root), work_clock() - sink.attrs["wall_time"]
+    journal = Journal(sink.store.root)
+    began = work_clock() - sink.attrs["wall_time"]
     sink.mark({"case": case.model_dump_json(), "status": "running", "reason": ""})
     try:
         found = refine(case, progress, journal=journal)
@@ -177,7 +188,8 @@ def refine_in_store(case: Case, sink: "StoreSink", progress: Progress | None) ->
         with suppress(OSError):
             sink.mark(ending | {"wall_time": work_clock() - began})
         raise
-    weights, start = json.dumps(sorted(found.result.weights.items())), None
+    weights = json.dumps(sorted(found.result.weights.items()))
+    start = None
     if journal.notes.get("delivered") == weights:
         journal.flush()
         sink.amend({name: value for name, (_, value) in error_constants(found).items()})

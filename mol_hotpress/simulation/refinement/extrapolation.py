@@ -44,7 +44,8 @@ def _met(columns: Mapping[str, Array], stop_when: StopWhen) -> dict[str, float]:
         times, values = history(columns, name)
         later = times > stop_when.after
         first = np.interp(stop_when.after, times, values)
-        times, values = np.append(stop_when.after, times[later]), np.append(first, values[later])
+        times = np.append(stop_when.after, times[later])
+        values = np.append(first, values[later])
         found[name] = first_reached(times, values, target, smooth=True)
     return {name: time for name, time in found.items() if not np.isnan(time)}
 
@@ -63,8 +64,11 @@ class Extrapolation:
     """
 
     def __init__(self, runner: MeshRunner, design: Design, weights: Blend) -> None:
-        self.runner, self.design, self.weights = runner, design, weights
-        self.finest, self.times = runner.run_on(design), runner.times
+        self.runner = runner
+        self.design = design
+        self.weights = weights
+        self.finest = runner.run_on(design)
+        self.times = runner.times
         self._columns = self.finest.columns()
         roles = with_role(outputs_of(runner.case), "history", "total")
         names = [name for name in roles if name in self._columns]
@@ -83,7 +87,8 @@ class Extrapolation:
 
     def corrected(self, rows: Mapping[str, Array], shifts: Mapping[str, Array]) -> dict[str, Array]:
         """Return frames and steps of the finest mesh, with their histories shifted."""
-        changed, limit = dict(rows), self.runner.case.cycle.blow_limit
+        changed = dict(rows)
+        limit = self.runner.case.cycle.blow_limit
         stored_as = self.runner.catalogue.stored_as
         followers = {stored_as(name): stored_as(source) for name, source in _FOLLOWERS.items()}
         for name, source in ({name: name for name in shifts} | followers).items():
@@ -156,9 +161,11 @@ def _until(columns: dict[str, Array], stop: float) -> dict[str, Array]:
 _TIME_ERROR = 2.5
 #: The factor on the extrapolation's movement, and the share of each direction's correction. The
 #: layer at the edge is never resolved, so values converge less regularly in the plane.
-_MOVEMENT, _SHARES = 1.25, {"thickness": 0.25, "plane": 0.5}
+_MOVEMENT = 1.25
+_SHARES = {"thickness": 0.25, "plane": 0.5}
 #: These come from a thin layer at the face or at the rim, and get so many times the bar.
-_SLOW, _SLOWNESS = ("peak_density", "steam_supplied"), 1.5
+_SLOW = ("peak_density", "steam_supplied")
+_SLOWNESS = 1.5
 #: An estimate can be zero by chance. So it bounds those around it too, over this share of the run.
 _REACH = 0.11
 
@@ -179,7 +186,9 @@ class Bars:
     def __init__(self, found: Extrapolation, estimates: list[Estimate], unresolved: float) -> None:
         """`unresolved` is an error in K that all the meshes may share, from a user's source."""
         self._unresolved = unresolved
-        self._found, self._estimates, self._runner = found, estimates, found.runner
+        self._found = found
+        self._estimates = estimates
+        self._runner = found.runner
 
     @property
     def designs(self) -> list[Design]:
@@ -203,7 +212,8 @@ class Bars:
     @cached_property
     def _of_the_step(self) -> StepErrors | None:
         """The errors of a fixed step, on the finest mesh."""
-        case, design = self._runner.case, self._found.design
+        case = self._runner.case
+        design = self._found.design
         if not case.solver.has_fixed_step:
             return None
         return StepErrors(case, build_mesh(case, design), self._found.columns_on(design))
@@ -221,7 +231,8 @@ class Bars:
     @cached_property
     def reached_tolerance(self) -> float:
         """The core temperature's largest error in K, by the estimate that ended the search."""
-        found, error = self._found, np.sum([each.doubt for each in self._estimates], axis=0)
+        found = self._found
+        error = np.sum([each.doubt for each in self._estimates], axis=0)
         judged = np.isin(found.times, self._runner.outputs) & (found.times <= found.end)
         largest = max(error[judged].max(), np.interp(found.end, found.times, error))
         return float(max(largest, self._unresolved) + self._time_error("core_temperature"))
@@ -239,11 +250,13 @@ class Bars:
     def delivered(self) -> dict[str, Array]:
         """Those, with that of any fixed step, and that of the tension where it is not corrected."""
         errors = {name: each + self._step_error(name) for name, each in self.histories.items()}
-        tension, stress = self._runner.tension, self._runner.catalogue.stored_as("mat_stress")
+        tension = self._runner.tension
+        stress = self._runner.catalogue.stored_as("mat_stress")
         if tension not in errors:
             return errors
         whole = partial(self._runner.values, name=tension, whole=True)
-        (movement, share), own = self._parts(whole), whole({self._found.design: 1.0})
+        movement, share = self._parts(whole)
+        own = whole({self._found.design: 1.0})
         error = _MOVEMENT * movement + share + np.abs(whole(self._found.weights) - own)
         loaded = _spread(self._found.times, error) + self._time_error(stress)
         return errors | {tension: errors[tension] + np.where(own < 0, loaded, 0.0)}
@@ -261,8 +274,11 @@ class Bars:
         It is how far the value moves as the histories move within their bars or, if that is
         more, how far it differs between the meshes themselves.
         """
-        found, errors, stored_as = self._found, {}, self._runner.catalogue.stored_as
-        best, own = found.summary({}, product), cache(partial(found.summary_on, product=product))
+        found = self._found
+        errors = {}
+        stored_as = self._runner.catalogue.stored_as
+        best = found.summary({}, product)
+        own = cache(partial(found.summary_on, product=product))
         shifts = [{name: sign * each for name, each in self.histories.items()} for sign in (1, -1)]
         shifted = [found.summary(each, product) for each in shifts]
         for name in (name for name in best if stored_as(name) not in self.histories):
@@ -292,7 +308,8 @@ class Bars:
 
 def _spread(times: Array, error: Array) -> Array:
     """Return the largest of the errors around each time, each fading with its distance."""
-    level, fading = np.log(error + 1e-300), times / (_REACH * times[-1])
+    level = np.log(error + 1e-300)
+    fading = times / (_REACH * times[-1])
     before = np.maximum.accumulate(level + fading) - fading
     after = np.maximum.accumulate((level - fading)[::-1])[::-1] + fading
     return np.asarray(np.exp(np.maximum(before, after)))

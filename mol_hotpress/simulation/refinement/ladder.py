@@ -33,7 +33,9 @@ _OF_MOVEMENT = 1.5
 _DISORDERLY = {"thickness": 3.0, "plane": 4.5}
 #: From this level on, the plane's slow fall can be measured. The error is then so many times the
 #: movement, and at least this share of what allowing for it has changed.
-_SLOW_FROM, _OF_SLOW_MOVEMENT, _OF_SLOWNESS = 3, 2.0, 0.6
+_SLOW_FROM = 3
+_OF_SLOW_MOVEMENT = 2.0
+_OF_SLOWNESS = 0.6
 #: A step between layers leaves an error of first order. Refining by 1.5 shows only half of that.
 _LAYERED = 2.0
 #: The time stepping's error in K, for each unit of rtol.
@@ -85,7 +87,8 @@ def refine(
 
 class _Ladder:
     def __init__(self, runner: MeshRunner) -> None:
-        self._runner, self._case = runner, runner.case
+        self._runner = runner
+        self._case = runner.case
         tolerance = (self._case.mesh.tolerance or 0.0) - TIME_ERROR * runner.rtol
         self._search = MeshSearch(self._case, tolerance)
         if noted := runner.journal.notes.get("search"):
@@ -95,7 +98,8 @@ class _Ladder:
 
     def climb(self, lookahead: Lookahead) -> Refinement:
         """Refine one direction after another, until the sum of their errors is small enough."""
-        runner, search = self._runner, self._search
+        runner = self._runner
+        search = self._search
         while True:
             runner.journal.notes["search"] = search.as_plain_data()
             runner.take_in_hand(search.latest)
@@ -129,8 +133,10 @@ class _Ladder:
 
     def _where_judged(self, history: Array) -> Array:
         """Return the values that are held to the tolerance, up to where the run stops."""
-        times, stop_when = self._runner.times, self._case.cycle.stop_when
-        columns, wanted = self._runner.columns(self._search.latest), self._judged
+        times = self._runner.times
+        stop_when = self._case.cycle.stop_when
+        columns = self._runner.columns(self._search.latest)
+        wanted = self._judged
         if stop_when and (stop := stop_time(columns, stop_when)) is not None:
             last = min(int(np.searchsorted(times, stop)), len(times) - 1)
             wanted = (wanted & (times < stop)) | (times == times[last])
@@ -153,8 +159,10 @@ class _Ladder:
         return min(found, key=lambda each: self._size(each.doubt))
 
     def _of_second_order(self, direction: Direction) -> Estimate:
-        name, correction = direction.name, direction.correction(direction.level)
-        unchecked, now = blend((_UNCHECKED, correction)), self._core(correction)
+        name = direction.name
+        correction = direction.correction(direction.level)
+        unchecked = blend((_UNCHECKED, correction))
+        now = self._core(correction)
         if direction.level < 2:
             doubt = _DISORDERLY[name] * np.abs(now) + (0 if direction.is_measured else math.inf)
             return Estimate(name, [unchecked], correction, doubt)
@@ -177,9 +185,11 @@ def _are_alike(one: Real, other: Real) -> Real:
 
 
 #: A coarse mesh has a third of the elements on each axis, but no fewer than these.
-_FEWEST_THROUGH, _FEWEST_IN_PLANE = 8, 4
+_FEWEST_THROUGH = 8
+_FEWEST_IN_PLANE = 4
 #: It is of use only if a run on it costs at most this share. A step's fixed cost counts as nodes.
-_MOST_SHARE, _FIXED_COST = 0.5, 40
+_MOST_SHARE = 0.5
+_FIXED_COST = 40
 
 
 def choose_recipe(case: Case) -> Recipe:
@@ -194,7 +204,8 @@ def choose_recipe(case: Case) -> Recipe:
 def coarse_recipe(case: Case, recipe: Recipe) -> Recipe | None:
     """Return one mesh that shows the way far more cheaply than a recipe, if there is one."""
     finest = recipe.designs[-1]
-    through, in_plane = finest.thickness_elements * finest.split, finest.plane_elements
+    through = finest.thickness_elements * finest.split
+    in_plane = finest.plane_elements
     coarse = finest._replace(
         thickness_elements=min(max(through // 3, _FEWEST_THROUGH), through),
         plane_elements=min(max(in_plane // 3, _FEWEST_IN_PLANE), in_plane),

@@ -35,7 +35,8 @@ from .. import run
 from ..run import Progress, Run, preparing
 
 FOLDER = "checkpoint/meshes"
-_NOTES, _FACTS = f"{FOLDER}/notes.json", "checkpoint"
+_NOTES = f"{FOLDER}/notes.json"
+_FACTS = "checkpoint"
 
 
 class Journal:
@@ -48,7 +49,8 @@ class Journal:
     """
 
     def __init__(self, store: Path | None = None) -> None:
-        self._store, self._written = store, perf_counter()
+        self._store = store
+        self._written = perf_counter()
         self._waiting: dict[str, Any] = {}
         self._lock = threading.RLock()  # Several meshes may be running.
         self.notes: dict[str, Any] = {"version": __version__}
@@ -57,7 +59,8 @@ class Journal:
             found = json.loads((store / _NOTES).read_bytes()) if store else {}
             # Another release may lay out its state otherwise, or come to other numbers.
             if found["notes"]["version"] == __version__ and found["sum"] == _sum(found["notes"]):
-                self.notes, self._is_usable = found["notes"], True
+                self.notes = found["notes"]
+                self._is_usable = True
 
     def batches(self, design: Design) -> list[Batch]:
         """Return what is kept of the run on a mesh, up to the first part that is lost."""
@@ -85,7 +88,8 @@ class Journal:
         if self._store:
             waiting = {name: _encoded(*each) for name, each in self._waiting.items()}
             write_files(self._store, waiting | self._encoded_notes())
-            self._waiting, self._written = {}, perf_counter()
+            self._waiting = {}
+            self._written = perf_counter()
 
     def hand_over(self, runs: dict[Design, Batch]) -> dict[str, bytes]:
         """Return the files of a journal with just these runs, for the store that replaces ours."""
@@ -117,7 +121,8 @@ def _encoded(begins: float, batch: Batch) -> bytes:
 def _decoded(path: Path) -> tuple[float, Batch]:
     with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
         rows = dict(archive)
-    facts, state = json.loads(rows.pop(_FACTS).tobytes()), rows.pop("last state")
+    facts = json.loads(rows.pop(_FACTS).tobytes())
+    state = rows.pop("last state")
     return facts["begins"], Batch(rows, facts["time"], state, facts["attrs"])
 
 
@@ -126,13 +131,15 @@ Blend = dict[Design, float]
 #: The column that holds each frame's whole state, in a run that keeps its fields.
 STATES = "whole state"
 #: The time tolerance for each K of the mesh's, and its loosest. Extrapolation magnifies its noise.
-_RTOL_PER_KELVIN, _LOOSEST_RTOL = 2.5e-4, 1e-4
+_RTOL_PER_KELVIN = 2.5e-4
+_LOOSEST_RTOL = 1e-4
 #: At this rtol, CVODE's error is much the same whatever its highest order.
 _ALIKE_AT = 0.01
 #: CVODE's own iteration can leave errors this many times as large as ours does.
 _STOCK_NOISE = 100
 #: Histories are compared at no fewer times than this, and at the output times if there are few.
-_LEAST_TIMES, _MOST_TIMES = 40, 2000
+_LEAST_TIMES = 40
+_MOST_TIMES = 2000
 #: They are also compared at the schedules' corners, where pressures peak, if there are few.
 _MOST_CORNERS = 200
 #: A run that may stop is followed this much longer than its first mesh takes to stop.
@@ -156,9 +163,13 @@ class MeshRun(MemorySink):
     def __init__(self, run: Run, design: Design, journal: Journal, keeps_fields: bool) -> None:
         self.constants = run.observer.constants()
         super().__init__(self.constants)
-        self._design, self._journal, self._parts = design, journal, 0
-        self.keeps_fields, self._kept = keeps_fields, list[Array]()
-        self.time, self.state = 0.0, run.system.initial_state
+        self._design = design
+        self._journal = journal
+        self._parts = 0
+        self.keeps_fields = keeps_fields
+        self._kept = list[Array]()
+        self.time = 0.0
+        self.state = run.system.initial_state
         for batch in journal.batches(design):
             ahead = run.times[(run.times > self.time) | (self._parts == 0)]
             frames = ahead[ahead <= batch.time]
@@ -177,14 +188,17 @@ class MeshRun(MemorySink):
         """Keep a batch."""
         states = np.reshape(self._kept, (-1, len(batch.state)))
         self._kept.clear()
-        part, begins = self._parts, self.time
+        part = self._parts
+        begins = self.time
         batch = self._take(replace(batch, rows=batch.rows | {STATES: states}))
         self._journal.add(self._design, part, begins, batch)
 
     def _take(self, batch: Batch) -> Batch:
         batch = batch if self.keeps_fields else replace(batch, rows=_histories(batch.rows))
         super().commit(batch)
-        self.time, self.state, self._parts = batch.time, batch.state, self._parts + 1
+        self.time = batch.time
+        self.state = batch.state
+        self._parts = self._parts + 1
         return batch
 
     def drop_fields(self) -> None:
@@ -239,7 +253,9 @@ class MeshRunner:
         self._endless = self.case.unchecked("cycle", stop_when=None)
         self.catalogue = catalogue_of(case)
         self.tension = self.catalogue.stored_as("highest_tension")
-        self._progress, self.journal, self.outputs = progress, journal, output_times(case)
+        self._progress = progress
+        self.journal = journal
+        self.outputs = output_times(case)
         self.marks = identity("run", case)
         self._mesh_runs: dict[Design, MeshRun] = {}
         self._in_hand: Design | None = None
@@ -257,7 +273,8 @@ class MeshRunner:
 
     def reach(self, horizon: float) -> None:
         """Let the runs last at least this long, or the whole cycle."""
-        start, horizon = self.times[-1], min(horizon, self.case.cycle.duration)
+        start = self.times[-1]
+        horizon = min(horizon, self.case.cycle.duration)
         if horizon <= start:
             return
         times = np.append(self.outputs[(self.outputs > start) & (self.outputs < horizon)], horizon)

@@ -42,17 +42,20 @@ MOST_NODES = 60_000
 _GRADINGS = {"thickness_grading": 6.0, "core_grading": 2.0, "plane_grading": 2.0}
 #: The plane is refined on a thinner mesh once the next would have this many nodes. That mesh is so
 #: many levels coarser through the thickness, as far as there are any.
-_LARGE, _THINNER_BY = 500, 5
+_LARGE = 500
+_THINNER_BY = 5
 #: Only to guess the meshes ahead: what a refinement leaves of an error, and the first error that
 #: is known, in tolerances.
-_USUAL_FALL, _USUAL_FIRST = 0.4, 0.6
+_USUAL_FALL = 0.4
+_USUAL_FIRST = 0.6
 
 
 def first_design(case: Case) -> Design:
     """Return the coarsest mesh of a search."""
     own = case.mesh.model_fields_set
     face, core, edge = (getattr(case.mesh, n) if n in own else v for n, v in _GRADINGS.items())
-    edges, (split, plane) = (edge,) * case.board.plane_axes, (c[0] for c in _COUNTS.values())
+    edges = (edge,) * case.board.plane_axes
+    split, plane = (c[0] for c in _COUNTS.values())
     return Design(_FIRST_ELEMENTS, plane, face, core, edges, split, "plane_grading" not in own)
 
 
@@ -121,13 +124,17 @@ class MeshSearch:
     """
 
     def __init__(self, case: Case, tolerance: float) -> None:
-        self._case, self.tolerance, self.latest = case, tolerance, first_design(case)
+        self._case = case
+        self.tolerance = tolerance
+        self.latest = first_design(case)
         names = list(_COUNTS) if case.board.plane_axes else ["thickness"]
-        self.tried, self.directions = [self.latest], list(map(Direction, names))
+        self.tried = [self.latest]
+        self.directions = list(map(Direction, names))
 
     def choose(self, errors: dict[str, float]) -> Direction | None:
         """Return the direction to refine, unless the errors are small enough or that is futile."""
-        total, open_ones = sum(errors.values()), list(filter(self._can_refine, self.directions))
+        total = sum(errors.values())
+        open_ones = list(filter(self._can_refine, self.directions))
         if total <= self.tolerance or not open_ones:
             return None
         # The thickness goes first for as long as it must, since each further line costs it dearly.
@@ -147,7 +154,8 @@ class MeshSearch:
 
     def _pair(self, direction: Direction) -> tuple[Design, Design]:
         """Return the two meshes of a direction's next refinement."""
-        name, level = direction.name, direction.level + 1
+        name = direction.name
+        level = direction.level + 1
         coarse = direction.pairs[-1][1] if direction.aside else self.latest
         may_step_aside = name == "plane" and direction.level and not direction.aside
         if may_step_aside and self._nodes(_at_level(coarse, name, level)) > _LARGE:
@@ -166,8 +174,10 @@ class MeshSearch:
 
     def ahead(self, errors: dict[str, float]) -> Iterator[tuple[Design, bool]]:
         """Yield the meshes that are likely to follow, and whether each may give the fields."""
-        future, errors = copy.copy(self), dict(errors)
-        future.tried, future.directions = list(self.tried), copy.deepcopy(self.directions)
+        future = copy.copy(self)
+        errors = dict(errors)
+        future.tried = list(self.tried)
+        future.directions = copy.deepcopy(self.directions)
         while direction := future.choose(errors):
             for design in future.refine(direction):
                 yield design, design == future.latest
@@ -183,7 +193,8 @@ class MeshSearch:
 
     def restore(self, data: dict[str, Any]) -> None:
         """Go back to where `as_plain_data` was called."""
-        self.latest, self.tried = _design(data["latest"]), list(map(_design, data["tried"]))
+        self.latest = _design(data["latest"])
+        self.tried = list(map(_design, data["tried"]))
         self.directions = [
             Direction(name, [(_design(coarse), _design(fine)) for coarse, fine in pairs], aside)
             for name, pairs, aside in data["directions"]
@@ -206,7 +217,9 @@ class Lookahead:
     """No thread outlives this context. `progress` is called in the thread that waits."""
 
     def __init__(self, runner: MeshRunner, progress: Progress | None) -> None:
-        self._runner, self._progress, case = runner, progress, runner.case
+        self._runner = runner
+        self._progress = progress
+        case = runner.case
         #: For each mesh that is wanted, the time that its run has reached, and its end.
         self._reached: dict[Design, list[float]] = {}
         # A user's functions hold Python's lock, and need not be safe in a thread.

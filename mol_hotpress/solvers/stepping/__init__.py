@@ -47,7 +47,8 @@ def choose_stepper(method: str, binding: str = "auto") -> Choice:
     """Return the stepper for a method; for CVODE, that of the first binding that imports."""
     if method in _METHODS:
         return Choice(_load(*_METHODS[method]), method)
-    steppers, errors = _STOCK_BINDINGS if method == "cvode-stock" else _BINDINGS, {}
+    steppers = _STOCK_BINDINGS if method == "cvode-stock" else _BINDINGS
+    errors = {}
     for name in steppers if binding == "auto" else [binding]:
         try:
             return Choice(_load(*steppers[name]), method, _MOST_ORDERS[method])

@@ -14,7 +14,8 @@ from mol_hotpress.jit.compilation import inlined
 from mol_hotpress.jit.routines import Routine
 
 #: A run that is stuck tries again so many times, each time with this factor on its tolerance.
-_MOST_RESCUES, _TIGHTENING = 2, 0.1
+_MOST_RESCUES = 2
+_TIGHTENING = 0.1
 #: Once rejections have cut a step to this share of the last one, the history is of no more use.
 DEEPEST_CUT = 1e-3
 #: Beyond this, CVODE's steps are limited by Newton's method and not the error, and only cost more.
@@ -129,18 +130,23 @@ class Stepper(ABC):
     extras: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, problem: Problem, settings: Settings, tally: Tally) -> None:
-        self.problem, self.settings, self.tally = problem, settings, tally
+        self.problem = problem
+        self.settings = settings
+        self.tally = tally
         #: Findings about the whole run, for the result's attributes.
         self.findings: dict[str, float] = {}
         self.time = self.size = self._origin = self._earliest = self._latest = self._elapsed = 0.0
-        self.order, self._care = 1, 0
+        self.order = 1
+        self._care = 0
         self.state = problem.scale
 
     def start(self, time: float, state: Array, limit: float) -> None:
         """Begin afresh at `time`, after any jump there, with `limit` the first time to stop at."""
         self.time = self._origin = time
-        self._earliest, self._latest = math.nextafter(time, math.inf), limit
-        self.state, self._elapsed = state, 0.0
+        self._earliest = math.nextafter(time, math.inf)
+        self._latest = limit
+        self.state = state
+        self._elapsed = 0.0
         self._start(limit - time)
 
     def advance(self, limit: float) -> None:
@@ -152,7 +158,8 @@ class Stepper(ABC):
             self.start(self.time, self.state, limit)
             elapsed, self.state = self._advance(limit - self._origin)
         end = limit - self._origin
-        self.size, self._elapsed = elapsed - self._elapsed, elapsed
+        self.size = elapsed - self._elapsed
+        self._elapsed = elapsed
         self.time = limit if elapsed >= end else min(self._origin + elapsed, limit)
         self.tally.steps += 1
 
@@ -166,7 +173,8 @@ class Stepper(ABC):
         if not self.adaptive or self._care == _MOST_RESCUES:
             return None
         rtol = max(min(self.settings.rtol * _TIGHTENING, 1e-4), 1e-12)
-        self.settings, self._care = self.settings._replace(rtol=rtol), self._care + 1
+        self.settings = self.settings._replace(rtol=rtol)
+        self._care = self._care + 1
         self.tally.rescues += 1
         return f"rtol {rtol:g}"
 
@@ -233,7 +241,8 @@ def march(
     """
     time, end = span
     stops = corners if stepper.adaptive else jumps
-    restarts, began = {time, *jumps.tolist()}, time
+    restarts = {time, *jumps.tolist()}
+    began = time
     for stop in [*stops[(stops > time) & (stops < end)].tolist(), end]:
         abrupt = stop - time < max(_ABRUPT * stepper.size, _UNRESOLVED * (time - began))
         if time in restarts or abrupt:
@@ -241,7 +250,8 @@ def march(
                 state = stepper.problem.across(time, state)
             stepper.start(time, state, stop)
             began = time
-        stall, usual = _StallCheck(stepper, began, stop), stepper.size
+        stall = _StallCheck(stepper, began, stop)
+        usual = stepper.size
         while stepper.time < stop:
             previous = stepper.size
             try:
@@ -258,25 +268,31 @@ def march(
         is_sliver = (stop - time) / 2 < stepper.size < _SLIVER * usual
         if (is_sliver or stepper.size < DEEPEST_CUT * previous) and not abrupt:
             restarts.add(stop)
-        time, state = stop, stepper.state
+        time = stop
+        state = stepper.state
 
 
 class _StallCheck:
     """Tells crawling from a long run by what the steps achieve, and not by their number."""
 
     def __init__(self, stepper: Stepper, began: float, stop: float) -> None:
-        self._stepper, self._began, self._stop = stepper, began, stop
+        self._stepper = stepper
+        self._began = began
+        self._stop = stop
         self._mark()
 
     def _mark(self) -> None:
-        self._time, self._state, self._steps = self._stepper.time, self._stepper.state, 0
+        self._time = self._stepper.time
+        self._state = self._stepper.state
+        self._steps = 0
 
     def check(self) -> None:
         stepper = self._stepper
         self._steps += 1
         if self._steps < _WINDOW or not stepper.adaptive:
             return
-        gained, rtol = stepper.time - self._time, min(stepper.settings.rtol, 1e-3)
+        gained = stepper.time - self._time
+        rtol = min(stepper.settings.rtol, 1e-3)
         tolerance = rtol * (np.abs(stepper.state) + stepper.problem.scale)
         movement = np.max(np.abs(stepper.state - self._state) / tolerance) / _WINDOW
         is_slow = stepper.patience * gained < self._stop - stepper.time

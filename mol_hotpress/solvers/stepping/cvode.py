@@ -38,7 +38,9 @@ from .newton import Corrector
 from .sundials import Sundials, cause_of
 
 #: What CVODE is told: that the step is solved, that it should be cut, or that it is called off.
-_SOLVED, _TRY_SHORTER, _CALLED_OFF = 0, 902, -1
+_SOLVED = 0
+_TRY_SHORTER = 902
+_CALLED_OFF = -1
 #: The words of the solver's content: the handle of the routine that makes an attempt, the vector
 #: for the correction, and the answer for CVODE.
 _HANDLE, _CORRECTION, _ANSWER = range(3)
@@ -69,9 +71,12 @@ class NonlinearSolver(Shared):
     """
 
     def __init__(self, sundials: Sundials, context: int, memory: int, corrector: Corrector) -> None:
-        self._sundials, self.correct = sundials, bind(corrector.solve)
-        self.state, self.base = corrector.equation.state, corrector.equation.base
-        self.predicted, self.outcome = corrector.predicted, corrector.memory
+        self._sundials = sundials
+        self.correct = bind(corrector.solve)
+        self.state = corrector.equation.state
+        self.base = corrector.equation.base
+        self.predicted = corrector.predicted
+        self.outcome = corrector.memory
         self.steps = scalars(
             origin=0.0,
             earliest=0.0,
@@ -91,14 +96,17 @@ class NonlinearSolver(Shared):
         self.attempt = bind(self._attempt)
         self.content[_HANDLE] = self.attempt.handle.ctypes.data
         arguments = *[c_ssize_t] * 4, c_double, c_int, c_ssize_t
-        zero, solve = address_of(for_c(_zero, c_ssize_t)), address_of(for_c(_solve, *arguments))
+        zero = address_of(for_c(_zero, c_ssize_t))
+        solve = address_of(for_c(_solve, *arguments))
         self._handle = sundials.new_nonlinear_solver(context, self.content.ctypes.data, zero, solve)
         sundials.CVodeSetNonlinearSolver(memory, self._handle)
 
     def restart(self, origin: float, earliest: float) -> None:
         """Forget the steps so far."""
         steps = self.steps
-        steps["origin"], steps["earliest"], steps["is_stale"] = origin, earliest, False
+        steps["origin"] = origin
+        steps["earliest"] = earliest
+        steps["is_stale"] = False
         steps["attempted"] = steps["reached"] = steps["attempts"] = 0
 
     def close(self) -> None:
@@ -107,7 +115,8 @@ class NonlinearSolver(Shared):
 
     @compiled
     def _attempt(self) -> None:
-        cvode, steps = self.cvode, self.steps
+        cvode = self.cvode
+        steps = self.steps
         elapsed, gamma = _read_equation(cvode, steps, self.predicted, self.base)
         _note_attempt(steps, elapsed)
         if steps.is_stale or steps.attempts > _MOST_ATTEMPTS:
@@ -134,7 +143,8 @@ def _solve(
     memory: int,
 ) -> int:
     content = words_at(words_at(solver, 1)[0], 3)
-    content[_CORRECTION], content[_ANSWER] = correction, _CALLED_OFF
+    content[_CORRECTION] = correction
+    content[_ANSWER] = _CALLED_OFF
     return _CALLED_OFF if fails_within_library(content[_HANDLE]) else int(content[_ANSWER])
 
 
@@ -155,11 +165,17 @@ def _read_equation(
     places = cvode.memory, at, at + 8, at + 16, at + 24, at + 32, at + 40, at + 48, at + 56
     call_for_status(cvode.get_equation, places)
     call_for_status(cvode.get_order, (cvode.memory, at + 64))
-    numbers, size = floats_at(at, 8), len(base)
-    elapsed, gamma, share, steps.order = numbers[0], numbers[4], numbers[5], cvode.answers[8]
-    given, slope = _entries(cvode, cvode.answers[1], size), _entries(cvode, cvode.answers[6], size)
+    numbers = floats_at(at, 8)
+    size = len(base)
+    elapsed = numbers[0]
+    gamma = numbers[4]
+    share = numbers[5]
+    steps.order = cvode.answers[8]
+    given = _entries(cvode, cvode.answers[1], size)
+    slope = _entries(cvode, cvode.answers[6], size)
     for i in range(size):
-        predicted[i], base[i] = given[i], given[i] - share * slope[i]
+        predicted[i] = given[i]
+        base[i] = given[i] - share * slope[i]
     return elapsed, gamma
 
 
@@ -167,12 +183,14 @@ def _read_equation(
 def _note_attempt(steps: Scalars, elapsed: float) -> None:
     """CVODE tries again only with a shorter step, so a later end shows that it kept the last."""
     if elapsed > steps.attempted:
-        steps.last_size, steps.reached = steps.attempted - steps.reached, steps.attempted
+        steps.last_size = steps.attempted - steps.reached
+        steps.reached = steps.attempted
         steps.attempts = 0
     else:
         steps.rejected_steps += 1
         steps.is_stale = elapsed - steps.reached < DEEPEST_CUT * steps.last_size
-    steps.attempted, steps.attempts = elapsed, steps.attempts + 1
+    steps.attempted = elapsed
+    steps.attempts = steps.attempts + 1
 
 
 _ONE_STEP = 2
@@ -188,7 +206,8 @@ class Cvode(Stepper):
         super().__init__(problem, settings, tally)
         self._corrector = Corrector(problem.step_equation(tally), problem.scale)
         self._raised: list[BaseException] = []
-        self._context, self._reached = self.sundials.new_context(), ctypes.c_double()
+        self._context = self.sundials.new_context()
+        self._reached = ctypes.c_double()
         #: The entries of the one vector by which we hand states to SUNDIALS, and get them back.
         self._entries = np.zeros(len(problem.scale))
         self._vector = self.sundials.N_VMake_Serial(
@@ -200,7 +219,8 @@ class Cvode(Stepper):
         self._newton = NonlinearSolver(
             self.sundials, self._context.value or 0, self._memory, self._corrector
         )
-        self._order, self._stop = self._newton.steps.base["order"], 0.0  # A view is quick to read.
+        self._order = self._newton.steps.base["order"]  # A view is quick to read.
+        self._stop = 0.0
 
     @abstractmethod
     def _create(self) -> int:
@@ -236,14 +256,16 @@ class Cvode(Stepper):
         self._newton.steps["rejected_steps"] = 0
 
     def _start(self, end: float) -> None:
-        rtol, self._stop = min(self.settings.rtol, LOOSEST_RTOL), 0.0
+        rtol = min(self.settings.rtol, LOOSEST_RTOL)
+        self._stop = 0.0
         self._corrector.restart(rtol, self.state)
         self._newton.restart(self._origin, self._earliest)
         self._restart(rtol, rtol * self.problem.scale)
 
     def _advance(self, end: float) -> tuple[float, Array]:
         if end != self._stop:
-            self._stop, self._newton.steps["latest"] = end, self._latest
+            self._stop = end
+            self._newton.steps["latest"] = self._latest
             self.sundials.CVodeSetStopTime(self._memory, end)
         flag, elapsed, state = self._step(end)
         if flag < 0 or not elapsed > self._elapsed:

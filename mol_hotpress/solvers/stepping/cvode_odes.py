@@ -17,7 +17,8 @@ from .cvode import Cvode
 from .sundials import Sundials
 
 _MOST_GROWTH = 10.1  # of CVODE's step from one to the next, after its first
-_TRIAL_TIME, _LOWEST_ADDRESS = 123.456, 2**16
+_TRIAL_TIME = 123.456
+_LOWEST_ADDRESS = 2**16
 
 
 def _memory_offset() -> int:
@@ -25,7 +26,8 @@ def _memory_offset() -> int:
 
     The binding publishes a solver's fields in its ``cvode.pxd``, and each release has its own.
     """
-    release, inherited = version("scikits-odes-sundials"), cvode.CVODE.__base__.__basicsize__
+    release = version("scikits-odes-sundials")
+    inherited = cvode.CVODE.__base__.__basicsize__
     if release.startswith("3.0."):  # The table of its methods and the tolerances come first.
         return int(inherited + 2 * ctypes.sizeof(ctypes.c_void_p))
     if release.startswith("3.1.") and cvode.CVODE.__base__ is not object:
@@ -42,7 +44,8 @@ def _checked(offset: int) -> int:
 
     That field is empty until the solver starts, and CVODE then tells the time of the start by it.
     """
-    solver, time = _new_cvode(lambda time, state, out: 0), ctypes.c_double()
+    solver = _new_cvode(lambda time, state, out: 0)
+    time = ctypes.c_double()
     is_inside = offset + ctypes.sizeof(ctypes.c_void_p) <= type(solver).__basicsize__
     if is_inside and not _memory_of(solver, offset):
         solver.init_step(_TRIAL_TIME, np.zeros(1))
@@ -87,7 +90,8 @@ class _IdleSolvers:
     """The solvers that were used last. There is room for all the meshes of a few tolerances."""
 
     def __init__(self, most: int = 24) -> None:
-        self._solvers, self._lock = deque[_Solver](maxlen=most), threading.Lock()
+        self._solvers = deque[_Solver](maxlen=most)
+        self._lock = threading.Lock()
 
     def take(self, size: int) -> _Solver:
         """Return one for so many unknowns, or else a new one."""
@@ -111,15 +115,18 @@ _IDLE = _IdleSolvers()
 class OdesCvode(Cvode):
     """The binding that `auto` prefers."""
 
-    binding, sundials = "scikits.odes", _SUNDIALS
+    binding = "scikits.odes"
+    sundials = _SUNDIALS
 
     def _create(self) -> int:
         self._solver = _IDLE.take(len(self._entries))
-        self._solver.owner, self._cvode = self, self._solver.cvode
+        self._solver.owner = self
+        self._cvode = self._solver.cvode
         return self._solver.memory
 
     def _restart(self, rtol: float, atol: Array) -> None:
-        self._solver.state[:], self._solver.atol[:] = self.state, atol
+        self._solver.state[:] = self.state
+        self._solver.atol[:] = atol
         self._cvode.set_options(rtol=rtol, atol=self._solver.atol)
         self._cvode.reinit_IC(0.0, self._solver.state)
 

@@ -24,7 +24,8 @@ def _libraries() -> list[str]:
 class SundaeCvode(Cvode):
     """It needs no compiler, on the platforms for which it has a wheel."""
 
-    binding, sundials = "scikit-sundae", Sundials(_libraries())
+    binding = "scikit-sundae"
+    sundials = Sundials(_libraries())
 
     def _create(self) -> int:
         self._callback = Rhs(lambda t, y, out, _: self.on_rhs(t, self._view(y), self._view(out)))

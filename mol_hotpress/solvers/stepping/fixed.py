@@ -77,7 +77,8 @@ class ForwardEuler(FixedStepper):
 
     def _start(self, end: float) -> None:
         super()._start(end)
-        self._checked_state, self._next_check = self.state, 0
+        self._checked_state = self.state
+        self._next_check = 0
 
     def _step_to(self, elapsed: float) -> Array:
         step = elapsed - self._elapsed
@@ -126,7 +127,8 @@ def stability_limit(jacobian: Any) -> float:
 #: CVODE chooses its steps so that their error is a sixth of its tolerance.
 _TOLERANCE_PER_ERROR = 6.0
 #: The tolerance until there are enough steps to tell their error, and the tightest later one.
-_FIRST_RTOL, _TIGHTEST_RTOL = 1e-8, 1e-12
+_FIRST_RTOL = 1e-8
+_TIGHTEST_RTOL = 1e-12
 
 
 class _Implicit(FixedStepper):
@@ -147,7 +149,8 @@ class _Implicit(FixedStepper):
         self._corrector = Corrector(self._equation, problem.scale)
         self._correct = bind(self._corrector.solve)
         self._damped = DampedNewton(self._equation, problem.scale, tally)
-        self.newton_iterations, self.residual_reduction = 0, 0.0
+        self.newton_iterations = 0
+        self.residual_reduction = 0.0
 
     def update_tally(self) -> None:
         """Move the counts that compiled code has kept."""
@@ -158,11 +161,13 @@ class _Implicit(FixedStepper):
         self._corrector.restart(_FIRST_RTOL, self.state)
 
     def _advance(self, end: float) -> tuple[float, Array]:
-        self.newton_iterations, self.residual_reduction = 0, 0.0
+        self.newton_iterations = 0
+        self.residual_reduction = 0.0
         has_history = len(self._past) > self.full_order
         elapsed, state = super()._advance(end)
         if has_history and not self.settings.newton_tolerance:
-            guess, count = self._corrector.predicted, self._equation.moving_entries
+            guess = self._corrector.predicted
+            count = self._equation.moving_entries
             error = self._error_constant * distance(guess, state, self.problem.scale, count)
             rtol = _TOLERANCE_PER_ERROR * error
             self._corrector.aim_at(min(max(rtol, _TIGHTEST_RTOL), LOOSEST_RTOL))
@@ -174,11 +179,13 @@ class _Implicit(FixedStepper):
 
     def _solve(self, elapsed: float, base: Array, gamma: float, past: Points) -> Array:
         """Return a stage's solution, given the `past` ones from which it can be extrapolated."""
-        time, memory = self._clock(elapsed), self._corrector.memory
+        time = self._clock(elapsed)
+        memory = self._corrector.memory
         if reduction := self.settings.newton_tolerance:
             return self._solve_damped(time, base, gamma, Aim(reduction, ROUNDING))
         self._corrector.predicted[:] = polynomial(past, elapsed)
-        self._equation.base[:], solves = base, memory["linear_solves"]
+        self._equation.base[:] = base
+        solves = memory["linear_solves"]
         self._correct(time, gamma)
         self.newton_iterations += int(memory["linear_solves"] - solves)
         if not memory["is_solved"]:
@@ -231,12 +238,14 @@ class _HigherOrder(_Implicit):
 class Bdf2(_HigherOrder):
     """The backward differentiation formula of second order, begun with one Euler step."""
 
-    full_order, _error_constant = 2, 2 / 11
+    full_order = 2
+    _error_constant = 2 / 11
 
     def _full_step(self, elapsed: float) -> Array:
         if len(self._past) == 1:
             return self._euler_step(elapsed)
-        self.order, step = 2, elapsed - self._elapsed
+        self.order = 2
+        step = elapsed - self._elapsed
         earlier_time, earlier = self._past[-2]
         ratio = step / (self._elapsed - earlier_time)  # 1, unless the step is cut short
         base = self.state + ratio**2 / (1 + 2 * ratio) * (self.state - earlier)
@@ -261,7 +270,8 @@ class Sdirk3(_HigherOrder):
     """
 
     # The weights magnify what the iteration leaves in the stages five times, so it must leave less.
-    full_order, _error_constant = 3, 0.026 / 5
+    full_order = 3
+    _error_constant = 0.026 / 5
 
     def _forget(self) -> None:
         super()._forget()
@@ -270,7 +280,9 @@ class Sdirk3(_HigherOrder):
         self._slopes: deque[Array] = deque(maxlen=2)
 
     def _full_step(self, elapsed: float) -> Array:
-        self.order, step, slopes = 3, elapsed - self._elapsed, list[Array]()
+        self.order = 3
+        step = elapsed - self._elapsed
+        slopes = list[Array]()
         for weights, past in zip(_WEIGHTS, self._stages, strict=True):
             time = self._elapsed + (sum(weights) + _DIAGONAL) * step
             base = self.state + step * np.dot(weights, slopes)
@@ -285,8 +297,10 @@ class Sdirk3(_HigherOrder):
         """Evaluate Hermite's cubic; or a parabola in a first step, which has no slope before it."""
         if self.order == 1:
             return super()._interpolate(elapsed)
-        (began, first), (ended, last) = self._past[-2], self._past[-1]
-        share, rise = (elapsed - began) / (ended - began), last - first
+        began, first = self._past[-2]
+        ended, last = self._past[-1]
+        share = (elapsed - began) / (ended - began)
+        rise = last - first
         at_end = rise - (ended - began) * self._slopes[-1]
         at_start = (ended - began) * self._slopes[0] - rise if len(self._slopes) > 1 else at_end
         bulge = (1 - share) * at_start + share * at_end

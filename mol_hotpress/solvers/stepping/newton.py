@@ -28,7 +28,8 @@ _LEFT = 0.04
 _MOST_LEFT = 1e-5
 #: What a linear solve may leave of a step's first correction: in that one, and in those that refine
 #: it. A first one of 0.01 leaves noise in a loose mat's pressure, which the predictor feeds.
-_FIRST_TOLERANCE, _REFINING_TOLERANCE = 0.002, 0.1
+_FIRST_TOLERANCE = 0.002
+_REFINING_TOLERANCE = 0.1
 #: An iteration that contracts less than this gets a new Jacobian.
 _SLOW = 0.2
 #: Each step raises the contraction to this power, so that it is soon measured again.
@@ -53,7 +54,8 @@ class Corrector(Shared):
     """
 
     def __init__(self, equation: StepEquation, scale: Array) -> None:
-        self.equation, self.scale = equation, scale
+        self.equation = equation
+        self.scale = scale
         self.predicted, self.before, self.latest = np.zeros((3, len(scale)))
         self.memory = scalars(
             left=0.0,
@@ -74,7 +76,8 @@ class Corrector(Shared):
     def restart(self, rtol: float, state: Array) -> None:
         """Forget all that led to this state."""
         self.latest[:] = state
-        self.memory["age"], self.memory["contraction"] = math.inf, 1.0
+        self.memory["age"] = math.inf
+        self.memory["contraction"] = 1.0
         self.aim_at(rtol)
 
     def aim_at(self, rtol: float) -> None:
@@ -95,7 +98,8 @@ class Corrector(Shared):
             if memory.is_solved:
                 assign(self.latest, self.equation.state)
                 return
-            memory.age, memory.contraction = math.inf, 1.0
+            memory.age = math.inf
+            memory.contraction = 1.0
 
 
 @inlined
@@ -104,7 +108,8 @@ def _iterate(
 ) -> bool:
     """Correct the state until its error is small enough, and tell whether it became so."""
     run(step.guess_coupled, time, gamma)
-    memory.contraction, previous = max(memory.contraction, 1e-4) ** _AGEING, math.inf
+    memory.contraction = max(memory.contraction, 1e-4) ** _AGEING
+    previous = math.inf
     for iteration in range(_MOST_ITERATIONS):
         _prepare(step, memory, time, gamma, iteration == 0)
         assign(before, step.state)
@@ -177,7 +182,8 @@ def distance(a: Array, b: Array, scale: Array, count: int) -> float:
     squares = worst = 0.0
     for i in range(len(a)):
         square = ((b[i] - a[i]) / (abs(a[i]) + scale[i])) ** 2
-        squares, worst = squares + square, max(worst, square)
+        squares = squares + square
+        worst = max(worst, square)
     size = np.sqrt(max(squares / count, worst / _OUTLIER**2))
     return size if squares < math.inf else math.inf
 
@@ -185,12 +191,15 @@ def distance(a: Array, b: Array, scale: Array, count: int) -> float:
 _MOST_DAMPED_ITERATIONS = 40
 _LEAST_DAMPING = 1 / 64
 #: The continuation gives up after so many stages, or at this share of the step.
-_MOST_STAGES, _LEAST_SHARE = 400, 1e-30
+_MOST_STAGES = 400
+_LEAST_SHARE = 1e-30
 #: What a linear solve may leave: of Newton's correction, and of the one that tests it.
-_EXACT_TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 0.05
+_EXACT_TOLERANCE = 1e-6
+_ROUGH_TOLERANCE = 0.05
 #: A relative correction this small is rounding error. So is one up to the second, once it no longer
 #: falls: a stiff source magnifies the rounding of its own terms.
-ROUNDING, _MAGNIFIED_ROUNDING = 1e-14, 1e-9
+ROUNDING = 1e-14
+_MAGNIFIED_ROUNDING = 1e-9
 
 
 class Aim(NamedTuple):
@@ -213,7 +222,9 @@ class DampedNewton:
     """
 
     def __init__(self, equation: StepEquation, scale: Array, tally: Tally) -> None:
-        self._equation, self._scale, self._tally = equation, scale, tally
+        self._equation = equation
+        self._scale = scale
+        self._tally = tally
         self.reduction = 1.0
 
     def solve(self, time: float, base: Array, gamma: float, state: Array, aim: Aim) -> Array | None:
@@ -224,7 +235,8 @@ class DampedNewton:
         that gets past a fold. The equation solved in the end is the same, so the step keeps its
         size.
         """
-        self._weights, share = 1 / (np.abs(state) + self._scale), 1.0
+        self._weights = 1 / (np.abs(state) + self._scale)
+        share = 1.0
         for _ in range(_MOST_STAGES):
             self._equation.base[:] = base if share == 1 else state + share * (base - state)
             solution = self._iterate(time, share * gamma, state, aim)
@@ -234,12 +246,14 @@ class DampedNewton:
             elif share == 1:
                 return solution
             else:
-                state, share = solution, min(3 * share, 1.0)
+                state = solution
+                share = min(3 * share, 1.0)
         return None
 
     def _iterate(self, time: float, gamma: float, state: Array, aim: Aim) -> Array | None:
         equation = self._equation
-        (state, right), first = self._residual(time, gamma, state), None
+        state, right = self._residual(time, gamma, state)
+        first = None
         for _ in range(_MOST_DAMPED_ITERATIONS):
             self._renew((state - equation.base) / gamma, gamma)
             change, size = self._correction(right, _EXACT_TOLERANCE)

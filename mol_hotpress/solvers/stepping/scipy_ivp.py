@@ -26,7 +26,8 @@ class _Scipy(Stepper):
     method: ClassVar[Any]
 
     def _start(self, end: float) -> None:
-        rtol, scale = self.settings.rtol, self.problem.scale
+        rtol = self.settings.rtol
+        scale = self.problem.scale
         self._units = 2 ** np.round(np.log2(scale))  # Powers of two cause no rounding.
         options = {"rtol": rtol, "atol": rtol * scale / self._units, "jac": self._slopes}
         options = _accepted(self.method, options | {"vectorized": False})
@@ -47,10 +48,12 @@ class _Scipy(Stepper):
         return matrix.toarray() if issubclass(self.method, LSODA) else matrix
 
     def _advance(self, end: float) -> tuple[float, Array]:
-        solver, name = self._solver, self.method.__name__
+        solver = self._solver
+        name = self.method.__name__
         if solver.status == "finished":
             raise StaleHistoryError
-        self.order, factorizations = getattr(solver, "order", 0), solver.nlu
+        self.order = getattr(solver, "order", 0)
+        factorizations = solver.nlu
         with np.errstate(all="ignore"):  # A solver rejects a wild iterate by itself.
             try:
                 message = solver.step()
@@ -91,15 +94,19 @@ class _Known(_Scipy):
 
     def _advance(self, end: float) -> tuple[float, Array]:
         # Moving the bound carries the history past a corner, as CVODE's stop time does.
-        self._solver.t_bound, self._solver.status = end, "running"
+        self._solver.t_bound = end
+        self._solver.status = "running"
         self._times.clear()
         calls = self.tally.rhs_evaluations
         reached = super()._advance(end)
         calls = self.tally.rhs_evaluations - calls
         if issubclass(self.method, Radau):  # An iteration has three stages, and two solves.
-            self.order, attempts, solves = 5, len(self._times) // 3, 2 * (calls // 3)
+            self.order = 5
+            attempts = len(self._times) // 3
+            solves = 2 * (calls // 3)
         else:
-            attempts, solves = len(self._times), calls
+            attempts = len(self._times)
+            solves = calls
         self.tally.rejected_steps += max(attempts - 1, 0)
         self.tally.linear_solves += solves
         return reached

@@ -53,7 +53,8 @@ class StockCvode(Stepper):
             flag, reached, state = self._step(end)
         if flag < 0 or reached <= self._reached:
             raise self._failure(cause_of(flag), _REMEDY)
-        self._before, self._reached = self._reached, reached
+        self._before = self._reached
+        self._reached = reached
         if reached > end:
             return end, self._interpolate(end)
         return (end if end - reached <= 1e-13 * end else reached), state
@@ -81,7 +82,8 @@ class StockCvode(Stepper):
     def on_iteration(self, elapsed: float, state: Array) -> None:
         """Renew the Jacobian. Left to itself, CVODE would keep one for up to 50 steps."""
         if not np.array_equal(place := np.append(state, elapsed), self._place):
-            self._slopes, self._place = self._jacobian(elapsed, state), place
+            self._slopes = self._jacobian(elapsed, state)
+            self._place = place
 
     def on_product(self, vector: Array, out: Array) -> None:
         """Multiply by the Jacobian."""

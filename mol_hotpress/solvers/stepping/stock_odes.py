@@ -22,7 +22,9 @@ class OdesStock(StockCvode):
 
     def _new_solver(self, rtol: float, atol: Array) -> Any:
         self._raised: list[BaseException] = []
-        self._atol, self._stops, kept = atol, 0, self._kept  # The binding points into `atol`.
+        self._atol = atol  # The binding points into it.
+        self._stops = 0
+        kept = self._kept
 
         def set_up(t: float, y: Array, may_reuse: bool, is_new: Any, gamma: float) -> int:
             is_new.value = True

@@ -40,7 +40,8 @@ class SundaeStock(StockCvode):
         )
 
     def _step(self, end: float) -> tuple[int, float, Array]:
-        self.order, answer = 0, self._solver.step(end, "onestep", tstop=end)
+        self.order = 0
+        answer = self._solver.step(end, "onestep", tstop=end)
         return answer.status, answer.t, answer.y
 
     def _state_at(self, elapsed: float) -> tuple[int, Array]:

@@ -36,7 +36,9 @@ _SIGNATURES = {
 #: SUNDIALS 6 has no such function, and no need of it.
 _OPTIONAL = {"SUNContext_ClearErrHandlers"}
 #: The places of a nonlinear solver's required operations, in SUNDIALS's table of them.
-_GET_TYPE, _SOLVE, _SET_SYSTEM = 0, 3, 5
+_GET_TYPE = 0
+_SOLVE = 3
+_SET_SYSTEM = 5
 BDF = 2
 _CAUSES = {
     -2: "the tolerance is beyond the machine's precision",
@@ -76,7 +78,8 @@ class Sundials:
             if holders := [each for each in libraries if hasattr(each, name)]:
                 function = holders[0][name]
                 result, *arguments = (_KINDS[code] for code in signature.replace(":", ""))
-                function.restype, function.argtypes = result, arguments
+                function.restype = result
+                function.argtypes = arguments
                 setattr(self, name, function)
             elif name not in _OPTIONAL:
                 raise ImportError(f"its SUNDIALS has no function {name}")
@@ -100,12 +103,17 @@ class Sundials:
         # Some releases have one more field, still empty, between the content and the operations.
         operations = ctypes.cast(fields[1] or fields[2], ctypes.POINTER(c_void_p))
         fields[0] = content
-        operations[_GET_TYPE], operations[_SET_SYSTEM], operations[_SOLVE] = zero, zero, solve
+        operations[_GET_TYPE] = zero
+        operations[_SET_SYSTEM] = zero
+        operations[_SOLVE] = solve
         return solver
 
     def _takes_a_nonlinear_solver(self) -> bool:
-        context, entry, zero = self.new_context(), c_double(), ctypes.CFUNCTYPE(c_int)(lambda: 0)
-        memory, address = self.CVodeCreate(BDF, context), ctypes.cast(zero, c_void_p).value or 0
+        context = self.new_context()
+        entry = c_double()
+        zero = ctypes.CFUNCTYPE(c_int)(lambda: 0)
+        memory = self.CVodeCreate(BDF, context)
+        address = ctypes.cast(zero, c_void_p).value or 0
         vector = self.N_VMake_Serial(1, ctypes.byref(entry), context)
         solver = self.new_nonlinear_solver(context, 0, address, address)
         self.CVodeInit(memory, address, 0.0, vector)

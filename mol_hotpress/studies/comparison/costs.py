@@ -79,7 +79,8 @@ def cost_at(errors: Array, costs: Array, target: float) -> Cost:
     reached the target.
     """
     done = np.isfinite(errors)
-    errors, costs = np.maximum(_without_luck(errors[done]), 1e-300), costs[done]
+    errors = np.maximum(_without_luck(errors[done]), 1e-300)
+    costs = costs[done]
     good = np.flatnonzero(errors <= target)
     if len(good) and good[0] == 0:
         return Cost(float(costs[good].min()), is_bound=True)
@@ -114,7 +115,8 @@ def _methods(comparison: xr.Dataset) -> list[str]:
 
 def _table(comparison: xr.Dataset, cost: str, measure: str) -> Array:
     """Return `cost_at` for each method and each of a measure's goals."""
-    methods, errors = comparison["method"].values, comparison[f"{measure}_error"].values
+    methods = comparison["method"].values
+    errors = comparison[f"{measure}_error"].values
     ladders = [
         (errors[methods == name], comparison[cost].values[methods == name])
         for name in _methods(comparison)
@@ -178,8 +180,10 @@ def gains(costs: xr.Dataset) -> xr.Dataset:
     def of_others(cost: xr.DataArray, others: list[str]) -> xr.DataArray:
         return cost.reindex(integrator=others).assign_coords(integrator=costs.integrator)
 
-    steps, time = costs.steps_at_goal, costs.wall_time_at_goal
-    cvode, twins = ["cvode"] * len(names), [TWINS.get(name, "") for name in names]
+    steps = costs.steps_at_goal
+    time = costs.wall_time_at_goal
+    cvode = ["cvode"] * len(names)
+    twins = [TWINS.get(name, "") for name in names]
     found = {}
     for unit, cost in (("steps", steps), ("time", time)):
         found[f"gain_in_{unit}"] = cost / of_others(cost, cvode)

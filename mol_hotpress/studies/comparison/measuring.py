@@ -40,7 +40,8 @@ _OTHER_RTOLS = {
 #: A tolerance that suits the others can take these hours, so they count as chosen only by name.
 _ONLY_IF_NAMED = ("cvode-stock", "cvode-bdf1")
 #: The longest default step divides the cycle at least so often, and heads a ladder of so many.
-_FEWEST_STEPS, _RUNGS = 25, 10
+_FEWEST_STEPS = 25
+_RUNGS = 10
 _AFFORDABLE_STEPS = 200_000
 
 
@@ -58,7 +59,8 @@ class Ladder(NamedTuple):
 
 def ladders_for(case: Case, method: Any, rtol: Any, step: Any) -> list[Ladder]:
     """Return the ladders that the arguments of `compare` ask for."""
-    rtols, steps = _listed(rtol), _listed(step)
+    rtols = _listed(rtol)
+    steps = _listed(step)
     longest = 2.0 ** math.floor(math.log2(case.cycle.duration / _FEWEST_STEPS))
     ladders: list[Ladder] = []
     # An unknown method is refused by the case, with the nearest name.
@@ -66,9 +68,13 @@ def ladders_for(case: Case, method: Any, rtol: Any, step: Any) -> list[Ladder]:
         choice = None if isinstance(each, str) else _users_choice(each, ladders)
         name = "scipy-bdf" if choice else each
         if name in FIXED_METHODS:
-            key, chosen, usual = "step", steps, [longest / 2**n for n in range(_RUNGS)]
+            key = "step"
+            chosen = steps
+            usual = [longest / 2**n for n in range(_RUNGS)]
         else:
-            key, chosen, usual = "rtol", rtols, list(_OTHER_RTOLS.get(name, _OWN_RTOLS))
+            key = "rtol"
+            chosen = rtols
+            usual = list(_OTHER_RTOLS.get(name, _OWN_RTOLS))
         cases = [case.replace({"solver.method": name, f"solver.{key}": v}) for v in chosen or usual]
         cases.sort(key=lambda each: -getattr(each.solver, key))
         is_chosen = chosen is not None and (method is not None or name not in _ONLY_IF_NAMED)
@@ -88,7 +94,8 @@ def with_stable_steps(ladder: Ladder, stable_step: Callable[[], float]) -> Ladde
     """Give forward Euler steps at which it can run, or say that none is affordable."""
     if ladder.method != "forward-euler" or ladder.is_chosen:
         return ladder
-    limit, first = stable_step(), ladder.cases[0]
+    limit = stable_step()
+    first = ladder.cases[0]
     duration = first.cycle.duration
     longest = min(2.0 ** math.floor(math.log2(0.7 * limit)), first.solver.step or math.inf)
     steps = [longest / 2**n for n in range(3) if duration * 2**n <= _AFFORDABLE_STEPS * longest]
@@ -115,12 +122,16 @@ Row = dict[str, Any]
 WORK = ("wall_time", *(field.name for field in fields(Tally)))
 HISTORIES = ("step_time", "step_size", "step_order")
 #: A run that the user did not choose gets so many times the reference's time, or so many s.
-_PATIENCE, _LEAST_PATIENCE = 50, 60.0
+_PATIENCE = 50
+_LEAST_PATIENCE = 60.0
 #: A default ladder ends beyond the first number of steps if it has met every goal, and beyond the
 #: second in any case.
-_ENOUGH_STEPS, _MOST_STEPS = 500, 10_000
+_ENOUGH_STEPS = 500
+_MOST_STEPS = 10_000
 #: A run's repeats are at most so many, and take at most so many s: more if a cost is read from it.
-_MOST_REPEATS, _SECONDS, _SECONDS_IF_READ = 10, 0.1, 0.6
+_MOST_REPEATS = 10
+_SECONDS = 0.1
+_SECONDS_IF_READ = 0.6
 #: Such a run is repeated at least twice all the same, unless it takes longer than this, in s.
 _TOO_LONG_TO_REPEAT = 3.0
 #: The share by which a time is taken to vary, if no run was timed often enough to show that.
@@ -131,7 +142,8 @@ class Judge:
     """Measures runs against a `reference`."""
 
     def __init__(self, reference: xr.Dataset) -> None:
-        self._reference, self._cured = reference, summary_of_run(reference)["time_to_cure"]
+        self._reference = reference
+        self._cured = summary_of_run(reference)["time_to_cure"]
         self.patience = max(_PATIENCE * reference.attrs["wall_time"], _LEAST_PATIENCE)
         #: Those of the `GOALS` that apply to this case.
         self.measures = [n for n in GOALS if n != "time_to_cure" or np.isfinite(self._cured)]
@@ -175,7 +187,8 @@ class Judge:
         return row | ({} if solver.step else {name: columns[name] for name in HISTORIES})
 
     def _errors(self, run: StudyRun) -> Row:
-        reference, errors = self._reference, {}
+        reference = self._reference
+        errors = {}
         for name in fields_of(run.case):
             difference = (run.columns[name] - reference[name].values).reshape(
                 reference.time.size, -1
@@ -194,7 +207,8 @@ class Judge:
 
         Each one's repeats are spread evenly among the others', so that drift hits all alike.
         """
-        turns, timed = list[tuple[float, Row]](), list[Row]()
+        turns = list[tuple[float, Row]]()
+        timed = list[Row]()
         for rows in ladders:
             read = self._rungs_read(rows)
             for rung, row in enumerate(rows):

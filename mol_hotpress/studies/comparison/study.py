@@ -94,7 +94,8 @@ def compare(
             ladders = [
                 each._replace(cases=[*map(with_both_halves, each.cases)]) for each in ladders
             ]
-        judge, ladders = Judge(reference), [with_stable_steps(e, stable_step) for e in ladders]
+        judge = Judge(reference)
+        ladders = [with_stable_steps(e, stable_step) for e in ladders]
         check = _check(judge, tight)
         rows = _climb_all(judge, ladders, progress or (lambda done, total: None))
         dataset = _assemble(case, rows, check, reference)
@@ -131,7 +132,8 @@ def _check(judge: Judge, tight: Case) -> Row:
 
 def _climb_all(judge: Judge, ladders: list[Ladder], report: Progress) -> list[Row]:
     """Run every ladder. The reference, its check and the repeats each count as one run."""
-    total, done = sum(len(each.cases) for each in ladders) + 3, 2
+    total = sum(len(each.cases) for each in ladders) + 3
+    done = 2
     climbed: list[list[Row]] = []
     for ladder in ladders:
         report(done, total)
@@ -147,9 +149,11 @@ def _climb_all(judge: Judge, ladders: list[Ladder], report: Progress) -> list[Ro
 def _reference(case: Case) -> tuple[xr.Dataset, Callable[[], float]]:
     """Return the reference, and a way to find forward Euler's lowest stability limit along it."""
     run = Run(case)
-    run.kept, sink = [], MemorySink(run.observer.constants())
+    run.kept = []
+    sink = MemorySink(run.observer.constants())
     run.execute(sink, None)
-    reference, states = sink.dataset(), run.kept
+    reference = sink.dataset()
+    states = run.kept
     frames = np.unique(np.linspace(0, len(states) - 1, _STABILITY_CHECKS).astype(int))
     points = [(float(reference.time[frame]), states[frame]) for frame in frames]
     return reference, lambda: min(stability_limit(run.system.jacobian(*point)) for point in points)

@@ -30,7 +30,8 @@ _MEMORIES = 14
 #: does that about once in a hundred times.
 _EVIDENCE = 4.6
 #: Degrees of freedom: the fewest that tell a series' noise, and those of a rough estimate.
-_FEWEST_LEFT, _SOME_FREEDOM = 1.5, 4.0
+_FEWEST_LEFT = 1.5
+_SOME_FREEDOM = 4.0
 
 
 class Spread(NamedTuple):
@@ -78,7 +79,8 @@ def _noise(residuals: Array, slopes: Array, pooled_variance: float) -> tuple[Arr
     basis, singular, _ = np.linalg.svd(slopes, full_matrices=False)
     basis = basis[:, singular > 1e-6]
     # The fit has used up as many readings as the slopes have leverage.
-    left, squares = max(count - (slopes**2).sum(), 1e-9), residuals @ residuals
+    left = max(count - (slopes**2).sum(), 1e-9)
+    squares = residuals @ residuals
     if not squares > 1e-20 and left >= _FEWEST_LEFT:
         return pooled_variance * slopes.T @ slopes, left
     if left < _FEWEST_LEFT:  # Its residuals say too little, so it is no quieter than was stated.
@@ -96,7 +98,8 @@ def _noise(residuals: Array, slopes: Array, pooled_variance: float) -> tuple[Arr
         return max(variances[0], squares / count) * slopes.T @ slopes, left
     weights = np.exp(likelihoods - likelihoods.max())
     weights /= weights.sum()
-    total, worth = np.zeros((slopes.shape[1],) * 2), 0.0
+    total = np.zeros((slopes.shape[1],) * 2)
+    worth = 0.0
     for (memory, share), weight, variance in zip(models, weights, variances, strict=True):
         earlier = slopes.T @ lfilter([0, memory], [1, -memory], slopes, axis=0)
         total += weight * variance * (slopes.T @ slopes + share * (earlier + earlier.T))
@@ -111,14 +114,14 @@ def _likelihood(residuals: Array, basis: Array, memory: float, share: float) -> 
     """
     columns = lfilter([1, -memory], [1], np.column_stack([basis, residuals]), axis=0)
     bands = np.empty((2, len(residuals)))
-    bands[0], bands[1] = (
-        -memory * (1 - share),
-        share * (1 - memory**2) + (1 - share) * (1 + memory**2),
-    )
+    bands[0] = -memory * (1 - share)
+    bands[1] = share * (1 - memory**2) + (1 - share) * (1 + memory**2)
     bands[1, 0] = 1.0
     factor = cholesky_banded(bands)
     products = columns.T @ cho_solve_banded((factor, False), columns)
-    normal, right, free = products[:-1, :-1], products[:-1, -1], len(residuals) - basis.shape[1]
+    normal = products[:-1, :-1]
+    right = products[:-1, -1]
+    free = len(residuals) - basis.shape[1]
     variance = max(products[-1, -1] - right @ np.linalg.solve(normal, right), 1e-300) / free
     volume = 2 * np.log(factor[1]).sum() + np.linalg.slogdet(normal)[1]
     return float(-0.5 * (free * np.log(variance) + volume)), float(variance)
@@ -161,9 +164,11 @@ class _Estimate(NamedTuple):
 
 
 def _estimate(solution: Solution) -> _Estimate:
-    spread, misses = spread_of(solution.misses, solution.slopes), np.concatenate(solution.misses)
+    spread = spread_of(solution.misses, solution.slopes)
+    misses = np.concatenate(solution.misses)
     scatter = float(np.sqrt(misses @ misses / (len(misses) - len(solution.places))))
-    level, shift = (1 + CONFIDENCE) / 2, np.nan_to_num(solution.mesh_shift)
+    level = (1 + CONFIDENCE) / 2
+    shift = np.nan_to_num(solution.mesh_shift)
     reach = stdtrit(spread.freedom, level) * np.sqrt(np.diag(spread.covariance))
     # The mesh's error moves all the keys together, so it correlates them too.
     covariance = spread.covariance + np.outer(shift, shift) / ndtri(level) ** 2
@@ -187,15 +192,16 @@ def _correlation(covariance: Array) -> Array:
 
 def assess(keys: FreeKeys, solutions: list[Solution]) -> tuple[xr.Dataset, list[str]]:
     """Return values, intervals and warnings. The fitted pressings' solution comes first."""
-    solutions, parameters = [each for each in solutions if each.places], keys.parameters
-    estimates, point = list(map(_estimate, solutions)), solutions[-1].point
-    (of_noise, of_mesh, at_stated_noise), correlation = (
-        np.zeros((3, len(point))),
-        np.eye(len(point)),
-    )
+    solutions = [each for each in solutions if each.places]
+    parameters = keys.parameters
+    estimates = list(map(_estimate, solutions))
+    point = solutions[-1].point
+    of_noise, of_mesh, at_stated_noise = np.zeros((3, len(point)))
+    correlation = np.eye(len(point))
     entanglement = correlation.copy()
     for solution, each in zip(solutions, estimates, strict=True):
-        places, pairs = solution.places, np.ix_(solution.places, solution.places)
+        places = solution.places
+        pairs = np.ix_(solution.places, solution.places)
         of_noise[places], of_mesh[places], at_stated_noise[places], correlation[pairs] = each[:4]
         entanglement[pairs] = each.entanglement
 

@@ -15,19 +15,25 @@ from ..parameters import Adjustable, Parameter, changed, changes_for
 from .pressings import CLOCK, Pressing
 
 #: A large offset is this share of the log's span for a clock, and this many noises for a sensor.
-_CLOCK_SIZE, _SENSOR_SIZE = 0.05, 20.0
+_CLOCK_SIZE = 0.05
+_SENSOR_SIZE = 20.0
 #: Unless it has bounds, an offset is sought within so many of those.
-_CLOCK_REACH, _SENSOR_REACH = 4.0, 50.0
+_CLOCK_REACH = 4.0
+_SENSOR_REACH = 50.0
 
 
 class Offset(Adjustable):
     """How far a log's clock, or one of its sensors, reads high."""
 
     def __init__(self, of: str, units: str, size: float, reach: float, bounds: Any) -> None:
-        self.of, self.key, self.start = of, f"{of}_offset", 0.0
+        self.of = of
+        self.key = f"{of}_offset"
+        self.start = 0.0
         self.attrs = {"units": units, "long_name": self.key}
-        self._size, self._logarithmic = size, False
-        self.low, self.high = -reach * size, reach * size
+        self._size = size
+        self._logarithmic = False
+        self.low = -reach * size
+        self.high = reach * size
         self._bound(Quantity(as_written(units), -np.inf, np.inf), bounds)
         if not self.low <= 0 <= self.high:
             raise InputError(f"{self.key} starts at 0, so its bounds must have 0 between them.")
@@ -65,7 +71,8 @@ class FreeKeys:
             (Parameter(cases[n or min(cases)], key, bounds.get(key)), n) for key, n in pairs
         ]
         found += _offsets(pressings, offsets, bounds, noises)
-        self.parameters, self.owners = [each for each, _ in found], [n for _, n in found]
+        self.parameters = [each for each, _ in found]
+        self.owners = [n for _, n in found]
         if faulty := bounds.keys() - {each.key for each in self.parameters}:
             key = min(faulty, key=str)
             raise InputError(f"{key} has bounds but is not free. Free it, or drop its bounds.")

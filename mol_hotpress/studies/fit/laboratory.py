@@ -34,7 +34,8 @@ _RANGES = {
     "peak_density": DENSITY,
 }
 _ALIASES = {"internal_bond": "IB", "bending_modulus": "MOE", "bending_strength": "MOR"}
-_YES, _NO = r"yes|y|true|x|1([.,]0*)?", r"no|n|false|-|0([.,]0*)?|"
+_YES = r"yes|y|true|x|1([.,]0*)?"
+_NO = r"no|n|false|-|0([.,]0*)?|"
 #: Headers of numbers that only label a row.
 _LABELS = re.compile(
     r"(id|no|nr|n|number|board|panel|pressing|sample|batch|row|date|time|)(id|no|nr)?"
@@ -83,7 +84,8 @@ def _record(row: Mapping[Any, Any], known: Mapping[str, Quantity], number: int) 
     given = {
         str(name): value for name, value in row.items() if value is not None and value == value
     }
-    is_held_out, measured = _flag(given.pop(HOLD_OUT, ""), f"test {number}"), {}
+    is_held_out = _flag(given.pop(HOLD_OUT, ""), f"test {number}")
+    measured = {}
     for name in (name for name in given if name in known or "." not in name):
         if name not in known:
             raise InputError(
@@ -107,7 +109,8 @@ def _rows_in_file(
 ) -> tuple[list[dict[str, Any]], str]:
     options = dict(given) if isinstance(given, Mapping) else {"file": given}
     named = {**named, **options.pop("columns", {})}
-    path, known = local_path(options.pop("file")), quantities(case)
+    path = local_path(options.pop("file"))
+    known = quantities(case)
     usual = [_column(name, (name, _ALIASES.get(name, name)), each) for name, each in known.items()]
     flags = [header for header, name in named.items() if name == HOLD_OUT]
     renamed = [
@@ -176,7 +179,8 @@ def _quantity(name: str, case: Case, known: Mapping[str, Quantity]) -> Quantity:
 
 def _warn_of_gaps(log: Log, known: Mapping[str, Quantity]) -> None:
     """Warn of a board with no test, and of a key's empty cell, which may be an oversight."""
-    path, lines = log.table.path, log.table.lines
+    path = log.table.path
+    lines = log.table.lines
     tests = [values for key, values in log.values.items() if key in known]
     is_tested = np.isfinite(tests).any(axis=0) if tests else np.ones(len(lines), bool)
     if untested := np.compress(~is_tested, lines).tolist():
@@ -209,7 +213,8 @@ def _check_unread(table: LogTable, flags: int) -> None:
         unread += [place] if cells and all(map(is_value, cells)) else []
     for column, place in table.places.items():
         # As in "IB min" beside "IB mean", where the first word after the name passes for a unit.
-        bare, names = plain(BRACKETED.sub("", str(cell_at(table.header, place)))), column.names
+        bare = plain(BRACKETED.sub("", str(cell_at(table.header, place))))
+        names = column.names
         starts = tuple(map(plain, names))
         rivals = [p for p in unread if plain(table.header[p]).startswith(starts)]
         if rivals and column.is_header and bare not in starts:

@@ -17,10 +17,12 @@ from .keys import FreeKeys
 from .pressings import ERROR_PER_DIFFERENCE, Pressing
 from .screening import spikes
 
-_MOST_ITERATIONS, _MOST_SCREENINGS = 40, 4
+_MOST_ITERATIONS = 40
+_MOST_SCREENINGS = 4
 #: The step for a slope. A press's pressure carries some 100 Pa of the integrator's noise, which
 #: is as much as the usual step in a material's factor changes it, so that gets a longer one.
-_DIFFERENCE, _DIFFERENCE_UNDER_LOAD = 5e-3, 2.5e-2
+_DIFFERENCE = 5e-3
+_DIFFERENCE_UNDER_LOAD = 2.5e-2
 #: A key that starts on its lower bound is first moved this far off it.
 _OFF_BOUND = 0.05
 
@@ -35,8 +37,10 @@ class Predictions:
     def __init__(
         self, pressings: list[Pressing], keys: FreeKeys, pool: Pool, progress: Progress | None
     ) -> None:
-        self.pressings, self.keys = {each.number: each for each in pressings}, keys
-        self._pool, self._progress = pool, progress
+        self.pressings = {each.number: each for each in pressings}
+        self.keys = keys
+        self._pool = pool
+        self._progress = progress
         self._outcomes: dict[str, Any] = {}
 
     @property
@@ -107,7 +111,8 @@ class Misfit:
     """
 
     def __init__(self, model: Predictions, numbers: list[int], noises: Mapping[str, float]) -> None:
-        self._model, self.numbers = model, numbers
+        self._model = model
+        self.numbers = numbers
         self.series = [each for number in numbers for each in model.pressings[number].series]
         self.noises = [noises[each.field] for each in self.series]
         self.discounted = [np.zeros(len(each.readings), bool) for each in self.series]
@@ -116,7 +121,8 @@ class Misfit:
         for i, each in enumerate(self.series):
             groups.setdefault(each.name if each.is_test else i, []).append(i)
         self._groups = list(groups.values())
-        parameters, owners = model.keys.parameters, model.keys.owners
+        parameters = model.keys.parameters
+        owners = model.keys.owners
         # The keys that all share are not the business of a pressing that is held out.
         own = numbers if model.pressings[numbers[0]].is_held_out else [0, *numbers]
         self._places = [place for place, owner in enumerate(owners) if owner in own]
@@ -167,7 +173,8 @@ class Misfit:
             if is_robust and not self._screen(point, dead, is_fitted=turn > 0) and turn > 1:
                 break
             point, has_converged = self._descend(point)
-        misses, slopes = self._vector(point), self._slopes(point)
+        misses = self._vector(point)
+        slopes = self._slopes(point)
         shift = np.full(len(self._places), np.nan)
         if self._places and np.isfinite(change := self._vector(point, True) - misses).all():
             shift = -ERROR_PER_DIFFERENCE * np.linalg.lstsq(slopes, change, rcond=1e-9)[0]
@@ -181,7 +188,8 @@ class Misfit:
 
     def _screen(self, point: Array, dead: list[Array], is_fitted: bool) -> bool:
         """Choose the readings to discount, and return whether that has changed any."""
-        before, self.discounted = self.discounted, list(self.discounted)
+        before = self.discounted
+        self.discounted = list(self.discounted)
         triples = zip(self._groups, *map(self._grouped, (self.misses(point), dead)), strict=True)
         for group, misses, is_dead in triples:
             is_out = is_dead | spikes(np.where(is_dead, np.nan, misses), is_fitted)
@@ -202,7 +210,8 @@ class Misfit:
         # A gain of a fraction of one reading's share in the squares is within the noise.
         enough = np.clip(0.5 / len(self._vector(point)), 1e-5, 1e-3)
         # SciPy would begin just off a bound, where a heat of nearly zero is refused as a slip.
-        start, (low, high) = point[self._places], self._bounds
+        start = point[self._places]
+        low, high = self._bounds
         start = np.where(start > low, start, low + np.minimum(_OFF_BOUND, (high - low) / 2))
         # A run that fails gives NaN, which makes the optimiser step back.
         result = least_squares(
@@ -217,7 +226,9 @@ class Misfit:
         return whole(result.x), result.status != 0
 
     def _slopes(self, point: Array) -> Array:
-        base, (low, high), own = self._vector(point), self._bounds, point[self._places]
+        base = self._vector(point)
+        low, high = self._bounds
+        own = point[self._places]
         slopes = np.full((len(base), len(own)), np.nan)
         forward = np.where(high - own >= np.minimum(self._steps, own - low), 1, -1)
         for signs in (forward, -forward):  # The other way serves where a run fails.

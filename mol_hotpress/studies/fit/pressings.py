@@ -37,7 +37,8 @@ FINER = 1.5
 #: The layers at the face and at the edge make the true order lie between those.
 _ORDER = 1.5
 ERROR_PER_DIFFERENCE = 1 / (1 - FINER**-_ORDER)
-SCAN, CLOCK = "density", "time"
+SCAN = "density"
+CLOCK = "time"
 
 
 class Measured(NamedTuple):
@@ -112,7 +113,8 @@ class Pressing:
 
     def _for_its_log(self, slack: float) -> dict[str, Any]:
         """Return the changes that give a run the log's frames, and end it no later than need be."""
-        distinct, cycle = np.unique(self.times), self.case.cycle
+        distinct = np.unique(self.times)
+        cycle = self.case.cycle
         end = max(min(distinct[-1] + slack, cycle.duration), distinct[-1] + slack / 4)
         frames = distinct[np.linspace(0, len(distinct) - 1, _MOST_FRAMES).round().astype(int)]
         self._needs_steps = bool(slack) or len(distinct) > _MOST_FRAMES
@@ -155,7 +157,8 @@ class Pressing:
             return self._predict_once()
         rtol = _RTOL * (10 if self.case.mesh.tolerance or self.case.press else 1)
         tighter = {"solver.rtol": min(self.case.solver.rtol, rtol)}
-        case, runs = changed(self.case, self._fixed | changes | tighter), []
+        case = changed(self.case, self._fixed | changes | tighter)
+        runs = []
         summary: dict[str, float] = defaultdict(float)
         for design, weight in zip(self.recipe.designs, self.recipe.weights, strict=True):
             own = _refined(design, FINER) if is_finer else design
@@ -169,9 +172,11 @@ class Pressing:
     def _predict_once(self) -> Prediction:
         """Run the case as it is. Coarser meshes tell cheaply what finer ones would give."""
         run = StudyRun(self.case)
-        own, finer = profile_of(run.built_in), []
+        own = profile_of(run.built_in)
+        finer = []
         if isinstance(run.sink, RefinedSink):
-            found, share = run.sink.refinement.result, 1 / ERROR_PER_DIFFERENCE
+            found = run.sink.refinement.result
+            share = 1 / ERROR_PER_DIFFERENCE
             finer = [(share * w, profile_of(found.columns_on(d))) for d, w in found.weights.items()]
         elif not self.is_held_out:
             coarser = StudyRun.on_mesh(self.case, _refined(design_of(self.case), 1 / FINER))
@@ -182,7 +187,8 @@ class Pressing:
     def _histories(self, run: StudyRun) -> list[tuple[Array, Array]]:
         if not self.sensors:
             return []
-        dataset, found = run.sink.dataset(), []
+        dataset = run.sink.dataset()
+        found = []
         times = dataset.time.values
         for sensor in self.sensors:
             is_built_in = sensor.field in OF_THE_PRESS
@@ -204,10 +210,8 @@ class Pressing:
 
         It and the clock read high by `offsets`, and `product` has changes to that table's keys.
         """
-        true_times, logged = (
-            self.times - offsets.get(CLOCK, 0.0),
-            self.series[: -len(self.tests) or None],
-        )
+        true_times = self.times - offsets.get(CLOCK, 0.0)
+        logged = self.series[: -len(self.tests) or None]
         totals = [np.full(len(each.readings), offsets.get(each.name, 0.0)) for each in logged]
         for weight, histories, scans in prediction.runs:
             read = [PchipInterpolator(t, v)(np.clip(true_times, 0, t[-1])) for t, v in histories]

@@ -73,7 +73,8 @@ def read_pressings(
     # A column that is named for several logs at once need not be in each of them.
     is_common = has_logs and len(pairs) > 1 and isinstance(shared.columns, Mapping)
     common = {str(meaning).strip(): name for name, meaning in columns[0].items() if is_common}
-    pressings, files = [], [description]
+    pressings = []
+    files = [description]
     for i, ((base, its_log), record) in enumerate(zip(pairs, records, strict=True)):
         case = _pressed_as(base, record, i + 1)
         read: tuple[Array, list[Sensor], str] = np.empty(0), [], ""
@@ -155,7 +156,9 @@ def with_starts(pressings: list[Pressing], keys: Collection[str]) -> None:
 
 
 def _pairs(case: Any, log: Any, hold_out: Any, has_tests: bool) -> tuple[list[Any], list[Any]]:
-    cases, logs, held = listed(case), listed(log), listed(hold_out)
+    cases = listed(case)
+    logs = listed(log)
+    held = listed(hold_out)
     logs = [None] * len(cases) if log is None and has_tests else logs
     if len(cases) != len(logs) or not cases:
         raise InputError(

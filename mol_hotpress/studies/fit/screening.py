@@ -17,9 +17,11 @@ from .pressings import SCAN, Measured
 _SPIKE = 4.5
 _WINDOW = 11
 #: A sensor is dead if it stands still for so many readings, while the model moves so many noises.
-_FEWEST_STILL, _MOVEMENT = 8, 20.0
+_FEWEST_STILL = 8
+_MOVEMENT = 20.0
 #: The mean of a sensor's first readings is suspect beyond so many noises, or so many of its errors.
-_LEAST_BIAS, _SIGNIFICANCE = 2.0, 3.3
+_LEAST_BIAS = 2.0
+_SIGNIFICANCE = 3.3
 _MOST_FIRST = 30
 
 
@@ -38,7 +40,8 @@ def spikes(misses: Array, is_fitted: bool) -> Array:
 
     Until the model `is_fitted` it misses every reading, so only their neighbours can judge them.
     """
-    known, found = np.isfinite(misses), np.zeros(len(misses), bool)
+    known = np.isfinite(misses)
+    found = np.zeros(len(misses), bool)
     if known.sum() > 2:
         own = misses[known]
         excess = own - (np.median(own) if is_fitted else median_filter(own, _WINDOW, mode="mirror"))
@@ -48,7 +51,8 @@ def spikes(misses: Array, is_fitted: bool) -> Array:
 
 def dead_readings(series: Measured, model: Array, noise: float) -> Array:
     """Return where a sensor stands still though the model moves: all along, or from some row on."""
-    rows, found = np.flatnonzero(np.isfinite(series.readings)), np.zeros(len(model), bool)
+    rows = np.flatnonzero(np.isfinite(series.readings))
+    found = np.zeros(len(model), bool)
     if series.name == SCAN or len(rows) < _FEWEST_STILL:
         return found
     values = series.readings[rows]
@@ -67,7 +71,8 @@ def first_bias(misses: Array, model: Array) -> float:
     The mat's state at the start is given, so no free key can be to blame. All is in noises.
     """
     known = np.isfinite(misses)
-    misses, model = misses[known], model[known]
+    misses = misses[known]
+    model = model[known]
     if len(misses) == 0:
         return 0.0
     has_moved = np.append(np.abs(model[:_MOST_FIRST] - model[0]) > 2, True)
@@ -97,7 +102,8 @@ def sensor_warnings(outcome: Match, times: Array, where: str, has_offset: bool) 
     (name, _, readings, _, is_test), noise, _, after, dead, discounted = outcome
     if is_test:
         return []
-    found, known = [], np.isfinite(readings)
+    found = []
+    known = np.isfinite(readings)
     if dead.any():
         since = "" if dead[known].all() else f" from {times[dead.argmax()]:g} s on"
         found.append(

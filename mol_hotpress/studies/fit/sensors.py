@@ -32,7 +32,8 @@ _KINDS = {
     "press_pressure": _Kind(Quantity("Pa", -1e6, 1e8, datum="gauge"), "press_pressure"),
     "gap": _Kind(GAP, "gap"),
 }
-_CORE, OF_THE_PRESS = ("core_temperature", "core_gas_pressure"), ("press_pressure", "gap")
+_CORE = ("core_temperature", "core_gas_pressure")
+OF_THE_PRESS = ("press_pressure", "gap")
 _PLACED = re.compile(r"(\w+)\s*@(.+)")
 
 

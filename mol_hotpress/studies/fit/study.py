@@ -45,7 +45,8 @@ _NOISES = {
 _OWN_NOISE = 0.01
 #: Those of some tests, in their own units. That of any other is a share of its mean.
 _TEST_NOISES = {"final_thickness": 1e-4, "trim_needed": 5e-3, "final_moisture_content": 0.3}
-_OF_STRENGTH, _OF_OTHERS = 0.08, 0.02
+_OF_STRENGTH = 0.08
+_OF_OTHERS = 0.02
 
 
 def fit(
@@ -160,7 +161,8 @@ def fit(
             dataset, first_case = _minimise(model, misfits, robust)
             dataset.attrs["logs"] = f"{table}\n{dataset.attrs['logs']}".strip()
             save(dataset)
-            warnings, shared = dataset.attrs["warnings"], shared_keys(dataset).parameter.values
+            warnings = dataset.attrs["warnings"]
+            shared = shared_keys(dataset).parameter.values
             # The material goes first, since the case may name the file that it replaces.
             material_file.write(first_case, warnings=warnings, keys=shared)
             case_file.write(first_case, warnings=warnings)
@@ -171,7 +173,8 @@ def fit(
 def _noises(given: Mapping[str, float | str], pressings: list[Pressing]) -> dict[str, float]:
     """Return the noise of each variable that a sensor can read, and of each that is tested."""
     kinds = {name: ([field], unit, usual) for name, (field, unit, usual) in _NOISES.items()}
-    case, tests = pressings[0].case, [s for each in pressings for s in each.series if s.is_test]
+    case = pressings[0].case
+    tests = [s for each in pressings for s in each.series if s.is_test]
     for record in (each for each in case.physics.records if "name" in each):
         own = outputs_for([record])
         unit = as_written(record["units"].replace("degC", "K"))
@@ -207,7 +210,8 @@ def _minimise(model: Predictions, misfits: list[Misfit], robust: bool) -> tuple[
         pressing.prepare(model.keys.slack(number), model.keys.change_runs(number))
     point = start = np.ones(len(model.keys.parameters))
     _check_start(model, start)
-    solutions, found = [], dict[int, list[Match]]()
+    solutions = []
+    found = dict[int, list[Match]]()
     for misfit in misfits:
         before = model.readings(misfit.numbers, start)
         dead = list(map(dead_readings, misfit.series, before, misfit.noises))
@@ -217,7 +221,8 @@ def _minimise(model: Predictions, misfits: list[Misfit], robust: bool) -> tuple[
         after = model.readings(misfit.numbers, point)
         own = map(Match, misfit.series, misfit.noises, before, after, dead, misfit.discounted)
         found |= {n: list(islice(own, len(model.pressings[n].series))) for n in misfit.numbers}
-    pressings, outcomes = list(model.pressings.values()), [found[n] for n in model.pressings]
+    pressings = list(model.pressings.values())
+    outcomes = [found[n] for n in model.pressings]
     dataset, warnings = assess(model.keys, solutions)
     warnings = [*model.keys.warnings, *_pressing_warnings(model, outcomes, point), *warnings]
     dataset = dataset.merge(measurements(pressings, outcomes))

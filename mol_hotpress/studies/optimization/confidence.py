@@ -24,7 +24,8 @@ _EXPECTED_MISSES = 12
 #: The search aims above the confidence by this share of the risk, so that a fresh sample is likely
 #: to confirm it. Each sample that does not raises the aim by half as much again.
 _HEADROOM = 0.2
-_MOST_ROUNDS, _MOST_CONFIRMATIONS = 6, 3
+_MOST_ROUNDS = 6
+_MOST_CONFIRMATIONS = 3
 #: A sample serves for points within this many deviations of its own.
 _NEAR = 0.5
 _RADII = (0.1, 0.01)
@@ -48,7 +49,8 @@ class WantedConfidence:
                 f"confidence = {confidence!r} is not allowed. Give a share from 0.5 to 0.999, such "
                 "as 0.95."
             )
-        self.confidence, risk = float(confidence), 1 - float(confidence)
+        self.confidence = float(confidence)
+        risk = 1 - float(confidence)
         self.samples = (
             2 ** math.ceil(math.log2(_EXPECTED_MISSES / risk)) if samples is None else samples
         )
@@ -58,7 +60,8 @@ class WantedConfidence:
                 f"{samples} samples cannot show a confidence of {self.confidence:g}. Give at least "
                 f"{math.ceil(1 / risk - 1e-9)}, or leave samples out."
             )
-        self.seed, self._source = int(seed), (case, vary, fit)
+        self.seed = int(seed)
+        self._source = (case, vary, fit)
         self.draws = self.fresh(0)
 
     def fresh(self, number: int) -> Draws:
@@ -101,13 +104,19 @@ class ConfidentSearch:
     """Takes a search on from its nominal optimum."""
 
     def __init__(self, runs: Runs, search: Search, wanted_confidence: WantedConfidence) -> None:
-        self._runs, self._search, self._wanted_confidence = runs, search, wanted_confidence
-        self._limits, self._risk = search.goal.limits, 1 - wanted_confidence.confidence
+        self._runs = runs
+        self._search = search
+        self._wanted_confidence = wanted_confidence
+        self._limits = search.goal.limits
+        self._risk = 1 - wanted_confidence.confidence
 
     def secure(self) -> Sample:
         """Return the fresh sample that confirms the best point, or the last one that was tried."""
-        search, wanted_confidence, headroom = self._search, self._wanted_confidence, _HEADROOM
-        best, count = search.ranked()[0], wanted_confidence.samples // 4
+        search = self._search
+        wanted_confidence = self._wanted_confidence
+        headroom = _HEADROOM
+        best = search.ranked()[0]
+        count = wanted_confidence.samples // 4
         search.reserve = 0.0
         for _ in range(_MOST_ROUNDS):  # The first sample is small, since the first move is long.
             sample = self._sample(
@@ -116,7 +125,8 @@ class ConfidentSearch:
                 count < wanted_confidence.samples,
             )
             scatter = self._scatter(best, sample, headroom)
-            before, best = best, self._move(best, scatter)
+            before = best
+            best = self._move(best, scatter)
             is_near = scatter.distance(before.values or {}, best.values or {}) < _NEAR
             if is_near and count == wanted_confidence.samples:
                 break
@@ -138,10 +148,8 @@ class ConfidentSearch:
     def _sample(self, point: Trial, values: Array, is_coarse: bool) -> Sample:
         draws = [changes_for(self._wanted_confidence.draws.parameters, row) for row in values]
         (usual,) = self._runs.of_a_sample(point.shares, [{}], is_coarse)
-        tight, trials = (
-            self._runs.tighter(point.shares),
-            self._runs.of_a_sample(point.shares, draws, is_coarse),
-        )
+        tight = self._runs.tighter(point.shares)
+        trials = self._runs.of_a_sample(point.shares, draws, is_coarse)
         # The mesh errs alike for every draw, so the tighter run corrects them all.
         error = even_margins(self._limits, usual.values) - even_margins(self._limits, tight.values)
         margins = [even_margins(self._limits, each.values) for each in trials] - np.nan_to_num(

@@ -52,7 +52,8 @@ def assemble(
     catalogue: Catalogue,
 ) -> xr.Dataset:
     """Return the best point with its summary and limits, and every trial at its `places`."""
-    values, known = best.values or {}, catalogue.summary | _OWN
+    values = best.values or {}
+    known = catalogue.summary | _OWN
     keys = {each.key: each for each in parameters}
     dataset = describe_parameters(
         parameters,
@@ -114,7 +115,8 @@ def with_chances(
     sample: Sample | None,
 ) -> tuple[xr.Dataset, list[str]]:
     """Return a search's dataset as its last `sample` judges it, and any warnings."""
-    draws, wanted = required.draws, required.confidence
+    draws = required.draws
+    wanted = required.confidence
     added = {
         "confidence": ((), wanted),
         "uncertain_key": ("uncertain_key", np.array([p.key for p in draws.parameters], object)),
@@ -155,7 +157,8 @@ def _judged(dataset: xr.Dataset, reason: str) -> xr.Dataset:
 
 
 def _with_cost(dataset: xr.Dataset, goal: Goal, nominal: Trial) -> xr.Dataset:
-    values, attrs = nominal.values or {}, dataset.objective.attrs
+    values = nominal.values or {}
+    attrs = dataset.objective.attrs
     best = values[goal.name] if (goal.margins(values) >= 0).all() else math.nan
     found = dataset.objective.item()
     cost = best - found if goal.is_maximum else found - best
@@ -170,7 +173,8 @@ def _with_cost(dataset: xr.Dataset, goal: Goal, nominal: Trial) -> xr.Dataset:
 
 def _all_limits(goal: Goal, values: Values) -> list[Limit]:
     """Return the user's limits, and those without which a time that they name never comes."""
-    names, implied = {goal.name, *(limit.name for limit in goal.limits)}, []
+    names = {goal.name, *(limit.name for limit in goal.limits)}
+    implied = []
     if names & {"time_to_cure", "earliest_opening"}:
         implied.append(Limit("exit_cure", values["cured_at"], False, "1"))
     if "earliest_opening" in names:

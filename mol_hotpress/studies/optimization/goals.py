@@ -32,7 +32,8 @@ from ..scans import scan_of
 #: A limit whose margin deviates by less than this is certain.
 _CERTAIN = 1e-7
 #: In deviations: a failed run's margin, and one so wide that it no longer matters.
-_FAILED, _WIDE = -10.0, 4.0
+_FAILED = -10.0
+_WIDE = 4.0
 #: The search weighs one deviation of the joint margin like this share of a limit.
 _WEIGHT = 0.05
 _CURES = "exit_cure", "cure_at_unloading"
@@ -79,7 +80,8 @@ class Scatter:
     @cached_property
     def _weights(self) -> Array:
         """Those of the quantile of Harrell and Davis (1982), which is smooth enough to search."""
-        count, risk = len(self.deviations), 1 - self.aim
+        count = len(self.deviations)
+        risk = 1 - self.aim
         shares = np.linspace(0, 1, count + 1)
         return np.diff(betainc(risk * (count + 1), (1 - risk) * (count + 1), shares))
 
@@ -115,7 +117,8 @@ def measure(
     """Return a run's summary for each product, with what the margins need; warnings and verdict."""
     run = StudyRun(case, recipe)
     summaries = list(map(run.summary, products))
-    values, further = summaries[0], {}
+    values = summaries[0]
+    further = {}
     if target is not None:
         misses = scan_of(run.columns, target[:, 0]) - target[:, 1]
         mean_square = np.trapezoid(misses**2, target[:, 0]) / np.ptp(target[:, 0])
@@ -215,7 +218,8 @@ _BY_THE_OPENING = {
 }
 #: A run goes a little beyond the value that it awaits, so that the margin to it has a slope:
 #: by this many K, or by this share of the time that curing takes.
-_HOTTER, _LONGER = 3.0, 0.2
+_HOTTER = 3.0
+_LONGER = 0.2
 
 
 class Ending(NamedTuple):
@@ -227,7 +231,8 @@ class Ending(NamedTuple):
 
 def earliest_ending(case: Case, names: Collection[str]) -> Ending:
     """Return the first ending that leaves these values of the summary as they are."""
-    outputs, cycle = catalogue_of(case).outputs, case.cycle
+    outputs = catalogue_of(case).outputs
+    cycle = case.cycle
     headlines = (each.headline for each in outputs.values() if each.headline)
     known = _BY_THE_OPENING | {each.name for each in headlines if each.at == "exit"}
     if cycle.stop_when or not names:

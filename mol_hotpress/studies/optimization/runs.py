@@ -21,7 +21,8 @@ from .search import Trial
 #: The integrator's error must stay far below the differences between neighbouring runs.
 _RTOL = 1e-6
 #: Invalid cases are sought from this share of a range beside the best point, at so many points.
-_BESIDE, _PROBES = 0.01, 20
+_BESIDE = 0.01
+_PROBES = 20
 _SIDES = {"lower": 0.0, "higher": 1.0}
 
 
@@ -45,8 +46,13 @@ class Runs:
         pool: Pool,
         progress: Progress | None,
     ) -> None:
-        self._case, self.parameters, self._goal, self._target = case, parameters, goal, target
-        self._pool, self._progress, self.count = pool, progress, 0
+        self._case = case
+        self.parameters = parameters
+        self._goal = goal
+        self._target = target
+        self._pool = pool
+        self._progress = progress
+        self.count = 0
         own = np.array([each.share(each.start) for each in parameters])
         self.start = own if ((own >= 0) & (own <= 1)).all() else None
         self._typical = self._first_valid()

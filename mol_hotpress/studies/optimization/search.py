@@ -25,7 +25,8 @@ Landscape = Callable[[list[Array]], list[Array | None]]
 #: The step of a difference. The runs' own noise is about a thousandth of what that changes.
 _DIFFERENCE = 4e-3
 #: A point is optimal if, by its slopes, no allowed move within this reach gains so much.
-_REACH, _GAIN = 0.05, 1e-4
+_REACH = 0.05
+_GAIN = 1e-4
 #: By how much a margin may then be negative. The caller keeps more than that in hand.
 _SLACK = 5e-5
 #: A function is smooth where it departs from its slopes by less than this share.
@@ -42,9 +43,12 @@ class Descent:
     """One search from a `start`, of at most `budget` runs with slopes, and as many without."""
 
     def __init__(self, landscape: Landscape, start: Array, budget: int) -> None:
-        self._landscape, self._start, self._budget = landscape, start, budget
+        self._landscape = landscape
+        self._start = start
+        self._budget = budget
         self._seen: dict[bytes, tuple[Array, Array | None]] = {}
-        self._tries, self._is_optimal = 0, False
+        self._tries = 0
+        self._is_optimal = False
 
     @property
     def best(self) -> Array:
@@ -89,7 +93,8 @@ class Descent:
             return float(self._value(point)[0])
 
         def slopes_of_cost(point: Array) -> Array:
-            self._tries, slopes = 0, self._slopes(point)
+            self._tries = 0
+            slopes = self._slopes(point)
             if _is_optimal(point, self._value(point), slopes):
                 self._is_optimal = self._is_smooth(point, slopes)
                 raise _DescentEndedError
@@ -127,7 +132,9 @@ class Descent:
 
         At a kink each key alone may lead uphill, while a move of several leads down along it.
         """
-        steps, value, steepness = _inward(point), self._value(point), np.abs(slopes).sum(axis=1)
+        steps = _inward(point)
+        value = self._value(point)
+        steepness = np.abs(slopes).sum(axis=1)
         miss = np.abs(self._value(point + steps) - value - slopes @ steps)
         matters = np.append(True, value[1:] < _REACH * steepness[1:])
         return bool((miss <= _BENT * _DIFFERENCE * steepness + _SLACK)[matters].all())
@@ -165,13 +172,17 @@ def _is_optimal(point: Array, value: Array, slopes: Array) -> bool:
 
 
 _STARTS = 3
-_SURVEYED_PER_KEY, _RUNS_PER_KEY = 8, 20
+_SURVEYED_PER_KEY = 8
+_RUNS_PER_KEY = 20
 #: In shares of the ranges: starts are at least this far apart, and so are distinct optima.
-_APART, _DISTINCT = 0.25, 0.05
+_APART = 0.25
+_DISTINCT = 0.05
 #: A descent without slopes ends within this. A sample places the optimum less finely, and so does
 #: a coarse mesh.
-_RESOLUTION, _ROUGH_RESOLUTION = 1e-4, 1e-3
-_FIRST_RADIUS, _POLISHING_RADII = 0.2, (0.02, 0.002)
+_RESOLUTION = 1e-4
+_ROUGH_RESOLUTION = 1e-3
+_FIRST_RADIUS = 0.2
+_POLISHING_RADII = (0.02, 0.002)
 #: An optimum of the coarse mesh is followed up unless, on the fine one, it is worse than another
 #: by this much: in its margins, or in the spread of the costs.
 _HOPELESS = 0.1
@@ -202,7 +213,9 @@ class Search:
         self, goal: Goal, keys: int, run: Callable[[list[Array], bool], Iterable[Trial]]
     ) -> None:
         """`run` takes points, and whether to use the coarse mesh."""
-        self.goal, self._keys, self._trials_at = goal, keys, run
+        self.goal = goal
+        self._keys = keys
+        self._trials_at = run
         self.trials: dict[tuple[bytes, bool], Trial] = {}
         #: What a tighter run has shown must be kept of each margin, beside `SAFETY`.
         self.reserve: Array | float = 0.0
@@ -298,7 +311,8 @@ class Search:
         which the press can open as soon as the core is cured is searched as a smooth problem of
         its own: that is `before_peak`.
         """
-        goal, is_coarse = self.goal, start.is_coarse
+        goal = self.goal
+        is_coarse = start.is_coarse
         smooth = before_peak and goal.has_edge
         aim = Goal(READY, False, ()) if smooth else goal
         worst, spread = self._scale(aim)

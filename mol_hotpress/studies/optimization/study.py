@@ -94,7 +94,8 @@ def optimize(
     >>> best = hp.optimize("sealed_slab", free, minimize="time_to_100")
     >>> moisture, seconds = best.value.item(), best.objective.item()
     """
-    vary, case = as_mapping("vary", vary), with_physics(case, physics)
+    vary = as_mapping("vary", vary)
+    case = with_physics(case, physics)
     case = at_centres(as_fitted(case, fitted := read_fit(fit, case)), vary)
     if not isinstance(free, Mapping) or not free:
         raise InputError(
@@ -114,7 +115,8 @@ def optimize(
             Runs(case, parameters, goal, target, pool, progress), goal, wanted_confidence
         )
         with saving(store, overwrite) as save:
-            case_file, status = CaseFile(store, overwrite, "search", "optimized"), "interrupted"
+            case_file = CaseFile(store, overwrite, "search", "optimized")
+            status = "interrupted"
             try:
                 optimiser.run()
                 status = "complete"
@@ -131,7 +133,9 @@ def optimize(
 
 class _Optimiser:
     def __init__(self, runs: Runs, goal: Goal, wanted_confidence: WantedConfidence | None) -> None:
-        self._runs, self._goal, self._wanted_confidence = runs, goal, wanted_confidence
+        self._runs = runs
+        self._goal = goal
+        self._wanted_confidence = wanted_confidence
         self.search = Search(goal, len(runs.parameters), runs.of_the_search)
         #: The best point at a tighter tolerance, and what the search found before any sample.
         self._confirmed: Trial | None = None
@@ -146,7 +150,8 @@ class _Optimiser:
             raise HotpressError(f"Every run of the search failed. The first: {first.reason}")
         self._confirm()
         if self._wanted_confidence:
-            self._nominal, self._confirmed = self._confirmed or self.search.ranked()[0], None
+            self._nominal = self._confirmed or self.search.ranked()[0]
+            self._confirmed = None
             self._sample = ConfidentSearch(
                 self._runs, self.search, self._wanted_confidence
             ).secure()
@@ -157,7 +162,8 @@ class _Optimiser:
 
         A point just before the jump in the earliest opening must stay before it in that run too.
         """
-        search, values = self.search, self.search.ranked()[0].values or {}
+        search = self.search
+        values = self.search.ranked()[0].values or {}
         is_before_edge = self._goal.has_edge and values[BLOW_AFTER_CURE] <= 0
         search.goal = goal = replace(self._goal, keeps_to_edge=bool(is_before_edge))
         try:
@@ -175,12 +181,15 @@ class _Optimiser:
                 search.polish(best)
         finally:
             count = len(self._goal.margins(values))
-            search.goal, search.reserve = self._goal, np.resize(search.reserve, count)
+            search.goal = self._goal
+            search.reserve = np.resize(search.reserve, count)
 
     def result(self, status: str) -> tuple[xr.Dataset, Case]:
         """Return the dataset, and the best case."""
-        runs, best = self._runs, self._confirmed or self.search.ranked()[0]
-        case, trials = runs.case_at(best.shares), list(self.search.trials.values())
+        runs = self._runs
+        best = self._confirmed or self.search.ranked()[0]
+        case = runs.case_at(best.shares)
+        trials = list(self.search.trials.values())
         places = np.array([runs.values_at(trial.shares) for trial in trials])
         catalogue = catalogue_of(case, "optimization")
         dataset = assemble(self.search.goal, runs.parameters, best, trials, places, catalogue)

@@ -16,7 +16,8 @@ from ..plots.style import evenly
 from .widgets import area
 
 _DASHES = {"-": "solid", "--": "dashed", ":": "dotted"}
-_MOST_POINTS, _READINGS = 1000, 240
+_MOST_POINTS = 1000
+_READINGS = 240
 
 
 class LiveChart:
@@ -35,7 +36,8 @@ class LiveChart:
         )
         plot.add_layout(LinearAxis(y_range_name="right", visible=False), "right")
         plot.axis.axis_label_text_font_style = "normal"
-        self._plot, self._sources = plot, dict[tuple[str, str], ColumnDataSource]()
+        self._plot = plot
+        self._sources = dict[tuple[str, str], ColumnDataSource]()
         self._marks = ColumnDataSource({"start": [], "end": [], "colour": []})
         plot.vstrip(
             "start",
@@ -99,16 +101,16 @@ class LiveChart:
         for is_right, span in ((False, plot.y_range), (True, self._right)):
             if heights := [curve.y for curve in everything if curve.is_right == is_right]:
                 span.update(**_span(heights, 0.05))
-        plot.xaxis.axis_label, plot.left[0].axis_label = now.along, now.left
+        plot.xaxis.axis_label = now.along
+        plot.left[0].axis_label = now.left
         plot.right[0].update(axis_label=now.right, visible=bool(now.right))
 
     def _tell(self, now: Diagram, pinned: list[Trace]) -> None:
         """Give the pointer each curve's values on one grid."""
-        x, span = (
-            np.linspace(self._plot.x_range.start, self._plot.x_range.end, _READINGS),
-            self._plot.y_range,
-        )
-        data, rows = {"x": x, "middle": np.full_like(x, (span.start + span.end) / 2)}, []
+        x = np.linspace(self._plot.x_range.start, self._plot.x_range.end, _READINGS)
+        span = self._plot.y_range
+        data = {"x": x, "middle": np.full_like(x, (span.start + span.end) / 2)}
+        rows = []
         named = [(c.name, c) for c in now.curves] + [(f"{c.name}, pinned", c) for c in pinned]
         for number, (name, curve) in enumerate(named):
             data[f"c{number}"] = np.interp(x, curve.x, curve.y, np.nan, np.nan).astype(np.float32)
@@ -140,10 +142,8 @@ def _legend(now: Diagram, has_pin: bool, has_log: bool) -> str:
     """Return the legend as text, which wraps in a narrow window as Bokeh's own does not."""
     keys = {c.name: f"border-top: 3px {_DASHES[c.line]} {c.colour}" for c in now.curves}
     for mark in now.marks:
-        band, moment = (
-            f"border-top: 10px solid {mark.colour}55",
-            f"border-top: 2px dotted {mark.colour}",
-        )
+        band = f"border-top: 10px solid {mark.colour}55"
+        moment = f"border-top: 2px dotted {mark.colour}"
         keys[mark.name] = band if mark.end > mark.start else moment
     keys |= {"Pinned run": "border-top: 6px solid #0004"} if has_pin else {}
     keys |= {"Measured": "border-top: 4px dotted #0008"} if has_log else {}

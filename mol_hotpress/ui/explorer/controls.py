@@ -17,7 +17,8 @@ class Draft:
     """Changes to a case, in which each slider can build on those before it."""
 
     def __init__(self, case: Case) -> None:
-        self._tables, self.changes = case.model_dump(exclude_none=True), dict[str, Any]()
+        self._tables = case.model_dump(exclude_none=True)
+        self.changes = dict[str, Any]()
         self.programmes = programmes(case)
 
     @property
@@ -81,7 +82,8 @@ def control(
     apply: Callable[[float, Draft, float], None],
 ) -> Control:
     """Return a slider whose range holds its start. `apply` gets the start, a draft and a value."""
-    low, high = min(reach[0], start), max(reach[1], start)
+    low = min(reach[0], start)
+    high = max(reach[1], start)
     scale = scale_for(units, start, name=key)
     return Control(label, key, scale, start, low, high, partial(apply, start))
 
@@ -117,7 +119,8 @@ def _of_a_key(parameter: Parameter) -> Control:
     def apply(_: float, draft: Draft, value: float) -> None:
         draft.changes[parameter.key] = f"{value!r} m" if parameter.in_metres else value
 
-    is_unset, reach = math.isnan(parameter.start), (parameter.low, parameter.high)
+    is_unset = math.isnan(parameter.start)
+    reach = (parameter.low, parameter.high)
     start = parameter.at_share(0.5) if is_unset else parameter.start
     plain = control(parameter.key, parameter.key, parameter.attrs["units"], start, reach, apply)
     return plain._replace(
@@ -128,7 +131,8 @@ def _of_a_key(parameter: Parameter) -> Control:
 
 
 def _of_the_mat(case: Case) -> Iterator[Control]:
-    board, is_layered = case.board, case.board.moisture is None
+    board = case.board
+    is_layered = case.board.moisture is None
     masses = [layer.fraction * layer.dry_density for layer in board.layers or ()]
     moisture = (
         np.average([layer.moisture for layer in board.layers], weights=masses)
@@ -137,7 +141,8 @@ def _of_the_mat(case: Case) -> Iterator[Control]:
     )
     label = "Mean moisture" if is_layered else "Moisture"
     yield control(label, "board.moisture", "percent", tidy(moisture or 0), (2, 18), _moisten)
-    density, thickness = tidy(board.mean_density), board.thickness
+    density = tidy(board.mean_density)
+    thickness = board.thickness
     label = "Dry density" if board.dry_density else "Mean dry density"
     reach = (0.7 * density, 1.3 * density)
     yield control(label, "board.dry_density", "kg m-3", density, reach, _densify)
@@ -168,7 +173,8 @@ def _thicken(start: float, draft: Draft, value: float) -> None:
 def _platens(case: Case) -> Control:
     schedules = case.platen.schedules
     hottest = max(s if isinstance(s, float) else max(value for _, value in s) for s in schedules)
-    is_constant, mat = isinstance(case.platen.temperature, float), case.board.temperature
+    is_constant = isinstance(case.platen.temperature, float)
+    mat = case.board.temperature
 
     def heat(start: float, draft: Draft, value: float) -> None:
         # A ramp that begins at the mat's temperature goes on beginning there.
@@ -183,7 +189,8 @@ def _platens(case: Case) -> Control:
 
 
 #: A gap that does not vent gets a slider that eases it by this share, over this share of the cycle.
-_EASING, _VENTING = 0.05, 0.1
+_EASING = 0.05
+_VENTING = 0.1
 
 
 def timing(case: Case) -> Iterator[Control]:
@@ -278,7 +285,8 @@ def venting(case: Case) -> Iterator[Control]:
             return [*points[:first], *([moved(time), height] for time, height in points[first:])]
 
         def eased_off(gaps: Any) -> Any:
-            kept, last = [each for each in gaps if each[0] <= _rests_from(gaps)], gaps[-1][1]
+            kept = [each for each in gaps if each[0] <= _rests_from(gaps)]
+            last = gaps[-1][1]
             return [*kept, [tidy(leaves - value), last], [leaves, tidy(last * (1 + _EASING))]]
 
         for key, first in eased.items():

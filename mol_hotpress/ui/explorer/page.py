@@ -40,7 +40,9 @@ class Page:
     """One user's page. `schedule` makes a call once the page may be changed, from any thread."""
 
     def __init__(self, subject: Subject, schedule: Callable[..., Any]) -> None:
-        self._subject, self._measured, self._schedule = subject, subject.measured, schedule
+        self._subject = subject
+        self._measured = subject.measured
+        self._schedule = schedule
         self._runner = Runner(self._receive, subject.physics)
         self._shown: Findings | None = None
         self._pinned: Findings | None = None
@@ -55,19 +57,22 @@ class Page:
         ]
         self._verdict = widgets.area("verdict", widgets.box(_WAITING, "unsure"))
         self._status = widgets.area("status", margin=(5, 10, 5, 45))
-        self._values, self._log_note = widgets.area("values"), widgets.area("log")
+        self._values = widgets.area("values")
+        self._log_note = widgets.area("log")
         self.view = self._laid_out()
 
     def run(self) -> Future[None]:
         """Run the case with the sliders' values."""
-        subject, values = self._subject, [slider.value for slider in self._sliders]
+        subject = self._subject
+        values = [slider.value for slider in self._sliders]
         self._is_settled = False
         self._change(self._status.update, text=widgets.note("The case is running."))
         return self._runner.request(partial(changed, subject.case, subject.controls, values))
 
     def start_at_once(self) -> None:
         """Show the first answer before returning, so that a saved notebook has it too."""
-        later, self._schedule = self._schedule, at_once
+        later = self._schedule
+        self._schedule = at_once
         try:
             self.run().result()
         finally:
@@ -161,7 +166,8 @@ class Page:
         self._draw()
 
     def _draw(self) -> None:
-        now, pinned = self._shown, self._pinned
+        now = self._shown
+        pinned = self._pinned
         if now is None:
             return
         for number, chart in enumerate(self._charts):
@@ -186,7 +192,9 @@ class Page:
     def _read_log(self, upload: Upload | None) -> None:
         if upload is None:
             return
-        self._upload, name, keys = upload, upload.name, self._keys.value
+        self._upload = upload
+        name = upload.name
+        keys = self._keys.value
         try:
             with warnings.catch_warnings(
                 record=True, action="always", category=HotpressWarning
@@ -195,7 +203,8 @@ class Page:
             found = ", ".join(dict.fromkeys(each.name.lower() for each in self._measured))
             text = widgets.note(f"{name} gives: {found}.", *(f"Warning: {w.message}" for w in said))
         except HotpressError as error:
-            self._measured, text = [], widgets.box(str(error), "bad")
+            self._measured = []
+            text = widgets.box(str(error), "bad")
         self._change(self._log_note.update, text=text)
         self._change(self._draw)
 

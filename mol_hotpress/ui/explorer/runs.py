@@ -52,7 +52,8 @@ class Findings(NamedTuple):
 
 def findings_of(case: Case, run: xr.Dataset, is_rough: bool) -> Findings:
     """Return the findings of a run."""
-    summary, values = summary_of_run(run), {}
+    summary = summary_of_run(run)
+    values = {}
     for name, output in catalogue_of(run.attrs).leading.items():
         if name in AWAITED and math.isnan(summary[name]) and not lacking(case, name):
             values[output.label] = NEVER
@@ -83,7 +84,9 @@ class Runner:
     """From another thread, gives `deliver` a request's number with its findings or its error."""
 
     def __init__(self, deliver: Callable[[int, Findings | str], None], physics: Any) -> None:
-        self._deliver, self._physics, self.latest = deliver, physics, 0
+        self._deliver = deliver
+        self._physics = physics
+        self.latest = 0
         self._thread = ThreadPoolExecutor(1, "explorer")
 
     def request(self, make_case: Callable[[], Case]) -> Future[None]:

@@ -52,14 +52,16 @@ def measurements(case: Case, log: Any) -> list[Trace]:
         longer = case.replace(endless | {"output.times": [], "solver": None})
     no_options = CommonOptions(None, None, None, None)
     (pressing,), _ = read_pressings(longer, [log], None, (), None, no_options)
-    places, curves = pressing.times * (case.line.speed if case.line else 1), []
+    places = pressing.times * (case.line.speed if case.line else 1)
+    curves = []
     for sensor in pressing.sensors:
         if sensor.position:
             raise InputError(
                 f"The explorer has no curve for {sensor.name}, only for the core and the press. "
                 "Leave that column out, or compare it with the model in a fit."
             )
-        (name, unit, factor), readings = _MEASURED[sensor.field], sensor.readings
+        name, unit, factor = _MEASURED[sensor.field]
+        readings = sensor.readings
         if sensor.field == "gas_pressure":
             readings = readings - case.ambient.pressure
         known = np.flatnonzero(np.isfinite(readings))

@@ -41,7 +41,8 @@ class _Guarded(BokehTornado):
     """Refuses whatever another site asks for, also under a name that it has pointed here."""
 
     def find_handler(self, request: Any, **options: Any) -> Any:
-        hosts, headers = self.websocket_origins, request.headers
+        hosts = self.websocket_origins
+        headers = request.headers
         is_own = headers.get("Origin", f"http://{request.host}") in [f"http://{h}" for h in hosts]
         # A link on another site may open the page, but nothing there may load a part of it.
         is_embedded = headers.get("Sec-Fetch-Site") in ("cross-site", "same-site") and (
@@ -88,7 +89,8 @@ def serve(fill: Fill, port: int, opens_browser: bool) -> None:
 
 async def _listen(fill: Fill, sockets: list[Any], opens_browser: bool) -> None:
     # The loop is taken here, since Bokeh may build a document in a thread that has none.
-    port, loop = sockets[0].getsockname()[1], asyncio.get_running_loop()
+    port = sockets[0].getsockname()[1]
+    loop = asyncio.get_running_loop()
 
     application = _Guarded(
         {"/": Application(FunctionHandler(lambda doc: fill(doc, _schedule(doc, loop))))},

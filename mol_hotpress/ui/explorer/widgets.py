@@ -83,7 +83,9 @@ class Slider:
     """
 
     def __init__(self, control: Control, on_change: Callable[[], object]) -> None:
-        self._control, self._on_change, self._is_following = control, on_change, False
+        self._control = control
+        self._on_change = on_change
+        self._is_following = False
         self.label = control.label
         self.value: float | None = None
         self._start = (
@@ -169,7 +171,8 @@ class Slider:
     def _follow(self, shown: float | None, place: float) -> None:
         self._is_following = True
         try:
-            self._box.value, self._slider.value = shown, place
+            self._box.value = shown
+            self._slider.value = place
         finally:
             self._is_following = False
 
@@ -247,7 +250,8 @@ class Chooser(JSComponent):
 
     def __init__(self, on_upload: Callable[[Upload], None], **options: Any) -> None:
         super().__init__(**options)
-        self._on_upload, self._pieces = on_upload, list[bytes]()
+        self._on_upload = on_upload
+        self._pieces = list[bytes]()
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
         self._send_msg("received")
@@ -255,5 +259,6 @@ class Chooser(JSComponent):
             self._pieces.clear()
         self._pieces.append(base64.b64decode(message["data"]))
         if message["is_last"]:
-            content, self._pieces = b"".join(self._pieces), []
+            content = b"".join(self._pieces)
+            self._pieces = []
             self._on_upload(Upload(message["name"], message["size"], content))

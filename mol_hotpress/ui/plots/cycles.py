@@ -49,7 +49,8 @@ def press_diagram(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     run = run_to_draw(dataset)
     left, right = _draw(diagrams.press(built_in(run)), axes(ax), _title(run))
     highest = max(line.get_ydata().max() for line in right.lines)
-    (low, high), top = left.get_ylim(), max(1.05 * highest, 0.01)
+    low, high = left.get_ylim()
+    top = max(1.05 * highest, 0.01)
     right.set_ylim(top * low / high, top)  # Both zeros on one line.
     return left
 
@@ -67,7 +68,8 @@ def _title(run: xr.Dataset) -> str:
 
 def _draw(diagram: Diagram, left: Axes, title: str) -> tuple[Axes, Axes]:
     """Return the left and the right axes, which are one if no curve needs a second."""
-    right, handles = left.twinx() if diagram.right else left, {}
+    right = left.twinx() if diagram.right else left
+    handles = {}
     for name, unit, x, y, colour, line, is_right in diagram.curves:
         ax = right if is_right else left
         (handles[name],) = ax.plot(x, y, line, color=colour, label=name, gid=unit)
@@ -93,7 +95,8 @@ def balances(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = hp.figures.balances(ds)
     """
     dataset = built_in(run_to_draw(dataset))
-    ax, (factor, along) = axes(ax), progress_axis(dataset)
+    ax = axes(ax)
+    factor, along = progress_axis(dataset)
     for name, colour, style in (
         ("water", _BLUE, "-"),
         ("energy", _ORANGE, "--"),
@@ -134,7 +137,8 @@ def step_history(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def own_history(run: xr.Dataset, name: str, ax: Axes | None = None) -> Axes:
     """Draw the core value, the mean and the least value of a user's own field or tracer."""
-    ax, (factor, along) = axes(ax), progress_axis(run)
+    ax = axes(ax)
+    factor, along = progress_axis(run)
     for statistic, colour, line in zip(STATISTICS, COLOURS, ("-", "--", ":"), strict=False):
         values = shown(field_of(run, f"{statistic}_{name}"))
         ax.plot(factor * run.time, values, line, color=colour, label=statistic.capitalize())

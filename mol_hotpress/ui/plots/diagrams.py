@@ -56,7 +56,8 @@ class Diagram(NamedTuple):
 
 def cycle(run: xr.Dataset) -> Diagram:
     """Return the platen and core temperatures, and the core's gauge pressure."""
-    (factor, along), curves = progress_axis(run), []
+    factor, along = progress_axis(run)
+    curves = []
     for (name, (times, values)), line in zip(_platens(run).items(), ("-", ":"), strict=False):
         curves.append(Trace(name, "°C", factor * times, values, _ORANGE, line))
     curves += [_core(run), _core_pressure(run)._replace(is_right=True)]
@@ -65,7 +66,8 @@ def cycle(run: xr.Dataset) -> Diagram:
 
 def _platens(run: xr.Dataset) -> dict[str, tuple[Array, Array]]:
     """Return the platens' temperatures until they open: from the case, or else from the frames."""
-    times, opens = run.time.values, _opens_at(run)
+    times = run.time.values
+    opens = _opens_at(run)
     if case := own_case(run):
         bottom, top, _ = platen_schedules(case.platen)
         platens = {"Platen": top} if top is bottom else {"Top platen": top, "Bottom platen": bottom}
@@ -92,7 +94,8 @@ def press(run: xr.Dataset) -> Diagram:
     """Return the gap, the press pressure, the core's values, and any slit and tension."""
     if "gap" not in run:
         raise InputError("A closed press has no press diagram. Give press.gap, or use press_cycle.")
-    (factor, along), (places, gap) = progress_axis(run), _history(run, "gap")
+    factor, along = progress_axis(run)
+    places, gap = _history(run, "gap")
     for name in ("press_pressure", "mat_stress", "core_temperature"):
         field_of(run, name)
     times, pressure = press_pressures(Series(run))
@@ -102,7 +105,8 @@ def press(run: xr.Dataset) -> Diagram:
         _core_pressure(run),
         Trace("Press pressure", "MPa", factor * times, pressure / 1e6, _ORANGE, is_right=True),
     ]
-    left, right = "Gap (mm), core (°C), gauge (kPa)", "Press pressure (MPa)"
+    left = "Gap (mm), core (°C), gauge (kPa)"
+    right = "Press pressure (MPa)"
     if "step_centre_slit_width" in run:
         places, width = _history(run, "centre_slit_width")
         curves.append(Trace("Slit", "mm", places, 1e3 * width, _SKY, is_right=True))
@@ -122,8 +126,10 @@ def _tension(run: xr.Dataset) -> list[Trace]:
 
 def opening(run: xr.Dataset) -> Diagram:
     """Return what decides when the press can open: the highest gas pressure, and the cure."""
-    (factor, along), (times, pressure) = progress_axis(run), blow_pressures(Series(run))
-    places, limit = factor * times, np.full(2, float(field_of(run, "blow_limit")) / 1e3)
+    factor, along = progress_axis(run)
+    times, pressure = blow_pressures(Series(run))
+    places = factor * times
+    limit = np.full(2, float(field_of(run, "blow_limit")) / 1e3)
     curves = [
         Trace("Highest pressure", "kPa", places, pressure / 1e3, _GREEN),
         *_tension(run),
@@ -148,10 +154,14 @@ def density(run: xr.Dataset) -> Diagram:
 
 def _marks(run: xr.Dataset) -> list[Mark]:
     """Return the periods and the moments of the cycle, as far as the run has come."""
-    case, factor, end = own_case(run), progress_axis(run)[0], float(run.time[-1])
+    case = own_case(run)
+    factor = progress_axis(run)[0]
+    end = float(run.time[-1])
     marks = [Mark("Venting", each.start, each.end, _SKY) for each in (case.vent if case else ())]
     marks += [Mark("Steam", each.start, each.end, _YELLOW) for each in (case.steam if case else ())]
-    cured, opens, start = math.nan, _opens_at(run), float(run.time[0])
+    cured = math.nan
+    opens = _opens_at(run)
+    start = float(run.time[0])
     if "cured_at" in run and "core_cure" in run:
         needed = float(field_of(run, "cured_at"))
         cured = first_reached(*_in_time(run, "core_cure"), needed, smooth=True)

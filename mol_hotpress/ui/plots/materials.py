@@ -33,8 +33,10 @@ def material_law(
     """
     if law not in LAWS:
         raise InputError(f"law = {law!r} is not allowed. Choose one of {', '.join(LAWS)}.")
-    case, ax = HotpressAccessor(dataset).case, axes(ax)
-    laws, model = Laws(case), case.model
+    case = HotpressAccessor(dataset).case
+    ax = axes(ax)
+    laws = Laws(case)
+    model = case.model
     if law == "isotherm":
         return _isotherm(ax, laws, getattr(model.isotherm, "measured", None))
     if law == "vapor_resistance":
@@ -58,7 +60,8 @@ def material_law(
 
 
 def _resistance(ax: Axes, laws: Laws, model: Model) -> Axes:
-    points, colour = model.vapor_resistance, COLOURS[0]
+    points = model.vapor_resistance
+    colour = COLOURS[0]
     label = "The paper's: 1 over the porosity" if points is None else "In every direction"
     ax.semilogy(_DENSITIES, 1 / laws.at_density("diffusion", _DENSITIES), color=colour, label=label)
     if isinstance(points, tuple) and len(points) <= _MOST_POINTS:
@@ -74,7 +77,8 @@ def _isotherm(ax: Axes, laws: Laws, measured: tuple[tuple[float, ...], ...] | No
     points = np.reshape(measured or [], (-1, 3))
     levels = np.unique(points[:, 0].round())
     temperatures = levels if 0 < len(levels) <= 6 else np.array([20.0, 60, 100, 140, 180])
-    colours, moisture = sequence_colours(len(temperatures)), np.linspace(0, 30, 301)
+    colours = sequence_colours(len(temperatures))
+    moisture = np.linspace(0, 30, 301)
     for temperature, colour in zip(temperatures, colours, strict=True):
         humidity = laws.pore_gas(temperature, moisture, 0.0).humidity
         ax.plot(100 * humidity, moisture, color=colour, label=f"{temperature:g} °C")

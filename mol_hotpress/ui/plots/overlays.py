@@ -53,7 +53,8 @@ def _profile(field: str, run: xr.Dataset) -> Diagram:
         return Diagram("", "", "", [], [])
     last = run[[field, *(["height"] if "height" in run else [])]].isel(time=-1)
     line = mirror(at_centre(last, *axes_of(run)[1:]))
-    height, unit = line.get("height", line.z), display_unit(line[field])[1]
+    height = line.get("height", line.z)
+    unit = display_unit(line[field])[1]
     curve = diagrams.Trace(field, unit, shown(height), shown(line[field]), "")
     return Diagram("Height above the mid-plane (mm)", "", "", [curve], [])
 
@@ -71,7 +72,8 @@ def _overlay(
         own = diagram(run if on_lines else run.drop_vars("distance", errors="ignore"))
         for curve in own.curves:
             if curve.name == name:
-                along, unit = own.along, curve.unit
+                along = own.along
+                unit = curve.unit
                 ax.plot(curve.x, curve.y, line, color=colour, label=plain(run_name), gid=unit)
             elif curve.name == "Blow limit" and name == "Highest pressure":
                 ax.hlines(curve.y[0], *curve.x, color="0.4", linestyle=":", linewidth=1)

@@ -116,7 +116,8 @@ def density_profile(dataset: xr.Dataset, times: Any = None, ax: Axes | None = No
     >>> ax = hp.figures.density_profile(ds, times=[10, 20, 70])
     """
     dataset = run_to_draw(dataset, "z")
-    ax, accessor = axes(ax), HotpressAccessor(dataset)
+    ax = axes(ax)
+    accessor = HotpressAccessor(dataset)
     chosen = [None] if times is None else list(np.atleast_1d(times))
     colours = COLOURS[:1] if times is None else sequence_colours(len(chosen))
     for time, colour in zip(chosen, colours, strict=True):
@@ -140,15 +141,18 @@ def sanded_profile(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = hp.figures.sanded_profile(ds)
     """
     ax = density_profile(dataset := run_to_draw(dataset, "z"), ax=ax)
-    profile, product = profile_of_run(dataset), product_of_run(dataset)
+    profile = profile_of_run(dataset)
+    product = product_of_run(dataset)
     if profile is None or not profile.outlasts(product.sanding):
         return ax
     ax.lines[-1].set_label("Dry density")
-    (bottom, top), sanding = 1e3 * profile.heights[[0, -1]], 1e3 * product.sanding
+    bottom, top = 1e3 * profile.heights[[0, -1]]
+    sanding = 1e3 * product.sanding
     if sanding > 0:
         for face, inward, name in ((bottom, sanding, "Sanded off"), (top, -sanding, "")):
             ax.axvspan(face, face + inward, color="0.5", alpha=0.3, linewidth=0, label=name)
-    weakest, whole = 1e3 * weakest_layer(profile, product), ax.get_xaxis_transform()
+    weakest = 1e3 * weakest_layer(profile, product)
+    whole = ax.get_xaxis_transform()
     ax.vlines(weakest, 0, 1, COLOURS[1], "--", label="Weakest layer", transform=whole)
     legend_below(ax)
     return ax

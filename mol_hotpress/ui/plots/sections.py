@@ -36,7 +36,8 @@ def mesh(dataset: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = hp.figures.mesh(ds)
     """
     dataset = run_to_draw(dataset, "z")
-    ax, z = axes(ax), shown(dataset.z)
+    ax = axes(ax)
+    z = shown(dataset.z)
     along = dataset[plane_axis(dataset)] if len(axes_of(dataset)) > 1 else None
     x = np.array([0, 1]) if along is None else shown(along)
     ax.hlines(z, x[0], x[-1], color=COLOURS[0], linewidth=0.5)
@@ -139,7 +140,8 @@ def moisture_surface(
     >>> ax = hp.figures.moisture_surface(ds, time=200)
     """
     frame = one_frame(section(field_of(run_to_draw(dataset, "z"), "moisture_content")), time)
-    along, ax = frame[plane_axis(frame)], axes(ax, projection="3d")
+    along = frame[plane_axis(frame)]
+    ax = axes(ax, projection="3d")
     x, z = np.meshgrid(shown(along), shown(frame.z))
     ax.plot_surface(x, z, shown(frame), cmap=colour_map(frame), linewidth=0.2, edgecolor="0.3")
     ax.view_init(25, 55)
@@ -155,7 +157,8 @@ def _contours(frame: xr.DataArray, x: str, y: str, title: str, ax: Axes | None) 
         raise InputError(
             f"Contours need a plane of nodes, but {frame.name} has {dict(frame.sizes)}. Keep more."
         )
-    ax, values = axes(ax), shown(frame)
+    ax = axes(ax)
+    values = shown(frame)
     grid = (
         *(shown(frame[name].broadcast_like(frame).transpose(*frame.dims)) for name in (x, y)),
         values,

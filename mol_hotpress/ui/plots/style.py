@@ -71,7 +71,8 @@ def shown(variable: xr.DataArray) -> Array:
 
 def label(variable: xr.DataArray) -> str:
     """Return a variable's name with its display unit."""
-    name, unit = variable.attrs.get("long_name", variable.name), display_unit(variable)[1]
+    name = variable.attrs.get("long_name", variable.name)
+    unit = display_unit(variable)[1]
     return plain(f"{name} ({unit})" if unit else name)
 
 

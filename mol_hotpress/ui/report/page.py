@@ -63,16 +63,16 @@ def write_report(
     'both.html'
     """
     given = list(result) if isinstance(result, list | tuple) else [result]
-    results, target = _checked(given), local_path(path)
+    results = _checked(given)
+    target = local_path(path)
     check_new_file(target, overwrite or bears_mark(target, _MARK))
     if (first := results[0]).attrs["kind"] != "run":
-        template, content = "study.html", of_a_study(first, charts(first))
+        template = "study.html"
+        content = of_a_study(first, charts(first))
     else:
         runs = dict(zip(_names(given), results, strict=True))
-        template, content = (
-            "runs.html",
-            of_runs(runs, overlaid(runs) if results[1:] else charts(first)),
-        )
+        template = "runs.html"
+        content = of_runs(runs, overlaid(runs) if results[1:] else charts(first))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -149,7 +149,8 @@ def of_runs(runs: Mapping[str, xr.Dataset], charts: Iterable[Chart]) -> Content:
         (summary_of_run(run), run.attrs, case)
         for run, case in zip(runs.values(), cases, strict=True)
     ]
-    worded, charts = [summary_groups(*each) for each in summaries], list(charts)
+    worded = [summary_groups(*each) for each in summaries]
+    charts = list(charts)
     groups = [
         Group(
             name,
@@ -159,7 +160,8 @@ def of_runs(runs: Mapping[str, xr.Dataset], charts: Iterable[Chart]) -> Content:
         )
         for name, question in _QUESTIONS.items()
     ]
-    is_alone, titles = len(runs) == 1, {case.title for case in cases}
+    is_alone = len(runs) == 1
+    titles = {case.title for case in cases}
     kind = "Press cycle" if is_alone else f"{len(runs)} press cycles"
     inputs = _side_by_side(list(settings(case).items()) for case in cases)
     keys = list(map(leaves, cases))
@@ -186,7 +188,8 @@ def overlaid(runs: Mapping[str, xr.Dataset]) -> list[Chart]:
 
 def of_a_study(study: xr.Dataset, charts: Iterable[Chart]) -> Content:
     """Return the content for a study."""
-    case, tables = stored_case(study.attrs), shown_by(study.attrs["kind"])
+    case = stored_case(study.attrs)
+    tables = shown_by(study.attrs["kind"])
     found: list[TextTable]
     found, verdict = tables.digest(study)
     return _common({"": study}, tables.TITLE, case.title) | {

@@ -15,7 +15,8 @@ from mol_hotpress.results.variables import catalogue_of
 from ..plots import style
 
 _MOST_FRAMES = 101
-_COLUMNS, _ROWS = 121, 49
+_COLUMNS = 121
+_ROWS = 49
 
 
 def section_data(run: xr.Dataset) -> dict[str, Any]:
@@ -57,7 +58,8 @@ def _sampling(nodes: Array, count: int) -> Array:
 
 
 def _quantised(field: xr.DataArray, values: Array) -> dict[str, Any]:
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     levels = np.rint(
         255 * (values - low) / max(high - low, 1e-9 * max(abs(low), abs(high)), 1e-300)
     ).astype(np.uint8)

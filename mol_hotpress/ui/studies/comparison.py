@@ -156,7 +156,8 @@ def gain_verdict(study: xr.Dataset) -> list[str]:
 
 def _at_goal(goal: str, rivals: list[xr.Dataset]) -> Iterator[str]:
     best = min(rivals, key=lambda each: each.gain_in_time.item())
-    name, near = best.integrator.item(), contenders([timing(each, "goal") for each in rivals])
+    name = best.integrator.item()
+    near = contenders([timing(each, "goal") for each in rivals])
     if len(near) > 1:
         yield f"For {goal}, the times cannot tell {listed(near)} apart. {name} {_takes(best)}."
     else:
@@ -202,13 +203,15 @@ def gain_breakdown(comparison: xr.Dataset, accuracy: str = "fine", ax: Axes | No
         raise InputError(f'accuracy = {accuracy!r} is not known. Give "fine" or "rough".')
     if not (rows := list(contests(comparison, accuracy))):
         raise InputError("This figure needs a comparison with ladders of cvode and a fixed method.")
-    ax, labelled = axes(ax), set[str]()
+    ax = axes(ax)
+    labelled = set[str]()
     for height, each in enumerate(rows):
         left = 1.0
         for offset, cause, colour, factor in _causes(each):
             style = {"color": colour, "label": None if cause in labelled else cause}
             ax.barh(height + offset, left * (factor - 1), 0.27, left, **style)
-            left, labelled = left * factor, labelled | {cause}
+            left = left * factor
+            labelled = labelled | {cause}
         ax.plot(left, height + 0.27, "kD", markersize=4, label=None if height else "Gain in time")
     marks = [f"{_factor(each.gain_in_time)}×{'*' if each.doubt.item() else ''}" for each in rows]
     ax.secondary_yaxis("right").set_yticks(range(len(rows)), marks)
@@ -258,13 +261,16 @@ _RUN_COLUMNS = {
 
 def digest(study: xr.Dataset) -> Digest:
     """Return the findings."""
-    runs, failures = [], {}
+    runs = []
+    failures = {}
     for run in (study.isel(run=i) for i in range(study.sizes["run"])):
-        method, step = run["method"].item(), run["step"].item()
+        method = run["method"].item()
+        step = run["step"].item()
         setting = f"rtol {run.rtol.item():.0e}" if np.isnan(step) else f"{step:g} s"
         cells = [number(run.get(name, np.nan), style) for name, (_, style) in _RUN_COLUMNS.items()]
         if (status := run["status"].item()) != "complete":
-            cells[0], failures[method] = status, f"{method}, {setting}: {run.reason.item()}"
+            cells[0] = status
+            failures[method] = f"{method}, {setting}: {run.reason.item()}"
         runs.append([method, setting, *cells])
     header = ["Method", "Setting", *(title for title, _ in _RUN_COLUMNS.values())]
     reference = (
@@ -347,7 +353,8 @@ def charts(study: xr.Dataset) -> Iterator[Chart]:
 
 def _ladders(comparison: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
     """Yield each method's finished runs, with its style: solid if adaptive, dashed if fixed."""
-    methods, done = comparison["method"].values, comparison["status"].values == "complete"
+    methods = comparison["method"].values
+    done = comparison["status"].values == "complete"
     looks = dict(zip(_FAMILIES, zip(COLOURS, MARKERS, strict=True), strict=True))
     looks |= {twin: looks[fixed] for fixed, twin in TWINS.items()}
     others = cycle(_OTHER_LOOKS)
@@ -373,7 +380,8 @@ def work_precision(
     >>> ax = hp.figures.work_precision(comparison)
     """
     comparison = standard(comparison)
-    ax, error = axes(ax), field_of(comparison, f"{field}_error")
+    ax = axes(ax)
+    error = field_of(comparison, f"{field}_error")
     for ladder, style in _ladders(comparison):
         ax.loglog(shown(ladder[error.name]), field_of(ladder, cost), **style)
     if (own := shown(comparison[f"reference_{field}_error"])) > 0:
@@ -393,7 +401,8 @@ def error_history(
     >>> ax = hp.figures.error_history(comparison)
     """
     comparison = standard(comparison)
-    ax, error = axes(ax), field_of(comparison, f"{field}_error_history")
+    ax = axes(ax)
+    error = field_of(comparison, f"{field}_error_history")
     for ladder, style in _ladders(comparison):
         run = ladder.isel(run=ladder.sizes["run"] // 2, time=slice(1, None))
         setting = (

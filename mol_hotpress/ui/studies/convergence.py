@@ -38,7 +38,8 @@ def digest(study: xr.Dataset) -> Digest:
     meshes = [" × ".join(map(str, level)) for level in zip(*counts, strict=True)]
     rows = [_row(study, name) for name in core_values(study.attrs)]
     header = ["Largest error in", "Order", *(f"Mesh {mesh}" for mesh in meshes), "Time stepping"]
-    space, time = study.core_temperature_error.values[own], study.core_temperature_time_error.item()
+    space = study.core_temperature_error.values[own]
+    time = study.core_temperature_time_error.item()
     advice = (
         "Space limits the accuracy: refine the mesh."
         if space >= time
@@ -80,8 +81,10 @@ def mesh_convergence(
     >>> ax = hp.figures.mesh_convergence(study)
     """
     study = standard(study)
-    ax, error = axes(ax), field_of(study, f"{name}_error")
-    elements, values = study.thickness_elements.values, np.maximum(shown(error), 1e-16)
+    ax = axes(ax)
+    error = field_of(study, f"{name}_error")
+    elements = study.thickness_elements.values
+    values = np.maximum(shown(error), 1e-16)
     ax.loglog(elements, values, "o-", color=COLOURS[0], label="Mesh")
     guide = 0.4 * values[0] * (elements[0] / elements) ** 2
     ax.loglog(elements, guide, ":", color="0.4", label="Slope of order 2")

@@ -127,7 +127,8 @@ def _of_held_out_boards(study: xr.Dataset, name: str) -> str:
     own = _boards(study, name, True)
     if not (count := own.sizes["pressing"]):
         return ""
-    rms, mean = np.sqrt((own[f"residual_{name}"] ** 2).mean()), own[f"measured_{name}"].mean()
+    rms = np.sqrt((own[f"residual_{name}"] ** 2).mean())
+    mean = own[f"measured_{name}"].mean()
     is_ratio = mean > 0 and own[f"measured_{name}"].attrs["units"] != "degC"
     share = f", which is {100 * float(rms / mean):.2g} % of their mean" if is_ratio else ""
     return (
@@ -170,16 +171,18 @@ def fit_overlay(
     >>> fitted = hp.fit("humphrey_air", log, free)
     >>> ax = hp.figures.fit_overlay(fitted, "core_temperature")
     """
-    fit, pressing = (
-        standard(fit),
-        pressing or (int(fit.pressing[0]) if "pressing" in fit.dims else None),
-    )
-    ax, own = axes(ax), fit.sel(pressing=pressing) if pressing else fit
+    fit = standard(fit)
+    if not pressing and "pressing" in fit.dims:
+        pressing = int(fit.pressing[0])
+    ax = axes(ax)
+    own = fit.sel(pressing=pressing) if pressing else fit
     if sensor in tests_of(fit):
         return fit_parity(fit, sensor, ax)
     measured = field_of(own, f"measured_{sensor}")
     along = own.position if "scan_point" in measured.dims else own.time
-    x, y, out = shown(along), shown(measured), own[f"discounted_{sensor}"].values
+    x = shown(along)
+    y = shown(measured)
+    out = own[f"discounted_{sensor}"].values
     ax.plot(x[~out], y[~out], ".", color=COLOURS[4], markersize=4, label="Measured")
     if out.any():
         ax.plot(x[out], y[out], "x", color=COLOURS[1], markersize=6, label="Discounted")
@@ -203,7 +206,8 @@ def fit_parity(fit: xr.Dataset, name: str = "internal_bond", ax: Axes | None = N
     >>> fitted = hp.fit("sealed_slab", None, "product.bond", tests=tests)
     >>> ax = hp.figures.fit_parity(fitted, "internal_bond")
     """
-    fit, ax = standard(fit), axes(ax)
+    fit = standard(fit)
+    ax = axes(ax)
     if name not in (tested := tests_of(fit)):
         raise InputError(f"The fit has no tests of {name!r}. {suggest(name, tested)}")
     measured, predicted = (
@@ -211,7 +215,9 @@ def fit_parity(fit: xr.Dataset, name: str = "internal_bond", ax: Axes | None = N
     )
     declared = catalogue_of(fit.attrs).summary[name]
     scale = declared.shown.scale or scale_for(declared.units, *measured)
-    x, y, held = scale.factor * measured, scale.factor * predicted, fit.held_out.values
+    x = scale.factor * measured
+    y = scale.factor * predicted
+    held = fit.held_out.values
     ends = [np.nanmin([x, y]), np.nanmax([x, y])]
     ax.axline((ends[0], ends[0]), slope=1, color="0.5", linestyle=":", linewidth=1)
     ax.update_datalim([(end, end) for end in ends])

@@ -84,7 +84,8 @@ def _wanted_confidence(study: xr.Dataset) -> list[str]:
 
 
 def _verdict(study: xr.Dataset, holding: list[str]) -> list[str]:
-    attrs, failed = study.attrs, int(np.count_nonzero(study.trial_reason.values != ""))
+    attrs = study.attrs
+    failed = int(np.count_nonzero(study.trial_reason.values != ""))
     work = f"The search took {attrs['runs']} runs" + (
         f"; {failed} point(s) failed." if failed else "."
     )
@@ -128,7 +129,9 @@ def search_history(search: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> best = hp.optimize("sealed_slab", free, minimize="time_to_100")
     >>> ax = hp.figures.search_history(best)
     """
-    ax, values, feasible = axes(ax), shown(search.trial_objective), search.trial_feasible.values
+    ax = axes(ax)
+    values = shown(search.trial_objective)
+    feasible = search.trial_feasible.values
     ax.plot(
         search.trial[~feasible],
         values[~feasible],
@@ -162,7 +165,8 @@ def search_map(
     >>> best = hp.optimize("sealed_slab", free, minimize="time_to_100")
     >>> ax = hp.figures.search_map(best)
     """
-    ax, keys = axes(ax), list(search.parameter.values)
+    ax = axes(ax)
+    keys = list(search.parameter.values)
     key = key or keys[0]
     other = other or next((each for each in keys if each != key), None)
     x, best_x = _of_key(search, key)

@@ -43,7 +43,8 @@ _MOST_ROWS = 200
 
 def shown_values(study: xr.Dataset) -> Outputs:
     """Return the leading values that a sweep has, or waits for in vain."""
-    case, found = stored_case(study.attrs), {}
+    case = stored_case(study.attrs)
+    found = {}
     catalogue = catalogue_of(study.attrs)
     for name, output in catalogue.stored(catalogue.leading).items():
         is_given = name in ("core_density", "peak_density") and "gap" not in built_in(study)
@@ -118,7 +119,8 @@ def sweep_chart(sweep: xr.Dataset, name: str = "time_to_100", ax: Axes | None = 
     >>> runs = hp.sweep("humphrey_air", {"board.moisture": [8, 10, 12]}, workers=1)
     >>> ax = hp.figures.sweep_chart(runs, "time_to_100")
     """
-    ax, values = axes(ax), field_of(standard(sweep), name)
+    ax = axes(ax)
+    values = field_of(standard(sweep), name)
     keys = sorted(values.dims, key=lambda key: -values.sizes[key])
     values = values.isel({key: values.sizes[key] // 2 for key in keys[2:]}).transpose(*keys[1::-1])
     held = ", ".join(
@@ -147,7 +149,8 @@ def _ticks(key: xr.DataArray) -> list[str]:
 def _sweep_curves(values: xr.DataArray, x: xr.DataArray, ax: Axes) -> None:
     is_numeric = x.dtype.kind in "if"
     places = shown(x) if is_numeric else np.arange(x.size)
-    order, rows = np.argsort(places), np.atleast_2d(shown(values))
+    order = np.argsort(places)
+    rows = np.atleast_2d(shown(values))
     for row, colour, marker in zip(rows, sequence_colours(len(rows)), cycle(MARKERS)):
         line = "-" if is_numeric else "none"
         ax.plot(places[order], row[order], color=colour, marker=marker, linestyle=line)

@@ -29,7 +29,8 @@ def rows(study: xr.Dataset) -> list[str]:
 def digest(study: xr.Dataset) -> Digest:
     """Return the findings."""
     study = analyse(study)
-    names, keys = headline_values(study), list(study.parameter.values)
+    names = headline_values(study)
+    keys = list(study.parameter.values)
     finished = np.isin(study["status"].values, FINISHED)
     spreads = [
         [
@@ -133,7 +134,8 @@ def history_band(study: xr.Dataset, name: str = "core_temperature", ax: Axes | N
     >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
     >>> ax = hp.figures.history_band(study, "core_temperature")
     """
-    ax, band = axes(ax), field_of(analyse(standard(study)), f"{name}_band")
+    ax = axes(ax)
+    band = field_of(analyse(standard(study)), f"{name}_band")
     lowest, low, median, high, highest = shown(band)
     ax.fill_between(
         band.time, lowest, highest, color=COLOURS[0], alpha=0.18, linewidth=0, label="95 %"
@@ -154,7 +156,8 @@ def key_ranking(
     >>> study = hp.uncertainty("humphrey_air", {"board.moisture": "11+-1"}, samples=8)
     >>> ax = hp.figures.key_ranking(study, "time_to_100")
     """
-    ax, study = axes(ax), analyse(standard(study))
+    ax = axes(ax)
+    study = analyse(standard(study))
     if name not in study.quantity.values:
         raise InputError(
             f"{name!r} is not ranked. Choose from: {', '.join(study.quantity.values)}."
@@ -183,7 +186,8 @@ def value_histogram(
     >>> ax = hp.figures.value_histogram(study, "time_to_100")
     """
     study = standard(study)
-    ax, values = axes(ax), field_of(study, name).dropna("sample")
+    ax = axes(ax)
+    values = field_of(study, name).dropna("sample")
     ax.hist(shown(values), "sqrt", color=COLOURS[0], edgecolor=COLOURS[0], rwidth=0.9)
     if name.endswith(("gauge_pressure", "peak_tension", "blow_ratio")):
         limit = 1 if name == "blow_ratio" else np.nanmedian(shown(study.blow_limit))

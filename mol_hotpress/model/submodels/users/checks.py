@@ -37,14 +37,16 @@ _POINTS = 8192
 #: Steps of a lattice that fills a cube evenly. Along the thickness it is regular.
 _STRIDES = {"z": 1 / _POINTS, "r": 0.7548776662, "x": 0.7548776662, "y": 0.5698402910}
 #: In J/K for each kg of dry mat, and J/kg. They only have to give the size of an error.
-_HEAT_CAPACITY, _LATENT_HEAT = float(heat_per_dry_mass(60.0, 8.0)), 2.3e6
+_HEAT_CAPACITY = float(heat_per_dry_mass(60.0, 8.0))
+_LATENT_HEAT = 2.3e6
 
 
 class Between(dict[str, Any]):
     """A state at many points between the nodes, interpolated as the elements do."""
 
     def __init__(self, lattice: "Lattice", state: Mapping[str, Any]) -> None:
-        self._lattice, self._state = lattice, state
+        self._lattice = lattice
+        self._state = state
 
     def __missing__(self, name: str) -> Any:
         value = self._state[name]
@@ -57,7 +59,8 @@ class Lattice:
     def __init__(self, mesh: Mesh) -> None:
         from scipy.sparse import csr_array
 
-        nodes, weights = [], []
+        nodes = []
+        weights = []
         for name, axis in mesh.axes.items():
             share = (np.arange(_POINTS) + 0.5) * _STRIDES[name] % 1
             points = axis[0] + np.ptp(axis) * (np.sqrt(share) if name == "r" else share)
@@ -86,7 +89,8 @@ class Resolution:
     """
 
     def __init__(self, lattice: Lattice, missed: dict[str, float]) -> None:
-        self._lattice, self.missed = lattice, missed
+        self._lattice = lattice
+        self.missed = missed
         self._true = self._seen = 0.0
 
     def add(
@@ -95,7 +99,8 @@ class Resolution:
         """Count a source as it is in one state, for a `lapse` in s."""
         heat = 1.0 if source.unit.startswith("W") else _LATENT_HEAT
         per_watt = heat * lapse / (_HEAT_CAPACITY * between["dry_density"] * _POINTS)
-        true, seen = tried(source, between), self._lattice.sample(tried(source, state))
+        true = tried(source, between)
+        seen = self._lattice.sample(tried(source, state))
         self._true += np.abs(true) @ per_watt
         self._seen += np.abs(seen) @ per_watt
         axes = {"thickness": OF_HEIGHT, "plane": OF_PLANE}
@@ -130,8 +135,11 @@ class Assumptions:
     """Looks at each accepted step. A function that cannot surprise it costs next to nothing."""
 
     def __init__(self, equations: Equations, mesh: Mesh, missed: dict[str, float]) -> None:
-        self._equations, self._mesh = equations, mesh
-        self._missed, self._unseen, self._lapse = missed, 0.0, 0.0
+        self._equations = equations
+        self._mesh = mesh
+        self._missed = missed
+        self._unseen = 0.0
+        self._lapse = 0.0
         self._functions = [each for _, each in equations.functions]
         self._before: Readings | None = None
 
@@ -160,13 +168,15 @@ class Assumptions:
 
     def accepts(self, since: float, time: float, state: Callable[[], Readings]) -> bool:
         """Tell whether a step stands. Its `state` is asked for only if that is of use."""
-        switches, lapse = self._equations.switches, time - since
+        switches = self._equations.switches
+        lapse = time - since
         # The integrator cuts a step that it has tried across a jump, and then creeps over that.
         tried_until = since + _GROWTH * self._lapse if lapse < _CUT * self._lapse else time
         self._lapse = 0.0 if time in switches.jumps else lapse
         # A step shorter than a sample has passed over no whole pulse, but the next one may.
         if tried_until - since > switches.spacing / _GROWTH and (timed := self._timed()):
-            now, is_suspect = state(), lapse > switches.spacing or tried_until > time
+            now = state()
+            is_suspect = lapse > switches.spacing or tried_until > time
             if is_suspect and self._finds_switch(timed, since, tried_until, now):
                 self._lapse = 0.0
                 return False
@@ -184,7 +194,9 @@ class Assumptions:
         self, timed: list[Function], since: float, time: float, now: Readings
     ) -> bool:
         """Scan a step for switches in time that only its states bring out, and keep any."""
-        equations, states, found = self._equations, [now, self._before or now], False
+        equations = self._equations
+        states = [now, self._before or now]
+        found = False
         for function in timed:
             has_two_sides = function.read & OF_HEIGHT and not self._mesh.is_whole
             stack = JoinedStates(*states, *map(Mirrored, states if has_two_sides else ()))
@@ -226,7 +238,9 @@ class Crawl:
     def __init__(
         self, equations: Equations, duration: float, read: Callable[[float, Array], Readings]
     ) -> None:
-        self._equations, self._duration, self._read = equations, duration, read
+        self._equations = equations
+        self._duration = duration
+        self._read = read
         self._latest: deque[tuple[float, Array]] = deque(maxlen=_SHOWN)
         self._steps = self._faults = 0
         self._gained = 0.0
@@ -239,7 +253,8 @@ class Crawl:
         if self._steps < _WINDOW:
             return
         is_slow = self._gained / _WINDOW * _MOST_STEPS < self._duration - step.time
-        self._steps, self._gained = 0, 0.0
+        self._steps = 0
+        self._gained = 0.0
         if is_slow and (fault := self.fault()):
             self._faults += 1
             if self._faults >= _PATIENCE:
@@ -269,7 +284,8 @@ def _switches_to_and_fro(function: Function, steps: Sequence[Mapping[str, Any]])
         return False
     # A stiff rate is noisy too, but it changes smoothly between one state and the next.
     step = int(is_large[:, node].argmax())
-    before, after = steps[step], steps[step + 1]
+    before = steps[step]
+    after = steps[step + 1]
 
     def between(place: float) -> Array:
         blend = {n: before[n] + (place - 1) * (after[n] - before[n]) for n in function.read}

@@ -30,7 +30,8 @@ class Switches:
         self._sides: dict[float, tuple[float, float]] = {}
         self.jumps: list[float] = []
         self.corners: list[float] = []
-        self.duration, self.spacing = duration, duration / SAMPLES
+        self.duration = duration
+        self.spacing = duration / SAMPLES
         self._times = np.linspace(0, duration, SAMPLES + 1).tolist()
         self._largest: dict[object, float] = {}
 
@@ -42,7 +43,8 @@ class Switches:
         end: float = math.inf,
     ) -> bool:
         """Sample one `owner`'s signal around a span, and tell whether that shows a new switch."""
-        first, last = bisect_left(self._times, start), bisect_left(self._times, end)
+        first = bisect_left(self._times, start)
+        last = bisect_left(self._times, end)
         times = self._times[max(first - 1, 0) : last + 1]
         values = np.array(list(map(signal, times)))
         changes = np.abs(np.diff(values, axis=0)).max(axis=1)
@@ -82,14 +84,18 @@ def locate_jump(
     signal: Callable[[float], Array], early: float, late: float
 ) -> tuple[float, float] | None:
     """Return the two neighbouring floats between which a signal jumps, or None if it does not."""
-    before, after = signal(early), signal(late)
-    change, resolution = np.abs(after - before).max(), 1e-15 * late
+    before = signal(early)
+    after = signal(late)
+    change = np.abs(after - before).max()
+    resolution = 1e-15 * late
     while late - early > resolution:
         between = signal(middle := (early + late) / 2)
         if np.abs(between - before).max() > np.abs(after - between).max():
-            late, after = middle, between
+            late = middle
+            after = between
         else:
-            early, before = middle, between
+            early = middle
+            before = between
         if np.abs(after - before).max() < 0.1 * change:
             return None
     return (early, late) if early else None
@@ -118,12 +124,16 @@ class Equations:
         self.fields: list[Field] = physics.of_kind(Field)
         self.tracers: list[Tracer] = physics.of_kind(Tracer)
         self.pieces: list[Field | Tracer] = [*self.fields, *self.tracers]
-        self.names, self.count = [each.name for each in self.pieces], len(self.pieces)
+        self.names = [each.name for each in self.pieces]
+        self.count = len(self.pieces)
         self.scales = np.array([float(each.scale) for each in self.pieces])
-        self.own_rows, self.source_rows = range(self.count), range(self.count, self.count + 2)
+        self.own_rows = range(self.count)
+        self.source_rows = range(self.count, self.count + 2)
         self.functions = list(self._functions(physics))
         self.sources = [each for row, each in self.functions if row >= self.count]
-        self._fields, self.switches, self.was_not_finite = fields, Switches(duration), False
+        self._fields = fields
+        self.switches = Switches(duration)
+        self.was_not_finite = False
 
     def _functions(self, physics: Physics) -> Iterator[tuple[int, Function]]:
         for row, each in enumerate(self.pieces):
@@ -187,7 +197,8 @@ def _zero_unless_finite(values: Array) -> bool:
     found = False
     for i in range(len(values)):
         if not abs(values[i]) < math.inf:
-            values[i], found = 0.0, True
+            values[i] = 0.0
+            found = True
     return found
 
 

@@ -16,7 +16,8 @@ from ...fem.balances import Balances
 
 #: The values that depend on the time alone, and are numbers. All others are arrays.
 OF_TIME = frozenset({"time", "distance"})
-OF_HEIGHT, OF_PLANE = frozenset({"z", "height"}), frozenset({"r", "x", "y"})
+OF_HEIGHT = frozenset({"z", "height"})
+OF_PLANE = frozenset({"r", "x", "y"})
 _NEEDS = {
     "cure": "The case has no cure: add a [resin] table.",
     "distance": "The case has no distance: add a [line] table.",
@@ -54,7 +55,10 @@ class Fields:
     """
 
     def __init__(self, balances: Balances) -> None:
-        self._balances, laws, mesh, case = balances, balances.laws, balances.mesh, balances.case
+        self._balances = balances
+        laws = balances.laws
+        mesh = balances.mesh
+        case = balances.case
         grid = np.meshgrid(*mesh.axes.values(), indexing="ij")
         self.positions = {name: each.ravel() for name, each in zip(mesh.axes, grid, strict=True)}
         self.laws: dict[str, Callable[[MatState], Any]] = {
@@ -97,7 +101,8 @@ class Readings(dict[str, Any]):
 
     def __init__(self, fields: Fields, mat: MatState, own: Mapping[str, Array]) -> None:
         super().__init__(fields.positions, **fields.at_time(mat.time), **own)
-        self.mat, self._laws = mat, fields.laws
+        self.mat = mat
+        self._laws = fields.laws
 
     def __missing__(self, name: str) -> Any:
         return self.setdefault(name, self._laws[name](self.mat))
@@ -115,7 +120,8 @@ class State:
     """
 
     def __init__(self, readings: Mapping[str, Any], read: set[str]) -> None:
-        self._readings, self._read = readings, read
+        self._readings = readings
+        self._read = read
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -146,7 +152,10 @@ class Function:
 
     def __init__(self, label: str, law: StateFunction, unit: str) -> None:
         """`label` names it in errors, as in ``the rate of Field 'bond'``. `unit` is for pint."""
-        self.label, self._law, self.unit, self.read = label, law, unit, set[str]()
+        self.label = label
+        self._law = law
+        self.unit = unit
+        self.read = set[str]()
 
     @property
     def arrays_read(self) -> list[str]:
@@ -232,7 +241,8 @@ def tried(function: Function, state: Mapping[str, Any]) -> Array:
 def treats_halves_unlike(functions: Iterable[Function], state: Mapping[str, Any]) -> bool:
     """Tell whether any function would change if a state were turned upside down."""
     for function in (each for each in functions if each.read & OF_HEIGHT):
-        upright, turned = tried(function, state), tried(function, Mirrored(state))
+        upright = tried(function, state)
+        turned = tried(function, Mirrored(state))
         if (np.abs(upright - turned) > 1e-5 * np.abs(turned)).any():
             return True
     return False

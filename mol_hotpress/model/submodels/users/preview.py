@@ -25,7 +25,8 @@ from .functions import (
 )
 
 #: The functions are tried so many times over the cycle, and at these multiples of it.
-_TRIES, _BEYOND = 40, (1.5, 2.5, 4.0, 10.0, 100.0)
+_TRIES = 40
+_BEYOND = (1.5, 2.5, 4.0, 10.0, 100.0)
 #: So many of the cold mat's nodes, at most, and so many invented states.
 _COUNT = 100
 #: What the invented states span. The permeabilities' powers of ten are spread evenly.
@@ -49,7 +50,10 @@ class Preview:
     def __init__(
         self, equations: Equations, fields: Fields, starts: list[Function], start: Readings
     ) -> None:
-        self._equations, self._fields, self._starts, self._start = equations, fields, starts, start
+        self._equations = equations
+        self._fields = fields
+        self._starts = starts
+        self._start = start
         self._functions = [each for _, each in equations.functions]
         scales = dict(zip(equations.names, equations.scales, strict=True))
         self._invented = _invented_states(start, scales)
@@ -100,7 +104,8 @@ def _cold_nodes(start: Readings) -> dict[str, Array]:
 
 def _invented_states(start: Readings, scales: Mapping[str, float]) -> dict[str, Array]:
     """Return states from all over the board and the usual ranges, which are always the same."""
-    states, ranges = {}, _RANGES | {name: (0, 2 * scale) for name, scale in scales.items()}
+    states = {}
+    ranges = _RANGES | {name: (0, 2 * scale) for name, scale in scales.items()}
     for name in (each for each in start.names if np.ndim(start[each])):
         seed = list(("z" if name in OF_HEIGHT else name).encode())
         low, high = ranges.get(name, (0, start[name].max()))

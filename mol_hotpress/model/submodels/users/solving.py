@@ -76,10 +76,13 @@ class TracerSolver:
     """Solves ``(local - gamma between) x = b`` by multigrid, for three tracers at a time."""
 
     def __init__(self, balances: Balances) -> None:
-        self._balances, self._grids = balances, Grids(balances, coarsen=True)
+        self._balances = balances
+        self._grids = Grids(balances, coarsen=True)
         krylov = Krylov.weighted(np.ones(3 * balances.mesh.size))
-        self._solution, self._age = np.zeros((balances.mesh.size, 3)), _COARSE_LIFE
-        self._outcome, levels = new_outcome(_MOST_CYCLES), self._grids.levels
+        self._solution = np.zeros((balances.mesh.size, 3))
+        self._age = _COARSE_LIFE
+        self._outcome = new_outcome(_MOST_CYCLES)
+        levels = self._grids.levels
         self._factor = bind(factor_lines, levels)
         self._iterate = bind(iterate, levels, krylov, self._solution.reshape(-1), self._outcome)
         room = balances.case.ambient.temperature
@@ -94,13 +97,15 @@ class TracerSolver:
         """Find the `transport` of the gas that was found last."""
         self.transport = self._balances.tracer_transport()
         between = self.transport.between
-        grids, self._age = self._grids, (self._age + 1) % (_COARSE_LIFE + 1)
+        grids = self._grids
+        self._age = (self._age + 1) % (_COARSE_LIFE + 1)
         self._diagonals[grids.ranges[0]] = between[:, :, None]
         if self._age:
             return
         grids.renew_links()
         for level in range(1, len(grids.kept)):
-            (points, sampled), kept = self._rooms[level], grids.kept[level]
+            points, sampled = self._rooms[level]
+            kept = grids.kept[level]
             self._balances.work.points.take(kept, axis=-1, out=points, mode="clip")
             coarse = np.empty((len(kept), len(self._balances.moves)))
             fill_transport(grids.links[level], points, sampled, coarse)
@@ -113,8 +118,10 @@ class TracerSolver:
         one in the flows. A tracer would feel it as noise, which keeps the steps short. The air has
         been solved for already, so its balance under these flows shows the false gas.
         """
-        balances, transport = self._balances, self.transport
-        nodes, row = balances.nodes, balances.air.row
+        balances = self._balances
+        transport = self.transport
+        nodes = balances.nodes
+        row = balances.air.row
         air = step.values[row] * (nodes.target_pores / nodes.pores)
         inflow = transport.inflow(air, self._room_air)
         _fill_false_gas(step.gamma, nodes, step.base[row], air, inflow, self._false_gas)
@@ -123,7 +130,8 @@ class TracerSolver:
     def give_back(self, gamma: float, densities: Array) -> None:
         """Return to ``densities[tracer, node]`` what went with that gas, if the board is sealed."""
         if not self._balances.boundary["gas_escapes"]:
-            taken, shares = gamma * (densities @ self._false_gas), np.abs(densities)
+            taken = gamma * (densities @ self._false_gas)
+            shares = np.abs(densities)
             densities += shares * (taken / (shares @ self._balances.nodes.pores + 1e-300))[:, None]
 
     def solve(self, gamma: float, matrix: Array, first: int, scales: Array) -> None:
@@ -131,7 +139,8 @@ class TracerSolver:
 
         What couples one group of three to another is left to Newton's iteration.
         """
-        grids, levels = self._grids, self._grids.levels
+        grids = self._grids
+        levels = self._grids.levels
         for start in range(first, len(matrix), 3):
             _load_group(
                 matrix, start, scales, grids.sources, grids.shares, grids.capacity, levels.right
@@ -221,19 +230,19 @@ class UsersSolve:
         read: Callable[[float], Readings],
     ) -> None:
         """`read` takes the time, and returns the state whose gas was found last."""
-        self.solves, self._balances, self._equations, self._read = (
-            unknowns,
-            balances,
-            equations,
-            read,
-        )
+        self.solves = unknowns
+        self._balances = balances
+        self._equations = equations
+        self._read = read
         self._rows = slice(unknowns[0].row, unknowns[-1].row + 1)
         self._tracers = TracerSolver(balances) if equations.tracers else None
         self._allowed = _LEFT * min(balances.case.solver.rtol, 1e-4)
 
     def solve_step(self, step: ImplicitStep) -> None:
         """Solve for the fields and, once the flows are known, for the tracers."""
-        balances, equations, fields = self._balances, self._equations, len(self._equations.fields)
+        balances = self._balances
+        equations = self._equations
+        fields = len(self._equations.fields)
         carried = self._tracers if step.flows_are_known else None
         if not (carried or fields):
             return
@@ -242,7 +251,8 @@ class UsersSolve:
             carried.renew()
             if balances.case.model.air:
                 carried.match_the_air(step)
-        readings, count = self._read(step.time), equations.count if carried else fields
+        readings = self._read(step.time)
+        count = equations.count if carried else fields
         values = np.array([readings[name] for name in equations.names[:count]])
         readings.update(zip(equations.names, values, strict=False))
         for _ in range(_MOST_ITERATIONS):
@@ -261,8 +271,11 @@ class UsersSolve:
         self, step: ImplicitStep, readings: Readings, values: Array, carried: TracerSolver | None
     ) -> Array:
         """Return Newton's matrix with the fields eliminated, and the tracers' correction last."""
-        equations, count, fields = self._equations, len(values), len(self._equations.fields)
-        matrix, base = np.empty((count, count + 1, values.shape[1])), step.base[self._rows]
+        equations = self._equations
+        count = len(values)
+        fields = len(self._equations.fields)
+        matrix = np.empty((count, count + 1, values.shape[1]))
+        base = step.base[self._rows]
         terms = equations.terms(readings, rows := range(count))
         slopes = equations.slopes_by_own(readings, rows, terms, count)
         _fill_matrix(step.gamma, terms, slopes, matrix)

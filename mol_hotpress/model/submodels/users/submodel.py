@@ -40,7 +40,8 @@ def outputs_for(records: list[Record]) -> Outputs:
         if record["kind"] == "Source":
             found |= OF_SOURCES
             continue
-        name, units = record["name"], record["units"]
+        name = record["name"]
+        units = record["units"]
         words = name.replace("_", " ")
         found[name] = Output(units, words[0].upper() + words[1:], "field")
         for statistic in STATISTICS:
@@ -73,7 +74,8 @@ class UsersPhysics(Submodel):
 
     def __init__(self, balances: Balances) -> None:
         super().__init__(balances)
-        self._fields, physics = Fields(balances), self.case.physics
+        self._fields = Fields(balances)
+        physics = self.case.physics
         self.equations = equations = Equations(physics, self._fields, self.case.cycle.duration)
         first = len(balances.unknowns.by_name)
         self.unknowns = [
@@ -96,7 +98,8 @@ class UsersPhysics(Submodel):
 
     def connect(self) -> None:
         """Find the starts and any switches. On the way the functions show what they depend on."""
-        balances, equations = self.balances, self.equations
+        balances = self.balances
+        equations = self.equations
         self._cure = balances.unknowns.by_name.get("cure")
         start = self._set_starts()
         self.preview = Preview(equations, self._fields, self._starts, start)
@@ -126,7 +129,8 @@ class UsersPhysics(Submodel):
 
     def _take_switches(self) -> None:
         switches = self.equations.switches
-        self.jumps, self.corners = np.array(switches.jumps), np.array(switches.corners)
+        self.jumps = np.array(switches.jumps)
+        self.corners = np.array(switches.corners)
 
     def _declare_reads(self, readers: list[Unknown], names: set[str]) -> None:
         """Declare that some rates depend on their node's state, and on these further unknowns."""
@@ -140,15 +144,20 @@ class UsersPhysics(Submodel):
 
     def _set_starts(self) -> Readings:
         """Give each unknown its start, and return the readings of the mat as it is given."""
-        balances, nodes, equations = self.balances, self.balances.nodes, self.equations
-        temperature, moisture = balances.temperature.start, balances.moisture.start
+        balances = self.balances
+        nodes = self.balances.nodes
+        equations = self.equations
+        temperature = balances.temperature.start
+        moisture = balances.moisture.start
         gas = balances.laws.pore_gas(temperature, moisture, balances.pressure.start)
-        air, pressure = gas.air_density, gas.pressure
+        air = gas.air_density
+        pressure = gas.pressure
         others = self._cure_and_stretch(lambda each: each.start)
         mat = MatState(
             0.0, temperature, moisture, air, pressure, self._volume(), nodes.pores, *others
         )
-        readings, values = Readings(self._fields, mat, {}), np.zeros((equations.count, len(air)))
+        readings = Readings(self._fields, mat, {})
+        values = np.zeros((equations.count, len(air)))
         self._starts: list[Function] = []
         for row, piece in zip(values, equations.pieces, strict=True):
             if callable(piece.start):
@@ -162,7 +171,8 @@ class UsersPhysics(Submodel):
     def _cure_and_stretch(
         self, read: Callable[[Unknown], Array]
     ) -> tuple[Array | None, Array | None]:
-        cure, stretch = self._cure, self.balances.stretch
+        cure = self._cure
+        stretch = self.balances.stretch
         return read(cure) if cure else None, read(stretch) if stretch else None
 
     def _volume(self) -> Array:
@@ -173,7 +183,8 @@ class UsersPhysics(Submodel):
     @cached_property
     def _views(self) -> tuple[Any, ...]:
         """The arrays of a `MatState` that the balances keep up to date: all but the volume."""
-        balances, (temperature, pressure, _, air, *_) = self.balances, self.balances.work.points
+        balances = self.balances
+        temperature, pressure, _, air, *_ = self.balances.work.points
         further = self._cure_and_stretch(lambda each: each.values)
         return temperature, balances.moisture.values, air, pressure, balances.nodes.pores, *further
 
@@ -213,7 +224,8 @@ class UsersPhysics(Submodel):
 
     def fill_rates(self, time: float) -> None:
         """Fill in the rates of the fields and of the tracers."""
-        balances, equations = self.balances, self.equations
+        balances = self.balances
+        equations = self.equations
         readings = self._latest or self._current(time)
         terms = equations.terms(readings, equations.own_rows)
         if equations.tracers:
@@ -225,7 +237,8 @@ class UsersPhysics(Submodel):
 
     def add_slopes(self, slopes: Slopes) -> None:
         """Find how the sources follow the balances, and how any fields that they read do."""
-        equations, readings = self.equations, self._current(self._time)
+        equations = self.equations
+        readings = self._current(self._time)
         fields = len(equations.fields) if self._fields_act else 0
         rows = range(0 if fields else equations.count, equations.count + 2)
         terms = equations.terms(readings, rows)
@@ -250,7 +263,8 @@ class UsersPhysics(Submodel):
 
     def add_step_slopes(self, gamma: float, local: Array) -> None:
         """Add the slopes of sources that read fields, which follow as they would in this step."""
-        table, fields = self._slopes.copy(), len(self.equations.fields)
+        table = self._slopes.copy()
+        fields = len(self.equations.fields)
         table[:fields] *= -gamma
         for row in range(fields):
             table[row, row] += 1.0
@@ -299,7 +313,8 @@ class UsersPhysics(Submodel):
 
     def explain(self, error: SolverError, last: Snapshot) -> SolverError:
         """Blame a piece that has run away, or a function that keeps switching."""
-        coldest, hottest = last.temperature.min(), last.temperature.max()
+        coldest = last.temperature.min()
+        hottest = last.temperature.max()
         is_beyond = coldest < _SOURCED[0] or hottest > _SOURCED[1] or last.moisture.min() < -0.1
         for unknown, piece in zip(self.unknowns, self.equations.pieces, strict=True):
             if (size := np.abs(last.values(unknown)).max()) > _VAST * piece.scale:
@@ -330,7 +345,8 @@ class UsersPhysics(Submodel):
 
     def watch(self, steps: Snapshot) -> dict[str, Array]:
         """Return each one's value at the core, its mean and its least value."""
-        balances, rows = self.balances, {}
+        balances = self.balances
+        rows = {}
         whole = steps.at(np.arange(balances.mesh.size))
         for piece, values in zip(self.equations.pieces, self.observe(whole).values(), strict=True):
             weights = whole.pores if isinstance(piece, Tracer) else balances.nodes.solid
