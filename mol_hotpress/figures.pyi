@@ -4,22 +4,20 @@ from .ui.plots.cycles import (
     press_diagram as press_diagram,
     step_history as step_history,
 )
-from .ui.plots.materials import material_law as material_law
-from .ui.plots.profiles import (
+from .ui.plots.fields import (
+    cross_section as cross_section,
     density_profile as density_profile,
     edge_layer as edge_layer,
-    plane_profiles as plane_profiles,
-    sanded_profile as sanded_profile,
-    thickness_profiles as thickness_profiles,
-)
-from .ui.plots.sections import (
-    cross_section as cross_section,
     isotherms as isotherms,
     line_map as line_map,
     mesh as mesh,
     moisture_surface as moisture_surface,
     plan_view as plan_view,
+    plane_profiles as plane_profiles,
+    sanded_profile as sanded_profile,
+    thickness_profiles as thickness_profiles,
 )
+from .ui.plots.materials import material_law as material_law
 from .ui.studies.comparison import (
     error_history as error_history,
     gain_breakdown as gain_breakdown,

@@ -12,7 +12,7 @@ import mol_hotpress as hp
 from benchmarks.explorer import ACCURATE, ROUGH, chromium, served
 from mol_hotpress.ui.plots.images import save
 from mol_hotpress.ui.plots.style import COLOURS, Chart
-from mol_hotpress.ui.report.gallery import charts
+from mol_hotpress.ui.report.figures import charts
 
 ROOT = Path(__file__).parents[1]
 

@@ -11,8 +11,7 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from mol_hotpress.case import Case
-from mol_hotpress.case.fields import DERIVED, Curve
-from mol_hotpress.case.keys import all_keys, kind_of
+from mol_hotpress.case.fields import DERIVED, Curve, all_keys, kind_of
 from mol_hotpress.model.submodels.outputs import Output
 from mol_hotpress.quantities.display import digits, unit_in_words
 from mol_hotpress.quantities.units import as_udunits

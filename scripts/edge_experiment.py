@@ -10,7 +10,7 @@ from scipy.integrate import BDF
 import mol_hotpress as hp
 from mol_hotpress.arrays import Array
 from mol_hotpress.errors import already_warned
-from mol_hotpress.model.fem.points import ALONG_NODE, DIFFUSION, Point
+from mol_hotpress.model.fem.laws import ALONG_NODE, DIFFUSION, Point
 from mol_hotpress.model.submodels.openings import LAYER
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.physics import gas

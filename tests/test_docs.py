@@ -11,10 +11,10 @@ import pytest
 from support import ROOT, python
 
 import mol_hotpress as hp
-from mol_hotpress.case.keys import all_keys
+from mol_hotpress.case.fields import all_keys
 from mol_hotpress.results.variables import SUMMARY
 from mol_hotpress.studies.optimization import confidence, runs, search
-from mol_hotpress.ui.report.gallery import charts
+from mol_hotpress.ui.report.figures import charts
 from scripts.doc_tables import renewed
 
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,16 +11,14 @@ import numpy as np
 from pydantic import ValidationError, model_serializer, model_validator
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.errors import InputError, suggest, warn
+from mol_hotpress.errors import InputError, already_warned, suggest, warn
 from mol_hotpress.files.bundled import examples, materials
 from mol_hotpress.files.storage.files import expanded
 
 from .checks import check_across_tables, check_mat, check_resin, warnings_for
 from .description import Description, Origin, origin_of, set_origin
-from .editing import with_changes
-from .fields import SURROUNDINGS, Surroundings, Travelled
-from .files import named_path, parse_toml, read_text
-from .keys import explain
+from .editing import named_path, parse_toml, read_text, with_changes
+from .fields import SURROUNDINGS, Surroundings, Travelled, explain
 from .materials import MATERIAL_KINDS, PAPER, merged, with_material, without_inherited
 from .overview import as_html, as_text
 from .press import Line
@@ -382,3 +380,9 @@ def _locate(source: str | os.PathLike[str]) -> Path:
     raise InputError(
         f"{source} is neither a case file nor a bundled example. {suggest(path.stem, files)}"
     )
+
+
+def changed(case: Case, changes: Mapping[str, Any]) -> Case:
+    """Return a changed case, without repeating its warnings."""
+    with already_warned():
+        return case.replace(changes)

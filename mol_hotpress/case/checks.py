@@ -11,7 +11,7 @@ from mol_hotpress.quantities.units import DENSITY, LIGHTEST_BOARD
 
 from .board import DENSEST_POROSITY
 from .description import Description, daylight_until
-from .keys import value_at
+from .fields import value_at
 from .press import Press
 from .schedule import Schedule
 from .tables import FIXED_METHODS

@@ -16,9 +16,8 @@ from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.files.bundled import materials
 from mol_hotpress.files.decoding import BACKSLASHES, has_escape_codes
 
-from .fields import Table
-from .files import named_path, read_text, read_toml
-from .keys import explain
+from .editing import named_path, read_text, read_toml
+from .fields import Table, explain
 from .press import Mat
 from .references import read_references
 from .tables import Ambient, Model, Product, Resin

@@ -12,8 +12,7 @@ from mol_hotpress.quantities.display import with_unit
 from mol_hotpress.quantities.units import as_udunits
 
 from .description import Description
-from .fields import Table, Travelled
-from .keys import quantity_of
+from .fields import Table, Travelled, quantity_of
 from .laws import TabledIsotherm
 
 _MOST_POINTS = 8

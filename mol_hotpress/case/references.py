@@ -1,7 +1,4 @@
-"""Replace a case's references to files by the points that those files hold.
-
-They can be a column, one value that the user states, or the headers of columns of moisture.
-"""
+"""Replace a case's references to files by the points that those files hold."""
 
 import os
 import re
@@ -42,8 +39,7 @@ from mol_hotpress.quantities.units import (
     parse,
 )
 
-from .editing import with_changes
-from .files import named_path
+from .editing import named_path, with_changes
 from .laws import MEASURED
 
 _NUMBER = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?"
@@ -53,7 +49,11 @@ _WITH_UNIT = re.compile(rf"({_NUMBER})\s*({_DEGREES})(?!\w)")
 
 
 def read_isotherm(path: Path, columns: Sequence[Column], layout: LogFormat) -> tuple[Log, Array]:
-    """Return the file, and its rows of temperature, humidity and moisture."""
+    """Return the file, and its rows of temperature, humidity and moisture.
+
+    The temperatures can be a column, one value that the user states, or the headers of columns of
+    moisture.
+    """
     temperature, humidity, moisture = columns
     header = _header(path, humidity, layout)
     stated = _stated(temperature, header)

@@ -10,8 +10,7 @@ from mol_hotpress.quantities.display import unit_in_words
 from mol_hotpress.quantities.units import as_udunits
 
 from .description import Description
-from .fields import Curve
-from .keys import kind_of
+from .fields import Curve, kind_of
 from .materials import MATERIAL_KINDS
 
 

@@ -16,8 +16,8 @@ from mol_hotpress.files.bundled import materials
 from mol_hotpress.quantities.units import parse, respelled
 
 from .description import Description, origin_of
-from .files import named_path
-from .keys import quantity_of
+from .editing import named_path
+from .fields import quantity_of
 from .materials import PAPER, is_as_bundled, with_material
 from .references import as_reference, read_references
 

@@ -3,9 +3,9 @@
 numba runs whatever bytes it finds, so a checksum is kept beside each kernel's files. It also
 numbers a function's variants without a lock, so each variant gets a name, and files, of its own.
 
-numba watches only the file that holds a kernel. Its machine code also has the functions that it
-calls, the constants that those read, and the layouts of the named tuples that it takes. And it
-depends on the processor, the libraries' versions and numba's settings.
+That name has a fingerprint, as numba watches only a kernel's file. Its code also has the functions
+that it calls, the constants that those read, and the layouts of the named tuples that it takes. And
+it depends on the processor, the libraries' versions and numba's settings.
 """
 
 import hashlib

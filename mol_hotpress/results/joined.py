@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.fields import value_at
 
 from .reading import OF_ANOTHER_RUN, stored_case
 from .sinks import LAST_STEP, SIGNED

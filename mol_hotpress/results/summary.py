@@ -7,7 +7,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.fields import value_at
 from mol_hotpress.case.tables import Product
 from mol_hotpress.model.submodels.outputs import Outputs
 

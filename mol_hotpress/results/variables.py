@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from mol_hotpress.case import Case
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.fields import value_at
 from mol_hotpress.case.tables import Product
 from mol_hotpress.case.users_physics import Record, records_in
 from mol_hotpress.model.submodels import SUBMODELS
@@ -94,11 +94,12 @@ _MPA = Scale(1e-6, "MPa")
 _MM = Scale(1e3, "mm")
 _SECONDS = Scale(1, "s")
 _MJ = Scale(1e-6, "MJ/m³")
+_A_TIME = Shown("", 1, _SECONDS)
 #: The values of the summary that are more than one history's last: `summary.py` computes them.
 _DERIVED = {
-    "end_time": Output("s", "End of the run", shown=Shown("", 1, _SECONDS)),
+    "end_time": Output("s", "End of the run", shown=_A_TIME),
     "time_out_of_range": Output(
-        "s", "Time at which the run leaves the model's range", shown=Shown("", 1, _SECONDS)
+        "s", "Time at which the run leaves the model's range", shown=_A_TIME
     ),
     "time_to_100": Output(
         "s",
@@ -111,9 +112,7 @@ _DERIVED = {
         "Peak core gauge pressure",
         shown=Shown("Peak core pressure", 1, _KPA, is_leading=True),
     ),
-    "time_of_peak_pressure": Output(
-        "s", "Time of the peak core pressure", shown=Shown("", 1, _SECONDS)
-    ),
+    "time_of_peak_pressure": Output("s", "Time of the peak core pressure", shown=_A_TIME),
     "final_gauge_pressure": Output("Pa", "Final gauge pressure"),
     "blow_limit": _OF_THE_CASE["blow_limit"],
     "blow_ratio": Output(
@@ -121,9 +120,7 @@ _DERIVED = {
         "Highest tension over the strength there and then",
         shown=Shown("Blow ratio", 2, is_leading=True),
     ),
-    "time_to_cure": Output(
-        "s", "Time for the core to cure", needs="resin", shown=Shown("", 1, _SECONDS)
-    ),
+    "time_to_cure": Output("s", "Time for the core to cure", needs="resin", shown=_A_TIME),
     "earliest_opening": Output(
         "s",
         "Earliest time to open the press",
@@ -140,13 +137,10 @@ _DERIVED = {
         shown=Shown("Peak tension", 1, _KPA, is_leading=True),
     ),
     "time_of_peak_tension": Output(
-        "s", "Time of the highest tension", needs="press", shown=Shown("", 1, _SECONDS)
+        "s", "Time of the highest tension", needs="press", shown=_A_TIME
     ),
     "time_of_unloading": Output(
-        "s",
-        "Time at which the load comes off the centre",
-        needs="press",
-        shown=Shown("", 1, _SECONDS),
+        "s", "Time at which the load comes off the centre", needs="press", shown=_A_TIME
     ),
     "cure_at_unloading": Output(
         "1", "Core cure as the load comes off", needs="press", shown=Shown(places=3)

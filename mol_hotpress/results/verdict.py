@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mol_hotpress.case import Case
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.fields import value_at
 from mol_hotpress.model.submodels.validity import DEPARTURES
 from mol_hotpress.quantities.display import digits, with_unit
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case, CaseLike
-from mol_hotpress.case.case import lasting
+from mol_hotpress.case.case import changed, lasting
 from mol_hotpress.errors import HalvesDifferError, InputError, already_warned, warn
 from mol_hotpress.files.storage.files import PathLike, locked
 from mol_hotpress.model.fem.mesh import build_mesh
@@ -286,10 +286,9 @@ def _continued_case(case: Case, sink: Sink, duration: float | str | None) -> Cas
     status = sink.attrs["status"]
     if duration is None:
         return None if status in FINISHED else case
-    with already_warned():
-        longer = case.replace(
-            lasting(case, duration) | ({"cycle.stop_when": None} if status == "stopped" else {})
-        )
+    longer = changed(
+        case, lasting(case, duration) | ({"cycle.stop_when": None} if status == "stopped" else {})
+    )
     if longer.cycle.duration == time and status in FINISHED:
         return None
     if longer.cycle.duration <= time:

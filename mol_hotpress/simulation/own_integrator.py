@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import CaseLike
+from mol_hotpress.case.case import changed
 from mol_hotpress.case.schedule import Schedule
 from mol_hotpress.case.users_physics import Tracer
-from mol_hotpress.errors import InputError, already_warned
+from mol_hotpress.errors import InputError
 from mol_hotpress.model.fem.snapshot import Snapshot
 from mol_hotpress.model.submodels.platens import PERFECT_CONTACT
 from mol_hotpress.model.system import Discretization
@@ -136,15 +137,9 @@ def discretize(case: CaseLike, *, physics: PhysicsLike = None) -> System:
     case = with_physics(case, physics, is_lasting=True)
     inner = Discretization(case)
     is_held = not inner.balances.temperature.free.all()
-    if (
-        is_held
-        and case.model.air
-        and any(len(Schedule(each).jumps) for each in case.platen.schedules)
-    ):
+    has_jumps = any(len(Schedule(each).jumps) for each in case.platen.schedules)
+    if is_held and case.model.air and has_jumps:
         # A user's integrator carries its state across a jump as it is. So the face has to follow
         # its platen in time, however quickly, for its pressure to follow too.
-        with already_warned():
-            inner = Discretization(
-                case.replace({"platen.heat_transfer_coefficient": PERFECT_CONTACT})
-            )
+        inner = Discretization(changed(case, {"platen.heat_transfer_coefficient": PERFECT_CONTACT}))
     return System(inner)

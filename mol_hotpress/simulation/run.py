@@ -35,8 +35,7 @@ from mol_hotpress.results.variables import (
     identity,
     outputs_of,
 )
-from mol_hotpress.solvers.problem import problem_of
-from mol_hotpress.solvers.split import Audit
+from mol_hotpress.solvers.problem import Audit, problem_of
 from mol_hotpress.solvers.stepping import Choice, Settings, Stepper, Tally, choose_stepper, march
 
 from .stopping import Interrupts, StopCondition
@@ -165,10 +164,9 @@ class Run:
 
     def _begin(self, sink: Sink, start: tuple[float, Array] | None) -> None:
         time, state = start or (0.0, self.system.initial_state)
-        extras = self._choice.stepper.extras
         nodes = self.system.mesh.size
         self._sink = sink
-        self._buffer = Buffer(self.observer, nodes, extras, time, state)
+        self._buffer = Buffer(self.observer, nodes, self._choice.stepper.extras, time, state)
         if start is None:
             self._buffer.add_frame(Frame(time, state, time, state))
         self._intact = True

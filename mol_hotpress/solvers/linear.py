@@ -1,8 +1,4 @@
-"""The linear solver that every implicit method of ours uses.
-
-The balances are solved twice: once for the residual, and once in each step for what a nudge of the
-load does to it. The correction is the first solution plus a multiple of the second.
-"""
+"""The linear solver that every implicit method of ours uses."""
 
 import math
 from typing import Any
@@ -13,8 +9,8 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.jit.compilation import Shared, inlined, scalars
 from mol_hotpress.jit.routines import Routine, bind, compiled, run
 from mol_hotpress.jit.vectors import add_scaled, assign
+from mol_hotpress.model.fem.laws import AIR, ALONG_NODE, PERMEABILITY
 from mol_hotpress.model.fem.multigrid import Krylov, factor_lines, iterate, new_outcome
-from mol_hotpress.model.fem.points import AIR, ALONG_NODE, PERMEABILITY
 from mol_hotpress.model.fem.unknowns import Feedback
 from mol_hotpress.model.submodels.base import Correction
 from mol_hotpress.model.system import Discretization
@@ -224,6 +220,10 @@ _LEAST_PIVOT = 1e-6
 
 class FeedbackSolver(Shared):
     """Has the `factor` and the `solve` of a `BalanceSolver`, and uses its vector.
+
+    It allows for a `Feedback` by Sherman and Morrison's formula. The balances are solved twice:
+    once for the residual, and once in each step for what a nudge of the load does to it. The
+    correction is the first solution plus a multiple of the second.
 
     `settle` solves for the submodels' unknowns in `state`, and `evaluate` fills in `rate`.
     """

@@ -14,24 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.blocks import add_block, block_at, blocks_in, padded, set_block, triple
 from mol_hotpress.jit.compilation import inlined, subroutine, unsigned
-from mol_hotpress.jit.lanes import Vector
+from mol_hotpress.jit.lanes import Vector, add_block, block_at, blocks_in, padded, set_block, triple
 from mol_hotpress.jit.routines import Routine, bind, compiled
 from mol_hotpress.jit.vectors import add_scaled, clear, copy, fill
 from mol_hotpress.model.fem.assembly import add_flows, at_links, fill_flows, link_count
+from mol_hotpress.model.fem.laws import AIR, HEAT, WATER, Point, Work, point_at, point_of, set_point
+from mol_hotpress.model.fem.mesh import Links
 from mol_hotpress.model.fem.multigrid import Grids, taking
-from mol_hotpress.model.fem.points import (
-    AIR,
-    HEAT,
-    WATER,
-    Point,
-    Work,
-    point_at,
-    point_of,
-    set_point,
-)
-from mol_hotpress.model.fem.quadrature import Links
 from mol_hotpress.model.fem.stencil import SELF
 from mol_hotpress.model.submodels.base import Slopes
 from mol_hotpress.model.system import Discretization
@@ -295,7 +285,6 @@ class Hierarchy:
     def add_storage_slopes(self, rates: Array) -> None:
         """Add the capacities' own slopes, at these rates of T and H."""
         values, spare, equilibrate = self._trial
-        change = self.change
 
         def stored(nudge: Array) -> Array:
             values[:] = self._balances.unknowns.values[:3] + nudge[:, None]
@@ -304,8 +293,8 @@ class Hierarchy:
 
         base = stored(np.zeros(3))
         by_t, by_moisture, by_pressure = ((stored(s) - base) / s.sum() for s in _STORAGE_STEPS)
-        by_t += by_moisture * change.moisture_by_temperature
-        slopes = np.column_stack([by_t, by_moisture * change.moisture_by_vapor, by_pressure])
+        by_t += by_moisture * self.change.moisture_by_temperature
+        slopes = np.column_stack([by_t, by_moisture * self.change.moisture_by_vapor, by_pressure])
         slopes[self._held_face] = 0.0
         blocks_in(self._local, -1)[:, HEAT] -= slopes
 

@@ -8,14 +8,13 @@ Two changes let a Jacobian serve for many steps. Both use the latest right-hand 
   isotherm moves into the capacities, which are cheap to renew at each step.
 
 The third row is the balance of each node's count of air, and the third unknown is its pressure.
-
-The fluxes conserve, so the totals' rows of the Jacobian are minus the sums of the others.
 """
 
 from typing import NamedTuple
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.blocks import (
+from mol_hotpress.jit.compilation import Scalars, inlined
+from mol_hotpress.jit.lanes import (
     add_block,
     block_at,
     numbers_at,
@@ -24,10 +23,9 @@ from mol_hotpress.jit.blocks import (
     set_numbers,
     triple,
 )
-from mol_hotpress.jit.compilation import Scalars, inlined
 from mol_hotpress.jit.routines import Routine, bind, compiled
 from mol_hotpress.model.fem.balances import Account, WaterAccount, sensible_heat
-from mol_hotpress.model.fem.points import AIR, HEAT, WATER, Nodes, Work, point_at
+from mol_hotpress.model.fem.laws import AIR, HEAT, WATER, Nodes, Work, point_at
 from mol_hotpress.model.submodels.base import Correction
 from mol_hotpress.model.system import Discretization
 
@@ -169,7 +167,11 @@ def from_balances(
 
 
 def correcting_totals(system: Discretization, correction: Correction) -> Routine:
-    """Return the routine that takes gamma, and adds to the totals' entries of a correction."""
+    """Return the routine that takes gamma, and adds to the totals' entries of a correction.
+
+    Every iterate of Newton's method then conserves. The fluxes do, so the totals' rows of the
+    Jacobian are minus the sums of the others.
+    """
     balances = system.balances
     routine = Routine()
     totals = balances.water_lost, balances.air_lost, balances.heat_supplied, balances.energy_lost

@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.case import Case
-from mol_hotpress.case.fields import Travelled
-from mol_hotpress.case.keys import quantity_of, value_at
-from mol_hotpress.errors import InputError, already_warned, blaming
+from mol_hotpress.case.fields import Travelled, quantity_of, value_at
+from mol_hotpress.errors import InputError, blaming
 from mol_hotpress.quantities.display import to_digits, with_unit
 from mol_hotpress.quantities.units import Quantity, as_udunits, converts, read_unit, split_quantity
 from mol_hotpress.results.variables import describe
@@ -201,12 +200,6 @@ def changes_for(parameters: Sequence[Parameter], values: Iterable[float]) -> dic
         inside = float(np.clip(value, parameter.low, parameter.high))
         changes[parameter.key] = f"{inside!r} m" if parameter.in_metres else inside
     return changes
-
-
-def changed(case: Case, changes: Mapping[str, Any]) -> Case:
-    """Return a changed case, without repeating its warnings."""
-    with already_warned():
-        return case.replace(changes)
 
 
 def describe_parameters(parameters: Sequence[Adjustable], **columns: Any) -> xr.Dataset:

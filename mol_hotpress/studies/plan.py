@@ -9,6 +9,7 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
+from mol_hotpress.case.case import changed
 from mol_hotpress.case.checks import warnings_for
 from mol_hotpress.case.tables import is_of_product
 from mol_hotpress.errors import InputError, warn
@@ -16,8 +17,6 @@ from mol_hotpress.model.fem.mesh import build_mesh
 from mol_hotpress.model.submodels.outputs import Outputs, with_role
 from mol_hotpress.results.variables import catalogue_of, outputs_of
 from mol_hotpress.solvers.stepping import choose_stepper
-
-from .parameters import changed
 
 MOST_RUNS = 100_000
 Index = tuple[int, ...]

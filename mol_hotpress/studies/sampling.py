@@ -13,7 +13,8 @@ from scipy.stats import qmc
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.keys import quantity_of
+from mol_hotpress.case.case import changed
+from mol_hotpress.case.fields import quantity_of
 from mol_hotpress.case.users_physics import in_words, records_in, warn_if_unlike
 from mol_hotpress.errors import InputError, already_warned, blaming, warn
 from mol_hotpress.files.storage.files import PathLike
@@ -22,7 +23,7 @@ from mol_hotpress.quantities.units import parse, split_quantity
 from mol_hotpress.results.reading import as_dataset
 
 from .fit.dataset import CONFIDENCE, shared_keys
-from .parameters import WHOLE_RANGE, Parameter, changed, changes_for
+from .parameters import WHOLE_RANGE, Parameter, changes_for
 from .plan import MOST_RUNS
 
 _PLUS_MINUS = re.compile(r"\+/?-|±")

@@ -13,7 +13,7 @@ from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case, CaseLike
 from mol_hotpress.case.case import output_times
 from mol_hotpress.case.checks import MOST_FRAMES
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.fields import value_at
 from mol_hotpress.errors import InputError
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.results.variables import describe, identity

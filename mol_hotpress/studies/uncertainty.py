@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case, CaseLike
-from mol_hotpress.case.case import lasting, output_times
+from mol_hotpress.case.case import changed, lasting, output_times
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.reading import stored_case
@@ -23,7 +23,7 @@ from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
 from .batch import run_batch
 from .cluster import Machines
 from .limits import chance, chances_within, describe_limits, limits_in, read_limits
-from .parameters import as_mapping, changed, changes_for, describe_parameters
+from .parameters import as_mapping, changes_for, describe_parameters
 from .plan import Plan
 from .sampling import check_sample, draw, read_fit
 

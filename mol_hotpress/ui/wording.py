@@ -131,14 +131,13 @@ class _Wording:
         return [self.line("peak_tension", remark), ("Load comes off", unloaded)]
 
     def opening(self) -> str:
-        resin = self.case.resin
         values = self.values
-        if resin is None:
+        if self.case.resin is None:
             return f"{_UNKNOWN}: the case has no [resin]"
         if math.isnan(values["exit_cure"] + values["exit_gauge_pressure"]):
             return _UNKNOWN
         if math.isnan(values["time_to_cure"]):
-            return f"none: the core never cures to {resin.cured_at:g}"
+            return f"none: the core never cures to {self.case.resin.cured_at:g}"
         cured = f"the core is cured {self.when('time_to_cure')}"
         if not math.isnan(values["earliest_opening"]):
             return f"{self.when('earliest_opening')}; {cured}"
@@ -161,17 +160,16 @@ class _Wording:
 
     def core(self) -> Lines:
         case = self.case
-        declared = self.declared
         label, pressure = self.line("peak_core_gauge_pressure", " gauge")
         lines = [
-            (declared["time_to_100"].label, self.when("time_to_100")),
+            (self.declared["time_to_100"].label, self.when("time_to_100")),
             (label, f"{pressure}, {self.when('time_of_peak_pressure')}"),
             *self.unloading(),
             self.blow(),
             *self.known(
                 "blow_ratio", remark=": the tension over the strength, which grows with cure"
             ),
-            (declared["earliest_opening"].label, self.opening()),
+            (self.declared["earliest_opening"].label, self.opening()),
         ]
         if case.resin and (case.line or case.cycle.opens_at):
             lines.append(self.line("exit_cure"))

@@ -12,7 +12,7 @@ from support import RESIN, ROOT, disc
 import mol_hotpress as hp
 from mol_hotpress.case import examples
 from mol_hotpress.case.case import output_times
-from mol_hotpress.case.keys import all_keys, value_at
+from mol_hotpress.case.fields import all_keys, value_at
 from mol_hotpress.ui.terminal import parse_value
 
 LAYER = {"fraction": 0.5, "dry_density": 600, "moisture": 9}

@@ -15,7 +15,7 @@ from support import FAULTS, ROOT, slab
 import mol_hotpress as hp
 from benchmarks.boards import any_board
 from mol_hotpress.case import examples
-from mol_hotpress.case.keys import all_keys
+from mol_hotpress.case.fields import all_keys
 from mol_hotpress.case.schema import case_schema
 from mol_hotpress.errors import already_warned
 

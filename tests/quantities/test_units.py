@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, STEAM, slab
 
 import mol_hotpress as hp
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.fields import value_at
 from mol_hotpress.quantities.units import (
     _COMMON,
     _SPELLINGS,

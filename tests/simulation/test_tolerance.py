@@ -227,7 +227,7 @@ def test_the_time_at_which_a_run_stops_has_its_bar(stop_when, name):
 
 @pytest.mark.parametrize("level", range(2, 8))
 def test_the_extrapolations_remove_the_errors_that_they_are_meant_to(level):
-    found = search.Search(disc(), 0.1)
+    found = search.MeshSearch(disc(), 0.1)
     plane = found.directions[1]
     for _ in range(level):
         found.refine(plane)

@@ -28,7 +28,7 @@ from .columns import converted, rescaled, stated_unit, unit_beside, warn_of_assu
 from .labels import plain
 from .log import Log
 from .request import DISTANCE, TIME, Cell, Column, LogFormat
-from .statistics import leave_out_statistics
+from .selection import leave_out_statistics
 from .tables import LogTable, cell_at, find_log
 
 _DROPOUT_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768, -32767, 9999, 9999.9, 32767, 65535)
@@ -199,7 +199,6 @@ class _Reader:
         raise self.table.fault(0, place, reason)
 
     def _times(self, column: Column, place: int) -> Array:
-        table = self.table
         try:
             stated = (unit := self._unit(column, place)) and unit.name
         except InputError:  # A whole timestamp needs no unit, whatever its header remarks.
@@ -211,9 +210,9 @@ class _Reader:
             self.units[column.key] = Unit("clock times")
             times, doubts = read_clock_times(stamps, stated, self.layout)
         except ClockError as error:
-            raise table.fault(error.index, place, error) from None
+            raise self.table.fault(error.index, place, error) from None
         for doubt in doubts:
-            warn(str(table.fault(doubt.index, place, doubt)))
+            warn(str(self.table.fault(doubt.index, place, doubt)))
         times = times + (milliseconds := self._milliseconds(times))
         return rescaled(column, np.asarray(times - np.ravel(milliseconds)[0]))
 

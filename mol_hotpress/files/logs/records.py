@@ -16,7 +16,7 @@ from .labels import BRACKETED
 from .log import Log
 from .reader import read_columns
 from .request import Cell, Column, LogFormat
-from .statistics import MOST_BOARDS, form_of, labels_of, leave_out_statistics
+from .selection import MOST_BOARDS, form_of, labels_of, leave_out_statistics
 from .tables import SKIPPED, Located, LogTable, Row, cell_at, check_columns, find_table, is_value
 
 #: Finds the columns that a row names, as a header.

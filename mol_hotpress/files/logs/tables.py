@@ -277,7 +277,6 @@ def _is_footer(row: Row, places: list[int]) -> bool:
 def _keep_data(table: LogTable) -> None:
     """Take the rows of units as captions, and leave out comments, repeated headers and a footer."""
     places = list(table.places.values())
-    path = table.path
     repeated = [table.header]
     last_words = None
     rows = zip(table.lines, table.rows, strict=True)
@@ -302,7 +301,7 @@ def _keep_data(table: LogTable) -> None:
                 last_words = last_words or (line, along)
         elif last_words and is_value(along):
             raise InputError(
-                f"{path}, row {last_words[0]}: {last_words[1]!r} is not a number or a time. "
+                f"{table.path}, row {last_words[0]}: {last_words[1]!r} is not a number or a time. "
                 f"Correct the row, start it with #, or set skip_rows = [{last_words[0]}]."
             )
         elif (

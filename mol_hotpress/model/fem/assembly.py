@@ -11,8 +11,7 @@ from mol_hotpress.physics.energy import Form, Vapor
 from mol_hotpress.physics.steam import Steam, saturation_growth, saturation_pressure
 
 from .flux import Link, link_flow
-from .laws import DensityLaws
-from .points import (
+from .laws import (
     AIR,
     ALONG_ELEMENT,
     ALONG_NODE,
@@ -24,6 +23,7 @@ from .points import (
     PERMEABILITY,
     THROUGH,
     WATER,
+    DensityLaws,
     Nodes,
     Room,
     Work,
@@ -31,7 +31,7 @@ from .points import (
     point_of,
     set_point,
 )
-from .quadrature import Links
+from .mesh import Links
 
 
 class Elements(NamedTuple):

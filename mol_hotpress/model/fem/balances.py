@@ -25,10 +25,8 @@ from .assembly import (
     to_rates,
     transport,
 )
-from .laws import Laws
-from .mesh import Mesh
-from .points import EXTENT, HEAT, WATER, Nodes, Point, Work, point_at
-from .quadrature import build_links
+from .laws import EXTENT, HEAT, WATER, Laws, Nodes, Point, Work, point_at
+from .mesh import Mesh, build_links
 from .stencil import moves_of
 from .tracers import TracerTransport
 from .unknowns import UNCONTROLLED, Feedback, Unknown, Unknowns

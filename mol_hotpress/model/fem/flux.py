@@ -11,7 +11,7 @@ from mol_hotpress.physics.constants import AIR_CONSTANT, VAPOR_CONSTANT
 from mol_hotpress.physics.energy import VAPOR_HEAT
 from mol_hotpress.physics.gas import diffusivity
 
-from .points import Point
+from .laws import Point
 
 GAUSS_POINT = 0.5 - 0.5 / math.sqrt(3)
 _AIR_AS_VAPOR = AIR_CONSTANT / VAPOR_CONSTANT

@@ -10,11 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mol_hotpress.arrays import Array
-from mol_hotpress.jit.blocks import (
+from mol_hotpress.jit.compilation import Scalars, inlined, scalars, subroutine, summation, unsigned
+from mol_hotpress.jit.lanes import (
+    Vector,
+    add,
     add_block,
     add_product,
     block_at,
     blocks_in,
+    entries,
     inverse_of,
     numbers_at,
     padded,
@@ -24,16 +28,14 @@ from mol_hotpress.jit.blocks import (
     set_vector,
     triple,
     vector_at,
+    zero,
 )
-from mol_hotpress.jit.compilation import Scalars, inlined, scalars, subroutine, summation, unsigned
-from mol_hotpress.jit.lanes import Vector, add, entries, zero
 from mol_hotpress.jit.routines import Routine, bind, compiled
 from mol_hotpress.jit.vectors import take
 
 from .assembly import fill_conductances
 from .balances import Balances
-from .mesh import Mesh
-from .quadrature import build_links
+from .mesh import Mesh, build_links
 from .stencil import ABOVE, BELOW, OTHER_LINES, SELF, neighbours
 
 #: The directions that the iteration keeps, before it begins anew.

@@ -8,8 +8,8 @@ from mol_hotpress.jit.vectors import fill
 
 from .assembly import at_links, link_at, link_count
 from .flux import tracer_conductances
-from .points import point_at
-from .quadrature import Links
+from .laws import point_at
+from .mesh import Links
 from .stencil import Move, neighbours
 
 

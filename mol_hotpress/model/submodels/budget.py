@@ -70,11 +70,9 @@ class Budget(Submodel):
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the totals, with those of every source, and the errors."""
         balances = self.balances
-        start = self._start
-        nodes = self.balances.nodes
         crossed = balances.water_lost, balances.air_lost, balances.energy_lost
         rows = {total.name: frames.value(total) for total in crossed}
-        gain = frames.enthalpy - start.enthalpy
+        gain = frames.enthalpy - self._start.enthalpy
         lost = {name: rows[f"{name}_lost"].copy() for name in ("water", "air", "energy")}
         for account in balances.accounts:
             rows[account.name] = added = account.so_far(frames)
@@ -87,10 +85,10 @@ class Budget(Submodel):
         unexplained = stored + lost["energy"] - frames.value(balances.heat_supplied)
         rows["energy_balance_error"] = unexplained / self._heat_scale
         for name, held_in, least in (
-            ("water", self._water_in, _LEAST_MOISTURE * 0.01 * nodes.solid.sum()),
-            ("air", self._air_in, _LEAST_AIR * nodes.target_pores.sum()),
+            ("water", self._water_in, _LEAST_MOISTURE * 0.01 * self.balances.nodes.solid.sum()),
+            ("air", self._air_in, _LEAST_AIR * self.balances.nodes.target_pores.sum()),
         ):
-            first = held_in(start)[0]
+            first = held_in(self._start)[0]
             excess = held_in(frames) + lost[name] - first
             rows[f"{name}_balance_error"] = excess / max(first, least)
         return rows

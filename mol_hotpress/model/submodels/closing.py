@@ -23,7 +23,7 @@ from mol_hotpress.physics import slit
 from mol_hotpress.physics.humidity import fill_humidity
 
 from ..fem.balances import Balances
-from ..fem.points import HEAT, WATER, point_at
+from ..fem.laws import HEAT, WATER, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import vertical
 from ..fem.unknowns import UNCONTROLLED, Feedback
@@ -395,16 +395,15 @@ class Closing(Submodel):
     def observe(self, frames: Snapshot) -> dict[str, Array]:
         """Return the geometry, the slits and the densities."""
         balances = self.balances
-        line = self.law.line
         rows = {"dry_density": balances.nodes.solid / frames.volume}
         for name in ("permeability", "plane_permeability"):
             parts = (v * balances.laws.at_density(name, density) for v, density in frames.halves)
             rows[name] = sum(parts) / frames.volume
         rows["height"] = balances.heights(frames.values(self.stretch))
-        centre = rows["height"][:, :line]
+        centre = rows["height"][:, : self.law.line]
         rows["slit_width"] = self._slit_widths(frames, self._gaps(frames))
         rows["core_density"] = rows["dry_density"][:, balances.mesh.core]
-        masses = (balances.elements.height * balances.elements.dry_density)[: line - 1]
+        masses = (balances.elements.height * balances.elements.dry_density)[: self.law.line - 1]
         rows["peak_density"] = np.zeros(len(centre))
         _scan(np.ascontiguousarray(centre), np.append(0.0, masses.cumsum()), rows["peak_density"])
         return rows

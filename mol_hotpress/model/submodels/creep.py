@@ -14,7 +14,7 @@ from mol_hotpress.physics.mat import LEAST_POROSITY, porosity
 from mol_hotpress.physics.steam import Steam, latent_heat
 
 from ..fem.assembly import Elements
-from ..fem.points import AIR, HEAT, Work, point_at
+from ..fem.laws import AIR, HEAT, Work, point_at
 
 REFERENCE_RATE = 0.01  # 1/s
 _LOG_REFERENCE_RATE = math.log(REFERENCE_RATE)

@@ -19,7 +19,7 @@ from mol_hotpress.physics.gas import absolute
 from mol_hotpress.quantities.display import Scale
 
 from ..fem.balances import Balances
-from ..fem.points import HEAT
+from ..fem.laws import HEAT
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import SELF
 from .base import Slopes, Submodel
@@ -118,11 +118,10 @@ class Cure(Submodel):
         Even without a heat of reaction, that keeps the cure in Newton's iteration. It magnifies an
         error in the temperature, so a step should not end before the cure has settled too.
         """
-        temperature = self.balances.temperature
         own_node = [self.balances.moves[SELF]]
-        for other in (self.cure, temperature):
+        for other in (self.cure, self.balances.temperature):
             self.cure.depends_on(other, own_node)
-        temperature.depends_on(self.cure, own_node)
+        self.balances.temperature.depends_on(self.cure, own_node)
 
     @compiled
     def add_inflows(self, time: float) -> None:

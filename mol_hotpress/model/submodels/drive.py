@@ -20,7 +20,7 @@ from mol_hotpress.physics import slit
 from mol_hotpress.physics.steam import Steam, saturation_pressure
 
 from ..fem.balances import Balances
-from ..fem.points import AIR, HEAT, WATER, Room
+from ..fem.laws import AIR, HEAT, WATER, Room
 
 #: Limits of the automatic bound on simplifying a log: of the gap in m, and of the limit in Pa.
 _BOUNDS = {"gap": (1e-6, 2e-4), "pressure_limit": (1e3, 2e5)}

@@ -12,8 +12,8 @@ from mol_hotpress.physics.constants import FIBER_SATURATION
 
 from ..fem.assembly import fill_coefficients
 from ..fem.balances import Balances, add_liquid, liquid_offset
-from ..fem.points import DRY_DENSITY, HEAT, WATER
-from ..fem.quadrature import build_links
+from ..fem.laws import DRY_DENSITY, HEAT, WATER
+from ..fem.mesh import build_links
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import SELF
 from .base import Slopes, Submodel

@@ -24,7 +24,7 @@ from mol_hotpress.physics.steam import saturation_pressure
 
 from ..fem.balances import Balances
 from ..fem.flux import Flow, Link, link_flow, tracer_conductances
-from ..fem.points import (
+from ..fem.laws import (
     AIR,
     ALONG_NODE,
     DIFFUSION,
@@ -252,10 +252,9 @@ class OpenFaces(_Opening):
         """At the end of a period, that period still holds."""
         active = [p.start < max(time, _FIRST_INSTANT) <= p.end for p in self._periods]
         layer = self.layer
-        laws = self.balances.laws
         is_open = np.full(len(layer.nodes), time > self._opens_at)
-        layer.vapor[:] = laws.ambient_vapor
-        layer.air[:] = laws.ambient_air
+        layer.vapor[:] = self.balances.laws.ambient_vapor
+        layer.air[:] = self.balances.laws.ambient_air
         self.steamed[:] = False
         for period, is_active in zip(self._periods, active, strict=True):
             side = {"both": True, "top": self._is_top, "bottom": ~self._is_top}[period.faces]

@@ -17,7 +17,7 @@ from mol_hotpress.physics import slit
 from mol_hotpress.physics.steam import saturation_pressure
 
 from ..fem.balances import Balances
-from ..fem.points import AIR, HEAT, WATER, Work, point_at
+from ..fem.laws import AIR, HEAT, WATER, Work, point_at
 from ..fem.snapshot import Snapshot
 from ..fem.stencil import SELF
 from .base import Correction, Submodel
@@ -126,7 +126,6 @@ class Platens(Submodel):
             self.constants["opens_at"] = float(self._opens_at)
         contact, first_contact = self._contacts()
         face = balances.face
-        ambient = self.case.ambient
         self.faces = Faces(
             face,
             balances.face_is_top,
@@ -136,8 +135,8 @@ class Platens(Submodel):
             float(contact),
             float(self._touches_at or -np.inf),
             float(self._opens_at),
-            ambient.temperature,
-            ambient.heat_transfer_coefficient,
+            self.case.ambient.temperature,
+            self.case.ambient.heat_transfer_coefficient,
             np.zeros(len(face)),
             np.zeros(0),
             float(first_contact),
@@ -177,10 +176,9 @@ class Platens(Submodel):
 
     def _flash_does_harm(self, press: Press) -> bool:
         """Tell whether a boiling face could overheat, or lift the platen and make it hunt."""
-        board = self.case.board
         caul = self.case.platen.caul
-        lightest = min(board.stated("dry_density").values())
-        if lightest * board.thickness / press.loose_height < _FLUFFY:
+        lightest = min(self.case.board.stated("dry_density").values())
+        if lightest * self.case.board.thickness / press.loose_height < _FLUFFY:
             return True
         if (limit := press_schedules(press)[1]) is None:
             return False
@@ -308,14 +306,13 @@ class Cauls(Platens):
         face = balances.face
         areas = self.faces.areas
         assert caul and self.case.platen.heat_transfer_coefficient
-        unknowns = balances.unknowns
         is_face = np.isin(np.arange(balances.mesh.size), face)
-        self.caul = unknowns.declare(
+        self.caul = balances.unknowns.declare(
             "caul_temperature", 30.0, caul.temperature, free=is_face, unit="degC"
         )
         self.caul.typical = balances.temperature.typical
         self.solves = [self.caul]
-        self.heat = unknowns.declare_total("caul_heat", face, balances.temperature)
+        self.heat = balances.unknowns.declare_total("caul_heat", face, balances.temperature)
         balances.heat_stores.append(self.heat)
         self.steel = _Steel(
             caul.heat_capacity * caul.thickness * areas,
@@ -328,10 +325,9 @@ class Cauls(Platens):
 
     def connect(self) -> None:
         """Declare that a caul and its face act on each other, as far as the slit lets them."""
-        balances = self.balances
         own = [self.balances.moves[SELF]]
-        self.drive = drive_of(balances)
-        temperature = balances.temperature
+        self.drive = drive_of(self.balances)
+        temperature = self.balances.temperature
         widening = (u for u in temperature.reads if u.kind in ("line", "board"))
         for other in (self.caul, temperature, *widening):
             self.caul.depends_on(other, own)

@@ -149,10 +149,9 @@ class Validity(Submodel):
 
     def _air(self, whole: Snapshot) -> Array:
         """Return the count of the air if that will do, since finding the gas is costly."""
-        balances = self.balances
-        if self.case.model.air and not balances.is_split:
+        if self.case.model.air and not self.balances.is_split:
             return np.asarray(whole.gas.air_density)
-        return whole.values(balances.air)
+        return whole.values(self.balances.air)
 
     def _is_flooded(self, whole: Snapshot) -> Array:
         is_wet = whole.moisture.max(axis=1) > FIBER_SATURATION

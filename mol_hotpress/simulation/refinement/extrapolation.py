@@ -1,10 +1,4 @@
-"""Histories and summary values that are blended from several runs, and their error bars.
-
-The search checks the order of the core temperature alone. Other values converge more slowly, or
-settle by chance between two meshes. So each bar counts how far its own extrapolation has moved,
-and also a share of its own last correction. The factors come from a survey of random presses, in
-which they make each bar hold about 95 % of the time; ``docs/accuracy.md`` has the figures.
-"""
+"""Histories and summary values that are blended from several runs, and their error bars."""
 
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property, partial
@@ -181,7 +175,13 @@ class Estimate(NamedTuple):
 
 
 class Bars:
-    """The estimated errors of a result's histories and summary."""
+    """The estimated errors of a result's histories and summary.
+
+    The search checks the order of the core temperature alone. Other values converge more slowly, or
+    settle by chance between two meshes. So each bar counts how far its own extrapolation has moved,
+    and also a share of its own last correction. The factors come from a survey of random presses,
+    in which they make each bar hold about 95 % of the time; ``docs/accuracy.md`` has the figures.
+    """
 
     def __init__(self, found: Extrapolation, estimates: list[Estimate], unresolved: float) -> None:
         """`unresolved` is an error in K that all the meshes may share, from a user's source."""

@@ -1,8 +1,4 @@
-"""Run one case on mesh after mesh, and keep a journal of that from which `resume` can go on.
-
-``notes.json`` says where the search stands. Each mesh has a file for each commit of its run. None
-of this is part of the result: whatever is missing or damaged is simply computed again.
-"""
+"""Run one case on mesh after mesh, and keep a journal of that from which `resume` can go on."""
 
 import hashlib
 import io
@@ -41,6 +37,9 @@ _FACTS = "checkpoint"
 
 class Journal:
     """The journal of a store, whose lock the caller holds. With no store it keeps nothing.
+
+    ``notes.json`` says where the search stands. Each mesh has a file for each commit of its run.
+    None of this is part of the result: whatever is missing or damaged is simply computed again.
 
     Attributes
     ----------

@@ -2,9 +2,6 @@
 
 The error is taken to be the sum of a term for the thickness and one for the plane. So each can be
 measured on meshes that are coarse in the other direction.
-
-A step releases Python's lock, so threads will do. A run is the same whichever thread makes it, and
-one that is not wanted after all is forgotten. So no result depends on the cores.
 """
 
 import copy
@@ -214,7 +211,11 @@ _REPORT_EVERY = 0.05  # s
 
 
 class Lookahead:
-    """No thread outlives this context. `progress` is called in the thread that waits."""
+    """No thread outlives this context. `progress` is called in the thread that waits.
+
+    A step releases Python's lock, so threads will do. A run is the same whichever thread makes it,
+    and one that is not wanted after all is forgotten. So no result depends on the cores.
+    """
 
     def __init__(self, runner: MeshRunner, progress: Progress | None) -> None:
         self._runner = runner

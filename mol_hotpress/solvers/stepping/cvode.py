@@ -61,6 +61,10 @@ class _Cvode(NamedTuple):
 class NonlinearSolver(Shared):
     """Attaches itself to CVODE's `memory`. All its times are elapsed since the last restart.
 
+    It is our corrector as a ``SUNNonlinearSolver``. At each attempt at a step CVODE calls `_solve`,
+    which asks for the step's equation and hands back the correction. No Python runs, unless a
+    submodel has some.
+
     Attributes
     ----------
     steps : scalars

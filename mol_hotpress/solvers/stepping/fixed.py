@@ -49,9 +49,8 @@ class FixedStepper(Stepper):
         self._past = deque([(self._elapsed, self.state)], maxlen=self.full_order + 1)
 
     def _advance(self, end: float) -> tuple[float, Array]:
-        step = self.settings.step
-        elapsed = (self._taken + 1) * step
-        if elapsed > end - 1e-6 * step:  # Rounding must not leave a sliver of a step.
+        elapsed = (self._taken + 1) * self.settings.step
+        if elapsed > end - 1e-6 * self.settings.step:  # Rounding must not leave a sliver of a step.
             elapsed = end
         state = self._step_to(elapsed)
         self._taken += 1

@@ -1,11 +1,4 @@
-"""Newton's method for the equation of an implicit step, ``u = base + gamma R(t, u)``.
-
-It keeps its Jacobian from step to step and, as Hairer and Wanner's RADAU5 does, its measured
-contraction too. Unlike CVODE's own iteration, it watches the worst entry as well as the RMS.
-
-It serves where a tolerance is given for it, and where the `Corrector` fails. An adaptive method
-would cut such a step. A fixed one must solve it as it is.
-"""
+"""Newton's method for the equation of an implicit step, ``u = base + gamma R(t, u)``."""
 
 import math
 from typing import NamedTuple
@@ -42,6 +35,9 @@ _COUNTS = ("rhs_evaluations", "jacobian_evaluations", "factorizations", "linear_
 
 class Corrector(Shared):
     """Solves one step after another.
+
+    It keeps its Jacobian from step to step and, as Hairer and Wanner's RADAU5 does, its measured
+    contraction too. Unlike CVODE's own iteration, it watches the worst entry as well as the RMS.
 
     `solve` reads the equation's ``base`` and the `predicted` state, and writes its ``state``.
 
@@ -211,6 +207,9 @@ class Aim(NamedTuple):
 
 class DampedNewton:
     """Solves ``u = base + gamma R(t, u)``, with a fresh Jacobian for every iteration.
+
+    It serves where a tolerance is given for it, and where the `Corrector` fails. An adaptive method
+    would cut such a step. A fixed one must solve it as it is.
 
     The residual is measured by the correction that it causes, relative to each unknown's size.
     Unlike the raw residual, that does not depend on how the equations are scaled.

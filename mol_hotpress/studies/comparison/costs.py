@@ -1,9 +1,6 @@
 """The cost of a given accuracy on ladders of runs, and the causes of CVODE's gain.
 
-The way from a fixed method to `cvode` leads through its twin, which adapts its steps but has the
-same order. So, at equal error, the gain in time is a product::
-
-    (fixed steps / twin's steps) (twin's steps / cvode's) (time of a fixed step / of cvode's)
+(fixed steps / twin's steps) (twin's steps / cvode's) (time of a fixed step / of cvode's)
 """
 
 from functools import partial
@@ -124,34 +121,35 @@ def _table(comparison: xr.Dataset, cost: str, measure: str) -> Array:
     return np.array([[cost_at(*ladder, goal) for goal in GOALS[measure]] for ladder in ladders])
 
 
-def _spread(comparison: xr.Dataset, measure: str) -> Array:
-    """Return how far each of those times moves, if every run takes as long as its spread allows."""
+def _costs(comparison: xr.Dataset, measure: str, work: str) -> dict[str, Array]:
+    """Return ``[method, goal]``: the time, a count of `work`, and what limits those.
+
+    The spread is how far the time moves, if every run takes as long as its own spread allows.
+    """
     slowest = comparison.assign(slowest=comparison.wall_time + comparison.wall_time_spread)
-    moved = _table(slowest, "slowest", measure) - _table(comparison, "wall_time", measure)
-    return np.asarray(np.abs(moved[..., 0]))
+    times = _table(comparison, "wall_time", measure)[..., 0]
+    counts = _table(comparison, work, measure)
+    return {
+        "wall_time": times,
+        work: counts[..., 0],
+        "extrapolated": counts[..., 1].astype(bool),
+        "bound": counts[..., 2].astype(bool),
+        "wall_time_spread": np.abs(_table(slowest, "slowest", measure)[..., 0] - times),
+    }
 
 
 def costs_at_targets(comparison: xr.Dataset) -> xr.Dataset:
     """Return each method's time and calls at each of `TARGETS`."""
+    labels = {
+        "integrator": ("integrator", np.array(_methods(comparison), object), describe("method"))
+    }
+    costs = xr.Dataset(coords=labels | {"target": ("target", list(TARGETS), describe("target"))})
+    found = _costs(comparison, "temperature", "rhs_evaluations")
+    names = {
+        name: name if name in ("extrapolated", "bound") else f"{name}_at_target" for name in found
+    }
     dims = ("integrator", "target")
-    costs = xr.Dataset(
-        coords={
-            "integrator": (
-                "integrator",
-                np.array(_methods(comparison), object),
-                describe("method"),
-            ),
-            "target": ("target", list(TARGETS), describe("target")),
-        }
-    )
-    for cost in ("wall_time", "rhs_evaluations"):
-        table = _table(comparison, cost, "temperature")
-        costs[f"{cost}_at_target"] = (dims, table[..., 0], describe(cost))
-    costs["extrapolated"] = (dims, table[..., 1].astype(bool), describe("extrapolated"))
-    costs["bound"] = (dims, table[..., 2].astype(bool), describe("bound"))
-    spread = _spread(comparison, "temperature")
-    costs["wall_time_spread_at_target"] = (dims, spread, describe("wall_time_spread"))
-    return costs
+    return costs.assign({names[n]: (dims, each, describe(n)) for n, each in found.items()})
 
 
 def costs_at_goals(comparison: xr.Dataset, measures: list[str]) -> xr.Dataset:
@@ -160,13 +158,10 @@ def costs_at_goals(comparison: xr.Dataset, measures: list[str]) -> xr.Dataset:
     labels = {"measure": measures, "accuracy": ["rough", "fine"]}
     costs = xr.Dataset(coords={n: (n, np.array(v, object), describe(n)) for n, v in labels.items()})
     costs["goal"] = (dims[1:], [GOALS[name] for name in measures], describe("goal"))
-    for cost in ("wall_time", "steps"):
-        table = np.stack([_table(comparison, cost, name) for name in measures], axis=1)
-        costs[f"{cost}_at_goal"] = (dims, table[..., 0], describe(cost))
-    costs["extrapolated_at_goal"] = (dims, table[..., 1].astype(bool), describe("extrapolated"))
-    costs["bound_at_goal"] = (dims, table[..., 2].astype(bool), describe("bound"))
-    spread = np.stack([_spread(comparison, name) for name in measures], axis=1)
-    costs["wall_time_spread_at_goal"] = (dims, spread, describe("wall_time_spread"))
+    tables = [_costs(comparison, measure, "steps") for measure in measures]
+    for name in tables[0]:
+        values = np.stack([each[name] for each in tables], axis=1)
+        costs[f"{name}_at_goal"] = (dims, values, describe(name))
     return costs
 
 
@@ -174,7 +169,13 @@ TWINS = {"backward-euler": "cvode-bdf1", "bdf2": "cvode-bdf2"}
 
 
 def gains(costs: xr.Dataset) -> xr.Dataset:
-    """Return the factors for each integrator, with NaN where one lacks a method."""
+    """Return the factors for each integrator, with NaN where one lacks a method.
+
+    The way from a fixed method to `cvode` leads through its twin, which adapts its steps but has
+    the same order. So, at equal error, the gain in time is a product::
+
+        (fixed steps / twin's steps) (twin's steps / cvode's) (time of a fixed step / of cvode's)
+    """
     names = costs.integrator.values
 
     def of_others(cost: xr.DataArray, others: list[str]) -> xr.DataArray:

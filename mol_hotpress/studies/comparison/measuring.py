@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 
 from mol_hotpress.case import Case
+from mol_hotpress.case.case import changed
 from mol_hotpress.case.tables import ADAPTIVE_METHODS, FIXED_METHODS
 from mol_hotpress.errors import InputError, SolverError
 from mol_hotpress.jit.waiting import no_collections, work_clock
@@ -26,7 +27,6 @@ from mol_hotpress.simulation import Progress
 from mol_hotpress.solvers.stepping import Choice, Tally
 from mol_hotpress.solvers.stepping.scipy_ivp import stepper_for
 
-from ..parameters import changed
 from ..runs import StudyRun
 from .costs import GOALS, rungs_read
 

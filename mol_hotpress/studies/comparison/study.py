@@ -8,7 +8,7 @@ import xarray as xr
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case, CaseLike
-from mol_hotpress.case.case import on_one_mesh
+from mol_hotpress.case.case import changed, on_one_mesh
 from mol_hotpress.errors import already_warned
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.results.sinks import MemorySink
@@ -19,7 +19,6 @@ from mol_hotpress.simulation.attachment import on_enough_halves, with_both_halve
 from mol_hotpress.simulation.run import Run
 from mol_hotpress.solvers.stepping.fixed import stability_limit
 
-from ..parameters import changed
 from .costs import costs_at_goals, costs_at_targets, describe, gains, observed_orders
 from .measuring import (
     HISTORIES,

@@ -1,8 +1,4 @@
-"""What a fit found, and how well the data determine it.
-
-A real log drifts, and so does the model's own error. Neighbouring residuals are then alike, and
-are worth fewer independent readings than there are.
-"""
+"""What a fit found, and how well the data determine it."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -19,9 +15,8 @@ from mol_hotpress.results.variables import describe
 
 from ..parameters import VARIABLES, describe_parameters
 from .keys import FreeKeys
-from .misfit import Solution
+from .misfit import Match, Solution
 from .pressings import CLOCK, SCAN, Pressing
-from .screening import Match
 
 #: Noise is white plus a first-order autoregression, which has one of these shares of the variance.
 _SHARES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 1.0)
@@ -43,7 +38,11 @@ class Spread(NamedTuple):
 
 
 def spread_of(residuals: Sequence[Array], slopes: Sequence[Array]) -> Spread:
-    """Return the spread of the parameters, given each series' residuals and their slopes."""
+    """Return the spread of the parameters, given each series' residuals and their slopes.
+
+    A real log drifts, and so does the model's own error. Neighbouring residuals are then alike, and
+    are worth fewer independent readings than there are.
+    """
     whole = np.vstack(slopes)
     _, singular, directions = np.linalg.svd(whole, full_matrices=False)
     # The floor gives a direction that the data do not see a vast variance, not an error.

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from mol_hotpress.case import Case
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.case import changed
+from mol_hotpress.case.fields import value_at
 from mol_hotpress.case.tables import is_of_product
 from mol_hotpress.errors import InputError, suggest
 from mol_hotpress.quantities.units import Quantity, as_written
 
-from ..parameters import Adjustable, Parameter, changed, changes_for
+from ..parameters import Adjustable, Parameter, changes_for
 from .pressings import CLOCK, Pressing
 
 #: A large offset is this share of the log's span for a clock, and this many noises for a sensor.

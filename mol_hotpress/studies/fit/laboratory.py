@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mol_hotpress.case import Case
-from mol_hotpress.case.keys import all_keys, quantity_of
+from mol_hotpress.case.fields import all_keys, quantity_of
 from mol_hotpress.errors import InputError, blaming, suggest, warn
 from mol_hotpress.files.logs import Column, Log, layout_of, option_keys
 from mol_hotpress.files.logs.cells import is_blank

@@ -12,7 +12,7 @@ from scipy.interpolate import PchipInterpolator
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.case import lasting
+from mol_hotpress.case.case import changed, lasting
 from mol_hotpress.case.schedule import Schedule
 from mol_hotpress.model.fem.mesh import Design, design_of
 from mol_hotpress.model.submodels.drive import press_schedules
@@ -23,7 +23,6 @@ from mol_hotpress.results.space import interpolate
 from mol_hotpress.results.variables import OUTPUTS, catalogue_of
 from mol_hotpress.simulation.refinement import Recipe, RefinedSink, choose_recipe
 
-from ..parameters import changed
 from ..runs import StudyRun
 from ..scans import scan_of
 from .sensors import OF_THE_PRESS, Sensor
@@ -114,8 +113,7 @@ class Pressing:
     def _for_its_log(self, slack: float) -> dict[str, Any]:
         """Return the changes that give a run the log's frames, and end it no later than need be."""
         distinct = np.unique(self.times)
-        cycle = self.case.cycle
-        end = max(min(distinct[-1] + slack, cycle.duration), distinct[-1] + slack / 4)
+        end = max(min(distinct[-1] + slack, self.case.cycle.duration), distinct[-1] + slack / 4)
         frames = distinct[np.linspace(0, len(distinct) - 1, _MOST_FRAMES).round().astype(int)]
         self._needs_steps = bool(slack) or len(distinct) > _MOST_FRAMES
         frames = np.linspace(0, end, _MOST_FRAMES) if slack else frames
@@ -125,7 +123,7 @@ class Pressing:
         # A scan shows the end of the whole cycle, and so may a value at the exit.
         if self.scan is None and not any(each.field.startswith("exit_") for each in self.sensors):
             fixed |= lasting(self.case, float(end))
-            if (cycle.opens_at or 0) > end:
+            if (self.case.cycle.opens_at or 0) > end:
                 fixed["cycle.opens_at"] = None
         return fixed | {"cycle.stop_when": None}
 

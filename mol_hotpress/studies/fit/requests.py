@@ -8,14 +8,15 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.case import changed
+from mol_hotpress.case.fields import value_at
 from mol_hotpress.errors import InputError, warn
 from mol_hotpress.quantities.display import to_digits
 from mol_hotpress.results.product import CONSTANT_OF
 from mol_hotpress.results.summary import lacking
 from mol_hotpress.simulation import PhysicsLike, with_physics
 
-from ..parameters import as_mapping, changed
+from ..parameters import as_mapping
 from ..scans import read_scan
 from .laboratory import BoardTests, read_tests
 from .pressings import Pressing

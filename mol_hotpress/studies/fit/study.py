@@ -9,6 +9,7 @@ import xarray as xr
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case, CaseLike
+from mol_hotpress.case.case import changed
 from mol_hotpress.errors import InputError, blaming, suggest, warn_of
 from mol_hotpress.files.storage.files import PathLike
 from mol_hotpress.model.submodels.outputs import headlines_of
@@ -22,13 +23,12 @@ from mol_hotpress.simulation.stopping import terminate_as_interrupt
 
 from ..case_files import CaseFile
 from ..cluster import Machines
-from ..parameters import as_mapping, changed
+from ..parameters import as_mapping
 from .dataset import assess, measurements, shared_keys
 from .keys import FreeKeys
-from .misfit import Misfit, Predictions
+from .misfit import Match, Misfit, Predictions, dead_readings, sensor_warnings
 from .pressings import Pressing
 from .requests import CommonOptions, listed, read_pressings, with_starts
-from .screening import Match, dead_readings, sensor_warnings
 
 Log = PathLike | Mapping[str, Any]
 #: The variable that each kind of noise is of, its unit and its assumed size.

@@ -1,9 +1,4 @@
-"""What a search aims at, as numbers that change continuously with the keys.
-
-A sample shows each margin's deviation from that of the nominal run. Near that point the deviations
-change far less than the margins do. So one nominal run tells the chance at any point nearby, and
-the search needs a new sample only once it has moved far.
-"""
+"""What a search aims at, as numbers that change continuously with the keys."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -58,7 +53,12 @@ def _even_margin(limit: Limit, values: Values) -> float:
 
 @dataclass(frozen=True)
 class Scatter:
-    """The ``deviations[run, limit]``, and the chance with which all limits are to hold."""
+    """The ``deviations[run, limit]``, and the chance with which all limits are to hold.
+
+    A sample shows each margin's deviation from that of the nominal run. Near that point the
+    deviations change far less than the margins do. So one nominal run tells the chance at any point
+    nearby, and the search needs a new sample only once it has moved far.
+    """
 
     limits: tuple[Limit, ...]
     deviations: Array

@@ -9,12 +9,13 @@ import numpy as np
 
 from mol_hotpress.arrays import Array
 from mol_hotpress.case import Case
+from mol_hotpress.case.case import changed
 from mol_hotpress.errors import InputError
 from mol_hotpress.simulation import Progress
 from mol_hotpress.simulation.pool import Pool
 from mol_hotpress.simulation.refinement import Recipe, choose_recipe, coarse_recipe
 
-from ..parameters import Parameter, changed, changes_for
+from ..parameters import Parameter, changes_for
 from .goals import Ending, Goal, earliest_ending, measure
 from .search import Trial
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mol_hotpress.case import Case
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.fields import value_at
 from mol_hotpress.quantities.display import Scale, scale_for, to_digits
 from mol_hotpress.studies.parameters import Parameter
 
@@ -106,7 +106,7 @@ def controls_for(case: Case, vary: Mapping[str, Any]) -> list[Control]:
     return [each for each in usual if each.key not in vary] + own
 
 
-def changed(case: Case, controls: Sequence[Control], values: Sequence[float | None]) -> Case:
+def with_sliders(case: Case, controls: Sequence[Control], values: Sequence[float | None]) -> Case:
     """Return the case with these values of the sliders. None stands for one that is at rest."""
     draft = Draft(case)
     for each, value in zip(controls, values, strict=True):

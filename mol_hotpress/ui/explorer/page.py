@@ -18,7 +18,7 @@ from mol_hotpress.errors import HotpressError, HotpressWarning
 
 from . import widgets
 from .charts import LiveChart
-from .controls import changed
+from .controls import with_sliders
 from .runs import Findings, Runner
 from .subject import Subject, uploaded
 from .widgets import Chooser, Slider, Upload
@@ -37,7 +37,7 @@ def at_once(call: Callable[[], None]) -> None:
 
 
 class Page:
-    """One user's page. `schedule` makes a call once the page may be changed, from any thread."""
+    """One user's page. `schedule` makes a call once the page may be with_sliders, from any thread."""
 
     def __init__(self, subject: Subject, schedule: Callable[..., Any]) -> None:
         self._subject = subject
@@ -67,7 +67,7 @@ class Page:
         values = [slider.value for slider in self._sliders]
         self._is_settled = False
         self._change(self._status.update, text=widgets.note("The case is running."))
-        return self._runner.request(partial(changed, subject.case, subject.controls, values))
+        return self._runner.request(partial(with_sliders, subject.case, subject.controls, values))
 
     def start_at_once(self) -> None:
         """Show the first answer before returning, so that a saved notebook has it too."""

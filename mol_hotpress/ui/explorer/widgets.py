@@ -1,8 +1,4 @@
-"""The page's texts, its sliders, and its button that chooses a file.
-
-Panel's plain one sends a file as one message, and a server drops the connection if that is too
-long. Its other one fetches scripts from the web.
-"""
+"""The page's texts, its sliders, and its button that chooses a file."""
 
 import base64
 import html
@@ -244,7 +240,11 @@ class Upload(NamedTuple):
 
 
 class Chooser(JSComponent):
-    """Calls `on_upload` with each file that is chosen."""
+    """Calls `on_upload` with each file that is chosen.
+
+    It sends the file in pieces. Panel's plain button sends one message, and a server drops the
+    connection if that is too long. Its other one fetches scripts from the web.
+    """
 
     _esm = f"const LARGEST = {LARGEST_FILE}, PIECE = {_PIECE};{_SCRIPT}"
 

@@ -24,13 +24,12 @@ from mol_hotpress.results.standard import built_in, field_of, standard
 from mol_hotpress.results.variables import FINISHED
 from mol_hotpress.results.whole_run import has_last_frame, summary_of_run, verdict_of_run
 
-from ..plots import overlays
+from ..plots import cycles
 from ..plots.images import Picture, as_picture
 from ..plots.style import Chart
 from ..studies import KINDS, TextTable, shown_by
 from ..wording import Lines, material_in_words, summary_groups
-from .gallery import charts
-from .section import section_data
+from .figures import charts, section_data
 
 Result: TypeAlias = xr.Dataset | PathLike
 
@@ -179,9 +178,9 @@ def overlaid(runs: Mapping[str, xr.Dataset]) -> list[Chart]:
     """Return the charts that several runs share."""
     runs = {name: built_in(run) for name, run in runs.items()}
     makers = {
-        "opening": overlays.of_opening,
-        "board": overlays.of_the_board,
-        "inside": overlays.of_the_inside,
+        "opening": cycles.of_opening,
+        "board": cycles.of_the_board,
+        "inside": cycles.of_the_inside,
     }
     return [chart._replace(group=name) for name, make in makers.items() for chart in make(runs)]
 

@@ -8,7 +8,7 @@ from pytest import approx
 from support import CLOSING, FAULTS, slab
 
 import mol_hotpress as hp
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.fields import value_at
 
 pytestmark = pytest.mark.filterwarnings("ignore:The log of .* ends at")
 PLATEN, NAMES = "platen.temperature", {"time": "Timestamp", "temperature": "Value"}

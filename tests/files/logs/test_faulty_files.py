@@ -7,7 +7,7 @@ import pytest
 from support import CLOSING, FAULTS, max_difference, slab
 
 import mol_hotpress as hp
-from mol_hotpress.case.keys import value_at
+from mol_hotpress.case.fields import value_at
 from mol_hotpress.studies.fit.sensors import read_sensors
 
 PLATEN, LIMIT, ISOTHERM = "platen.temperature", "press.pressure_limit", "model.isotherm"

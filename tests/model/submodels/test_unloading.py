@@ -21,7 +21,7 @@ from support import (
 import mol_hotpress as hp
 from benchmarks.boards import any_board, as_run, as_unloaded, long_cycle, material_of
 from mol_hotpress.model.system import Discretization
-from mol_hotpress.solvers.split import Turns
+from mol_hotpress.solvers.problem import Turns
 
 #: A dry mat at the room's temperature, whose resin never cures.
 COLD = {

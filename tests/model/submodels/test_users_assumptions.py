@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from support import EVERY_METHOD, FAULTS, METHODS, disc, max_difference
 
 import mol_hotpress as hp
-from mol_hotpress.model.submodels.users import preview
+from mol_hotpress.model.submodels.users import checks
 
 Quantity = pint.get_application_registry().Quantity
 RADIO = [hp.Source(heat=lambda s: 3e5 * (s.time < 60))]
@@ -27,8 +27,8 @@ def heated(case, heat, store=None):
 def either(request, monkeypatch):
     """Unforeseen, the invented states are all cold, so that only the run can find anything out."""
     if request.param == "unforeseen":
-        monkeypatch.setitem(preview._RANGES, "temperature", (0, 30))
-        monkeypatch.setattr(preview, "_BEYOND", ())
+        monkeypatch.setitem(checks._RANGES, "temperature", (0, 30))
+        monkeypatch.setattr(checks, "_BEYOND", ())
 
 
 def lower_half(s):
@@ -79,7 +79,7 @@ def test_halves_that_differ_only_in_a_longer_run(tmp_path):
 
 
 def test_an_outside_integrator_is_told_of_halves_that_differ(monkeypatch):
-    monkeypatch.setitem(preview._RANGES, "temperature", (0, 30))
+    monkeypatch.setitem(checks._RANGES, "temperature", (0, 30))
     physics = [hp.Source(heat=lower_half)]
     system = hp.discretize(slab(), physics=physics)
     with pytest.raises(hp.SolverError, match=r"add hp\.Field\('side'"):

@@ -5,7 +5,7 @@ import pytest
 from support import CLOSING, RESIN, ROOT, STEAM, disc, max_difference, rectangle, slab
 
 import mol_hotpress as hp
-from mol_hotpress.model.fem.points import AIR
+from mol_hotpress.model.fem.laws import AIR
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.results.sinks import MemorySink
 from mol_hotpress.simulation.run import Run

@@ -49,7 +49,7 @@ def test_a_slice_of_the_survey(seed):
 
 
 def test_the_audit_passes_a_loose_mat_under_next_to_no_load(monkeypatch):
-    monkeypatch.setattr("mol_hotpress.solvers.split._STEPS_BETWEEN", 1)
+    monkeypatch.setattr("mol_hotpress.solvers.problem._STEPS_BETWEEN", 1)
     assert hp.simulate(as_run(15103, any_board(15103, "mdf"))).attrs["status"] == "complete"
 
 

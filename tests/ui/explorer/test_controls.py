@@ -11,7 +11,7 @@ import mol_hotpress as hp
 from benchmarks.boards import any_board
 from mol_hotpress.case import examples
 from mol_hotpress.errors import already_warned
-from mol_hotpress.ui.explorer.controls import changed, controls_for
+from mol_hotpress.ui.explorer.controls import controls_for, with_sliders
 from mol_hotpress.ui.explorer.runs import Runner
 from mol_hotpress.ui.explorer.subject import measurements, uploaded
 
@@ -21,7 +21,7 @@ def moved(name, vary=None, **values):
     controls = controls_for(case, vary or {})
     given = [values.pop(each.key.partition(".")[2] or each.key, None) for each in controls]
     assert not values
-    return changed(case, controls, given)
+    return with_sliders(case, controls, given)
 
 
 @pytest.mark.parametrize("name", examples())
@@ -33,7 +33,7 @@ def test_every_slider_of_an_example_gives_a_valid_case_at_both_ends(name):
         for control in controls:
             for end in (control.low, control.high):
                 values = [end if each is control else None for each in controls]
-                assert changed(case, controls, values) != case or end == control.start
+                assert with_sliders(case, controls, values) != case or end == control.start
 
 
 @given(st.integers(0, 10_000), st.lists(st.none() | st.floats(0, 1), min_size=7, max_size=7))
@@ -45,7 +45,7 @@ def test_any_sliders_of_any_board_give_a_case_or_a_message(seed, shares):
             for each, share in zip(controls, shares, strict=False)
         ]
         try:
-            found = controls_for(changed(case, controls, values), {})
+            found = controls_for(with_sliders(case, controls, values), {})
         except hp.InputError:
             return
     for value, after in list(zip(values, found, strict=False))[1:4]:
@@ -88,7 +88,7 @@ def test_what_belongs_to_a_value_moves_with_it():
 def test_what_leads_up_to_the_opening_moves_with_it():
     eased = [[0, 0.06], [20, 0.015], [160, 0.015], [180, 0.0153]]
     case = slab({"press.gap": eased, "vent": [{"start": 0, "end": 180}], "cycle.opens_at": 180})
-    sooner = changed(case, controls_for(case, {})[-2:-1], [120.0])
+    sooner = with_sliders(case, controls_for(case, {})[-2:-1], [120.0])
     assert [time for time, _ in sooner.press.gap] == [0, 20, 100, 120]
     assert (sooner.vent[0].start, sooner.vent[0].end) == (0, 120)
 

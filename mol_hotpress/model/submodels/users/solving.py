@@ -16,8 +16,8 @@ from mol_hotpress.jit.vectors import fill
 from mol_hotpress.physics import gas
 
 from ...fem.balances import Balances
+from ...fem.laws import Nodes, Point
 from ...fem.multigrid import Grids, Krylov, factor_lines, iterate, new_outcome
-from ...fem.points import Nodes, Point
 from ...fem.tracers import fill_transport
 from ...fem.unknowns import Unknown
 from ..base import ImplicitStep
@@ -96,10 +96,9 @@ class TracerSolver:
     def renew(self) -> None:
         """Find the `transport` of the gas that was found last."""
         self.transport = self._balances.tracer_transport()
-        between = self.transport.between
         grids = self._grids
         self._age = (self._age + 1) % (_COARSE_LIFE + 1)
-        self._diagonals[grids.ranges[0]] = between[:, :, None]
+        self._diagonals[grids.ranges[0]] = self.transport.between[:, :, None]
         if self._age:
             return
         grids.renew_links()
@@ -118,14 +117,12 @@ class TracerSolver:
         one in the flows. A tracer would feel it as noise, which keeps the steps short. The air has
         been solved for already, so its balance under these flows shows the false gas.
         """
-        balances = self._balances
-        transport = self.transport
-        nodes = balances.nodes
-        row = balances.air.row
+        nodes = self._balances.nodes
+        row = self._balances.air.row
         air = step.values[row] * (nodes.target_pores / nodes.pores)
-        inflow = transport.inflow(air, self._room_air)
+        inflow = self.transport.inflow(air, self._room_air)
         _fill_false_gas(step.gamma, nodes, step.base[row], air, inflow, self._false_gas)
-        transport.leaving += self._false_gas
+        self.transport.leaving += self._false_gas
 
     def give_back(self, gamma: float, densities: Array) -> None:
         """Return to ``densities[tracer, node]`` what went with that gas, if the board is sealed."""

@@ -12,16 +12,15 @@ from mol_hotpress.case.users_physics import Record, Source, Tracer
 from mol_hotpress.errors import SolverError
 
 from ...fem.balances import Balances
-from ...fem.points import ALONG_NODE, EXTENT
+from ...fem.laws import ALONG_NODE, EXTENT
 from ...fem.snapshot import Snapshot
 from ...fem.stencil import SELF, vertical
 from ...fem.unknowns import Unknown
 from ..base import Slopes, Step, StepSolver, Submodel
 from ..outputs import Headline, Output, Outputs
-from .checks import SMOOTH_IT, Assumptions, Crawl
+from .checks import SMOOTH_IT, Assumptions, Crawl, Preview
 from .equations import Equations, eliminate
 from .functions import Fields, Function, MatState, Readings
-from .preview import Preview
 from .solving import UsersSolve
 
 #: The histories of each field and tracer.
@@ -128,9 +127,8 @@ class UsersPhysics(Submodel):
             self._declare_reads([balances.temperature, balances.moisture], read_by_sources)
 
     def _take_switches(self) -> None:
-        switches = self.equations.switches
-        self.jumps = np.array(switches.jumps)
-        self.corners = np.array(switches.corners)
+        self.jumps = np.array(self.equations.switches.jumps)
+        self.corners = np.array(self.equations.switches.corners)
 
     def _declare_reads(self, readers: list[Unknown], names: set[str]) -> None:
         """Declare that some rates depend on their node's state, and on these further unknowns."""
@@ -151,10 +149,9 @@ class UsersPhysics(Submodel):
         moisture = balances.moisture.start
         gas = balances.laws.pore_gas(temperature, moisture, balances.pressure.start)
         air = gas.air_density
-        pressure = gas.pressure
         others = self._cure_and_stretch(lambda each: each.start)
         mat = MatState(
-            0.0, temperature, moisture, air, pressure, self._volume(), nodes.pores, *others
+            0.0, temperature, moisture, air, gas.pressure, self._volume(), nodes.pores, *others
         )
         readings = Readings(self._fields, mat, {})
         values = np.zeros((equations.count, len(air)))
