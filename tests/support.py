@@ -16,6 +16,8 @@ import mol_hotpress as hp
 from mol_hotpress.jit.routines import bind
 
 ROOT = Path(__file__).parents[1]
+#: Each of these cases has crawled, failed or gone wrong for a reason of its own.
+BOARDS = ROOT / "tests" / "boards"
 FAULTS = ROOT / "tests" / "faults"
 COMMAND = [sys.executable, "-m", "mol_hotpress"]
 BINDINGS = ("scikits.odes", "scikit-sundae")
@@ -110,6 +112,10 @@ def strip(changes=None):
 def rectangle(changes=None):
     mesh = {"thickness_elements": 5, "plane_elements": 4}
     return _case({"shape": "rectangle", "length": 0.4, "width": 0.3}, mesh, changes)
+
+
+def board(name, changes=None):
+    return hp.load_case(BOARDS / f"{name}.toml", changes)
 
 
 def expected(name):

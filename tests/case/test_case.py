@@ -165,9 +165,11 @@ ANYTHING = st.recursive(
 @given(data=st.data())
 def test_any_value_gives_a_case_or_a_message(table, data):
     key = data.draw(st.sampled_from([key for key in all_keys(hp.Case) if key.startswith(table)]))
+    start = disc({"resin": RESIN})
+    assert start.replace({table: start.model_dump(exclude_unset=True).get(table, {})}) == start
     value = data.draw(ANYTHING | st.text("0123456789.e-/ mKin°[],", max_size=12).map(parse_value))
     try:
-        case = disc({"resin": RESIN}).replace({key: value})
+        case = start.replace({key: value})
     except hp.InputError as error:
         assert re.search(rf"\b{table}\b", str(error))
     else:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import Phase, given, note, settings, strategies as st
+from hypothesis import Phase, assume, given, note, settings, strategies as st
 from matplotlib.figure import Figure
 from pytest import approx
 from support import CLOSING, disc, library, max_difference, slab, strip
@@ -159,8 +159,10 @@ def test_steps_that_lose_nothing_change_no_answer(chain):
             assert same(ask(), own()), name
         except hp.InputError as error:
             assert (name, "hp.combine" in str(error)) == ("velocity", True)
-    with suppress(hp.InputError):
+    try:
         assert changed.hotpress.case.platen == original.hotpress.case.platen
+    except hp.InputError as error:
+        assert "hp.combine" in str(error)
 
 
 @pytest.mark.slow
@@ -168,14 +170,18 @@ def test_steps_that_lose_nothing_change_no_answer(chain):
 @given(chains(selects=True))
 def test_after_a_selection_a_run_has_the_same_values_or_none(chain):
     original, changed = chain
+    answers = 0
     with suppress(hp.InputError):
         assert changed.hotpress.verdict() == original.hotpress.verdict()
+        answers += 1
     with suppress(hp.InputError):
         found, wanted = changed.hotpress.summary(), original.hotpress.summary()
         assert [name for name in wanted if not same(found[name], wanted[name])] == []
     for ask in questions(changed).values():
         with suppress(hp.InputError):
             ask().compute()  # It is of the part that is left, and raises nothing else.
+            answers += 1
+    assume(answers)  # Hypothesis fails a test in which most inputs get no answer.
 
 
 @pytest.mark.slow

@@ -51,7 +51,7 @@ def test_the_summary_the_verdict_and_the_report_stay_as_they_are(names, tmp_path
 @pytest.mark.slow
 @pytest.mark.parametrize("names", GROUPS)
 @pytest.mark.parametrize(
-    "bars", [{"mesh": {"tolerance": 3}}, {"solver.method": "bdf2", "solver.step": 0.5}]
+    "bars", [{"mesh": {"tolerance": 3}}, {"solver.method": "bdf2", "solver.step": 0.25}]
 )
 @pytest.mark.parametrize("changes", [{}, UNLOADING])
 def test_the_error_bars_stay_as_they_are(names, bars, changes):

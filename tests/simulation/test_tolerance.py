@@ -7,11 +7,11 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from support import CLOSING, FAULTS, RESIN, assert_balanced, disc, max_difference, slab
+from support import CLOSING, FAULTS, RESIN, assert_balanced, board, disc, max_difference, slab
 
 import mol_hotpress as hp
 from benchmarks import error_bars
-from benchmarks.boards import as_unloaded, material_of, usual_board
+from benchmarks.boards import usual_board
 from mol_hotpress.simulation import run
 from mol_hotpress.simulation.refinement import mesh_runs as rungs, search
 from mol_hotpress.solvers.stepping import Stepper
@@ -244,12 +244,15 @@ def test_the_extrapolations_remove_the_errors_that_they_are_meant_to(level):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 @pytest.mark.parametrize(
-    ("seed", "group", "tolerance"),
-    [(1247, "Slabs", 0.5), (1344, "Slabs", 0.5), (20_061, "Discs and strips", 0.5)],
-    ids=["air trapped at the core", "an error that grows at first", "air drawn in on cooling"],
+    ("name", "group"),
+    [
+        ("air_trapped_at_the_core", "Slabs"),
+        ("error_grows_at_first", "Slabs"),
+        ("air_drawn_in_on_cooling", "Discs and strips"),
+    ],
 )
-def test_an_error_that_falls_slowly_is_not_taken_for_a_small_one(seed, group, tolerance):
-    case = as_unloaded(seed, usual_board(seed, material_of(seed)))
+def test_an_error_that_falls_slowly_is_not_taken_for_a_small_one(name, group):
+    case, tolerance = board(name), 0.5
     runs = error_bars.reference_runs(case, error_bars.GROUPS[group])
     ds = hp.simulate(case.replace({"mesh.tolerance": tolerance}))
     assert error_bars.errors_and_bars(ds, runs)["core_temperature(t)"][0].max() < tolerance

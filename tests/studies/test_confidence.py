@@ -1,5 +1,7 @@
 """Limits that hold with a stated chance: in a sample, and in a search."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
@@ -71,14 +73,18 @@ def test_a_mean_and_a_deviation_may_have_units(key, text, mean, deviation):
     assert max_difference(drawn(key, text) / drawn(key, stats.norm(mean, deviation)), 1) < 1e-9
 
 
-@given(st.text("0123456789.+-±/ e%smK", max_size=10))
+SPREAD = re.compile(r"[2-9][0-9] ?(\+-|±|\+/-) ?[1-9] ?[s%]?")
+
+
+@given(st.text("0123456789.+-±/ e%smK", max_size=10) | st.from_regex(SPREAD, fullmatch=True))
 @pytest.mark.filterwarnings("ignore:.*is cut off")
 def test_any_text_is_drawn_from_or_refused(text):
     try:
         values = drawn(CURE_TIME, text, 4)
     except hp.InputError:
-        return
-    assert ((values >= 0.01) & (values <= 1e7)).all()
+        assert not SPREAD.fullmatch(text)
+    else:
+        assert ((values >= 0.01) & (values <= 1e7)).all()
 
 
 def test_a_distribution_ends_where_its_key_does():

@@ -1,6 +1,7 @@
 """The cost of a given accuracy on ladders of runs, and the causes of CVODE's gain.
 
-(fixed steps / twin's steps) (twin's steps / cvode's) (time of a fixed step / of cvode's)
+The gain is the product of three ratios: the fixed method's steps to its adaptive twin's, the twin's
+steps to CVODE's, and the time of a fixed step to that of one of CVODE's.
 """
 
 from functools import partial

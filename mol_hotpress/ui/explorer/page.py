@@ -37,7 +37,7 @@ def at_once(call: Callable[[], None]) -> None:
 
 
 class Page:
-    """One user's page. `schedule` makes a call once the page may be with_sliders, from any thread."""
+    """One user's page. `schedule` makes a call once the page may be changed, from any thread."""
 
     def __init__(self, subject: Subject, schedule: Callable[..., Any]) -> None:
         self._subject = subject

@@ -70,10 +70,10 @@ def _inside(run: xr.Dataset) -> Iterator[Chart]:
 
 
 def _toward_the_edge(run: xr.Dataset) -> Iterator[Chart]:
-    fields = ["temperature", "moisture_content"]
+    names = ["temperature", "moisture_content"]
     planes: list[Any] = ["mid-plane", "platen"]
-    yield from (_through(run, field, "edge") for field in fields)
-    for at, field in product(planes, fields):
+    yield from (_through(run, field, "edge") for field in names)
+    for at, field in product(planes, names):
         yield Chart(f"{field} along the {at}", partial(fields.plane_profiles, run, field, at))
     yield Chart("Isotherms", partial(fields.isotherms, run))
     yield Chart("Moisture surface", partial(fields.moisture_surface, run), "3d")
@@ -112,18 +112,18 @@ def section_data(run: xr.Dataset) -> dict[str, Any]:
     if "height" in run:
         heights = whole.height.sel(dict.fromkeys(axes_of(run)[1:], 0)).values
     downward = np.array([_sampling(nodes, _ROWS)[::-1] for nodes in heights])
-    fields = []
+    images = []
     for name in names:
         field = style.section(whole[name])
         values = style.shown(field).reshape(len(frames), whole.sizes["z"], -1)
-        fields.append(_quantised(field, downward @ values @ across.T))
+        images.append(_quantised(field, downward @ values @ across.T))
     return {
         "times": whole.time.values.tolist(),
         "distances": whole.distance.values.tolist() if "distance" in whole.coords else None,
         "heights": (1e3 * np.ptp(heights, axis=1)).tolist(),
         "columns": _COLUMNS,
         "rows": _ROWS,
-        "fields": fields,
+        "fields": images,
         "left": {"r": "centre", "x": "edge", "y": "edge", None: ""}[along],
         "right": f"edge, {style.shown(run[along])[-1]:g} mm from the centre" if along else "",
     }

@@ -5,12 +5,14 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from support import (
     BELT,
+    BOARDS,
     EVERY_METHOD,
     LET_OFF,
     METHODS,
     STEAM,
     UNLOADING,
     assert_balanced,
+    board,
     disc,
     max_difference,
     rectangle,
@@ -19,7 +21,6 @@ from support import (
 )
 
 import mol_hotpress as hp
-from benchmarks.boards import any_board, as_run, as_unloaded, long_cycle, material_of
 from mol_hotpress.model.system import Discretization
 from mol_hotpress.solvers.problem import Turns
 
@@ -262,24 +263,11 @@ def test_the_solve_of_a_column_meets_the_law_from_a_poor_guess(
     assert max_difference(moved, gamma * rate[own]) <= 1e-3 * np.abs(moved).max() + 1e-9
 
 
-#: Each of these boards has crawled or failed for a reason of its own.
-FLOATING = {f"loose mat {seed}": seed for seed in (5, 11, 59, 886, 1267)} | {
-    "steam flashes at the first touch": 500,
-    "the same in a slab": 10427,
-    "only the rim touches": 10408,
-    "a pocket within the rim": 10516,
-    "opened with no load": 10670,
-    "a wide slit in a small board": 11311,
-    "let off within milliseconds": 11525,
-    "swollen to a metre": 17989,
-}
-
-
 @pytest.mark.repeats
-@pytest.mark.parametrize("seed", FLOATING.values(), ids=FLOATING)
+@pytest.mark.parametrize("path", sorted(BOARDS.glob("floating/*.toml")), ids=lambda path: path.stem)
 @pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
-def test_presses_that_float_on_their_gas_do_not_crawl(seed):
-    case = as_unloaded(seed, as_run(seed, any_board(seed, material_of(seed))))
+def test_presses_that_float_on_their_gas_do_not_crawl(path):
+    case = hp.load_case(path)
     ds, plain = (hp.simulate(case.replace({"press.springback": each})) for each in (True, False))
     assert ds.attrs["rescues"] == 0
     assert ds.attrs["steps"] < 3 * plain.attrs["steps"]
@@ -287,7 +275,7 @@ def test_presses_that_float_on_their_gas_do_not_crawl(seed):
 
 @pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
 def test_a_platen_that_barely_touches_does_not_cycle():
-    ds = hp.simulate(as_unloaded(12088, as_run(12088, long_cycle(12088))))
+    ds = hp.simulate(board("barely_touching"))
     assert ds.attrs["rescues"] == 0
     assert ds.attrs["steps"] < 8000
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import CLOSING, RESIN, ROOT, STEAM, disc, max_difference, rectangle, slab
+from support import BOARDS, CLOSING, RESIN, STEAM, disc, max_difference, rectangle, slab
 
 import mol_hotpress as hp
 from mol_hotpress.model.fem.laws import AIR
@@ -15,7 +15,7 @@ from mol_hotpress.solvers.problem import problem_of
 from mol_hotpress.solvers.slopes import Hierarchy
 from mol_hotpress.solvers.stepping import Tally
 
-NARROW = ROOT / "tests/solvers/stepping/hard_boards/narrow_panel.toml"
+NARROW = BOARDS / "hard/narrow_panel.toml"
 
 
 def newton_system(case, time, gamma):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import BINDINGS, FAULTS, max_difference, slab, wrap_compiled
+from support import BINDINGS, FAULTS, board, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
 from benchmarks import regressions
@@ -13,8 +13,8 @@ from mol_hotpress.solvers.stepping import Tally
 from mol_hotpress.solvers.stepping.newton import Aim, Corrector, DampedNewton
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
-LANDING = 12
-SLOW_SEEDS = [seed for seed in range(8, 41) if seed != LANDING]
+#: Seed 12 gives the board "lifted_platen_lands", which has a test of its own.
+SLOW_SEEDS = [seed for seed in range(8, 41) if seed != 12]
 
 
 def run_both(case):
@@ -25,20 +25,22 @@ def run_both(case):
     return runs, lost, max_difference(*(ds.core_temperature for ds in runs))
 
 
-def through_both(case, retries=0):
-    """The two CVODEs round differently, and so take other steps.
-
-    As a node dries out, one step's error there can exceed the bound, since CVODE controls only the
-    RMS. A real fault would stay at a tenth of the tolerance, where the bound is a tenth too.
-    Likewise the rounding in the water's balance varies tenfold with the last bits of the input, and
-    so between processors. A real leak would be there in the next runs too.
-    """
+def through_both(case):
     runs, lost, apart = run_both(case)
-    if retries and (apart >= 300 * case.solver.rtol or 3e-12 <= lost < 3e-11):
-        return through_both(case.replace({"solver.rtol": case.solver.rtol / 10}), retries - 1)
     assert lost < 3e-12
     assert apart < 300 * case.solver.rtol
     return runs
+
+
+def in_the_median(case):
+    """Return the water lost and the cores' distance, as the medians of three close tolerances.
+
+    The two CVODEs round differently, and so take other steps. They control only the RMS, so one run
+    in thirty has an unlucky step at a node that dries out. The rounding in the water's balance
+    varies tenfold with the last bits of the input. A real fault would be in all three runs.
+    """
+    cases = (case.replace({"solver.rtol": f * case.solver.rtol}) for f in (0.9, 1, 1.1))
+    return np.median([run_both(each)[1:] for each in cases], axis=0)
 
 
 @pytest.mark.odes
@@ -71,7 +73,9 @@ def test_six_steps_at_random_times(seed):
     "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW_SEEDS)]
 )
 def test_a_slice_of_the_survey_of_long_cycles(seed):
-    through_both(long_cycle(seed), retries=2)
+    lost, apart = in_the_median(case := long_cycle(seed))
+    assert lost < 3e-12
+    assert apart < 300 * case.solver.rtol
 
 
 @pytest.mark.slow
@@ -83,11 +87,9 @@ def test_the_bindings_agree_on_when_a_lifted_platen_lands(rtol):
 
     So there the difference is one of timing, which the tolerance bounds as a share of the time.
     """
-    cases = (long_cycle(LANDING).replace({"solver.rtol": f * rtol}) for f in (0.9, 1, 1.1))
-    lost, apart = np.transpose([run_both(case)[1:] for case in cases])
-    # One run in thirty has an unlucky step.
-    assert np.median(lost) < 3e-12
-    seconds_apart = np.median(apart) / 0.6
+    lost, apart = in_the_median(board("lifted_platen_lands", {"solver.rtol": rtol}))
+    assert lost < 3e-12
+    seconds_apart = apart / 0.6
     assert seconds_apart < rtol * 4 * 3600
 
 

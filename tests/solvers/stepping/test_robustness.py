@@ -2,19 +2,15 @@
 
 import numpy as np
 import pytest
-from support import CLOSING, ROOT, disc, max_difference, slab, wrap_compiled
+from support import BOARDS, CLOSING, board, disc, max_difference, slab, wrap_compiled
 
 import mol_hotpress as hp
-from benchmarks.boards import any_board, as_run, as_unloaded, long_cycle, material_of
+from benchmarks.boards import any_board, as_run, material_of
 from benchmarks.surveys import simulate_within
 from mol_hotpress.solvers.stepping.newton import Corrector
 
 pytestmark = pytest.mark.filterwarnings("ignore::mol_hotpress.HotpressWarning")
-HARD = sorted((ROOT / "tests/solvers/stepping/hard_boards").glob("*.toml"))
-
-
-def surveyed(seed):
-    return as_unloaded(seed, as_run(seed, any_board(seed, material_of(seed))))
+HARD = sorted(BOARDS.glob("hard/*.toml"))
 
 
 @pytest.mark.parametrize("path", HARD, ids=lambda path: path.stem)
@@ -50,60 +46,59 @@ def test_a_slice_of_the_survey(seed):
 
 def test_the_audit_passes_a_loose_mat_under_next_to_no_load(monkeypatch):
     monkeypatch.setattr("mol_hotpress.solvers.problem._STEPS_BETWEEN", 1)
-    assert hp.simulate(as_run(15103, any_board(15103, "mdf"))).attrs["status"] == "complete"
+    assert hp.simulate(board("next_to_no_load")).attrs["status"] == "complete"
 
 
 def test_the_slopes_of_a_very_loose_mat_do_not_reverse_its_flows():
-    board = surveyed(10977)
-    assert simulate_within(board.replace({"press.springback": False}), 120).attrs["steps"] < 4000
+    case = board("very_loose_mat", {"press.springback": False})
+    assert simulate_within(case, 120).attrs["steps"] < 4000
 
 
 def test_a_face_that_steam_has_flooded_does_not_stall_the_iteration():
-    ds = simulate_within(surveyed(67997), 120)
+    ds = simulate_within(board("flooded_face"), 120)
     assert ds.moisture_content.max() > 500
     assert ds.attrs["steps"] < 2000
 
 
 def test_slopes_from_near_a_vacuum_do_not_pass_for_convergence():
-    ds = hp.simulate(surveyed(68976))
+    ds = hp.simulate(board("near_a_vacuum"))
     assert ds.attrs["rescues"] == 0
     assert ds.temperature.max() == pytest.approx(169.22, abs=0.1)  # as at rtol 1e-6
 
 
 def test_a_wild_prediction_of_the_pressure_does_not_cut_the_steps():
     """Each cut made the next prediction wilder, down to steps of 1e-19 s."""
-    assert hp.simulate(as_run(30808, any_board(30808, "paper"))).attrs["steps"] < 300
+    assert hp.simulate(board("wild_prediction")).attrs["steps"] < 300
 
 
 @pytest.mark.slow
 def test_gas_in_a_wide_slit_within_a_touching_rim_is_solved_for_strictly():
     """With the usual tolerance of the linear solves, it takes over 11,000 steps."""
-    case = surveyed(30810)
-    assert hp.simulate(case).attrs["steps"] < 4000
+    assert hp.simulate(board("wide_slit_within_a_rim")).attrs["steps"] < 4000
 
 
 def test_the_pressure_is_right_between_long_steps():
     """Interpolated by itself, it was 440 Pa off at one output time."""
-    case = as_run(30057, long_cycle(30057, "mdf"))
+    case = board("long_steps")
     ds, tight = (hp.simulate(case.replace({"solver.rtol": each})) for each in (1e-5, 1e-8))
     assert max_difference(ds.core_gas_pressure, tight.core_gas_pressure) < 10
 
 
 def test_a_fixed_step_does_not_settle_for_a_solution_beyond_the_laws():
-    case = surveyed(66037)
+    case = board("solution_beyond_the_laws")
     solver = {"method": "sdirk3", "newton_tolerance": "auto", "step": case.cycle.duration / 201}
     assert hp.simulate(case.replace({"solver": solver})).temperature.min() > -50
 
 
 def test_the_face_of_a_fluffy_mat_stays_within_the_laws():
     """With the full contact at once, its flashing steam heated it 33 K above the platen."""
-    board = {"board.thickness": 0.04, "board.dry_density": 560, "board.moisture": 14}
+    mat = {"board.thickness": 0.04, "board.dry_density": 560, "board.moisture": 14}
     press = {"press.gap": [[0, 1.6], [100, 0.04]], "platen.temperature": 230, "cycle.duration": 3}
-    assert not hp.simulate(disc({"material": "mdf"} | board | press)).step_out_of_range.any()
-    assert hp.simulate(surveyed(67049)).attrs["status"] == "complete"
+    assert not hp.simulate(disc({"material": "mdf"} | mat | press)).step_out_of_range.any()
+    assert hp.simulate(board("fluffy_mat")).attrs["status"] == "complete"
 
 
-@pytest.mark.parametrize("name", ["thick_cooled", ROOT / HARD[0].with_stem("permeable_slab")])
+@pytest.mark.parametrize("name", ["thick_cooled", BOARDS / "hard/permeable_slab.toml"])
 def test_a_looser_tolerance_never_costs_twice_a_tighter_one(name):
     case = hp.load_case(name, {"mesh.thickness_elements": 12, "mesh.plane_elements": 6})
     runs = [hp.simulate(case.replace({"solver.rtol": 10.0**-n})) for n in range(1, 8)]
@@ -152,16 +147,15 @@ def test_an_honest_long_run_is_not_cut_off():
     assert ds.attrs["rescues"] == 0
 
 
-@pytest.mark.parametrize("seed", [31511, 31697])
-def test_the_linear_solves_watch_the_pressure_of_a_very_loose_mat(seed):
+@pytest.mark.parametrize("number", [1, 2])
+def test_the_linear_solves_watch_the_pressure_of_a_very_loose_mat(number):
     """If they weigh it no more than the vapor's, these take 2,000 to 7,000 steps."""
-    ds = hp.simulate(surveyed(seed))
+    ds = hp.simulate(board(f"loose_mat_with_a_touchy_pressure_{number}"))
     assert (ds.attrs["steps"] < 800, ds.attrs["rescues"]) == (True, 0)
 
 
 @pytest.mark.parametrize("rtol", [7e-8, 1e-7, 1.3e-7])
 def test_the_linear_solves_leave_no_noise_that_holds_the_steps_back(rtol):
     """With a first tolerance of 0.1, this very loose mat takes 8,000 steps in the median."""
-    changes = {"mesh.plane_elements": 20, "cycle.duration": 60, "solver.rtol": rtol}
-    changes |= {"model.air": True, "model.energy": "conservative"}
-    assert hp.simulate(as_run(5059, any_board(5059, "mdf")).replace(changes)).attrs["steps"] < 800
+    case = board("noise_of_the_linear_solves", {"solver.rtol": rtol})
+    assert hp.simulate(case).attrs["steps"] < 800

@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import given, reject, strategies as st
 from support import LET_OFF, ROOT, UNLOADING, disc, max_difference, slab
 
 import mol_hotpress as hp
@@ -47,7 +47,7 @@ def test_any_sliders_of_any_board_give_a_case_or_a_message(seed, shares):
         try:
             found = controls_for(with_sliders(case, controls, values), {})
         except hp.InputError:
-            return
+            reject()  # Hypothesis fails a test that rejects most of its inputs.
     for value, after in list(zip(values, found, strict=False))[1:4]:
         assert value is None or after.start == pytest.approx(value, rel=2e-3, abs=1e-3)
 
