@@ -12,7 +12,7 @@ from support import ROOT, max_difference, python
 
 import mol_hotpress as hp
 from mol_hotpress.errors import already_warned
-from mol_hotpress.jit import cache as numba_support
+from mol_hotpress.jit import cache
 from mol_hotpress.solvers.stepping import sundials
 
 NO_CVODE = "import sys; sys.modules.update(sksundae=None, scikits_odes_sundials=None, h5py=None)"
@@ -108,8 +108,8 @@ import mol_hotpress as hp
 from mol_hotpress.simulation.pool import Processes
 
 def run_twice():
-    from mol_hotpress.jit import support
-    support.NEWEST_TESTED = (0, 1)
+    from mol_hotpress.jit import cache
+    cache.NEWEST_TESTED = (0, 1)
     return [hp.simulate("sealed_slab").attrs["status"] for _ in "12"]
 
 with Processes(2) as pool:
@@ -120,7 +120,7 @@ with Processes(2) as pool:
 
 
 def test_the_warning_names_the_numba_to_install(monkeypatch):
-    check, (major, minor) = numba_support.check_numba.__wrapped__, numba_support.NEWEST_TESTED
+    check, (major, minor) = cache.check_numba.__wrapped__, cache.NEWEST_TESTED
     monkeypatch.setattr(numba, "__version__", f"{major}.{minor}.9")
     check()
     monkeypatch.setattr(numba, "__version__", f"{major}.{minor + 1}.0rc1")

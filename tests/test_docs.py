@@ -119,8 +119,8 @@ submodels.SUBMODELS = (*submodels.SUBMODELS[:-1], Adhesion, submodels.UsersPhysi
 exec(first)
 
 from mol_hotpress.cli import main
-from mol_hotpress.ui.explorer.findings import findings_of
-from mol_hotpress.ui.studies.sweep.tables import digest
+from mol_hotpress.ui.explorer.runs import findings_of
+from mol_hotpress.ui.studies.sweep import digest
 
 label, ds = "Core adhesion as the press opens", hp.simulate(case)
 assert abs(ds.adhesion - wanted).max() < 1e-3 < wanted.max()

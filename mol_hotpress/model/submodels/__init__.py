@@ -1,4 +1,4 @@
-"""The pieces of physics beyond the three balances. Each has one file, and one line here."""
+"""The pieces of physics beyond the three balances. Each has one line here."""
 
 from .base import Submodel
 from .blows import BlowOnOpening
