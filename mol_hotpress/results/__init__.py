@@ -1,1 +1,1 @@
-"""Results: their names and units, the zarr store, the accessor and the exports."""
+"""Results: their names and units, the zarr store, the summary and the accessor."""

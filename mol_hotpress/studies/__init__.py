@@ -1,4 +1,4 @@
-"""Studies run a case many times. Each is a folder, whose ``study`` holds its public function.
+"""Studies run a case many times. A short one is a module, and a long one a folder with a ``study``.
 
-The modules beside the folders are what several studies share.
+The other modules are what several studies share.
 """
