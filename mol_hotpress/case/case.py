@@ -269,7 +269,7 @@ def lasting(case: Case, duration: float | str) -> dict[str, Any]:
     """
     if (line := case.line) is None:
         return {"cycle.duration": duration}
-    time = case.replace({"cycle.opens_at": duration}).cycle.opens_at or 0.0
+    time = changed(case, {"cycle.opens_at": duration}).cycle.opens_at or 0.0
     if time > line.exits_at:
         return {"cycle.cooling": float(f"{time - line.exits_at:.14g}")}
     return {"line.length": getattr(time, "metres", time * line.speed), "cycle.cooling": None}
