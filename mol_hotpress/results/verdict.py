@@ -208,12 +208,17 @@ class _Judgement:
         return [f"It is ready from {place}" + (f" of the press's {length:g} m." if length else ".")]
 
 
+def ratio_by_the_limit(values: Mapping[str, Any]) -> Any:
+    """Return the blow ratio that a fully cured board would have, from a summary or a study's."""
+    tension = values.get("peak_tension", np.nan)
+    load = np.where(np.isnan(tension), values["exit_gauge_pressure"], tension)
+    return load / values["blow_limit"]
+
+
 def is_judged_by_the_limit(values: Mapping[str, float]) -> bool:
     """Tell whether the blow ratio is simply the highest load over the blow limit."""
     ratio = values["blow_ratio"]
-    tension = values["peak_tension"]
-    load = values["exit_gauge_pressure"] if math.isnan(tension) else tension
-    of_limit = load / values["blow_limit"]
+    of_limit = float(ratio_by_the_limit(values))
     is_on_same_side = (ratio > 1) == (of_limit > 1)
     return is_on_same_side and math.isclose(ratio, of_limit, rel_tol=0.01, abs_tol=1e-3)
 

@@ -196,8 +196,9 @@ class Run:
         except PhysicsError:
             raise
         except SolverError as error:
+            last = self._latest()
             for explain in self._hooks("explain"):
-                error = explain(error, self._latest())
+                error = explain(error, last)
             raise error from None
 
     def _integrate(self, progress: Progress | None) -> tuple[str, str]:
@@ -290,8 +291,10 @@ class Run:
         rows = catalogue_of(self.case).built_in(rows)
         for each in self._monitors:
             self._lasting |= dict.fromkeys(each.review_rows(rows, status in FINISHED))
-            if status in FINISHED:
-                self._provisional += each.review(self._latest())
+        if status in FINISHED:
+            end = self._latest()
+            for review in self._hooks("review"):
+                self._provisional += review(end)
         warnings = list(dict.fromkeys([*self._provisional, *self._lasting]))
         self._late_warnings += self._new_warnings(warnings)
         return warnings

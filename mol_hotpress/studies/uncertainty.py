@@ -18,6 +18,7 @@ from mol_hotpress.model.submodels.outputs import with_role
 from mol_hotpress.results.reading import stored_case
 from mol_hotpress.results.summary import AWAITED, lacking
 from mol_hotpress.results.variables import FINISHED, catalogue_of, describe, identity
+from mol_hotpress.results.verdict import ratio_by_the_limit
 from mol_hotpress.simulation import PhysicsLike, Progress, with_physics
 
 from .batch import run_batch
@@ -184,11 +185,9 @@ def analyse(study: xr.Dataset) -> xr.Dataset:
 
 def _blow_ratios(values: Mapping[str, Array]) -> Array:
     """Return them. A study from before 0.10.0 has none, and judged its boards by the limit."""
-    if "blow_ratio" in values:
-        return values["blow_ratio"]
-    tension = values.get("peak_tension", np.nan)
-    load = np.where(np.isnan(tension), values["exit_gauge_pressure"], tension)
-    return np.asarray(load / values["blow_limit"])
+    return np.asarray(
+        values["blow_ratio"] if "blow_ratio" in values else ratio_by_the_limit(values)
+    )
 
 
 def banded(study: xr.Dataset) -> list[str]:

@@ -60,8 +60,9 @@ def findings_of(case: Case, run: xr.Dataset, is_rough: bool) -> Findings:
         elif not math.isnan(summary[name]):
             values[output.label] = with_unit(summary[name], output.units)
     first = diagrams.press if case.press else diagrams.cycle
-    drawn = [each(built_in(run)) for each in (first, diagrams.density, diagrams.opening)]
-    verdict = answer(summary, built_in(run), run.attrs["status"], case)
+    plain = built_in(run)
+    drawn = [each(plain) for each in (first, diagrams.density, diagrams.opening)]
+    verdict = answer(summary, plain, run.attrs["status"], case)
     case = case.carrying(HotpressAccessor(run).case.physics)  # So that its file names the physics.
     return Findings(case, run, is_rough, verdict, values, drawn)
 
